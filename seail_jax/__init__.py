@@ -1,0 +1,1 @@
+"""Sample-efficient adversarial imitation learning in JAX."""

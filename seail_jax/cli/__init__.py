@@ -1,0 +1,1 @@
+"""The `seail` command: flags, progress and messages. Internal."""
