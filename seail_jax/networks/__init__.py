@@ -1,0 +1,1 @@
+"""Flax modules, used through `init` and `apply`. Internal."""

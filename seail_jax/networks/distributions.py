@@ -1,0 +1,84 @@
+"""Action distributions.
+
+Sampling takes its noise as an argument: a rollout draws all of it at once, and zero noise gives
+the deterministic action.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+
+class Gaussian(NamedTuple):
+    """Independent normal actions. Both fields are `[..., action_size]`."""
+
+    mean: Array
+    log_std: Array
+
+    @staticmethod
+    def noise(key: Array, shape: tuple[int, ...]) -> Array:
+        return jax.random.normal(key, shape)
+
+    def sample(self, noise: Array) -> Array:
+        return self.mean + jnp.exp(self.log_std) * noise
+
+    def log_prob(self, action: Array) -> Array:
+        deviation = (action - self.mean) * jnp.exp(-self.log_std)
+        return -jnp.sum(0.5 * deviation**2 + self.log_std + 0.5 * math.log(2 * math.pi), axis=-1)
+
+    def entropy(self) -> Array:
+        return jnp.sum(self.log_std + 0.5 * math.log(2 * math.pi * math.e), axis=-1)
+
+    def kl(self, other: "Gaussian") -> Array:
+        """KL(self || other)."""
+        log_ratio = self.log_std - other.log_std
+        shift = (self.mean - other.mean) * jnp.exp(-other.log_std)
+        return jnp.sum(0.5 * (jnp.expm1(2 * log_ratio) + shift**2) - log_ratio, axis=-1)
+
+    def fisher_product(self, tangent: "Gaussian") -> "Gaussian":
+        """The Fisher matrix of this distribution's own fields, times `tangent`."""
+        return Gaussian(tangent.mean * jnp.exp(-2 * self.log_std), 2 * tangent.log_std)
+
+    def cloning_loss(self, action: Array) -> Array:
+        """Squared error. Likelihood would shrink the spread to nothing on a few pairs."""
+        return jnp.mean(jnp.square(self.mean - action), axis=-1)
+
+
+class Categorical(NamedTuple):
+    """One of several actions. Actions are one-hot, `[..., action_size]` like the logits."""
+
+    logits: Array
+
+    @staticmethod
+    def noise(key: Array, shape: tuple[int, ...]) -> Array:
+        return jax.random.gumbel(key, shape)
+
+    def sample(self, noise: Array) -> Array:
+        return jax.nn.one_hot(jnp.argmax(self.logits + noise, axis=-1), self.logits.shape[-1])
+
+    def log_prob(self, action: Array) -> Array:
+        return jnp.sum(action * jax.nn.log_softmax(self.logits), axis=-1)
+
+    def entropy(self) -> Array:
+        return -self.log_prob(jax.nn.softmax(self.logits))
+
+    def kl(self, other: "Categorical") -> Array:
+        """KL(self || other)."""
+        probabilities = jax.nn.softmax(self.logits)
+        return self.log_prob(probabilities) - other.log_prob(probabilities)
+
+    def fisher_product(self, tangent: "Categorical") -> "Categorical":
+        """The Fisher matrix of the logits, times `tangent`."""
+        probabilities = jax.nn.softmax(self.logits)
+        expected = jnp.sum(probabilities * tangent.logits, axis=-1, keepdims=True)
+        return Categorical(probabilities * (tangent.logits - expected))
+
+    def cloning_loss(self, action: Array) -> Array:
+        """Cross-entropy with smoothed labels, so that the clone still explores."""
+        return -self.log_prob(0.9 * action + 0.1 / action.shape[-1])
+
+
+Distribution = Gaussian | Categorical
