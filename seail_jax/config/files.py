@@ -1,0 +1,70 @@
+"""Config files: a run folder's `config.json`, or a user's own JSON of settings."""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import Any
+
+from seail_jax.config.runs import Config, ExpertConfig, RunConfig
+from seail_jax.errors import InputError
+
+RUN_FORMAT_VERSION = 1
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A JSON object in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+
+    def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        names = [name for name, _ in pairs]
+        for name in names:
+            if names.count(name) > 1:
+                raise ValueError(f"{name!r} is given twice")
+        return dict(pairs)
+
+    try:
+        content = json.loads(path.read_bytes(), object_pairs_hook=without_repeats)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path} is not Unicode text. Save it as UTF-8.") from error
+    except ValueError as error:
+        raise InputError(f"{path} is not valid JSON: {error}.") from error
+    if not isinstance(content, dict):
+        raise InputError(f"{path} must hold one JSON object.")
+    return content
+
+
+def manifest_of(config: RunConfig) -> dict[str, Any]:
+    """The part of `config.json` that holds the settings. A run folder may be moved."""
+    settings = dataclasses.asdict(config)
+    del settings["out"]
+    kind = "expert" if isinstance(config, ExpertConfig) else "imitation"
+    return {"format_version": RUN_FORMAT_VERSION, "kind": kind, "config": settings}
+
+
+def config_from_manifest(manifest: dict[str, Any], path: Path) -> Config | ExpertConfig:
+    version, settings = manifest.get("format_version"), manifest.get("config")
+    if not isinstance(version, int) or not isinstance(settings, dict):
+        raise InputError(f"{path} needs a whole format_version and an object named config.")
+    if version > RUN_FORMAT_VERSION:
+        raise InputError(f"{path} has run format {version}. Upgrade seail-jax to read it.")
+    return _from_settings(settings, manifest.get("kind") == "expert", path)
+
+
+def read_config(path: Path, expert: bool) -> Config | ExpertConfig:
+    """Settings from a run's `config.json`, or from a bare object of those that differ."""
+    content = read_json(path)
+    if "format_version" not in content:
+        return _from_settings(content, expert, path)
+    config = config_from_manifest(content, path)
+    if isinstance(config, ExpertConfig) != expert:
+        raise InputError(f"{path} belongs to `seail {'train' if expert else 'expert'}`.")
+    return config
+
+
+def _from_settings(settings: dict[str, Any], expert: bool, path: Path) -> Config | ExpertConfig:
+    try:
+        base = ExpertConfig() if expert else Config(preset=settings.get("preset", "fast"))
+        return base.override(settings)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error

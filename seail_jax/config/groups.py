@@ -1,0 +1,218 @@
+"""Hyperparameters, a group for each part of training. The defaults are the `fast` preset.
+
+Every `float` can be swept within one job. Everything else fixes a shape or a code path.
+"""
+
+import dataclasses
+from typing import Literal
+
+from seail_jax.config.bounds import BatchSize, Count, Positive, Share, Size, Weight
+
+
+@dataclasses.dataclass(frozen=True)
+class SimulatorConfig:
+    """Options of the physics back ends."""
+
+    threads: Count = 0
+    """Threads for native MuJoCo; 0 uses every core. Results do not depend on it."""
+    mjx_stock_solver: bool = False
+    """Use the model's own solver iterations on MJX, not the cheaper ones that keep parity."""
+    brax_pipeline: Literal["spring", "positional", "generalized"] = "spring"
+    """Brax's physics pipeline."""
+
+
+@dataclasses.dataclass(frozen=True)
+class RolloutConfig:
+    """How each iteration gathers experience."""
+
+    envs: Size = 25
+    """Parallel environments for each seed."""
+    length: Size = 200
+    """Steps in each environment for each iteration."""
+    short_envs: Count = 25
+    """How many of the environments restart early, to practise starting from rest."""
+    short_episode_steps: Size = 250
+    """Where those environments' episodes are cut."""
+
+    @property
+    def batch_size(self) -> int:
+        """Environment steps for each seed in one iteration: the paper's N."""
+        return self.envs * self.length
+
+
+@dataclasses.dataclass(frozen=True)
+class InputConfig:
+    """How observations and actions reach the networks."""
+
+    normalize: bool = True
+    """Standardise observations: by the drawn pairs, or for an expert by all that it has seen."""
+    std_offset: Positive = 0.05
+    """Added to each standard deviation, so that constant columns stay finite."""
+    limit: Positive = 10.0
+    """Standardised observations are clipped to this magnitude."""
+    clip_actions: bool = True
+    """Show the discriminator the agent's actions as the simulator got them, within bounds."""
+
+
+@dataclasses.dataclass(frozen=True)
+class PolicyConfig:
+    """The policy network."""
+
+    hidden_sizes: tuple[Size, ...] = (100, 100)
+    """Widths of the tanh layers."""
+    initial_log_std: float = -0.7
+    """Log of the starting exploration noise, with action bounds at -1 and 1."""
+    averaging: Share = 0.0
+    """Decay of the moving average of weights that is evaluated and saved; 0 keeps the latest."""
+
+
+@dataclasses.dataclass(frozen=True)
+class CloningConfig:
+    """Behaviour cloning: the whole of `bc`, and the other methods' starting point."""
+
+    warm_start: bool = True
+    """Clone the pairs before adversarial training."""
+    steps: Count = 500
+    """AdamW steps."""
+    batch_size: Size = 128
+    """Pairs in each step."""
+    learning_rate: Positive = 1e-3
+    """AdamW's step size."""
+    weight_decay: Weight = 0.1
+    """AdamW's decay."""
+
+
+@dataclasses.dataclass(frozen=True)
+class ValueConfig:
+    """The value function and the advantages that it gives."""
+
+    hidden_sizes: tuple[Size, ...] = (100, 100)
+    """Widths of the tanh layers."""
+    discount: Share = 0.99
+    """The paper's gamma."""
+    gae_lambda: Share = 0.97
+    """The decay of generalised advantage estimation."""
+    reward_scale: Positive = 0.1
+    """Multiplies rewards, to keep values near the scale of a new network's outputs."""
+    steps: Count = 60
+    """Adam steps in each iteration."""
+    batch_size: Size = 256
+    """States in each step."""
+    learning_rate: Positive = 1e-3
+    """Adam's step size."""
+
+
+@dataclasses.dataclass(frozen=True)
+class TrpoConfig:
+    """Trust-region policy optimisation."""
+
+    max_kl: Positive = 0.03
+    """The limit on the mean KL divergence of one step."""
+    damping: Weight = 0.1
+    """Added to the Fisher matrix's diagonal."""
+    cg_steps: Size = 10
+    """Conjugate-gradient iterations."""
+    fisher_stride: Size = 5
+    """Fisher products use every n-th sample. The KL limit is checked on all of them."""
+    backtracks: Size = 10
+    """Step lengths that the line search tries before it gives up."""
+    backtrack_ratio: Share = 0.8
+    """How each try shrinks the step."""
+
+
+@dataclasses.dataclass(frozen=True)
+class PpoConfig:
+    """Proximal policy optimisation."""
+
+    steps: Count = 160
+    """Adam steps in each iteration."""
+    batch_size: Size = 256
+    """Transitions in each step."""
+    learning_rate: Positive = 3e-4
+    """Adam's step size. For an expert it falls linearly to 0 over the run."""
+    clip: Positive = 0.2
+    """How far a probability ratio may leave 1 and still earn a gradient."""
+    entropy_weight: Weight = 0.0
+    """Weight of the entropy bonus."""
+    max_gradient_norm: Positive = 0.5
+    """Gradients are clipped to this global norm."""
+
+
+@dataclasses.dataclass(frozen=True)
+class DiscriminatorConfig:
+    """The discriminator and the GAIL step."""
+
+    hidden_sizes: tuple[Size, ...] = (100, 100)
+    """Widths of the tanh layers."""
+    steps: Count = 10
+    """Adam steps in each iteration."""
+    batch_size: Size = 256
+    """Agent pairs in each step, and the most demonstrated pairs."""
+    learning_rate: Positive = 1e-3
+    """Adam's step size, also for the encoders in this step."""
+    gradient_penalty: Weight = 0.1
+    """Weight of the logit's squared gradient, between agent and demonstrated pairs."""
+
+
+@dataclasses.dataclass(frozen=True)
+class ReprConfig:
+    """SEAIL's encoders, its forward model and the Repr step."""
+
+    state_hidden_sizes: tuple[Size, ...] = (100, 100)
+    """Widths of the state encoder's tanh layers."""
+    state_embedding_size: Size = 100
+    """Width of a state's embedding."""
+    action_channels: tuple[Size, ...] = (64, 64, 64, 128, 256, 256)
+    """Channels of the action encoder's convolutions."""
+    action_kernel_size: Count = 0
+    """Kernel along the action axis; 0 takes the action's dimensions as channels instead."""
+    action_embedding_size: Size = 8
+    """Width of an action's embedding."""
+    forward_hidden_sizes: tuple[Size, ...] = (114,)
+    """Widths of the forward model's ReLU layers."""
+    noise_size: Count = 6
+    """Gaussian inputs of the forward model."""
+    steps: Count = 5
+    """Adam steps in each iteration."""
+    batch_size: BatchSize = 256
+    """Transitions in each step."""
+    learning_rate: Positive = 1e-3
+    """Adam's step size."""
+    temperature: Positive = 0.1
+    """L_F's tau."""
+    include_positive: bool = True
+    """Count the positive pair in L_F's denominator. The paper's equation leaves it out."""
+    state_corruption: Share = 0.1
+    """Share of a state's features that are swapped."""
+    action_corruption: Share = 0.2
+    """Share of an action's features that are swapped."""
+    forward_weight: Weight = 1.0
+    """Weight of L_F."""
+    state_weight: Weight = 100.0
+    """Weight of L_SC."""
+    action_weight: Weight = 1.0
+    """Weight of L_AC."""
+    off_diagonal_weight: Weight = 0.005
+    """The cost of redundancy within L_AC."""
+    min_action_size: Size = 4
+    """L_AC is left out for actions with fewer dimensions than this."""
+
+
+@dataclasses.dataclass(frozen=True)
+class JobConfig:
+    """When to evaluate and save, and how to lay out the work. None of it changes what is learnt."""
+
+    eval_every: Size = 50_000
+    """Environment steps between evaluations."""
+    eval_episodes: Size = 2
+    """Episodes of each kind, deterministic and sampled, in an evaluation during training."""
+    final_episodes: Size = 10
+    """Episodes of each kind in the final evaluation."""
+    checkpoint_every: Size = 100_000
+    """Environment steps between checkpoints."""
+    scan_iterations: Size = 5
+    """The most iterations that an on-device simulator runs before it reports to the host."""
+    chunk_size: Count = 0
+    """The most seeds on one device at once; 0 tries all, and halves when memory runs out."""
+    tensorboard: bool = True
+    """Write TensorBoard logs for each seed."""

@@ -1,0 +1,134 @@
+"""Changing and checking nested settings by their dotted names."""
+
+import dataclasses
+import math
+import numbers
+import os
+import types
+import typing
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, TypeVar
+
+from seail_jax.errors import InputError, unknown_name
+
+Settings = TypeVar("Settings")
+
+_TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
+
+
+def setting_types(config: Any) -> dict[str, Any]:
+    """The declared type of each setting, by dotted name."""
+    found = {}
+    for name, hint in typing.get_type_hints(type(config), include_extras=True).items():
+        if dataclasses.is_dataclass(hint):
+            group = getattr(config, name)
+            if type(group) is not hint:
+                raise InputError(f"{name} must be a {hint.__name__}; use `override` to change it.")  # type: ignore[union-attr]
+            found |= {f"{name}.{key}": value for key, value in setting_types(group).items()}
+        else:
+            found[name] = hint
+    return found
+
+
+def flatten(config: Any) -> dict[str, Any]:
+    """The value of each setting, by dotted name."""
+    values = {}
+    for name in setting_types(config):
+        group, _, field = name.rpartition(".")
+        values[name] = getattr(getattr(config, group) if group else config, field)
+    return values
+
+
+def substitute(config: Settings, values: Mapping[str, Any]) -> Settings:
+    """A copy with `values` put in unchecked, so that they may be traced."""
+    result: Any = config
+    for name, value in values.items():
+        group, _, field = name.rpartition(".")
+        if group:
+            field, value = group, dataclasses.replace(getattr(result, group), **{field: value})
+        result = dataclasses.replace(result, **{field: value})
+    return result
+
+
+def override(config: Settings, values: Mapping[str, Any]) -> Settings:
+    """A copy with `values` checked and put in. Groups may be dotted or nested."""
+    hints = setting_types(config)
+    checked = {}
+    for name, value in _dotted(values, hints):
+        if name not in hints:
+            raise unknown_name("setting", name, hints)
+        if name == "preset" and value != flatten(config)[name]:
+            raise InputError("The preset is chosen when a config is made, and cannot be changed.")
+        checked[name] = (
+            _check_sweep(value, hints) if name == "sweep" else _check(name, value, hints[name])
+        )
+    return substitute(config, checked)
+
+
+def validated(config: Settings) -> Settings:
+    """`config` with every setting checked against its type and range."""
+    return override(config, flatten(config))
+
+
+def _dotted(values: Mapping[str, Any], hints: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
+    for name, value in values.items():
+        if name not in hints and isinstance(value, Mapping):
+            yield from ((f"{name}.{field}", inner) for field, inner in value.items())
+        else:
+            yield name, value
+
+
+def _check_sweep(sweep: Any, hints: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
+    if not isinstance(sweep, Mapping):
+        raise InputError("sweep must map names of settings to lists of values.")
+    reals = {name: hint for name, hint in hints.items() if _unannotated(hint) is float}
+    checked = {}
+    for name, values in sweep.items():
+        if name in hints and name not in reals:
+            raise InputError(f"Only real-valued settings can be swept, and {name} is not one.")
+        if name not in reals:
+            raise unknown_name("setting to sweep", name, reals)
+        checked[name] = tuple(_check(name, value, reals[name]) for value in _items(name, values))
+        if not checked[name]:
+            raise InputError(f"The sweep over {name} has no values.")
+    return checked
+
+
+def _unannotated(hint: Any) -> Any:
+    return typing.get_args(hint)[0] if typing.get_origin(hint) is Annotated else hint
+
+
+def _items(name: str, value: Any) -> Iterable[Any]:
+    if isinstance(value, str | Mapping) or not isinstance(value, Iterable):
+        raise InputError(f"{name} must be a list, not {value!r}.")
+    return value
+
+
+def _check(name: str, value: Any, hint: Any) -> Any:
+    """`value` as the type `hint`, or an error that names the setting."""
+    origin, arguments = typing.get_origin(hint), typing.get_args(hint)
+    if origin is Annotated:
+        value = _check(name, value, arguments[0])
+        if not arguments[1].allows(value):
+            raise InputError(f"{name} must be {arguments[1].description}, not {value}.")
+        return value
+    if origin in (typing.Union, types.UnionType):  # Always `X | None`.
+        return None if value is None else _check(name, value, arguments[0])
+    if origin is Literal:
+        if value not in arguments:
+            raise unknown_name(name, str(value), arguments)
+        return value
+    if origin is tuple:
+        return tuple(_check(name, item, arguments[0]) for item in _items(name, value))
+    if not _is_a(hint, value):
+        raise InputError(f"{name} must be {_TYPE_NAMES[hint]}, not {value!r}.")
+    return hint(value)
+
+
+def _is_a(kind: type, value: Any) -> bool:
+    if kind is bool or isinstance(value, bool):
+        return kind is type(value)
+    if kind is str:
+        return isinstance(value, str | os.PathLike)
+    finite = isinstance(value, numbers.Real) and math.isfinite(value)
+    return finite and (kind is float or value == int(value))

@@ -1,0 +1,156 @@
+"""The complete settings of an imitation run and of an expert's run, and the presets."""
+
+import dataclasses
+import math
+from typing import Any, Literal, Self
+
+from seail_jax.config import parsing
+from seail_jax.config.bounds import Seed, Size
+from seail_jax.config.groups import (
+    CloningConfig,
+    DiscriminatorConfig,
+    InputConfig,
+    JobConfig,
+    PolicyConfig,
+    PpoConfig,
+    ReprConfig,
+    RolloutConfig,
+    SimulatorConfig,
+    TrpoConfig,
+    ValueConfig,
+)
+from seail_jax.demos.options import ReadOptions
+from seail_jax.errors import unknown_name
+
+Backend = Literal["auto", "mujoco", "mjx", "brax", "gymnasium"]
+
+_THREE_LAYERS = (100, 100, 100)
+
+_PRESETS: dict[str, dict[str, Any]] = {
+    "fast": {
+        "rollout": RolloutConfig(),
+        "inputs": InputConfig(),
+        "policy": PolicyConfig(),
+        "value": ValueConfig(),
+        "cloning": CloningConfig(),
+        "trpo": TrpoConfig(),
+        "discriminator": DiscriminatorConfig(),
+        "repr": ReprConfig(),
+    },
+    "paper": {
+        "rollout": RolloutConfig(envs=5, length=1000, short_envs=0),
+        "inputs": InputConfig(normalize=False, clip_actions=False),
+        "policy": PolicyConfig(_THREE_LAYERS, initial_log_std=0.0, averaging=0.0),
+        "value": ValueConfig(
+            _THREE_LAYERS,
+            discount=0.995,
+            gae_lambda=0.97,
+            reward_scale=1.0,
+            steps=30,
+            batch_size=128,
+            learning_rate=3e-4,
+        ),
+        "cloning": CloningConfig(warm_start=False, weight_decay=0.0),
+        "trpo": TrpoConfig(max_kl=0.01, fisher_stride=1, backtrack_ratio=0.5),
+        "discriminator": DiscriminatorConfig(
+            _THREE_LAYERS, steps=1, batch_size=5000, learning_rate=1e-3, gradient_penalty=0.0
+        ),
+        "repr": ReprConfig(_THREE_LAYERS, action_channels=(64, 64, 64, 128, 256, 256), steps=19),
+    },
+}
+
+_FROM_PRESET: Any = None
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class RunConfig:
+    """What imitation and expert training have in common."""
+
+    env: str = ""
+    """The environment's id, such as HalfCheetah-v4 or module:Env-v0."""
+    out: str | None = None
+    """The run folder to write. It must be new or empty, unless the run is resumed."""
+    seeds: Size = 3
+    """How many seeds train together in one job."""
+    seed: Seed = 0
+    """The first seed."""
+    steps: Size = 500_000
+    """Environment steps for each seed, rounded up to whole iterations."""
+    backend: Backend = "auto"
+    """The simulator. Auto takes MJX on a GPU or TPU and native MuJoCo on a CPU."""
+    sweep: dict[str, tuple[float, ...]] = dataclasses.field(default_factory=dict)
+    """A grid of real-valued hyperparameters to run with every seed."""
+    simulator: SimulatorConfig = dataclasses.field(default_factory=SimulatorConfig)
+    job: JobConfig = dataclasses.field(default_factory=JobConfig)
+    rollout: RolloutConfig = _FROM_PRESET
+    inputs: InputConfig = _FROM_PRESET
+    policy: PolicyConfig = _FROM_PRESET
+    value: ValueConfig = _FROM_PRESET
+    ppo: PpoConfig = dataclasses.field(default_factory=PpoConfig)
+
+    @property
+    def iterations(self) -> int:
+        """How many iterations `steps` takes."""
+        return math.ceil(self.steps / self.rollout.batch_size)
+
+    def override(self, values: dict[str, Any]) -> Self:
+        """A copy with some settings changed, each named like `steps` or `trpo.max_kl`."""
+        return parsing.override(self, values)
+
+    def _fill_groups(self, groups: dict[str, Any]) -> None:
+        for name, group in groups.items():
+            if getattr(self, name) is _FROM_PRESET:
+                object.__setattr__(self, name, group)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Config(RunConfig):
+    """An imitation run. Groups that are not given come from the preset.
+
+    >>> config = Config(env="Hopper-v4", preset="paper").override({"trpo.max_kl": 0.02})
+    >>> config.value.discount, config.trpo.max_kl
+    (0.995, 0.02)
+    """
+
+    method: str = "seail"
+    """The imitation method: seail, gail or bc."""
+    learner: Literal["trpo", "ppo"] = "trpo"
+    """What improves the policy on the method's rewards."""
+    preset: Literal["fast", "paper"] = "fast"
+    """The hyperparameters that other settings start from."""
+    demos: str | None = None
+    """The demonstrations to read. The default is those bundled for the task."""
+    pairs: Size = 100
+    """State-action pairs that each seed draws from the demonstrations."""
+    pairs_seed: Seed | None = None
+    """Give every seed the same pairs, drawn with this seed."""
+    read: ReadOptions = dataclasses.field(default_factory=ReadOptions)
+    cloning: CloningConfig = _FROM_PRESET
+    trpo: TrpoConfig = _FROM_PRESET
+    discriminator: DiscriminatorConfig = _FROM_PRESET
+    repr: ReprConfig = _FROM_PRESET
+
+    def __post_init__(self) -> None:
+        if str(self.preset) not in _PRESETS:
+            raise unknown_name("preset", str(self.preset), _PRESETS)
+        self._fill_groups(_PRESETS[self.preset])
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class ExpertConfig(RunConfig):
+    """A run of PPO on the true reward."""
+
+    seeds: Size = 1
+    """How many seeds train together in one job."""
+    steps: Size = 3_000_000
+    """Environment steps for each seed, rounded up to whole iterations."""
+
+    def __post_init__(self) -> None:
+        self._fill_groups(
+            {
+                "rollout": RolloutConfig(envs=32, length=128, short_envs=0),
+                "inputs": InputConfig(std_offset=1e-3),
+                "policy": PolicyConfig((64, 64), initial_log_std=-1.0, averaging=0.0),
+                "value": ValueConfig((64, 64), gae_lambda=0.95, reward_scale=1.0, steps=80),
+            }
+        )

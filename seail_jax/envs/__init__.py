@@ -1,0 +1,1 @@
+"""Tasks and physics back ends. Internal; knows nothing of learning."""

@@ -1,0 +1,90 @@
+"""The tasks on native MuJoCo, stepped as one batch on all cores."""
+
+import functools
+
+import mujoco
+import numpy as np
+from mujoco.batch import Batch
+
+from seail_jax.envs.protocols import HostEnv, Step
+from seail_jax.envs.quiet import quiet_mujoco
+from seail_jax.envs.tasks import TASKS, TORSO, Readout, Task
+
+# With `position`, these decide every later step, and mean the same in every MuJoCo release.
+_SAVED_FIELDS = ("qpos", "qvel", "qacc_warmstart")
+
+# MuJoCo answers these by silently restarting the simulation from its rest pose.
+_BLOW_UP_WARNINGS = [
+    int(mujoco.mjtWarning.mjWARN_BADQPOS),
+    int(mujoco.mjtWarning.mjWARN_BADQVEL),
+    int(mujoco.mjtWarning.mjWARN_BADQACC),
+]
+
+
+def make(name: str, threads: int = 0) -> HostEnv:
+    """The task `name` on `threads` threads, or on all cores for 0."""
+    task = TASKS[name]
+    return HostEnv(task.spec(name), functools.partial(NativeBatch, task, threads=threads))
+
+
+class NativeBatch:
+    """A `HostBatch` over `mujoco.batch`."""
+
+    def __init__(self, task: Task, size: int, threads: int = 0) -> None:
+        self._task = task
+        self._model = task.load_model()
+        self._batch = Batch(self._model, size, threads, persistent=task.uses_contact_forces)
+        self._fields = {name: self._batch.bind(name) for name in (*_SAVED_FIELDS, "ctrl", "xpos")}
+        self._position = np.zeros(size)
+        self._scratch = mujoco.MjData(self._model)
+
+    def reset(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        self._batch.reset(ids, stage=mujoco.mjtStage.mjSTAGE_NONE)
+        qpos, qvel = self._fields["qpos"], self._fields["qvel"]
+        for index, seed in zip(ids, seeds, strict=True):
+            rng = np.random.default_rng(seed)
+            uniform = functools.partial(rng.uniform, -1.0, 1.0)
+            qpos[index], qvel[index] = self._task.draw_start(
+                self._model, uniform, rng.standard_normal
+            )
+        start = self._task.at_start(self._model, qpos[ids], qvel[ids])
+        self._position[ids] = self._task.position(start)
+        return self._task.observe(start)
+
+    def step(self, actions: np.ndarray) -> Step:
+        self._fields["ctrl"][:] = actions
+        with quiet_mujoco():
+            self._batch.step(nstep=self._task.frame_skip)
+        state = Readout(
+            self._fields["qpos"],
+            self._fields["qvel"],
+            self._fields["xpos"][:, TORSO, 0],
+            self._contact_forces() if self._task.uses_contact_forces else None,
+        )
+        reward, terminated = self._task.outcome(self._model, self._position, actions, state)
+        self._position[:] = self._task.position(state)
+        observation = self._task.observe(state)
+        observation[self._batch.warning[:, _BLOW_UP_WARNINGS, 1].any(axis=1)] = np.nan
+        return Step(observation, reward, terminated, np.zeros_like(terminated))
+
+    def _contact_forces(self) -> np.ndarray:
+        # The batch has no call for this stage. A force sensor would trigger it, but would read
+        # the first Runge-Kutta stage where Gymnasium reads the last.
+        forces = np.empty((self._batch.nsim, 6 * (self._model.nbody - 1)))
+        for index in range(self._batch.nsim):
+            data = self._batch.get_data(index, self._scratch)
+            mujoco.mj_rnePostConstraint(self._model, data)
+            forces[index] = data.cfrc_ext[1:].ravel()
+        return forces
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        saved = {name: self._fields[name].copy() for name in _SAVED_FIELDS}
+        return {**saved, "position": self._position.copy()}
+
+    def restore(self, snapshot: dict[str, np.ndarray]) -> None:
+        for name in _SAVED_FIELDS:
+            self._fields[name][:] = snapshot[name]
+        self._position[:] = snapshot["position"]
+
+    def close(self) -> None:
+        """The batch frees its threads when it is collected."""

@@ -1,0 +1,64 @@
+"""The two kinds of simulator: pure JAX functions, and stateful batches on the host."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import numpy as np
+
+from seail_jax.spec import EnvSpec
+
+
+class JaxEnv(Protocol):
+    """One environment as pure functions. Training adds batching, time limits and resets."""
+
+    @property
+    def spec(self) -> EnvSpec:
+        """The environment's sizes and limits."""
+
+    def reset(self, key: jax.Array) -> tuple[Any, jax.Array]:
+        """Returns a start `(state, observation)`. The state is any pytree of arrays."""
+
+    def step(self, state: Any, action: jax.Array) -> tuple[Any, jax.Array, jax.Array, jax.Array]:
+        """Returns `(state, observation, reward, terminated)`, without resetting.
+
+        An observation that is not finite marks a simulation that blew up.
+        """
+
+
+class Step(NamedTuple):
+    """What a batch of environments returns for one action each, before any reset."""
+
+    observation: Any
+    reward: Any
+    terminated: Any
+    truncated: Any
+
+
+class HostBatch(Protocol):
+    """Environments that step together on the host. None resets by itself."""
+
+    def reset(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        """Restarts the environments `ids`, each from its own seed; returns their observations."""
+
+    def step(self, actions: np.ndarray) -> Step:
+        """Steps every environment. A simulation that blew up gives a non-finite observation."""
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        """The simulator's state, a row for each environment. Empty if it cannot be saved."""
+
+    def restore(self, snapshot: dict[str, np.ndarray]) -> None:
+        """Continues from a snapshot."""
+
+    def close(self) -> None:
+        """Releases the environments."""
+
+
+class HostEnv(NamedTuple):
+    """An environment that runs on the host, and how to open a batch of a given size."""
+
+    spec: EnvSpec
+    open: Callable[[int], HostBatch]
+
+
+Env = JaxEnv | HostEnv
