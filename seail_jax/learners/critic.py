@@ -1,0 +1,94 @@
+"""The value function and generalised advantage estimation, shared by TRPO and PPO."""
+
+import functools
+from typing import NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from seail_jax.batches import Metrics, Transitions, descend, merge_time_and_envs, minibatches
+from seail_jax.config.groups import ValueConfig
+from seail_jax.networks.mlp import Params, ScalarMLP
+
+
+class CriticState(NamedTuple):
+    params: Params
+    optimizer: optax.OptState
+
+
+class Samples(NamedTuple):
+    """What a policy step needs, `[samples, ...]`. Advantages are standardised."""
+
+    observation: Array
+    action: Array
+    advantage: Array
+
+
+def generalized_advantages(
+    rewards: Array,
+    values: Array,
+    next_values: Array,
+    terminated: Array,
+    truncated: Array,
+    discount: float,
+    gae_lambda: float,
+) -> Array:
+    """`A_t = delta_t + discount * gae_lambda * A_{t+1}`, restarting at each episode's end.
+
+    `delta_t = r_t + discount * V(s'_t) - V(s_t)`, with `V(s'_t)` dropped at termination and kept
+    at truncation. All arrays are `[time, ...]`.
+    """
+    chex.assert_equal_shape([rewards, values, next_values, terminated, truncated])
+    deltas = rewards + discount * jnp.where(terminated, 0.0, next_values) - values
+    decays = jnp.where(terminated | truncated, 0.0, discount * gae_lambda)
+
+    def step(later: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        delta, decay = now
+        advantage = delta + decay * later
+        return advantage, advantage
+
+    return jax.lax.scan(step, jnp.zeros_like(deltas[0]), (deltas, decays), reverse=True)[1]
+
+
+def init(config: ValueConfig, key: Array, observation_size: int) -> CriticState:
+    params = ScalarMLP(config.hidden_sizes).init(key, jnp.zeros(observation_size))
+    return CriticState(params, optax.adam(config.learning_rate).init(params))
+
+
+def update(
+    config: ValueConfig, state: CriticState, key: Array, batch: Transitions, rewards: Array
+) -> tuple[CriticState, Samples, Metrics]:
+    """Estimates advantages with the current values, then fits the values to the new returns."""
+    values = _values(config, state.params, batch.observation)
+    advantages = generalized_advantages(
+        config.reward_scale * rewards,
+        values,
+        _values(config, state.params, batch.next_observation),
+        batch.terminated,
+        batch.truncated,
+        config.discount,
+        config.gae_lambda,
+    )
+    targets = merge_time_and_envs((batch.observation, advantages + values))
+    params, optimizer, metrics = descend(
+        functools.partial(_loss, config),
+        optax.adam(config.learning_rate),
+        *state,
+        minibatches(key, targets, config.steps, config.batch_size),
+    )
+    advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
+    samples = merge_time_and_envs(Samples(batch.observation, batch.action, advantages))
+    return CriticState(params, optimizer), samples, metrics
+
+
+def _values(config: ValueConfig, params: Params, observation: Array) -> Array:
+    return jnp.asarray(ScalarMLP(config.hidden_sizes).apply(params, observation))
+
+
+def _loss(config: ValueConfig, params: Params, batch: tuple[Array, Array]) -> tuple[Array, Metrics]:
+    observation, target = batch
+    loss = jnp.mean(jnp.square(_values(config, params, observation) - target))
+    return loss, {"value_loss": loss}

@@ -1,0 +1,113 @@
+"""Trust-region policy optimisation: a natural-gradient step under a KL limit."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.flatten_util import ravel_pytree
+
+from seail_jax.batches import Metrics
+from seail_jax.config.groups import TrpoConfig
+from seail_jax.learners.critic import Samples
+from seail_jax.networks.distributions import Distribution
+from seail_jax.networks.mlp import Params
+from seail_jax.networks.policy import PolicyNetwork
+
+# From flat weights and `[samples, ...]` observations to a distribution for each sample.
+FlatPolicy = Callable[[Array, Array], Distribution]
+
+
+class _Trial(NamedTuple):
+    """One step length that the line search has tried."""
+
+    tries: Array
+    weights: Array
+    gain: Array
+    kl: Array
+
+
+def init(config: TrpoConfig, params: Params) -> tuple[()]:
+    """TRPO keeps nothing between steps."""
+    return ()
+
+
+def update(
+    config: TrpoConfig,
+    network: PolicyNetwork,
+    params: Params,
+    state: tuple[()],
+    key: Array,
+    samples: Samples,
+) -> tuple[Params, tuple[()], Metrics]:
+    """Maximises `mean(ratio * advantage)` subject to `mean KL(old || new) <= max_kl`."""
+    weights, unflatten = ravel_pytree(params)
+
+    def policy(weights: Array, observation: Array) -> Distribution:
+        return network.distribution(unflatten(weights), observation)
+
+    # In an accelerator's default precision, conjugate gradient would not see one linear operator,
+    # and rounding alone would register as KL.
+    with jax.default_matmul_precision("highest"):
+        old = policy(weights, samples.observation)
+        measure = functools.partial(_gain_and_kl, policy, old, samples)
+        gradient, _ = jax.grad(measure, has_aux=True)(weights)
+        fisher = fisher_operator(
+            policy, weights, samples.observation[:: config.fisher_stride], config.damping
+        )
+        direction, _ = jax.scipy.sparse.linalg.cg(fisher, gradient, maxiter=config.cg_steps)
+        # The length at which the quadratic model of the KL reaches the limit.
+        length = jnp.sqrt(2 * config.max_kl / (jnp.vdot(direction, fisher(direction)) + 1e-20))
+        weights, metrics = _line_search(config, measure, weights, length * direction)
+    return unflatten(weights), state, {**metrics, "entropy": old.entropy().mean()}
+
+
+def fisher_operator(
+    policy: FlatPolicy, weights: Array, observation: Array, damping: float
+) -> Callable[[Array], Array]:
+    """`v -> (F + damping I) v`, where F is the Hessian of the mean KL at `weights`.
+
+    There F equals `J^T M J`, with J the Jacobian of the distribution's fields and M their own
+    Fisher matrix. That takes one linearisation in all, and no second derivatives.
+    """
+    distribution, push_forward = jax.linearize(lambda w: policy(w, observation), weights)
+    pull_back = jax.linear_transpose(push_forward, weights)
+
+    def product(vector: Array) -> Array:
+        (total,) = pull_back(distribution.fisher_product(push_forward(vector)))
+        return total / len(observation) + damping * vector
+
+    return product
+
+
+def _gain_and_kl(
+    policy: FlatPolicy, old: Distribution, samples: Samples, weights: Array
+) -> tuple[Array, Array]:
+    new = policy(weights, samples.observation)
+    ratio_change = jnp.expm1(new.log_prob(samples.action) - old.log_prob(samples.action))
+    return jnp.mean(ratio_change * samples.advantage), jnp.mean(old.kl(new))  # type: ignore[arg-type]
+
+
+def _line_search(
+    config: TrpoConfig,
+    measure: Callable[[Array], tuple[Array, Array]],
+    weights: Array,
+    step: Array,
+) -> tuple[Array, Metrics]:
+    """Takes the longest tried step that gains and keeps within the KL limit, or none."""
+
+    def acceptable(trial: _Trial) -> Array:
+        return (trial.gain > 0) & (trial.kl <= config.max_kl)  # False for NaN too.
+
+    def try_shorter(trial: _Trial) -> _Trial:
+        candidate = weights + config.backtrack_ratio**trial.tries * step
+        return _Trial(trial.tries + 1, candidate, *measure(candidate))
+
+    no_step = _Trial(jnp.zeros(()), weights, jnp.zeros(()), jnp.zeros(()))
+    last = jax.lax.while_loop(
+        lambda trial: ~acceptable(trial) & (trial.tries < config.backtracks), try_shorter, no_step
+    )
+    taken = jax.tree.map(functools.partial(jnp.where, acceptable(last)), last, no_step)
+    return taken.weights, {"kl": taken.kl, "policy_gain": taken.gain, "step_tries": last.tries}

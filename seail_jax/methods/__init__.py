@@ -1,0 +1,1 @@
+"""Imitation methods, one file each. Internal; they know nothing of simulators or files."""

@@ -1,0 +1,23 @@
+"""Behaviour cloning: supervised learning of the demonstrated actions."""
+
+import optax
+from jax import Array
+
+from seail_jax.batches import Metrics, Pairs, descend, minibatches
+from seail_jax.config.groups import CloningConfig
+from seail_jax.networks.mlp import Params
+from seail_jax.networks.policy import PolicyNetwork
+
+
+def clone(
+    config: CloningConfig, network: PolicyNetwork, params: Params, key: Array, expert: Pairs
+) -> Params:
+    """Fits the policy's deterministic action to `expert`, and leaves its exploration noise."""
+
+    def loss(params: Params, batch: Pairs) -> tuple[Array, Metrics]:
+        return network.distribution(params, batch.observation).cloning_loss(batch.action).mean(), {}
+
+    decayed = {"params": {name: name != "log_std" for name in params["params"]}}
+    optimizer = optax.adamw(config.learning_rate, weight_decay=config.weight_decay, mask=decayed)
+    batches = minibatches(key, expert, config.steps, config.batch_size)
+    return descend(loss, optimizer, params, optimizer.init(params), batches)[0]
