@@ -1,0 +1,45 @@
+"""`seail collect`."""
+
+import dataclasses
+
+import numpy as np
+
+import seail_jax
+from seail_jax.cli.flags import parse
+from seail_jax.cli.policies import PolicyFlags
+from seail_jax.config.runs import Backend
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Collect(PolicyFlags):
+    """Record a policy's episodes as demonstrations."""
+
+    out: str
+    """The npz file to write."""
+    episodes: int = 10
+    """How many episodes to record."""
+    sampled: bool = False
+    """Add the policy's exploration noise to its actions."""
+    backend: Backend | None = None
+    """Another back end than the one that the policy was trained on."""
+
+
+def main(arguments: list[str]) -> None:
+    flags = parse(Collect, "collect", arguments)
+    path = flags.output_file(flags.out)
+    demos = seail_jax.collect(
+        flags.run,
+        flags.episodes,
+        seed=flags.seed,
+        point=flags.point,
+        intermediate=flags.intermediate,
+        sampled=flags.sampled,
+        start_seed=flags.start_seed,
+        backend=flags.backend,
+    )
+    seail_jax.save_demonstrations(path, demos)
+    mean_return = np.asarray(demos.episode_returns).mean()
+    print(
+        f"Wrote {flags.episodes} episodes ({len(demos):,} steps, mean return "
+        f"{mean_return:,.1f}) to {path}"
+    )

@@ -1,0 +1,59 @@
+"""`seail eval`."""
+
+import dataclasses
+import json
+
+import tyro
+
+from seail_jax.cli.flags import parse
+from seail_jax.cli.tables import print_scores
+from seail_jax.config.runs import Backend
+from seail_jax.config.sweep import Member
+from seail_jax.runs.folder import open_run
+
+
+@dataclasses.dataclass(frozen=True)
+class Eval:
+    """Score policies on the true reward from fresh starts, with and without exploration noise."""
+
+    run: tyro.conf.Positional[str]
+    """A run folder, a policy file, or bundled:TASK."""
+    episodes: int = 10
+    """Episodes of each kind for each policy."""
+    backend: Backend | None = None
+    """Another back end than the one that the run was trained on."""
+    start_seed: int | None = None
+    """Decides the start states. The default is each policy's own seed."""
+    json: bool = False
+    """Print JSON, with every episode's return."""
+
+
+def main(arguments: list[str]) -> None:
+    flags = parse(Eval, "eval", arguments)
+    from seail_jax.training.evaluation import score
+    from seail_jax.training.sources import is_run, load_policy, simulator_for
+
+    run = open_run(flags.run) if is_run(flags.run) else None
+    members = run.members if run else [Member("policy", 0, 0, {})]
+    demonstrator_return = run.demonstrator_return if run else None
+    policies = [load_policy(flags.run, member.seed, point=member.point) for member in members]
+    env = simulator_for(flags.run, policies[0], flags.backend)
+    seeds = [m.seed if flags.start_seed is None else flags.start_seed for m in members]
+    scores = score(env, policies, flags.episodes, seeds)
+    if not flags.json:
+        print(f"{env.spec.name} after {policies[0].steps:,} steps, {flags.episodes} episodes each")
+        print_scores(members, list(scores.deterministic), list(scores.sampled), demonstrator_return)
+        return
+    report = {
+        "env": env.spec.name,
+        "steps": policies[0].steps,
+        "episodes": flags.episodes,
+        "mean_return": scores.deterministic.mean(),
+        "mean_sampled_return": scores.sampled.mean(),
+        "demonstrator_return": demonstrator_return,
+        "members": [
+            member._asdict() | {"returns": plain.tolist(), "sampled_returns": sampled.tolist()}
+            for member, plain, sampled in zip(members, *scores, strict=True)
+        ],
+    }
+    print(json.dumps(report, indent=2))

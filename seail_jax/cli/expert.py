@@ -1,0 +1,24 @@
+"""`seail expert`."""
+
+import dataclasses
+from typing import Annotated
+
+import tyro
+
+import seail_jax
+from seail_jax.cli.flags import parse
+from seail_jax.cli.jobs import JobFlags, base_settings, run_job
+from seail_jax.config.parsing import validated
+from seail_jax.config.runs import ExpertConfig
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Expert(JobFlags):
+    """Train a demonstrator with PPO on the true reward, and keep four intermediate policies."""
+
+    settings: Annotated[ExpertConfig, tyro.conf.arg(name="")]
+
+
+def main(arguments: list[str]) -> None:
+    flags = parse(Expert, "expert", arguments, Expert(settings=base_settings(arguments, True)))
+    run_job(flags, validated(flags.settings), seail_jax.train_expert)

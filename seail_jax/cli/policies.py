@@ -1,0 +1,34 @@
+"""The flags that pick one trained policy, and name a file to write."""
+
+import dataclasses
+from pathlib import Path
+
+import tyro
+
+from seail_jax.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True)
+class PolicyFlags:
+    run: tyro.conf.Positional[str]
+    """A run folder, a policy file, or bundled:TASK."""
+    seed: int | None = None
+    """Which of the run's seeds. The default is its first."""
+    point: int = 0
+    """Which point of the run's sweep."""
+    intermediate: int | None = None
+    """From 1 to 4, one of an expert's weaker policies."""
+    start_seed: int = 0
+    """Decides the start states."""
+    overwrite: bool = False
+    """Replace the output file if it exists."""
+
+    def output_file(self, name: str | Path) -> Path:
+        """The path to write, checked before any work is done."""
+        path = Path(name).expanduser()
+        if path.is_dir():
+            raise InputError(f"{path} is a folder. Name a file with --out.")
+        if path.exists() and not self.overwrite:
+            raise InputError(f"{path} exists. Add --overwrite, or change --out.")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        return path

@@ -1,0 +1,1 @@
+"""Run folders on disk. Internal; nothing here imports JAX."""

@@ -1,0 +1,117 @@
+"""Writing a run folder: one process at a time, and never over another run."""
+
+import contextlib
+import json
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from seail_jax.config.parsing import flatten
+from seail_jax.config.runs import RunConfig
+from seail_jax.config.sweep import Member, members
+from seail_jax.errors import InputError
+from seail_jax.files import atomic_write, write_json
+from seail_jax.runs.folder import Layout, Row, Run, open_run
+
+# Changing these does not change what the steps already taken have learnt.
+_FREE_ON_RESUME = ("out", "steps", "demos", "read.", "job.", "simulator.threads")
+_LOCK = ".lock"
+_LEFT_BY_A_FAILED_START = {_LOCK, ".config.json.partial"}
+
+
+@contextlib.contextmanager
+def claim(
+    layout: Layout, config: RunConfig, manifest: dict[str, Any], resume: bool
+) -> Iterator[None]:
+    """Locks the folder for this run, and records its settings. A refusal changes nothing."""
+    path = layout.path
+    if path.exists() and not path.is_dir():
+        raise InputError(f"{path} is a file. Choose a new folder for --out.")
+    if path.exists() and not layout.manifest_file.exists():
+        _require_empty(path)
+    path.mkdir(parents=True, exist_ok=True)
+    # The operating system releases the lock when its process dies, however it dies.
+    lock = filelock.FileLock(path / _LOCK, blocking=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout as error:
+        raise InputError(f"Another process is writing to {path}.") from error
+    try:
+        if layout.manifest_file.exists():
+            if not resume:
+                raise InputError(f"{path} already holds a run. Add --resume, or change --out.")
+            run = open_run(path)
+            _require_same_run(run, config, manifest)
+            if config.iterations != run.config.iterations:
+                layout.results_file.unlink(missing_ok=True)
+            # The versions and hardware on record stay those that began the run.
+            manifest = run.manifest | {"config": manifest["config"]}
+        write_json(layout.manifest_file, manifest)
+        yield
+    finally:
+        lock.release()
+
+
+def _require_empty(path: Path) -> None:
+    if {entry.name for entry in path.iterdir()} - _LEFT_BY_A_FAILED_START:
+        raise InputError(f"{path} is not empty and holds no run. Choose a new folder for --out.")
+
+
+def _require_same_run(run: Run, config: RunConfig, manifest: dict[str, Any]) -> None:
+    if run.manifest["kind"] != manifest["kind"]:
+        raise InputError(f"{run.path} holds an {run.manifest['kind']} run.")
+    stored = flatten(run.config)
+    for name, value in flatten(config).items():
+        # Compared as text, since the order of a sweep's settings decides the order of members.
+        if not name.startswith(_FREE_ON_RESUME) and repr(value) != repr(stored[name]):
+            raise InputError(
+                f"Cannot resume {run.path} with {name} = {value!r}: it has {stored[name]!r}."
+            )
+    if run.manifest["backend"] != manifest["backend"]:
+        raise InputError(f"{run.path} was trained on the {run.manifest['backend']} back end.")
+    done = run.last_checkpoint() or 0
+    if config.iterations < done:
+        steps = done * config.rollout.batch_size
+        raise InputError(f"{run.path} has already taken {steps} steps; --steps cannot be lower.")
+
+
+class MetricsLog:
+    """Each member's rows, as JSON lines and for TensorBoard."""
+
+    def __init__(self, layout: Layout, config: RunConfig, history: list[list[Row]]) -> None:
+        """Starts from `history`, which drops any rows written after the last checkpoint."""
+        self._layout = layout
+        self._members = members(config)
+        self._tensorboard = config.job.tensorboard
+        for member, rows in zip(self._members, history, strict=True):
+            with atomic_write(layout.metrics_file(member)) as file:
+                file.write(_lines(rows))
+            if self._tensorboard:
+                shutil.rmtree(layout.tensorboard(member), ignore_errors=True)
+                self._write_events(member, rows)
+
+    def append(self, new_rows: list[list[Row]]) -> None:
+        for member, rows in zip(self._members, new_rows, strict=True):
+            with self._layout.metrics_file(member).open("ab") as file:
+                file.write(_lines(rows))
+            if self._tensorboard:
+                self._write_events(member, rows)
+
+    def sync(self) -> None:
+        """Forces the rows to disk. A checkpoint must never be ahead of them."""
+        for member in self._members:
+            with self._layout.metrics_file(member).open("ab") as file:
+                os.fsync(file.fileno())
+
+    def _write_events(self, member: Member, rows: list[Row]) -> None:
+        from seail_jax.runs.tensorboard import append_events  # Slow to import.
+
+        append_events(self._layout.tensorboard(member), rows)
+
+
+def _lines(rows: list[Row]) -> bytes:
+    return "".join(json.dumps(row, allow_nan=False) + "\n" for row in rows).encode()

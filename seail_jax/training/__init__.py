@@ -1,0 +1,1 @@
+"""Rollout, the fused step, sweeps, checkpoints and evaluation. Internal."""

@@ -1,0 +1,61 @@
+"""`train_expert`: PPO on the true reward, keeping weaker policies from along the way."""
+
+import numpy as np
+
+from seail_jax.config.runs import ExpertConfig
+from seail_jax.config.sweep import members
+from seail_jax.envs.protocols import JaxEnv
+from seail_jax.policy import read_policy, write_policy
+from seail_jax.runs.folder import Layout, Row
+from seail_jax.training import loop, processes, reinforcement
+from seail_jax.training.job import Job, layout_of, prepare
+from seail_jax.training.recorder import open_recorder
+from seail_jax.training.results import Result
+
+# Shares of the way from the worst evaluation to the final one, close to the paper's spacing.
+_INTERMEDIATE_LEVELS = (0.2, 0.4, 0.6, 0.8)
+_FEWEST_EVALUATIONS = 20
+
+
+def train_expert(
+    config: ExpertConfig,
+    *,
+    resume: bool = False,
+    env: JaxEnv | None = None,
+    progress: loop.Observer | None = None,
+) -> Result:
+    """Trains demonstrators on the true reward. This is `seail expert`.
+
+    The arguments are those of `train`. With a run folder, each seed also keeps four intermediate
+    policies, weakest first.
+    """
+    config, backend, simulator = prepare(config, env, resume)
+    often_enough = max(1, config.steps // _FEWEST_EVALUATIONS)
+    config = config.override({"job.eval_every": min(config.job.eval_every, often_enough)})
+    algorithm = reinforcement.algorithm(config, simulator.spec)
+    job = Job(config, backend, simulator, algorithm, config.iterations, keeps_snapshots=True)
+    with open_recorder(job, resume) as recorder:
+        result = loop.run(job, recorder, progress)
+        if layout := layout_of(config):
+            processes.on_leader(lambda: _keep_intermediates(layout, config))
+    return result
+
+
+def choose_intermediates(rows: list[Row]) -> list[Row]:
+    """The evaluations before the last that lie nearest to each level, weakest first."""
+    *candidates, final = (row for row in rows if row.get("return") is not None)
+    worst = min(row["return"] for row in (*candidates, final))
+    chosen = []
+    for level in _INTERMEDIATE_LEVELS[: len(candidates)]:
+        target = worst + level * (final["return"] - worst)
+        chosen.append(
+            candidates.pop(np.argmin([abs(row["return"] - target) for row in candidates]))
+        )
+    return sorted(chosen, key=lambda row: row["return"])
+
+
+def _keep_intermediates(layout: Layout, config: ExpertConfig) -> None:
+    for member in members(config):
+        for rank, row in enumerate(choose_intermediates(layout.metrics(member)), start=1):
+            policy = read_policy(layout.snapshot_file(member, row["steps"]))
+            write_policy(layout.policy_file(member, rank), policy)

@@ -1,0 +1,73 @@
+"""Spreading a job's members over one process's devices, in chunks where memory is short."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from seail_jax.errors import InputError
+
+
+def take_members(tree: Any, indices: Any) -> Any:
+    """Indexes the leading axis of every array in `tree`."""
+    return jax.tree.map(lambda x: x[indices], tree)
+
+
+class MemberMap:
+    """`jit(vmap(function))` over members, sharded across the local devices.
+
+    It takes and returns NumPy arrays, so a device holds one chunk at a time, and a chunk that
+    does not fit can be tried again in halves. Keyword arguments are shared by all members.
+    """
+
+    def __init__(self, function: Callable[..., Any], chunk_size: int = 0) -> None:
+        self._function = function
+        self._chunk_size = chunk_size
+        self._program = jax.jit(self._sharded, static_argnums=0)
+
+    def __call__(self, *arguments: Any, **shared: Any) -> Any:
+        members = len(jax.tree.leaves(arguments)[0])
+        devices = jax.local_devices()[:members]
+        mesh = Mesh(np.array(devices), ("members",))
+        while True:
+            # Chunks are equally large, so that one compiled program serves them all.
+            chunks = math.ceil(members / len(devices) / (self._chunk_size or members))
+            per_device = math.ceil(members / len(devices) / chunks)
+            try:
+                return self._run(mesh, members, per_device * len(devices), arguments, shared)
+            except jax.errors.JaxRuntimeError as error:
+                if "RESOURCE_EXHAUSTED" not in str(error):
+                    raise
+                if per_device == 1:
+                    raise InputError(
+                        "One seed alone does not fit in the device's memory. "
+                        "Lower --rollout.envs or --rollout.length."
+                    ) from error
+                self._chunk_size = math.ceil(per_device / 2)
+
+    def _run(self, mesh: Mesh, members: int, width: int, arguments: Any, shared: Any) -> Any:
+        sharding = NamedSharding(mesh, PartitionSpec("members"))
+        outputs = []
+        for first in range(0, members, width):
+            # The last member is repeated to fill the last chunk, and its copies are dropped.
+            rows = np.minimum(np.arange(first, first + width), members - 1)
+            chunk = arguments if width == members else take_members(arguments, rows)
+            output = jax.device_get(self._program(mesh, jax.device_put(chunk, sharding), shared))
+            outputs.append(take_members(output, slice(members - first)))
+        if len(outputs) == 1:
+            return outputs[0]
+        return jax.tree.map(lambda *parts: np.concatenate(parts), *outputs)
+
+    def _sharded(self, mesh: Mesh, arguments: Any, shared: Any) -> Any:
+        def on_one_device(arguments: Any, shared: Any) -> Any:
+            return jax.vmap(lambda member: self._function(*member, **shared))(arguments)
+
+        # Members never exchange data. With `shard_map`, not even a loop's condition makes one
+        # device wait for another.
+        split, whole = PartitionSpec("members"), PartitionSpec()
+        return jax.shard_map(
+            on_one_device, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False
+        )(arguments, shared)

@@ -1,0 +1,56 @@
+"""Sharing a job among the processes of `jax.distributed`. With one process, all is trivial.
+
+Each process trains its own members. They meet only to log and save, which process 0 does.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import numpy as np
+from jax.experimental.multihost_utils import process_allgather
+
+from seail_jax.errors import InputError
+
+
+def is_leader() -> bool:
+    return jax.process_index() == 0
+
+
+def local_members(members: int) -> np.ndarray:
+    """This process's members. Every process gets as many, by repeating the job's last one."""
+    each = math.ceil(members / jax.process_count())
+    return np.minimum(jax.process_index() * each + np.arange(each), members - 1)
+
+
+def gather(tree: Any, members: int) -> Any:
+    """From each process's arrays over `local_members` to arrays over all `members`."""
+    if jax.process_count() == 1:
+        return tree
+    # Arrays travel as bytes, in one message: JAX would round a simulator's float64 to float32.
+    leaves, structure = jax.tree.flatten(tree)
+    rows = [np.ascontiguousarray(leaf).reshape(len(leaf), -1).view(np.uint8) for leaf in leaves]
+    received = process_allgather(np.hstack(rows), tiled=True)[:members]
+    parts = np.split(received, np.cumsum([row.shape[1] for row in rows[:-1]], dtype=int), axis=1)
+    return structure.unflatten(
+        part.copy().view(leaf.dtype).reshape(members, *leaf.shape[1:])
+        for part, leaf in zip(parts, leaves, strict=True)
+    )
+
+
+def largest(value: int) -> int:
+    """The largest of the processes' values. Every process must call this."""
+    return int(gather(np.array([value]), jax.process_count()).max())
+
+
+def on_leader(action: Callable[[], Any]) -> None:
+    """Runs `action` on process 0. If it fails, the others stop too instead of waiting for it."""
+    try:
+        if is_leader():
+            action()
+    except Exception:
+        largest(1)
+        raise
+    if largest(0):
+        raise InputError("Process 0 stopped with an error; its output names the cause.")

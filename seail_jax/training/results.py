@@ -1,0 +1,79 @@
+"""What training reports while it runs, and what it returns."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seail_jax.policy import Policy
+
+
+@dataclasses.dataclass(frozen=True)
+class Progress:
+    """A report from a running job. The first one comes before any compilation.
+
+    Attributes:
+        backend: The simulator in use.
+        device: Where the updates run, such as `2 x NVIDIA A100`.
+        members: How many runs the job holds: seeds times grid points.
+        steps: Environment steps that each has taken.
+        total_steps: Where they will stop.
+        seconds: Wall time so far, with compilation, and with the time before a resume.
+        mean_return: The latest evaluation's deterministic return, over all members.
+    """
+
+    backend: str
+    device: str
+    members: int
+    steps: int
+    total_steps: int
+    seconds: float
+    mean_return: float | None
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class MemberResult:
+    """The outcome of one seed at one point of the sweep.
+
+    Attributes:
+        seed: Its seed.
+        point: The index of its grid point.
+        values: The swept settings there.
+        policy: The final policy.
+        returns: That policy's deterministic returns, one for each episode.
+        sampled_returns: Its returns with exploration noise.
+        diverged: An update was not finite. `policy` is then the last one before it.
+        metrics: A row for each iteration, from 0.
+    """
+
+    seed: int
+    point: int
+    values: dict[str, float]
+    policy: Policy
+    returns: np.ndarray
+    sampled_returns: np.ndarray
+    diverged: bool
+    metrics: list[dict[str, Any]] = dataclasses.field(repr=False)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Result:
+    """The outcome of a job.
+
+    Attributes:
+        members: Each seed at each grid point, with seeds changing fastest.
+        folder: The run folder, if one was written.
+        demonstrator_return: The mean return recorded in the demonstrations, if they have one.
+        seconds: Wall time up to the end of the final evaluation.
+    """
+
+    members: list[MemberResult]
+    folder: Path | None
+    demonstrator_return: float | None
+    seconds: float
+
+    @property
+    def mean_return(self) -> float:
+        """The final policies' deterministic return, averaged over members and episodes."""
+        return float(np.mean([member.returns for member in self.members]))
