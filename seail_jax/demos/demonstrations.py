@@ -1,0 +1,123 @@
+"""The one form that every demonstration file is read into."""
+
+import dataclasses
+import hashlib
+from collections.abc import Callable
+
+import numpy as np
+
+from seail_jax.demos.arrays import as_column, as_flags, as_matrix, as_numbers, as_probabilities
+from seail_jax.errors import InputError
+
+_CONVERTERS: dict[str, Callable[[str, np.ndarray], np.ndarray]] = {
+    "observations": as_matrix,
+    "actions": as_matrix,
+    "next_observations": as_matrix,
+    "rewards": as_column,
+    "terminated": as_flags,
+    "truncated": as_flags,
+    "confidences": as_probabilities,
+}
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Demonstrations:
+    """N steps of a demonstrator, one to a row. Arrays are checked and converted on construction.
+
+    Attributes:
+        observations: `[N, D]` float32. Further axes are flattened.
+        actions: `[N, A]` float32. Discrete actions are one column of whole numbers.
+        next_observations: What each action led to, `[N, D]` float32.
+        rewards: `[N]` float32.
+        terminated: `[N]` bool, true on a step that reached a terminal state.
+        truncated: `[N]` bool, true on an episode's last step if it ended for another or an unknown
+            reason. Where only one of the two flags is given, the other is false throughout.
+        confidences: How likely each step is to be optimal, `[N]` float32 from 0 to 1.
+        env_id: The environment they were recorded in.
+        physics: Its simulator family, as in `EnvSpec.physics`.
+        source: Where they came from, for messages.
+        format: The name of the file layout they were read from.
+        consecutive: Whether rows follow each other in time. Sampled pairs do not.
+
+    >>> demos = Demonstrations([[0.0], [1.0], [2.0]], [1, 0, 1], rewards=[1, 2, 4],
+    ...                        terminated=[False, True, False])
+    >>> len(demos), demos.actions.shape, demos.episode_returns
+    (3, (3, 1), array([3.]))
+    """
+
+    observations: np.ndarray
+    actions: np.ndarray
+    next_observations: np.ndarray | None = None
+    rewards: np.ndarray | None = None
+    terminated: np.ndarray | None = None
+    truncated: np.ndarray | None = None
+    confidences: np.ndarray | None = None
+    env_id: str | None = None
+    physics: str | None = None
+    source: str = "arrays"
+    format: str | None = None
+    consecutive: bool = True
+
+    def __post_init__(self) -> None:
+        if self.observations is None or self.actions is None:
+            raise InputError("Demonstrations need both observations and actions.")
+        if sum(size > 1 for size in as_numbers("actions", self.actions).shape[1:]) > 1:
+            raise InputError(
+                f"actions must have one row for each step, not the shape {np.shape(self.actions)}."
+            )
+        for name, values in self.arrays.items():
+            object.__setattr__(self, name, _CONVERTERS[name](name, values))
+        self._check_sizes()
+        if (self.terminated is None) != (self.truncated is None):
+            missing = "terminated" if self.terminated is None else "truncated"
+            object.__setattr__(self, missing, np.zeros(len(self), bool))
+
+    def _check_sizes(self) -> None:
+        for name, array in self.arrays.items():
+            if len(array) != len(self):
+                raise InputError(f"There are {len(self):,} actions but {len(array):,} {name}.")
+        if len(self) == 0:
+            raise InputError("There are no steps.")
+        following = self.next_observations
+        if following is not None and following.shape != self.observations.shape:
+            raise InputError(
+                f"observations are {self.observations.shape[1]} wide, "
+                f"but next_observations are {following.shape[1]} wide."
+            )
+
+    def __len__(self) -> int:
+        return len(self.actions)
+
+    def __repr__(self) -> str:
+        shapes = ", ".join(f"{name}={array.shape}" for name, array in self.arrays.items())
+        return f"Demonstrations({shapes}, source={self.source!r})"
+
+    @property
+    def arrays(self) -> dict[str, np.ndarray]:
+        """The arrays that are present, by field name."""
+        return {name: array for name in _CONVERTERS if (array := getattr(self, name)) is not None}
+
+    @property
+    def episode_lengths(self) -> np.ndarray | None:
+        """The length of each complete episode, or None when episodes are not marked."""
+        if self.terminated is None or self.truncated is None or not self.consecutive:
+            return None
+        return np.diff(np.flatnonzero(self.terminated | self.truncated), prepend=-1)
+
+    @property
+    def episode_returns(self) -> np.ndarray | None:
+        """The return of each complete episode, or None without rewards or a complete episode."""
+        lengths = self.episode_lengths
+        if self.rewards is None or lengths is None or len(lengths) == 0:
+            return None
+        starts = np.cumsum(lengths) - lengths
+        return np.add.reduceat(self.rewards[: lengths.sum()], starts, dtype=np.float64)
+
+    @property
+    def digest(self) -> str:
+        """SHA-256 of the arrays' names, shapes and values, whatever file they came from."""
+        digest = hashlib.sha256()
+        for name, array in self.arrays.items():
+            digest.update(f"{name}{array.shape}".encode())
+            digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
+        return digest.hexdigest()

@@ -1,0 +1,47 @@
+"""Telling what kind of file a path holds, from its first bytes and never from its name."""
+
+from pathlib import Path
+from typing import Literal
+
+from seail_jax.errors import InputError
+
+Kind = Literal["npz", "npy", "hdf5", "arrow", "pickle", "text"]
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_SIGNATURES: dict[Kind, tuple[bytes, ...]] = {
+    "npz": (b"PK\x03\x04", b"PK\x05\x06"),
+    "npy": (b"\x93NUMPY",),
+    "hdf5": (_HDF5,),
+    "arrow": (b"\xff\xff\xff\xff", b"ARROW1"),
+    # Protocols 2 to 5 announce themselves. 0 and 1 are known by an opening dict or list.
+    "pickle": (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"(dp", b"(lp", b"}q", b"]q"),
+}
+_REFUSED = {
+    (b"version https://git-lfs",): "a Git LFS pointer, not the data. Run `git lfs pull`",
+    (b"/annex/objects/",): "a git-annex pointer, not the data. Run `git annex get`",
+    (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed. Unpack it first",
+    (b"<!doctype html", b"<!DOCTYPE html", b"<html"): "a web page. Download the raw file",
+    (b"\xd0\xcf\x11\xe0",): "an Excel workbook. Save it as CSV",
+    (b"PAR1",): "a Parquet table. Save it as CSV or npz, or pass its Minari dataset's folder",
+}
+
+
+def file_kind(path: Path) -> Kind:
+    """The container that `path` is. Whatever has no known signature is tried as text."""
+    if not path.exists():
+        raise InputError("No such file or folder.")
+    if not path.is_file():
+        raise InputError("This is not a regular file.")
+    with path.open("rb") as file:
+        head = file.read(4096)
+    if not head:
+        raise InputError("The file is empty.")
+    for kind, signatures in _SIGNATURES.items():
+        if head.startswith(signatures):
+            return kind
+    if any(head.startswith(_HDF5, offset) for offset in (512, 1024, 2048)):  # After a user block.
+        return "hdf5"
+    for signatures, description in _REFUSED.items():
+        if head.lstrip().startswith(signatures):
+            raise InputError(f"The file is {description}.")
+    return "text"

@@ -1,0 +1,131 @@
+"""Checking demonstrations against the environment that they are to be used in."""
+
+import dataclasses
+import re
+import warnings
+
+import numpy as np
+
+from seail_jax.demos.arrays import require_each
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.errors import InputError, InputWarning
+from seail_jax.spec import EnvSpec
+
+_ANT_BY_WIDTH = {111: "Ant-v2", 27: "Ant-v4", 105: "Ant-v5"}
+_SAME_IN_ALL_VERSIONS = ("HalfCheetah", "Hopper", "Swimmer")
+_SAME_UNTIL_V5 = ("Ant", "Humanoid", "Walker2d")
+
+
+def fit_to_env(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
+    """`demos` as the environment would have recorded them. A second call changes nothing.
+
+    Actions are clipped to their bounds, and episodes that reach the time limit are marked as
+    truncated. Sizes that do not fit raise `InputError`.
+    """
+    _check_observations(demos, spec)
+    if spec.discrete:
+        _check_discrete_actions(demos, spec)
+    else:
+        demos = _clip_actions(demos, spec)
+    _compare_origin(demos, spec)
+    return _mark_time_limits(_split_overlong_episodes(demos, spec), spec)
+
+
+def _check_observations(demos: Demonstrations, spec: EnvSpec) -> None:
+    width = demos.observations.shape[1]
+    if width == spec.observation_size:
+        return
+    hint = ""
+    if spec.name.startswith("Ant-") and width in _ANT_BY_WIDTH:
+        hint = f" They fit {_ANT_BY_WIDTH[width]}."
+    elif demos.env_id not in (None, spec.name):
+        hint = f" They were recorded in {demos.env_id!r}."
+    raise InputError(
+        f"{demos.source}: Observations are {width} wide, "
+        f"but those of {spec.name} are {spec.observation_size} wide.{hint}"
+    )
+
+
+def _check_discrete_actions(demos: Demonstrations, spec: EnvSpec) -> None:
+    wanted = f"whole numbers from 0 to {spec.action_size - 1}"
+    if (width := demos.actions.shape[1]) != 1:
+        raise InputError(
+            f"{demos.source}: Actions are {width} wide, "
+            f"but {spec.name} takes one column of {wanted}."
+        )
+    actions = demos.actions[:, 0]
+    valid = np.isin(actions, np.arange(spec.action_size))
+    require_each(f"{demos.source}: Actions for {spec.name}", actions, valid, wanted)
+
+
+def _clip_actions(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
+    """Left as they are, their range alone would tell a discriminator who acted."""
+    if (width := demos.actions.shape[1]) != spec.action_size:
+        raise InputError(
+            f"{demos.source}: Actions are {width} wide, "
+            f"but those of {spec.name} are {spec.action_size} wide."
+        )
+    low, high = np.array([spec.action_low, spec.action_high], np.float32)
+    clipped = np.clip(demos.actions, low, high)
+    outside = ~np.isclose(clipped, demos.actions)  # Rounding at a bound deserves no notice.
+    if outside.any():
+        _notify(
+            demos,
+            f"{outside.sum():,} action values ({outside.mean():.0%}) lay outside the bounds of "
+            f"{spec.name} and were clipped. They ranged from {demos.actions.min():.3g} "
+            f"to {demos.actions.max():.3g}.",
+        )
+    return dataclasses.replace(demos, actions=clipped)
+
+
+def _compare_origin(demos: Demonstrations, spec: EnvSpec) -> None:
+    if demos.env_id is not None and _dynamics(demos.env_id) != _dynamics(spec.name):
+        _notify(
+            demos, f"Recorded in {demos.env_id!r}, whose physics may differ from {spec.name}'s."
+        )
+    if demos.physics not in (None, spec.physics):
+        _notify(
+            demos,
+            f"Recorded with {demos.physics!r} physics, but used with {spec.physics!r}. "
+            "The same actions may move the body differently.",
+        )
+
+
+def _dynamics(env_id: str) -> str:
+    """One name for all the ids that simulate the same thing."""
+    env_id = env_id.rpartition(":")[2]  # Gymnasium's `module:Name-v0`.
+    match = re.fullmatch(r"(\w+)-v([2-5])", env_id)
+    if match and match[1] in _SAME_IN_ALL_VERSIONS:
+        return match[1]
+    if match and match[1] in _SAME_UNTIL_V5 and match[2] != "5":
+        return f"{match[1]}-v4"
+    return env_id
+
+
+def _split_overlong_episodes(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
+    """Files without D4RL's `timeouts` run on across the resets at the time limit."""
+    lengths, limit = demos.episode_lengths, spec.max_episode_steps
+    if lengths is None or demos.truncated is None or demos.truncated.any():
+        return demos
+    lengths = np.append(lengths, len(demos) - lengths.sum())
+    if lengths.max() <= limit:
+        return demos
+    steps_taken = np.arange(1, len(demos) + 1) - np.repeat(np.cumsum(lengths) - lengths, lengths)
+    _notify(demos, f"No time-outs are marked, so episodes were cut at the limit of {limit} steps.")
+    return dataclasses.replace(demos, truncated=steps_taken % limit == 0)
+
+
+def _mark_time_limits(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
+    """Many recorders have one flag for both kinds of ending."""
+    lengths = demos.episode_lengths
+    if lengths is None or demos.terminated is None or demos.truncated is None:
+        return demos
+    at_limit = np.zeros(len(demos), bool)
+    at_limit[np.cumsum(lengths) - 1] = lengths == spec.max_episode_steps
+    return dataclasses.replace(
+        demos, terminated=demos.terminated & ~at_limit, truncated=demos.truncated | at_limit
+    )
+
+
+def _notify(demos: Demonstrations, message: str) -> None:
+    warnings.warn(f"{demos.source}: {message}", InputWarning, stacklevel=4)

@@ -1,0 +1,1 @@
+"""One reader for each file layout. `seail_jax.demos.loading` chooses between them."""

@@ -1,0 +1,89 @@
+"""NumPy's npy and npz containers, opened so that headers are seen before any values."""
+
+import dataclasses
+import functools
+import math
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.formats.named import read_named
+from seail_jax.demos.formats.pickles import from_objects
+from seail_jax.demos.limits import check_headers, check_pickle_allowed, check_size
+from seail_jax.demos.names import listing
+from seail_jax.demos.options import ReadOptions
+from seail_jax.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True)
+class _Member:
+    """One npy stream of `size` bytes, which is not opened until it is asked about."""
+
+    name: str
+    open: Callable[[], IO[bytes]]
+    size: int
+    options: ReadOptions
+
+    @functools.cached_property
+    def _header(self) -> tuple[tuple[int, ...], Any, np.dtype]:
+        with self.open() as stream:
+            if npy.read_magic(stream) == (1, 0):
+                return npy.read_array_header_1_0(stream)
+            return npy.read_array_header_2_0(stream)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self._header[0]
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self._header[2]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        if self.dtype.hasobject:
+            check_pickle_allowed(f"{self.name} holds pickled Python objects", self.options)
+            check_size(self.size, self.options)
+        elif math.prod(self.shape) * self.dtype.itemsize > self.size:
+            raise InputError(f"{self.name} is truncated: it is too short for shape {self.shape}.")
+        with self.open() as stream:
+            return npy.read_array(
+                stream,
+                allow_pickle=self.options.allow_pickle,
+                pickle_kwargs={"encoding": "latin1"},  # Arrays that Python 2 pickled need it.
+            )
+
+
+def read_npz(path: Path, options: ReadOptions) -> Demonstrations:
+    with zipfile.ZipFile(path) as archive:
+        members = {}
+        for entry in archive.infolist():
+            if (name := entry.filename.removesuffix(".npy")) != entry.filename:
+                opener = functools.partial(archive.open, entry)
+                members[name] = _Member(repr(name), opener, entry.file_size, options)
+        if "xl/workbook.xml" in archive.namelist():
+            raise InputError("The file is an Excel workbook. Save it as CSV.")
+        if not members:
+            contents = listing(archive.namelist(), most=5)
+            raise InputError(f"The zip archive holds no NumPy arrays. Its files: {contents}.")
+        return read_named(members, options)
+
+
+def read_npy_array(path: Path, options: ReadOptions) -> np.ndarray:
+    member = _Member("The array", lambda: path.open("rb"), path.stat().st_size, options)
+    check_headers([member], options)
+    return np.asarray(member)
+
+
+def read_npy(path: Path, options: ReadOptions) -> Demonstrations | np.ndarray:
+    """Demonstrations if the array names its parts, or else the bare array."""
+    array = read_npy_array(path, options)
+    if array.dtype.names:
+        return read_named({name: array[name] for name in array.dtype.names}, options)
+    if array.dtype == object:
+        return from_objects(array.tolist(), options)
+    return array

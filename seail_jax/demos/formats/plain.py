@@ -1,0 +1,33 @@
+"""One array without names: each row is an observation followed by its action."""
+
+import numpy as np
+
+from seail_jax.demos.arrays import as_numbers
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.options import ReadOptions
+from seail_jax.errors import InputError
+from seail_jax.spec import EnvSpec
+
+
+def split_columns(array: np.ndarray, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
+    array = as_numbers("The array", array)
+    if array.ndim != 2 or array.shape[1] < 2:
+        raise InputError(
+            "An array without names needs a row for each step, with the observation and then the "
+            f"action. This one has the shape {array.shape}."
+        )
+    width = array.shape[1]
+    if options.observation_size is not None:
+        split = options.observation_size
+    elif spec is not None:
+        # Counting from the right leaves any misfit in the observations, where it is explained.
+        split = width - (1 if spec.discrete else spec.action_size)
+    else:
+        raise InputError(
+            f"The {width} columns have no names, so it is not known where actions begin. "
+            "Pass --env, or --read.observation-size (observation_size in Python)."
+        )
+    if not 0 < split < width:
+        lacking = "actions" if split > 0 else "observations"
+        raise InputError(f"There are only {width} columns, which leaves none for the {lacking}.")
+    return Demonstrations(array[:, :split], array[:, split:], format="plain array")

@@ -1,0 +1,114 @@
+"""From a path to `Demonstrations`: choosing the reader, and reporting its failures in one line."""
+
+import contextlib
+import dataclasses
+import os
+import pickle
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.detection import Kind, file_kind
+from seail_jax.demos.fitting import fit_to_env
+from seail_jax.demos.formats import imitation, numpy_files, pickles, plain
+from seail_jax.demos.options import ReadOptions
+from seail_jax.errors import InputError, unknown_name
+from seail_jax.spec import EnvSpec
+
+# A reader returns a bare array when the file does not say which columns are actions.
+_READERS: dict[Kind, Callable[[Path, ReadOptions], Demonstrations | np.ndarray]] = {
+    "npz": numpy_files.read_npz,
+    "npy": numpy_files.read_npy,
+    "arrow": lambda path, options: imitation.read_imitation_tables([path], options),
+    "pickle": pickles.read_pickle,
+}
+# What NumPy, zipfile, h5py, pyarrow and Minari raise on a file that is not as it claims to be.
+_SIGNS_OF_DAMAGE = (
+    AssertionError,
+    EOFError,
+    LookupError,
+    OverflowError,
+    RuntimeError,
+    SyntaxError,
+    TypeError,
+    ValueError,
+    pickle.UnpicklingError,
+    tokenize.TokenError,
+    zipfile.BadZipFile,
+    zlib.error,
+)
+
+
+def load_demonstrations(
+    path: str | os.PathLike[str], *, allow_pickle: bool = False, **options: Any
+) -> Demonstrations:
+    """Reads a file, a dataset's folder or a local Minari id. The format is detected by content.
+
+    Args:
+        path: What to read.
+        allow_pickle: Read pickles and object arrays, which can run any code.
+        **options: The other fields of `ReadOptions`: `observation_keys`, `observation_size`,
+            `confidence_file`, `encoding`, `decimal` and `max_megabytes`.
+
+    Raises:
+        InputError: The file cannot be read. The message names the cause.
+    """
+    known = [field.name for field in dataclasses.fields(ReadOptions)]
+    if unknown := [name for name in options if name not in known]:
+        raise unknown_name("option", unknown[0], known)
+    return _load(path, ReadOptions(allow_pickle=allow_pickle, **options), spec=None)
+
+
+def load_for_env(
+    path: str | os.PathLike[str], spec: EnvSpec, options: ReadOptions | None = None
+) -> Demonstrations:
+    """Reads demonstrations and fits them to an environment, whose sizes split a plain array."""
+    return fit_to_env(_load(path, options or ReadOptions(), spec), spec)
+
+
+def _load(
+    path: str | os.PathLike[str], options: ReadOptions, spec: EnvSpec | None
+) -> Demonstrations:
+    with _reporting(path):
+        content = _read(Path(path).expanduser(), options)
+        if isinstance(content, np.ndarray):
+            content = plain.split_columns(content, options, spec)
+        demos = dataclasses.replace(content, source=os.fspath(path))
+    if options.confidence_file is None:
+        return demos
+    with _reporting(options.confidence_file):
+        confidences = _read_confidences(Path(options.confidence_file).expanduser(), options)
+        return dataclasses.replace(demos, confidences=confidences)
+
+
+def _read(path: Path, options: ReadOptions) -> Demonstrations | np.ndarray:
+    if (path / "state.json").is_file():
+        return imitation.read_imitation_folder(path, options)
+    return _READERS[file_kind(path)](path, options)
+
+
+def _read_confidences(path: Path, options: ReadOptions) -> np.ndarray:
+    kind = file_kind(path)
+    if kind == "npy":
+        return numpy_files.read_npy_array(path, options)
+    raise InputError(f"A confidence file must be npy or CSV, not {kind}.")
+
+
+@contextlib.contextmanager
+def _reporting(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turns whatever goes wrong with a file into an `InputError` that begins with its path."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__
+    except (OSError, *_SIGNS_OF_DAMAGE) as error:
+        if isinstance(error, OSError) and error.filename:
+            raise InputError(f"{error.filename}: {error.strerror}.") from error
+        detail = " ".join(str(error).split())[:200] or type(error).__name__
+        raise InputError(f"{path}: The data is damaged or truncated ({detail}).") from error

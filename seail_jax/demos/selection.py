@@ -1,0 +1,47 @@
+"""Choosing rows of demonstrations."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.errors import InputError
+
+
+def sample_pairs(demos: Demonstrations, count: int, seed: int) -> Demonstrations:
+    """`count` rows without replacement. With one seed, a larger sample contains a smaller one."""
+    if count < 1:
+        raise InputError(f"The number of pairs must be at least 1, not {count}.")
+    if count > len(demos):
+        raise InputError(
+            f"{demos.source}: There are only {len(demos):,} pairs, "
+            f"and {count:,} were asked for. Lower --pairs."
+        )
+    return _take(demos, np.random.default_rng(seed).permutation(len(demos))[:count])
+
+
+def with_next_observations(demos: Demonstrations, needed_by: str) -> Demonstrations:
+    """Demonstrations that have `next_observations`, for the method named `needed_by`.
+
+    Where they were not recorded, each comes from the following row. The last step of each episode
+    is then left out, because its following row belongs to another episode.
+    """
+    if demos.next_observations is not None:
+        return demos
+    if (lengths := demos.episode_lengths) is None:
+        raise InputError(
+            f"{demos.source}: {needed_by} needs next observations, and there are neither "
+            "next_observations nor marks of where episodes end."
+        )
+    rows = np.setdiff1d(np.arange(len(demos) - 1), np.cumsum(lengths) - 1)
+    if len(rows) == 0:
+        raise InputError(
+            f"{demos.source}: {needed_by} needs next observations, and no episode has two steps."
+        )
+    return dataclasses.replace(_take(demos, rows), next_observations=demos.observations[rows + 1])
+
+
+def _take(demos: Demonstrations, rows: np.ndarray) -> Demonstrations:
+    arrays: dict[str, Any] = {name: array[rows] for name, array in demos.arrays.items()}
+    return dataclasses.replace(demos, **arrays, consecutive=False)
