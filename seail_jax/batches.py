@@ -33,10 +33,10 @@ class Transitions(NamedTuple):
 
 
 class Pairs(NamedTuple):
-    """Observations and the actions taken at them, `[pairs, ...]`."""
+    """Observations and the actions taken at them, `[pairs, ...]`, in NumPy or JAX."""
 
-    observation: Array
-    action: Array
+    observation: Any
+    action: Any
 
 
 def merge_time_and_envs(tree: Tree) -> Tree:

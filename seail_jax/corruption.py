@@ -25,7 +25,7 @@ def swap_corruption(key: Array, x: ArrayLike, rate: ArrayLike) -> Array:
     """
     x = jnp.asarray(x)
     chex.assert_rank(x, 2)
-    rows, features = x.shape
+    features = x.shape[1]
     column_key, partner_key = jax.random.split(key)
     # The margin keeps a product such as 0.29 * 100 from rounding to just under a whole number.
     count = jnp.floor(jnp.asarray(rate) * features * (1 + 1e-6))

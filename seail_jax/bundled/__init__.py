@@ -52,7 +52,7 @@ def _find(name: str, file: str) -> Path:
 
 
 def _ignoring(columns: int, actor: Actor) -> Actor:
-    """The same actor for observations with more columns at the end, as Ant's other versions have."""
+    """The same actor for wider observations, such as those of Ant's other versions."""
     params = jax.tree.map(np.copy, actor.params)
     first_layer = params["params"]["mlp"]["hidden_0"]
     first_layer["kernel"] = np.pad(first_layer["kernel"], ((0, columns), (0, 0)))

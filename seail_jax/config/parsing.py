@@ -18,7 +18,7 @@ _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a finite nu
 
 def setting_types(config: Any) -> dict[str, Any]:
     """The declared type of each setting, by dotted name."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, hint in typing.get_type_hints(type(config), include_extras=True).items():
         if dataclasses.is_dataclass(hint):
             group = getattr(config, name)
@@ -53,10 +53,12 @@ def substitute(config: Settings, values: Mapping[str, Any]) -> Settings:
 def override(config: Settings, values: Mapping[str, Any]) -> Settings:
     """A copy with `values` checked and put in. Groups may be dotted or nested."""
     hints = setting_types(config)
-    checked = {}
+    checked: dict[str, Any] = {}
     for name, value in _dotted(values, hints):
         if name not in hints:
             raise unknown_name("setting", name, hints)
+        if name in checked:
+            raise InputError(f"{name} is given twice.")
         if name == "preset" and value != flatten(config)[name]:
             raise InputError("The preset is chosen when a config is made, and cannot be changed.")
         checked[name] = (

@@ -1,5 +1,6 @@
 """Any registered Gymnasium environment with flat observations, stepped one after another."""
 
+import contextlib
 import functools
 import importlib
 import warnings
@@ -23,7 +24,7 @@ _DEFAULT_TIME_LIMIT = 27_000
 def make(name: str) -> HostEnv:
     """The environment `name`, which may be written `module:Env-v0` to import it first."""
     create = functools.partial(_create, name)
-    with create() as env:
+    with contextlib.closing(create()) as env:
         return HostEnv(_describe(name, env), functools.partial(GymBatch, create))
 
 

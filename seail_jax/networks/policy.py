@@ -72,7 +72,7 @@ def to_env_action(spec: EnvSpec, action: Any) -> Any:
     """From the network's units (one-hot, or bounds at -1 and 1) to a valid action."""
     if spec.discrete:
         return action.argmax(axis=-1)
-    low, high = np.float32(spec.action_low), np.float32(spec.action_high)
+    low, high = np.array([spec.action_low, spec.action_high], np.float32)
     return ((high + low) / 2 + (high - low) / 2 * action).clip(low, high)
 
 
@@ -80,5 +80,5 @@ def from_env_action(spec: EnvSpec, action: np.ndarray) -> np.ndarray:
     """The inverse of `to_env_action`, for demonstrated actions `[..., width]`."""
     if spec.discrete:
         return np.eye(spec.action_size, dtype=np.float32)[action[..., 0].astype(int)]
-    low, high = np.float32(spec.action_low), np.float32(spec.action_high)
+    low, high = np.array([spec.action_low, spec.action_high], np.float32)
     return (action - (high + low) / 2) / ((high - low) / 2)

@@ -43,7 +43,7 @@ def restore(directory: Path, iteration: int, like: Any) -> Any:
         ]
     except (KeyError, ValueError, OSError) as error:
         raise InputError(f"The checkpoint {path} is damaged or is not this run's.") from error
-    return jax.tree.structure(like).unflatten(leaves)
+    return jax.tree.unflatten(jax.tree.structure(like), leaves)
 
 
 def _members(stored: dict[str, np.ndarray]) -> int:

@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.typing import ArrayLike
 
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.networks.policy import Actor, PolicyNetwork, to_env_action
@@ -25,7 +26,7 @@ class HostSampler:
         self._act = jax.jit(jax.vmap(network.act))
         self._draw = jax.jit(jax.vmap(self._draw_randomness, out_axes=1))
 
-    def start(self, keys: np.ndarray) -> Episodes:
+    def start(self, keys: ArrayLike) -> Episodes:
         """Fresh episodes."""
         seeds = np.asarray(self._draw(keys)[1][0]).ravel()
         observation = self._batch.reset(np.arange(len(seeds)), seeds).astype(np.float32)
@@ -33,7 +34,7 @@ class HostSampler:
         return Episodes(self._snapshot(), self._by_member(observation), age)
 
     def collect(
-        self, actor: Actor, episodes: Episodes, keys: np.ndarray
+        self, actor: Actor, episodes: Episodes, keys: ArrayLike
     ) -> tuple[Episodes, Rollout]:
         """Takes `plan.length` steps, restarting episodes as they end."""
         self._batch.restore(jax.tree.map(_flat, episodes.physics))

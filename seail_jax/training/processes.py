@@ -33,10 +33,11 @@ def gather(tree: Any, members: int) -> Any:
     rows = [np.ascontiguousarray(leaf).reshape(len(leaf), -1).view(np.uint8) for leaf in leaves]
     received = process_allgather(np.hstack(rows), tiled=True)[:members]
     parts = np.split(received, np.cumsum([row.shape[1] for row in rows[:-1]], dtype=int), axis=1)
-    return structure.unflatten(
+    arrays = [
         part.copy().view(leaf.dtype).reshape(members, *leaf.shape[1:])
         for part, leaf in zip(parts, leaves, strict=True)
-    )
+    ]
+    return jax.tree.unflatten(structure, arrays)
 
 
 def largest(value: int) -> int:

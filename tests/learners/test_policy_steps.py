@@ -1,0 +1,86 @@
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.flatten_util import ravel_pytree
+
+from seail_jax.config.groups import PpoConfig, TrpoConfig
+from seail_jax.learners import ppo, trpo
+from seail_jax.learners.critic import Samples
+from seail_jax.networks.policy import PolicyNetwork
+
+both_kinds = pytest.mark.parametrize("discrete", [False, True])
+
+
+def tiny_problem(discrete, seed=0):
+    """A policy, and samples whose advantage is the action's first entry."""
+    init_key, observation_key, noise_key = jax.random.split(jax.random.key(seed), 3)
+    network = PolicyNetwork((4,), 3, discrete)
+    observation = jax.random.normal(observation_key, (200, 2))
+    params = network.init(init_key, observation, -0.5)
+    params = jax.tree.map(lambda x: 3 * x, params)
+    action = network.apply(params, observation).sample(network.noise(noise_key, (200,)))
+    return network, params, Samples(observation, action, action[:, 0] - action[:, 0].mean())
+
+
+@both_kinds
+def test_the_fisher_product_equals_the_explicit_hessian(discrete):
+    network, params, samples = tiny_problem(discrete)
+    weights, unflatten = ravel_pytree(params)
+
+    def policy(weights, observation=samples.observation):
+        return network.apply(unflatten(weights), observation)
+
+    hessian = jax.jit(jax.hessian(lambda w: policy(weights).kl(policy(w)).mean()))(weights)
+    product = trpo.fisher_operator(policy, weights, samples.observation, damping=0.1)
+    identity = jnp.eye(len(weights))
+    np.testing.assert_allclose(jax.vmap(product)(identity), hessian + 0.1 * identity, atol=1e-4)
+
+
+@both_kinds
+def test_an_accepted_step_gains_and_respects_the_kl_limit(discrete):
+    network = tiny_problem(discrete)[0]
+
+    @jax.jit
+    def step(max_kl, params, samples):
+        config = TrpoConfig(max_kl=max_kl, fisher_stride=20, damping=0.01, backtracks=30)
+        return trpo.update(config, network, params, (), None, samples)
+
+    tries = []
+    for seed, max_kl in enumerate([1e-3, 0.01, 0.03, 0.3, 3.0]):
+        _, params, samples = tiny_problem(discrete, seed)
+        new_params, _, metrics = step(max_kl, params, samples)
+        old, new = (network.apply(p, samples.observation) for p in (params, new_params))
+        ratio = np.exp(new.log_prob(samples.action) - old.log_prob(samples.action))
+        assert max_kl / 4 < old.kl(new).mean() <= max_kl * 1.001
+        assert np.mean(ratio * samples.advantage) > 0
+        tries.append(metrics["step_tries"])
+    assert max(tries) > 1, "No case needed the line search."
+
+
+@pytest.mark.parametrize("advantage", [0.0, np.nan])
+def test_without_a_gain_the_policy_stays(advantage):
+    network, params, samples = tiny_problem(discrete=False)
+    samples = samples._replace(advantage=jnp.full(200, advantage))
+    step = jax.jit(functools.partial(trpo.update, TrpoConfig(), network))
+    new_params, _, metrics = step(params, (), None, samples)
+    jax.tree.map(np.testing.assert_array_equal, new_params, params)
+    assert metrics["kl"] == 0
+
+
+def test_the_clipped_objective_by_hand():
+    ratio, advantage = jnp.array([2.0, 2.0, 0.5, 0.5]), jnp.array([1.0, -1.0, 1.0, -1.0])
+    objective = ppo.clipped_objective(jnp.log(ratio), advantage, clip=0.2)
+    assert objective == pytest.approx((1.2 - 2.0 + 0.5 - 0.8) / 4)
+
+
+@both_kinds
+def test_ppo_moves_towards_better_actions(discrete):
+    network, params, samples = tiny_problem(discrete)
+    config = PpoConfig(steps=30, batch_size=50, learning_rate=3e-3)
+    step = jax.jit(functools.partial(ppo.update, config, network))
+    new_params, _, _ = step(params, ppo.init(config, params), jax.random.key(0), samples)
+    old, new = (network.apply(p, samples.observation)[0][:, 0] for p in (params, new_params))
+    assert new.mean() > old.mean() + 0.01
