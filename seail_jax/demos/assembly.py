@@ -1,7 +1,8 @@
 """From arrays under the field names of `names.ALIASES` to `Demonstrations`."""
 
+import contextlib
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -77,16 +78,23 @@ def from_episodes(
         final_observation = 2 * longer >= len(episodes)
     parts: list[dict[str, np.ndarray]] = []
     for number, episode in enumerate(episodes):
-        try:
+        with naming_episode(number):
             steps = _episode_steps(episode, final_observation)
             if len(steps["actions"]):
                 _check_alike(steps, parts[0] if parts else steps)
                 parts.append(steps)
-        except InputError as error:
-            raise InputError(f"Episode {number} (counting from 0): {error}") from error
     if not parts:
         raise InputError("There are no steps.")
     return from_steps({name: np.concatenate([p[name] for p in parts]) for name in parts[0]}, format)
+
+
+@contextlib.contextmanager
+def naming_episode(number: int) -> Iterator[None]:
+    """Adds the episode's number to an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"Episode {number} (counting from 0): {error}") from None
 
 
 def _episode_steps(episode: Fields, final_observation: bool) -> dict[str, np.ndarray]:

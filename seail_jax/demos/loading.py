@@ -7,27 +7,21 @@ import pickle
 import tokenize
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.detection import Kind, file_kind
+from seail_jax.demos.detection import file_kind
 from seail_jax.demos.fitting import fit_to_env
-from seail_jax.demos.formats import imitation, numpy_files, pickles, plain
+from seail_jax.demos.formats import imitation, minari, numpy_files, pickles, plain
+from seail_jax.demos.formats.csv.table import read_columns, read_csv
 from seail_jax.demos.options import ReadOptions
 from seail_jax.errors import InputError, unknown_name
 from seail_jax.spec import EnvSpec
 
-# A reader returns a bare array when the file does not say which columns are actions.
-_READERS: dict[Kind, Callable[[Path, ReadOptions], Demonstrations | np.ndarray]] = {
-    "npz": numpy_files.read_npz,
-    "npy": numpy_files.read_npy,
-    "arrow": lambda path, options: imitation.read_imitation_tables([path], options),
-    "pickle": pickles.read_pickle,
-}
 # What NumPy, zipfile, h5py, pyarrow and Minari raise on a file that is not as it claims to be.
 _SIGNS_OF_DAMAGE = (
     AssertionError,
@@ -88,15 +82,39 @@ def _load(
 
 
 def _read(path: Path, options: ReadOptions) -> Demonstrations | np.ndarray:
+    """Demonstrations, or a bare array if the file does not say which columns are actions."""
     if (path / "state.json").is_file():
         return imitation.read_imitation_folder(path, options)
-    return _READERS[file_kind(path)](path, options)
+    if (data := minari.find_minari_data(path)) is not None:
+        return minari.read_minari(data, options)
+    if path.is_dir():
+        raise InputError(
+            "The folder is neither a Minari dataset (with data/metadata.json) nor one of "
+            "imitation's (with state.json). For other formats, pass the file itself."
+        )
+    match file_kind(path):
+        case "npz":
+            return numpy_files.read_npz(path, options)
+        case "npy":
+            return numpy_files.read_npy(path, options)
+        case "hdf5":
+            from seail_jax.demos.formats.hdf5 import read_hdf5  # h5py is slow to import.
+
+            return read_hdf5(path, options)
+        case "arrow":
+            return imitation.read_imitation_tables([path], options)
+        case "pickle":
+            return pickles.read_pickle(path, options)
+        case "text":
+            return read_csv(path, options)
 
 
 def _read_confidences(path: Path, options: ReadOptions) -> np.ndarray:
     kind = file_kind(path)
     if kind == "npy":
         return numpy_files.read_npy_array(path, options)
+    if kind == "text":
+        return read_columns(path, ["confidences"], options)["confidences"]
     raise InputError(f"A confidence file must be npy or CSV, not {kind}.")
 
 

@@ -1,6 +1,5 @@
 """What a demonstration file cannot say about itself."""
 
-import codecs
 import dataclasses
 
 from seail_jax.errors import InputError
@@ -36,6 +35,6 @@ class ReadOptions:
             raise InputError(f"--read.decimal must be '.' or ',', not {self.decimal!r}.")
         if self.encoding is not None:
             try:
-                codecs.lookup(self.encoding)
-            except LookupError as error:
+                "a".encode(self.encoding)
+            except (LookupError, ValueError) as error:
                 raise InputError(f"--read.encoding {self.encoding!r} is not known.") from error

@@ -60,6 +60,7 @@ def read_imitation_tables(files: Sequence[Path], options: ReadOptions) -> Demons
     for file in files:
         with pa.memory_map(str(file)) as source:
             for batch in _batches(source):
+                batch.validate(full=True)  # Damaged offsets would otherwise abort the process.
                 decoded += batch.nbytes  # A compressed table states no size up front.
                 check_size(decoded, options)
                 columns = by_field(dict(zip(batch.schema.names, batch.columns, strict=True)))

@@ -34,9 +34,11 @@ def from_objects(content: Any, options: ReadOptions) -> Demonstrations | np.ndar
     if isinstance(content, Mapping):
         return read_named({name: _as_array(value) for name, value in content.items()}, options)
     if isinstance(content, list | tuple):
-        episodes = [getattr(episode, "__dict__", episode) for episode in content]
-        if all(isinstance(episode, Mapping) for episode in episodes):
-            return from_episodes([by_field(episode) for episode in episodes], "pickled episodes")
+        records: list[Any] = [getattr(episode, "__dict__", episode) for episode in content]
+        if all(isinstance(record, Mapping) for record in records):
+            episodes = [by_field(record) for record in records]
+            if all(np.ndim(episode["observations"]) > 1 for episode in episodes):
+                return from_episodes(episodes, "pickled episodes")
     raise InputError(
         f"The pickle holds a {type(content).__name__}. Wanted an array, a dict of arrays, "
         "or a list with a dict of arrays for each episode."

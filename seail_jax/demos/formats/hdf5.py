@@ -1,0 +1,85 @@
+"""HDF5 files: flat as D4RL's, or with a group for each episode as robomimic's and Minari's."""
+
+import dataclasses
+import json
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from seail_jax.demos.assembly import from_episodes, naming_episode
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.formats.composite import choose_parts, join_parts
+from seail_jax.demos.formats.named import read_named
+from seail_jax.demos.limits import check_headers
+from seail_jax.demos.names import by_field, listing
+from seail_jax.demos.options import ReadOptions
+from seail_jax.errors import InputError
+
+
+def read_hdf5(path: Path, options: ReadOptions) -> Demonstrations:
+    with h5py.File(path, "r") as file:
+        data = file.get("data")
+        if isinstance(data, h5py.Group) and (groups := _numbered(data, "demo")):
+            demos = _read_episodes(groups, options, "robomimic", final_observation=False)
+            env_id = json.loads(data.attrs.get("env_args", "{}")).get("env_name")
+            return dataclasses.replace(demos, env_id=env_id)
+        if groups := _numbered(file, "episode"):  # Minari's file, apart from its metadata.
+            return _read_episodes(groups, options, "Minari hdf5", final_observation=True)
+        return read_named(dict(_datasets(file)), options)
+
+
+def check_hdf5_size(path: Path, options: ReadOptions) -> None:
+    """Checks the headers of all the arrays in a file that another library will read whole."""
+    with h5py.File(path, "r") as file:
+        check_headers((dataset for _, dataset in _datasets(file)), options)
+
+
+def _datasets(group: h5py.Group) -> Iterator[tuple[str, h5py.Dataset]]:
+    names: list[str] = []
+    group.visit(names.append)  # Unlike a plain walk, it follows no links to other files.
+    return ((name, item) for name in names if isinstance(item := group[name], h5py.Dataset))
+
+
+def _numbered(parent: h5py.Group, prefix: str) -> list[h5py.Group]:
+    """The groups `prefix_0`, `prefix_1`, ... by number. HDF5 itself puts 10 before 2."""
+    names = [name for name in parent if re.fullmatch(rf"{prefix}_[0-9]+", name)]
+    names.sort(key=lambda name: int(name.rpartition("_")[2]))
+    return [item for name in names if isinstance(item := parent[name], h5py.Group)]
+
+
+def _read_episodes(
+    groups: list[h5py.Group], options: ReadOptions, format: str, final_observation: bool
+) -> Demonstrations:
+    stored = []
+    for number, group in enumerate(groups):
+        with naming_episode(number):
+            fields = by_field(group)
+            stored.append({name: _parts(name, item, options) for name, item in fields.items()})
+    check_headers((part for e in stored for parts in e.values() for part in parts), options)
+    episodes = []
+    for number, episode in enumerate(stored):
+        with naming_episode(number):
+            arrays = {name: join_parts(name, parts) for name, parts in episode.items()}
+        # robomimic keeps `dones` true on every step after a success, within one episode.
+        if (dones := arrays.get("dones")) is not None and len(dones):
+            arrays["dones"] = dones[-1, 0]
+        episodes.append(arrays)
+    return from_episodes(episodes, format, final_observation)
+
+
+def _parts(name: str, item: Any, options: ReadOptions) -> list[h5py.Dataset]:
+    """The datasets that make up one field."""
+    if isinstance(item, h5py.Dataset):
+        return [item]
+    parts: Mapping[str, h5py.Dataset] = dict(_datasets(item))
+    if not name.endswith("observations"):
+        raise InputError(f"{name} must be one array, not a group of {listing(parts)}.")
+    if not options.observation_keys and len(parts) != 1:
+        raise InputError(
+            f"Observations have the parts {listing(parts)}. Choose some, in your environment's "
+            "order, with --read.observation-keys (observation_keys in Python)."
+        )
+    return choose_parts(parts, options.observation_keys or list(parts))
