@@ -1,0 +1,122 @@
+"""However a table is saved, it gives the same arrays or a message that names the doubt."""
+
+import numpy as np
+import pytest
+
+from seail_jax.demos import load_demonstrations
+from seail_jax.errors import InputError, InputWarning
+from tests.demos.episodes import assert_holds
+
+HEADER = "obs_0,obs_1,action,done\n"
+ROWS = "1.125,-1234.5,2,0\n0.5,7,-1,1\n"
+CLEAN = HEADER + ROWS
+EXPECTED = {
+    "observations": np.float32([[1.125, -1234.5], [0.5, 7]]),
+    "actions": np.float32([[2], [-1]]),
+    "terminated": np.array([False, True]),
+    "truncated": np.array([False, False]),
+}
+SEMICOLONS = CLEAN.replace(",", ";")
+VARIANTS = {
+    "clean": CLEAN,
+    "Windows lines": CLEAN.replace("\n", "\r\n"),
+    "old Mac lines": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "aligned with spaces": CLEAN.replace(",", "   "),
+    "padded": CLEAN.replace(",", " , "),
+    "decimal commas": "sep=;\n" + SEMICOLONS.replace(".", ","),
+    "quoted decimal commas": HEADER + '"1,125","-1234,5",2,0\n"0,5",7,-1,1\n',
+    "thousands": SEMICOLONS.replace("1234", "1,234"),
+    "European thousands": SEMICOLONS.replace(".", ",").replace("1234", "1.234"),
+    "typographic": SEMICOLONS.replace("-1234", "\u22121\u00a0234"),
+    "case and spaces": " Obs 0 ,OBS[1],Action (N m),Done\n" + ROWS,
+    "labelled dimensions": "state_x,state_y,act,done\n" + ROWS,
+    "numbered from one": "obs1,obs2,acs1,done\n" + ROWS,
+    "reordered": "done,obs_1,action,obs_0\nFALSE,-1234.5,2,1.125\nTRUE,7,-1,0.5\n",
+    "title": "States and actions of run 3\nobs, actions,,\n\n" + CLEAN,
+    "blank rows": HEADER + "\n" + ROWS.replace("\n", "\n,,,\n\n"),
+    "trailing delimiters": CLEAN.replace("\n", ",,\n"),
+    "repeated header": HEADER + ROWS.replace("\n", "\n" + HEADER),
+    "comments and fences": "```csv\n# exported\n" + CLEAN + "# end\n```\n",
+    "pandas index": "," + HEADER + "0,1.125,-1234.5,2,0\n1,0.5,7,-1,1\n",
+    "lists": 'obs,act,done\n"[1.125\n -1234.5]",[2],0\nobs,act,done\n"[0.5, 7]",[-1],1\n',
+}
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, saved_as="utf-8", **options):
+        (tmp_path / "demos.csv").write_bytes(text.encode(saved_as))
+        return load_demonstrations(tmp_path / "demos.csv", **options)
+
+    return load
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", VARIANTS)
+def test_variants_give_the_same_arrays(load, name):
+    assert_holds(load(VARIANTS[name]), EXPECTED)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_encodings_are_detected(load, encoding):
+    assert_holds(load("Démonstration\n" + CLEAN, encoding), EXPECTED)
+
+
+def test_a_code_page_is_asked_for_only_when_a_number_needs_it(load):
+    text = CLEAN.replace("1234", "1\u00a0234")
+    with pytest.raises(InputError, match=r"Line 2.*--read\.encoding"):
+        load(text, "cp1252")
+    assert_holds(load(text, "cp1252", encoding="cp1252"), EXPECTED)
+
+
+def test_an_ambiguous_decimal_mark_is_not_guessed(load):
+    text = "obs;act\n1,234;5\n"
+    with pytest.raises(InputError, match=r"Line 2: '1,234'.*--read\.decimal"):
+        load(text)
+    assert load(text, decimal=".").observations.item() == 1234
+    assert load(text, decimal=",").observations.item() == pytest.approx(1.234)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (CLEAN + "1,2,3\n", "Line 4 has 3 cells"),
+        (CLEAN + "0,5,2,3,0\n", "Decimal commas need quotes"),
+        (CLEAN + "1,NaN,3,0\n", "Line 4, column 'obs_1': 'NaN' is not a finite"),
+        (CLEAN + "1e99,2,3,0\n", "'1e99' is not a finite"),
+        (CLEAN + "#N/A,2,3,0\n", "'#N/A' is not a finite"),
+        (CLEAN + "1,,3,0\n", "cell is empty"),
+        (SEMICOLONS + "0,5;2;3;0\n", "'0,5' does not use the file's decimal mark"),
+        ("step,obs,act\n0,1,2\nTotal,1,2\n", "Line 3 is a summary"),
+        ("episode,obs,act\na,1,2\n,1,2\n", "Line 3 does not say which episode"),
+        ("obs,act\n[1 2],0\n[1],0\n", "Line 3 has 1 values of observations"),
+        ("obs_0,obs_2,act\n1,2,3\n", "no obs_1"),
+        ("obs_0,Obs 0,act\n1,2,3\n", "twice"),
+        ("x,y,act\n1,2,3\n", "Found the columns 'x', 'y', 'act'. Wanted one of observations/"),
+        (HEADER, "no row"),
+    ],
+)
+def test_refusals_name_the_cause(load, text, cause):
+    with pytest.raises(InputError, match=cause):
+        load(text)
+
+
+def test_unused_columns_are_mentioned_and_left_out(load):
+    with pytest.warns(InputWarning, match="not used: 'action_prob', 'note'"):
+        demos = load("step,obs,action,action_prob,note\n0,1,2,0.5,a state and action here\n")
+    assert (demos.observations.tolist(), demos.actions.tolist()) == ([[1]], [[2]])
+
+
+def test_episode_and_confidence_columns(load):
+    demos = load("episode,obs,act,reward,conf\na,0,0,1,1\na,0,0,2,0.5\nb,0,0,4,0\n")
+    assert demos.episode_returns.tolist() == [3, 4]
+    assert demos.confidences.tolist() == [1, 0.5, 0]
+
+
+@pytest.mark.parametrize("text", ["0.5,2,3\n", "0,5;2;3\n", "# note\n0.5 2 3\n", "0,1,2\n.5,2,3\n"])
+def test_a_table_without_names_is_a_plain_array(load, text):
+    demos = load(text, observation_size=2)
+    assert (demos.observations.tolist(), demos.actions.tolist()) == ([[0.5, 2]], [[3]])
