@@ -1,0 +1,200 @@
+"""Reading run folders into series: the seeds of one run at one point of its sweep."""
+
+import dataclasses
+import functools
+import itertools
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seail_jax.config.runs import Config
+from seail_jax.config.sweep import Member
+from seail_jax.errors import InputError
+from seail_jax.reporting.statistics import Estimate, estimate
+from seail_jax.reporting.text import printable
+from seail_jax.runs.folder import Row, Run, open_run
+
+
+class Setup(NamedTuple):
+    """How a run was trained. An expert's run has no preset and no pairs."""
+
+    env: str
+    method: str
+    preset: str | None
+    pairs: int | None
+    backend: str
+    hardware: str
+
+
+class Curve(NamedTuple):
+    """The evaluations during training. `returns` is `[seeds, evaluations]`, NaN where null."""
+
+    steps: np.ndarray
+    seconds: np.ndarray
+    returns: np.ndarray
+
+
+class Outcome(NamedTuple):
+    """The last evaluation: each seed's mean return, and what it took to get there."""
+
+    scores: np.ndarray
+    steps: int
+    seconds: float
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Series:
+    """One row of a report's table, and one line in its plots.
+
+    Attributes:
+        run: The folder's name, with as many parents as tell it from its environment's other runs.
+        setting: The swept values, such as `trpo.max_kl=0.01`. Empty without a sweep.
+        diverged: The seeds that stopped learning at an update that was not finite.
+    """
+
+    run: str
+    setting: str
+    setup: Setup
+    seeds: list[int]
+    diverged: list[int]
+    finished: bool
+    curve: Curve
+    outcome: Outcome
+    demonstrator_return: float | None
+
+    @property
+    def label(self) -> str:
+        return f"{self.run}, {self.setting}" if self.setting else self.run
+
+    @functools.cached_property
+    def estimate(self) -> Estimate:
+        return estimate(self.outcome.scores)
+
+    @property
+    def share(self) -> float | None:
+        """The mean return over the demonstrator's. A share of a negative return would mislead."""
+        if self.demonstrator_return is None or self.demonstrator_return <= 0:
+            return None
+        return self.estimate.mean / self.demonstrator_return
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know before trusting the figures."""
+        notes = [] if self.finished else ["unfinished"]
+        unscored = list(itertools.compress(self.seeds, np.isnan(self.outcome.scores)))
+        if self.diverged:
+            notes.append(f"{_name_seeds(self.diverged)} diverged")
+        if unscored:
+            notes.append(f"no return for {_name_seeds(unscored)}")
+        return notes
+
+
+def read_series(paths: Iterable[str | Path]) -> list[Series]:
+    """Every run's series, grouped by environment. A folder that is named twice counts once."""
+    runs = {run.path.resolve(): run for run in map(open_run, paths)}
+    found = []
+    for path, run in runs.items():
+        rivals = [other for other in runs if runs[other].config.env == run.config.env]
+        try:
+            found += _series_of(run, printable(distinct_name(path, rivals)))
+        except InputError:
+            raise
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{run.path} has damaged results or metrics: {error!r}.") from error
+    return list(itertools.chain(*by_environment(found).values()))
+
+
+def by_environment(series: Iterable[Series]) -> dict[str, list[Series]]:
+    groups: dict[str, list[Series]] = {}
+    for one in series:
+        groups.setdefault(one.setup.env, []).append(one)
+    return groups
+
+
+def distinct_name(path: Path, among: Sequence[Path]) -> str:
+    """The shortest ending of `path` that no other path has.
+
+    >>> distinct_name(Path("/runs/old/a"), among=[Path("/runs/new/a"), Path("/runs/old/b")])
+    'old/a'
+    """
+    for length in range(1, len(path.parts)):
+        ending = path.parts[-length:]
+        if all(other == path or other.parts[-length:] != ending for other in among):
+            return "/".join(ending)
+    return path.as_posix()
+
+
+def _series_of(run: Run, name: str) -> list[Series]:
+    # Results are read first: if they exist, the metrics are complete, even in a live run.
+    results = run.results()
+    points = itertools.groupby(run.members, key=lambda member: member.point)
+    return [_series_at(run, name, list(members), results) for _, members in points]
+
+
+def _series_at(
+    run: Run, name: str, members: list[Member], results: dict[str, Any] | None
+) -> Series:
+    histories = [run.metrics(member) for member in members]
+    curve = _curve(histories)
+    if results is None:
+        outcome = _latest_evaluation(curve)
+        diverged = [any(row.get("diverged") for row in rows) for rows in histories]
+    else:
+        by_name = {entry["name"]: entry for entry in results["members"]}
+        entries = [by_name[member.name] for member in members]
+        scores = np.array([entry["returns"] for entry in entries], float).mean(axis=1)
+        outcome = Outcome(scores, int(results["steps"]), float(results["seconds"]))
+        diverged = [entry["diverged"] for entry in entries]
+    seeds = [member.seed for member in members]
+    return Series(
+        run=name,
+        setting=printable(", ".join(f"{k}={v:.12g}" for k, v in members[0].values.items())),
+        setup=_setup(run),
+        seeds=seeds,
+        diverged=list(itertools.compress(seeds, diverged)),
+        finished=results is not None,
+        curve=curve,
+        outcome=outcome,
+        demonstrator_return=run.demonstrator_return,
+    )
+
+
+def _curve(histories: list[list[Row]]) -> Curve:
+    evaluations = [[row for row in rows if "return" in row] for rows in histories]
+    # In a live run, one seed's file can be a row ahead of the next one's.
+    shared = min(map(len, evaluations))
+    return Curve(
+        steps=np.array([row["steps"] for row in evaluations[0][:shared]], int),
+        seconds=np.array([row["seconds"] for row in evaluations[0][:shared]], float),
+        returns=np.array([[row["return"] for row in rows[:shared]] for rows in evaluations], float),
+    )
+
+
+def _latest_evaluation(curve: Curve) -> Outcome:
+    if len(curve.steps) == 0:
+        return Outcome(np.full(len(curve.returns), np.nan), steps=0, seconds=0.0)
+    return Outcome(curve.returns[:, -1], int(curve.steps[-1]), float(curve.seconds[-1]))
+
+
+def _setup(run: Run) -> Setup:
+    config = run.config
+    imitation = config if isinstance(config, Config) else None
+    return Setup(
+        env=printable(config.env),
+        method=printable(imitation.method) if imitation else "expert",
+        preset=imitation.preset if imitation else None,
+        pairs=imitation.pairs if imitation else None,
+        backend=printable(run.manifest.get("backend", config.backend)),
+        hardware=printable(_describe_hardware(run.manifest.get("hardware", {}))),
+    )
+
+
+def _describe_hardware(hardware: dict[str, Any]) -> str:
+    device, cores = hardware.get("device", "unknown"), hardware.get("cpu_cores")
+    return f"{device}, {cores} core{'s' * (cores > 1)}" if cores else device
+
+
+def _name_seeds(seeds: list[int]) -> str:
+    return f"seed{'s' * (len(seeds) > 1)} {', '.join(map(str, seeds))}"
