@@ -1,0 +1,1 @@
+"""Filming a policy, with no screen."""

@@ -1,0 +1,107 @@
+"""Pictures of a built-in task's robot, from a camera that follows it."""
+
+import importlib
+from typing import NamedTuple
+
+import mujoco
+import numpy as np
+
+from seail_jax.envs.tasks import TORSO, Task
+from seail_jax.reporting.video.gl import choose_library
+
+
+class _View(NamedTuple):
+    distance: float = 3.4
+    target_height: float = 0.9
+    elevation: float = -12.0
+    follows: bool = True
+
+
+_VIEWS = {
+    "ant.xml": _View(3.6, 0.4, -25.0),
+    "half_cheetah.xml": _View(2.8, 0.55),
+    "inverted_pendulum.xml": _View(2.2, 0.25, follows=False),
+    "swimmer.xml": _View(4.2, 0.0, -55.0),
+}
+_FLOOR_GREYS = (215, 235)
+_SUNLIGHT = np.array([0.0, 0.6, -0.8])
+_MOST_GEOMS = 1000
+
+
+class Camera:
+    """Draws poses with its own copy of the model, so that restyling cannot touch the physics."""
+
+    def __init__(self, task: Task, width: int, height: int) -> None:
+        self._model = task.load_model()
+        _restyle(self._model, width, height)
+        self._data = mujoco.MjData(self._model)
+        self._view = _VIEWS.get(task.xml, _View())
+        self._scene = mujoco.MjvScene(self._model, _MOST_GEOMS)
+        self._scene.flags[mujoco.mjtRndFlag.mjRND_FOG] = True
+        self._scene.flags[mujoco.mjtRndFlag.mjRND_SKYBOX] = False
+        self._scene.flags[mujoco.mjtRndFlag.mjRND_REFLECTION] = False
+        self._frame = mujoco.MjrRect(0, 0, width, height)
+
+        # `mujoco.Renderer` is tied to the library that MUJOCO_GL named when MuJoCo was imported.
+        library = choose_library()
+        module = library if library in ("egl", "osmesa", "cgl") else "glfw"
+        self._gl = importlib.import_module(f"mujoco.{module}").GLContext(width, height)
+        self._gl.make_current()
+        self._context = mujoco.MjrContext(self._model, mujoco.mjtFontScale.mjFONTSCALE_100)
+        mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
+
+    def draw(self, qpos: np.ndarray) -> np.ndarray:
+        """The robot in this pose, `[height, width, 3]`."""
+        model, data = self._model, self._data
+        data.qpos[:] = qpos
+        mujoco.mj_fwdPosition(model, data)
+        # At a fixed height, or the horizon would bounce with every stride.
+        x, y = data.subtree_com[TORSO, :2] if self._view.follows else (0.0, 0.0)
+        eye = mujoco.MjvCamera()
+        eye.lookat[:] = x, y, self._view.target_height
+        eye.distance, eye.elevation = self._view.distance, self._view.elevation
+        data.light_xpos[:] = eye.lookat - 3 * _SUNLIGHT  # Shadows fall only near the light.
+        data.light_xdir[:] = _SUNLIGHT
+
+        mujoco.mjv_updateCamera(model, data, eye, self._scene)  # The floor is laid around it.
+        everything = mujoco.mjtCatBit.mjCAT_ALL
+        mujoco.mjv_updateScene(model, data, mujoco.MjvOption(), None, eye, everything, self._scene)
+        _add_backdrop(self._scene, behind=eye.lookat)
+        pixels = np.empty((self._frame.height, self._frame.width, 3), np.uint8)
+        self._gl.make_current()
+        mujoco.mjr_render(self._frame, self._scene, self._context)
+        mujoco.mjr_readPixels(pixels, None, self._frame, self._context)
+        return pixels[::-1]
+
+    def close(self) -> None:
+        self._gl.make_current()
+        self._context.free()
+        self._gl.free()
+
+
+def _add_backdrop(scene: mujoco.MjvScene, behind: np.ndarray) -> None:
+    """A wall deep in the fog, since MuJoCo leaves black whatever nothing covers."""
+    size, position = np.array([30.0, 0.1, 30.0]), behind + np.array([0.0, 12.0, 0.0])
+    wall, white = scene.geoms[scene.ngeom], np.ones(4, np.float32)
+    mujoco.mjv_initGeom(wall, mujoco.mjtGeom.mjGEOM_BOX, size, position, np.eye(3).ravel(), white)
+    wall.category = mujoco.mjtCatBit.mjCAT_DECOR  # It casts no shadow.
+    scene.ngeom += 1
+
+
+def _restyle(model: mujoco.MjModel, width: int, height: int) -> None:
+    """A pale floor without end that fades to white, which prints well and compresses well."""
+    model.vis.global_.offwidth, model.vis.global_.offheight = width, height
+    model.vis.quality.shadowsize = 1024
+    model.vis.rgba.fog[:] = 1.0
+    model.stat.extent = 2.0  # The unit of the distances in `vis.map`.
+    model.vis.map.fogstart, model.vis.map.fogend, model.vis.map.zfar = 2.5, 6.0, 10.0
+    model.vis.headlight.ambient[:], model.vis.headlight.diffuse[:] = 0.5, 0.3
+    model.light_diffuse[:] = 0.3
+    for floor in np.flatnonzero(model.geom_type == mujoco.mjtGeom.mjGEOM_PLANE):
+        material = model.geom_matid[floor]
+        model.geom_size[floor] = 0.0, 0.0, 1.0  # Fast robots outrun the floor that is drawn.
+        model.geom_rgba[floor] = 1.0
+        model.mat_texuniform[material], model.mat_texrepeat[material] = True, 1.0
+        model.mat_specular[material] = 0.0
+        texture = model.tex(model.mat_texid[material, mujoco.mjtTextureRole.mjTEXROLE_RGB])
+        texture.data[:] = np.where(texture.data > 0, *_FLOOR_GREYS)

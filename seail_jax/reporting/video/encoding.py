@@ -1,0 +1,84 @@
+"""Writing frames as a GIF or an MP4."""
+
+import contextlib
+import importlib.util
+import itertools
+import shutil
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from PIL import Image
+
+from seail_jax.errors import InputError
+from seail_jax.files import atomic_write
+
+_Encoder = Callable[[BinaryIO, Iterator[Image.Image], float], None]
+
+_GIF_COLOURS = 48
+_GIF_TICK_MILLISECONDS = 10
+_PALETTE_FRAMES = 16
+# The form that every browser plays, which needs even sides.
+_H264 = "-c:v libx264 -pix_fmt yuv420p -vf scale=ceil(iw/2)*2:ceil(ih/2)*2 -movflags +faststart"
+
+
+def check_format(path: Path) -> None:
+    """Refuses a file that `write_video` could not write."""
+    _encoder(path)
+
+
+def write_video(path: Path, frames: Iterable[Image.Image], frame_seconds: float) -> None:
+    """Writes at least one frame, in the format that the end of the file's name asks for."""
+    encode = _encoder(path)
+    with atomic_write(path) as file:
+        encode(file, iter(frames), frame_seconds)
+
+
+def _encoder(path: Path) -> _Encoder:
+    suffix = path.suffix.lower()
+    if suffix == ".gif":
+        return _encode_gif
+    if suffix != ".mp4":
+        raise InputError(f"--out must end in .gif or .mp4, not {path.name!r}.")
+    if importlib.util.find_spec("imageio_ffmpeg") is None:
+        raise InputError("MP4 needs imageio-ffmpeg: add the `video` extra, or write a .gif.")
+    return _encode_mp4
+
+
+def _encode_gif(file: BinaryIO, frames: Iterator[Image.Image], frame_seconds: float) -> None:
+    pictures = list(frames)
+    # With one palette and no dithering, still pixels stay equal, and are stored only once.
+    sample = np.vstack([np.asarray(p) for p in pictures[:: len(pictures) // _PALETTE_FRAMES or 1]])
+    palette = Image.fromarray(sample).quantize(_GIF_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)
+    # Rounding the moments and not the delays keeps the clock from drifting.
+    moments = np.arange(len(pictures) + 1) * 1000 * frame_seconds
+    delays = np.diff(np.round(moments / _GIF_TICK_MILLISECONDS)) * _GIF_TICK_MILLISECONDS
+    durations = delays.tolist() if rest else delays.item()
+    first.save(file, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+
+
+def _encode_mp4(file: BinaryIO, frames: Iterator[Image.Image], frame_seconds: float) -> None:
+    import imageio_ffmpeg
+
+    first = next(frames)
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder) / "video.mp4"
+        source = f"-f rawvideo -pix_fmt rgb24 -s {first.width}x{first.height}"
+        options = f"-loglevel error {source} -r {1 / frame_seconds} -i - {_H264}".split()
+        # The library's own writer forks, which is unsafe beside JAX's threads.
+        command = [imageio_ffmpeg.get_ffmpeg_exe(), *options, str(scratch)]
+        with (
+            contextlib.suppress(BrokenPipeError),  # The exit status tells of that.
+            subprocess.Popen(command, stdin=subprocess.PIPE) as ffmpeg,
+        ):
+            assert ffmpeg.stdin is not None
+            for frame in itertools.chain([first], frames):
+                ffmpeg.stdin.write(frame.tobytes())
+        if ffmpeg.returncode:
+            raise OSError(f"ffmpeg failed with status {ffmpeg.returncode}.")
+        with scratch.open("rb") as encoded:
+            shutil.copyfileobj(encoded, file)

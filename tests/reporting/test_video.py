@@ -1,0 +1,152 @@
+"""`seail video`, and real rendering where there is an OpenGL library."""
+
+import contextlib
+
+import gymnasium
+import jax
+import numpy as np
+import pytest
+from PIL import Image, ImageSequence
+
+from seail_jax.cli import video
+from seail_jax.envs.registry import env_spec
+from seail_jax.envs.tasks import TASKS
+from seail_jax.errors import InputError
+from seail_jax.networks.policy import Actor, Normalizer, PolicyNetwork
+from seail_jax.policy import Policy, write_policy
+from seail_jax.reporting.video.camera import Camera
+from seail_jax.reporting.video.gl import choose_library
+from seail_jax.spec import EnvSpec
+
+
+class Lamp(gymnasium.Env):
+    """Brightens for three steps."""
+
+    observation_space = gymnasium.spaces.Box(0, 255, (1,))
+    action_space = gymnasium.spaces.Discrete(2)
+
+    def __init__(self, render_mode=None):
+        self.render_mode = render_mode
+
+    def reset(self, *, seed=None, options=None):
+        self.level = np.zeros(1, np.float32)
+        return self.level, {}
+
+    def step(self, action):
+        self.level = self.level + 80
+        return self.level, 1.0, self.level[0] == 240, False, {}
+
+    def render(self):
+        assert self.render_mode == "rgb_array"
+        return np.full((10, 20, 3), self.level, np.uint8)
+
+
+class VisibleLamp(Lamp):
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 10}  # noqa: RUF012
+
+
+@pytest.fixture(autouse=True)
+def _workplace(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for kind in (Lamp, VisibleLamp):
+        spec = gymnasium.envs.registration.EnvSpec(f"{kind.__name__}-v0", kind)
+        monkeypatch.setitem(gymnasium.registry, spec.id, spec)
+
+
+@pytest.fixture
+def _opengl():
+    try:
+        choose_library()
+    except InputError as error:
+        pytest.skip(str(error))
+
+
+def untrained_policy(folder, spec):
+    size = spec.observation_size
+    network = PolicyNetwork((4,), spec.action_size, spec.discrete)
+    params = network.init(jax.random.key(0), np.zeros(size))
+    actor = Actor(params, Normalizer(np.zeros(size), np.ones(size), np.array(10.0)))
+    write_policy(folder / "policy.npz", Policy(spec, 0, network, actor))
+    return "policy.npz"
+
+
+def read_gif(path):
+    with Image.open(path) as gif:
+        return np.array([frame.convert("RGB") for frame in ImageSequence.Iterator(gif)], int)
+
+
+def robot_pixels(picture):
+    """The floor and the sky are grey, and robots are not."""
+    return np.ptp(picture, axis=-1) > 30
+
+
+@pytest.mark.usefixtures("_opengl")
+def test_a_bundled_expert_under_its_v2_id(capsys):
+    video.main(["bundled:HalfCheetah-v2", "--seconds", "0.3", "--width", "64"])
+    frames = read_gif("video.gif")
+    assert frames.shape == (6, 48, 64, 3)
+    assert all(robot_pixels(frame).sum() > 20 for frame in frames)
+    assert "first 6 steps" in capsys.readouterr().out
+
+
+@pytest.mark.usefixtures("_opengl")
+@pytest.mark.parametrize("name", [name for name in TASKS if name.endswith("v5")])
+def test_the_camera_frames_the_whole_robot_wherever_it_is(name):
+    qpos = TASKS[name].load_model().qpos0.copy()
+    qpos[0] = 0.5 if name.startswith("InvertedPendulum") else 300.0
+    with contextlib.closing(Camera(TASKS[name], 64, 48)) as camera:
+        picture = camera.draw(qpos)
+    robot = robot_pixels(picture)
+    assert 15 < robot.sum() == robot[1:-1, 1:-1].sum()
+    assert picture[0].min() > 150
+    assert (picture[-1].mean() < 250) == (not name.startswith("InvertedPendulum"))  # The floor.
+
+
+@pytest.mark.usefixtures("_opengl")
+def test_gymnasiums_own_mujoco_environments(tmp_path):
+    policy = untrained_policy(tmp_path, env_spec("Reacher-v5"))
+    video.main([policy, "--seconds", "0.01", "--width", "64"])
+    (frame,) = read_gif("video.gif")
+    assert robot_pixels(frame).any()
+
+
+def test_a_gymnasium_environment_draws_itself(tmp_path, capsys):
+    policy = untrained_policy(tmp_path, env_spec("VisibleLamp-v0"))
+    video.main([policy, "--width", "40", "--out", "films/lamp.gif"])
+    frames = read_gif("films/lamp.gif")
+    assert (frames.shape, frames[:, 0, 0, 0].tolist()) == ((3, 20, 40, 3), [80, 160, 240])
+    assert "a whole episode of 3 steps (return 3.0)" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("physics", "message"),
+    [("gymnasium", "no rgb_array"), ("brax-spring", "Brax"), ("custom", "your own JAX")],
+)
+def test_what_cannot_be_drawn_says_so(tmp_path, physics, message):
+    policy = untrained_policy(tmp_path, EnvSpec("Lamp-v0", 1, 2, physics=physics))
+    with pytest.raises(InputError, match=message):
+        video.main([policy])
+    assert [path.name for path in tmp_path.iterdir()] == [policy]
+
+
+def test_a_broken_mujoco_gl_is_one_error(monkeypatch):
+    monkeypatch.setenv("MUJOCO_GL", "crayons")
+    with pytest.raises(InputError, match="MUJOCO_GL=crayons"):
+        video.main(["bundled:HalfCheetah-v4"])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--seconds 0", "--seconds"),
+        ("--seconds nan", "--seconds"),
+        ("--width 5000", "--width"),
+        ("--start-seed -1", "--start-seed"),
+        ("--out a.avi", r"\.gif or \.mp4"),
+        ("--out mine.gif", "--overwrite"),
+    ],
+)
+def test_bad_flags_are_refused_before_the_run_is_read(tmp_path, flags, message):
+    (tmp_path / "mine.gif").touch()
+    with pytest.raises(InputError, match=message):
+        video.main(["missing", *flags.split()])
