@@ -1,0 +1,145 @@
+"""A report's tables: rounded for reading, or in full as CSV."""
+
+import csv
+import io
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from seail_jax.reporting.series import Series
+from seail_jax.reporting.statistics import CONFIDENCE
+from seail_jax.reporting.text import spreadsheet_text
+
+_MISSING = "n/a"
+_TEXT_COLUMNS = {"Environment", "Run", "Notes", "Method", "Preset", "Back end", "Hardware"}
+
+
+class Column(NamedTuple):
+    title: str
+    numeric: bool
+
+
+class Table(NamedTuple):
+    """Plain text, for each format to escape and lay out."""
+
+    title: str
+    caption: str
+    columns: list[Column]
+    rows: list[tuple[str, ...]]
+
+
+def readable_tables(series: Sequence[Series]) -> list[Table]:
+    """What each run reached, and how it was trained. As one table they would fit no page."""
+    return [
+        _table(
+            "Returns",
+            "Deterministic returns of the final policies, over seeds. IQM is the interquartile "
+            "mean, with its bootstrap interval. Share is the mean over the demonstrator's return. "
+            "An unfinished run shows its latest evaluation.",
+            [_returns_row(one) for one in series],
+        ),
+        _table(
+            "Setup",
+            "Steps and pairs are for each seed. Wall time is for the whole job: every seed and "
+            "sweep point, with compilation and evaluation.",
+            [_setup_row(one) for one in series],
+        ),
+    ]
+
+
+def to_csv(series: Sequence[Series]) -> str:
+    """Both tables side by side, unrounded, with an empty cell for what is not known."""
+    records = [_record(one) for one in series]
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerow(records[0])
+    writer.writerows(map(_csv_cell, record.values()) for record in records)
+    return text.getvalue()
+
+
+def duration(seconds: float) -> str:
+    """Wall time in the unit that suits it.
+
+    >>> duration(42.04), duration(150), duration(9000)
+    ('42.0 s', '2.5 min', '2.5 h')
+    """
+    unit, length = time_unit(seconds)
+    return f"{seconds / length:.1f} {unit}"
+
+
+def time_unit(seconds: float) -> tuple[str, int]:
+    """The largest unit that fits twice into `seconds`, and its length in seconds."""
+    if seconds >= 2 * 3600:
+        return "h", 3600
+    return ("min", 60) if seconds >= 2 * 60 else ("s", 1)
+
+
+def _table(title: str, caption: str, rows: list[dict[str, str]]) -> Table:
+    titles = [name for name in rows[0] if any(row[name] for row in rows)]
+    # The points of a sweep share one setup.
+    distinct = dict.fromkeys(tuple(row[name] for name in titles) for row in rows)
+    columns = [Column(name, numeric=name not in _TEXT_COLUMNS) for name in titles]
+    return Table(title, caption, columns, list(distinct))
+
+
+def _returns_row(series: Series) -> dict[str, str]:
+    estimate = series.estimate
+    style = ",.3f" if abs(estimate.mean) < 10 else ",.1f"
+    interval = f"{estimate.iqm_low:{style}} to {estimate.iqm_high:{style}}"
+    return {
+        "Environment": series.setup.env,
+        "Run": series.label,
+        "Seeds": str(estimate.seeds),
+        "Mean": _format(estimate.mean, style),
+        "Std. error": _format(estimate.standard_error, style),
+        "IQM": _format(estimate.iqm, style),
+        f"{CONFIDENCE:.0%} interval": interval if _known(estimate.iqm_low) else _MISSING,
+        "Share": _format(series.share, ".0%"),
+        "Notes": "; ".join(series.notes),
+    }
+
+
+def _setup_row(series: Series) -> dict[str, str]:
+    setup = series.setup
+    return {
+        "Environment": setup.env,
+        "Run": series.run,
+        "Method": setup.method,
+        "Preset": _format(setup.preset, ""),
+        "Back end": setup.backend,
+        "Hardware": setup.hardware,
+        "Demonstrator": _format(series.demonstrator_return, ",.1f"),
+        "Pairs": _format(setup.pairs, ","),
+        "Steps": f"{series.outcome.steps:,}",
+        "Wall time": duration(series.outcome.seconds),
+    }
+
+
+def _record(series: Series) -> dict[str, Any]:
+    return {
+        "run": series.run,
+        "setting": series.setting,
+        **series.setup._asdict(),
+        "steps": series.outcome.steps,
+        "seconds": series.outcome.seconds,
+        **series.estimate._asdict(),
+        "demonstrator_return": series.demonstrator_return,
+        "share": series.share,
+        "finished": series.finished,
+        "diverged_seeds": len(series.diverged),
+        "notes": "; ".join(series.notes),
+    }
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return spreadsheet_text(value)
+    return value if _known(value) else None
+
+
+def _format(value: Any, style: str) -> str:
+    return format(value, style) if _known(value) else _MISSING
+
+
+def _known(value: Any) -> bool:
+    return math.isfinite(value) if isinstance(value, float) else value is not None
