@@ -61,6 +61,11 @@ def minibatches(key: Array, data: Tree, steps: int, batch_size: int) -> Tree:
     return jax.tree.map(lambda x: x[order], data)
 
 
+def adam(learning_rate: float) -> optax.GradientTransformation:
+    """Adam on all weights as one vector, which compiles to one kernel instead of hundreds."""
+    return optax.flatten(optax.adam(learning_rate))
+
+
 def descend(
     loss: Callable[[Any, Any], tuple[Array, Metrics]],
     optimizer: optax.GradientTransformation,

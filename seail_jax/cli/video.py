@@ -73,7 +73,7 @@ def _open_env(spec: EnvSpec, width: int) -> gymnasium.Env:
         task_env = TaskEnv(TASKS[spec.name], width)
         return gymnasium.wrappers.TimeLimit(task_env, spec.max_episode_steps)
     if spec.physics == "gymnasium":
-        with gym._create(spec.name) as env:
+        with gym.create(spec.name) as env:
             return with_pictures(env)
     source = "your own JAX environment" if spec.physics == "custom" else "Brax"
     raise InputError(

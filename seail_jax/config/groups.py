@@ -29,7 +29,7 @@ class RolloutConfig:
     """Parallel environments for each seed."""
     length: Size = 200
     """Steps in each environment for each iteration."""
-    short_envs: Count = 25
+    short_envs: Count = 15
     """How many of the environments restart early, to practise starting from rest."""
     short_episode_steps: Size = 250
     """Where those environments' episodes are cut."""
@@ -62,7 +62,7 @@ class PolicyConfig:
     """Widths of the tanh layers."""
     initial_log_std: float = -0.7
     """Log of the starting exploration noise, with action bounds at -1 and 1."""
-    averaging: Share = 0.0
+    averaging: Share = 0.8
     """Decay of the moving average of weights that is evaluated and saved; 0 keeps the latest."""
 
 
@@ -162,7 +162,7 @@ class ReprConfig:
     """Widths of the state encoder's tanh layers."""
     state_embedding_size: Size = 100
     """Width of a state's embedding."""
-    action_channels: tuple[Size, ...] = (64, 64, 64, 128, 256, 256)
+    action_channels: tuple[Size, ...] = (64, 64)
     """Channels of the action encoder's convolutions."""
     action_kernel_size: Count = 0
     """Kernel along the action axis; 0 takes the action's dimensions as channels instead."""

@@ -23,12 +23,13 @@ _DEFAULT_TIME_LIMIT = 27_000
 
 def make(name: str) -> HostEnv:
     """The environment `name`, which may be written `module:Env-v0` to import it first."""
-    create = functools.partial(_create, name)
-    with contextlib.closing(create()) as env:
-        return HostEnv(_describe(name, env), functools.partial(GymBatch, create))
+    create_one = functools.partial(create, name)
+    with contextlib.closing(create_one()) as env:
+        return HostEnv(_describe(name, env), functools.partial(GymBatch, create_one))
 
 
-def _create(name: str) -> gymnasium.Env:
+def create(name: str) -> gymnasium.Env:
+    """One stock environment."""
     module, _, env_id = name.rpartition(":")
     if module:
         try:

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from seail_jax.batches import Metrics, Transitions, descend, merge_time_and_envs, minibatches
+from seail_jax.batches import Metrics, Transitions, adam, descend, merge_time_and_envs, minibatches
 from seail_jax.config.groups import ValueConfig
 from seail_jax.networks.mlp import Params, ScalarMLP
 
@@ -55,7 +55,7 @@ def generalized_advantages(
 
 def init(config: ValueConfig, key: Array, observation_size: int) -> CriticState:
     params = ScalarMLP(config.hidden_sizes).init(key, jnp.zeros(observation_size))
-    return CriticState(params, optax.adam(config.learning_rate).init(params))
+    return CriticState(params, adam(config.learning_rate).init(params))
 
 
 def update(
@@ -75,7 +75,7 @@ def update(
     targets = merge_time_and_envs((batch.observation, advantages + values))
     params, optimizer, metrics = descend(
         functools.partial(_loss, config),
-        optax.adam(config.learning_rate),
+        adam(config.learning_rate),
         *state,
         minibatches(key, targets, config.steps, config.batch_size),
     )

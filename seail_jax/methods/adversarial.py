@@ -9,7 +9,7 @@ import optax
 from jax import Array
 
 from seail_jax import losses
-from seail_jax.batches import Metrics, Pairs, Transitions, descend, minibatches
+from seail_jax.batches import Metrics, Pairs, Transitions, adam, descend, minibatches
 from seail_jax.config.groups import DiscriminatorConfig
 from seail_jax.methods.interface import Problem
 from seail_jax.networks.mlp import Params
@@ -19,7 +19,7 @@ Logits = Callable[[Params, Pairs], Array]
 
 
 def optimizer(config: DiscriminatorConfig) -> optax.GradientTransformation:
-    return optax.adam(config.learning_rate)
+    return adam(config.learning_rate)
 
 
 def reward(logits: Logits, params: Params, batch: Transitions) -> Array:

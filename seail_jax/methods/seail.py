@@ -9,12 +9,13 @@ import optax
 from jax import Array
 
 from seail_jax import losses
-from seail_jax.batches import Metrics, Pairs, Transitions, descend, minibatches
+from seail_jax.batches import Metrics, Pairs, Transitions, adam, descend, minibatches
 from seail_jax.corruption import swap_corruption
 from seail_jax.methods import adversarial
 from seail_jax.methods.interface import Problem
 from seail_jax.networks.mlp import MLP, Params, ScalarMLP
 from seail_jax.networks.representation import ActionEncoder, ForwardModel
+from seail_jax.randomness import draw
 
 
 class SeailState(NamedTuple):
@@ -48,7 +49,7 @@ def init(problem: Problem, key: Array) -> SeailState:
         encoders,
         forward_model,
         discriminator,
-        optax.adam(config.repr.learning_rate).init((encoders, forward_model)),
+        adam(config.repr.learning_rate).init((encoders, forward_model)),
         adversarial.optimizer(config.discriminator).init((encoders, discriminator)),
     )
 
@@ -66,7 +67,7 @@ def update(
     batch_key, view_key, gail_key = jax.random.split(key, 3)
     (encoders, forward_model), repr_optimizer, repr_metrics = descend(
         functools.partial(_repr_loss, problem),
-        optax.adam(config.learning_rate),
+        adam(config.learning_rate),
         (state.encoders, state.forward_model),
         state.repr_optimizer,
         (
@@ -129,7 +130,7 @@ def _repr_loss(
     z_states, z_actions = _encode(networks, encoders, Pairs(jnp.stack(states), jnp.stack(actions)))
     z, z_next, z_corrupted = z_states
 
-    noise = jax.random.normal(noise_key, (len(z), config.noise_size))
+    noise = draw(jax.random.normal, noise_key, (len(z), config.noise_size))
     predicted = networks.forward_model.apply(forward_model, z, z_actions[0], noise)
     terms = {
         "forward_loss": losses.forward_info_nce(

@@ -11,6 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from seail_jax.randomness import draw
+
 
 class Gaussian(NamedTuple):
     """Independent normal actions. Both fields are `[..., action_size]`."""
@@ -20,7 +22,7 @@ class Gaussian(NamedTuple):
 
     @staticmethod
     def noise(key: Array, shape: tuple[int, ...]) -> Array:
-        return jax.random.normal(key, shape)
+        return draw(jax.random.normal, key, shape)
 
     def sample(self, noise: Array) -> Array:
         return self.mean + jnp.exp(self.log_std) * noise
@@ -54,7 +56,7 @@ class Categorical(NamedTuple):
 
     @staticmethod
     def noise(key: Array, shape: tuple[int, ...]) -> Array:
-        return jax.random.gumbel(key, shape)
+        return draw(jax.random.gumbel, key, shape)
 
     def sample(self, noise: Array) -> Array:
         return jax.nn.one_hot(jnp.argmax(self.logits + noise, axis=-1), self.logits.shape[-1])

@@ -1,17 +1,25 @@
 """The multilayer perceptron that most of the networks are."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import flax.linen as nn
+import jax
 from jax import Array
+
+from seail_jax.randomness import draw
 
 Params = Any  # A pytree of weights, as a module's `init` returns.
 
 
 def dense(features: int, scale: float = 1.0, name: str | None = None) -> nn.Dense:
     """A linear layer that starts out multiplying its input's standard deviation by `scale`."""
-    initializer = nn.initializers.variance_scaling(scale**2, "fan_in", "uniform")
+
+    def initializer(key: Array, shape: Any, dtype: Any = float) -> Array:
+        bound = scale * math.sqrt(3 / shape[0])
+        return draw(jax.random.uniform, key, shape) * (2 * bound) - bound
+
     return nn.Dense(features, kernel_init=initializer, name=name)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
 from seail_jax.batches import Metrics, Transitions
 from seail_jax.learners.agent import AgentState
@@ -72,7 +73,6 @@ def normalized(normalizer: Normalizer, batch: Transitions) -> Transitions:
 
 def unless_diverged(old: TrainState, new: TrainState) -> TrainState:
     """`new`, or `old` for good once any value is not finite. Other members are not affected."""
-    finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(new)]).all()
-    diverged = old.diverged | ~finite
+    diverged = old.diverged | ~jnp.isfinite(ravel_pytree(new)[0]).all()
     kept = jax.tree.map(functools.partial(jnp.where, diverged), old, new)
     return kept._replace(diverged=diverged)

@@ -54,8 +54,9 @@ def train(
     spec, learns_online = simulator.spec, find_method(config.method) is not None
     layout = layout_of(config)
     earlier = open_run(layout.path) if resume and layout and layout.manifest_file.exists() else None
-    if demos is None and config.demos is not None:
-        config = config.override({"demos": Path(config.demos).expanduser().absolute()})
+    # Absolute paths let the run's config file work from any folder.
+    files = {"demos": config.demos, "read.confidence_file": config.read.confidence_file}
+    config = config.override({k: Path(v).expanduser().absolute() for k, v in files.items() if v})
     pairs, description = _pairs_for(config, spec, demos, earlier)
     job = Job(
         config,
@@ -78,7 +79,7 @@ def read_demonstrations(config: Config, spec: EnvSpec) -> Demonstrations:
     """The demonstrations that `config` names, checked against the environment."""
     if config.demos is None:
         return fit_to_env(bundled.demonstrations(spec.name), spec)
-    return load_for_env(Path(config.demos).expanduser(), spec, config.read)
+    return load_for_env(config.demos, spec, config.read)
 
 
 def _pairs_for(
