@@ -13,7 +13,7 @@ test: $(VENV)/.dev
 	@$(PYTEST)
 
 test-slow: $(VENV)/.dev
-	@$(BIN)/pytest --verbose -m slow
+	@$(BIN)/pytest --verbose --capture no -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

@@ -58,7 +58,7 @@ def minibatches(key: Array, data: Tree, steps: int, batch_size: int) -> Tree:
         keys = jax.random.split(key, math.ceil(steps / per_epoch))
         epochs = jax.vmap(lambda key: jax.random.permutation(key, rows))(keys)
         order = epochs[:, : per_epoch * batch_size].reshape(-1, batch_size)[:steps]
-    return jax.tree.map(lambda x: x[order], data)
+    return jax.tree.map(lambda x: jnp.asarray(x)[order], data)
 
 
 def adam(learning_rate: float) -> optax.GradientTransformation:

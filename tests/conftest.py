@@ -1,9 +1,25 @@
+import os
+import shutil
+import tempfile
+
 import pytest
 
-from seail_jax.envs.quiet import quiet_mujoco
+
+def pytest_configure(config):
+    """Tiny runs spend their time compiling. Workers and subprocesses inherit these settings."""
+    if "not slow" not in config.getoption("markexpr") or hasattr(config, "workerinput"):
+        return
+    cache = tempfile.mkdtemp(prefix="seail-jax-tests-")
+    config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
+    os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", cache)
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+    os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+    os.environ.setdefault("JAX_PLATFORMS", "cpu")
 
 
 @pytest.fixture(autouse=True, scope="session")
 def _no_mujoco_log_from_stock_gymnasium():
+    from seail_jax.envs.quiet import quiet_mujoco
+
     with quiet_mujoco():
         yield

@@ -38,4 +38,4 @@ def _comparison(mean: float, demonstrator_return: float | None) -> str:
         return ""
     if demonstrator_return <= 0:  # A share of a negative return would mislead.
         return f"; the demonstrator's is {demonstrator_return:,.1f}"
-    return f", {mean / demonstrator_return:.0%} of the demonstrator's {demonstrator_return:,.1f}"
+    return f", {mean / demonstrator_return:z.0%} of the demonstrator's {demonstrator_return:,.1f}"

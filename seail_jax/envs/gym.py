@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import gymnasium
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box, Discrete, flatdim
 
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.envs.quiet import quiet_mujoco
@@ -30,6 +30,8 @@ def make(name: str) -> HostEnv:
 
 def create(name: str) -> gymnasium.Env:
     """One stock environment."""
+    if name in TASKS and name.endswith("-v2"):
+        return _padded(create(name.replace("-v2", "-v4")), TASKS[name].zero_padding)
     module, _, env_id = name.rpartition(":")
     if module:
         try:
@@ -48,6 +50,12 @@ def create(name: str) -> gymnasium.Env:
             return gymnasium.make(env_id, disable_env_checker=True, **options)  # type: ignore[arg-type]
     except (gymnasium.error.Error, ImportError) as error:
         raise InputError(f"Gymnasium cannot make {name}: {error}") from error
+
+
+def _padded(env: gymnasium.Env, zeros: int) -> gymnasium.Env:
+    """Gymnasium can no longer make the -v2 tasks, so they are -v4 with -v2's observations."""
+    space = Box(-np.inf, np.inf, (flatdim(env.observation_space) + zeros,), np.float64)
+    return gymnasium.wrappers.TransformObservation(env, lambda x: np.pad(x, (0, zeros)), space)
 
 
 def _register_atari() -> None:

@@ -16,13 +16,13 @@ with contextlib.redirect_stdout(io.StringIO()):
 # Newton and line-search iterations for each model: the cheapest that keep parity with native
 # MuJoCo. docs/backends.md has the measurements.
 _FAST_SOLVER = {
-    "ant.xml": (4, 6),
-    "half_cheetah.xml": (4, 6),
-    "hopper.xml": (4, 6),
-    "inverted_pendulum.xml": (4, 6),
-    "swimmer.xml": (4, 6),
-    "walker2d.xml": (4, 6),
-    "walker2d_v5.xml": (4, 6),
+    "ant.xml": (6, 4),
+    "half_cheetah.xml": (4, 4),
+    "hopper.xml": (2, 4),
+    "inverted_pendulum.xml": (2, 4),
+    "swimmer.xml": (2, 4),
+    "walker2d.xml": (4, 4),
+    "walker2d_v5.xml": (4, 4),
 }
 
 

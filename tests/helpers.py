@@ -1,0 +1,108 @@
+"""Small environments and settings that keep end-to-end tests quick."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from seail_jax import Config, Demonstrations, EnvSpec
+
+ROOT = Path(__file__).parents[1]
+
+TINY_EXPERT = {
+    "rollout.envs": 4,
+    "rollout.length": 25,
+    "policy.hidden_sizes": (8,),
+    "value.hidden_sizes": (8,),
+    "value.steps": 2,
+    "ppo.steps": 2,
+    "job.eval_episodes": 1,
+    "job.final_episodes": 1,
+}
+TINY = TINY_EXPERT | {
+    "pairs": 20,
+    "rollout.short_envs": 2,
+    "rollout.short_episode_steps": 30,
+    "cloning.steps": 5,
+    "discriminator.hidden_sizes": (8,),
+    "discriminator.steps": 2,
+    "repr.state_hidden_sizes": (8,),
+    "repr.state_embedding_size": 6,
+    "repr.action_channels": (4,),
+    "repr.forward_hidden_sizes": (8,),
+    "repr.steps": 2,
+}
+
+
+def tiny_config(**settings):
+    """Two seeds and three iterations of 100 steps. Write `a__b` for the setting `a.b`."""
+    named = {name.replace("__", "."): value for name, value in settings.items()}
+    return Config(env="Hopper-v4", seeds=2, steps=300).override(TINY | named)
+
+
+def as_flags(settings):
+    flags = []
+    for name, value in settings.items():
+        flags += [f"--{name.replace('_', '-')}", *map(str, np.atleast_1d(value))]
+    return flags
+
+
+def start_python(*arguments, cwd=None, **environment):
+    return subprocess.Popen(
+        [sys.executable, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        cwd=cwd,
+        env=os.environ | {"PYTHONPATH": str(ROOT)} | environment,
+    )
+
+
+def start_seail(*arguments, **options):
+    return start_python("-m", "seail_jax", *arguments, **options)
+
+
+def finish(process):
+    """The output of a process that must succeed."""
+    try:
+        out, err = process.communicate(timeout=600)
+    finally:
+        process.kill()
+    assert process.returncode == 0, err
+    return out, err
+
+
+def weights(policy):
+    return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(policy.actor.params)])
+
+
+def untimed(rows):
+    return [{name: value for name, value in row.items() if name != "seconds"} for row in rows]
+
+
+class Homing:
+    """A point that should move to (1, -1). Episodes never end early, so survival earns nothing."""
+
+    spec = EnvSpec("Homing", 2, 2, (-1, -1), (1, 1), max_episode_steps=40)
+    goal = np.float32([1, -1])
+
+    def reset(self, key):
+        position = jax.random.uniform(key, (2,), minval=-1)
+        return position, position
+
+    def step(self, position, action):
+        position = position + 0.2 * action
+        return position, position, -jnp.linalg.norm(position - self.goal), jnp.asarray(False)
+
+    @classmethod
+    def demonstrations(cls, goal=None):
+        position, steps = np.random.default_rng(0).uniform(-1, 1, (10, 2)), []
+        for _ in range(40):
+            action = np.clip(2 * ((cls.goal if goal is None else goal) - position), -1, 1)
+            steps.append((position, action))
+            position = position + 0.2 * action
+        return Demonstrations(*(np.concatenate(column) for column in zip(*steps, strict=True)))

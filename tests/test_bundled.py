@@ -1,0 +1,36 @@
+"""The experts and demonstrations that ship in the package."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from seail_jax import bundled
+from seail_jax.demos import fit_to_env
+from seail_jax.envs import native
+from seail_jax.envs.tasks import TASKS
+from seail_jax.training.evaluation import score
+
+PAPER_EXPERTS = {"Ant": 4787, "HalfCheetah": 5455, "Hopper": 3531, "Swimmer": 280, "Walker2d": 3685}
+
+
+@pytest.mark.filterwarnings("error::seail_jax.InputWarning")
+@pytest.mark.parametrize("name", TASKS)
+def test_every_task_has_demonstrations_by_its_bundled_expert(name):
+    demos = fit_to_env(bundled.demonstrations(name), TASKS[name].spec(name))
+    assert len(demos.episode_returns) == 4
+    np.testing.assert_allclose(bundled.policy(name)(demos.observations), demos.actions, atol=1e-4)
+
+
+@pytest.mark.parametrize("task", PAPER_EXPERTS)
+def test_experts_come_near_the_papers_and_have_weaker_stages(task):
+    name = f"{task}-v4"
+    policies = [bundled.policy(name, stage) for stage in (1, 4, None)]
+    returns = np.median(score(native.make(name), policies, 3, [0] * 3).deterministic, axis=1)
+    assert returns[-1] >= 0.85 * PAPER_EXPERTS[task]
+    assert returns[0] < returns[1] < returns[2]
+
+
+def test_the_data_stays_small():
+    files = Path(bundled.__file__).parent.rglob("*.npz")
+    assert 0 < sum(file.stat().st_size for file in files) < 10_000_000

@@ -1,0 +1,69 @@
+import json
+
+import numpy as np
+import pytest
+
+from seail_jax import Config, ExpertConfig, InputError
+from seail_jax.config.files import manifest_of, read_config
+from seail_jax.config.parsing import validated
+from seail_jax.config.sweep import members
+
+SETTINGS = {"env": "Ant-v2", "preset": "paper", "steps": 1e6, "trpo": {"max_kl": 0.02}}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+def test_a_file_of_settings_overrides_its_preset(encoding, tmp_path):
+    path = tmp_path / "settings.json"
+    path.write_text(json.dumps(SETTINGS, indent=1), encoding, newline="\r\n")
+    config = read_config(path, expert=False)
+    assert (config.steps, config.trpo.max_kl, config.value.discount) == (1_000_000, 0.02, 0.995)
+
+
+@pytest.mark.parametrize("kind", [Config, ExpertConfig])
+def test_settings_round_trip_through_a_manifest(kind, tmp_path):
+    config = kind().override(
+        {"policy.hidden_sizes": [3, 4], "sweep": {"value.discount": np.linspace(0.5, 1, 3)}}
+    )
+    (tmp_path / "config.json").write_text(json.dumps(manifest_of(config)))
+    assert read_config(tmp_path / "config.json", kind is ExpertConfig) == config
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "not valid JSON"),
+        ("[1]", "one JSON object"),
+        ('{"seeds": 2, "seeds": 3}', "'seeds' is given twice"),
+        ('{"trpo.max_kl": 1, "trpo": {"max_kl": 2}}', "trpo.max_kl is given twice"),
+        ('{"seeds": 2.5}', "seeds must be a whole number"),
+        ('{"seeds": true}', "seeds must be a whole number"),
+        ('{"trpo": {"max_kl": "0,01"}}', "trpo.max_kl must be a finite number"),
+        ('{"inputs": {"normalize": "false"}}', "must be true or false"),
+        ('{"policy": {"hidden_sizes": 64}}', "must be a list"),
+        ('{"policy": {"hidden_sizes": [64, 0]}}', "must be at least 1"),
+        ('{"trpo": {"maxkl": 1}}', "Did you mean 'trpo.max_kl'"),
+        ('{"preset": ["fast"]}', "Unknown preset"),
+        ('{"format_version": 2, "config": {}}', "Upgrade seail-jax"),
+    ],
+)
+def test_a_bad_file_is_named_with_its_fault(text, message, tmp_path):
+    (tmp_path / "settings.json").write_text(text)
+    with pytest.raises(InputError, match=message) as error:
+        read_config(tmp_path / "settings.json", expert=False)
+    assert "settings.json" in str(error.value)
+
+
+def test_settings_made_in_python_are_checked_too():
+    with pytest.raises(InputError, match="pairs must be at least 1"):
+        validated(Config(pairs=0))
+    with pytest.raises(InputError, match="trpo must be a TrpoConfig"):
+        validated(Config(trpo={"max_kl": 1}))
+    with pytest.raises(InputError, match="preset is chosen when"):
+        Config().override({"preset": "paper"})
+
+
+def test_members_are_seeds_within_grid_points():
+    grid = {"trpo.max_kl": (0.1, 0.2), "value.discount": (0.5, 0.6, 0.7)}
+    found = members(Config(seed=7, seeds=2, sweep=grid))
+    assert len(found) == 12
+    assert found[3] == ("point_1_seed_8", 8, 1, {"trpo.max_kl": 0.1, "value.discount": 0.6})

@@ -1,0 +1,114 @@
+"""One job on one device, in chunks, on two devices and on two processes."""
+
+import socket
+
+import jax
+import numpy as np
+import pytest
+
+import seail_jax
+from seail_jax import InputError
+from seail_jax.runs.folder import open_run
+from seail_jax.training.placement import MemberMap
+from tests.helpers import TINY, as_flags, finish, start_python, start_seail, weights
+
+TWO_DEVICES = {"JAX_NUM_CPU_DEVICES": "2"}
+
+
+def train_flags(backend, steps=200):
+    # Three members do not divide evenly between two devices or two processes.
+    job = {"env": "InvertedPendulum-v4", "method": "gail", "seeds": 1, "steps": steps}
+    grid = ["--sweep", "trpo.max-kl=0.005,0.01,0.02"]
+    return ["train", *as_flags(TINY | job | {"backend": backend}), *grid]
+
+
+def all_weights(folder):
+    return np.stack([weights(seail_jax.load_policy(folder, point=point)) for point in range(3)])
+
+
+def assert_same_sweep(folder, reference):
+    np.testing.assert_allclose(all_weights(folder), all_weights(reference), atol=2e-3)
+    assert np.abs(np.diff(all_weights(reference), axis=0)).max(axis=1).min() > 1e-2
+
+
+@pytest.fixture(scope="module")
+def on_one_device(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("one")
+    finish(start_seail(*train_flags("mjx"), "--out", folder))
+    return folder
+
+
+def test_two_devices_match_one_and_their_checkpoint_opens_on_one(on_one_device, tmp_path):
+    out, _ = finish(start_seail(*train_flags("mjx", steps=100), "--out", tmp_path, **TWO_DEVICES))
+    assert out.startswith("Back end mjx, device 2 x cpu")
+    out, _ = finish(start_seail("train", "--out", tmp_path, "--resume", "--steps", 200))
+    assert out.startswith("Back end mjx, device 1 x cpu")
+    assert_same_sweep(tmp_path, on_one_device)
+
+
+def on_two_processes(*flags):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        cluster = ["--coordinator", f"127.0.0.1:{probe.getsockname()[1]}", "--processes", 2]
+    processes = [start_seail(*flags, *cluster, "--process-id", rank) for rank in (0, 1)]
+    try:
+        return [finish(process)[0] for process in processes]
+    finally:
+        for process in processes:
+            process.kill()
+
+
+def test_two_processes_match_one(on_one_device, tmp_path):
+    leader, follower = on_two_processes(*train_flags("mjx"), "--out", tmp_path)
+    assert "device 2 x cpu" in leader
+    assert "return" not in follower
+    assert_same_sweep(tmp_path, on_one_device)
+    run = open_run(tmp_path)
+    assert [len(run.metrics(member)) for member in run.members] == [3, 3, 3]
+
+
+def test_two_processes_resume_a_host_simulator(tmp_path):
+    finish(start_seail(*train_flags("mujoco"), "--out", tmp_path / "one"))
+    on_two_processes(*train_flags("mujoco", steps=100), "--out", tmp_path / "two")
+    on_two_processes("train", "--out", tmp_path / "two", "--resume", "--steps", 200)
+    assert_same_sweep(tmp_path / "two", tmp_path / "one")
+
+
+def test_each_device_gets_its_own_members():
+    script = (
+        "import jax, numpy; from seail_jax.training.placement import MemberMap\n"
+        "print(MemberMap(lambda x: x + jax.lax.axis_index('members'))(10 * numpy.arange(5)))"
+    )
+    assert finish(start_python("-c", script, **TWO_DEVICES))[0] == "[ 0 10 20 31 41]\n"
+
+
+@pytest.mark.parametrize("chunk_size", [0, 1, 2, 3, 9])
+def test_chunks_give_the_same_result_from_one_program(chunk_size):
+    traces = []
+    mapped = MemberMap(lambda x, shift: traces.append(1) or {"y": x.sum() + shift}, chunk_size)
+    x = np.arange(14).reshape(7, 2)
+    np.testing.assert_array_equal(mapped(x, shift=5)["y"], x.sum(axis=1) + 5)
+    assert len(traces) == 1
+
+
+def with_room_for(members):
+    mapped, widths = MemberMap(lambda x: 2 * x), []
+    program = mapped._program
+
+    def limited(mesh, arguments, shared):
+        widths.append(len(arguments[0]))
+        if widths[-1] > members:
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
+        return program(mesh, arguments, shared)
+
+    mapped._program = limited
+    return mapped, widths
+
+
+def test_chunks_halve_until_they_fit_and_stay_that_size():
+    mapped, widths = with_room_for(3)
+    for _ in range(2):
+        np.testing.assert_array_equal(mapped(np.arange(9)), 2 * np.arange(9))
+    assert widths == [9, 5] + [3] * 6
+    with pytest.raises(InputError, match="One seed alone does not fit"):
+        with_room_for(0)[0](np.arange(4))
