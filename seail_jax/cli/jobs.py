@@ -94,8 +94,11 @@ def _join_cluster(flags: JobFlags) -> bool:
         raise InputError("--coordinator, --processes and --process-id go together.")
     import jax
 
+    from seail_jax.training import processes
+
     try:
         jax.distributed.initialize(*manual)
     except (ValueError, RuntimeError) as error:
         raise InputError(f"Cannot join the other processes: {error}") from error
-    return jax.process_index() == 0
+    processes.largest(0)  # The first exchange times out soon, so it is made while all are in step.
+    return processes.is_leader()

@@ -17,6 +17,8 @@ class SimulatorConfig:
     """Threads for native MuJoCo; 0 uses every core. Results do not depend on it."""
     mjx_stock_solver: bool = False
     """Use the model's own solver iterations on MJX, not the cheaper ones that keep parity."""
+    mjx_implementation: Literal["jax", "warp"] = "jax"
+    """MJX's implementation. Warp needs the warp-lang package."""
     brax_pipeline: Literal["spring", "positional", "generalized"] = "spring"
     """Brax's physics pipeline."""
 
@@ -60,8 +62,8 @@ class PolicyConfig:
 
     hidden_sizes: tuple[Size, ...] = (100, 100)
     """Widths of the tanh layers."""
-    initial_log_std: float = -0.7
-    """Log of the starting exploration noise, with action bounds at -1 and 1."""
+    initial_log_std: float = -0.6
+    """Log of the starting exploration noise, with action bounds at -1 and 1, before any scaling."""
     averaging: Share = 0.8
     """Decay of the moving average of weights that is evaluated and saved; 0 keeps the latest."""
 
@@ -80,6 +82,10 @@ class CloningConfig:
     """AdamW's step size."""
     weight_decay: Weight = 0.1
     """AdamW's decay."""
+    scale_noise: bool = True
+    """Scale each action's exploration noise by that action's spread over the pairs."""
+    spread_offset: Positive = 0.1
+    """Added to that spread, so that an action that hardly varies is still explored."""
 
 
 @dataclasses.dataclass(frozen=True)

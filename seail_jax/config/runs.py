@@ -50,7 +50,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
             batch_size=128,
             learning_rate=3e-4,
         ),
-        "cloning": CloningConfig(warm_start=False, weight_decay=0.0),
+        "cloning": CloningConfig(warm_start=False, weight_decay=0.0, scale_noise=False),
         "trpo": TrpoConfig(max_kl=0.01, fisher_stride=1, backtrack_ratio=0.5),
         "discriminator": DiscriminatorConfig(
             _THREE_LAYERS, steps=1, batch_size=5000, learning_rate=1e-3, gradient_penalty=0.0

@@ -46,8 +46,10 @@ class MjxEnv:
             options = self._host_model.opt
             options.iterations, options.ls_iterations = _FAST_SOLVER[self._task.xml]
         # Kept on the host, they become constants of whichever device's program uses them.
-        self._model = jax.device_get(mjx.put_model(self._host_model, impl="jax"))
-        self._blank = jax.device_get(mjx.make_data(self._host_model, impl="jax"))
+        # MJX's default device would be one of process 0's, which other processes cannot reach.
+        device = jax.local_devices()[0]
+        self._model = jax.device_get(mjx.put_model(self._host_model, device, impl="jax"))
+        self._blank = jax.device_get(mjx.make_data(self._host_model, device, impl="jax"))
 
     def reset(self, key: jax.Array) -> tuple[MjxState, jax.Array]:
         keys = iter(jax.random.split(key))

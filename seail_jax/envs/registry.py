@@ -31,8 +31,12 @@ def make_env(name: str, backend: str, options: SimulatorConfig) -> Env:
         raise unknown_name(f"task for the {backend} back end", name, TASKS)
     if backend == "mujoco":
         return native.make(name, options.threads)
-    from seail_jax.envs.mjx import MjxEnv  # Slow to import, and only this back end needs it.
+    # These are slow to import, and only this back end needs them.
+    from seail_jax.envs.mjx import MjxEnv
+    from seail_jax.envs.warp import WarpEnv
 
+    if options.mjx_implementation == "warp":
+        return WarpEnv(name)
     return MjxEnv(name, options.mjx_stock_solver)
 
 

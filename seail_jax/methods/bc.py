@@ -1,5 +1,6 @@
 """Behaviour cloning: supervised learning of the demonstrated actions."""
 
+import jax.numpy as jnp
 import optax
 from jax import Array
 
@@ -12,7 +13,7 @@ from seail_jax.networks.policy import PolicyNetwork
 def clone(
     config: CloningConfig, network: PolicyNetwork, params: Params, key: Array, expert: Pairs
 ) -> Params:
-    """Fits the policy's deterministic action to `expert`, and leaves its exploration noise."""
+    """Fits the policy's deterministic action to `expert`. The noise is scaled, not fitted."""
 
     def loss(params: Params, batch: Pairs) -> tuple[Array, Metrics]:
         return network.distribution(params, batch.observation).cloning_loss(batch.action).mean(), {}
@@ -20,4 +21,10 @@ def clone(
     decayed = {"params": {name: name != "log_std" for name in params["params"]}}
     optimizer = optax.adamw(config.learning_rate, weight_decay=config.weight_decay, mask=decayed)
     batches = minibatches(key, expert, config.steps, config.batch_size)
-    return descend(loss, optimizer, params, optimizer.init(params), batches)[0]
+    params = descend(loss, optimizer, params, optimizer.init(params), batches)[0]
+    if network.discrete or not config.scale_noise:
+        return params
+    # Noise that suits a gait of large actions would drown one of small actions.
+    spread = expert.action.std(axis=0) + config.spread_offset
+    log_std = params["params"]["log_std"] + jnp.log(spread)
+    return {"params": params["params"] | {"log_std": log_std}}

@@ -37,6 +37,8 @@ def make_sampler(
 ) -> Sampler:
     if isinstance(env, HostEnv):
         return HostSampler(env, network, plan, members)
+    if hasattr(env, "sized_for"):
+        env = env.sized_for(members * len(plan.time_limit))
     return DeviceSampler(env, network, plan, chunk_size)
 
 

@@ -49,8 +49,9 @@ def test_two_devices_match_one_and_their_checkpoint_opens_on_one(on_one_device, 
 def on_two_processes(*flags):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        cluster = ["--coordinator", f"127.0.0.1:{probe.getsockname()[1]}", "--processes", 2]
-    processes = [start_seail(*flags, *cluster, "--process-id", rank) for rank in (0, 1)]
+        address = f"127.0.0.1:{probe.getsockname()[1]}"
+    flags = (*flags, "--coordinator", address, "--processes", 2, "--process-id")
+    processes = [start_seail(*flags, i, JAX_COORDINATOR_BIND_ADDRESS=address) for i in (0, 1)]
     try:
         return [finish(process)[0] for process in processes]
     finally:

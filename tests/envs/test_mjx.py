@@ -1,0 +1,63 @@
+"""MJX against native MuJoCo. docs/backends.md states these tolerances."""
+
+import json
+
+import numpy as np
+import pytest
+
+import seail_jax
+from seail_jax import bundled
+from seail_jax.cli.main import main
+from seail_jax.envs.mjx import MjxEnv
+from seail_jax.envs.warp import WarpEnv
+from seail_jax.training.parity import one_step_errors
+from tests.helpers import tiny_config
+
+FIVE_TASKS = ["Ant-v4", "HalfCheetah-v4", "Hopper-v4", "Swimmer-v4", "Walker2d-v4"]
+
+
+def assert_within_tolerance(errors):
+    for error in errors:
+        assert 0 < np.median(error) < 1e-4
+        assert np.quantile(error, 0.95) < 1e-3
+
+
+# Ant-v5 stands in for Ant-v4: it has the same physics, and observes contact forces too.
+@pytest.mark.parametrize("name", ["Ant-v5", *FIVE_TASKS[1:]])
+def test_one_step_matches_native_mujoco(name):
+    assert_within_tolerance(one_step_errors(MjxEnv(name), bundled.policy(name), states=100))
+
+
+def parity_report(capsys, *flags):
+    main(["parity", "--json", *flags])
+    return json.loads(capsys.readouterr().out)
+
+
+def test_the_parity_command(capsys):
+    report = parity_report(capsys, "--env", "InvertedPendulum-v4", "--episodes", "2")
+    assert 0 < report["observation_error"]["max"] < 1e-4
+    assert report["mjx_return"] == report["native_return"] == 1000
+
+
+def test_the_stock_solver_is_the_models_own():
+    cheap, stock = (MjxEnv("Hopper-v4", stock)._model.opt for stock in (False, True))
+    assert (stock.iterations, stock.ls_iterations) == (100, 50)
+    assert cheap.iterations < 10
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", FIVE_TASKS)
+def test_the_experts_return_is_within_five_percent(name, capsys):
+    report = parity_report(capsys, "--env", name)
+    assert report["mjx_return"] == pytest.approx(report["native_return"], rel=0.05)
+
+
+@pytest.mark.slow
+def test_warp_matches_native_mujoco_and_trains():
+    pytest.importorskip("warp")
+    name = "HalfCheetah-v4"
+    assert_within_tolerance(one_step_errors(WarpEnv(name).sized_for(50), bundled.policy(name), 50))
+    config = tiny_config(env=name, backend="mjx", simulator__mjx_implementation="warp", steps=100)
+    for member in seail_jax.train(config).members:
+        assert member.metrics[1]["kl"] > 0
+        assert member.metrics[1]["blow_ups"] == 0
