@@ -6,6 +6,7 @@ import mujoco
 import numpy as np
 from mujoco.batch import Batch
 
+from seail_jax.cores import usable_cores
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks import TASKS, TORSO, Readout, Task
@@ -33,6 +34,7 @@ class NativeBatch:
     def __init__(self, task: Task, size: int, threads: int = 0) -> None:
         self._task = task
         self._model = task.load_model()
+        threads = threads or usable_cores()
         self._batch = Batch(self._model, size, threads, persistent=task.uses_contact_forces)
         self._fields = {name: self._batch.bind(name) for name in (*_SAVED_FIELDS, "ctrl", "xpos")}
         self._position = np.zeros(size)

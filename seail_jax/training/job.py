@@ -1,7 +1,6 @@
 """A job: everything that the training loop needs, checked and ready."""
 
 import dataclasses
-import os
 import platform
 from importlib import metadata
 from pathlib import Path
@@ -13,6 +12,7 @@ from seail_jax.config.files import manifest_of
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member, members
+from seail_jax.cores import usable_cores
 from seail_jax.demos import Demonstrations
 from seail_jax.envs.protocols import Env, JaxEnv
 from seail_jax.envs.registry import choose_backend, make_env
@@ -79,7 +79,7 @@ class Job:
             "hardware": {
                 "device": describe_devices(),
                 "processes": jax.process_count(),
-                "cpu_cores": os.cpu_count(),
+                "cpu_cores": usable_cores(),
                 "machine": f"{platform.system()} {platform.machine()}",
             },
         }

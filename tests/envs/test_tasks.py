@@ -65,3 +65,8 @@ def test_a_snapshot_continues_bit_for_bit_on_any_number_of_threads(name):
     second.restore(first.snapshot())
     for action in actions[20:]:
         np.testing.assert_equal(tuple(first.step(action)), tuple(second.step(action)))
+
+
+def test_all_cores_means_those_that_the_process_may_use(monkeypatch):
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: {0}, raising=False)
+    assert native.make("Hopper-v4").open(8)._batch.nthread == 1
