@@ -1,6 +1,7 @@
 """The entry point: picks a command, and turns failures into one line and an exit code."""
 
 import importlib
+import io
 import sys
 import warnings
 from importlib import metadata
@@ -23,6 +24,8 @@ _COMMANDS = {
 
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    if isinstance(sys.stdout, io.TextIOWrapper):  # A user's path may not fit the locale.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings(action="default", category=InputWarning):
             warnings.showwarning = _show_warning

@@ -46,8 +46,6 @@ def claim(
                 raise InputError(f"{path} already holds a run. Add --resume, or change --out.")
             run = open_run(path)
             _require_same_run(run, config, manifest)
-            if config.iterations != run.config.iterations:
-                layout.results_file.unlink(missing_ok=True)
             # The versions and hardware on record stay those that began the run.
             manifest = run.manifest | {"config": manifest["config"]}
         write_json(layout.manifest_file, manifest)

@@ -81,7 +81,11 @@ class FolderRecorder(Recorder):
         self._log = MetricsLog(self._layout, self._job.config, self.history)
 
     def _store_rows(self, rows: list[list[Row]]) -> None:
-        processes.on_leader(lambda: self._log.append(rows))
+        def write() -> None:
+            self._layout.results_file.unlink(missing_ok=True)  # The run is no longer finished.
+            self._log.append(rows)
+
+        processes.on_leader(write)
 
     def restore(self, like: Carry) -> Carry:
         assert self.saved_iteration is not None

@@ -27,6 +27,8 @@ SMALL = {
     "ppo.learning_rate": 3e-3,
 }
 FROM_SCRATCH = SMALL | {
+    "seeds": 3,
+    "steps": 40_000,
     "cloning.warm_start": False,
     "discriminator.hidden_sizes": (32,),
     "repr.state_hidden_sizes": (16,),
@@ -41,7 +43,7 @@ FROM_SCRATCH = SMALL | {
 def test_each_method_learns_from_demonstrations(method, learner):
     config = Config(method=method, learner=learner).override(FROM_SCRATCH)
     result = seail_jax.train(config, Homing.demonstrations(), env=Homing())
-    (member,) = result.members
+    member = result.members[0]
     assert result.mean_return > NEARLY_THERE
     if method == "bc":
         assert member.policy.steps == 0

@@ -96,7 +96,7 @@ def test_after_a_full_disk_the_last_checkpoint_stands(tmp_path, monkeypatch):
     assert_same_run(parts.out, whole.out)
 
 
-JOB = {"env": "Hopper-v4", "seeds": 2, "steps": 6000, "job.checkpoint_every": 200}
+JOB = {"env": "Hopper-v4", "seeds": 2, "steps": 8000, "job.checkpoint_every": 200}
 COMMAND = ["train", *as_flags(TINY | JOB), "--resume", "--out"]
 
 

@@ -1,0 +1,78 @@
+"""Runs that an earlier release wrote still open. Never regenerate the folders in `stored/`."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import seail_jax
+from seail_jax import InputError
+from seail_jax.cli.main import main
+from seail_jax.runs.folder import open_run
+from tests.helpers import weights
+
+VERSION_1 = Path(__file__).parent / "stored" / "version_1"
+
+
+@pytest.fixture
+def imitation(tmp_path):
+    return shutil.copytree(VERSION_1 / "imitation", tmp_path / "run")
+
+
+def test_policies_give_the_actions_that_they_gave_then():
+    learnt = seail_jax.load_policy(VERSION_1 / "imitation", seed=1)
+    expected = [-0.147073, -0.088525, -0.047783, -0.160019, -0.022236, 0.142741]
+    np.testing.assert_allclose(learnt(np.linspace(-1, 1, 17)), expected, atol=1e-5)
+    weaker = seail_jax.load_policy(VERSION_1 / "expert", intermediate=2)
+    np.testing.assert_allclose(weaker([0.1, 0.2, 0.3, 0.4]), [0.122398], atol=1e-5)
+
+
+@pytest.mark.parametrize(("kind", "command"), [("imitation", "train"), ("expert", "expert")])
+def test_a_run_resumes_from_its_checkpoint_and_reports(kind, command, tmp_path):
+    folder = shutil.copytree(VERSION_1 / kind, tmp_path / "run")
+    stored = open_run(VERSION_1 / kind)
+    member, steps = stored.members[-1], stored.config.steps
+    resumed = seail_jax.train if kind == "imitation" else seail_jax.train_expert
+    restored = resumed(stored.config.override({"out": folder}), resume=True).members[-1].policy
+    expected = seail_jax.load_policy(stored.path, member.seed)
+    np.testing.assert_array_equal(weights(restored), weights(expected))
+
+    main([command, "--out", str(folder), "--resume", "--steps", str(steps + 100)])
+    *earlier, new = open_run(folder).metrics(member)
+    assert earlier == stored.metrics(member)
+    assert (new["steps"], new["diverged"]) == (steps + 100, False)
+    main(["report", str(folder), "--out", str(tmp_path / "report")])
+    assert stored.config.env in (tmp_path / "report" / "report.csv").read_text()
+
+
+def test_newer_formats_ask_for_an_upgrade(imitation):
+    policy, manifest = imitation / "seed_0" / "policy.npz", imitation / "config.json"
+    with np.load(policy) as archive:
+        arrays = dict(archive)
+    np.savez(policy, **arrays | {"format_version": 2})
+    with pytest.raises(InputError, match=r"policy format 2\. Upgrade"):
+        seail_jax.load_policy(imitation)
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 2}))
+    with pytest.raises(InputError, match=r"run format 2\. Upgrade"):
+        seail_jax.load_policy(imitation, seed=1)
+
+
+@pytest.mark.parametrize(
+    ("pattern", "message"),
+    [
+        ("checkpoints/2/**/d/*", "checkpoint .* is damaged"),
+        ("checkpoints/2/_METADATA", "checkpoint .* is damaged"),
+        ("seed_1/metrics.jsonl", "has lost rows"),
+        ("seed_1/pairs.npz", "pairs.npz"),
+        ("config.json", "not valid JSON"),
+    ],
+)
+def test_a_file_cut_short_is_named_and_the_results_stay(pattern, message, imitation):
+    config = open_run(imitation).config.override({"out": imitation, "steps": 300})
+    for path in imitation.glob(pattern):
+        path.write_bytes(path.read_bytes()[:50])
+    with pytest.raises(InputError, match=message):
+        seail_jax.train(config, resume=True)
+    assert (imitation / "results.json").exists()
