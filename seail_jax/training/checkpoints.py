@@ -3,6 +3,7 @@
 import errno
 import os
 import shutil
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +12,25 @@ import numpy as np
 
 from seail_jax.errors import InputError
 
+_ROOM_FOR_METADATA = 2**20
+
 
 def save(directory: Path, iteration: int, tree: Any) -> None:
     """Writes `directory/<iteration>`, and only then removes the checkpoints before it."""
     partial = directory.resolve() / "partial"
     directory.mkdir(exist_ok=True)
-    for leftover in directory.glob("partial*"):
-        shutil.rmtree(leftover)
+    _remove_partial(directory)
     arrays = {name: leaf for name, leaf in _named_leaves(tree).items() if leaf.size}
+    # A write that fails inside Orbax floods the console, so a full disk is caught beforehand.
+    needed = sum(leaf.nbytes for leaf in arrays.values()) + _ROOM_FOR_METADATA
+    if shutil.disk_usage(directory).free < needed:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(directory))
     try:
         _checkpointer().save(partial, arrays)
         _flush(partial)
-    except ValueError as error:  # How TensorStore reports a failed write.
-        shutil.rmtree(partial, ignore_errors=True)
-        cause = os.strerror(errno.ENOSPC) if "No space" in str(error) else str(error)
-        raise OSError(f"Cannot write a checkpoint in {directory}: {cause}") from error
+    except (ValueError, OSError) as error:  # TensorStore reports a failed write as a ValueError.
+        _remove_partial(directory)
+        raise OSError(f"Cannot write a checkpoint in {directory}: {error}") from error
     partial.rename(directory / str(iteration))
     for older in directory.glob("[0-9]*"):
         if older.name != str(iteration):
@@ -37,17 +42,16 @@ def restore(directory: Path, iteration: int, like: Any) -> Any:
     path = directory.resolve() / str(iteration)
     try:
         stored = _checkpointer().restore(path)
+        members = len(next(iter(stored.values())))
         leaves = [
-            stored[name] if leaf.size else np.empty((_members(stored), *leaf.shape[1:]), leaf.dtype)
+            # Orbax cannot store empty arrays, which some Brax states hold.
+            stored[name] if leaf.size else np.empty((members, *leaf.shape[1:]), leaf.dtype)
             for name, leaf in _named_leaves(like).items()
         ]
     except (KeyError, ValueError, OSError) as error:
+        _ignore_late_callbacks()
         raise InputError(f"The checkpoint {path} is damaged or is not this run's.") from error
     return jax.tree.unflatten(jax.tree.structure(like), leaves)
-
-
-def _members(stored: dict[str, np.ndarray]) -> int:
-    return len(next(iter(stored.values())))
 
 
 def _named_leaves(tree: Any) -> dict[str, Any]:
@@ -57,11 +61,27 @@ def _named_leaves(tree: Any) -> dict[str, Any]:
     }
 
 
+def _remove_partial(directory: Path) -> None:
+    for leftover in directory.glob("partial*"):  # Orbax adds a suffix while it writes.
+        shutil.rmtree(leftover, ignore_errors=True)
+
+
 def _flush(folder: Path) -> None:
     for path in folder.rglob("*"):
         if path.is_file():
             with path.open("rb") as file:
                 os.fsync(file.fileno())
+
+
+def _ignore_late_callbacks() -> None:
+    """When one array fails, Orbax closes its event loop, and each other one prints a traceback."""
+    report = sys.unraisablehook
+
+    def report_the_rest(unraisable: Any) -> None:
+        if str(unraisable.exc_value) != "Event loop is closed":
+            report(unraisable)
+
+    sys.unraisablehook = report_the_rest
 
 
 def _checkpointer() -> Any:

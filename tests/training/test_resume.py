@@ -4,8 +4,10 @@ import errno
 import importlib.util
 import os
 import random
+import shutil
 import signal
 import time
+import types
 
 import numpy as np
 import pytest
@@ -73,17 +75,26 @@ def test_a_finished_run_extends_without_its_demonstrations_and_from_elsewhere(
     assert open_run("a").results()["steps"] == 500
 
 
-def test_after_a_full_disk_the_last_checkpoint_stands(tmp_path, monkeypatch):
+def fail_for_lack_of_space(folder):
+    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        (shutil, "disk_usage", lambda folder: types.SimpleNamespace(free=1000)),
+        (checkpoints, "_flush", fail_for_lack_of_space),
+    ],
+    ids=["before", "during"],
+)
+def test_after_a_full_disk_the_last_checkpoint_stands(fault, tmp_path, monkeypatch):
     config = tiny_config(method="gail", job__checkpoint_every=100)
     whole, parts = (config.override({"out": tmp_path / name}) for name in ("whole", "parts"))
     seail_jax.train(whole)
 
-    def disk_is_full(folder):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-
     def fill_the_disk(progress):
         if progress.steps == 200:
-            monkeypatch.setattr(checkpoints, "_flush", disk_is_full)
+            monkeypatch.setattr(*fault)
 
     with pytest.raises(OSError, match="No space left"):
         seail_jax.train(parts, progress=fill_the_disk)
