@@ -27,8 +27,8 @@ class Parity:
 
 def main(arguments: list[str]) -> None:
     flags = parse(Parity, "parity", arguments)
-    if flags.states < 1 or flags.episodes < 0:
-        raise InputError("--states must be at least 1, and --episodes at least 0.")
+    if flags.states < 1 or flags.episodes < 0 or flags.episodes == 1:
+        raise InputError("--states must be at least 1, and --episodes 0 or at least 2.")
     from seail_jax import bundled
     from seail_jax.envs.mjx import MjxEnv
     from seail_jax.training import parity
@@ -44,17 +44,20 @@ def main(arguments: list[str]) -> None:
     for name, values in errors._asdict().items():
         summary = {
             "median": np.median(values),
+            "p95": np.quantile(values, 0.95),
             "p99": np.quantile(values, 0.99),
             "max": max(values),
         }
         report[f"{name}_error"] = {key: float(value) for key, value in summary.items()}
         say(f"  {name:<12}" + "".join(f"  {key} {value:.1e}" for key, value in summary.items()))
     if flags.episodes:
-        on_native, on_mjx = parity.mean_returns(env, policy, flags.episodes)
-        report |= {"episodes": flags.episodes, "native_return": on_native, "mjx_return": on_mjx}
-        say(
-            f"The expert's mean return over {flags.episodes} episodes: native {on_native:,.1f}, "
-            f"MJX {on_mjx:,.1f} ({on_mjx / on_native - 1:+.1%})"
-        )
+        on_native, on_mjx = parity.returns(env, policy, flags.episodes)
+        report["episodes"] = flags.episodes
+        say(f"The expert's mean return over {flags.episodes} episodes, with its standard error:")
+        for name, values in (("native", on_native), ("mjx", on_mjx)):
+            error = values.std(ddof=1) / np.sqrt(len(values))
+            report |= {f"{name}_return": values.mean(), f"{name}_standard_error": error}
+            say(f"  {name:<12}  {values.mean():,.1f} +/- {error:,.1f}")
+        say(f"  difference    {on_mjx.mean() / on_native.mean() - 1:+z.1%}")
     if flags.json:
         print(json.dumps(report, indent=2))

@@ -16,7 +16,7 @@ with contextlib.redirect_stdout(io.StringIO()):
 # Newton and line-search iterations for each model: the cheapest that keep parity with native
 # MuJoCo. docs/backends.md has the measurements.
 _FAST_SOLVER = {
-    "ant.xml": (6, 4),
+    "ant.xml": (4, 4),
     "half_cheetah.xml": (4, 4),
     "hopper.xml": (2, 4),
     "inverted_pendulum.xml": (2, 4),

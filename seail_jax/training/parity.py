@@ -41,10 +41,10 @@ def one_step_errors(env: MjxEnv, policy: Policy, states: int) -> StepErrors:
     )
 
 
-def mean_returns(env: MjxEnv, policy: Policy, episodes: int) -> tuple[float, float]:
-    """The policy's deterministic return on native MuJoCo, and on MJX."""
+def returns(env: MjxEnv, policy: Policy, episodes: int) -> tuple[np.ndarray, np.ndarray]:
+    """The policy's deterministic returns on native MuJoCo, and on MJX."""
     on_native, on_mjx = (
-        float(np.mean(np.asarray(record(simulator, policy, episodes).episode_returns)))
+        np.asarray(record(simulator, policy, episodes).episode_returns)
         for simulator in (native.make(env.spec.name), env)
     )
     return on_native, on_mjx

@@ -141,7 +141,7 @@ def test_minari_says_what_is_missing(path, monkeypatch):
         load_demonstrations(path)
     (path / "metadata.json").write_text(json.dumps(metadata | {"observation_space": ""}))
     monkeypatch.setitem(sys.modules, "minari.dataset.minari_storage", None)
-    with pytest.raises(InputError, match=r"seail-jax\[minari\]"):
+    with pytest.raises(InputError, match=r"`minari` extra"):
         load_demonstrations(path)
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(path))
     with pytest.raises(InputError, match="minari download a/b-v0"):

@@ -43,7 +43,7 @@ def read_minari(data: Path, options: ReadOptions) -> Demonstrations:
     except ImportError as error:
         raise InputError(
             f"Reading Minari datasets needs {error.name or 'more packages'}. "
-            "Run `pip install 'seail-jax[minari]'`."
+            "Add the `minari` extra."
         ) from error
     _check_size(storage, options)
     numbers = range(storage.total_episodes)
