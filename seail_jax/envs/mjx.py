@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 
+from seail_jax.envs.mjx_contacts import native_friction_directions
 from seail_jax.envs.tasks import TASKS, TORSO, Readout
 
 # MJX prints a notice on import when its optional Warp implementation is absent.
@@ -16,7 +17,7 @@ with contextlib.redirect_stdout(io.StringIO()):
 # Newton and line-search iterations for each model: the cheapest that keep parity with native
 # MuJoCo. docs/backends.md has the measurements.
 _FAST_SOLVER = {
-    "ant.xml": (4, 4),
+    "ant.xml": (6, 6),
     "half_cheetah.xml": (4, 4),
     "hopper.xml": (2, 4),
     "inverted_pendulum.xml": (2, 4),
@@ -82,7 +83,8 @@ class MjxEnv:
     ) -> tuple[tuple[jax.Array, jax.Array, jax.Array], Readout]:
         model, blank = jax.tree.map(jnp.asarray, (self._model, self._blank))
         data = blank.replace(qpos=qpos, qvel=qvel, qacc_warmstart=warmstart, ctrl=action)
-        data = mjx.step(model, data)
+        with native_friction_directions():
+            data = mjx.step(model, data)
         forces = None
         if self._task.uses_contact_forces:
             forces = mjx.rne_postconstraint(model, data)._impl.cfrc_ext[1:].ravel()

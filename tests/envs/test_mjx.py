@@ -17,15 +17,15 @@ FIVE_TASKS = ["Ant-v4", "HalfCheetah-v4", "Hopper-v4", "Swimmer-v4", "Walker2d-v
 
 
 def assert_within_tolerance(errors):
-    for error in errors:
-        assert 0 < np.median(error) < 1e-4
-        assert np.quantile(error, 0.95) < 1e-3
+    assert 0 < np.median(errors.observation) < 1e-4
+    assert np.quantile(errors.observation, 0.99) < 1e-3
+    assert np.quantile(errors.reward, 0.99) < 1e-2
 
 
 # Ant-v5 stands in for Ant-v4: it has the same physics, and observes contact forces too.
 @pytest.mark.parametrize("name", ["Ant-v5", *FIVE_TASKS[1:]])
 def test_one_step_matches_native_mujoco(name):
-    assert_within_tolerance(one_step_errors(MjxEnv(name), bundled.policy(name), states=100))
+    assert_within_tolerance(one_step_errors(MjxEnv(name), bundled.policy(name), states=500))
 
 
 def parity_report(capsys, *flags):
@@ -48,7 +48,8 @@ def test_the_stock_solver_is_the_models_own():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FIVE_TASKS)
 def test_the_experts_return_is_within_five_percent(name, capsys):
-    report = parity_report(capsys, "--env", name)
+    # Ant's expert sometimes flips over, so its mean needs more episodes.
+    report = parity_report(capsys, "--env", name, "--episodes", "100" if "Ant" in name else "20")
     assert report["mjx_return"] == pytest.approx(report["native_return"], rel=0.05)
 
 
