@@ -6,7 +6,7 @@ PYTEST = $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadf
 .PHONY: demo test test-slow lint
 
 demo: $(VENV)/.core
-	@$(BIN)/seail train --env HalfCheetah-v4 --pairs 100 --seeds 1 --steps 1000000 \
+	@$(BIN)/seail train --env HalfCheetah-v4 --pairs 100 --seeds 1 --steps 800000 \
 		--out runs/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: $(VENV)/.dev
