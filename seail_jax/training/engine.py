@@ -37,8 +37,8 @@ def make_sampler(
 ) -> Sampler:
     if isinstance(env, HostEnv):
         return HostSampler(env, network, plan, members)
-    if hasattr(env, "sized_for"):
-        env = env.sized_for(members * len(plan.time_limit))
+    if sized_for := getattr(env, "sized_for", None):  # Warp's buffers depend on the batch.
+        return DeviceSampler(sized_for(members * len(plan.time_limit)), network, plan, chunk_size)
     return DeviceSampler(env, network, plan, chunk_size)
 
 
