@@ -29,6 +29,6 @@ $(VENV)/.core: EXTRAS =
 $(VENV)/.dev: EXTRAS = [dev,atari,minari,video]
 $(VENV)/.core $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing seail-jax$(EXTRAS) into $(VENV)"
-	@$(BIN)/pip install --disable-pip-version-check --constraint constraints.txt \
+	@$(BIN)/pip install --disable-pip-version-check --no-compile --constraint constraints.txt \
 		--editable ".$(EXTRAS)" > $(VENV)/install.log 2>&1 || { cat $(VENV)/install.log; exit 1; }
 	@touch $@

@@ -53,7 +53,11 @@ def test_unusable_environments_are_refused(name, message):
 
 @pytest.mark.parametrize(
     ("name", "width"),
-    [("CartPole-v1", 4), ("ALE/SpaceInvaders-v5", 128), ("BeamRider-ram-v0", 128)],
+    [
+        ("CartPole-v1", 4),
+        ("ALE/SpaceInvaders-v5", 128),
+        pytest.param("BeamRider-ram-v0", 128, marks=pytest.mark.slow),
+    ],
 )
 def test_discrete_tasks_go_from_expert_to_imitation_and_resume(name, width, tmp_path):
     if width == 128:

@@ -12,6 +12,7 @@ from seail_jax.runs.folder import open_run
 from seail_jax.training.placement import MemberMap
 from tests.helpers import TINY, as_flags, finish, start_python, start_seail, weights
 
+TOLERANCE = 2e-3
 TWO_DEVICES = {"JAX_NUM_CPU_DEVICES": "2"}
 
 
@@ -27,8 +28,9 @@ def all_weights(folder):
 
 
 def assert_same_sweep(folder, reference):
-    np.testing.assert_allclose(all_weights(folder), all_weights(reference), atol=2e-3)
-    assert np.abs(np.diff(all_weights(reference), axis=0)).max(axis=1).min() > 1e-2
+    np.testing.assert_allclose(all_weights(folder), all_weights(reference), atol=TOLERANCE)
+    # Members are far enough apart that mixing them up would fail the comparison.
+    assert np.abs(np.diff(all_weights(reference), axis=0)).max(axis=1).min() > 2 * TOLERANCE
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +61,8 @@ def on_two_processes(*flags):
             process.kill()
 
 
-def test_two_processes_match_one(on_one_device, tmp_path):
+@pytest.mark.slow
+def test_two_processes_match_one_on_mjx(on_one_device, tmp_path):
     leader, follower = on_two_processes(*train_flags("mjx"), "--out", tmp_path)
     assert "device 2 x cpu" in leader
     assert "return" not in follower
@@ -68,7 +71,7 @@ def test_two_processes_match_one(on_one_device, tmp_path):
     assert [len(run.metrics(member)) for member in run.members] == [3, 3, 3]
 
 
-def test_two_processes_resume_a_host_simulator(tmp_path):
+def test_two_processes_match_one_and_resume_on_a_host_simulator(tmp_path):
     finish(start_seail(*train_flags("mujoco"), "--out", tmp_path / "one"))
     on_two_processes(*train_flags("mujoco", steps=100), "--out", tmp_path / "two")
     on_two_processes("train", "--out", tmp_path / "two", "--resume", "--steps", 200)
