@@ -78,7 +78,7 @@ def train(
 def read_demonstrations(config: Config, spec: EnvSpec) -> Demonstrations:
     """The demonstrations that `config` names, checked against the environment."""
     if config.demos is None:
-        return fit_to_env(bundled.demonstrations(spec.name), spec)
+        return fit_to_env(bundled.demonstrations(config.env), spec)
     return load_for_env(config.demos, spec, config.read)
 
 
