@@ -49,8 +49,9 @@ def test_the_stock_solver_is_the_models_own():
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FIVE_TASKS)
 def test_the_experts_return_is_within_five_percent(name, capsys):
-    # Ant's expert sometimes flips over, so its mean needs more episodes.
-    report = parity_report(capsys, "--env", name, "--episodes", "100" if "Ant" in name else "20")
+    # Two of the experts sometimes flip over, so their means need more episodes.
+    episodes = "100" if name in ("Ant-v4", "HalfCheetah-v4") else "20"
+    report = parity_report(capsys, "--env", name, "--episodes", episodes)
     assert report["mjx_return"] == pytest.approx(report["native_return"], rel=0.05)
 
 
