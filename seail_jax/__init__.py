@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from seail_jax import losses
     from seail_jax.config.runs import Config, ExpertConfig
-    from seail_jax.corruption import swap_corruption
+    from seail_jax.corruption import corrupt, swap_corruption
     from seail_jax.demos import Demonstrations, load_demonstrations, save_demonstrations
+    from seail_jax.diagnostics import corruption_diagnostics
     from seail_jax.envs.protocols import JaxEnv
     from seail_jax.errors import InputError, InputWarning
     from seail_jax.policy import Policy
@@ -34,6 +35,8 @@ __all__ = [
     "Progress",
     "Result",
     "collect",
+    "corrupt",
+    "corruption_diagnostics",
     "load_demonstrations",
     "load_policy",
     "losses",
@@ -46,8 +49,9 @@ __all__ = [
 # Names load on first use, so that `seail --help` and reading files do not wait for JAX.
 _HOMES = {
     "config.runs": ("Config", "ExpertConfig"),
-    "corruption": ("swap_corruption",),
+    "corruption": ("corrupt", "swap_corruption"),
     "demos": ("Demonstrations", "load_demonstrations", "save_demonstrations"),
+    "diagnostics": ("corruption_diagnostics",),
     "envs.protocols": ("JaxEnv",),
     "errors": ("InputError", "InputWarning"),
     "policy": ("Policy",),

@@ -11,6 +11,7 @@ from jax import Array
 
 Tree = TypeVar("Tree")
 Metrics = dict[str, Array]
+Loss = Callable[[Any, Any], tuple[Array, Metrics]]  # Of parameters and a batch.
 
 
 class Transitions(NamedTuple):
@@ -31,6 +32,10 @@ class Transitions(NamedTuple):
     terminated: Array
     truncated: Array
 
+    @property
+    def pairs(self) -> "Pairs":
+        return Pairs(self.observation, self.action)
+
 
 class Pairs(NamedTuple):
     """Observations and the actions taken at them, `[pairs, ...]`, in NumPy or JAX."""
@@ -42,6 +47,16 @@ class Pairs(NamedTuple):
 def merge_time_and_envs(tree: Tree) -> Tree:
     """`[time, envs, ...]` to `[time * envs, ...]`."""
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), tree)
+
+
+def take(tree: Tree, rows: Any) -> Tree:
+    """Indexes the leading axis of every array in `tree`."""
+    return jax.tree.map(lambda x: x[rows], tree)
+
+
+def concatenate(*trees: Tree) -> Tree:
+    """The rows of each of `trees`, one after another."""
+    return jax.tree.map(lambda *parts: jnp.concatenate(parts), *trees)
 
 
 def minibatches(key: Array, data: Tree, steps: int, batch_size: int) -> Tree:
@@ -66,20 +81,49 @@ def adam(learning_rate: float) -> optax.GradientTransformation:
     return optax.flatten(optax.adam(learning_rate))
 
 
+def descent_step(
+    loss: Loss,
+    optimizer: optax.GradientTransformation,
+    params: Tree,
+    optimizer_state: optax.OptState,
+    batch: Any,
+) -> tuple[Tree, optax.OptState, Metrics]:
+    """One step on `loss(params, batch)`."""
+    gradients, metrics = jax.grad(loss, has_aux=True)(params, batch)
+    updates, optimizer_state = optimizer.update(gradients, optimizer_state, params)
+    return optax.apply_updates(params, updates), optimizer_state, metrics
+
+
 def descend(
-    loss: Callable[[Any, Any], tuple[Array, Metrics]],
+    loss: Loss,
     optimizer: optax.GradientTransformation,
     params: Tree,
     optimizer_state: optax.OptState,
     batches: Any,
 ) -> tuple[Tree, optax.OptState, Metrics]:
-    """One step on `loss(params, batch)` for each of `batches`. Metrics are means over the steps."""
+    """A `descent_step` for each of `batches`."""
 
     def step(carry: tuple[Any, Any], batch: Any) -> tuple[tuple[Any, Any], Metrics]:
-        params, optimizer_state = carry
-        gradients, metrics = jax.grad(loss, has_aux=True)(params, batch)
-        updates, optimizer_state = optimizer.update(gradients, optimizer_state, params)
-        return (optax.apply_updates(params, updates), optimizer_state), metrics
+        params, optimizer_state, metrics = descent_step(loss, optimizer, *carry, batch)
+        return (params, optimizer_state), metrics
 
-    (params, optimizer_state), metrics = jax.lax.scan(step, (params, optimizer_state), batches)
-    return params, optimizer_state, jax.tree.map(jnp.mean, metrics)
+    (params, optimizer_state), metrics = repeat(step, (params, optimizer_state), batches)
+    return params, optimizer_state, metrics
+
+
+def repeat(
+    step: Callable[[Tree, Any], tuple[Tree, Metrics]], state: Tree, batches: Any
+) -> tuple[Tree, Metrics]:
+    """`step(state, batch)` for each of `batches` in turn. Metrics are means over the steps."""
+    state, metrics = jax.lax.scan(step, state, batches)
+    return state, jax.tree.map(jnp.mean, metrics)
+
+
+def is_used(weight: float) -> bool:
+    """Whether a loss term must be computed. A swept weight is traced, and may not be zero."""
+    return isinstance(weight, Array) or weight != 0
+
+
+def masked_mean(values: Array, mask: Array) -> Array:
+    """The mean of `values` where `mask` holds, or 0 where it holds nowhere."""
+    return jnp.sum(values * mask) / jnp.maximum(jnp.sum(mask), 1)

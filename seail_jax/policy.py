@@ -61,6 +61,7 @@ def write_policy(path: Path, policy: Policy) -> None:
         "env": dataclasses.asdict(policy.spec),
         "steps": policy.steps,
         "hidden_sizes": policy.network.hidden_sizes,
+        "squashed": policy.network.squashed,
     }
     tree = {**policy.actor.params, "normalizer": policy.actor.normalizer._asdict()}
     with atomic_write(path) as file:
@@ -70,6 +71,14 @@ def write_policy(path: Path, policy: Policy) -> None:
             policy=json.dumps(description),
             **traverse_util.flatten_dict(tree, sep="."),
         )
+
+
+def is_policy_file(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {"policy.npy", "normalizer.mean.npy"} <= set(archive.namelist())
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return False
 
 
 def read_policy(path: Path) -> Policy:
@@ -87,5 +96,6 @@ def read_policy(path: Path) -> Policy:
     spec = EnvSpec(**description["env"])
     tree = traverse_util.unflatten_dict(arrays, sep=".")
     normalizer = Normalizer(**tree.pop("normalizer"))
-    network = PolicyNetwork(tuple(description["hidden_sizes"]), spec.action_size, spec.discrete)
+    sizes, squashed = tuple(description["hidden_sizes"]), description.get("squashed", False)
+    network = PolicyNetwork(sizes, spec.action_size, spec.discrete, squashed)
     return Policy(spec, description["steps"], network, Actor(tree, normalizer))

@@ -35,6 +35,11 @@ TINY = TINY_EXPERT | {
     "repr.action_channels": (4,),
     "repr.forward_hidden_sizes": (8,),
     "repr.steps": 2,
+    "confidence.steps": 5,
+    "sac.steps": 2,
+    "sac.buffer_size": 150,
+    "asaf.steps": 2,
+    "fgail.hidden_sizes": (4,),
 }
 
 
@@ -103,6 +108,9 @@ class Homing:
         position, steps = np.random.default_rng(0).uniform(-1, 1, (10, 2)), []
         for _ in range(40):
             action = np.clip(2 * ((cls.goal if goal is None else goal) - position), -1, 1)
-            steps.append((position, action))
-            position = position + 0.2 * action
-        return Demonstrations(*(np.concatenate(column) for column in zip(*steps, strict=True)))
+            following = position + 0.2 * action
+            reward = -np.linalg.norm(following - cls.goal, axis=1)
+            steps.append((position, action, following, reward, np.full(10, len(steps) == 39)))
+            position = following
+        *arrays, ends = (np.concatenate(np.stack(x, axis=1)) for x in zip(*steps, strict=True))
+        return Demonstrations(*arrays, truncated=ends)

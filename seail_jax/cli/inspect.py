@@ -63,6 +63,7 @@ def _as_text(summary: dict[str, Any]) -> str:
         ("episodes", episodes),
         ("lengths", _spread(summary["lengths"])),
         ("returns", _spread(summary["returns"]) or "unknown"),
+        ("labelled", summary["labelled"] and f"{summary['labelled']:,} steps"),
         ("confidences", _spread(summary["confidences"])),
         ("digest", summary["digest"]),
         *(("warning", notice) for notice in summary["warnings"]),

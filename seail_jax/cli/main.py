@@ -18,6 +18,7 @@ _COMMANDS = {
     "inspect": "Describe a demonstration file.",
     "report": "Make tables, plots and a web page from runs.",
     "video": "Film a policy.",
+    "corruption": "Measure the variance and the outliers of corrupted states.",
     "parity": "Compare MJX with native MuJoCo.",
 }
 
@@ -47,7 +48,7 @@ def main(arguments: list[str] | None = None) -> None:
 def _dispatch(arguments: list[str]) -> None:
     command, *rest = arguments or ["--help"]
     if command in ("-h", "--help"):
-        lines = "\n".join(f"  {name:<10} {summary}" for name, summary in _COMMANDS.items())
+        lines = "\n".join(f"  {name:<11} {summary}" for name, summary in _COMMANDS.items())
         print(f"usage: seail COMMAND [--help] [OPTIONS]\n\n{lines}")
     elif command == "--version":
         print(metadata.version("seail-jax"))

@@ -7,7 +7,6 @@ from typing import Annotated, Any
 
 import tyro
 
-import seail_jax
 from seail_jax.cli.flags import parse
 from seail_jax.cli.jobs import JobFlags, base_settings, run_job
 from seail_jax.config.files import read_json
@@ -27,7 +26,8 @@ def main(arguments: list[str]) -> None:
     base = base_settings(arguments, expert=False)
     flags = parse(Train, "train", arguments, Train(settings=base))
     config = validated(flags.settings)
-    reproduces = flags.config and (config.env, config.demos) == (base.env, base.demos)
+    sources = [(each.env, each.demos, each.mixture, each.sweep) for each in (config, base)]
+    reproduces = sources[0] == sources[1]
     expected = _recorded_digest(flags.config) if flags.config and reproduces else None
     run_job(flags, config, functools.partial(_train, expected))
 
@@ -36,15 +36,14 @@ def _recorded_digest(config_file: str) -> str | None:
     return read_json(Path(config_file).expanduser()).get("demonstrations", {}).get("digest")
 
 
-def _train(expected_digest: str | None, config: Config, **options: Any) -> Any:
-    if expected_digest is not None:
-        from seail_jax.envs.registry import make_env
-        from seail_jax.training.train import read_demonstrations
+def _train(expected_digest: str | None, config: Config, resume: bool, progress: Any) -> Any:
+    from seail_jax.training import loop
+    from seail_jax.training.train import imitation_job
 
-        spec = make_env(config.env, config.backend, config.simulator).spec
-        if read_demonstrations(config, spec).digest != expected_digest:
-            raise InputError(
-                f"That run learnt from other demonstrations than {config.demos or 'the bundled'}. "
-                "Name the ones to use with --demos."
-            )
-    return seail_jax.train(config, **options)
+    job = imitation_job(config, resume=resume)
+    if expected_digest not in (None, job.demonstrations["digest"]):
+        raise InputError(
+            f"That run learnt from other demonstrations than {config.demos or 'the bundled'}. "
+            "Name the ones to use with --demos."
+        )
+    return loop.run(job, resume, progress)

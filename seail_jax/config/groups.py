@@ -8,6 +8,8 @@ from typing import Literal
 
 from seail_jax.config.bounds import BatchSize, Count, Positive, Share, Size, Weight
 
+Consistency = Literal["mse", "byol", "simsiam", "barlow", "vicreg"]
+
 
 @dataclasses.dataclass(frozen=True)
 class SimulatorConfig:
@@ -188,18 +190,36 @@ class ReprConfig:
     """L_F's tau."""
     include_positive: bool = True
     """Count the positive pair in L_F's denominator. The paper's equation leaves it out."""
+    corruption: Literal["swap", "random", "mean", "each_dim"] = "swap"
+    """What replaces a corrupted feature."""
     state_corruption: Share = 0.1
-    """Share of a state's features that are swapped."""
+    """Share of a state's features that are corrupted."""
     action_corruption: Share = 0.2
-    """Share of an action's features that are swapped."""
+    """Share of an action's features that are corrupted."""
+    ranged_state_corruption: bool = False
+    """Draw the states' share for each step, uniformly up to its setting."""
+    ranged_action_corruption: bool = False
+    """Draw the actions' share for each step, uniformly up to its setting."""
+    forward_input: Literal["noise", "plain", "corrupted"] = "noise"
+    """The forward model's view of a state: with Gaussian inputs, without, or corrupted instead."""
+    forward_loss: Literal["simclr", "mse", "byol", "barlow"] = "simclr"
+    """The form of L_F."""
+    state_loss: Consistency = "mse"
+    """The form of L_SC."""
+    action_loss: Consistency = "barlow"
+    """The form of L_AC."""
     forward_weight: Weight = 1.0
-    """Weight of L_F."""
+    """Weight of L_F; 0 turns it off."""
     state_weight: Weight = 100.0
-    """Weight of L_SC."""
+    """Weight of L_SC; 0 turns it off."""
     action_weight: Weight = 1.0
-    """Weight of L_AC."""
+    """Weight of L_AC; 0 turns it off."""
     off_diagonal_weight: Weight = 0.005
-    """The cost of redundancy within L_AC."""
+    """The cost of redundancy within Barlow twins."""
+    predictor_size: Size = 100
+    """Width of the hidden layer of BYOL's and SimSiam's predictors."""
+    target_decay: Share = 0.99
+    """Decay of the moving average that is BYOL's target encoder, for each step."""
     min_action_size: Size = 4
     """L_AC is left out for actions with fewer dimensions than this."""
 

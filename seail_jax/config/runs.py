@@ -19,6 +19,20 @@ from seail_jax.config.groups import (
     TrpoConfig,
     ValueConfig,
 )
+from seail_jax.config.methods import (
+    AirlConfig,
+    AsafConfig,
+    CailConfig,
+    ConfidenceConfig,
+    EairlConfig,
+    FgailConfig,
+    IcgailConfig,
+    MixtureConfig,
+    MixupConfig,
+    RilcoConfig,
+    SacConfig,
+    VailConfig,
+)
 from seail_jax.demos.options import ReadOptions
 from seail_jax.errors import unknown_name
 
@@ -36,6 +50,8 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "trpo": TrpoConfig(),
         "discriminator": DiscriminatorConfig(),
         "repr": ReprConfig(),
+        "confidence": ConfidenceConfig(),
+        "sac": SacConfig(),
     },
     "paper": {
         "rollout": RolloutConfig(envs=5, length=1000, short_envs=0),
@@ -56,6 +72,8 @@ _PRESETS: dict[str, dict[str, Any]] = {
             _THREE_LAYERS, steps=1, batch_size=5000, learning_rate=1e-3, gradient_penalty=0.0
         ),
         "repr": ReprConfig(_THREE_LAYERS, action_channels=(64, 64, 64, 128, 256, 256), steps=19),
+        "confidence": ConfidenceConfig(steps=25_000, learning_rate=3e-4),
+        "sac": SacConfig(steps=5000, learning_rate=3e-4),
     },
 }
 
@@ -113,22 +131,35 @@ class Config(RunConfig):
     """
 
     method: str = "seail"
-    """The imitation method: seail, gail or bc."""
+    """seail, gail, bc, airl, vail, eairl, sqil, asaf or fgail. For imperfect demonstrations:
+    seail+2iwil+mixup, seail+2iwil, 2iwil+mixup, 2iwil, icgail, rilco or cail."""
     learner: Literal["trpo", "ppo"] = "trpo"
     """What improves the policy on the method's rewards."""
     preset: Literal["fast", "paper"] = "fast"
     """The hyperparameters that other settings start from."""
     demos: str | None = None
-    """The demonstrations to read. The default is those bundled for the task."""
+    """A file to read or a policy to record. The default is the task's bundled episodes."""
     pairs: Size = 100
     """State-action pairs that each seed draws from the demonstrations."""
     pairs_seed: Seed | None = None
     """Give every seed the same pairs, drawn with this seed."""
     read: ReadOptions = dataclasses.field(default_factory=ReadOptions)
+    mixture: MixtureConfig = dataclasses.field(default_factory=MixtureConfig)
     cloning: CloningConfig = _FROM_PRESET
     trpo: TrpoConfig = _FROM_PRESET
     discriminator: DiscriminatorConfig = _FROM_PRESET
     repr: ReprConfig = _FROM_PRESET
+    confidence: ConfidenceConfig = _FROM_PRESET
+    mixup: MixupConfig = dataclasses.field(default_factory=MixupConfig)
+    airl: AirlConfig = dataclasses.field(default_factory=AirlConfig)
+    vail: VailConfig = dataclasses.field(default_factory=VailConfig)
+    eairl: EairlConfig = dataclasses.field(default_factory=EairlConfig)
+    sac: SacConfig = _FROM_PRESET
+    asaf: AsafConfig = dataclasses.field(default_factory=AsafConfig)
+    fgail: FgailConfig = dataclasses.field(default_factory=FgailConfig)
+    icgail: IcgailConfig = dataclasses.field(default_factory=IcgailConfig)
+    rilco: RilcoConfig = dataclasses.field(default_factory=RilcoConfig)
+    cail: CailConfig = dataclasses.field(default_factory=CailConfig)
 
     def __post_init__(self) -> None:
         if str(self.preset) not in _PRESETS:

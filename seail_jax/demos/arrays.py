@@ -62,10 +62,12 @@ def as_flags(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def as_probabilities(name: str, values: ArrayLike) -> np.ndarray:
-    """Float32 values from 0 to 1, `[steps]`."""
-    column = as_column(name, values)
+    """Float32 values from 0 to 1, `[steps]`, with NaN where one is unknown."""
+    numbers = as_numbers(name, values)
+    unknown = np.isnan(numbers)
+    column = as_column(name, np.where(unknown, 0, numbers))
     require_each(name, column, (column >= 0) & (column <= 1), "from 0 to 1")
-    return column
+    return np.where(unknown.ravel(), np.float32("nan"), column)
 
 
 def require_each(name: str, column: np.ndarray, valid: np.ndarray, wanted: str) -> None:

@@ -32,7 +32,8 @@ class Demonstrations:
         terminated: `[N]` bool, true on a step that reached a terminal state.
         truncated: `[N]` bool, true on an episode's last step if it ended for another or an unknown
             reason. Where only one of the two flags is given, the other is false throughout.
-        confidences: How likely each step is to be optimal, `[N]` float32 from 0 to 1.
+        confidences: How likely each step is to be optimal, `[N]` float32 from 0 to 1, and NaN
+            for a step without a label.
         env_id: The environment they were recorded in.
         physics: Its simulator family, as in `EnvSpec.physics`.
         source: Where they came from, for messages.
@@ -96,6 +97,12 @@ class Demonstrations:
     def arrays(self) -> dict[str, np.ndarray]:
         """The arrays that are present, by field name."""
         return {name: array for name in _CONVERTERS if (array := getattr(self, name)) is not None}
+
+    @property
+    def labelled(self) -> np.ndarray:
+        """Which steps have a confidence, `[N]` bool."""
+        known = self.confidences
+        return np.zeros(len(self), bool) if known is None else ~np.isnan(known)
 
     @property
     def episode_lengths(self) -> np.ndarray | None:

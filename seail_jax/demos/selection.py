@@ -1,6 +1,7 @@
 """Choosing rows of demonstrations."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ def sample_pairs(demos: Demonstrations, count: int, seed: int) -> Demonstrations
             f"{demos.source}: There are only {len(demos):,} pairs, "
             f"and {count:,} were asked for. Lower --pairs."
         )
-    return _take(demos, np.random.default_rng(seed).permutation(len(demos))[:count])
+    return take_rows(demos, np.random.default_rng(seed).permutation(len(demos))[:count])
 
 
 def with_next_observations(demos: Demonstrations, needed_by: str) -> Demonstrations:
@@ -39,9 +40,21 @@ def with_next_observations(demos: Demonstrations, needed_by: str) -> Demonstrati
         raise InputError(
             f"{demos.source}: {needed_by} needs next observations, and no episode has two steps."
         )
-    return dataclasses.replace(_take(demos, rows), next_observations=demos.observations[rows + 1])
+    following = demos.observations[rows + 1]
+    return dataclasses.replace(take_rows(demos, rows), next_observations=following)
 
 
-def _take(demos: Demonstrations, rows: np.ndarray) -> Demonstrations:
+def join(parts: Sequence[Demonstrations]) -> Demonstrations:
+    """The rows of all `parts` in turn, with the arrays that all of them have."""
+    arrays: dict[str, Any] = {
+        name: np.concatenate([part.arrays[name] for part in parts])
+        for name in parts[0].arrays
+        if all(name in part.arrays for part in parts)
+    }
+    return Demonstrations(**arrays, source=parts[0].source, consecutive=False)
+
+
+def take_rows(demos: Demonstrations, rows: np.ndarray) -> Demonstrations:
+    """Those rows, as separate pairs."""
     arrays: dict[str, Any] = {name: array[rows] for name, array in demos.arrays.items()}
     return dataclasses.replace(demos, **arrays, consecutive=False)

@@ -11,6 +11,7 @@ def summarize(demos: Demonstrations) -> dict[str, Any]:
     """Plain values that JSON can hold. Whatever is unknown is None."""
     lengths, observations = demos.episode_lengths, demos.observations
     constant = observations.min(axis=0) == observations.max(axis=0)
+    labels = None if demos.confidences is None else demos.confidences[demos.labelled]
     return {
         "source": demos.source,
         "format": demos.format,
@@ -27,7 +28,8 @@ def summarize(demos: Demonstrations) -> dict[str, Any]:
         "unfinished_steps": None if lengths is None else len(demos) - int(lengths.sum()),
         "lengths": _statistics(lengths),
         "returns": _statistics(demos.episode_returns),
-        "confidences": _statistics(demos.confidences),
+        "labelled": int(demos.labelled.sum()),
+        "confidences": _statistics(labels),
         "digest": demos.digest,
     }
 

@@ -21,19 +21,28 @@ _LEARNERS: dict[str, Any] = {"trpo": trpo, "ppo": ppo}
 class AgentState(NamedTuple):
     policy: Params
     averaged_policy: Params
-    critic: critic.CriticState
+    critic: Any
     learner: Any
 
+    def with_policy(self, policy: Params, averaging: float) -> "AgentState":
+        """The state after a step to `policy`, which the moving average follows."""
+        averaged = optax.incremental_update(policy, self.averaged_policy, 1 - averaging)
+        return self._replace(policy=policy, averaged_policy=averaged)
 
-def policy_network(config: RunConfig, spec: EnvSpec) -> PolicyNetwork:
-    return PolicyNetwork(config.policy.hidden_sizes, spec.action_size, spec.discrete)
+
+def policy_network(config: RunConfig, spec: EnvSpec, squashed: bool = False) -> PolicyNetwork:
+    return PolicyNetwork(config.policy.hidden_sizes, spec.action_size, spec.discrete, squashed)
 
 
-def init(config: RunConfig, spec: EnvSpec, learner: str, key: Array) -> AgentState:
+def init(
+    config: RunConfig, spec: EnvSpec, network: PolicyNetwork, learner: str | None, key: Array
+) -> AgentState:
+    """A new agent. Without a `learner` it is a policy alone, which its caller trains."""
     policy_key, critic_key = jax.random.split(key)
-    policy = policy_network(config, spec).init(
-        policy_key, jnp.zeros(spec.observation_size), config.policy.initial_log_std
-    )
+    observation = jnp.zeros(spec.observation_size)
+    policy = network.init(policy_key, observation, config.policy.initial_log_std)
+    if learner is None:
+        return AgentState(policy, policy, (), ())
     return AgentState(
         policy,
         policy,
@@ -44,7 +53,7 @@ def init(config: RunConfig, spec: EnvSpec, learner: str, key: Array) -> AgentSta
 
 def update(
     config: RunConfig,
-    spec: EnvSpec,
+    network: PolicyNetwork,
     learner: str,
     state: AgentState,
     key: Array,
@@ -57,12 +66,7 @@ def update(
         config.value, state.critic, critic_key, batch, rewards
     )
     policy, learner_state, policy_metrics = _LEARNERS[learner].update(
-        getattr(config, learner),
-        policy_network(config, spec),
-        state.policy,
-        state.learner,
-        policy_key,
-        samples,
+        getattr(config, learner), network, state.policy, state.learner, policy_key, samples
     )
-    averaged = optax.incremental_update(policy, state.averaged_policy, 1 - config.policy.averaging)
-    return AgentState(policy, averaged, critic_state, learner_state), value_metrics | policy_metrics
+    state = state._replace(critic=critic_state, learner=learner_state)
+    return state.with_policy(policy, config.policy.averaging), value_metrics | policy_metrics

@@ -11,7 +11,7 @@ from jax import Array
 
 from seail_jax.batches import Metrics, Transitions, adam, descend, merge_time_and_envs, minibatches
 from seail_jax.config.groups import ValueConfig
-from seail_jax.networks.mlp import Params, ScalarMLP
+from seail_jax.networks.mlp import Params, init_scalar, scalar
 
 
 class CriticState(NamedTuple):
@@ -54,7 +54,7 @@ def generalized_advantages(
 
 
 def init(config: ValueConfig, key: Array, observation_size: int) -> CriticState:
-    params = ScalarMLP(config.hidden_sizes).init(key, jnp.zeros(observation_size))
+    params = init_scalar(config.hidden_sizes, key, jnp.zeros(observation_size))
     return CriticState(params, adam(config.learning_rate).init(params))
 
 
@@ -85,7 +85,7 @@ def update(
 
 
 def _values(config: ValueConfig, params: Params, observation: Array) -> Array:
-    return jnp.asarray(ScalarMLP(config.hidden_sizes).apply(params, observation))
+    return scalar(config.hidden_sizes, params, observation)
 
 
 def _loss(config: ValueConfig, params: Params, batch: tuple[Array, Array]) -> tuple[Array, Metrics]:

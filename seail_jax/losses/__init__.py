@@ -1,6 +1,23 @@
-"""SEAIL's losses as pure functions of arrays. `jit`, `vmap` and `grad` work on all of them."""
+"""Losses as pure functions of arrays. `jit`, `vmap` and `grad` work on all of them."""
 
-from seail_jax.losses._adversarial import gail
-from seail_jax.losses._self_supervised import barlow_twins, forward_info_nce, state_consistency
+from seail_jax.losses._adversarial import confidence_risk, gail, mixup
+from seail_jax.losses._self_supervised import (
+    barlow_twins,
+    byol,
+    forward_info_nce,
+    simsiam,
+    state_consistency,
+    vicreg,
+)
 
-__all__ = ["barlow_twins", "forward_info_nce", "gail", "state_consistency"]
+__all__ = [
+    "barlow_twins",
+    "byol",
+    "confidence_risk",
+    "forward_info_nce",
+    "gail",
+    "mixup",
+    "simsiam",
+    "state_consistency",
+    "vicreg",
+]

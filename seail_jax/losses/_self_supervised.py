@@ -1,4 +1,4 @@
-"""The three losses that train the state and action encoders."""
+"""The three losses that train the encoders, and those that the paper tries in their place."""
 
 import chex
 import jax
@@ -84,6 +84,61 @@ def barlow_twins(z: Array, z_corrupted: Array, off_diagonal_weight: ArrayLike = 
     return jnp.sum(
         jnp.where(diagonal, (1 - correlation) ** 2, off_diagonal_weight * correlation**2)
     )
+
+
+def byol(predicted: Array, target: Array) -> Array:
+    """BYOL in one direction: the mean squared distance between rows scaled to unit length.
+
+    Args:
+        predicted: A predictor's output for one view, `[batch, features]`.
+        target: The target encoder's embedding of the other view, same shape. It gets no gradient.
+
+    >>> float(byol(jnp.array([[3.0, 0.0]]), jnp.array([[0.0, 5.0]])))
+    2.0
+    """
+    return 2 + 2 * simsiam(predicted, target)
+
+
+def simsiam(predicted: Array, target: Array) -> Array:
+    """SimSiam in one direction: the mean negative cosine similarity of matching rows.
+
+    Args:
+        predicted: A predictor's output for one view, `[batch, features]`.
+        target: The embedding of the other view, same shape. It gets no gradient.
+
+    >>> float(simsiam(jnp.array([[2.0, 0.0]]), jnp.array([[4.0, 0.0]])))
+    -1.0
+    """
+    chex.assert_rank(predicted, 2)
+    chex.assert_equal_shape([predicted, target])
+    cosines = jnp.sum(_unit_rows(predicted) * _unit_rows(jax.lax.stop_gradient(target)), axis=1)
+    return -jnp.mean(cosines)
+
+
+def vicreg(z: Array, z_corrupted: Array) -> Array:
+    """VICReg: `25 * invariance + 25 * variance + covariance`.
+
+    Invariance is the mean squared difference. Variance is the mean, over both views' columns, of
+    how far a standard deviation falls short of 1. Covariance is the sum of both views' squared
+    off-diagonal covariances, over the number of features.
+
+    Args:
+        z: Embeddings, `[batch, features]`.
+        z_corrupted: Embeddings of the corrupted inputs, same shape.
+
+    >>> z = jnp.array([[1.0, 1.0], [-1.0, -1.0]])  # Each covariance is 2.
+    >>> float(vicreg(z, z))
+    8.0
+    """
+    chex.assert_rank(z, 2)
+    loss = 25 * state_consistency(z, z_corrupted)
+    for view in (z, z_corrupted):
+        centred = view - view.mean(axis=0)
+        covariance = centred.T @ centred / (len(view) - 1)
+        shortfall = jax.nn.relu(1 - jnp.sqrt(jnp.diagonal(covariance) + 1e-4))
+        between_features = jnp.where(jnp.eye(z.shape[1], dtype=bool), 0.0, covariance)
+        loss += 25 * shortfall.mean() / 2 + jnp.sum(between_features**2) / z.shape[1]
+    return loss
 
 
 def _unit_rows(z: Array) -> Array:

@@ -1,7 +1,7 @@
-"""The GAIL step, for any network that gives a state-action pair a logit."""
+"""What the methods with a discriminator share: minibatches, the optimiser and the GAIL loss."""
 
-import functools
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -9,73 +9,122 @@ import optax
 from jax import Array
 
 from seail_jax import losses
-from seail_jax.batches import Metrics, Pairs, Transitions, adam, descend, minibatches
-from seail_jax.config.groups import DiscriminatorConfig
-from seail_jax.methods.interface import Problem
-from seail_jax.networks.mlp import Params
+from seail_jax.batches import (
+    Loss,
+    Metrics,
+    Pairs,
+    Transitions,
+    adam,
+    concatenate,
+    descend,
+    is_used,
+    minibatches,
+)
+from seail_jax.config.runs import Config
+from seail_jax.methods import mixup
+from seail_jax.methods.interface import Demonstrated, Problem
+from seail_jax.networks.mlp import Params, init_scalar, scalar
 
-# From parameters and `[batch, ...]` pairs to `[batch]` logits, high for experts.
-Logits = Callable[[Params, Pairs], Array]
+
+class Trained(NamedTuple):
+    """Weights and their optimiser's state."""
+
+    params: Params
+    optimizer: optax.OptState
 
 
-def optimizer(config: DiscriminatorConfig) -> optax.GradientTransformation:
-    return adam(config.learning_rate)
+class Minibatch(NamedTuple):
+    agent: Transitions
+    expert: Demonstrated
+    key: Array
 
 
-def reward(logits: Logits, params: Params, batch: Transitions) -> Array:
-    """The paper's `-log D`."""
-    return jax.nn.softplus(logits(params, Pairs(batch.observation, batch.action)))
+def optimizer(config: Config) -> optax.GradientTransformation:
+    return adam(config.discriminator.learning_rate)
 
 
-def update(
-    problem: Problem,
-    logits: Logits,
-    params: Params,
-    optimizer_state: optax.OptState,
-    key: Array,
-    batch: Transitions,
-) -> tuple[Params, optax.OptState, Metrics]:
-    """Trains everything in `params` to tell the demonstrations from `batch`."""
-    config = problem.config.discriminator
-    agent_key, expert_key, penalty_key = jax.random.split(key, 3)
-    agent = Pairs(batch.observation, batch.action)
-    batches = (
-        minibatches(agent_key, agent, config.steps, config.batch_size),
-        minibatches(expert_key, problem.expert, config.steps, config.batch_size),
-        jax.random.split(penalty_key, config.steps),
+def start(config: Config, params: Params) -> Trained:
+    return Trained(params, optimizer(config).init(params))
+
+
+def init_network(config: Config, key: Array, *inputs: Array) -> Params:
+    """New weights for `network`."""
+    return init_scalar(config.discriminator.hidden_sizes, key, *inputs)
+
+
+def network(config: Config, params: Params, *inputs: Array) -> Array:
+    """One number for each row of `inputs`, from a network of the discriminator's size."""
+    return scalar(config.discriminator.hidden_sizes, params, *inputs)
+
+
+def draw_minibatches(config: Config, key: Array, agent: Transitions, expert: Any) -> Minibatch:
+    """An iteration's minibatches, `[steps, batch, ...]`."""
+    steps, size = config.discriminator.steps, config.discriminator.batch_size
+    agent_key, expert_key, loss_key = jax.random.split(key, 3)
+    return Minibatch(
+        minibatches(agent_key, agent, steps, size),
+        minibatches(expert_key, expert, steps, size),
+        jax.random.split(loss_key, steps),
     )
-    loss = functools.partial(_loss, config, logits)
-    return descend(loss, optimizer(config), params, optimizer_state, batches)
 
 
-def gradient_penalty(
-    logits: Callable[[Pairs], Array], key: Array, agent: Pairs, expert: Pairs
-) -> Array:
-    """The mean squared norm of the logit's gradient, between agent and expert pairs.
-
-    It keeps the reward sloping towards a handful of demonstrations instead of spiking on them.
-    """
-    rows = jnp.arange(len(agent.action)) % len(expert.action)
-    share = jax.random.uniform(key, (len(rows), 1))
-    between = jax.tree.map(lambda a, e: share * a + (1 - share) * e[rows], agent, expert)
-    slopes = jax.grad(lambda pairs: logits(pairs).sum())(between)
-    return (jnp.sum(slopes.observation**2) + jnp.sum(slopes.action**2)) / len(rows)
+def train(
+    problem: Problem, loss: Loss, state: Trained, key: Array, batch: Transitions
+) -> tuple[Trained, Metrics]:
+    """An iteration's steps on `loss(params, minibatch)`."""
+    batches = draw_minibatches(problem.config, key, batch, problem.expert)
+    params, moments, metrics = descend(loss, optimizer(problem.config), *state, batches)
+    return Trained(params, moments), metrics
 
 
-def _loss(
-    config: DiscriminatorConfig, logits: Logits, params: Params, batch: tuple[Pairs, Pairs, Array]
-) -> tuple[Array, Metrics]:
-    agent, expert, key = batch
-    both = jax.tree.map(lambda *parts: jnp.concatenate(parts), agent, expert)
-    agent_logits, expert_logits = jnp.split(logits(params, both), [len(agent.action)])
-    loss = losses.gail(agent_logits, expert_logits)
-    metrics = {
+def report(loss: Array, agent_logits: Array, expert_logits: Array) -> Metrics:
+    return {
         "gail_loss": loss,
         "agent_logit": agent_logits.mean(),
         "expert_logit": expert_logits.mean(),
     }
-    # A swept weight is traced, and has to be applied even where it is zero.
-    if isinstance(config.gradient_penalty, Array) or config.gradient_penalty:
-        penalty = gradient_penalty(functools.partial(logits, params), key, agent, expert)
-        loss += config.gradient_penalty * penalty
-    return loss, metrics
+
+
+def gail_loss(
+    config: Config,
+    features: Callable[[Pairs], Array],
+    head: Callable[[Array], Array],
+    minibatch: Minibatch,
+) -> tuple[Array, Metrics]:
+    """The loss of the logit `head(features(pairs))`, with 2IWIL's weights and mixup if given."""
+    agent, expert, key = minibatch
+    z, agents = features(concatenate(agent.pairs, expert.pairs)), len(agent.action)
+    agent_logits, expert_logits = jnp.split(head(z), [agents])
+    loss = losses.gail(agent_logits, expert_logits, expert.weights)
+    metrics = report(loss, agent_logits, expert_logits)
+    if expert.optimal is not None:
+        key, mixup_key = jax.random.split(key)
+        mixed, confidence = mixup.mix(config.mixup, mixup_key, z[agents:], expert)
+        metrics["mixup_loss"] = losses.mixup(head(mixed), confidence)
+        loss += config.mixup.weight * metrics["mixup_loss"]
+
+    def logits(*pairs: Array) -> Array:
+        return head(features(Pairs(*pairs)))
+
+    return loss + gradient_penalty(config, logits, key, agent.pairs, expert.pairs), metrics
+
+
+def gradient_penalty(
+    config: Config,
+    logits: Callable[..., Array],
+    key: Array,
+    agent: tuple[Array, ...],
+    expert: tuple[Array, ...],
+) -> Array:
+    """The weighted mean squared norm of the logit's gradient, between agent and expert inputs.
+
+    It keeps the reward sloping towards a handful of demonstrations instead of spiking on them.
+    """
+    weight = config.discriminator.gradient_penalty
+    if not is_used(weight):
+        return jnp.zeros(())
+    rows = jnp.arange(len(agent[0])) % len(expert[0])
+    share = jax.random.uniform(key, (len(rows), 1))
+    between = [share * a + (1 - share) * e[rows] for a, e in zip(agent, expert, strict=True)]
+    slopes = jax.grad(lambda inputs: logits(*inputs).sum())(between)
+    return weight * jnp.sum(jnp.hstack(slopes) ** 2) / len(rows)

@@ -4,19 +4,21 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from seail_jax.batches import Metrics, Pairs, descend, minibatches
+from seail_jax.batches import Metrics, descend, minibatches
 from seail_jax.config.groups import CloningConfig
+from seail_jax.methods.interface import Demonstrated
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy import PolicyNetwork
 
 
 def clone(
-    config: CloningConfig, network: PolicyNetwork, params: Params, key: Array, expert: Pairs
+    config: CloningConfig, network: PolicyNetwork, params: Params, key: Array, expert: Demonstrated
 ) -> Params:
     """Fits the policy's deterministic action to `expert`. The noise is scaled, not fitted."""
 
-    def loss(params: Params, batch: Pairs) -> tuple[Array, Metrics]:
-        return network.distribution(params, batch.observation).cloning_loss(batch.action).mean(), {}
+    def loss(params: Params, batch: Demonstrated) -> tuple[Array, Metrics]:
+        errors = network.distribution(params, batch.observation).cloning_loss(batch.action)
+        return jnp.mean(batch.weights * errors), {}
 
     decayed = {"params": {name: name != "log_std" for name in params["params"]}}
     optimizer = optax.adamw(config.learning_rate, weight_decay=config.weight_decay, mask=decayed)

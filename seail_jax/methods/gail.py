@@ -1,41 +1,33 @@
 """GAIL (Ho and Ermon, 2016): a discriminator on raw state-action pairs."""
 
 import functools
-from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-import optax
 from jax import Array
 
-from seail_jax.batches import Metrics, Pairs, Transitions
+from seail_jax.batches import Metrics, Transitions
 from seail_jax.methods import adversarial
+from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem
-from seail_jax.networks.mlp import Params, ScalarMLP
+from seail_jax.networks.mlp import Params
 
 
-class GailState(NamedTuple):
-    params: Params
-    optimizer: optax.OptState
+def init(problem: Problem, key: Array) -> Trained:
+    params = adversarial.init_network(problem.config, key, *problem.expert.pairs)
+    return adversarial.start(problem.config, params)
 
 
-def init(problem: Problem, key: Array) -> GailState:
-    config = problem.config.discriminator
-    params = ScalarMLP(config.hidden_sizes).init(key, jnp.hstack(problem.expert))
-    return GailState(params, adversarial.optimizer(config).init(params))
-
-
-def reward(problem: Problem, state: GailState, batch: Transitions) -> Array:
-    return adversarial.reward(functools.partial(_logits, problem), state.params, batch)
+def reward(problem: Problem, state: Trained, batch: Transitions) -> Array:
+    """The paper's `-log D`."""
+    return jax.nn.softplus(adversarial.network(problem.config, state.params, *batch.pairs))
 
 
 def update(
-    problem: Problem, state: GailState, key: Array, batch: Transitions
-) -> tuple[GailState, Metrics]:
-    logits = functools.partial(_logits, problem)
-    params, optimizer, metrics = adversarial.update(problem, logits, *state, key, batch)
-    return GailState(params, optimizer), metrics
+    problem: Problem, state: Trained, key: Array, batch: Transitions
+) -> tuple[Trained, Metrics]:
+    def loss(params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
+        logits = functools.partial(adversarial.network, problem.config, params)
+        return adversarial.gail_loss(problem.config, jnp.hstack, logits, minibatch)
 
-
-def _logits(problem: Problem, params: Params, pairs: Pairs) -> Array:
-    network = ScalarMLP(problem.config.discriminator.hidden_sizes)
-    return jnp.asarray(network.apply(params, jnp.hstack(pairs)))
+    return adversarial.train(problem, loss, state, key, batch)

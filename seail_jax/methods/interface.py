@@ -1,24 +1,78 @@
 """What a method is given, and what it must provide."""
 
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from jax import Array
 
 from seail_jax.batches import Metrics, Pairs, Transitions
 from seail_jax.config.runs import Config
+from seail_jax.networks.mlp import Params
+from seail_jax.networks.policy import PolicyNetwork
 from seail_jax.spec import EnvSpec
 
 
+class Demonstrated(NamedTuple):
+    """One member's demonstrated pairs, `[pairs, ...]`. What its method does not need is None.
+
+    Attributes:
+        next_observation: What each action led to.
+        terminated: Whether that ended the episode.
+        labelled: Which pairs have a known confidence.
+        confidence: The label. On other pairs it is 0, until a classifier estimates it.
+        weight: Each pair's weight in the discriminator's loss and in cloning.
+        optimal: Which pairs mixup takes for optimal.
+    """
+
+    observation: Any
+    action: Any
+    next_observation: Any = None
+    terminated: Any = None
+    labelled: Any = None
+    confidence: Any = None
+    weight: Any = None
+    optimal: Any = None
+
+    @property
+    def pairs(self) -> Pairs:
+        return Pairs(self.observation, self.action)
+
+    @property
+    def weights(self) -> Any:
+        """`weight`, or 1 where the method gives none."""
+        return 1.0 if self.weight is None else self.weight
+
+    @property
+    def mean_label(self) -> Array:
+        """The mean confidence of the labelled pairs: an estimate of the optimality."""
+        return self.confidence.mean(where=self.labelled)
+
+
+class Ranked(NamedTuple):
+    """Evenly spaced states of whole episodes, `[episodes, states, ...]`. The best rank is 1."""
+
+    observation: Any
+    length: Any
+    rank: Any
+
+
 class Problem(NamedTuple):
-    """What a method imitates. Swept settings in `config` are traced."""
+    """What a method imitates, and the policy so far. Swept settings in `config` are traced."""
 
     config: Config
     spec: EnvSpec
-    expert: Pairs
+    expert: Demonstrated
+    ranked: Ranked | None
+    network: PolicyNetwork
+    policy: Params
+
+    def log_prob(self, pairs: Pairs) -> Array:
+        """`log pi(a | s)` under the policy that gathered this iteration's transitions."""
+        return self.network.distribution(self.policy, pairs.observation).log_prob(pairs.action)
 
 
-class Method(Protocol):
-    """A module of three pure functions. All data is flat, `[samples, ...]`, and normalised."""
+@runtime_checkable
+class RewardMethod(Protocol):
+    """A module that learns a reward for TRPO or PPO. Data is `[samples, ...]`, and normalised."""
 
     def init(self, problem: Problem, key: Array) -> Any:
         """The method's starting state: any pytree."""
@@ -30,3 +84,16 @@ class Method(Protocol):
         self, problem: Problem, state: Any, key: Array, batch: Transitions
     ) -> tuple[Any, Metrics]:
         """Learns from one iteration's transitions."""
+
+
+@runtime_checkable
+class PolicyMethod(Protocol):
+    """A module that trains the policy itself."""
+
+    def init(self, problem: Problem, key: Array) -> Any:
+        """The method's starting state: any pytree."""
+
+    def improve(
+        self, problem: Problem, state: Any, key: Array, batch: Transitions
+    ) -> tuple[Params, Any, Metrics]:
+        """The next policy and state, from one iteration's transitions with unclipped actions."""

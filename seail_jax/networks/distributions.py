@@ -49,6 +49,26 @@ class Gaussian(NamedTuple):
         return jnp.mean(jnp.square(self.mean - action), axis=-1)
 
 
+class SquashedGaussian(NamedTuple):
+    """The tanh of a Gaussian, as SAC uses. Both fields are `[..., action_size]`."""
+
+    mean: Array
+    log_std: Array
+
+    def sample(self, noise: Array) -> Array:
+        return jnp.tanh(Gaussian(*self).sample(noise))
+
+    def sample_log_prob(self, noise: Array) -> Array:
+        """The log-density of `sample(noise)`, which stays finite where tanh rounds to 1."""
+        unsquashed = Gaussian(*self).sample(noise)
+        log_slope = 2 * (math.log(2) - unsquashed - jax.nn.softplus(-2 * unsquashed))
+        log_density = -0.5 * noise**2 - self.log_std - 0.5 * math.log(2 * math.pi)
+        return jnp.sum(log_density - log_slope, axis=-1)
+
+    def cloning_loss(self, action: Array) -> Array:
+        return Gaussian(jnp.tanh(self.mean), self.log_std).cloning_loss(action)
+
+
 class Categorical(NamedTuple):
     """One of several actions. Actions are one-hot, `[..., action_size]` like the logits."""
 
@@ -83,4 +103,4 @@ class Categorical(NamedTuple):
         return -self.log_prob(0.9 * action + 0.1 / action.shape[-1])
 
 
-Distribution = Gaussian | Categorical
+Distribution = Gaussian | Categorical  # Those that the on-policy learners take.

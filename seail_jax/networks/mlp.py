@@ -6,6 +6,7 @@ from typing import Any
 
 import flax.linen as nn
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from seail_jax.randomness import draw
@@ -46,3 +47,28 @@ class ScalarMLP(nn.Module):
     @nn.compact
     def __call__(self, x: Array) -> Array:
         return MLP(self.hidden_sizes, 1, output_scale=0.1, name="mlp")(x)[..., 0]
+
+
+class DropoutClassifier(nn.Module):
+    """A logit for each row, from tanh layers. Given a key, it drops `rate` of their units."""
+
+    hidden_sizes: tuple[int, ...]
+
+    @nn.compact
+    def __call__(self, x: Array, key: Array | None = None, rate: float = 0.0) -> Array:
+        for index, size in enumerate(self.hidden_sizes):
+            x = nn.tanh(dense(size, name=f"hidden_{index}")(x))
+            if key is not None:  # Flax's own dropout cannot take a swept, and so traced, rate.
+                kept = draw(jax.random.uniform, jax.random.fold_in(key, index), x.shape) >= rate
+                x = x * kept / jnp.maximum(1 - rate, 1e-6)
+        return dense(1, 0.1, name="output")(x)[..., 0]
+
+
+def scalar(hidden_sizes: tuple[int, ...], params: Params, *inputs: Array) -> Array:
+    """A `ScalarMLP` on `inputs`, joined along their last axis."""
+    return jnp.asarray(ScalarMLP(hidden_sizes).apply(params, jnp.concatenate(inputs, axis=-1)))
+
+
+def init_scalar(hidden_sizes: tuple[int, ...], key: Array, *inputs: Array) -> Params:
+    """New weights for `scalar`."""
+    return ScalarMLP(hidden_sizes).init(key, jnp.concatenate(inputs, axis=-1))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from seail_jax.networks.distributions import Categorical, Distribution, Gaussian
+from seail_jax.networks.distributions import Categorical, Gaussian, SquashedGaussian
 from seail_jax.networks.mlp import MLP, Params
 from seail_jax.spec import EnvSpec
 
@@ -36,24 +36,34 @@ class Actor(NamedTuple):
 
 
 class PolicyNetwork(nn.Module):
-    """From normalised observations to a distribution over actions in the network's units."""
+    """From normalised observations to a distribution over actions in the network's units.
+
+    With `squashed` it is SAC's: ReLU layers, a spread that depends on the state, and tanh on
+    continuous actions.
+    """
 
     hidden_sizes: tuple[int, ...]
     action_size: int
     discrete: bool
+    squashed: bool = False
 
     @nn.compact
-    def __call__(self, observation: Array, initial_log_std: float = 0.0) -> Distribution:
-        output = MLP(self.hidden_sizes, self.action_size, output_scale=0.1, name="mlp")(observation)
+    def __call__(self, observation: Array, initial_log_std: float = 0.0) -> Any:
+        width = self.action_size * (2 if self.squashed and not self.discrete else 1)
+        activation = nn.relu if self.squashed else nn.tanh
+        output = MLP(self.hidden_sizes, width, activation, 0.1, name="mlp")(observation)
         if self.discrete:
             return Categorical(output)
         initializer = nn.initializers.constant(initial_log_std)
         log_std = self.param("log_std", initializer, (self.action_size,))
+        if self.squashed:
+            mean, change = jnp.split(output, 2, axis=-1)
+            return SquashedGaussian(mean, jnp.clip(log_std + change, -20, 2))
         return Gaussian(output, jnp.broadcast_to(log_std, output.shape))
 
     @nn.nowrap
     def distribution(self, params: Params, observation: Array) -> Any:
-        """`apply`, for callers that work with either kind of distribution."""
+        """`apply`, for callers that work with any kind of distribution."""
         return self.apply(params, observation)
 
     @nn.nowrap

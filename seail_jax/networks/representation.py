@@ -1,4 +1,4 @@
-"""The action encoder and the forward model. The state encoder is a plain `MLP`."""
+"""The action encoder, the forward model and a predictor. The state encoder is a plain `MLP`."""
 
 import flax.linen as nn
 import jax.numpy as jnp
@@ -46,3 +46,18 @@ class ForwardModel(nn.Module):
     def __call__(self, z_state: Array, z_action: Array, noise: Array) -> Array:
         network = MLP(self.hidden_sizes, z_state.shape[-1], nn.relu, name="mlp")
         return network(jnp.concatenate([z_state, z_action, noise], axis=-1))
+
+
+class Predictor(nn.Module):
+    """BYOL's and SimSiam's predictor, on `[batch, features]`: linear, batch norm, ReLU, linear.
+
+    It is only ever applied in training, so it keeps no running statistics.
+    """
+
+    hidden_size: int
+
+    @nn.compact
+    def __call__(self, z: Array) -> Array:
+        hidden = dense(self.hidden_size, name="hidden")(z)
+        hidden = nn.LayerNorm(reduction_axes=0, epsilon=1e-5, name="batch_norm")(hidden)
+        return dense(z.shape[-1], name="output")(nn.relu(hidden))

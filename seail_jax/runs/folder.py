@@ -31,6 +31,10 @@ class Layout:
     def checkpoints(self) -> Path:
         return self.path / "checkpoints"
 
+    @property
+    def ranked_file(self) -> Path:
+        return self.path / "ranked.npz"
+
     def metrics_file(self, member: Member) -> Path:
         return self.path / member.name / "metrics.jsonl"
 

@@ -18,7 +18,15 @@ from seail_jax.files import atomic_write, write_json
 from seail_jax.runs.folder import Layout, Row, Run, open_run
 
 # Changing these does not change what the steps already taken have learnt.
-_FREE_ON_RESUME = ("out", "steps", "demos", "read.", "job.", "simulator.threads")
+_FREE_ON_RESUME = (
+    "out",
+    "steps",
+    "demos",
+    "mixture.suboptimal",
+    "read.",
+    "job.",
+    "simulator.threads",
+)
 _LOCK = ".lock"
 _LEFT_BY_A_FAILED_START = {_LOCK, ".config.json.partial"}
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from seail_jax.batches import take
 from seail_jax.demos import Demonstrations
 from seail_jax.envs.protocols import Env
 from seail_jax.errors import InputError
 from seail_jax.networks.policy import Actor, PolicyNetwork, to_env_action
 from seail_jax.policy import Policy
 from seail_jax.training.engine import Sampler, make_sampler
-from seail_jax.training.placement import take_members
 from seail_jax.training.rollout import Plan, Rollout
 
 _SLICE_STEPS = 100  # How often play checks whether every episode has ended.
@@ -68,7 +68,7 @@ def record(
     """Whole episodes of `policy`, one after another."""
     plan = _whole_episodes(env, episodes, (sampled,))
     with contextlib.closing(make_sampler(env, policy.network, plan, members=1)) as sampler:
-        slices = take_members(list(_play(sampler, _stack_actors([policy]), [seed])), 0)
+        slices = take(list(_play(sampler, _stack_actors([policy]), [seed])), 0)
     by_episode, playing = jax.tree.map(lambda *x: np.concatenate(x).swapaxes(0, 1), *slices)
     steps, rewards, _ = jax.tree.map(lambda x: x[playing], by_episode)
     return Demonstrations(

@@ -35,7 +35,7 @@ def train_expert(
     algorithm = reinforcement.algorithm(config, simulator.spec)
     job = Job(config, backend, simulator, algorithm, config.iterations, keeps_snapshots=True)
     with open_recorder(job, resume) as recorder:
-        result = loop.run(job, recorder, progress)
+        result = loop.run_recorded(job, recorder, progress)
         if layout := layout_of(config):
             processes.on_leader(lambda: _keep_intermediates(layout, config))
     return result

@@ -7,15 +7,16 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.batches import Metrics, Pairs, Transitions, merge_time_and_envs
+from seail_jax.batches import Metrics, Transitions, merge_time_and_envs
 from seail_jax.config.groups import InputConfig
 from seail_jax.config.parsing import substitute
 from seail_jax.config.runs import Config
 from seail_jax.learners import agent
+from seail_jax.learners.agent import AgentState
 from seail_jax.methods import bc
-from seail_jax.methods.interface import Problem
+from seail_jax.methods.interface import Demonstrated, PolicyMethod, Problem, Ranked, RewardMethod
 from seail_jax.methods.registry import find_method
-from seail_jax.networks.policy import Normalizer
+from seail_jax.networks.policy import Normalizer, PolicyNetwork
 from seail_jax.spec import EnvSpec
 from seail_jax.training.state import (
     Algorithm,
@@ -27,34 +28,42 @@ from seail_jax.training.state import (
 
 
 class Imitator(NamedTuple):
-    """Where an imitating member's rewards come from."""
+    """What a member imitates, and its method's state."""
 
-    expert: Pairs
-    method: Any
+    expert: Demonstrated
+    ranked: Ranked | None = None
+    method: Any = ()
 
 
 def algorithm(config: Config, spec: EnvSpec) -> Algorithm:
     # Only the transitions are passed on: the true reward stops here.
     return Algorithm(
+        _network(config, spec),
         functools.partial(init, config, spec),
         lambda state, rollout: update(config, spec, state, rollout.transitions),
     )
 
 
 def init(
-    config: Config, spec: EnvSpec, key: Array, swept: dict[str, Array], pairs: Pairs
+    config: Config, spec: EnvSpec, key: Array, swept: dict[str, Array], raw: Imitator
 ) -> TrainState:
-    """A member's first state, from its raw demonstrated observations and their actions."""
-    config, method = substitute(config, swept), find_method(config.method)
+    """A member's first state, from demonstrations whose observations are not yet normalised."""
+    config, entry, network = substitute(config, swept), find_method(config), _network(config, spec)
     key, agent_key, method_key, cloning_key = jax.random.split(key, 4)
-    normalizer = _fit_normalizer(config.inputs, pairs.observation)
-    expert = pairs._replace(observation=normalizer(pairs.observation))
-    method_state = method.init(Problem(config, spec, expert), method_key) if method else ()
-    fresh = agent.init(config, spec, config.learner, agent_key)
-    state = first_state(key, swept, normalizer, fresh, Imitator(expert, method_state))
-    if method and not config.cloning.warm_start:
+    normalizer = _fit_normalizer(config.inputs, raw.expert.observation)
+    expert = normalized(normalizer, raw.expert)
+    ranked = raw.ranked and raw.ranked._replace(observation=normalizer(raw.ranked.observation))
+    for annotate in entry.annotations:
+        method_key, annotation_key = jax.random.split(method_key)
+        expert = annotate(config, annotation_key, expert)
+
+    learner = None if isinstance(entry.module, PolicyMethod) else config.learner
+    fresh = agent.init(config, spec, network, learner, agent_key)
+    problem = Problem(config, spec, expert, ranked, network, fresh.policy)
+    method_state = entry.module.init(problem, method_key) if entry.module else ()
+    state = first_state(key, swept, normalizer, fresh, Imitator(expert, ranked, method_state))
+    if entry.module and not config.cloning.warm_start:
         return state
-    network = agent.policy_network(config, spec)
     clone = bc.clone(config.cloning, network, fresh.policy, cloning_key, expert)
     return unless_diverged(
         state, state._replace(agent=fresh._replace(policy=clone, averaged_policy=clone))
@@ -64,32 +73,55 @@ def init(
 def update(
     config: Config, spec: EnvSpec, state: TrainState, batch: Transitions
 ) -> tuple[TrainState, Metrics]:
-    """One iteration on `[time, envs, ...]` transitions: TRPO, then the method's own steps."""
-    config, method = substitute(config, state.swept), find_method(config.method)
+    """One iteration on `[time, envs, ...]` transitions."""
+    config, method = substitute(config, state.swept), find_method(config).module
     assert method is not None, "Behaviour cloning has no iterations."
-    key, rollout_key, agent_key, method_key = jax.random.split(state.key, 4)
-    expert, method_state = state.reward_source
-    problem = Problem(config, spec, expert)
-
+    key, rollout_key, step_key = jax.random.split(state.key, 3)
+    expert, ranked, method_state = state.reward_source
+    problem = Problem(config, spec, expert, ranked, _network(config, spec), state.agent.policy)
     batch = normalized(state.normalizer, batch)
-    shown = merge_time_and_envs(batch)
-    if config.inputs.clip_actions:
-        shown = shown._replace(action=jnp.clip(shown.action, -1.0, 1.0))
-
-    rewards = method.reward(problem, method_state, shown).reshape(batch.terminated.shape)
-    agent_state, agent_metrics = agent.update(
-        config, spec, config.learner, state.agent, agent_key, batch, rewards
-    )
-    method_state, method_metrics = method.update(problem, method_state, method_key, shown)
-
+    if isinstance(method, PolicyMethod):
+        policy, method_state, metrics = method.improve(
+            problem, method_state, step_key, merge_time_and_envs(batch)
+        )
+        agent_state = state.agent.with_policy(policy, config.policy.averaging)
+    else:
+        agent_state, method_state, metrics = _learn_from_rewards(
+            problem, method, state.agent, method_state, step_key, batch
+        )
     updated = state._replace(
         key=key,
         rollout_key=rollout_key,
         agent=agent_state,
-        reward_source=Imitator(expert, method_state),
+        reward_source=Imitator(expert, ranked, method_state),
     )
-    metrics = {"imitation_reward": rewards.mean(), **agent_metrics, **method_metrics}
     return unless_diverged(state, updated), metrics
+
+
+def _learn_from_rewards(
+    problem: Problem,
+    method: RewardMethod,
+    agent_state: AgentState,
+    method_state: Any,
+    key: Array,
+    batch: Transitions,
+) -> tuple[AgentState, Any, Metrics]:
+    """TRPO or PPO on the method's current rewards, then the method's own steps."""
+    config, shown = problem.config, merge_time_and_envs(batch)
+    agent_key, method_key = jax.random.split(key)
+    if config.inputs.clip_actions:
+        shown = shown._replace(action=jnp.clip(shown.action, -1.0, 1.0))
+    rewards = method.reward(problem, method_state, shown).reshape(batch.terminated.shape)
+    agent_state, agent_metrics = agent.update(
+        config, problem.network, config.learner, agent_state, agent_key, batch, rewards
+    )
+    method_state, method_metrics = method.update(problem, method_state, method_key, shown)
+    metrics = {"imitation_reward": rewards.mean(), **agent_metrics, **method_metrics}
+    return agent_state, method_state, metrics
+
+
+def _network(config: Config, spec: EnvSpec) -> PolicyNetwork:
+    return agent.policy_network(config, spec, find_method(config).squashed)
 
 
 def _fit_normalizer(config: InputConfig, observation: Array) -> Normalizer:

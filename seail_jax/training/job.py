@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 import jax
 
+from seail_jax.batches import take
 from seail_jax.config.files import manifest_of
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import RunConfig
@@ -17,12 +18,10 @@ from seail_jax.demos import Demonstrations
 from seail_jax.envs.protocols import Env, JaxEnv
 from seail_jax.envs.registry import choose_backend, make_env
 from seail_jax.errors import InputError
-from seail_jax.learners.agent import policy_network
 from seail_jax.networks.policy import Actor
 from seail_jax.policy import Policy
 from seail_jax.runs.folder import Layout
 from seail_jax.spec import EnvSpec
-from seail_jax.training.placement import take_members
 from seail_jax.training.state import Algorithm
 
 CUSTOM_BACKEND = "custom"
@@ -43,6 +42,7 @@ class Job:
         iterations: How many to run: none for behaviour cloning.
         data: The last argument of `algorithm.init`, with a leading axis of members.
         pairs: Each member's drawn pairs, to keep in the run folder.
+        ranked: The ranked episodes of a method that needs them, to keep there too.
         demonstrations: What to record about the file that they came from.
         keeps_snapshots: Whether to save the policy at every evaluation.
     """
@@ -54,6 +54,7 @@ class Job:
     iterations: int
     data: Any = None
     pairs: tuple[Demonstrations, ...] = ()
+    ranked: Demonstrations | None = None
     demonstrations: dict[str, Any] = dataclasses.field(default_factory=dict)
     keeps_snapshots: bool = False
 
@@ -63,10 +64,9 @@ class Job:
 
     def policies(self, actor: Actor, iteration: int) -> list[Policy]:
         """Each member's policy, from an actor with a leading axis of members."""
-        network = policy_network(self.config, self.env.spec)
         steps = iteration * self.config.rollout.batch_size
         return [
-            Policy(self.env.spec, steps, network, take_members(actor, index))
+            Policy(self.env.spec, steps, self.algorithm.network, take(actor, index))
             for index in range(len(self.members))
         ]
 

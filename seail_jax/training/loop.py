@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.learners.agent import policy_network
+from seail_jax.batches import take
 from seail_jax.training import processes
 from seail_jax.training.engine import Carry, make_advance, make_sampler
 from seail_jax.training.evaluation import Evaluator, Scores, seed_keys
 from seail_jax.training.job import Job, describe_devices, layout_of
-from seail_jax.training.placement import MemberMap, take_members
-from seail_jax.training.recorder import Recorder
+from seail_jax.training.placement import MemberMap
+from seail_jax.training.recorder import Recorder, open_recorder
 from seail_jax.training.results import MemberResult, Progress, Result
 from seail_jax.training.rollout import training_plan
 from seail_jax.training.signals import Interrupted, deferred_signals
@@ -22,7 +22,13 @@ from seail_jax.training.signals import Interrupted, deferred_signals
 Observer = Callable[[Progress], None]
 
 
-def run(job: Job, recorder: Recorder, observer: Observer | None) -> Result:
+def run(job: Job, resume: bool, observer: Observer | None) -> Result:
+    """Trains `job` to its last iteration, in its run folder if it has one."""
+    with open_recorder(job, resume) as recorder:
+        return run_recorded(job, recorder, observer)
+
+
+def run_recorded(job: Job, recorder: Recorder, observer: Observer | None) -> Result:
     """Trains `job` from where `recorder` stands to its last iteration."""
     with contextlib.ExitStack() as resources:
         signals = resources.enter_context(deferred_signals())
@@ -60,7 +66,7 @@ class _Loop:
         self._final_scores: Scores | None = None
         self._report()
 
-        self._network = policy_network(config, job.env.spec)
+        self._network = job.algorithm.network
         plan = training_plan(config.rollout, job.env.spec)
         self._sampler = make_sampler(
             job.env, self._network, plan, len(self._local), config.job.chunk_size
@@ -81,12 +87,12 @@ class _Loop:
             name: np.array([member.values[name] for member in self._members], np.float32)
             for name in self._job.config.sweep
         }
-        state = init(seed_keys(self._seeds, 0), swept, take_members(self._job.data, self._local))
+        state = init(seed_keys(self._seeds, 0), swept, take(self._job.data, self._local))
         carry = Carry(state, self._sampler.start(seed_keys(self._seeds, 1, self.iteration)))
         if self._recorder.saved_iteration is None:
             self._record(carry, np.array([self._seconds()]), {})
             return carry
-        restored = take_members(self._recorder.restore(carry), self._local)
+        restored = take(self._recorder.restore(carry), self._local)
         # A simulator that cannot save its state keeps the episodes that it has just begun.
         unsaved = isinstance(carry.episodes.physics, dict) and not carry.episodes.physics
         return restored._replace(episodes=carry.episodes) if unsaved else restored

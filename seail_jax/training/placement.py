@@ -8,12 +8,8 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from seail_jax.batches import take
 from seail_jax.errors import InputError
-
-
-def take_members(tree: Any, indices: Any) -> Any:
-    """Indexes the leading axis of every array in `tree`."""
-    return jax.tree.map(lambda x: x[indices], tree)
 
 
 class MemberMap:
@@ -54,9 +50,9 @@ class MemberMap:
         for first in range(0, members, width):
             # The last member is repeated to fill the last chunk, and its copies are dropped.
             rows = np.minimum(np.arange(first, first + width), members - 1)
-            chunk = arguments if width == members else take_members(arguments, rows)
+            chunk = arguments if width == members else take(arguments, rows)
             output = jax.device_get(self._program(mesh, jax.device_put(chunk, sharding), shared))
-            outputs.append(take_members(output, slice(members - first)))
+            outputs.append(take(output, slice(members - first)))
         if len(outputs) == 1:
             return outputs[0]
         return jax.tree.map(lambda *parts: np.concatenate(parts), *outputs)

@@ -75,9 +75,11 @@ class FolderRecorder(Recorder):
         processes.on_leader(self._open)
 
     def _open(self) -> None:
-        for member, pairs in zip(self._job.members, self._job.pairs, strict=False):
-            if not self._layout.pairs_file(member).exists():
-                save_demonstrations(self._layout.pairs_file(member), pairs)
+        files = map(self._layout.pairs_file, self._job.members)
+        drawn = zip(files, self._job.pairs, strict=False)
+        for file, demos in [(self._layout.ranked_file, self._job.ranked), *drawn]:
+            if demos is not None and not file.exists():
+                save_demonstrations(file, demos)
         self._log = MetricsLog(self._layout, self._job.config, self.history)
 
     def _store_rows(self, rows: list[list[Row]]) -> None:

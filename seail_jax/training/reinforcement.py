@@ -11,7 +11,7 @@ from seail_jax.batches import Metrics, merge_time_and_envs
 from seail_jax.config.parsing import substitute
 from seail_jax.config.runs import ExpertConfig
 from seail_jax.learners import agent
-from seail_jax.networks.policy import Normalizer
+from seail_jax.networks.policy import Normalizer, PolicyNetwork
 from seail_jax.spec import EnvSpec
 from seail_jax.training.rollout import Rollout
 from seail_jax.training.state import (
@@ -50,8 +50,9 @@ class Statistics(NamedTuple):
 
 
 def algorithm(config: ExpertConfig, spec: EnvSpec) -> Algorithm:
+    network = agent.policy_network(config, spec)
     return Algorithm(
-        functools.partial(_init, config, spec), functools.partial(_learn, config, spec)
+        network, functools.partial(_init, config, spec), functools.partial(_learn, config, network)
     )
 
 
@@ -62,12 +63,13 @@ def _init(
     statistics = Statistics(
         Moments.empty((spec.observation_size,)), Moments.empty(()), jnp.zeros(config.rollout.envs)
     )
-    fresh = agent.init(substitute(config, swept), spec, "ppo", agent_key)
+    network = agent.policy_network(config, spec)
+    fresh = agent.init(substitute(config, swept), spec, network, "ppo", agent_key)
     return first_state(key, swept, Normalizer.identity(spec.observation_size), fresh, statistics)
 
 
 def _learn(
-    config: ExpertConfig, spec: EnvSpec, state: TrainState, rollout: Rollout
+    config: ExpertConfig, network: PolicyNetwork, state: TrainState, rollout: Rollout
 ) -> tuple[TrainState, Metrics]:
     config = substitute(config, state.swept)
     remaining = 1 - state.reward_source.returns.batches / config.iterations
@@ -78,7 +80,9 @@ def _learn(
     rewards = jnp.clip(rollout.reward * jax.lax.rsqrt(statistics.returns.variance + 1e-8), -10, 10)
     # The batch is scaled as it was when the policy acted, so that it is on-policy.
     batch = normalized(state.normalizer, rollout.transitions)
-    agent_state, metrics = agent.update(config, spec, "ppo", state.agent, agent_key, batch, rewards)
+    agent_state, metrics = agent.update(
+        config, network, "ppo", state.agent, agent_key, batch, rewards
+    )
 
     normalizer = state.normalizer
     if config.inputs.normalize:

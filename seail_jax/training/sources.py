@@ -8,11 +8,12 @@ from seail_jax.demos import Demonstrations
 from seail_jax.envs.protocols import Env, JaxEnv
 from seail_jax.envs.registry import make_env
 from seail_jax.errors import InputError
-from seail_jax.policy import Policy, read_policy
-from seail_jax.runs.folder import open_run
+from seail_jax.policy import Policy, is_policy_file, read_policy
+from seail_jax.runs.folder import Layout, open_run
+from seail_jax.spec import EnvSpec
 from seail_jax.training.evaluation import record
 
-_BUNDLED = "bundled:"
+BUNDLED = "bundled:"
 
 
 def load_policy(
@@ -30,8 +31,8 @@ def load_policy(
     >>> act([[0.0] * 11] * 2).shape
     (2, 3)
     """
-    if str(source).startswith(_BUNDLED):
-        return bundled.policy(str(source).removeprefix(_BUNDLED), intermediate)
+    if str(source).startswith(BUNDLED):
+        return bundled.policy(str(source).removeprefix(BUNDLED), intermediate)
     if not is_run(source):
         return read_policy(Path(source).expanduser())
     run = open_run(source)
@@ -67,7 +68,15 @@ def collect(
 
 def is_run(source: str | Path) -> bool:
     """Whether `source` stands for a run folder, and not for a single policy."""
-    return not str(source).startswith(_BUNDLED) and not Path(source).expanduser().is_file()
+    return not str(source).startswith(BUNDLED) and not Path(source).expanduser().is_file()
+
+
+def holds_policy(source: str) -> bool:
+    """Whether `source` is one that `load_policy` takes, and not demonstrations."""
+    path = Path(source).expanduser()
+    return (
+        source.startswith(BUNDLED) or Layout(path).manifest_file.is_file() or is_policy_file(path)
+    )
 
 
 def simulator_for(source: str | Path, policy: Policy, backend: str | None = None) -> Env:
@@ -86,10 +95,14 @@ def simulator_for(source: str | Path, policy: Policy, backend: str | None = None
         config = Config(env=spec.name)
     config = config.override({"backend": backend or config.backend})
     env = make_env(config.env, config.backend, config.simulator)
-    sizes = [(s.observation_size, s.action_size) for s in (spec, env.spec)]
+    require_fit(policy, env.spec, source)
+    return env
+
+
+def require_fit(policy: Policy, spec: EnvSpec, source: str | Path) -> None:
+    sizes = [(each.observation_size, each.action_size) for each in (policy.spec, spec)]
     if sizes[0] != sizes[1]:
         raise InputError(
-            f"The policy has observation and action sizes {sizes[0]}, but {env.spec.name} on "
-            f"that back end has {sizes[1]}."
+            f"{source}: The policy has observation and action sizes {sizes[0]}, but {spec.name} "
+            f"on that back end has {sizes[1]}."
         )
-    return env

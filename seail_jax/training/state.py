@@ -9,9 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from seail_jax.batches import Metrics, Transitions
+from seail_jax.batches import Metrics
 from seail_jax.learners.agent import AgentState
-from seail_jax.networks.policy import Actor, Normalizer
+from seail_jax.networks.policy import Actor, Normalizer, PolicyNetwork
 from seail_jax.training.rollout import Rollout
 
 
@@ -49,10 +49,12 @@ class Algorithm(NamedTuple):
     """Pure functions of one member.
 
     Attributes:
+        network: The policy that it trains.
         init: From a key, swept settings and the member's data to its first state.
         learn: From a state and a rollout to the next state and metrics.
     """
 
+    network: PolicyNetwork
     init: Callable[[Array, dict[str, Array], Any], TrainState]
     learn: Callable[[TrainState, Rollout], tuple[TrainState, Metrics]]
 
@@ -64,10 +66,12 @@ def first_state(
     return TrainState(key, rollout_key, swept, normalizer, agent, source, jnp.asarray(False))
 
 
-def normalized(normalizer: Normalizer, batch: Transitions) -> Transitions:
-    return batch._replace(
-        observation=normalizer(batch.observation),
-        next_observation=normalizer(batch.next_observation),
+def normalized(normalizer: Normalizer, steps: Any) -> Any:
+    """Transitions or demonstrated pairs, with their observations as the networks take them."""
+    following = steps.next_observation
+    return steps._replace(
+        observation=normalizer(steps.observation),
+        next_observation=None if following is None else normalizer(following),
     )
 
 

@@ -116,6 +116,12 @@ def test_episode_and_confidence_columns(load):
     assert demos.confidences.tolist() == [1, 0.5, 0]
 
 
+def test_a_confidence_may_be_left_out(load):
+    demos = load("obs,act,conf\n0,0,1\n0,0,\n0,0, NaN\n0,0,#N/A\n0,0,0\n")
+    np.testing.assert_array_equal(demos.confidences, [1, np.nan, np.nan, np.nan, 0])
+    assert demos.labelled.tolist() == [True, False, False, False, True]
+
+
 @pytest.mark.parametrize("text", ["0.5,2,3\n", "0,5;2;3\n", "# note\n0.5 2 3\n", "0,1,2\n.5,2,3\n"])
 def test_a_table_without_names_is_a_plain_array(load, text):
     demos = load(text, observation_size=2)

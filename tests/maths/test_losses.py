@@ -4,6 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from scipy.spatial import distance
 
 from seail_jax import losses
 
@@ -69,6 +70,57 @@ def test_gail_is_the_papers_objective_with_d_high_for_the_agent():
     assert losses.gail(agent, expert) == pytest.approx(-objective, rel=1e-5)
 
 
+def cosines(u, v):
+    return np.array([1 - distance.cosine(a, b) for a, b in zip(u, v, strict=True)])
+
+
+@pytest.mark.parametrize("shape", SHAPES[1:])
+def test_byol_and_simsiam_hold_their_target_fixed(shape):
+    predicted, target = draw(2, shape)
+    units = [z / np.linalg.norm(z, axis=1, keepdims=True) for z in (predicted, target)]
+    squared_distance = np.sum((units[0] - units[1]) ** 2, axis=1).mean()
+    expected = {losses.byol: squared_distance, losses.simsiam: -cosines(predicted, target).mean()}
+    for loss, value in expected.items():
+        assert loss(predicted, target) == pytest.approx(value, abs=1e-5)
+        slopes = jax.jit(jax.grad(loss, argnums=(0, 1)))(predicted, target)
+        assert [bool(slope.any()) for slope in slopes] == [True, False]
+
+
+@pytest.mark.parametrize("shape", SHAPES[1:])
+def test_vicreg(shape):
+    views = draw(2, shape)
+    variance = np.mean([np.maximum(0, 1 - np.sqrt(z.var(axis=0, ddof=1) + 1e-4)) for z in views])
+    covariance = sum(2 * np.sum(np.triu(np.cov(z.T), 1) ** 2) / shape[1] for z in views)
+    expected = 25 * np.mean((views[0] - views[1]) ** 2) + 25 * variance + covariance
+    assert losses.vicreg(*views) == pytest.approx(expected, rel=1e-5)
+
+
+def test_mixup_is_the_papers_term_with_d_high_for_the_agent():
+    logits, y = draw(1, (5,))[0], np.float32([0, 0.3, 0.6, 0.9, 1])
+    d = 1 / (1 + np.exp(logits))
+    assert losses.mixup(logits, y) == pytest.approx(-np.log((1 - y) * d + y * (1 - d)).mean())
+    loss, slope = jax.value_and_grad(losses.mixup)(jnp.array([-50.0, 50.0]), jnp.array([1.0, 0.0]))
+    assert (loss, *slope) == pytest.approx((50, -0.5, 0.5))
+
+
+@pytest.mark.parametrize(
+    ("labels", "scale"), [([0.3, 0, 0.8], 1), ([1, 0.9, 0.4], 1), ([1, 0, 0], 9), ([0, 1, 1], -9)]
+)
+def test_confidence_risk(labels, scale):
+    """The large logits make the commoner class's risk negative, so that it is clamped."""
+    logits = np.float32(scale * np.array([2, -0.5, -1, -2, 0.1, -1.5, -0.7]))
+    c, b = np.array(labels), 4 / 7
+    plus, minus = np.logaddexp(0, -logits), np.logaddexp(0, logits)
+    if c.mean() <= 0.5:
+        risks = np.mean(c * plus[:3]), np.mean((1 - b - c) * minus[:3]) + b * minus[3:].mean()
+    else:
+        risks = np.mean((c - b) * plus[:3]) + b * plus[3:].mean(), np.mean((1 - c) * minus[:3])
+    assert (min(risks) < 0) == (abs(scale) > 1)
+    for hidden in (0, 1, np.nan):
+        risk = losses.confidence_risk(logits, np.float32(labels + [hidden] * 4), np.arange(7) < 3)
+        assert risk == pytest.approx(np.maximum(risks, 0).sum(), rel=1e-4, abs=1e-6)
+
+
 def test_gail_is_stable_for_large_logits():
     large = jnp.array([1e4])
     assert losses.gail(-large, large) == 0
@@ -81,6 +133,7 @@ def test_gail_is_stable_for_large_logits():
         (losses.forward_info_nce, 3),
         (losses.state_consistency, 2),
         (losses.barlow_twins, 2),
+        (losses.vicreg, 2),
         (losses.gail, 2),
     ],
 )

@@ -7,11 +7,11 @@ import jax
 import numpy as np
 import pytest
 
-from seail_jax.batches import Pairs
 from seail_jax.config.groups import TrpoConfig
 from seail_jax.envs import registry
 from seail_jax.envs.mjx import MjxEnv
-from seail_jax.learners import agent, trpo
+from seail_jax.learners import trpo
+from seail_jax.methods.interface import Demonstrated
 from seail_jax.training import device_sampler, engine, imitation
 from seail_jax.training.rollout import training_plan
 from tests.helpers import Homing, tiny_config
@@ -22,10 +22,9 @@ def fused_step(env):
     """The sweep's whole training step, and a function that makes its first input."""
     config, spec = tiny_config(), env.spec
     algorithm, plan = imitation.algorithm(config, spec), training_plan(config.rollout, spec)
-    collect = functools.partial(
-        device_sampler.collect, env, agent.policy_network(config, spec), plan
-    )
-    pairs = Pairs(*(np.eye(20, n, dtype="f4") for n in (spec.observation_size, spec.action_size)))
+    collect = functools.partial(device_sampler.collect, env, algorithm.network, plan)
+    sizes = (spec.observation_size, spec.action_size)
+    pairs = imitation.Imitator(Demonstrated(*(np.eye(20, size, dtype="f4") for size in sizes)))
 
     def start(key):
         return engine.Carry(algorithm.init(key, {}, pairs), device_sampler.start(env, plan, key))

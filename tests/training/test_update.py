@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from seail_jax import Config, EnvSpec
-from seail_jax.batches import Pairs, Transitions
+from seail_jax.batches import Pairs, Transitions, take
+from seail_jax.methods.interface import Demonstrated
 from seail_jax.training import imitation
-from seail_jax.training.placement import take_members
+from seail_jax.training.imitation import Imitator
 from tests.helpers import tiny_config
 
 SPEC = EnvSpec("made-up", 10, 5, (-1,) * 5, (1,) * 5)
@@ -25,7 +26,9 @@ def made_up(spec, seed=0):
         return Pairs(np.float32(rng.normal(size=(*shape, 10))), np.float32(action))
 
     ends = rng.random((2, 25, 4)) < 0.05
-    return pairs(20), Transitions(*pairs(25, 4), pairs(25, 4).observation, *ends)
+    return Imitator(Demonstrated(*pairs(20))), Transitions(
+        *pairs(25, 4), pairs(25, 4).observation, *ends
+    )
 
 
 def one_update(config, spec=SPEC):
@@ -50,7 +53,7 @@ def test_a_seed_in_a_sweep_matches_that_seed_alone():
     states, metrics = jax.jit(jax.vmap(update))(states, batches)
 
     _, alone, _ = one_update(tiny_config(trpo__max_kl=0.05))
-    together = take_members(states, 1)._replace(swept={})
+    together = take(states, 1)._replace(swept={})
     # Barlow twins ignores a shift, so the gradient of the last action bias is rounding error,
     # which Adam scales up to steps of the learning rate. That sets the looser tolerance.
     for part, tolerance in (("agent", 2e-4), ("reward_source", 5e-3)):

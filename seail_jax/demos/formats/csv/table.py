@@ -2,6 +2,7 @@
 
 import array
 import csv
+import math
 import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -20,6 +21,7 @@ from seail_jax.demos.options import ReadOptions
 from seail_jax.errors import InputError, InputWarning
 
 _COUNTERS = ("", "index", "step", "t", "time", "timestep", "unnamed_0")
+_NO_LABEL = ("", "nan", "na", "n/a", "#n/a")
 
 
 def read_csv(path: Path, options: ReadOptions) -> Demonstrations | np.ndarray:
@@ -67,6 +69,8 @@ def _parse(
         for field, positions in columns.items():
             if field == "episode_ids":
                 numbers = [_episode_number(row[positions[0]].strip(), episodes, line)]
+            elif field == "confidences" and row[positions[0]].strip().casefold() in _NO_LABEL:
+                numbers = [math.nan] * len(positions)
             else:
                 plain = parse_plain([row[i] for i in positions], mark)
                 numbers = plain or [x for i in positions for x in _cell(row, i, line, layout, mark)]

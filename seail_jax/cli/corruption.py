@@ -1,0 +1,60 @@
+"""`seail corruption`."""
+
+import dataclasses
+import json
+import typing
+
+from seail_jax.cli.flags import parse
+from seail_jax.demos import ReadOptions, load_demonstrations, load_for_env
+from seail_jax.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True)
+class Corruption:
+    """Compare the corruptions by the variance of corrupted states and their local outliers."""
+
+    env: str | None = None
+    """The task. Without --demos, the states are those of its bundled demonstrations."""
+    demos: str | None = None
+    """Demonstrations whose states to corrupt."""
+    rate: float = 0.1
+    """The share of features to corrupt."""
+    draws: int = 20
+    """How many times to draw states and corrupt them."""
+    seed: int = 0
+    """Decides those draws."""
+    json: bool = False
+    """Print JSON, with the figures of each draw."""
+    read: ReadOptions = dataclasses.field(default_factory=ReadOptions)
+
+
+def main(arguments: list[str]) -> None:
+    flags = parse(Corruption, "corruption", arguments)
+    from seail_jax import bundled
+    from seail_jax.corruption import Kind
+    from seail_jax.diagnostics import corruption_diagnostics
+    from seail_jax.envs.registry import env_spec
+
+    if flags.demos and flags.env:
+        demos = load_for_env(flags.demos, env_spec(flags.env), flags.read)
+    elif flags.demos:
+        demos = load_demonstrations(flags.demos, **dataclasses.asdict(flags.read))
+    elif flags.env:
+        demos = bundled.demonstrations(flags.env)
+    else:
+        raise InputError("Name the states to corrupt, with --env or --demos.")
+    found = {
+        kind: corruption_diagnostics(
+            demos.observations, kind, flags.rate, draws=flags.draws, seed=flags.seed
+        )
+        for kind in typing.get_args(Kind)
+    }
+    if flags.json:
+        measures = {kind: diagnostics._asdict() for kind, diagnostics in found.items()}
+        print(json.dumps(measures, indent=2, default=list))
+        return
+    print(f"Mean and standard deviation over {flags.draws} draws at rate {flags.rate:g}")
+    print(f"{'corruption':<12}{'variance':<24}local outliers")
+    for kind, (variance, outliers) in found.items():
+        spread = f"{variance.mean():.4g} +/- {variance.std():.2g}"
+        print(f"{kind:<12}{spread:<24}{outliers.mean():.1%} +/- {outliers.std():.1%}")

@@ -1,0 +1,51 @@
+"""Whole episodes in order of quality, for a method that learns from a ranking."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.selection import join, take_rows
+from seail_jax.errors import InputError
+
+
+def rank_episodes(sources: Sequence[Demonstrations], most: int, needed_by: str) -> Demonstrations:
+    """Up to `most` episodes from worst to best, with their ranks from 0 to 1 as confidences.
+
+    Episodes of several `sources`, weakest first, rank as their source does. Those of one rank by
+    their mean confidence, or else by their recorded return. Only the order is kept.
+    """
+    episodes = [
+        (source, rows, index if len(sources) > 1 else _quality(source, rows))
+        for index, source in enumerate(sources)
+        for rows in _episode_rows(source)
+    ]
+    episodes = sorted((e for e in episodes if not np.isnan(e[2])), key=lambda e: e[2])
+    if len({quality for *_, quality in episodes}) < 2:
+        raise InputError(
+            f"{sources[-1].source}: {needed_by} needs whole episodes of at least two ranks. Give "
+            "episodes that differ in confidence or, without labels, in return, or set "
+            "--mixture.optimality."
+        )
+    spread = np.linspace(0, len(episodes) - 1, min(most, len(episodes))).round().astype(int)
+    chosen = [episodes[index] for index in spread]
+    ranks = np.unique([quality for *_, quality in chosen], return_inverse=True)[1]
+    parts = [
+        dataclasses.replace(take_rows(source, rows), confidences=np.full(len(rows), rank))
+        for (source, rows, _), rank in zip(chosen, ranks / ranks.max(), strict=True)
+    ]
+    return dataclasses.replace(join(parts), rewards=None, next_observations=None, consecutive=True)
+
+
+def _episode_rows(demos: Demonstrations) -> list[np.ndarray]:
+    lengths = demos.episode_lengths
+    return [] if lengths is None else np.split(np.arange(len(demos)), np.cumsum(lengths))[:-1]
+
+
+def _quality(demos: Demonstrations, rows: np.ndarray) -> float:
+    """A number that orders the episode among the others of `demos`, or NaN."""
+    if demos.confidences is not None:
+        labels = demos.confidences[rows]
+        return np.nan if np.isnan(labels).all() else float(np.nanmean(labels, dtype=np.float64))
+    return np.nan if demos.rewards is None else float(demos.rewards[rows].sum(dtype=np.float64))

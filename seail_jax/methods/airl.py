@@ -1,0 +1,94 @@
+"""AIRL (Fu et al., 2018): a discriminator made of a reward, a potential and the policy."""
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from seail_jax import losses
+from seail_jax.batches import Metrics, Transitions
+from seail_jax.config.runs import Config
+from seail_jax.methods import adversarial
+from seail_jax.methods.adversarial import Minibatch, Trained
+from seail_jax.methods.interface import Demonstrated, Problem
+from seail_jax.networks.mlp import Params
+
+# f, from observations, actions, next observations and whether those are terminal.
+Advantage = Callable[[Array, Array, Array, Array], Array]
+
+
+def init(problem: Problem, key: Array) -> Trained:
+    params = init_networks(problem, key, problem.config.airl.state_only)
+    return adversarial.start(problem.config, params)
+
+
+def init_networks(problem: Problem, key: Array, state_only: bool) -> Params:
+    """The `potential` h, and g as a `state_reward` or as a `reward` of pairs."""
+    pairs, (reward_key, potential_key) = problem.expert.pairs, jax.random.split(key)
+    new = functools.partial(adversarial.init_network, problem.config)
+    name, inputs = ("state_reward", pairs[:1]) if state_only else ("reward", pairs)
+    return {name: new(reward_key, *inputs), "potential": new(potential_key, pairs.observation)}
+
+
+def reward(problem: Problem, state: Trained, batch: Transitions) -> Array:
+    """g, without the potential, and an entropy bonus."""
+    learnt = _unshaped(problem.config, state.params, *batch.pairs)
+    return learnt - problem.config.airl.entropy_weight * problem.log_prob(batch.pairs)
+
+
+def update(
+    problem: Problem, state: Trained, key: Array, batch: Transitions
+) -> tuple[Trained, Metrics]:
+    def airl_loss(params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
+        return loss(problem, functools.partial(advantage, problem.config, params), minibatch)
+
+    return adversarial.train(problem, airl_loss, state, key, batch)
+
+
+def advantage(
+    config: Config,
+    params: Params,
+    observation: Array,
+    action: Array,
+    following: Array,
+    terminated: Array,
+) -> Array:
+    """`f = g(s, a) + discount * h(s') - h(s)`, with h zero at a terminal state.
+
+    h at s' takes the weights `next_potential`, if `params` has them.
+    """
+    network = functools.partial(adversarial.network, config)
+    later = network(params.get("next_potential", params["potential"]), following)
+    return (
+        _unshaped(config, params, observation, action)
+        + config.value.discount * jnp.where(terminated, 0.0, later)
+        - network(params["potential"], observation)
+    )
+
+
+def logits(problem: Problem, f: Advantage, steps: Transitions | Demonstrated) -> Array:
+    """`f - log pi(a | s)`. The policy changes, so this is never stored."""
+    return f(*steps.pairs, steps.next_observation, steps.terminated) - problem.log_prob(steps.pairs)
+
+
+def loss(problem: Problem, f: Advantage, minibatch: Minibatch) -> tuple[Array, Metrics]:
+    """GAIL's loss on those logits, with the demonstrated pairs' weights if they have any."""
+    agent, expert, key = minibatch
+    agent_logits, expert_logits = logits(problem, f, agent), logits(problem, f, expert)
+    value = losses.gail(agent_logits, expert_logits, expert.weights)
+    penalty = adversarial.gradient_penalty(
+        problem.config,
+        lambda observation, action, following: f(observation, action, following, jnp.bool(False)),
+        key,
+        (*agent.pairs, agent.next_observation),
+        (*expert.pairs, expert.next_observation),
+    )
+    return value + penalty, adversarial.report(value, agent_logits, expert_logits)
+
+
+def _unshaped(config: Config, params: Params, observation: Array, action: Array) -> Array:
+    if "state_reward" in params:
+        return adversarial.network(config, params["state_reward"], observation)
+    return adversarial.network(config, params["reward"], observation, action)

@@ -1,0 +1,96 @@
+"""VAIL (Peng et al., 2019): GAIL through a noisy code that carries limited information."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from seail_jax import losses
+from seail_jax.batches import Metrics, Transitions, concatenate, descent_step, repeat
+from seail_jax.config.runs import Config
+from seail_jax.methods import adversarial
+from seail_jax.methods.adversarial import Minibatch, Trained
+from seail_jax.methods.interface import Problem
+from seail_jax.networks.distributions import Gaussian
+from seail_jax.networks.mlp import MLP, Params, init_scalar, scalar
+
+
+class VailState(NamedTuple):
+    discriminator: Trained
+    multiplier: Array  # Beta, which lasts from one iteration to the next.
+
+
+def init(problem: Problem, key: Array) -> VailState:
+    config = problem.config
+    encoder_key, head_key = jax.random.split(key)
+    params = {
+        "encoder": _encoder(config).init(encoder_key, jnp.hstack(problem.expert.pairs)),
+        "head": init_scalar(_head_sizes(config), head_key, jnp.zeros(config.vail.latent_size)),
+    }
+    multiplier = jnp.asarray(config.vail.initial_multiplier, jnp.float32)
+    return VailState(adversarial.start(config, params), multiplier)
+
+
+def reward(problem: Problem, state: VailState, batch: Transitions) -> Array:
+    return jax.nn.softplus(_noiseless(problem.config, state.discriminator.params, *batch.pairs))
+
+
+def update(
+    problem: Problem, state: VailState, key: Array, batch: Transitions
+) -> tuple[VailState, Metrics]:
+    config = problem.config
+
+    def step(state: VailState, minibatch: Minibatch) -> tuple[VailState, Metrics]:
+        params, moments, metrics = descent_step(
+            functools.partial(loss, config, state.multiplier),
+            adversarial.optimizer(config),
+            *state.discriminator,
+            minibatch,
+        )
+        excess = metrics["information"] - config.vail.information_limit
+        multiplier = jnp.maximum(state.multiplier + config.vail.multiplier_rate * excess, 0.0)
+        return VailState(Trained(params, moments), multiplier), metrics | {"beta": multiplier}
+
+    return repeat(step, state, adversarial.draw_minibatches(config, key, batch, problem.expert))
+
+
+def loss(
+    config: Config, multiplier: Array, params: Params, minibatch: Minibatch
+) -> tuple[Array, Metrics]:
+    """GAIL's loss on sampled codes, plus `beta * (mean KL(code || N(0, I)) - limit)`."""
+    agent, expert, key = minibatch
+    noise_key, penalty_key = jax.random.split(key)
+    code, agents = _code(config, params, *concatenate(agent.pairs, expert.pairs)), len(agent.action)
+    z = code.sample(Gaussian.noise(noise_key, code.mean.shape))
+    agent_logits, expert_logits = jnp.split(
+        scalar(_head_sizes(config), params["head"], z), [agents]
+    )
+    divergence = code.kl(Gaussian(jnp.zeros(()), jnp.zeros(())))
+    information = (divergence[:agents].mean() + divergence[agents:].mean()) / 2
+    value = losses.gail(agent_logits, expert_logits)
+    logits = functools.partial(_noiseless, config, params)
+    penalty = adversarial.gradient_penalty(config, logits, penalty_key, agent.pairs, expert.pairs)
+    total = value + multiplier * (information - config.vail.information_limit) + penalty
+    metrics = adversarial.report(value, agent_logits, expert_logits)
+    return total, metrics | {"information": information}
+
+
+def _encoder(config: Config) -> MLP:
+    """The discriminator's layers lie on either side of the code."""
+    sizes = config.discriminator.hidden_sizes
+    return MLP(sizes[: (len(sizes) + 1) // 2], 2 * config.vail.latent_size)
+
+
+def _head_sizes(config: Config) -> tuple[int, ...]:
+    return config.discriminator.hidden_sizes[len(_encoder(config).hidden_sizes) :]
+
+
+def _code(config: Config, params: Params, *pairs: Array) -> Gaussian:
+    output = jnp.asarray(_encoder(config).apply(params["encoder"], jnp.hstack(pairs)))
+    return Gaussian(*jnp.split(output, 2, axis=-1))
+
+
+def _noiseless(config: Config, params: Params, *pairs: Array) -> Array:
+    return scalar(_head_sizes(config), params["head"], _code(config, params, *pairs).mean)

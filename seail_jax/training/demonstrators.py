@@ -1,0 +1,94 @@
+"""The demonstrators that a config names: files to read, or policies to record."""
+
+import dataclasses
+import hashlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from seail_jax import bundled
+from seail_jax.config.runs import Config
+from seail_jax.config.sweep import members
+from seail_jax.demos import Demonstrations, ReadOptions, fit_to_env, load_for_env
+from seail_jax.envs.protocols import Env
+from seail_jax.errors import InputError
+from seail_jax.policy import Policy
+from seail_jax.spec import EnvSpec
+from seail_jax.training.evaluation import record
+from seail_jax.training.sources import BUNDLED, holds_policy, load_policy, require_fit
+
+Demonstrator = Demonstrations | Policy
+
+
+def with_absolute_paths(config: Config) -> Config:
+    """`config` in a form that works from any folder."""
+
+    def absolute(source: str | None) -> Any:
+        relative = source and not source.startswith(BUNDLED)
+        return Path(str(source)).expanduser().absolute() if relative else source
+
+    return config.override(
+        {
+            "demos": absolute(config.demos),
+            "read.confidence_file": absolute(config.read.confidence_file),
+            "mixture.suboptimal": [absolute(source) for source in config.mixture.suboptimal],
+        }
+    )
+
+
+def find(config: Config, spec: EnvSpec, demos: Demonstrations | None) -> list[Demonstrator]:
+    """Any weaker demonstrators, weakest first, and then the expert. Nothing is compiled."""
+    expert: Demonstrator
+    if demos is not None:
+        expert = fit_to_env(demos, spec)
+    elif config.demos is None:
+        expert = fit_to_env(bundled.demonstrations(config.env), spec)
+    else:
+        expert = _open(config.demos, spec, config.read)
+    mixture = config.mixture
+    optimalities = (m.values.get("mixture.optimality", mixture.optimality) for m in members(config))
+    if min(optimalities) == 1:
+        if mixture.suboptimal:
+            raise InputError("--mixture.suboptimal needs a --mixture.optimality below 1.")
+        return [expert]
+    if mixture.suboptimal:
+        options = dataclasses.replace(config.read, confidence_file=None)
+        return [*(_open(source, spec, options) for source in mixture.suboptimal), expert]
+    source = config.demos or BUNDLED + config.env
+    if demos is not None or not holds_policy(source) or Path(source).is_file():
+        raise InputError(
+            "A mixture needs weaker demonstrators. Name files or policies with "
+            "--mixture.suboptimal, or give the run folder of `seail expert` as --demos."
+        )
+    return [*(load_policy(source, intermediate=rank) for rank in (1, 2, 3, 4)), expert]
+
+
+def episodes_of(demonstrator: Demonstrator, env: Env, episodes: int) -> Demonstrations:
+    if isinstance(demonstrator, Demonstrations):
+        return demonstrator
+    recorded = record(env, demonstrator, episodes)
+    return dataclasses.replace(recorded, source=f"{episodes} recorded episodes")
+
+
+def digest(demonstrators: Sequence[Demonstrator]) -> str:
+    """What identifies them on any machine: a policy's weights, and not its rounded episodes."""
+    digests = [d.digest if isinstance(d, Demonstrations) else _weights(d) for d in demonstrators]
+    return (
+        digests[0] if len(digests) == 1 else hashlib.sha256("".join(digests).encode()).hexdigest()
+    )
+
+
+def _weights(policy: Policy) -> str:
+    leaves = (np.asarray(leaf, "<f4").tobytes() for leaf in jax.tree.leaves(policy.actor))
+    return hashlib.sha256(b"".join(leaves)).hexdigest()
+
+
+def _open(source: str, spec: EnvSpec, options: ReadOptions) -> Demonstrator:
+    if not holds_policy(source):
+        return load_for_env(source, spec, options)
+    policy = load_policy(source)
+    require_fit(policy, spec, source)
+    return policy

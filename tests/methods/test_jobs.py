@@ -1,0 +1,166 @@
+"""Every method as a whole job, and what each is shown of the demonstrations."""
+
+import dataclasses
+import json
+
+import jax
+import numpy as np
+import pytest
+
+import seail_jax
+from seail_jax import Config, Demonstrations, EnvSpec, InputError, InputWarning
+from seail_jax.batches import Transitions, take
+from seail_jax.cli.main import main
+from seail_jax.methods.interface import RewardMethod
+from seail_jax.methods.registry import METHODS
+from seail_jax.training import imitation, loop
+from seail_jax.training.train import imitation_job
+from tests.helpers import TINY, Homing, as_flags, tiny_config, untimed, weights
+
+GOOD, POOR = Homing.demonstrations(), Homing.demonstrations(goal=-Homing.goal)
+LABELLED = dataclasses.replace(
+    GOOD, confidences=np.tile([1, np.nan, 0.2, np.nan, 0.7], 80) ** np.linspace(1, 2, 400)
+)
+# The other methods with 2IWIL are made of the same parts as these.
+DISTINCT = sorted(METHODS.keys() - {"bc", "gail", "seail", "2iwil", "seail+2iwil", "2iwil+mixup"})
+
+
+@pytest.mark.parametrize("method", DISTINCT)
+def test_a_job_of_two_seeds_resumes_bit_for_bit(method, tmp_path):
+    job = imitation_job(tiny_config(method=method), LABELLED, env=Homing())
+
+    def train(folder, iterations):
+        config = job.config.override({"out": tmp_path / folder, "steps": 100 * iterations})
+        changed = dataclasses.replace(job, config=config, iterations=iterations)
+        return loop.run(changed, resume=True, observer=None).members
+
+    whole, halfway = train("whole", 2), train("parts", 1)
+    for expected, earlier, resumed in zip(whole, halfway, train("parts", 2), strict=True):
+        assert not resumed.diverged
+        assert (weights(earlier.policy) != weights(resumed.policy)).any()
+        np.testing.assert_array_equal(weights(resumed.policy), weights(expected.policy))
+        assert untimed(resumed.metrics)[-1] == untimed(expected.metrics)[-1]
+    stored = seail_jax.load_policy(tmp_path / "parts", seed=1)
+    np.testing.assert_array_equal(stored(GOOD.observations), whole[1].policy(GOOD.observations))
+
+
+class Switching(Homing):
+    spec = EnvSpec("Switching", 2, 3)
+
+
+@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"bc"}))
+def test_each_method_traces_with_ppo_discrete_actions_and_its_settings_swept(method):
+    learner = "ppo" if isinstance(METHODS[method].module, RewardMethod) else "trpo"
+    config = tiny_config(method=method, learner=learner)
+    groups = ("discriminator", "confidence", "mixup", "sac" if method == "sqil" else method)
+    swept = {
+        f"{group}.{name}": np.float32([value] * 2)
+        for group in groups
+        for name, value in getattr(getattr(config, group, None), "__dict__", {}).items()
+        if isinstance(value, float)
+    }
+    demos = dataclasses.replace(LABELLED, actions=np.arange(400) % 3)
+    job = imitation_job(config, demos, env=Switching())
+    observation, ends = np.zeros((25, 4, 2), "f4"), np.zeros((25, 4), bool)
+    batch = Transitions(observation, np.zeros((25, 4, 3), "f4"), observation, ends, ends)
+
+    def twice(key, swept, data):
+        state = job.algorithm.init(key, swept, data)
+        return state, *imitation.update(config, Switching.spec, state, batch)
+
+    before, after, metrics = jax.eval_shape(
+        jax.vmap(twice), np.zeros((2, 2), "u4"), swept, job.data
+    )
+    assert jax.tree.map(lambda x: (x.shape, x.dtype), before) == jax.tree.map(
+        lambda x: (x.shape, x.dtype), after
+    )
+    assert "step_tries" not in metrics
+
+
+@pytest.fixture
+def poor_file(tmp_path):
+    seail_jax.save_demonstrations(tmp_path / "poor.npz", POOR)
+    return str(tmp_path / "poor.npz")
+
+
+def shown(demos=GOOD, **settings):
+    return imitation_job(tiny_config(**settings), demos, env=Homing()).data
+
+
+def test_training_is_shown_no_confidence_of_an_unlabelled_pair(poor_file):
+    mixture = {"mixture__optimality": 0.5, "mixture__suboptimal": [poor_file], "pairs": 100}
+    expert = take(shown(method="seail+2iwil", **mixture).expert, 0)
+    truth = take(shown(method="2iwil", mixture__labelled_share=1, **mixture).expert, 0)
+    np.testing.assert_array_equal(expert.observation, truth.observation)
+    assert (expert.labelled.sum(), truth.confidence[~expert.labelled].sum()) == (40, 30)
+    np.testing.assert_array_equal(expert.confidence, truth.confidence * expert.labelled)
+    assert [name for name, x in expert._asdict().items() if x is not None][2:] == [
+        "labelled",
+        "confidence",
+    ]
+    assert len(jax.tree.leaves(shown(method="gail", **mixture))) == 2
+
+
+def test_optimality_can_be_swept(poor_file):
+    sweep = {"mixture.optimality": [0.25, 1.0]}
+    settings = {"mixture__suboptimal": [poor_file], "mixture__labelled_share": 1}
+    expert = shown(method="icgail", sweep=sweep, **settings).expert
+    assert expert.confidence.mean(axis=1).tolist() == [0.25, 0.25, 1, 1]
+
+
+def test_all_of_a_users_own_labels_are_used_unless_a_share_is_set():
+    assert (
+        shown(LABELLED, method="2iwil", pairs=400).expert.labelled.sum(axis=1).tolist() == [240] * 2
+    )
+    fewer = shown(LABELLED, method="2iwil", pairs=400, mixture__labelled_share=0.1)
+    assert fewer.expert.labelled.sum(axis=1).tolist() == [40] * 2
+    with pytest.warns(InputWarning, match="no confidence labels, so icgail takes every pair"):
+        assert shown(method="icgail").expert.confidence.all()
+
+
+PAIRS_ALONE = Demonstrations(GOOD.observations, GOOD.actions)
+
+
+@pytest.mark.parametrize(
+    ("demos", "settings", "message"),
+    [
+        *((PAIRS_ALONE, {"method": m}, f"{m} needs next obs") for m in ("airl", "eairl", "sqil")),
+        (dataclasses.replace(GOOD, rewards=None), {"method": "cail"}, "cail needs whole episodes"),
+        (GOOD, {"mixture__optimality": 0.5}, "needs weaker demonstrators"),
+        (GOOD, {"mixture__suboptimal": ["a.npz"]}, "needs a --mixture.optimality below 1"),
+        (GOOD, {"mixture__optimality": 0, "mixture__suboptimal": ["a.npz"]}, "a.npz: No such"),
+        (GOOD, {"mixture__optimality": 0, "mixture__suboptimal": ["bundled:Ant-v4"]}, "sizes"),
+        (LABELLED, {"method": "2iwil", "mixture__labelled_share": 0}, "seed_0 drew none"),
+        (GOOD, {"method": "sqil", "learner": "ppo"}, "sqil trains its policy itself"),
+        (GOOD, {"method": "f-gail"}, "Did you mean 'fgail'"),
+    ],
+)
+def test_what_is_missing_is_named_before_anything_is_written(demos, settings, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        seail_jax.train(tiny_config(out=tmp_path / "run", **settings), demos, env=Homing())
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_mixture_of_the_bundled_policies_reproduces_and_resumes_from_its_own_files(tmp_path):
+    job = {"env": "Hopper-v4", "method": "cail", "seeds": 1, "steps": 100, "out": tmp_path / "a"}
+    main(["train", *as_flags(TINY | job | {"mixture.optimality": 0.25, "mixture.episodes": 1})])
+    pairs = seail_jax.load_demonstrations(tmp_path / "a/seed_0/pairs.npz")
+    assert (pairs.labelled.sum(), np.nansum(pairs.confidences)) == (8, 2)
+    ranked = seail_jax.load_demonstrations(tmp_path / "a/ranked.npz")
+    assert np.unique(ranked.confidences).tolist() == [0, 0.25, 0.5, 0.75, 1]
+    assert ranked.episode_lengths[0] < ranked.episode_lengths[-1]
+
+    stored = json.loads((tmp_path / "a/config.json").read_text())
+    config = Config().override(stored["config"])
+    again = imitation_job(config)
+    assert again.demonstrations == stored["demonstrations"]
+    resumed = imitation_job(config.override({"out": tmp_path / "a"}), resume=True)
+    jax.tree.map(np.testing.assert_array_equal, resumed.data, again.data)
+
+
+def test_the_corruption_command_measures_all_four(capsys):
+    main(["corruption", "--env", "Hopper-v4", "--rate", "0.3", "--draws", "2", "--json"])
+    found = json.loads(capsys.readouterr().out)
+    assert found["swap"]["variance"] == pytest.approx(found["each_dim"]["variance"])
+    assert np.less(found["mean"]["variance"], found["swap"]["variance"]).all()
+    assert np.mean(found["random"]["outlier_share"]) > 0
