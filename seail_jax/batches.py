@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 from jax import Array
 
@@ -70,10 +71,19 @@ def minibatches(key: Array, data: Tree, steps: int, batch_size: int) -> Tree:
     if batch_size == rows:
         order = jnp.tile(jnp.arange(rows), (steps, 1))
     else:
-        keys = jax.random.split(key, math.ceil(steps / per_epoch))
-        epochs = jax.vmap(lambda key: jax.random.permutation(key, rows))(keys)
+        epochs = _shuffles(key, rows, math.ceil(steps / per_epoch))
         order = epochs[:, : per_epoch * batch_size].reshape(-1, batch_size)[:steps]
     return jax.tree.map(lambda x: jnp.asarray(x)[order], data)
+
+
+def _shuffles(key: Array, size: int, count: int) -> Array:
+    """`count` random orders of `range(size)`: a fixed shuffle between two random rotations.
+
+    `jax.random.permutation` sorts, which took a tenth of an update's time on CPU.
+    """
+    table = jnp.asarray(np.random.default_rng(0).permutation(size))
+    first, second = jax.random.randint(key, (2, count, 1), 0, size)
+    return table[(table[(jnp.arange(size) + first) % size] + second) % size]
 
 
 def adam(learning_rate: float) -> optax.GradientTransformation:

@@ -1,5 +1,6 @@
 """The policy network, and the maps between an environment's units and the network's."""
 
+import functools
 from typing import Any, NamedTuple
 
 import flax.linen as nn
@@ -82,13 +83,19 @@ def to_env_action(spec: EnvSpec, action: Any) -> Any:
     """From the network's units (one-hot, or bounds at -1 and 1) to a valid action."""
     if spec.discrete:
         return action.argmax(axis=-1)
-    low, high = np.array([spec.action_low, spec.action_high], np.float32)
-    return ((high + low) / 2 + (high - low) / 2 * action).clip(low, high)
+    low, high, middle, reach = _action_box(spec)
+    return (middle + reach * action).clip(low, high)
 
 
 def from_env_action(spec: EnvSpec, action: np.ndarray) -> np.ndarray:
     """The inverse of `to_env_action`, for demonstrated actions `[..., width]`."""
     if spec.discrete:
         return np.eye(spec.action_size, dtype=np.float32)[action[..., 0].astype(int)]
+    *_, middle, reach = _action_box(spec)
+    return (action - middle) / reach
+
+
+@functools.cache  # A host simulator asks at every step.
+def _action_box(spec: EnvSpec) -> tuple[np.ndarray, ...]:
     low, high = np.array([spec.action_low, spec.action_high], np.float32)
-    return (action - (high + low) / 2) / ((high - low) / 2)
+    return low, high, (high + low) / 2, (high - low) / 2

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from seail_jax.batches import Metrics
@@ -50,7 +51,7 @@ def make_advance(config: JobConfig, algorithm: Algorithm, sampler: Sampler) -> A
             state, episodes = carry
             episodes, rollout = sampler.collect(state.exploring_actor, episodes, state.rollout_key)
             state, metrics = learn(state, rollout)
-            return Carry(state, episodes), jax.tree.map(lambda x: x[:, None], metrics)
+            return Carry(state, episodes), jax.tree.map(lambda x: np.asarray(x)[:, None], metrics)
 
         return advance_on_host
 
@@ -61,7 +62,7 @@ def make_advance(config: JobConfig, algorithm: Algorithm, sampler: Sampler) -> A
 
     def advance_on_device(carry: Carry, most: int) -> tuple[Carry, Metrics]:
         carry, metrics = fused(carry, count=most)
-        return carry, jax.tree.map(lambda x: x[:, :most], metrics)
+        return carry, jax.tree.map(lambda x: np.asarray(x)[:, :most], metrics)
 
     return advance_on_device
 

@@ -107,6 +107,7 @@ def _play(
         index += 1
         keys = seed_keys(seeds, _EVALUATION_STREAM, index)
         episodes, rollout = sampler.collect(actor, episodes, keys)
+        rollout = jax.device_get(rollout)
         earlier_ends = np.cumsum(rollout.ended, axis=1) - rollout.ended
         yield rollout, (earlier_ends == 0) & ~over[:, None]
         over = over | rollout.ended.any(axis=1)

@@ -38,9 +38,9 @@ class HostSampler:
     ) -> tuple[Episodes, Rollout]:
         """Takes `plan.length` steps, restarting episodes as they end."""
         self._batch.restore(jax.tree.map(_flat, episodes.physics))
-        actor = jax.device_put(actor)
+        actor = jax.device_put(jax.device_get(actor))  # On one device, wherever it was learnt.
         steps = []
-        for noise, seeds in zip(*jax.device_get(self._draw(keys)), strict=True):
+        for noise, seeds in zip(*jax.device_get(self._draw(np.asarray(keys))), strict=True):
             action = np.asarray(self._act(actor, episodes.observation, noise))
             outcome = self._batch.step(to_env_action(self._spec, _flat(action)))
             step = Step(*map(self._by_member, outcome))

@@ -15,8 +15,9 @@ from seail_jax.errors import InputError
 class MemberMap:
     """`jit(vmap(function))` over members, sharded across the local devices.
 
-    It takes and returns NumPy arrays, so a device holds one chunk at a time, and a chunk that
-    does not fit can be tried again in halves. Keyword arguments are shared by all members.
+    Results stay on the devices while all members fit there evenly. Otherwise they come back as
+    NumPy arrays, so that a device holds one chunk at a time. A chunk that does not fit is tried
+    again in halves. Keyword arguments are shared by all members.
     """
 
     def __init__(self, function: Callable[..., Any], chunk_size: int = 0) -> None:
@@ -46,15 +47,17 @@ class MemberMap:
 
     def _run(self, mesh: Mesh, members: int, width: int, arguments: Any, shared: Any) -> Any:
         sharding = NamedSharding(mesh, PartitionSpec("members"))
-        outputs = []
+        if width == members:
+            # Waiting here makes a lack of memory an error of this call, and not of a later one.
+            placed = jax.device_put(arguments, sharding)
+            return jax.block_until_ready(self._program(mesh, placed, shared))
+        arguments, outputs = jax.device_get(arguments), []
         for first in range(0, members, width):
             # The last member is repeated to fill the last chunk, and its copies are dropped.
             rows = np.minimum(np.arange(first, first + width), members - 1)
-            chunk = arguments if width == members else take(arguments, rows)
-            output = jax.device_get(self._program(mesh, jax.device_put(chunk, sharding), shared))
+            chunk = jax.device_put(take(arguments, rows), sharding)
+            output = jax.device_get(self._program(mesh, chunk, shared))
             outputs.append(take(output, slice(members - first)))
-        if len(outputs) == 1:
-            return outputs[0]
         return jax.tree.map(lambda *parts: np.concatenate(parts), *outputs)
 
     def _sharded(self, mesh: Mesh, arguments: Any, shared: Any) -> Any:

@@ -25,7 +25,8 @@ def local_members(members: int) -> np.ndarray:
 
 
 def gather(tree: Any, members: int) -> Any:
-    """From each process's arrays over `local_members` to arrays over all `members`."""
+    """From each process's arrays over `local_members` to NumPy arrays over all `members`."""
+    tree = jax.device_get(tree)
     if jax.process_count() == 1:
         return tree
     # Arrays travel as bytes, in one message: JAX would round a simulator's float64 to float32.

@@ -1,66 +1,17 @@
 """The learning results in docs/results.md. Each test prints its figures."""
 
-import warnings
-
-import gymnasium
-import numpy as np
 import pytest
 
 import seail_jax
-from seail_jax import Config, ExpertConfig
-from tests.helpers import ROOT
+from seail_jax import ExpertConfig
+from tests.slow.scoring import SLOW, public, random_return, train_and_score
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::seail_jax.InputWarning")]
-
-
-def public(name):
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"needs the public data set {name}")
-    return seail_jax.load_demonstrations(path)
-
-
-def stock_return(name, act):
-    """The mean of 10 episodes from fresh starts in `gymnasium.make`."""
-    with warnings.catch_warnings(action="ignore"):
-        env = gymnasium.make(name.replace("-v2", "-v4"))
-    total = 0.0
-    for episode in range(10):
-        observation, ended = env.reset(seed=1000 + episode)[0], False
-        while not ended:
-            action = act(np.pad(observation, (0, 84 if name == "Ant-v2" else 0)))
-            observation, reward, terminated, truncated, _ = env.step(action)
-            total, ended = total + reward, terminated or truncated
-    return total / 10
-
-
-def train_and_score(folder, demos, floor=0.0, **settings):
-    """Each seed's share of the way from `floor` to the demonstrator."""
-    config = Config(out=str(folder / "run")).override(settings)
-    result = seail_jax.train(config, demos)
-    if config.backend == "brax":
-        returns = [member.returns.mean() for member in result.members]
-    else:
-        policies = (seail_jax.load_policy(config.out, member.seed) for member in result.members)
-        returns = [stock_return(config.env, policy) for policy in policies]
-    shares = (np.array(returns) - floor) / (result.demonstrator_return - floor)
-    print(
-        f"\n{settings}: returns {np.round(returns)}, shares {shares.round(3)}, floor {floor:.0f}, "
-        f"sampled {np.mean([member.sampled_returns for member in result.members]):.0f}, "
-        f"demonstrator {result.demonstrator_return:.0f}, {result.seconds:.0f} s"
-    )
-    return shares
+pytestmark = SLOW
 
 
 def own_demonstrations(folder, **settings):
     seail_jax.train_expert(ExpertConfig(out=str(folder / "expert")).override(settings))
     return seail_jax.collect(folder / "expert", episodes=10)
-
-
-def random_return(name):
-    actions = gymnasium.make(name).action_space
-    actions.seed(0)
-    return stock_return(name, lambda observation: actions.sample())
 
 
 @pytest.mark.parametrize(

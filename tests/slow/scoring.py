@@ -1,0 +1,71 @@
+"""Training, and scoring the final policies in stock Gymnasium."""
+
+import warnings
+
+import gymnasium
+import numpy as np
+import pytest
+
+import seail_jax
+from seail_jax import Config
+from tests.helpers import ROOT
+
+SLOW = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::seail_jax.InputWarning")]
+
+
+def public_file(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"needs the public data set {name}")
+    return str(path)
+
+
+def public(name):
+    return seail_jax.load_demonstrations(public_file(name))
+
+
+def stock_return(name, act):
+    """The mean of 10 episodes from fresh starts in `gymnasium.make`."""
+    with warnings.catch_warnings(action="ignore"):
+        env = gymnasium.make(name.replace("-v2", "-v4"))
+    total = 0.0
+    for episode in range(10):
+        observation, ended = env.reset(seed=1000 + episode)[0], False
+        while not ended:
+            action = act(np.pad(observation, (0, 84 if name == "Ant-v2" else 0)))
+            observation, reward, terminated, truncated, _ = env.step(action)
+            total, ended = total + reward, terminated or truncated
+    return total / 10
+
+
+def train(folder, demos, simulator=None, **settings):
+    config = Config(out=str(folder / "run")).override(settings)
+    return seail_jax.train(config, demos, env=simulator)
+
+
+def stock_returns(result):
+    """Each seed's final policy, as it was stored."""
+    policies = (seail_jax.load_policy(result.folder, member.seed) for member in result.members)
+    return np.array([stock_return(policy.spec.name, policy) for policy in policies])
+
+
+def train_and_score(folder, demos, floor=0.0, **settings):
+    """Each seed's share of the way from `floor` to the demonstrator."""
+    result = train(folder, demos, **settings)
+    if settings.get("backend") == "brax":
+        returns = [member.returns.mean() for member in result.members]
+    else:
+        returns = stock_returns(result)
+    shares = (np.array(returns) - floor) / (result.demonstrator_return - floor)
+    print(
+        f"\n{settings}: returns {np.round(returns)}, shares {shares.round(3)}, floor {floor:.0f}, "
+        f"sampled {np.mean([member.sampled_returns for member in result.members]):.0f}, "
+        f"demonstrator {result.demonstrator_return:.0f}, {result.seconds:.0f} s"
+    )
+    return shares
+
+
+def random_return(name):
+    actions = gymnasium.make(name).action_space
+    actions.seed(0)
+    return stock_return(name, lambda observation: actions.sample())
