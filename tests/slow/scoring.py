@@ -38,7 +38,7 @@ def stock_return(name, act):
     return total / 10
 
 
-def train(folder, demos, simulator=None, **settings):
+def train(folder, demos, simulator=None, /, **settings):
     config = Config(out=str(folder / "run")).override(settings)
     return seail_jax.train(config, demos, env=simulator)
 
