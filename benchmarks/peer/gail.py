@@ -29,7 +29,7 @@ ENVS = {"matched": 25, "tuned": 8}
 
 
 def matched(env: Any, seed: int) -> dict[str, Any]:
-    """The networks, batch and update counts of `MATCHED` in `harness.py`."""
+    """The networks, batch and update counts of `MATCHED` in `throughput.py`."""
     learner = TRPO(
         "MlpPolicy",
         env,

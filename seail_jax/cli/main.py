@@ -7,6 +7,7 @@ import warnings
 from importlib import metadata
 from typing import Any, NoReturn
 
+from seail_jax.cli.cache import use_compilation_cache
 from seail_jax.errors import InputError, InputWarning, unknown_name
 
 # Each is a module of this package, with a `main(arguments)`.
@@ -19,6 +20,7 @@ _COMMANDS = {
     "report": "Make tables, plots and a web page from runs.",
     "video": "Film a policy.",
     "corruption": "Measure the variance and the outliers of corrupted states.",
+    "benchmark": "Measure speed and memory, and recommend a sweep size.",
     "parity": "Compare MJX with native MuJoCo.",
 }
 
@@ -55,6 +57,7 @@ def _dispatch(arguments: list[str]) -> None:
     elif command in _COMMANDS:
         # As under `python -m`, `--env module:Env-v0` finds a module in the working folder.
         sys.path.append("")
+        use_compilation_cache()
         importlib.import_module(f"seail_jax.cli.{command}").main(rest)
     else:
         raise unknown_name("command", command, _COMMANDS)

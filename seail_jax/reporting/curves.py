@@ -8,13 +8,13 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
-import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 from matplotlib.transforms import Bbox
 
+from seail_jax.reporting.look import COLOURS, in_report_look
 from seail_jax.reporting.series import Series, by_environment
 from seail_jax.reporting.statistics import mean_and_error
 from seail_jax.reporting.tables import time_unit
@@ -27,26 +27,6 @@ CAPTION = (
     "error. A method that takes no environment steps is a level line."
 )
 
-_LOOK = {
-    "font.size": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "axes.formatter.useoffset": False,
-    "grid.color": "0.92",
-    "legend.borderaxespad": 0,
-    "legend.columnspacing": 1.2,
-    "legend.fontsize": 8,
-    "legend.frameon": False,
-    "text.parse_math": False,  # A dollar sign in a name is a dollar sign.
-    "svg.fonttype": "none",  # A browser has fonts for every script.
-    "svg.hashsalt": "seail",  # The same runs give the same bytes.
-}
-_in_report_look = matplotlib.style.context(["default", _LOOK])
-
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _MARKERS = ("", "s", "^", "D", "v", "P", "X", "*")
 _MOST_MARKERS = 8
 _DEMONSTRATOR: Style = {"color": "0.35", "linestyle": (0, (5, 3)), "linewidth": 1.0}
@@ -67,7 +47,7 @@ class Plot(NamedTuple):
     svg: bytes
 
 
-@_in_report_look
+@in_report_look
 def plot_curves(series: Sequence[Series], against: Against) -> Plot:
     """The curves as files, in the report's look whatever the user's matplotlibrc says."""
     png, svg = io.BytesIO(), io.BytesIO()
@@ -80,7 +60,7 @@ def plot_curves(series: Sequence[Series], against: Against) -> Plot:
     return Plot(png.getvalue(), svg.getvalue())
 
 
-@_in_report_look
+@in_report_look
 def draw_curves(series: Sequence[Series], against: Against) -> Figure:
     """A grid of panels, each above its own legend, so that no legend hides a curve."""
     panels, styles = list(by_environment(series).values()), _styles(series)
@@ -115,10 +95,10 @@ def _styles(series: Sequence[Series]) -> dict[Series, Style]:
         env, method = one.setup.env, one.setup.method
         seen[env, method] += 1
         lap, colour = divmod(
-            places.setdefault((method, seen[env, method]), len(places)), len(_COLOURS)
+            places.setdefault((method, seen[env, method]), len(places)), len(COLOURS)
         )
         styles[one] = {
-            "color": _COLOURS[colour],
+            "color": COLOURS[colour],
             "marker": _MARKERS[lap % len(_MARKERS)],
             "markersize": 3.5,
             "linewidth": 1.5,

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import jax
+import numpy as np
 
 from seail_jax.batches import take
 from seail_jax.config.files import manifest_of
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member, members
-from seail_jax.cores import usable_cores
+from seail_jax.cores import processor_name, usable_cores
 from seail_jax.demos import Demonstrations
 from seail_jax.envs.protocols import Env, JaxEnv
 from seail_jax.envs.registry import choose_backend, make_env
@@ -22,7 +23,9 @@ from seail_jax.networks.policy import Actor
 from seail_jax.policy import Policy
 from seail_jax.runs.folder import Layout
 from seail_jax.spec import EnvSpec
-from seail_jax.training.state import Algorithm
+from seail_jax.training.evaluation import seed_keys
+from seail_jax.training.placement import MemberMap
+from seail_jax.training.state import Algorithm, TrainState
 
 CUSTOM_BACKEND = "custom"
 
@@ -62,6 +65,16 @@ class Job:
     def members(self) -> list[Member]:
         return members(self.config)
 
+    def first_states(self, rows: np.ndarray) -> TrainState:
+        """The starting states of the members with those indices."""
+        chosen = [self.members[row] for row in rows]
+        swept = {
+            name: np.array([member.values[name] for member in chosen], np.float32)
+            for name in self.config.sweep
+        }
+        init = MemberMap(self.algorithm.init, self.config.job.chunk_size)
+        return init(seed_keys([member.seed for member in chosen], 0), swept, take(self.data, rows))
+
     def policies(self, actor: Actor, iteration: int) -> list[Policy]:
         """Each member's policy, from an actor with a leading axis of members."""
         steps = iteration * self.config.rollout.batch_size
@@ -75,13 +88,7 @@ class Job:
         return manifest_of(self.config) | {
             "backend": self.backend,
             "demonstrations": self.demonstrations,
-            "versions": {"python": platform.python_version(), **_library_versions()},
-            "hardware": {
-                "device": describe_devices(),
-                "processes": jax.process_count(),
-                "cpu_cores": usable_cores(),
-                "machine": f"{platform.system()} {platform.machine()}",
-            },
+            **describe_machine(),
         }
 
 
@@ -106,6 +113,20 @@ def layout_of(config: RunConfig) -> Layout | None:
 
 def describe_devices() -> str:
     return f"{jax.device_count()} x {jax.local_devices()[0].device_kind}"
+
+
+def describe_machine() -> dict[str, Any]:
+    return {
+        "versions": {"python": platform.python_version(), **_library_versions()},
+        "hardware": {
+            "device": describe_devices(),
+            "platform": jax.default_backend(),
+            "processes": jax.process_count(),
+            "cpu": processor_name(),
+            "cpu_cores": usable_cores(),
+            "machine": f"{platform.system()} {platform.machine()}",
+        },
+    }
 
 
 def _library_versions() -> dict[str, str]:

@@ -13,7 +13,6 @@ from seail_jax.training import processes
 from seail_jax.training.engine import Carry, make_advance, make_sampler
 from seail_jax.training.evaluation import Evaluator, Scores, seed_keys
 from seail_jax.training.job import Job, describe_devices, layout_of
-from seail_jax.training.placement import MemberMap
 from seail_jax.training.recorder import Recorder, open_recorder
 from seail_jax.training.results import MemberResult, Progress, Result
 from seail_jax.training.rollout import training_plan
@@ -58,8 +57,7 @@ class _Loop:
         self.iteration = recorder.saved_iteration or 0
         self._began = time.perf_counter() - (history[-1]["seconds"] if history else 0.0)
         self._local = processes.local_members(len(job.members))
-        self._members = [job.members[index] for index in self._local]
-        self._seeds = [member.seed for member in self._members]
+        self._seeds = [job.members[index].seed for index in self._local]
         self._eval_period = math.ceil(config.job.eval_every / config.rollout.batch_size)
         self._save_period = math.ceil(config.job.checkpoint_every / config.rollout.batch_size)
         self._mean_return: float | None = None
@@ -82,12 +80,7 @@ class _Loop:
 
     def start(self) -> Carry:
         """The carry of the last checkpoint, or a new one."""
-        init = MemberMap(self._job.algorithm.init, self._job.config.job.chunk_size)
-        swept = {
-            name: np.array([member.values[name] for member in self._members], np.float32)
-            for name in self._job.config.sweep
-        }
-        state = init(seed_keys(self._seeds, 0), swept, take(self._job.data, self._local))
+        state = self._job.first_states(self._local)
         carry = Carry(state, self._sampler.start(seed_keys(self._seeds, 1, self.iteration)))
         if self._recorder.saved_iteration is None:
             self._record(carry, np.array([self._seconds()]), {})

@@ -1,0 +1,96 @@
+"""What the benchmark scripts share: their flags, alternating rounds, the peer and the record."""
+
+import argparse
+import contextlib
+import json
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seail_jax import Demonstrations
+from seail_jax.files import write_json
+from seail_jax.training.job import describe_machine
+
+HERE = Path(__file__).resolve().parent
+
+
+def flag_parser(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--rounds", type=int, default=3, help="how often to run each contender")
+    parser.add_argument("--out", type=Path, default=Path("benchmark"), help="folder for the JSON")
+    return parser
+
+
+def add_peer_flag(parser: argparse.ArgumentParser) -> None:
+    default = HERE.parent / ".venv-peer"
+    parser.add_argument("--peer", type=Path, default=default, help="the peer's environment")
+
+
+def alternate(contenders: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, list[float]]:
+    """Each contender's figure in each round. A drift in the machine's speed reaches all alike."""
+    figures: dict[str, list[float]] = {name: [] for name in contenders}
+    for index in range(rounds):
+        for name, contender in contenders.items():
+            figures[name].append(contender())
+            print(f"round {index + 1}  {name}: {figures[name][-1]:,.6g}", flush=True)
+    return figures
+
+
+def ratio(figures: Mapping[str, list[float]], above: str, below: str) -> float:
+    """The median over the rounds of one contender's figure over another's."""
+    return statistics.median(a / b for a, b in zip(figures[above], figures[below], strict=True))
+
+
+def record(path: Path, figures: Mapping[str, list[float]], **conclusions: float) -> None:
+    medians = {name: statistics.median(values) for name, values in figures.items()}
+    for name, value in (medians | conclusions).items():
+        print(f"{name:<45} {value:,.6g}")
+    content = {"rounds": figures, "medians": medians, "conclusions": conclusions}
+    write_json(path, {"format_version": 1, **describe_machine(), **content})
+
+
+@contextlib.contextmanager
+def peer(
+    environment: Path, pairs: Demonstrations, **flags: Any
+) -> Iterator[Iterator[dict[str, float]]]:
+    """Runs `peer/gail.py`, whose rows it yields, and installs its environment if there is none."""
+    python, installed = environment.absolute() / "bin" / "python", environment / ".installed"
+    if not installed.exists():
+        subprocess.run([sys.executable, "-m", "venv", environment], check=True)
+        requirements = HERE / "peer" / "requirements.txt"
+        subprocess.run([python, "-m", "pip", "install", "--quiet", "-r", requirements], check=True)
+        installed.touch()
+    with tempfile.TemporaryDirectory() as folder:
+        np.savez(f"{folder}/pairs.npz", observations=pairs.observations, actions=pairs.actions)
+        options = [f"--{name.replace('_', '-')}={value}" for name, value in flags.items()]
+        command = [python, HERE / "peer" / "gail.py", "--pairs=pairs.npz", *options]
+        with json_lines(command, cwd=folder) as rows:
+            yield rows
+
+
+@contextlib.contextmanager
+def json_lines(command: list[Any], **options: Any) -> Iterator[Iterator[dict[str, float]]]:
+    """The objects that a process prints while it runs. It is stopped on leaving."""
+
+    def rows() -> Iterator[dict[str, float]]:
+        assert process.stdout is not None
+        yield from (json.loads(line) for line in process.stdout if line.startswith("{"))
+        log.seek(0)
+        sys.exit(f"A contender ended early:\n{log.read()}")
+
+    with (
+        tempfile.TemporaryFile("w+") as log,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=log, text=True, **options
+        ) as process,
+    ):
+        try:
+            yield rows()
+        finally:
+            process.kill()

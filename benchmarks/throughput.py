@@ -1,0 +1,87 @@
+"""Steps a second: our GAIL against the peer's, and default SEAIL against the bare physics."""
+
+import functools
+import itertools
+import statistics
+from pathlib import Path
+
+from benchmarks import harness, limits
+from seail_jax import Config, Demonstrations
+from seail_jax.cores import usable_cores
+from seail_jax.training.timing import Bench
+
+# The peer draws as many agent pairs as demonstrated ones, and has no gradient penalty.
+MATCHED = {
+    "method": "gail",
+    "seeds": 1,
+    "discriminator.batch_size": 100,
+    "discriminator.gradient_penalty": 0.0,
+}
+_ITERATIONS = 7
+
+
+def our_speed(bench: Bench) -> float:
+    return bench.steps / statistics.median(bench.advance() for _ in range(_ITERATIONS))
+
+
+def physics_speed(bench: Bench) -> float:
+    return bench.steps / statistics.median(limits.bare_physics_seconds(bench) for _ in range(3))
+
+
+def peer_speed(environment: Path, env: str, pairs: Demonstrations, **flags: object) -> float:
+    with harness.peer(environment, pairs, env=env, **flags) as rows:
+        timed = list(itertools.islice(rows, 4))  # The first round has start-up in it.
+    return statistics.median(
+        (now["steps"] - then["steps"]) / (now["clock"] - then["clock"])
+        for then, now in itertools.pairwise(timed)
+    )
+
+
+def main() -> None:
+    parser = harness.flag_parser(__doc__)
+    parser.add_argument("--env", default="HalfCheetah-v4")
+    harness.add_peer_flag(parser)
+    flags = parser.parse_args()
+
+    default = Config(env=flags.env, backend="mujoco")
+    gail, seail = Bench(default.override(MATCHED)), Bench(default)
+    for bench in (gail, seail):
+        bench.advance()
+    peer = functools.partial(peer_speed, flags.peer, flags.env, gail.job.pairs[0])
+    setups = [
+        {"vector": vector, "threads": threads}
+        for vector, threads in (("dummy", 1), ("dummy", usable_cores()), ("subprocess", 1))
+    ]
+    fastest = max(setups, key=lambda setup: peer(**setup))
+    print(f"The peer is fastest with {fastest}.")
+
+    figures = harness.alternate(
+        {
+            "peer steps/s": functools.partial(peer, **fastest),
+            "gail steps/s": functools.partial(our_speed, gail),
+            "gail physics steps/s": functools.partial(physics_speed, gail),
+            "seail steps/s": functools.partial(our_speed, seail),
+            "seail physics steps/s": functools.partial(physics_speed, seail),
+            "matmul flop/s": limits.matmul_rate,
+        },
+        flags.rounds,
+    )
+    conclusions = {
+        "gail_over_peer": harness.ratio(figures, "gail steps/s", "peer steps/s"),
+        "physics_over_peer": harness.ratio(figures, "gail physics steps/s", "peer steps/s"),
+        "seail_cost_over_physics": harness.ratio(figures, "seail physics steps/s", "seail steps/s"),
+    }
+    for name, bench in (("gail", gail), ("seail", seail)):
+        flops = limits.update_flops(bench)
+        physics, matmul = (figures[key] for key in (f"{name} physics steps/s", "matmul flop/s"))
+        per_step = flops / default.rollout.batch_size
+        figures[f"{name} limit steps/s"] = [
+            1 / (1 / steps + per_step / rate) for steps, rate in zip(physics, matmul, strict=True)
+        ]
+        conclusions[f"{name}_update_flops"] = flops
+    conclusions["limit_over_peer"] = harness.ratio(figures, "gail limit steps/s", "peer steps/s")
+    harness.record(flags.out / f"throughput-{flags.env}.json", figures, **conclusions)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,20 @@
+"""JAX's persistent compilation cache, which spares a repeated command most of its start-up."""
+
+import os
+import warnings
+from pathlib import Path
+
+
+def use_compilation_cache() -> None:
+    """Turns the cache on, unless the user has placed it. JAX reads these when it is imported."""
+    if "JAX_COMPILATION_CACHE_DIR" in os.environ:
+        return
+    try:
+        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "seail-jax"
+    except RuntimeError:  # A container's user may have no home.
+        return
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+    os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(10**9))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+    # A cache that is damaged or cannot be written only costs the time that it would have saved.
+    warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")

@@ -1,0 +1,122 @@
+"""`seail benchmark` and the compilation cache. Nothing here depends on how long anything takes."""
+
+import json
+import os
+
+import jax
+import jax.numpy as jnp
+import pytest
+from PIL import Image
+
+from benchmarks.limits import matmul_flops
+from seail_jax import InputError
+from seail_jax.cli import benchmark
+from seail_jax.cli.main import main
+from seail_jax.reporting.throughput import recommend
+from seail_jax.training import timing
+from tests.helpers import TINY, finish, start_python, start_seail, tiny_config
+
+FIGURES = {"compile_seconds": 1.0, "host_bytes": 10**9, "device_bytes": None, "phase_seconds": {}}
+
+
+def cell(seeds, speed, envs=25, env="Ant-v4"):
+    outcome = {"error": "killed"} if speed is None else {"steps_per_second": speed}
+    return {"backend": "mjx", "env": env, "envs": envs, "seeds": seeds, **outcome}
+
+
+def test_the_command_writes_figures_a_plot_and_a_trace(tmp_path):
+    (tmp_path / "tiny.json").write_text(json.dumps(TINY | {"method": "gail"}))
+    flags = "--env CartPole-v1 --seeds 2 --rollout-envs 5 --repeats 1 --config tiny.json --trace"
+    out, err = finish(start_seail("benchmark", *flags.split(), cwd=tmp_path))
+    folder = tmp_path / "benchmark"
+    content = json.loads((folder / "benchmark.json").read_text())
+    (found,) = content["cells"]
+    assert (found["backend"], found["envs"], found["seeds"]) == ("gymnasium", 5, 2)
+    assert found["steps_per_second"] * found["iteration_seconds"] == pytest.approx(2 * 100)
+    assert list(found["phase_seconds"]) == ["rollout", "learner", "discriminator"]
+    assert 10**8 < found["host_bytes"] < 10**11
+    assert content["hardware"]["platform"] == "cpu"
+    assert "--rollout.envs 5 and 2 or more seeds" in out
+    assert err == ""
+    assert Image.open(folder / "benchmark.png").width > 1000
+    assert list((folder / "traces" / "gymnasium-CartPole-v1-5-2").rglob("*.xplane.pb"))
+
+
+def test_a_phase_is_what_its_steps_add(monkeypatch):
+    totals = {"rollout": 9.0, "learner": 2.0, "repr": 5.0, "discriminator": 6.0}
+    monkeypatch.setattr(timing, "median_seconds", lambda calls, _: {n: totals[n] for n in calls})
+    bench = timing.Bench(tiny_config())
+    assert bench.phase_seconds(1) == {"rollout": 9, "learner": 2, "repr": 3, "discriminator": 1}
+
+
+def test_a_job_that_fails_does_not_stop_the_others(tmp_path, monkeypatch, capsys):
+    def pretend(function, config, *options):
+        if function == "survey":
+            return {"hardware": {"platform": "gpu", "device": "1 x test"}}, ["mjx"]
+        if config.seeds == 64:
+            raise InputError("No room.")
+        return FIGURES | {"steps_per_second": min(config.seeds, 16)}
+
+    monkeypatch.setattr(benchmark, "_in_new_process", pretend)
+    main(["benchmark", "--out", str(tmp_path)])
+    cells = json.loads((tmp_path / "benchmark.json").read_text())["cells"]
+    assert [cell.get("error", cell["seeds"]) for cell in cells] == [1, 4, 16, "No room.", 256]
+    assert "16 or more seeds in one job." in capsys.readouterr().out
+
+
+def test_the_recommendation_is_the_smallest_job_near_the_best():
+    cells = [cell(1, 10), cell(4, 80), cell(4, 91, envs=50), cell(16, 100), cell(64, None)]
+    cells += [cell(1, 5, env="Hopper-v4"), cell(4, 20, env="Hopper-v4")]
+    advice = [(a["env"], a["envs"], a["seeds"], a["still_rising"]) for a in recommend(cells)]
+    assert advice == [("Ant-v4", 50, 4, False), ("Hopper-v4", 25, 4, True)]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--seeds 1 0", "at least 1"),
+        ("--repeats 0", "at least 1"),
+        ("--backend mxj", "Did you mean 'mjx'"),
+        ("--env Hopper-v4 Hoper-v4", "Did you mean 'Hopper-v4'"),
+        ("--method bc", "takes no environment steps"),
+        ("--out earlier", "already holds a benchmark"),
+    ],
+)
+def test_bad_input_is_refused_before_any_job(flags, message, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(benchmark, "_in_new_process", lambda _, setups: timing.survey(setups))
+    (tmp_path / "earlier").mkdir()
+    (tmp_path / "earlier" / "benchmark.json").write_text("{}")
+    with pytest.raises(SystemExit, match="2"):
+        main(["benchmark", *flags.split()])
+    assert message in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["earlier"]
+
+
+def test_flops_count_each_trip_of_a_loop():
+    def program(x):
+        x = jax.lax.scan(lambda x, _: (x @ jnp.ones((3, 3)), None), x, length=4)[0]
+        return jax.lax.while_loop(lambda x: x[0, 0] < 1, lambda x: x @ jnp.ones((3, 3)), x)
+
+    jaxpr = jax.make_jaxpr(program)(jnp.ones((2, 3))).jaxpr
+    assert matmul_flops(jaxpr, iter([7])) == (4 + 7) * 2 * 2 * 3 * 3
+
+
+def test_the_cache_serves_a_second_command_and_a_damaged_one_is_silent(tmp_path, monkeypatch):
+    script = """
+from seail_jax.cli.cache import use_compilation_cache
+use_compilation_cache()
+import jax
+jax.monitoring.register_event_listener(lambda name: name.endswith("cache_hits") and print("hit"))
+print(jax.jit(lambda x: x + 1)(1))
+"""
+    monkeypatch.delitem(os.environ, "JAX_COMPILATION_CACHE_DIR", raising=False)
+    monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+    def run():
+        return finish(start_python("-c", script, XDG_CACHE_HOME=str(tmp_path)))
+
+    assert [run(), run()] == [("2\n", ""), ("hit\n2\n", "")]
+    for entry in (tmp_path / "seail-jax").glob("*-cache"):
+        entry.write_bytes(b"half")
+    assert run() == ("2\n", "")
