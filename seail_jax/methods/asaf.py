@@ -25,8 +25,9 @@ def improve(
     problem: Problem, state: optax.OptState, key: Array, batch: Transitions
 ) -> tuple[Params, optax.OptState, Metrics]:
     config = problem.config.asaf
+    old = functools.partial(_log_prob, problem, problem.policy)
     batches = [
-        minibatches(key, (pairs, problem.log_prob(pairs)), config.steps, config.batch_size)
+        minibatches(key, (pairs, old(pairs)), config.steps, config.batch_size)
         for key, pairs in zip(
             jax.random.split(key), (batch.pairs, problem.expert.pairs), strict=True
         )
@@ -37,10 +38,13 @@ def improve(
 
 def loss(problem: Problem, policy: Params, batch: list[Scored]) -> tuple[Array, Metrics]:
     """Half of GAIL's loss, with the logit `log pi - log pi_old`, on agent and expert pairs."""
-    log_prob = problem._replace(policy=policy).log_prob
-    agent_logits, expert_logits = (log_prob(pairs) - old for pairs, old in batch)
+    agent_logits, expert_logits = (_log_prob(problem, policy, pairs) - old for pairs, old in batch)
     value = losses.gail(agent_logits, expert_logits) / 2
     return value, adversarial.report(value, agent_logits, expert_logits)
+
+
+def _log_prob(problem: Problem, policy: Params, pairs: Pairs) -> Array:
+    return problem.network.distribution(policy, pairs.observation).log_prob(pairs.action)
 
 
 def _optimizer(config: AsafConfig) -> optax.GradientTransformation:

@@ -85,7 +85,7 @@ def information_errors(
     problem: Problem, inverse_model: Params, potential: Params, steps: Transitions
 ) -> Array:
     """L_I for each step: `(log q(a | s, s') - log pi(a | s) - Phi(s))^2`, at the action taken."""
-    log_q = _inverse(problem, inverse_model, steps).log_prob(steps.action)
+    log_q = problem.log_prob(steps.pairs, _inverse(problem, inverse_model, steps))
     phi = adversarial.network(problem.config, potential, steps.observation)
     return jnp.square(log_q - problem.log_prob(steps.pairs) - phi)
 

@@ -6,6 +6,7 @@ from jax import Array
 
 from seail_jax.batches import Metrics, Pairs, Transitions
 from seail_jax.config.runs import Config
+from seail_jax.networks.distributions import Distribution, Gaussian
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy import PolicyNetwork
 from seail_jax.spec import EnvSpec
@@ -65,9 +66,16 @@ class Problem(NamedTuple):
     network: PolicyNetwork
     policy: Params
 
-    def log_prob(self, pairs: Pairs) -> Array:
-        """`log pi(a | s)` under the policy that gathered this iteration's transitions."""
-        return self.network.distribution(self.policy, pairs.observation).log_prob(pairs.action)
+    def log_prob(self, pairs: Pairs, distribution: Distribution | None = None) -> Array:
+        """`log pi(a | s)` of pairs as a `RewardMethod` is shown them, or that of `distribution`.
+
+        The density at a clipped action would pay for moving the mean far beyond the bounds.
+        """
+        if distribution is None:
+            distribution = self.network.distribution(self.policy, pairs.observation)
+        if isinstance(distribution, Gaussian) and self.config.inputs.clip_actions:
+            return distribution.clipped_log_prob(pairs.action)
+        return distribution.log_prob(pairs.action)
 
 
 @runtime_checkable

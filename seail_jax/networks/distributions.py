@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import log_ndtr
 
 from seail_jax.randomness import draw
 
@@ -30,6 +31,12 @@ class Gaussian(NamedTuple):
     def log_prob(self, action: Array) -> Array:
         deviation = (action - self.mean) * jnp.exp(-self.log_std)
         return -jnp.sum(0.5 * deviation**2 + self.log_std + 0.5 * math.log(2 * math.pi), axis=-1)
+
+    def clipped_log_prob(self, action: Array) -> Array:
+        """Of a sample clipped to [-1, 1]: a bound has the probability of all that lies beyond."""
+        inside = Gaussian(self.mean[..., None], self.log_std[..., None]).log_prob(action[..., None])
+        beyond = log_ndtr((jnp.sign(action) * self.mean - 1) * jnp.exp(-self.log_std))
+        return jnp.sum(jnp.where(jnp.abs(action) < 1, inside, beyond), axis=-1)
 
     def entropy(self) -> Array:
         return jnp.sum(self.log_std + 0.5 * math.log(2 * math.pi * math.e), axis=-1)

@@ -83,6 +83,17 @@ def log_pi(policy, observation, action):
     return stats.norm.logpdf(action, mlp(policy, observation), spread).sum(axis=-1)
 
 
+def clipped_log_normal(action, mean, spread=1):
+    normal, action = stats.norm(mean, spread), np.asarray(action)
+    cases = [normal.logcdf(-1), normal.logsf(1)]
+    return np.select([action <= -1, action >= 1], cases, normal.logpdf(action)).sum(axis=-1)
+
+
+def clipped_log_pi(policy, observation, action):
+    spread = np.exp(policy["params"]["log_std"])
+    return clipped_log_normal(action, mlp(policy, observation), spread)
+
+
 def cross_entropy(agent_logits, expert_logits, weights=1):
     chances = sigmoid(-agent_logits), sigmoid(expert_logits)
     return -np.log(chances[0]).mean() - (weights * np.log(chances[1])).mean()

@@ -7,13 +7,16 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 import pytest
-from scipy import optimize, stats
+from scipy import optimize
 
+from seail_jax.batches import Pairs
 from seail_jax.methods import adversarial, airl, asaf, cail, eairl, fgail, gail, icgail, rilco, vail
 from seail_jax.networks.convex import keep_convex
 from seail_jax.networks.distributions import Gaussian
 from tests.methods.reference import (
     KEY,
+    clipped_log_normal,
+    clipped_log_pi,
     cross_entropy,
     log_pi,
     made_up,
@@ -50,10 +53,20 @@ def test_gail_weights_the_pairs_and_pays_softplus():
     assert run(gail.reward, problem, state, minibatch.agent) == approx(-np.log(sigmoid(-agent)))
 
 
+def test_a_mean_far_beyond_the_bounds_earns_no_entropy_bonus():
+    far, pairs = (
+        Gaussian(jnp.array([[9.0, -9.0]]), jnp.zeros((1, 2))),
+        Pairs(None, np.array([[1, -1]])),
+    )
+    assert made_up()[0].log_prob(pairs, far) == approx([0])
+    unclipped = made_up(inputs__clip_actions=False)[0]
+    assert unclipped.log_prob(pairs, far) == approx([-64 - np.log(2 * np.pi)])
+
+
 def airl_logits(problem, g, h, steps, next_h=None):
-    later = scalar(next_h or h, steps.next_observation) * ~steps.terminated
+    later = scalar(next_h or h, steps.next_observation) * ~np.asarray(steps.terminated)
     f = g(*steps.pairs) + 0.99 * later - scalar(h, steps.observation)
-    return f - log_pi(problem.policy, *steps.pairs)
+    return f - clipped_log_pi(problem.policy, *steps.pairs)
 
 
 @pytest.mark.parametrize("state_only", [False, True])
@@ -68,7 +81,7 @@ def test_airl(state_only):
     logits = [airl_logits(problem, g, params["potential"], steps) for steps in minibatch[:2]]
     f = functools.partial(airl.advantage, problem.config, params)
     assert run(airl.loss, problem, f, minibatch)[0] == approx(cross_entropy(*logits))
-    expected = g(*agent.pairs) - 0.1 * log_pi(problem.policy, *agent.pairs)
+    expected = g(*agent.pairs) - 0.1 * clipped_log_pi(problem.policy, *agent.pairs)
     assert run(airl.reward, problem, state, agent) == approx(expected)
 
 
@@ -107,8 +120,9 @@ def test_eairl():
     state, agent = scrambled(eairl.init, problem, KEY), minibatch.agent
     phi, g = state.potential.params, functools.partial(scalar, state.reward.params)
     inferred = mlp(state.inverse_model.params, agent.observation, agent.next_observation)
-    log_q = stats.norm.logpdf(agent.action, inferred).sum(axis=1)
-    errors = (log_q - log_pi(problem.policy, *agent.pairs) - scalar(phi, agent.observation)) ** 2
+    log_q = clipped_log_normal(agent.action, inferred)
+    log_ratio = log_q - clipped_log_pi(problem.policy, *agent.pairs)
+    errors = (log_ratio - scalar(phi, agent.observation)) ** 2
     expected = airl_logits(problem, g, phi, agent) - 0.2 * errors
     assert run(eairl.reward, problem, state, agent) == approx(expected)
 

@@ -44,7 +44,7 @@ def test_the_classifier_ranks_unlabelled_expert_pairs_first(mixture):
 
 @pytest.mark.parametrize("method", ["seail+2iwil+mixup", "2iwil", "gail"])
 def test_learning_from_the_mixture(method, mixture, tmp_path):
-    result = train(tmp_path, None, method=method, steps=1_500_000, **mixture)
+    result = train(tmp_path, None, method=method, steps=2_000_000, **mixture)
     returns = stock_returns(result)
     print(f"\n{method}: returns {returns.round()}, mean {returns.mean():.0f}")
     # The baselines need only beat the weakest demonstrator.
