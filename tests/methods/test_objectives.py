@@ -133,7 +133,7 @@ def test_eairl():
     once, metrics = update(state._replace(iteration=np.int32(0), **fresh))
     logits = [airl_logits(problem, g, phi, s, state.target_potential) for s in minibatch[:2]]
     assert metrics["gail_loss"] == approx(cross_entropy(*logits))
-    assert metrics["inverse_loss"] == approx(np.mean((inferred - agent.action) ** 2))
+    assert metrics["inverse_loss"] == approx(np.mean((inferred - np.asarray(agent.action)) ** 2))
     twice, _ = update(once)
     jax.tree.map(np.testing.assert_array_equal, once.target_potential, state.target_potential)
     jax.tree.map(np.testing.assert_array_equal, twice.target_potential, twice.potential.params)
