@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from seail_jax.cli.flags import parse
+from seail_jax.cli.jax_setup import dispatch_inline
 from seail_jax.config.files import manifest_of, read_config
 from seail_jax.config.runs import Config
 from seail_jax.errors import InputError, InputWarning
@@ -150,6 +151,7 @@ def _in_new_process(function: str, *arguments: Any) -> Any:
 
 def _call(function: str, *arguments: Any) -> Any:
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
+    dispatch_inline()
     from seail_jax.training import timing
 
     warnings.simplefilter("ignore", InputWarning)  # They concern learning, and not speed.

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from seail_jax.cli.jax_setup import dispatch_inline
 from seail_jax.cli.progress import progress_display
 from seail_jax.cli.tables import print_scores
 from seail_jax.config.files import read_config
@@ -54,6 +55,7 @@ def base_settings(arguments: list[str], expert: bool) -> Any:
 def run_job(flags: JobFlags, config: RunConfig, train: Callable[..., "Result"]) -> None:
     if config.out is None:
         raise InputError("Name a run folder with --out.")
+    dispatch_inline()
     speaks = _join_cluster(flags)
     try:
         with progress_display(config, enabled=speaks) as observer:

@@ -7,7 +7,7 @@ import warnings
 from importlib import metadata
 from typing import Any, NoReturn
 
-from seail_jax.cli.cache import use_compilation_cache
+from seail_jax.cli.jax_setup import use_compilation_cache
 from seail_jax.errors import InputError, InputWarning, unknown_name
 
 # Each is a module of this package, with a `main(arguments)`.

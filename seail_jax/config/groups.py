@@ -239,6 +239,6 @@ class JobConfig:
     scan_iterations: Size = 5
     """The most iterations that an on-device simulator runs before it reports to the host."""
     chunk_size: Count = 0
-    """The most seeds on one device at once; 0 tries all, and halves when memory runs out."""
+    """The most seeds that a device vmaps at once; 0 chooses, and halves when memory runs out."""
     tensorboard: bool = True
     """Write TensorBoard logs for each seed."""

@@ -15,7 +15,7 @@ from seail_jax.envs.protocols import Env, HostEnv
 from seail_jax.networks.policy import Actor, PolicyNetwork
 from seail_jax.training.device_sampler import DeviceSampler
 from seail_jax.training.host_sampler import HostSampler
-from seail_jax.training.placement import MemberMap
+from seail_jax.training.placement import MemberMap, map_updates
 from seail_jax.training.rollout import Episodes, Plan, Rollout
 from seail_jax.training.state import Algorithm, TrainState
 
@@ -45,7 +45,7 @@ def make_sampler(
 
 def make_advance(config: JobConfig, algorithm: Algorithm, sampler: Sampler) -> Advance:
     if isinstance(sampler, HostSampler):
-        learn = MemberMap(functools.partial(_learn, algorithm), config.chunk_size)
+        learn = map_updates(functools.partial(_learn, algorithm), config.chunk_size)
 
         def advance_on_host(carry: Carry, most: int) -> tuple[Carry, Metrics]:
             state, episodes = carry

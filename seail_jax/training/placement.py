@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -9,7 +10,35 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from seail_jax.batches import take
+from seail_jax.cores import usable_cores
 from seail_jax.errors import InputError
+
+
+def map_updates(function: Callable[..., Any], chunk_size: int = 0) -> Callable[..., Any]:
+    """The fastest map over members of a `function` that is mostly small matrix products."""
+    if chunk_size or jax.default_backend() != "cpu" or jax.local_device_count() > 1:
+        return MemberMap(function, chunk_size)
+    return ThreadMap(function)
+
+
+class ThreadMap:
+    """`jit(function)` for each member, on a thread for each core. Results are NumPy arrays.
+
+    XLA runs a vmapped update on little more than one core, and out of that core's cache.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._program = jax.jit(function)
+        self._compiled: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: Any) -> Any:
+        arguments = jax.tree.map(np.asarray, arguments)
+        members = [take(arguments, row) for row in range(len(jax.tree.leaves(arguments)[0]))]
+        # Left to the threads, each would compile its own copy.
+        run = self._compiled = self._compiled or self._program.lower(*members[0]).compile()
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            outputs = pool.map(lambda member: jax.tree.map(np.asarray, run(*member)), members)
+            return jax.tree.map(lambda *parts: np.stack(parts), *outputs)
 
 
 class MemberMap:

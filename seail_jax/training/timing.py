@@ -23,7 +23,7 @@ from seail_jax.training.device_sampler import DeviceSampler
 from seail_jax.training.engine import Carry, make_advance, make_sampler
 from seail_jax.training.evaluation import seed_keys
 from seail_jax.training.job import Job, describe_machine, prepare
-from seail_jax.training.placement import MemberMap
+from seail_jax.training.placement import MemberMap, map_updates
 from seail_jax.training.rollout import training_plan
 from seail_jax.training.train import imitation_job
 
@@ -80,11 +80,12 @@ class Bench:
             self.sampler.collect, state.exploring_actor, episodes, state.rollout_key
         )
         rollout = collect()[1]
+        over_members = MemberMap if isinstance(self.sampler, DeviceSampler) else map_updates
 
         def update_without(*phases: str) -> Callable[[], Any]:
             reduced = config.override({_PHASE_STEPS[phase]: 0 for phase in phases})
             learn = imitation.algorithm(reduced, self.job.env.spec).learn
-            return functools.partial(MemberMap(learn, config.job.chunk_size), state, rollout)
+            return functools.partial(over_members(learn, config.job.chunk_size), state, rollout)
 
         phases = [*_PHASE_STEPS] if config.method.startswith("seail") else ["discriminator"]
         updates = {

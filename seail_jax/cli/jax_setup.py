@@ -1,8 +1,18 @@
-"""JAX's persistent compilation cache, which spares a repeated command most of its start-up."""
+"""JAX's process-wide settings, which a command may choose and a library may not."""
 
 import os
 import warnings
 from pathlib import Path
+
+
+def dispatch_inline() -> None:
+    """A host simulator waits for every action, and waking another thread takes longer than acting.
+
+    JAX reads this before its first computation. It concerns only the CPU.
+    """
+    import jax
+
+    jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
 def use_compilation_cache() -> None:
