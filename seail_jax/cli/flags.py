@@ -1,12 +1,15 @@
 """Turning a dataclass into a command's flags."""
 
+import dataclasses
+import itertools
 import typing
+from collections.abc import Iterator
 from typing import Any, Literal, TypeVar
 
 import tyro
 from tyro.constructors import ConstructorRegistry, PrimitiveConstructorSpec, PrimitiveTypeInfo
 
-from seail_jax.errors import InputError
+from seail_jax.errors import InputError, unknown_name
 
 Command = TypeVar("Command")
 
@@ -14,6 +17,12 @@ _REGISTRY = ConstructorRegistry()
 
 
 def parse(kind: type[Command], name: str, arguments: list[str], default: Any = None) -> Command:
+    # With many similar names, tyro's own suggestions can leave out the nearest.
+    known = {"--help", *_flags_of(kind)}
+    for word in itertools.takewhile(lambda word: word != "--", arguments):
+        flag = word.partition("=")[0]
+        if flag.startswith("--") and flag.replace("_", "-") not in known:
+            raise unknown_name("flag", flag, known)
     return tyro.cli(
         kind,
         prog=f"seail {name}",
@@ -21,6 +30,15 @@ def parse(kind: type[Command], name: str, arguments: list[str], default: Any = N
         default=tyro.MISSING_NONPROP if default is None else default,
         registry=_REGISTRY,
     )
+
+
+def _flags_of(kind: type, prefix: str = "--") -> Iterator[str]:
+    for field, hint in typing.get_type_hints(kind).items():
+        name = field.replace("_", "-")
+        if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+            yield from _flags_of(hint, prefix if field == "settings" else f"{prefix}{name}.")
+        else:
+            yield from (prefix + name, f"{prefix}no-{name}")[: 1 + (hint is bool)]
 
 
 @_REGISTRY.primitive_rule

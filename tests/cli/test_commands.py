@@ -132,7 +132,7 @@ def test_every_setting_has_a_flag_and_help_does_not_import_jax():
 
 @pytest.mark.parametrize(
     ("flags", "message"),
-    [("--sweep trpo.max-kl", "Write --sweep as"), ("--step 5", "--steps"), ("--seeds two", "two")],
+    [("--sweep trpo.max-kl", "Write --sweep as"), ("--seeds two", "two")],
 )
 def test_malformed_flags_are_explained(flags, message, capsys):
     with pytest.raises(SystemExit, match="2"):
@@ -144,6 +144,8 @@ def test_malformed_flags_are_explained(flags, message, capsys):
     ("command", "message"),
     [
         ("trian", "Did you mean 'train'"),
+        ("train --step 5", "Did you mean '--steps'"),
+        ("expert --ppo.clp=1", "Did you mean '--ppo.clip'"),
         ("train --out NEW", "Name an environment"),
         ("train --env Hopper-v4", "--out"),
         ("train --out NEW --env Hoper-v4", "Did you mean 'Hopper-v4'"),

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import shutil
 
 import jax
 import numpy as np
@@ -13,7 +14,7 @@ from seail_jax.batches import Transitions, take
 from seail_jax.cli.main import main
 from seail_jax.methods.interface import RewardMethod
 from seail_jax.methods.registry import METHODS
-from seail_jax.training import imitation, loop
+from seail_jax.training import imitation
 from seail_jax.training.train import imitation_job
 from tests.helpers import TINY, Homing, as_flags, tiny_config, untimed, weights
 
@@ -27,17 +28,22 @@ DISTINCT = sorted(METHODS.keys() - {"bc", "gail", "seail", "2iwil", "seail+2iwil
 
 @pytest.mark.parametrize("method", DISTINCT)
 def test_a_job_of_two_seeds_resumes_bit_for_bit(method, tmp_path):
-    job = imitation_job(tiny_config(method=method), LABELLED, env=Homing())
+    config = tiny_config(method=method, steps=200, job__checkpoint_every=100)
 
-    def train(folder, iterations):
-        config = job.config.override({"out": tmp_path / folder, "steps": 100 * iterations})
-        changed = dataclasses.replace(job, config=config, iterations=iterations)
-        return loop.run(changed, resume=True, observer=None).members
+    def train(folder, observer=None):
+        stored = config.override({"out": tmp_path / folder})
+        return seail_jax.train(stored, LABELLED, env=Homing(), resume=True, progress=observer)
 
-    whole, halfway = train("whole", 2), train("parts", 1)
-    for expected, earlier, resumed in zip(whole, halfway, train("parts", 2), strict=True):
+    def copy_before_the_last_checkpoint(progress):
+        if progress.steps == 200:
+            shutil.copytree(tmp_path / "whole", tmp_path / "parts")
+
+    whole = train("whole", copy_before_the_last_checkpoint).members
+    halfway = [seail_jax.load_policy(tmp_path / "parts", seed) for seed in (0, 1)]
+    for expected, earlier, resumed in zip(whole, halfway, train("parts").members, strict=True):
         assert not resumed.diverged
-        assert (weights(earlier.policy) != weights(resumed.policy)).any()
+        assert earlier.steps == 100
+        assert (weights(earlier) != weights(resumed.policy)).any()
         np.testing.assert_array_equal(weights(resumed.policy), weights(expected.policy))
         assert untimed(resumed.metrics)[-1] == untimed(expected.metrics)[-1]
     stored = seail_jax.load_policy(tmp_path / "parts", seed=1)

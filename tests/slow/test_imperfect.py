@@ -13,6 +13,7 @@ from tests.slow.scoring import SLOW, public_file, stock_returns, train
 pytestmark = SLOW
 
 PAPERS_RETURN = 3966
+MIXTURES_RETURN = 2856  # The demonstrators' returns, weighted by their shares.
 
 
 @pytest.fixture
@@ -42,10 +43,17 @@ def test_the_classifier_ranks_unlabelled_expert_pairs_first(mixture):
     assert areas.min() > 0.6
 
 
-@pytest.mark.parametrize("method", ["seail+2iwil+mixup", "2iwil", "gail"])
-def test_learning_from_the_mixture(method, mixture, tmp_path):
+@pytest.mark.parametrize(
+    ("method", "low", "high"),
+    [
+        ("seail+2iwil+mixup", PAPERS_RETURN, np.inf),
+        ("2iwil", MIXTURES_RETURN, np.inf),
+        ("gail", -np.inf, PAPERS_RETURN),  # Without labels, nothing points to the expert.
+    ],
+    ids=["seail+2iwil+mixup", "2iwil", "gail"],
+)
+def test_learning_from_the_mixture(method, low, high, mixture, tmp_path):
     result = train(tmp_path, None, method=method, steps=2_000_000, **mixture)
     returns = stock_returns(result)
     print(f"\n{method}: returns {returns.round()}, mean {returns.mean():.0f}")
-    # The baselines need only beat the weakest demonstrator.
-    assert returns.mean() >= (PAPERS_RETURN if method == "seail+2iwil+mixup" else 809)
+    assert low <= returns.mean() < high

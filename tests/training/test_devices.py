@@ -9,8 +9,8 @@ import pytest
 import seail_jax
 from seail_jax import InputError
 from seail_jax.runs.folder import open_run
-from seail_jax.training.placement import MemberMap
-from tests.helpers import TINY, as_flags, finish, start_python, start_seail, weights
+from seail_jax.training.placement import MemberMap, ThreadMap
+from tests.helpers import TINY, as_flags, finish, start_python, start_seail, tiny_config, weights
 
 TOLERANCE = 2e-3
 TWO_DEVICES = {"JAX_NUM_CPU_DEVICES": "2"}
@@ -76,6 +76,27 @@ def test_two_processes_match_one_and_resume_on_a_host_simulator(tmp_path):
     on_two_processes(*train_flags("mujoco", steps=100), "--out", tmp_path / "two")
     on_two_processes("train", "--out", tmp_path / "two", "--resume", "--steps", 200)
     assert_same_sweep(tmp_path / "two", tmp_path / "one")
+
+
+def test_threads_keep_the_members_order_and_trace_once():
+    traces = []
+
+    def function(tree, x):
+        traces.append(x.shape)
+        return {"sum": tree["a"] + x.sum(), "none": None}
+
+    mapped = ThreadMap(function)
+    for _ in range(2):
+        result = mapped({"a": np.arange(5.0)}, jax.numpy.arange(10.0).reshape(5, 2))
+        assert result["sum"].tolist() == [1, 6, 11, 16, 21]
+    assert traces == [(2,)]
+
+
+def test_an_update_for_each_core_matches_the_vmapped_one():
+    configs = (tiny_config(steps=100, job__chunk_size=size) for size in (0, 2))
+    threaded, vmapped = ([weights(m.policy) for m in seail_jax.train(c).members] for c in configs)
+    np.testing.assert_allclose(threaded, vmapped, atol=TOLERANCE)
+    assert np.abs(threaded[0] - threaded[1]).max() > 2 * TOLERANCE
 
 
 def test_each_device_gets_its_own_members():

@@ -27,8 +27,8 @@ SMALL = {
     "ppo.learning_rate": 3e-3,
 }
 FROM_SCRATCH = SMALL | {
-    "seeds": 3,
-    "steps": 40_000,
+    "seeds": 6,
+    "steps": 80_000,
     "cloning.warm_start": False,
     "discriminator.hidden_sizes": (32,),
     "repr.state_hidden_sizes": (16,),

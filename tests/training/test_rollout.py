@@ -66,7 +66,7 @@ def sampler_for(env, length, limits):
 @on_both
 def test_ends_keep_the_final_observation_and_restart_afresh(env):
     sampler, actor, episodes = sampler_for(env, 8, limits=[3, 4, 10])
-    steps = sampler.collect(actor, episodes, seed_keys([0, 1], 1))[1].transitions
+    steps = jax.device_get(sampler.collect(actor, episodes, seed_keys([0, 1], 1))[1].transitions)
     count, label = np.moveaxis(steps.observation, -1, 0)
     np.testing.assert_array_equal(count[0].T, [[0, 1, 2, 0, 1, 2, 0, 1], *[[0, 1, 2, 3] * 2] * 2])
     np.testing.assert_array_equal(steps.next_observation, np.stack([count + 1, label], axis=-1))
