@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test test-slow lint
 
 demo: $(VENV)/.core
-	@$(BIN)/seail train --env HalfCheetah-v4 --pairs 100 --seeds 1 --steps 800000 \
+	@$(BIN)/seail train --env HalfCheetah-v4 --pairs 100 --seeds 1 --steps 1200000 \
 		--out runs/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: $(VENV)/.dev
