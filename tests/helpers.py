@@ -28,6 +28,7 @@ TINY = TINY_EXPERT | {
     "rollout.short_envs": 2,
     "rollout.short_episode_steps": 30,
     "cloning.steps": 5,
+    "trpo.cg_steps": 3,  # On so small a policy, later steps mostly amplify rounding.
     "discriminator.hidden_sizes": (8,),
     "discriminator.steps": 2,
     "repr.state_hidden_sizes": (8,),

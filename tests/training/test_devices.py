@@ -10,16 +10,25 @@ import seail_jax
 from seail_jax import InputError
 from seail_jax.runs.folder import open_run
 from seail_jax.training.placement import MemberMap, ThreadMap
-from tests.helpers import TINY, as_flags, finish, start_python, start_seail, tiny_config, weights
+from tests.helpers import (
+    TINY,
+    Homing,
+    as_flags,
+    finish,
+    start_python,
+    start_seail,
+    tiny_config,
+    weights,
+)
 
-TOLERANCE = 2e-3
+TOLERANCE = 5e-4
 TWO_DEVICES = {"JAX_NUM_CPU_DEVICES": "2"}
 
 
 def train_flags(backend, steps=200):
     # Three members do not divide evenly between two devices or two processes.
     job = {"env": "InvertedPendulum-v4", "method": "gail", "seeds": 1, "steps": steps}
-    grid = ["--sweep", "trpo.max-kl=0.005,0.01,0.02"]
+    grid = ["--sweep", "trpo.max-kl=0.002,0.01,0.05"]
     return ["train", *as_flags(TINY | job | {"backend": backend}), *grid]
 
 
@@ -40,7 +49,25 @@ def on_one_device(tmp_path_factory):
     return folder
 
 
-def test_two_devices_match_one_and_their_checkpoint_opens_on_one(on_one_device, tmp_path):
+def train_homing(folder, steps):
+    sweep = {"trpo.max_kl": [0.002, 0.01, 0.05]}
+    config = tiny_config(method="gail", seeds=1, sweep=sweep, steps=steps, out=folder)
+    seail_jax.train(config, Homing.demonstrations(), env=Homing(), resume=True)
+
+
+def test_two_devices_match_one_and_their_checkpoint_opens_on_one(tmp_path):
+    script = (
+        "import sys, tests.training.test_devices as tests; tests.train_homing(sys.argv[1], 100)"
+    )
+    finish(start_python("-c", script, tmp_path / "two", **TWO_DEVICES))
+    assert "2 x cpu" in (tmp_path / "two" / "config.json").read_text()
+    for name in ("one", "two"):
+        train_homing(tmp_path / name, 200)
+    assert_same_sweep(tmp_path / "two", tmp_path / "one")
+
+
+@pytest.mark.slow
+def test_two_devices_match_one_on_mjx(on_one_device, tmp_path):
     out, _ = finish(start_seail(*train_flags("mjx", steps=100), "--out", tmp_path, **TWO_DEVICES))
     assert out.startswith("Back end mjx, device 2 x cpu")
     out, _ = finish(start_seail("train", "--out", tmp_path, "--resume", "--steps", 200))

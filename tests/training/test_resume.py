@@ -47,7 +47,21 @@ def interrupt_at(steps):
 )
 @pytest.mark.filterwarnings("ignore::seail_jax.InputWarning")
 def test_resuming_continues_bit_for_bit(backend, env, tmp_path):
-    config = tiny_config(env=env, backend=backend, steps=400, job__scan_iterations=2)
+    config = tiny_config(env=env, backend=backend, steps=400, job__checkpoint_every=200)
+    whole, parts = (config.override({"out": tmp_path / name}) for name in ("whole", "parts"))
+
+    def copy_before_the_last_checkpoint(progress):
+        if progress.steps == 400:
+            shutil.copytree(whole.out, parts.out)
+
+    seail_jax.train(whole, progress=copy_before_the_last_checkpoint)
+    assert open_run(parts.out).last_checkpoint() == 2
+    seail_jax.train(parts, resume=True)
+    assert_same_run(parts.out, whole.out)
+
+
+def test_ctrl_c_saves_and_loses_nothing(tmp_path):
+    config = tiny_config(method="gail")
     whole, parts = (config.override({"out": tmp_path / name}) for name in ("whole", "parts"))
     seail_jax.train(whole)
     with pytest.raises(KeyboardInterrupt, match="Stopped at step 200"):
