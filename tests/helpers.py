@@ -1,6 +1,7 @@
 """Small environments and settings that keep end-to-end tests quick."""
 
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -80,6 +81,16 @@ def finish(process):
         process.kill()
     assert process.returncode == 0, err
     return out, err
+
+
+def copy_at(steps, run, copy):
+    """An observer that copies a run as a kill would leave it, before that step's checkpoint."""
+
+    def observer(progress):
+        if progress.steps == steps:
+            shutil.copytree(run, copy)
+
+    return observer
 
 
 def weights(policy):

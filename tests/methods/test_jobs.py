@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import shutil
 
 import jax
 import numpy as np
@@ -16,7 +15,7 @@ from seail_jax.methods.interface import RewardMethod
 from seail_jax.methods.registry import METHODS
 from seail_jax.training import imitation
 from seail_jax.training.train import imitation_job
-from tests.helpers import TINY, Homing, as_flags, tiny_config, untimed, weights
+from tests.helpers import TINY, Homing, as_flags, copy_at, tiny_config, untimed, weights
 
 GOOD, POOR = Homing.demonstrations(), Homing.demonstrations(goal=-Homing.goal)
 LABELLED = dataclasses.replace(
@@ -34,11 +33,7 @@ def test_a_job_of_two_seeds_resumes_bit_for_bit(method, tmp_path):
         stored = config.override({"out": tmp_path / folder})
         return seail_jax.train(stored, LABELLED, env=Homing(), resume=True, progress=observer)
 
-    def copy_before_the_last_checkpoint(progress):
-        if progress.steps == 200:
-            shutil.copytree(tmp_path / "whole", tmp_path / "parts")
-
-    whole = train("whole", copy_before_the_last_checkpoint).members
+    whole = train("whole", copy_at(200, tmp_path / "whole", tmp_path / "parts")).members
     halfway = [seail_jax.load_policy(tmp_path / "parts", seed) for seed in (0, 1)]
     for expected, earlier, resumed in zip(whole, halfway, train("parts").members, strict=True):
         assert not resumed.diverged

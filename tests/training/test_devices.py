@@ -23,12 +23,13 @@ from tests.helpers import (
 
 TOLERANCE = 5e-4
 TWO_DEVICES = {"JAX_NUM_CPU_DEVICES": "2"}
+# Three members do not divide evenly between two devices or two processes.
+KL_LIMITS = (0.002, 0.01, 0.05)
 
 
 def train_flags(backend, steps=200):
-    # Three members do not divide evenly between two devices or two processes.
     job = {"env": "InvertedPendulum-v4", "method": "gail", "seeds": 1, "steps": steps}
-    grid = ["--sweep", "trpo.max-kl=0.002,0.01,0.05"]
+    grid = ["--sweep", "trpo.max-kl=" + ",".join(map(str, KL_LIMITS))]
     return ["train", *as_flags(TINY | job | {"backend": backend}), *grid]
 
 
@@ -50,7 +51,7 @@ def on_one_device(tmp_path_factory):
 
 
 def train_homing(folder, steps):
-    sweep = {"trpo.max_kl": [0.002, 0.01, 0.05]}
+    sweep = {"trpo.max_kl": KL_LIMITS}
     config = tiny_config(method="gail", seeds=1, sweep=sweep, steps=steps, out=folder)
     seail_jax.train(config, Homing.demonstrations(), env=Homing(), resume=True)
 

@@ -15,7 +15,17 @@ import pytest
 import seail_jax
 from seail_jax.runs.folder import Layout, open_run
 from seail_jax.training import checkpoints
-from tests.helpers import TINY, Homing, as_flags, finish, start_seail, tiny_config, untimed, weights
+from tests.helpers import (
+    TINY,
+    Homing,
+    as_flags,
+    copy_at,
+    finish,
+    start_seail,
+    tiny_config,
+    untimed,
+    weights,
+)
 
 needs_brax = pytest.mark.skipif(not importlib.util.find_spec("brax"), reason="needs the brax extra")
 
@@ -49,12 +59,7 @@ def interrupt_at(steps):
 def test_resuming_continues_bit_for_bit(backend, env, tmp_path):
     config = tiny_config(env=env, backend=backend, steps=400, job__checkpoint_every=200)
     whole, parts = (config.override({"out": tmp_path / name}) for name in ("whole", "parts"))
-
-    def copy_before_the_last_checkpoint(progress):
-        if progress.steps == 400:
-            shutil.copytree(whole.out, parts.out)
-
-    seail_jax.train(whole, progress=copy_before_the_last_checkpoint)
+    seail_jax.train(whole, progress=copy_at(400, whole.out, parts.out))
     assert open_run(parts.out).last_checkpoint() == 2
     seail_jax.train(parts, resume=True)
     assert_same_run(parts.out, whole.out)
