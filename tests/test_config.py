@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from seail_jax import Config, ExpertConfig, InputError
+from seail_jax.cli.jobs import base_settings
 from seail_jax.config.files import manifest_of, read_config
 from seail_jax.config.parsing import validated
 from seail_jax.config.sweep import members
@@ -60,6 +61,21 @@ def test_settings_made_in_python_are_checked_too():
         validated(Config(trpo={"max_kl": 1}))
     with pytest.raises(InputError, match="preset is chosen when"):
         Config().override({"preset": "paper"})
+
+
+def test_sac_brings_its_defaults_however_it_is_chosen():
+    expected = Config(learner="sac")
+    assert expected.rollout.batch_size == 1000 < Config().rollout.batch_size
+    assert Config().override({"learner": "sac"}) == expected
+    assert base_settings(["--learner", "sac"], expert=False) == expected
+    assert expected.override({"learner": "trpo"}) == Config()
+    assert Config(preset="paper", learner="sac").rollout == Config(preset="paper").rollout
+
+
+def test_a_new_learner_leaves_chosen_settings_alone():
+    chosen = Config().override({"rollout.envs": 7})
+    config = chosen.override({"learner": "sac", "sac.steps": Config().sac.steps})
+    assert (config.rollout.envs, config.rollout.short_envs, config.sac.steps) == (7, 5, 1000)
 
 
 def test_members_are_seeds_within_grid_points():

@@ -37,19 +37,22 @@ class JobFlags:
 def base_settings(arguments: list[str], expert: bool) -> Any:
     """The settings that flags override: a resumed run's, a config file's, or a preset's."""
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    for flag in ("--config", "--out", "--preset"):
+    for flag in ("--config", "--out", "--preset", "--learner"):
         parser.add_argument(flag, nargs="?")
     parser.add_argument("--resume", action="store_true")
     early, _ = parser.parse_known_args(arguments)
     stored = Path(early.out or "").expanduser() / "config.json"
-    if early.resume and early.out and not early.config and stored.exists():
+    resumes = early.resume and early.out and stored.exists()
+    if resumes and not early.config:
         early.config = stored
     if early.config:
         base = read_config(Path(early.config).expanduser(), expert)
         if isinstance(base, Config) and early.preset not in (None, base.preset):
             raise InputError(f"{early.config} uses the {base.preset} preset, not {early.preset}.")
-        return base
-    return ExpertConfig() if expert else Config(preset=early.preset or "fast")
+    else:
+        base = ExpertConfig() if expert else Config(preset=early.preset or "fast")
+    takes_defaults = early.learner and not expert and not resumes
+    return base.override({"learner": early.learner}) if takes_defaults else base
 
 
 def run_job(flags: JobFlags, config: RunConfig, train: Callable[..., "Result"]) -> None:

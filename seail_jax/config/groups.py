@@ -31,7 +31,7 @@ class RolloutConfig:
 
     envs: Size = 25
     """Parallel environments for each seed."""
-    length: Size = 200
+    length: Size = 100
     """Steps in each environment for each iteration."""
     short_envs: Count = 15
     """How many of the environments restart early, to practise starting from rest."""
@@ -66,7 +66,7 @@ class PolicyConfig:
     """Widths of the tanh layers."""
     initial_log_std: float = -0.6
     """Log of the starting exploration noise, with action bounds at -1 and 1, before any scaling."""
-    averaging: Share = 0.8
+    averaging: Share = 0.95
     """Decay of the moving average of weights that is evaluated and saved; 0 keeps the latest."""
 
 
@@ -98,11 +98,11 @@ class ValueConfig:
     """Widths of the tanh layers."""
     discount: Share = 0.99
     """The paper's gamma."""
-    gae_lambda: Share = 0.97
+    gae_lambda: Share = 0.95
     """The decay of generalised advantage estimation."""
     reward_scale: Positive = 0.1
     """Multiplies rewards, to keep values near the scale of a new network's outputs."""
-    steps: Count = 60
+    steps: Count = 30
     """Adam steps in each iteration."""
     batch_size: Size = 256
     """States in each step."""
@@ -152,13 +152,13 @@ class DiscriminatorConfig:
 
     hidden_sizes: tuple[Size, ...] = (100, 100)
     """Widths of the tanh layers."""
-    steps: Count = 10
+    steps: Count = 5
     """Adam steps in each iteration."""
     batch_size: Size = 256
     """Agent pairs in each step, and the most demonstrated pairs."""
     learning_rate: Positive = 1e-3
     """Adam's step size, also for the encoders in this step."""
-    gradient_penalty: Weight = 0.1
+    gradient_penalty: Weight = 0.3
     """Weight of the logit's squared gradient, between agent and demonstrated pairs."""
 
 
@@ -180,7 +180,7 @@ class ReprConfig:
     """Widths of the forward model's ReLU layers."""
     noise_size: Count = 6
     """Gaussian inputs of the forward model."""
-    steps: Count = 5
+    steps: Count = 2
     """Adam steps in each iteration."""
     batch_size: BatchSize = 256
     """Transitions in each step."""

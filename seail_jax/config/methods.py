@@ -89,7 +89,7 @@ class EairlConfig:
 
 @dataclasses.dataclass(frozen=True)
 class SacConfig:
-    """Soft actor-critic, which SQIL runs on. Its widths and discount are the value group's."""
+    """SAC, for SQIL and --learner sac. Its widths and discount are the value group's."""
 
     steps: Count = 1000
     """Adam steps in each iteration."""

@@ -1,4 +1,4 @@
-"""The complete settings of an imitation run and of an expert's run, and the presets."""
+"""The complete settings of an imitation run and of an expert's run."""
 
 import dataclasses
 import math
@@ -33,49 +33,10 @@ from seail_jax.config.methods import (
     SacConfig,
     VailConfig,
 )
+from seail_jax.config.presets import preset_groups
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import unknown_name
 
 Backend = Literal["auto", "mujoco", "mjx", "brax", "gymnasium"]
-
-_THREE_LAYERS = (100, 100, 100)
-
-_PRESETS: dict[str, dict[str, Any]] = {
-    "fast": {
-        "rollout": RolloutConfig(),
-        "inputs": InputConfig(),
-        "policy": PolicyConfig(),
-        "value": ValueConfig(),
-        "cloning": CloningConfig(),
-        "trpo": TrpoConfig(),
-        "discriminator": DiscriminatorConfig(),
-        "repr": ReprConfig(),
-        "confidence": ConfidenceConfig(),
-        "sac": SacConfig(),
-    },
-    "paper": {
-        "rollout": RolloutConfig(envs=5, length=1000, short_envs=0),
-        "inputs": InputConfig(normalize=False, clip_actions=False),
-        "policy": PolicyConfig(_THREE_LAYERS, initial_log_std=0.0, averaging=0.0),
-        "value": ValueConfig(
-            _THREE_LAYERS,
-            discount=0.995,
-            gae_lambda=0.97,
-            reward_scale=1.0,
-            steps=30,
-            batch_size=128,
-            learning_rate=3e-4,
-        ),
-        "cloning": CloningConfig(warm_start=False, weight_decay=0.0, scale_noise=False),
-        "trpo": TrpoConfig(max_kl=0.01, fisher_stride=1, backtrack_ratio=0.5),
-        "discriminator": DiscriminatorConfig(
-            _THREE_LAYERS, steps=1, batch_size=5000, learning_rate=1e-3, gradient_penalty=0.0
-        ),
-        "repr": ReprConfig(_THREE_LAYERS, action_channels=(64, 64, 64, 128, 256, 256), steps=19),
-        "confidence": ConfidenceConfig(steps=25_000, learning_rate=3e-4),
-        "sac": SacConfig(steps=5000, learning_rate=3e-4),
-    },
-}
 
 _FROM_PRESET: Any = None
 
@@ -133,8 +94,8 @@ class Config(RunConfig):
     method: str = "seail"
     """seail, gail, bc, airl, vail, eairl, sqil, asaf or fgail. For imperfect demonstrations:
     seail+2iwil+mixup, seail+2iwil, 2iwil+mixup, 2iwil, icgail, rilco or cail."""
-    learner: Literal["trpo", "ppo"] = "trpo"
-    """What improves the policy on the method's rewards."""
+    learner: Literal["trpo", "ppo", "sac"] = "trpo"
+    """What improves the policy on the method's rewards. SAC brings some defaults of its own."""
     preset: Literal["fast", "paper"] = "fast"
     """The hyperparameters that other settings start from."""
     demos: str | None = None
@@ -162,9 +123,20 @@ class Config(RunConfig):
     cail: CailConfig = dataclasses.field(default_factory=CailConfig)
 
     def __post_init__(self) -> None:
-        if str(self.preset) not in _PRESETS:
-            raise unknown_name("preset", str(self.preset), _PRESETS)
-        self._fill_groups(_PRESETS[self.preset])
+        self._fill_groups(preset_groups(self.preset, self.learner))
+
+    def override(self, values: dict[str, Any]) -> Self:
+        """A copy with some settings changed, each named like `steps` or `trpo.max_kl`.
+
+        A new `learner` brings its own defaults to the settings that still have the old one's.
+        """
+        learner = parsing.override(self, values).learner
+        own, old, new = map(
+            parsing.flatten,
+            (self, *(Config(preset=self.preset, learner=name) for name in (self.learner, learner))),
+        )
+        untouched = {name: new[name] for name in old if own[name] == old[name] != new[name]}
+        return parsing.override(parsing.substitute(self, untouched), values)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -80,7 +80,7 @@ class Problem(NamedTuple):
 
 @runtime_checkable
 class RewardMethod(Protocol):
-    """A module that learns a reward for TRPO or PPO. Data is `[samples, ...]`, and normalised."""
+    """A module that learns a reward for any learner. Data is `[samples, ...]`, and normalised."""
 
     def init(self, problem: Problem, key: Array) -> Any:
         """The method's starting state: any pytree."""

@@ -32,22 +32,24 @@ class Entry(NamedTuple):
         module: Its functions. Behaviour cloning has none: it is the others' starting point.
         needs: What the demonstrations must hold besides pairs.
         annotations: Steps that add to the pairs, once, before anything else learns from them.
-        squashed: Whether its policy is SAC's.
+        squashed: Whether its policy is always SAC's.
+        uses_density: Whether it needs `log pi` of given actions, which SAC's lacks at its bounds.
     """
 
     module: RewardMethod | PolicyMethod | None
     needs: tuple[Literal["next states", "labels", "ranking"], ...] = ()
     annotations: tuple[Callable[[Config, Array, Demonstrated], Demonstrated], ...] = ()
     squashed: bool = False
+    uses_density: bool = False
 
 
 METHODS = {
     "seail": Entry(seail),
     "gail": Entry(gail),
     "bc": Entry(None),
-    "airl": Entry(airl, ("next states",)),
+    "airl": Entry(airl, ("next states",), uses_density=True),
     "vail": Entry(vail),
-    "eairl": Entry(eairl, ("next states",)),
+    "eairl": Entry(eairl, ("next states",), uses_density=True),
     "sqil": Entry(sqil, ("next states",), squashed=True),
     "asaf": Entry(asaf),
     "fgail": Entry(fgail),
@@ -57,7 +59,7 @@ METHODS = {
     "seail+2iwil+mixup": Entry(seail, ("labels",), (two_iwil.weigh, mixup.split)),
     "icgail": Entry(icgail, ("labels",)),
     "rilco": Entry(rilco),
-    "cail": Entry(cail, ("next states", "ranking")),
+    "cail": Entry(cail, ("next states", "ranking"), uses_density=True),
 }
 
 
@@ -67,4 +69,6 @@ def find_method(config: Config) -> Entry:
     entry = METHODS[config.method]
     if isinstance(entry.module, PolicyMethod) and config.learner != Config.learner:
         raise InputError(f"{config.method} trains its policy itself. Leave out --learner.")
+    if entry.uses_density and config.learner == "sac":
+        raise InputError(f"{config.method} does not work with SAC. Use --learner trpo or ppo.")
     return entry

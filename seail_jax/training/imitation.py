@@ -11,8 +11,9 @@ from seail_jax.batches import Metrics, Transitions, merge_time_and_envs
 from seail_jax.config.groups import InputConfig
 from seail_jax.config.parsing import substitute
 from seail_jax.config.runs import Config
-from seail_jax.learners import agent
+from seail_jax.learners import agent, off_policy
 from seail_jax.learners.agent import AgentState
+from seail_jax.learners.replay import Replay
 from seail_jax.methods import bc
 from seail_jax.methods.interface import Demonstrated, PolicyMethod, Problem, Ranked, RewardMethod
 from seail_jax.methods.registry import find_method
@@ -57,8 +58,12 @@ def init(
         method_key, annotation_key = jax.random.split(method_key)
         expert = annotate(config, annotation_key, expert)
 
-    learner = None if isinstance(entry.module, PolicyMethod) else config.learner
-    fresh = agent.init(config, spec, network, learner, agent_key)
+    on_policy = config.learner != "sac" and not isinstance(entry.module, PolicyMethod)
+    fresh = agent.init(config, spec, network, config.learner if on_policy else None, agent_key)
+    if config.learner == "sac":
+        sac_key = jax.random.fold_in(agent_key, 2)
+        learner = off_policy.init(config, network, fresh.policy, sac_key, expert.pairs)
+        fresh = fresh._replace(learner=learner)
     problem = Problem(config, spec, expert, ranked, network, fresh.policy)
     method_state = entry.module.init(problem, method_key) if entry.module else ()
     state = first_state(key, swept, normalizer, fresh, Imitator(expert, ranked, method_state))
@@ -86,7 +91,8 @@ def update(
         )
         agent_state = state.agent.with_policy(policy, config.policy.averaging)
     else:
-        agent_state, method_state, metrics = _learn_from_rewards(
+        learn = _learn_off_policy if config.learner == "sac" else _learn_on_policy
+        agent_state, method_state, metrics = learn(
             problem, method, state.agent, method_state, step_key, batch
         )
     updated = state._replace(
@@ -98,7 +104,7 @@ def update(
     return unless_diverged(state, updated), metrics
 
 
-def _learn_from_rewards(
+def _learn_on_policy(
     problem: Problem,
     method: RewardMethod,
     agent_state: AgentState,
@@ -120,8 +126,36 @@ def _learn_from_rewards(
     return agent_state, method_state, metrics
 
 
+def _learn_off_policy(
+    problem: Problem,
+    method: RewardMethod,
+    agent_state: AgentState,
+    method_state: Any,
+    key: Array,
+    batch: Transitions,
+) -> tuple[AgentState, Any, Metrics]:
+    """SAC on the method's current rewards, then the method's own steps, both on the replay."""
+    config, batch = problem.config, merge_time_and_envs(batch)
+    agent_key, replay_key, method_key = jax.random.split(key, 3)
+    reward = functools.partial(method.reward, problem, method_state)
+
+    def draw(replay: Replay, key: Array) -> tuple[Transitions, Array]:
+        minibatch = replay.sample(key, config.sac.batch_size)
+        return minibatch, config.value.reward_scale * reward(minibatch)
+
+    policy, learner, agent_metrics = off_policy.update(
+        config, problem.network, agent_state.policy, agent_state.learner, agent_key, batch, draw
+    )
+    agent_state = agent_state._replace(learner=learner).with_policy(policy, config.policy.averaging)
+    replayed = learner.replay.sample(replay_key, config.rollout.batch_size)
+    method_state, method_metrics = method.update(problem, method_state, method_key, replayed)
+    metrics = {"imitation_reward": reward(batch).mean(), **agent_metrics, **method_metrics}
+    return agent_state, method_state, metrics
+
+
 def _network(config: Config, spec: EnvSpec) -> PolicyNetwork:
-    return agent.policy_network(config, spec, find_method(config).squashed)
+    squashed = find_method(config).squashed or config.learner == "sac"
+    return agent.policy_network(config, spec, squashed)
 
 
 def _fit_normalizer(config: InputConfig, observation: Array) -> Normalizer:

@@ -25,9 +25,9 @@ LABELLED = dataclasses.replace(
 DISTINCT = sorted(METHODS.keys() - {"bc", "gail", "seail", "2iwil", "seail+2iwil", "2iwil+mixup"})
 
 
-@pytest.mark.parametrize("method", DISTINCT)
-def test_a_job_of_two_seeds_resumes_bit_for_bit(method, tmp_path):
-    config = tiny_config(method=method, steps=200, job__checkpoint_every=100)
+@pytest.mark.parametrize(("method", "learner"), [*((m, "trpo") for m in DISTINCT), ("gail", "sac")])
+def test_a_job_of_two_seeds_resumes_bit_for_bit(method, learner, tmp_path):
+    config = tiny_config(method=method, learner=learner, steps=200, job__checkpoint_every=100)
 
     def train(folder, observer=None):
         stored = config.override({"out": tmp_path / folder})
@@ -49,11 +49,20 @@ class Switching(Homing):
     spec = EnvSpec("Switching", 2, 3)
 
 
-@pytest.mark.parametrize("method", sorted(METHODS.keys() - {"bc"}))
-def test_each_method_traces_with_ppo_discrete_actions_and_its_settings_swept(method):
-    learner = "ppo" if isinstance(METHODS[method].module, RewardMethod) else "trpo"
+@pytest.mark.parametrize(
+    ("method", "learner"),
+    [
+        *(
+            (name, "ppo" if isinstance(entry.module, RewardMethod) else "trpo")
+            for name, entry in METHODS.items()
+            if entry.module
+        ),
+        *((name, "sac") for name in ("seail+2iwil+mixup", "vail", "fgail", "icgail", "rilco")),
+    ],
+)
+def test_each_method_traces_with_discrete_actions_and_its_settings_swept(method, learner):
     config = tiny_config(method=method, learner=learner)
-    groups = ("discriminator", "confidence", "mixup", "sac" if method == "sqil" else method)
+    groups = ("discriminator", "confidence", "mixup", "sac", method)
     swept = {
         f"{group}.{name}": np.float32([value] * 2)
         for group in groups
@@ -133,6 +142,7 @@ PAIRS_ALONE = Demonstrations(GOOD.observations, GOOD.actions)
         (GOOD, {"mixture__optimality": 0, "mixture__suboptimal": ["bundled:Ant-v4"]}, "sizes"),
         (LABELLED, {"method": "2iwil", "mixture__labelled_share": 0}, "seed_0 drew none"),
         (GOOD, {"method": "sqil", "learner": "ppo"}, "sqil trains its policy itself"),
+        *((GOOD, {"method": m, "learner": "sac"}, "not work with SAC") for m in ("airl", "cail")),
         (GOOD, {"method": "f-gail"}, "Did you mean 'fgail'"),
     ],
 )

@@ -51,6 +51,14 @@ def test_each_method_learns_from_demonstrations(method, learner):
         assert member.metrics[0]["return"] < STANDING_STILL / 2
 
 
+def test_sac_learns_from_a_tenth_of_the_steps():
+    few = {"seeds": 2, "steps": 8000, "rollout.length": 20, "sac.steps": 50, "sac.batch_size": 64}
+    config = Config(method="gail", learner="sac").override(FROM_SCRATCH | few)
+    result = seail_jax.train(config, Homing.demonstrations(), env=Homing())
+    assert result.members[0].metrics[0]["return"] < STANDING_STILL / 2
+    assert result.mean_return > NEARLY_THERE
+
+
 def test_imitation_follows_the_demonstrations_against_the_true_reward():
     wrong_way = Homing.demonstrations(goal=-Homing.goal)
     config = Config(method="gail").override(FROM_SCRATCH)
