@@ -23,6 +23,7 @@ from seail_jax.networks.policy import Actor
 from seail_jax.policy import Policy
 from seail_jax.runs.folder import Layout
 from seail_jax.spec import EnvSpec
+from seail_jax.training.compiling import quick_options
 from seail_jax.training.evaluation import seed_keys
 from seail_jax.training.placement import MemberMap
 from seail_jax.training.state import Algorithm, TrainState
@@ -72,7 +73,7 @@ class Job:
             name: np.array([member.values[name] for member in chosen], np.float32)
             for name in self.config.sweep
         }
-        init = MemberMap(self.algorithm.init, self.config.job.chunk_size)
+        init = MemberMap(self.algorithm.init, self.config.job.chunk_size, quick_options())
         return init(seed_keys([member.seed for member in chosen], 0), swept, take(self.data, rows))
 
     def policies(self, actor: Actor, iteration: int) -> list[Policy]:

@@ -12,6 +12,7 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from seail_jax.batches import take
 from seail_jax.cores import usable_cores
 from seail_jax.errors import InputError
+from seail_jax.training.compiling import Options, quick_options
 
 
 def map_updates(function: Callable[..., Any], chunk_size: int = 0) -> Callable[..., Any]:
@@ -28,7 +29,7 @@ class ThreadMap:
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._program = jax.jit(function)
+        self._program = jax.jit(function, compiler_options=quick_options())
         self._compiled: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
@@ -49,10 +50,12 @@ class MemberMap:
     again in halves. Keyword arguments are shared by all members.
     """
 
-    def __init__(self, function: Callable[..., Any], chunk_size: int = 0) -> None:
+    def __init__(
+        self, function: Callable[..., Any], chunk_size: int = 0, options: Options | None = None
+    ) -> None:
         self._function = function
         self._chunk_size = chunk_size
-        self._program = jax.jit(self._sharded, static_argnums=0)
+        self._program = jax.jit(self._sharded, static_argnums=0, compiler_options=options)
 
     def __call__(self, *arguments: Any, **shared: Any) -> Any:
         members = len(jax.tree.leaves(arguments)[0])
