@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import itertools
 import json
 import statistics
 import subprocess
@@ -14,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from seail_jax import Demonstrations
+from seail_jax.cores import usable_cores
 from seail_jax.files import write_json
 from seail_jax.training.job import describe_machine
 
@@ -72,6 +74,26 @@ def peer(
         command = [python, HERE / "peer" / "gail.py", "--pairs=pairs.npz", *options]
         with json_lines(command, cwd=folder) as rows:
             yield rows
+
+
+def peer_speed(environment: Path, pairs: Demonstrations, **flags: Any) -> float:
+    with peer(environment, pairs, **flags) as rows:
+        timed = list(itertools.islice(rows, 4))  # The first round has start-up in it.
+    return statistics.median(
+        (now["steps"] - then["steps"]) / (now["clock"] - then["clock"])
+        for then, now in itertools.pairwise(timed)
+    )
+
+
+def fastest_peer(environment: Path, pairs: Demonstrations, **flags: Any) -> dict[str, Any]:
+    """`flags`, with the vector environment and the threads that suit the peer best."""
+    setups = [
+        {**flags, "vector": vector, "threads": threads}
+        for vector, threads in (("dummy", 1), ("dummy", usable_cores()), ("subprocess", 1))
+    ]
+    fastest = max(setups, key=lambda setup: peer_speed(environment, pairs, **setup))
+    print(f"The peer is fastest with {fastest}.", flush=True)
+    return fastest
 
 
 @contextlib.contextmanager

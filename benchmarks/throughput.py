@@ -1,19 +1,21 @@
 """Steps a second: our GAIL against the peer's, and default SEAIL against the bare physics."""
 
 import functools
-import itertools
 import statistics
-from pathlib import Path
 
 from benchmarks import harness, limits
-from seail_jax import Config, Demonstrations
-from seail_jax.cores import usable_cores
+from seail_jax import Config
 from seail_jax.training.timing import Bench
 
-# The peer draws as many agent pairs as demonstrated ones, and has no gradient penalty.
+# The sizes of `matched` in `peer/gail.py`. The peer draws as many agent pairs as demonstrated
+# ones, and has no gradient penalty.
 MATCHED = {
     "method": "gail",
     "seeds": 1,
+    "rollout.length": 200,
+    "value.steps": 60,
+    "value.gae_lambda": 0.97,
+    "discriminator.steps": 10,
     "discriminator.batch_size": 100,
     "discriminator.gradient_penalty": 0.0,
 }
@@ -28,15 +30,6 @@ def physics_speed(bench: Bench) -> float:
     return bench.steps / statistics.median(limits.bare_physics_seconds(bench) for _ in range(3))
 
 
-def peer_speed(environment: Path, env: str, pairs: Demonstrations, **flags: object) -> float:
-    with harness.peer(environment, pairs, env=env, **flags) as rows:
-        timed = list(itertools.islice(rows, 4))  # The first round has start-up in it.
-    return statistics.median(
-        (now["steps"] - then["steps"]) / (now["clock"] - then["clock"])
-        for then, now in itertools.pairwise(timed)
-    )
-
-
 def main() -> None:
     parser = harness.flag_parser(__doc__)
     parser.add_argument("--env", default="HalfCheetah-v4")
@@ -47,17 +40,12 @@ def main() -> None:
     gail, seail = Bench(default.override(MATCHED)), Bench(default)
     for bench in (gail, seail):
         bench.advance()
-    peer = functools.partial(peer_speed, flags.peer, flags.env, gail.job.pairs[0])
-    setups = [
-        {"vector": vector, "threads": threads}
-        for vector, threads in (("dummy", 1), ("dummy", usable_cores()), ("subprocess", 1))
-    ]
-    fastest = max(setups, key=lambda setup: peer(**setup))
-    print(f"The peer is fastest with {fastest}.")
+    pairs = gail.job.pairs[0]
+    fastest = harness.fastest_peer(flags.peer, pairs, env=flags.env)
 
     figures = harness.alternate(
         {
-            "peer steps/s": functools.partial(peer, **fastest),
+            "peer steps/s": functools.partial(harness.peer_speed, flags.peer, pairs, **fastest),
             "gail steps/s": functools.partial(our_speed, gail),
             "gail physics steps/s": functools.partial(physics_speed, gail),
             "seail steps/s": functools.partial(our_speed, seail),
@@ -74,7 +62,7 @@ def main() -> None:
     for name, bench in (("gail", gail), ("seail", seail)):
         flops = limits.update_flops(bench)
         physics, matmul = (figures[key] for key in (f"{name} physics steps/s", "matmul flop/s"))
-        per_step = flops / default.rollout.batch_size
+        per_step = flops / bench.job.config.rollout.batch_size
         figures[f"{name} limit steps/s"] = [
             1 / (1 / steps + per_step / rate) for steps, rate in zip(physics, matmul, strict=True)
         ]
