@@ -1,9 +1,11 @@
 """The entry point: picks a command, and turns failures into one line and an exit code."""
 
+import contextlib
 import importlib
 import io
 import sys
 import warnings
+from collections.abc import Iterator
 from importlib import metadata
 from typing import Any, NoReturn
 
@@ -29,10 +31,17 @@ def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
     if isinstance(sys.stdout, io.TextIOWrapper):  # A user's path may not fit the locale.
         sys.stdout.reconfigure(errors="backslashreplace")
+    with reporting_failures():
+        _dispatch(arguments)
+
+
+@contextlib.contextmanager
+def reporting_failures() -> Iterator[None]:
+    """Shows warnings and failures as one line each, and exits on a failure."""
     try:
         with warnings.catch_warnings(action="default", category=InputWarning):
             warnings.showwarning = _show_warning
-            _dispatch(arguments)
+            yield
     except InputError as error:
         _fail(f"error: {error}", 2)
     except BrokenPipeError:  # The reader, such as `head`, has all that it wants.

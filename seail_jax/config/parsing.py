@@ -6,7 +6,7 @@ import numbers
 import os
 import types
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
 from seail_jax.errors import InputError, unknown_name
@@ -54,7 +54,7 @@ def override(config: Settings, values: Mapping[str, Any]) -> Settings:
     """A copy with `values` checked and put in. Groups may be dotted or nested."""
     hints = setting_types(config)
     checked: dict[str, Any] = {}
-    for name, value in _dotted(values, hints):
+    for name, value in dotted(values, hints):
         if name not in hints:
             raise unknown_name("setting", name, hints)
         if name in checked:
@@ -72,9 +72,10 @@ def validated(config: Settings) -> Settings:
     return override(config, flatten(config))
 
 
-def _dotted(values: Mapping[str, Any], hints: Mapping[str, Any]) -> Iterable[tuple[str, Any]]:
+def dotted(values: Mapping[str, Any], whole: Container[str] = ()) -> Iterable[tuple[str, Any]]:
+    """Names and values, with nested groups spelt out. The mappings in `whole` are not groups."""
     for name, value in values.items():
-        if name not in hints and isinstance(value, Mapping):
+        if name not in whole and isinstance(value, Mapping):
             yield from ((f"{name}.{field}", inner) for field, inner in value.items())
         else:
             yield name, value
