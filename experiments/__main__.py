@@ -1,0 +1,141 @@
+"""Runs experiments, and renders their tables and figures."""
+
+import argparse
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+from experiments.cells import Budget, Cell, cells_of
+from experiments.definitions import HERE, Experiment, read_experiments
+from experiments.figures import write_figure
+from experiments.outcomes import read_outcomes, write_outcome
+from experiments.pages import filled, section
+from experiments.sheets import sheet_of
+from seail_jax.cli.jax_setup import dispatch_inline, use_compilation_cache
+from seail_jax.cli.main import reporting_failures
+from seail_jax.errors import InputError, unknown_name
+from seail_jax.files import atomic_write
+
+DOCS = HERE.parent / "docs"
+
+_COMMANDS = {
+    "plan": "List the cells that are left, and estimate their time.",
+    "run": "Do that, and run them.",
+    "show": "Print the tables, and write the figures beside the run folders.",
+    "render": "Rewrite the tables and figures in docs/.",
+}
+
+
+def main(arguments: list[str] | None = None) -> None:
+    flags = _parser().parse_intermixed_args(arguments)
+    with reporting_failures():
+        known = read_experiments()
+        for name in flags.names:
+            if name not in known:
+                raise unknown_name("experiment", name, known)
+        chosen = [known[name] for name in flags.names or known]
+        budget = Budget(flags.full, flags.bundled, flags.expert_steps, _settings(flags))
+        if flags.command in ("plan", "run"):
+            _run(flags, _select(flags, chosen, budget))
+        else:
+            _render(flags, chosen, budget)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m experiments", description=__doc__)
+    add = parser.add_argument
+    add("command", choices=_COMMANDS, help=" ".join(f"{k}: {v}" for k, v in _COMMANDS.items()))
+    add("names", nargs="*", metavar="NAME", help="experiments; the default is all of them")
+    add("--full", action="store_true", help="the paper's preset and numbers of steps")
+    add("--steps", type=int, help="environment steps for each seed of every cell")
+    add("--seeds", type=int, help="seeds in every cell")
+    add("--expert-steps", type=int, help="PPO steps, where an expert has to be trained")
+    add("--set", nargs="+", default=[], metavar="NAME=VALUE", help="settings of every cell")
+    add("--only", nargs="+", default=[], metavar="LABEL", help="these tasks, rows or columns")
+    add("--shard", default="0/1", metavar="K/N", help="every N-th cell, from the K-th")
+    add("--no-estimate", action="store_true", help="skip the timing that the estimate needs")
+    add("--bundled", action="store_true", help="use no public data")
+    add("--data", type=Path, default=HERE.parents[1] / "shared" / "data", help="the public data")
+    add("--runs", type=Path, default=Path("runs/experiments"), help="folder for the run folders")
+    add("--results", type=Path, default=HERE / "results", help="folder for the result files")
+    return parser
+
+
+def _settings(flags: argparse.Namespace) -> dict[str, Any]:
+    named = {"steps": flags.steps, "seeds": flags.seeds}
+    settings = {name: value for name, value in named.items() if value is not None}
+    for text in flags.set:
+        name, equals, value = text.partition("=")
+        if not equals:
+            raise InputError(f"--set needs NAME=VALUE, not {text!r}.")
+        try:
+            settings[name.replace("-", "_")] = json.loads(value)
+        except ValueError:
+            settings[name.replace("-", "_")] = value
+    return settings
+
+
+def _select(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget) -> dict[str, Cell]:
+    """This machine's distinct cells, by a description of where each first appears."""
+    index, slash, count = flags.shard.partition("/")
+    if not (index.isdecimal() and slash and count.isdecimal() and int(index) < int(count)):
+        raise InputError(f"--shard needs K/N with K from 0 to N - 1, not {flags.shard!r}.")
+    places = (place for experiment in chosen for place in experiment.places)
+    axes = [set(labels) for labels in zip(*places, strict=True)]
+    for label in flags.only:
+        if label not in set.union(*axes):
+            raise unknown_name("label", label, set.union(*axes) - {""})
+    kept = [axis.intersection(flags.only) or axis for axis in axes]
+    distinct: dict[str, tuple[str, Cell]] = {}
+    for experiment in chosen:
+        for place, cell in cells_of(experiment, budget).items():
+            if all(label in axis for label, axis in zip(place, kept, strict=True)):
+                description = f"{experiment.name}: {', '.join(filter(None, place))}"
+                distinct.setdefault(cell.name, (description, cell))
+    # Finished cells keep their turn, so that machines agree whenever each of them starts.
+    return dict(list(distinct.values())[int(index) :: int(count)])
+
+
+def _run(flags: argparse.Namespace, cells: dict[str, Cell]) -> None:
+    finished = read_outcomes(flags.results)
+    left = {place: cell for place, cell in cells.items() if cell.name not in finished}
+    print(f"{len(left)} of {len(cells)} cells are left.", *left, sep="\n  ", flush=True)
+    if not left:
+        return
+    use_compilation_cache()
+    dispatch_inline()
+    from experiments import running
+
+    folders = running.Folders(flags.data, flags.runs)
+    running.require_data(list(left.values()), folders)
+    if not flags.no_estimate:
+        minutes = running.estimate_seconds(list(left.values())) / 60
+        print(f"They train for about {minutes:,.0f} minutes, without any experts.", flush=True)
+    if flags.command == "run":
+        flags.results.mkdir(parents=True, exist_ok=True)
+        for place, cell in left.items():
+            outcome = running.run_cell(cell, folders)
+            write_outcome(flags.results, cell, outcome)
+            print(f"{place}: finished in {outcome.seconds:,.0f} s", flush=True)
+
+
+def _render(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget) -> None:
+    if flags.command == "render" and budget != Budget():
+        raise InputError("The docs hold each experiment's stated budget. Use `show` for others.")
+    outcomes = read_outcomes(flags.results)
+    for sheet in (sheet_of(experiment, budget, outcomes) for experiment in chosen):
+        if flags.command == "show":
+            print(f"## {sheet.experiment.name}\n\n{section(sheet)}\n")
+        else:
+            for page in DOCS.glob("*.md"):
+                text = filled(page.read_text(encoding="utf-8"), sheet)
+                with atomic_write(page) as file:
+                    file.write(text.encode())
+        folder = flags.runs if flags.command == "show" else DOCS / "images"
+        if figure := write_figure(sheet, folder):
+            print(f"Wrote {figure}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

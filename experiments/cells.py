@@ -1,0 +1,94 @@
+"""Cells: what one entry of a table has to run, at a given budget."""
+
+import dataclasses
+import functools
+import hashlib
+import json
+from typing import Any
+
+from experiments.definitions import Experiment, Place, read_tasks
+from seail_jax import Config
+from seail_jax.config.files import manifest_of
+from seail_jax.config.parsing import dotted
+
+# They do not change what is learnt, nor how it is scored.
+_INCIDENTAL = ("eval_every", "eval_episodes", "checkpoint_every", "tensorboard")
+
+
+@dataclasses.dataclass(frozen=True)
+class Budget:
+    """Departures from the budget that an experiment's file states.
+
+    Attributes:
+        full: The paper's preset and numbers of steps.
+        bundled: The bundled demonstrations in place of public ones.
+        expert_steps: For the tasks whose expert has to be trained first.
+        settings: Any other settings of `Config`, by dotted name. They have the last word.
+    """
+
+    full: bool = False
+    bundled: bool = False
+    expert_steps: int | None = None
+    settings: dict[str, Any] = dataclasses.field(default_factory=dict)
+
+
+@dataclasses.dataclass(frozen=True)
+class Cell:
+    """One job. Cells with the same `name` are run once, whichever tables they are in.
+
+    Attributes:
+        config: Its files are relative to the folder of public data.
+        expert_steps: If not 0, the demonstrator is an expert trained for so long.
+        random_pairs: The demonstrations are of random actions, as a control.
+        equal_time: Run for as long as SEAIL takes for `config.steps`, and not for those steps.
+        diagnostics: Train nothing, and measure the corruption of the demonstrated states.
+    """
+
+    config: Config
+    expert_steps: int = 0
+    random_pairs: bool = False
+    equal_time: bool = False
+    diagnostics: bool = False
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _OPTIONS}
+
+    @functools.cached_property
+    def name(self) -> str:
+        settings = manifest_of(self.config)["config"]
+        for name in _INCIDENTAL:
+            del settings["job"][name]
+        digest = hashlib.sha256(json.dumps([settings, self.options], sort_keys=True).encode())
+        return f"{self.config.env}-{self.config.method}-{digest.hexdigest()[:8]}"
+
+
+_OPTIONS = [field.name for field in dataclasses.fields(Cell) if field.name != "config"]
+
+
+def cells_of(experiment: Experiment, budget: Budget) -> dict[Place, Cell]:
+    tasks, cells = read_tasks(), {}
+    for place in experiment.places:
+        task = tasks[place.task]
+        settings: dict[str, Any] = {
+            "steps": experiment.steps,
+            "seeds": experiment.seeds,
+            "expert_steps": task.expert_steps and (budget.expert_steps or task.expert_steps),
+        }
+        for layer in (
+            experiment.settings,
+            experiment.tasks[place.task],
+            experiment.rows[place.row],
+            experiment.columns[place.column],
+        ):
+            settings.update(dotted(layer))
+        if budget.full:
+            settings |= {"preset": "paper", "steps": task.paper_steps, "equal_time": False}
+        settings |= budget.settings
+        options = {name: settings.pop(name) for name in _OPTIONS if name in settings}
+        config = Config(env=task.env, preset=settings.pop("preset", "fast")).override(settings)
+        if not budget.bundled:
+            weaker = task.suboptimal if config.mixture.optimality < 1 else []
+            config = config.override({"demos": task.demos, "mixture.suboptimal": weaker})
+        cells[place] = Cell(config, **options)
+    return cells

@@ -1,0 +1,57 @@
+"""Whether our results bear out the paper's claims."""
+
+import collections
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from experiments.definitions import Claim, Place
+from experiments.sheets import Sheet
+from seail_jax.reporting.statistics import mean_and_error
+
+
+def verdict(claim: Claim, sheet: Sheet) -> str:
+    """One comparison that fails refutes a claim. To reproduce it, all must have been run."""
+    comparisons = list(_comparisons(claim, sheet))
+    held, failed = comparisons.count(True), comparisons.count(False)
+    word = "not reproduced" if failed else "reproduced" if held == len(comparisons) else "not run"
+    if not held + failed or len(comparisons) == 1:
+        return f"**{word}**"
+    unknown = f", {comparisons.count(None)} not run" if None in comparisons else ""
+    return f"**{word}** ({held} of {len(comparisons)} comparisons hold{unknown})"
+
+
+def _comparisons(claim: Claim, sheet: Sheet) -> Iterator[bool | None]:
+    """None stands for a comparison with a cell that has not been run."""
+    for cells in _groups(claim, sheet):
+        found = {label: _average(places, sheet) for label, places in cells.items()}
+        if claim.reaches is not None:
+            for label in claim.of:
+                yield None if (ours := found[label]) is None else ours[0] >= claim.reaches
+        for winner, loser in itertools.product(claim.of, claim.beats):
+            ours, theirs = found[winner], found[loser]
+            if ours is None or theirs is None:
+                yield None
+            else:
+                lead = theirs[0] - ours[0] if claim.lower_is_better else ours[0] - theirs[0]
+                yield lead > math.hypot(ours[1], theirs[1])
+
+
+def _groups(claim: Claim, sheet: Sheet) -> list[dict[str, list[Place]]]:
+    """Cells that differ only along the claim's axis, by their label on it."""
+    on_rows = claim.of[0] in sheet.experiment.rows
+    groups: dict[object, dict[str, list[Place]]] = collections.defaultdict(dict)
+    for place in sheet.cells:
+        label, other = (place.row, place.column) if on_rows else (place.column, place.row)
+        groups[None if claim.pooled else (place.task, other)].setdefault(label, []).append(place)
+    return list(groups.values())
+
+
+def _average(places: list[Place], sheet: Sheet) -> tuple[float, float] | None:
+    """The mean of the cells' means, and its standard error. A single seed adds none."""
+    if any(place not in sheet.outcomes for place in places):
+        return None
+    means, errors = np.transpose([mean_and_error(sheet.scores(place)) for place in places])
+    return float(means.mean()), math.sqrt(np.nansum(errors**2)) / len(places)

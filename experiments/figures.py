@@ -1,0 +1,57 @@
+"""An experiment as a figure: a panel for each task, and a line for each row."""
+
+import itertools
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import PercentFormatter
+
+from experiments.definitions import Place
+from experiments.sheets import Sheet
+from seail_jax.files import atomic_write
+from seail_jax.reporting.look import COLOURS, in_report_look
+from seail_jax.reporting.statistics import estimate
+
+
+@in_report_look
+def write_figure(sheet: Sheet, folder: Path) -> Path | None:
+    """Writes nothing for an experiment that has no `plot`, or no results."""
+    tasks = list(dict.fromkeys(place.task for place in sheet.outcomes))
+    if not (sheet.experiment.plot and tasks):
+        return None
+    figure = Figure(figsize=(2 + 3.2 * len(tasks), 2.8), layout="constrained")
+    panels = figure.subplots(1, len(tasks), sharey=True, squeeze=False)[0]
+    for axes, task in zip(panels, tasks, strict=True):
+        _draw_task(axes, sheet, task)
+    panels[0].set_ylabel("Share of the expert's return")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside center right")
+    folder.mkdir(parents=True, exist_ok=True)
+    with atomic_write(path := folder / f"{sheet.experiment.name}.png") as file:
+        figure.savefig(file, format="png", dpi=150)
+    return path
+
+
+def _draw_task(axes: Axes, sheet: Sheet, task: str) -> None:
+    experiment = sheet.experiment
+    styles = zip(itertools.cycle(COLOURS), itertools.cycle("os^DvP"))
+    offsets = np.linspace(-0.06, 0.06, len(experiment.rows))  # So that equal rows all show.
+    for row, offset, (colour, marker) in zip(experiment.rows, offsets, styles, strict=False):
+        points = [_point(sheet, Place(task, row, column)) for column in experiment.columns]
+        low, middle, high = np.transpose(points)
+        x = np.arange(len(points)) + offset
+        axes.plot(x, middle, color=colour, marker=marker, markersize=4, label=row)
+        axes.vlines(x, low, high, color=colour, linewidth=1)
+    axes.axhline(1, color="0.35", linestyle=(0, (5, 3)), linewidth=1)
+    axes.set_xticks(range(len(experiment.columns)), experiment.columns)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    axes.set(title=task, xlabel=experiment.plot)
+
+
+def _point(sheet: Sheet, place: Place) -> tuple[float, float, float]:
+    """As in the tables: the paper's mean and standard error, or our IQM and its interval."""
+    found = estimate(sheet.scores(place) if place in sheet.outcomes else np.array([]))
+    if sheet.experiment.from_paper:
+        return found.mean - found.standard_error, found.mean, found.mean + found.standard_error
+    return found.iqm_low, found.iqm, found.iqm_high

@@ -1,0 +1,77 @@
+"""The result files: one for each cell that has been run, with its settings and its commit."""
+
+import dataclasses
+import json
+import subprocess
+from pathlib import Path
+from typing import Any
+
+from experiments.cells import Cell
+from experiments.definitions import HERE
+from seail_jax import Config, InputError
+from seail_jax.config.files import config_from_manifest, manifest_of, read_json
+from seail_jax.files import atomic_write
+
+FORMAT_VERSION = 1
+
+
+@dataclasses.dataclass(frozen=True)
+class Outcome:
+    """What a cell gave.
+
+    Attributes:
+        measures: A figure for each seed, or for each draw of a diagnostic. Training gives the
+            final policy's mean `returns` and `sampled_returns`.
+        expert_return: The mean return in the expert's demonstrations.
+        steps: Environment steps that each seed took.
+        seconds: Wall time of all seeds together, with compilation and evaluation.
+        commit: The code that ran, with `-dirty` if it had uncommitted changes.
+        machine: The versions and the hardware.
+    """
+
+    measures: dict[str, list[float]]
+    expert_return: float
+    steps: int
+    seconds: float
+    commit: str
+    machine: dict[str, Any]
+
+
+def write_outcome(folder: Path, cell: Cell, outcome: Outcome) -> None:
+    content = {
+        "format_version": FORMAT_VERSION,
+        **dataclasses.asdict(outcome),
+        "options": cell.options,
+        "run": manifest_of(cell.config),
+    }
+    lines = (f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in content.items())
+    with atomic_write(folder / f"{cell.name}.json") as file:
+        file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def read_outcomes(folder: Path) -> dict[str, Outcome]:
+    """By the name that each file's cell has today, so that a new setting outdates none of them."""
+    return dict(map(_read_outcome, sorted(folder.glob("*.json"))))
+
+
+def _read_outcome(path: Path) -> tuple[str, Outcome]:
+    content = read_json(path)
+    if content.pop("format_version", None) != FORMAT_VERSION:
+        raise InputError(f"{path} is not a result of format {FORMAT_VERSION}.")
+    try:
+        config = config_from_manifest(content.pop("run"), path)
+        assert isinstance(config, Config)
+        return Cell(config, **content.pop("options")).name, Outcome(**content)
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged: {error}.") from error
+
+
+def current_commit() -> str:
+    def git(*arguments: str) -> str:
+        return subprocess.check_output(["git", *arguments], cwd=HERE, text=True).strip()
+
+    try:
+        changes = git("status", "--porcelain", "--", "../seail_jax")
+        return git("rev-parse", "--short=12", "HEAD") + ("-dirty" if changes else "")
+    except (OSError, subprocess.CalledProcessError):  # Not a checkout, or no git.
+        return "unknown"

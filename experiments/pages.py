@@ -1,0 +1,120 @@
+"""Experiments as Markdown, and the places in the docs that hold it."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from experiments.claims import verdict
+from experiments.definitions import Place, read_tasks
+from experiments.outcomes import Outcome
+from experiments.sheets import Sheet
+from seail_jax.reporting.statistics import estimate
+from seail_jax.reporting.tables import duration
+
+_NOT_RUN = "not run"
+
+
+def filled(page: str, sheet: Sheet) -> str:
+    """`page`, with the experiment's section between its markers, if it has them."""
+    opening = f"<!-- experiment: {sheet.experiment.name} -->"
+    block = re.compile(f"{re.escape(opening)}.*?<!-- end -->", re.DOTALL)
+    return block.sub(lambda _: f"{opening}\n{section(sheet)}\n<!-- end -->", page)
+
+
+def section(sheet: Sheet) -> str:
+    experiment = sheet.experiment
+    tables = _beside_the_papers(sheet) if experiment.from_paper else [_seed_by_seed(sheet)]
+    claims = "\n".join(f"- {claim.text} {verdict(claim, sheet)}" for claim in experiment.claims)
+    return "\n\n".join(filter(None, [*tables, _method(sheet), claims]))
+
+
+def _beside_the_papers(sheet: Sheet) -> list[str]:
+    experiment = sheet.experiment
+
+    def table(corner: str, columns: dict[str, tuple[str, str]]) -> str:
+        rows = (
+            [row, *(_entry(sheet, Place(task, row, column)) for task, column in columns.values())]
+            for row in experiment.rows
+        )
+        return _table([corner, *columns], rows)
+
+    if "" in experiment.columns:
+        return [table("", {task: (task, "") for task in experiment.tasks})]
+    known = {*experiment.paper, *(place.task for place in sheet.outcomes)}
+    tables = [
+        table(task, {column: (task, column) for column in experiment.columns})
+        for task in experiment.tasks
+        if task in known
+    ]
+    blank = [task for task in experiment.tasks if task not in known]
+    return [*tables, f"Not run: {', '.join(blank)}." if blank else ""]
+
+
+def _entry(sheet: Sheet, place: Place) -> str:
+    ours = _our_value(sheet, place) if place in sheet.outcomes else _NOT_RUN
+    theirs, expert = sheet.experiment.paper_value(place), read_tasks()[place.task].paper_expert
+    if theirs and expert and sheet.experiment.measure == "returns":
+        theirs += f" ({float(theirs.split()[0]) / expert:.0%})"
+    return f"{ours}<br>*paper: {theirs}*" if theirs else ours
+
+
+def _our_value(sheet: Sheet, place: Place) -> str:
+    outcome, measure = sheet.outcomes[place], sheet.experiment.measure
+    found = estimate(np.array(outcome.measures[measure]))
+    style = ",.0f" if measure == "returns" else ".3f"
+    text = f"{found.mean:{style}}" + f" ± {found.standard_error:{style}}" * (found.seeds > 1)
+    if measure == "returns":
+        text += f" ({sheet.scores(place).mean():.0%}), {_time(outcome)}"
+    if sheet.cells[place].equal_time:
+        text += f", equal time: {outcome.steps:,} steps"
+    return text
+
+
+def _seed_by_seed(sheet: Sheet) -> str:
+    def row(place: Place) -> list[str]:
+        labels = list(filter(None, place))
+        if place not in sheet.outcomes:
+            return [*labels, "", _NOT_RUN, "", "", ""]
+        outcome, shares = sheet.outcomes[place], sheet.scores(place)
+        found = estimate(shares)
+        interval = f" ({found.iqm_low:.0%} to {found.iqm_high:.0%})" * (found.seeds > 1)
+        each = ", ".join(f"{100 * share:.0f}" for share in shares)
+        expert = f"{outcome.expert_return:,.0f}"
+        figures = [f"{outcome.steps:,}", f"**{found.iqm:.0%}**{interval}", each, expert]
+        return [*labels, *figures, _time(outcome)]
+
+    experiment = sheet.experiment
+    labels = ["Task", "Method", *[experiment.plot] * ("" not in experiment.columns)]
+    titles = ["Steps", "IQM", "Seeds from 0, %", "Expert", "Wall time"]
+    return _table([*labels, *titles], map(row, sheet.cells))
+
+
+def _method(sheet: Sheet) -> str:
+    """What the cells have in common. Where they differ, their labels say which is which."""
+    cells = sheet.cells.values()
+    hardware = [outcome.machine["hardware"] for outcome in sheet.outcomes.values()]
+    machines = _either(h["cpu" if h["platform"] == "cpu" else "device"] for h in hardware)
+    parts = []
+    if not any(cell.diagnostics for cell in cells):
+        parts += [f"`{_either(cell.config.preset for cell in cells)}` preset"]
+        counted = ("pairs", "steps", "seeds") if sheet.experiment.from_paper else ("pairs",)
+        for name in counted:
+            counts = sorted(getattr(cell.config, name) for cell in cells)
+            parts += [f"{_either(f'{count:,}' for count in counts)} {name}"]
+    return ", ".join(filter(None, [*parts, machines and f"on {machines}"])) + "." * bool(parts)
+
+
+def _time(outcome: Outcome) -> str:
+    hardware = outcome.machine["hardware"]
+    cores = hardware["cpu_cores"]
+    share = f" on {cores} core{'s' * (cores > 1)}" if hardware["platform"] == "cpu" else ""
+    return duration(outcome.seconds) + share
+
+
+def _either(texts: Iterable[str]) -> str:
+    return " or ".join(dict.fromkeys(texts))
+
+
+def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])

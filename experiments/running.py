@@ -1,0 +1,160 @@
+"""Running cells, and estimating how long that takes."""
+
+import contextlib
+import dataclasses
+import statistics
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import filelock
+import jax
+import numpy as np
+
+import seail_jax
+from experiments.cells import Cell
+from experiments.outcomes import Outcome, current_commit
+from seail_jax import Config, Demonstrations, ExpertConfig, InputError
+from seail_jax.envs.protocols import HostEnv
+from seail_jax.envs.registry import env_spec, make_env
+from seail_jax.runs.folder import Layout, open_run
+from seail_jax.training import demonstrators
+from seail_jax.training.job import describe_machine
+from seail_jax.training.timing import Bench
+
+_EVAL_EVERY = 250_000  # Only final policies are reported.
+_RANDOM_STEPS = 2000
+
+
+@dataclasses.dataclass(frozen=True)
+class Folders:
+    """Where the public demonstrations are, and where run folders go."""
+
+    data: Path
+    runs: Path
+
+
+def require_data(cells: Sequence[Cell], folders: Folders) -> None:
+    for cell in cells:
+        for file in (cell.config.demos, *cell.config.mixture.suboptimal):
+            if file and not (folders.data / file).exists():
+                raise InputError(
+                    f"{folders.data / file} is missing. Name the folder of public data with "
+                    "--data, or use the bundled demonstrations with --bundled."
+                )
+
+
+def run_cell(cell: Cell, folders: Folders) -> Outcome:
+    """Runs `cell` to its end, from its last checkpoint if it has one."""
+    commit, config = current_commit(), _located(cell, folders)
+    if cell.expert_steps:
+        config = config.override({"demos": _trained_expert(cell, folders)})
+    if cell.diagnostics:
+        return _diagnose(config, commit)
+    if cell.equal_time:
+        config = config.override({"steps": _steps_in_equal_time(config)})
+    demos = _random_demonstrations(config) if cell.random_pairs else None
+    result = seail_jax.train(config, demos, resume=True)
+    jax.clear_caches()  # Or a long list of cells keeps all their programs in memory.
+    measures = {
+        name: [round(float(getattr(member, name).mean()), 2) for member in result.members]
+        for name in ("returns", "sampled_returns")
+    }
+    expert = _mean_return(_expert_episodes(config)) if demos else result.demonstrator_return
+    assert expert is not None
+    steps, seconds = result.members[0].policy.steps, round(result.seconds, 1)
+    return Outcome(measures, round(expert, 2), steps, seconds, commit, describe_machine())
+
+
+def estimate_seconds(cells: Sequence[Cell]) -> float:
+    """The training time of `cells`, from a few iterations of SEAIL for each kind of job."""
+    speeds: dict[tuple[object, ...], float] = {}
+    total = 0.0
+    for cell in cells:
+        config = cell.config
+        if cell.diagnostics or config.method == "bc":
+            continue
+        on_sac = config.learner == "sac" or (config.method == "sqil" and not cell.equal_time)
+        kind = (config.env, config.preset, config.seeds, on_sac)
+        if kind not in speeds:
+            method = config.method if on_sac else "seail"
+            speeds[kind] = _steps_per_second(config.override({"method": method}))
+        total += config.steps / speeds[kind]
+    return total
+
+
+def _steps_per_second(config: Config) -> float:
+    """Of each seed. Which pairs it learns from makes no difference to that."""
+    unmixed = {"demos": None, "mixture.optimality": 1, "mixture.suboptimal": (), "out": None}
+    bench = Bench(config.override(unmixed))
+    with contextlib.closing(bench.sampler):
+        bench.advance()  # Compiles.
+        return config.rollout.batch_size / statistics.median(bench.advance() for _ in range(3))
+
+
+def _steps_in_equal_time(config: Config) -> int:
+    assert config.out is not None
+    if Layout(Path(config.out)).manifest_file.exists():  # A resumed cell keeps its length.
+        return open_run(config.out).config.steps
+    speed = _steps_per_second(config) / _steps_per_second(config.override({"method": "seail"}))
+    return max(round(config.steps * speed), 1)
+
+
+def _located(cell: Cell, folders: Folders) -> Config:
+    config = cell.config
+    return config.override(
+        {
+            "out": folders.runs / cell.name,
+            "demos": config.demos and folders.data / config.demos,
+            "mixture.suboptimal": [folders.data / file for file in config.mixture.suboptimal],
+            "job.eval_every": _EVAL_EVERY,
+        }
+    )
+
+
+def _trained_expert(cell: Cell, folders: Folders) -> Path:
+    folder = folders.runs / f"{cell.config.env}-expert-{cell.expert_steps}"
+    config = ExpertConfig(env=cell.config.env, steps=cell.expert_steps, out=str(folder))
+    scoring = {"job.eval_every": _EVAL_EVERY, "job.final_episodes": cell.config.job.final_episodes}
+    folders.runs.mkdir(parents=True, exist_ok=True)
+    with filelock.FileLock(f"{folder}.lock"):  # Another machine may be training it.
+        seail_jax.train_expert(config.override(scoring), resume=True)
+    return folder
+
+
+def _expert_episodes(config: Config) -> Demonstrations:
+    expert = demonstrators.find(config, env_spec(config.env), None)[-1]
+    assert isinstance(expert, Demonstrations)
+    return expert
+
+
+def _mean_return(demos: Demonstrations) -> float:
+    assert demos.episode_returns is not None
+    return float(demos.episode_returns.mean())
+
+
+def _diagnose(config: Config, commit: str) -> Outcome:
+    began, expert = time.perf_counter(), _expert_episodes(config)
+    found = seail_jax.corruption_diagnostics(
+        expert.observations, config.repr.corruption, config.repr.state_corruption
+    )
+    measures = {name: values.round(4).tolist() for name, values in found._asdict().items()}
+    seconds = round(time.perf_counter() - began, 1)
+    return Outcome(measures, round(_mean_return(expert), 2), 0, seconds, commit, describe_machine())
+
+
+def _random_demonstrations(config: Config) -> Demonstrations:
+    """Uniform actions, and the states that they lead to."""
+    env, rng = make_env(config.env, "mujoco", config.simulator), np.random.default_rng(0)
+    assert isinstance(env, HostEnv)
+    shape = (_RANDOM_STEPS, env.spec.action_size)
+    actions = rng.uniform(env.spec.action_low, env.spec.action_high, shape)
+    observations, ended = [], True
+    with contextlib.closing(env.open(1)) as batch:
+        for index, action in enumerate(actions):
+            if ended:
+                observation = batch.reset(np.array([0]), np.array([index]))
+            observations.append(observation[0])
+            observation, _, terminated, _ = batch.step(action[None])
+            ended = bool(terminated[0])
+    return Demonstrations(np.array(observations), actions)
