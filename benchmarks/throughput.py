@@ -33,33 +33,29 @@ def physics_speed(bench: Bench) -> float:
 def main() -> None:
     parser = harness.flag_parser(__doc__)
     parser.add_argument("--env", default="HalfCheetah-v4")
+    parser.add_argument("--no-peer", action="store_true", help="time default SEAIL alone")
     harness.add_peer_flag(parser)
     flags = parser.parse_args()
 
     default = Config(env=flags.env, backend="mujoco")
-    gail, seail = Bench(default.override(MATCHED)), Bench(default)
-    for bench in (gail, seail):
+    benches, contenders = {"seail": Bench(default)}, {}
+    if not flags.no_peer:
+        benches["gail"] = Bench(default.override(MATCHED))
+        pairs = benches["gail"].job.pairs[0]
+        setup = harness.fastest_peer(flags.peer, pairs, env=flags.env)
+        contenders["peer steps/s"] = functools.partial(
+            harness.peer_speed, flags.peer, pairs, **setup
+        )
+    for name, bench in reversed(benches.items()):  # Our GAIL runs right after the peer's.
         bench.advance()
-    pairs = gail.job.pairs[0]
-    fastest = harness.fastest_peer(flags.peer, pairs, env=flags.env)
+        contenders[f"{name} steps/s"] = functools.partial(our_speed, bench)
+        contenders[f"{name} physics steps/s"] = functools.partial(physics_speed, bench)
 
-    figures = harness.alternate(
-        {
-            "peer steps/s": functools.partial(harness.peer_speed, flags.peer, pairs, **fastest),
-            "gail steps/s": functools.partial(our_speed, gail),
-            "gail physics steps/s": functools.partial(physics_speed, gail),
-            "seail steps/s": functools.partial(our_speed, seail),
-            "seail physics steps/s": functools.partial(physics_speed, seail),
-            "matmul flop/s": limits.matmul_rate,
-        },
-        flags.rounds,
-    )
+    figures = harness.alternate({**contenders, "matmul flop/s": limits.matmul_rate}, flags.rounds)
     conclusions = {
-        "gail_over_peer": harness.ratio(figures, "gail steps/s", "peer steps/s"),
-        "physics_over_peer": harness.ratio(figures, "gail physics steps/s", "peer steps/s"),
-        "seail_cost_over_physics": harness.ratio(figures, "seail physics steps/s", "seail steps/s"),
+        "seail_cost_over_physics": harness.ratio(figures, "seail physics steps/s", "seail steps/s")
     }
-    for name, bench in (("gail", gail), ("seail", seail)):
+    for name, bench in benches.items():
         flops = limits.update_flops(bench)
         physics, matmul = (figures[key] for key in (f"{name} physics steps/s", "matmul flop/s"))
         per_step = flops / bench.job.config.rollout.batch_size
@@ -67,7 +63,10 @@ def main() -> None:
             1 / (1 / steps + per_step / rate) for steps, rate in zip(physics, matmul, strict=True)
         ]
         conclusions[f"{name}_update_flops"] = flops
-    conclusions["limit_over_peer"] = harness.ratio(figures, "gail limit steps/s", "peer steps/s")
+    if not flags.no_peer:
+        for name, ours in (("gail", "gail"), ("physics", "gail physics"), ("limit", "gail limit")):
+            ratio = harness.ratio(figures, f"{ours} steps/s", "peer steps/s")
+            conclusions[f"{name}_over_peer"] = ratio
     harness.record(flags.out / f"throughput-{flags.env}.json", figures, **conclusions)
 
 
