@@ -26,7 +26,7 @@ def write_figure(sheet: Sheet, folder: Path) -> Path | None:
     for axes, task in zip(panels, tasks, strict=True):
         _draw_task(axes, sheet, task)
     panels[0].set_ylabel("Share of the expert's return")
-    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside center right")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     folder.mkdir(parents=True, exist_ok=True)
     with atomic_write(path := folder / f"{sheet.experiment.name}.png") as file:
         figure.savefig(file, format="png", dpi=150)

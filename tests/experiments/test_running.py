@@ -1,0 +1,139 @@
+import json
+import signal
+import sys
+
+import pytest
+
+import seail_jax
+from experiments import running
+from experiments.__main__ import main
+from experiments.definitions import read_experiments
+from experiments.outcomes import read_outcomes
+from tests.helpers import TINY, TINY_EXPERT
+
+pytestmark = pytest.mark.filterwarnings("ignore::seail_jax.InputWarning")
+
+SETTINGS = [f"{name}={json.dumps(value)}" for name, value in TINY.items()]
+BUDGET = ["--bundled", "--steps=200", "--seeds=2", "--expert-steps=1"]
+
+# A cell of each experiment. Many are the same cell, which keeps the compilations few.
+SAMPLES = {
+    "atari": ["SpaceInvaders", "SEAIL"],
+    "consistency-losses": ["L_AC Barlow", "L_SC MSE"],
+    "corruption": ["Swap"],
+    "corruption-outliers": ["Mean"],
+    "corruption-rates": ["0.1, 0.2"],
+    "corruption-variance": ["Mean"],
+    "demonstration-count": ["Ant", "SEAIL, 100 pairs"],
+    "forward-loss": ["SimCLR"],
+    "loss-terms": ["Ant", "All"],
+    "main": ["Ant", "SEAIL"],
+    "mixup": ["HalfCheetah", "2IWIL"],
+    "noise": ["Ant", "With noise"],
+    "optimality": ["Ant", "SEAIL + 2IWIL", "50%"],
+    "paper-preset": ["GAIL"],
+    "hundred-pairs": ["Ant", "SEAIL"],
+    "pairs": ["SEAIL on random pairs", "10"],
+    "sac": ["SEAIL on TRPO"],
+    "ten-pairs": ["Ant", "SEAIL"],
+}
+
+
+def command(folder, *arguments):
+    places = ["--runs", folder / "runs", "--results", folder / "results"]
+    main([*map(str, (*arguments, *places)), *BUDGET, "--set", *SETTINGS, "mixture.episodes=1"])
+
+
+@pytest.fixture(autouse=True)
+def _leave_jax_as_it_is(monkeypatch):
+    monkeypatch.setattr("experiments.__main__.dispatch_inline", lambda: None)
+    monkeypatch.setattr("experiments.__main__.use_compilation_cache", lambda: None)
+    monkeypatch.setattr("jax.clear_caches", lambda: None)
+
+
+@pytest.fixture(autouse=True)
+def _tiny_experts(monkeypatch):
+    make = running.ExpertConfig
+    monkeypatch.setattr(running, "ExpertConfig", lambda **k: make(**k).override(TINY_EXPERT))
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("experiments")
+
+
+@pytest.mark.parametrize("name", read_experiments())
+def test_each_experiment_runs_and_renders(name, folder, capsys):
+    command(folder, "run", name, "--no-estimate", "--only", *SAMPLES[name])
+    command(folder, "plan", name, "--only", *SAMPLES[name])
+    assert capsys.readouterr().out.endswith("0 of 1 cells are left.\n")
+    command(folder, "show", name)
+    shown = capsys.readouterr().out
+    assert "not run" in shown
+    assert "nan" not in shown
+    assert " core" in shown or "corruption-" in name
+    assert (folder / "runs" / f"{name}.png").exists() == (name in ("optimality", "pairs"))
+
+
+def test_an_interrupted_cell_resumes_and_gives_the_same_result(folder, tmp_path, monkeypatch):
+    cell, train, starts = ["sac", "--no-estimate", "--only", "SEAIL on TRPO"], seail_jax.train, []
+    command(folder, "run", *cell)
+
+    def interrupt_once(now):
+        starts.append(now.steps)
+        if starts == [0, 0, 100]:
+            signal.raise_signal(signal.SIGTERM)
+
+    monkeypatch.setattr(seail_jax, "train", lambda *a, **k: train(*a, **k, progress=interrupt_once))
+    with pytest.raises(SystemExit):
+        command(tmp_path, "run", *cell)
+    assert not read_outcomes(tmp_path / "results")
+    command(tmp_path, "run", *cell)
+    assert starts[3:] == [100, 200]
+    ((name, resumed),) = read_outcomes(tmp_path / "results").items()
+    assert resumed.measures == read_outcomes(folder / "results")[name].measures
+
+
+def test_the_estimate_comes_from_timed_iterations(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(running.Bench, "advance", lambda bench: 90.0)
+    command(tmp_path, "plan", "pairs", "--only", "SEAIL", "GAIL", "BC", "10")
+    assert "about 6 minutes" in capsys.readouterr().out  # Two cells train, for two iterations.
+
+
+def test_sqil_gets_the_steps_that_fit_in_seails_time(tmp_path, monkeypatch):
+    speeds = {"seail": 1000.0, "sqil": 500.0}
+    monkeypatch.setattr(running, "_steps_per_second", lambda config: speeds[config.method])
+    monkeypatch.setattr(seail_jax, "train", lambda config, *a, **k: sys.exit(config.steps))
+    with pytest.raises(SystemExit, match="100"):
+        command(tmp_path, "run", "main", "--no-estimate", "--only", "Walker2d", "SQIL")
+
+
+def test_shards_split_the_distinct_cells(tmp_path, capsys):
+    def listed(shard):
+        command(tmp_path, "plan", "main", "noise", "--no-estimate", "--shard", shard)
+        return capsys.readouterr().out.splitlines()[1:]
+
+    everything = listed("0/1")
+    assert len(everything) == 8 * 3 + 3  # Default SEAIL is in both.
+    assert sorted(line for k in range(4) for line in listed(f"{k}/4")) == sorted(everything)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "mian"], "Did you mean 'main'"),
+        (["run", "main", "--only", "Antt"], "Did you mean 'Ant'"),
+        (["run", "main", "--shard", "2/2"], "--shard needs K/N"),
+        (["run", "main", "--set", "steps"], "NAME=VALUE"),
+        (["run", "main", "--set", "trpo.maxkl=1"], "trpo.max_kl"),
+        (["run", "main", "--steps", "-1"], "steps"),
+        (["run", "main", "--data", "nowhere"], "--bundled"),
+        (["render", "--steps", "5"], "stated budget"),
+    ],
+)
+def test_bad_input_gets_one_message(arguments, message, tmp_path, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main([*arguments, "--runs", str(tmp_path / "runs"), "--results", str(tmp_path / "results")])
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not list(tmp_path.iterdir())
