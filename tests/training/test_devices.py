@@ -29,6 +29,7 @@ KL_LIMITS = (0.002, 0.01, 0.05)
 
 def train_flags(backend, steps=200):
     job = {"env": "InvertedPendulum-v4", "method": "gail", "seeds": 1, "steps": steps}
+    job["policy.averaging"] = 0.8  # Two steps of a slower average leave the members too close.
     grid = ["--sweep", "trpo.max-kl=" + ",".join(map(str, KL_LIMITS))]
     return ["train", *as_flags(TINY | job | {"backend": backend}), *grid]
 

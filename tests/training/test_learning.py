@@ -30,7 +30,10 @@ FROM_SCRATCH = SMALL | {
     "seeds": 6,
     "steps": 80_000,
     "cloning.warm_start": False,
+    # With no cloning start, so small a discriminator needs more steps and a weaker penalty.
     "discriminator.hidden_sizes": (32,),
+    "discriminator.steps": 10,
+    "discriminator.gradient_penalty": 0.1,
     "repr.state_hidden_sizes": (16,),
     "repr.state_embedding_size": 8,
     "repr.action_channels": (8,),
@@ -52,7 +55,16 @@ def test_each_method_learns_from_demonstrations(method, learner):
 
 
 def test_sac_learns_from_a_tenth_of_the_steps():
-    few = {"seeds": 2, "steps": 8000, "rollout.length": 20, "sac.steps": 50, "sac.batch_size": 64}
+    few = {
+        "seeds": 3,
+        "steps": 8000,
+        "rollout.length": 20,
+        "value.hidden_sizes": (32, 32),
+        "value.discount": 0.9,
+        "discriminator.steps": 30,
+        "sac.steps": 200,
+        "sac.batch_size": 64,
+    }
     config = Config(method="gail", learner="sac").override(FROM_SCRATCH | few)
     result = seail_jax.train(config, Homing.demonstrations(), env=Homing())
     assert result.members[0].metrics[0]["return"] < STANDING_STILL / 2
