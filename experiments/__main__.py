@@ -1,6 +1,7 @@
 """Runs experiments, and renders their tables and figures."""
 
 import argparse
+import functools
 import json
 import sys
 from pathlib import Path
@@ -124,14 +125,15 @@ def _render(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget)
     if flags.command == "render" and budget != Budget():
         raise InputError("The docs hold each experiment's stated budget. Use `show` for others.")
     outcomes = read_outcomes(flags.results)
-    for sheet in (sheet_of(experiment, budget, outcomes) for experiment in chosen):
+    sheets = [sheet_of(experiment, budget, outcomes) for experiment in chosen]
+    if flags.command == "render":
+        for page in DOCS.glob("*.md"):
+            text = functools.reduce(filled, sheets, page.read_text(encoding="utf-8"))
+            with atomic_write(page) as file:
+                file.write(text.encode())
+    for sheet in sheets:
         if flags.command == "show":
             print(f"## {sheet.experiment.name}\n\n{section(sheet)}\n")
-        else:
-            for page in DOCS.glob("*.md"):
-                text = filled(page.read_text(encoding="utf-8"), sheet)
-                with atomic_write(page) as file:
-                    file.write(text.encode())
         folder = flags.runs if flags.command == "show" else DOCS / "images"
         if figure := write_figure(sheet, folder):
             print(f"Wrote {figure}")
