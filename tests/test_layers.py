@@ -1,0 +1,47 @@
+"""Imports point one way, in the order of the table in docs/architecture.md."""
+
+import ast
+import re
+
+import pytest
+
+from tests.helpers import ROOT
+
+PACKAGE = ROOT / "seail_jax"
+
+
+def documented_layers():
+    """The rank of each file and folder that the table's first column names."""
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    table = page[page.index("| In `seail_jax/`") :].split("\n\n")[0]
+    cells = (row.split("|")[1] for row in table.splitlines()[2:])
+    names = (name for cell in cells for name in re.findall(r"`(\w+)", cell))
+    return {name: rank for rank, name in enumerate(names)}
+
+
+def imported_parts(file):
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            yield from ((prefix + alias.name).split(".") for alias in node.names)
+
+
+PARTS = sorted(
+    {path.stem for path in PACKAGE.glob("[a-z]*") if path.is_dir() or path.suffix == ".py"}
+)
+
+
+def test_the_table_names_every_part():
+    assert sorted(documented_layers()) == PARTS
+
+
+@pytest.mark.parametrize("part", PARTS)
+def test_a_part_imports_only_those_before_it(part):
+    ranks = documented_layers()
+    for file in [*PACKAGE.glob(f"{part}.py"), *(PACKAGE / part).rglob("*.py")]:
+        for package, *inner in imported_parts(file):
+            assert package not in ("benchmarks", "experiments", "tests"), file
+            if package == "seail_jax":
+                # The package's own names load lazily from anywhere, so they rank with the last.
+                rank = ranks.get(inner[0] if inner else "", ranks["cli"])
+                assert rank <= ranks[part], f"{file} imports {inner}"
