@@ -1,8 +1,14 @@
-"""JAX's process-wide settings, which a command may choose and a library may not."""
+"""Process-wide settings that suit JAX, which a command may choose and a library may not."""
 
+import gc
 import os
 import warnings
 from pathlib import Path
+
+
+def collect_garbage_rarely() -> None:
+    """Importing and tracing make many lasting objects, which Python would scan again and again."""
+    gc.set_threshold(50_000)
 
 
 def dispatch_inline() -> None:
@@ -25,6 +31,6 @@ def use_compilation_cache() -> None:
         return
     os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(10**9))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     # A cache that is damaged or cannot be written only costs the time that it would have saved.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")

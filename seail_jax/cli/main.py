@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from importlib import metadata
 from typing import Any, NoReturn
 
-from seail_jax.cli.jax_setup import use_compilation_cache
+from seail_jax.cli.jax_setup import collect_garbage_rarely, use_compilation_cache
 from seail_jax.errors import InputError, InputWarning, unknown_name
 
 # Each is a module of this package, with a `main(arguments)`.
@@ -66,6 +66,7 @@ def _dispatch(arguments: list[str]) -> None:
     elif command in _COMMANDS:
         # As under `python -m`, `--env module:Env-v0` finds a module in the working folder.
         sys.path.append("")
+        collect_garbage_rarely()
         use_compilation_cache()
         importlib.import_module(f"seail_jax.cli.{command}").main(rest)
     else:

@@ -1,5 +1,6 @@
 """The multilayer perceptron that most of the networks are."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -18,10 +19,15 @@ def dense(features: int, scale: float = 1.0, name: str | None = None) -> nn.Dens
     """A linear layer that starts out multiplying its input's standard deviation by `scale`."""
 
     def initializer(key: Array, shape: Any, dtype: Any = float) -> Array:
-        bound = scale * math.sqrt(3 / shape[0])
-        return draw(jax.random.uniform, key, shape) * (2 * bound) - bound
+        return _uniform_within(scale * math.sqrt(3 / shape[0]), tuple(shape), key)
 
     return nn.Dense(features, kernel_init=initializer, name=name)
+
+
+# Flax traces the initialiser on every `apply`, to check shapes. `jit` remembers that trace.
+@functools.partial(jax.jit, static_argnums=(0, 1), inline=True)
+def _uniform_within(bound: float, shape: tuple[int, ...], key: Array) -> Array:
+    return draw(jax.random.uniform, key, shape) * (2 * bound) - bound
 
 
 class MLP(nn.Module):
