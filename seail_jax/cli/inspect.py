@@ -11,6 +11,7 @@ from seail_jax.cli.flags import parse
 from seail_jax.demos import Demonstrations, ReadOptions, load_demonstrations, load_for_env
 from seail_jax.demos.summary import summarize
 from seail_jax.errors import InputWarning
+from seail_jax.reporting.text import printable
 
 
 @dataclasses.dataclass(frozen=True)
@@ -68,15 +69,10 @@ def _as_text(summary: dict[str, Any]) -> str:
         ("digest", summary["digest"]),
         *(("warning", notice) for notice in summary["warnings"]),
     ]
-    return "\n".join(f"{label:<13} {_printable(text)}" for label, text in rows if text)
+    return "\n".join(f"{label:<13} {printable(text)}" for label, text in rows if text)
 
 
 def _spread(statistics: dict[str, float] | None) -> str | None:
     if statistics is None:
         return None
     return ", ".join(f"{name} {round(value, 2):,.10g}" for name, value in statistics.items())
-
-
-def _printable(text: str) -> str:
-    """Text from a file must not send control codes to the terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -9,7 +9,7 @@ from mujoco.batch import Batch
 from seail_jax.cores import usable_cores
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.envs.quiet import quiet_mujoco
-from seail_jax.envs.tasks import TASKS, TORSO, Readout, Task
+from seail_jax.envs.tasks import TASKS, TORSO, Readout, Task, contact_forces
 
 # With `position`, these decide every later step, and mean the same in every MuJoCo release.
 _SAVED_FIELDS = ("qpos", "qvel", "qacc_warmstart")
@@ -74,9 +74,7 @@ class NativeBatch:
         # the first Runge-Kutta stage where Gymnasium reads the last.
         forces = np.empty((self._batch.nsim, 6 * (self._model.nbody - 1)))
         for index in range(self._batch.nsim):
-            data = self._batch.get_data(index, self._scratch)
-            mujoco.mj_rnePostConstraint(self._model, data)
-            forces[index] = data.cfrc_ext[1:].ravel()
+            forces[index] = contact_forces(self._model, self._batch.get_data(index, self._scratch))
         return forces
 
     def snapshot(self) -> dict[str, np.ndarray]:

@@ -35,6 +35,12 @@ class Readout(NamedTuple):
     contact_forces: Array | None = None
 
 
+def contact_forces(model: mujoco.MjModel, data: mujoco.MjData) -> np.ndarray:
+    """Those of a `Readout`, after a native step, which does not compute them itself."""
+    mujoco.mj_rnePostConstraint(model, data)
+    return data.cfrc_ext[1:].ravel()
+
+
 def _between(low: float, x: Array, high: float) -> Array:
     return (low < x) & (x < high)
 

@@ -82,10 +82,10 @@ class _Loop:
         """The carry of the last checkpoint, or a new one."""
         state = self._job.first_states(self._local)
         carry = Carry(state, self._sampler.start(seed_keys(self._seeds, 1, self.iteration)))
-        if self._recorder.saved_iteration is None:
+        if (saved := self._recorder.restore(carry)) is None:
             self._record(carry, np.array([self._seconds()]), {})
             return carry
-        restored = take(self._recorder.restore(carry), self._local)
+        restored = take(saved, self._local)
         # A simulator that cannot save its state keeps the episodes that it has just begun.
         unsaved = isinstance(carry.episodes.physics, dict) and not carry.episodes.physics
         return restored._replace(episodes=carry.episodes) if unsaved else restored

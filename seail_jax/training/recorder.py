@@ -48,8 +48,9 @@ class Recorder:
     def _store_rows(self, rows: list[list[Row]]) -> None:
         """Without a folder, memory is the only store."""
 
-    def restore(self, like: Carry) -> Carry:
-        raise InputError("Resuming needs a run folder.")
+    def restore(self, like: Carry) -> Carry | None:
+        """The last checkpoint, if there is a folder that holds one."""
+        return None
 
     def snapshot(self, iteration: int, carry: Carry) -> None:
         """Keeps the policies that were just evaluated, if there is a folder."""
@@ -89,8 +90,9 @@ class FolderRecorder(Recorder):
 
         processes.on_leader(write)
 
-    def restore(self, like: Carry) -> Carry:
-        assert self.saved_iteration is not None
+    def restore(self, like: Carry) -> Carry | None:
+        if self.saved_iteration is None:
+            return None
         return checkpoints.restore(self._layout.checkpoints, self.saved_iteration, like)
 
     def snapshot(self, iteration: int, carry: Carry) -> None:

@@ -7,7 +7,7 @@ import gymnasium
 import mujoco
 import numpy as np
 
-from seail_jax.envs.tasks import TORSO, Readout, Task
+from seail_jax.envs.tasks import TORSO, Readout, Task, contact_forces
 from seail_jax.reporting.video.camera import Camera
 
 
@@ -38,10 +38,7 @@ class TaskEnv(gymnasium.Env):
         task, data = self._task, self._data
         data.ctrl[:] = action
         mujoco.mj_step(self._model, data, nstep=task.frame_skip)
-        forces = None
-        if task.uses_contact_forces:
-            mujoco.mj_rnePostConstraint(self._model, data)
-            forces = data.cfrc_ext[1:].ravel()
+        forces = contact_forces(self._model, data) if task.uses_contact_forces else None
         state = Readout(data.qpos, data.qvel, data.xpos[TORSO, 0], forces)
         reward, terminated = task.outcome(self._model, self._position, action, state)
         self._position = float(task.position(state))
