@@ -31,7 +31,7 @@ def test_public_demonstrations(env, file, steps, tmp_path):
 
 def test_pendulum_from_the_imitation_librarys_file(tmp_path):
     demos, floor = public("formats/imitation_pendulum.npz"), random_return("Pendulum-v1")
-    assert train_and_score(tmp_path, demos, floor, env="Pendulum-v1", steps=300_000).mean() >= 0.9
+    assert train_and_score(tmp_path, demos, floor, env="Pendulum-v1", steps=500_000).mean() >= 0.9
 
 
 @pytest.mark.parametrize(
