@@ -65,7 +65,7 @@ def _our_value(sheet: Sheet, place: Place) -> str:
     style = ",.0f" if measure == "returns" else ".3f"
     text = f"{found.mean:{style}}" + f" ± {found.standard_error:{style}}" * (found.seeds > 1)
     if measure == "returns":
-        text += f" ({sheet.scores(place).mean():.0%}), {_time(outcome)}"
+        text += f" ({sheet.scores(place).mean():z.0%}), {_time(outcome)}"
     if sheet.cells[place].equal_time:
         text += f", equal time: {outcome.steps:,} steps"
     return text
@@ -78,10 +78,10 @@ def _seed_by_seed(sheet: Sheet) -> str:
             return [*labels, "", _NOT_RUN, "", "", ""]
         outcome, shares = sheet.outcomes[place], sheet.scores(place)
         found = estimate(shares)
-        interval = f" ({found.iqm_low:.0%} to {found.iqm_high:.0%})" * (found.seeds > 1)
-        each = ", ".join(f"{100 * share:.0f}" for share in shares)
+        interval = f" ({found.iqm_low:z.0%} to {found.iqm_high:z.0%})" * (found.seeds > 1)
+        each = ", ".join(f"{100 * share:z.0f}" for share in shares)
         expert = f"{outcome.expert_return:,.0f}"
-        figures = [f"{outcome.steps:,}", f"**{found.iqm:.0%}**{interval}", each, expert]
+        figures = [f"{outcome.steps:,}", f"**{found.iqm:z.0%}**{interval}", each, expert]
         return [*labels, *figures, _time(outcome)]
 
     experiment = sheet.experiment
