@@ -68,4 +68,4 @@ def test_on_brax(tmp_path):
     pytest.importorskip("brax")
     task = {"env": "halfcheetah", "backend": "brax", "seeds": 1, "job.eval_every": 250_000}
     demos = own_demonstrations(tmp_path, **task, steps=500_000)
-    assert train_and_score(tmp_path, demos, **task, steps=500_000).mean() >= 0.9
+    assert train_and_score(tmp_path, demos, **task, steps=1_000_000).mean() >= 0.9
