@@ -33,6 +33,7 @@ SAMPLES = {
     "optimality": ["Ant", "SEAIL + 2IWIL", "50%"],
     "paper-preset": ["GAIL"],
     "hundred-pairs": ["Ant", "SEAIL"],
+    "imperfect": ["GAIL"],
     "pairs": ["SEAIL on random pairs", "10"],
     "sac": ["SEAIL on TRPO"],
     "ten-pairs": ["Ant", "SEAIL"],
