@@ -59,6 +59,8 @@ class Cell:
         settings = manifest_of(self.config)["config"]
         for name in _INCIDENTAL:
             del settings["job"][name]
+        if self.config.method == "bc":  # It takes no steps, so tables of any budget share it.
+            del settings["steps"]
         digest = hashlib.sha256(json.dumps([settings, self.options], sort_keys=True).encode())
         return f"{self.config.env}-{self.config.method}-{digest.hexdigest()[:8]}"
 

@@ -60,6 +60,7 @@ class Experiment:
         paper: For each task, the paper's values as it prints them: an entry for each row, which
             is a list if there are columns.
         measure: Which of a result's figures the table shows.
+        expert_row: Whether a table beside the paper's begins with both experts' returns.
         plot: The name of what the columns count, for a figure that has them along its x axis.
     """
 
@@ -74,6 +75,7 @@ class Experiment:
     paper: dict[str, list[Any]] = dataclasses.field(default_factory=dict)
     claims: list[Claim] = dataclasses.field(default_factory=list)
     measure: str = "returns"
+    expert_row: bool = False
     plot: str = ""
 
     @property

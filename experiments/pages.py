@@ -33,10 +33,12 @@ def _beside_the_papers(sheet: Sheet) -> list[str]:
     experiment = sheet.experiment
 
     def table(corner: str, columns: dict[str, tuple[str, str]]) -> str:
-        rows = (
+        rows = [
             [row, *(_entry(sheet, Place(task, row, column)) for task, column in columns.values())]
             for row in experiment.rows
-        )
+        ]
+        if experiment.expert_row:
+            rows.insert(0, ["Expert", *(_experts(sheet, task) for task, _ in columns.values())])
         return _table([corner, *columns], rows)
 
     if "" in experiment.columns:
@@ -56,6 +58,16 @@ def _entry(sheet: Sheet, place: Place) -> str:
     theirs, expert = sheet.experiment.paper_value(place), read_tasks()[place.task].paper_expert
     if theirs and expert and sheet.experiment.measure == "returns":
         theirs += f" ({float(theirs.split()[0]) / expert:.0%})"
+    return _stacked(ours, theirs)
+
+
+def _experts(sheet: Sheet, task: str) -> str:
+    returns = (found.expert_return for place, found in sheet.outcomes.items() if place.task == task)
+    ours = _either(f"{value:,.0f}" for value in returns) or _NOT_RUN
+    return _stacked(ours, str(read_tasks()[task].paper_expert or ""))
+
+
+def _stacked(ours: str, theirs: str) -> str:
     return f"{ours}<br>*paper: {theirs}*" if theirs else ours
 
 
@@ -102,7 +114,8 @@ def _method(sheet: Sheet) -> str:
         for name in counted:
             counts = sorted(getattr(cell.config, name) for cell in cells)
             parts += [f"{_either(f'{count:,}' for count in counts)} {name}"]
-    return ", ".join(filter(None, [*parts, machines and f"on {machines}"])) + "." * bool(parts)
+    text = ", ".join(filter(None, [*parts, machines and f"on {machines}"]))
+    return text and f"{text[0].upper()}{text[1:]}."
 
 
 def _time(outcome: Outcome) -> str:
@@ -113,7 +126,8 @@ def _time(outcome: Outcome) -> str:
 
 
 def _either(texts: Iterable[str]) -> str:
-    return " or ".join(dict.fromkeys(texts))
+    *others, last = dict.fromkeys(texts) or [""]
+    return f"{', '.join(others)} or {last}" if others else last
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

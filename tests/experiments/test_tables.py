@@ -6,7 +6,14 @@ import pytest
 from experiments.__main__ import DOCS
 from experiments.cells import Budget, cells_of
 from experiments.claims import verdict
-from experiments.definitions import HERE, Claim, Experiment, read_experiment, read_experiments
+from experiments.definitions import (
+    HERE,
+    Claim,
+    Experiment,
+    Place,
+    read_experiment,
+    read_experiments,
+)
 from experiments.outcomes import Outcome, read_outcomes
 from experiments.pages import filled, section
 from experiments.sheets import Sheet, sheet_of
@@ -17,10 +24,10 @@ EXPERIMENTS = read_experiments()
 MACHINE = {"hardware": {"platform": "cpu", "cpu": "Abacus", "cpu_cores": 2}}
 
 
-def sheet(returns):
+def sheet(returns, **fields):
     """Rows A and B on two tasks, with an expert of 100. `returns` is by task and row."""
     tasks, paper = {"Ant": {}, "Hopper": {}}, {"Ant": ["4787.23 ± 5", "0"]}
-    experiment = Experiment("x", True, tasks, {"A": {}, "B": {"pairs": 5}}, paper=paper)
+    experiment = Experiment("x", True, tasks, {"A": {}, "B": {"pairs": 5}}, paper=paper, **fields)
     cells = cells_of(experiment, Budget())
     outcomes = {
         place: Outcome({"returns": returns[place[:2]]}, 100.0, 10, 150.0, "", MACHINE)
@@ -56,6 +63,18 @@ def test_verdicts(returns, claim, expected):
 def test_a_cell_shows_our_figure_beside_the_papers_or_that_it_was_not_run():
     row = "| A | 90 ± 3 (90%), 2.5 min on 2 cores<br>*paper: 4787.23 ± 5 (100%)* | not run |"
     assert row in section(sheet(ON_ANT)).splitlines()
+
+
+def test_the_expert_row_has_ours_once_a_cell_has_run():
+    row = "| Expert | 100<br>*paper: 4787.23* | not run<br>*paper: 3531.03* |"
+    assert section(sheet(ON_ANT, expert_row=True)).splitlines()[2] == row
+
+
+@pytest.mark.parametrize(("row", "names"), [("BC", 1), ("GAIL", 2)])
+def test_only_cloning_is_the_same_cell_at_any_number_of_steps(row, names):
+    budgets = (Budget(settings={"steps": steps}) for steps in (10_000, 20_000))
+    cells = (cells_of(EXPERIMENTS["main"], budget)[Place("Ant", row)] for budget in budgets)
+    assert len({cell.name for cell in cells}) == names
 
 
 @pytest.mark.parametrize("budget", [Budget(), Budget(full=True)], ids=["stated", "full"])
