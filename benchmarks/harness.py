@@ -22,9 +22,15 @@ from seail_jax.training.job import describe_machine
 HERE = Path(__file__).resolve().parent
 
 
+def count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"needs a whole number from 1, not {text!r}")
+    return int(text)
+
+
 def flag_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--rounds", type=int, default=3, help="how often to run each contender")
+    parser.add_argument("--rounds", type=count, default=3, help="runs of each contender")
     parser.add_argument("--out", type=Path, default=Path("benchmark"), help="folder for the JSON")
     return parser
 
@@ -57,6 +63,12 @@ def record(path: Path, figures: Mapping[str, list[float]], **conclusions: float)
     write_json(path, {"format_version": 1, **describe_machine(), **content})
 
 
+def run_or_exit(*command: str | Path) -> None:
+    """A command that fails has already said why."""
+    if status := subprocess.call(command):
+        sys.exit(status)
+
+
 @contextlib.contextmanager
 def peer(
     environment: Path, pairs: Demonstrations, **flags: Any
@@ -64,9 +76,9 @@ def peer(
     """Runs `peer/gail.py`, whose rows it yields, and installs its environment if there is none."""
     python, installed = environment.absolute() / "bin" / "python", environment / ".installed"
     if not installed.exists():
-        subprocess.run([sys.executable, "-m", "venv", environment], check=True)
+        run_or_exit(sys.executable, "-m", "venv", environment)
         requirements = HERE / "peer" / "requirements.txt"
-        subprocess.run([python, "-m", "pip", "install", "--quiet", "-r", requirements], check=True)
+        run_or_exit(python, "-m", "pip", "install", "--quiet", "-r", requirements)
         installed.touch()
     with tempfile.TemporaryDirectory() as folder:
         np.savez(f"{folder}/pairs.npz", observations=pairs.observations, actions=pairs.actions)

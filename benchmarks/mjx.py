@@ -10,6 +10,7 @@ from mujoco import mjx
 
 from benchmarks import harness
 from seail_jax import Config
+from seail_jax.cli.main import reporting_failures
 from seail_jax.envs.mjx import MjxEnv
 from seail_jax.envs.tasks import TASKS
 from seail_jax.networks.policy import to_env_action
@@ -28,10 +29,11 @@ def replay(step: Callable[[Any, Any], Any], start: Any, actions: Any) -> Callabl
     return lambda: np.prod(actions.shape[:2]) / timed(play, start, actions)[1]
 
 
+@reporting_failures()
 def main() -> None:
     parser = harness.flag_parser(__doc__)
     parser.add_argument("--env", default="HalfCheetah-v4")
-    parser.add_argument("--length", type=int, default=40, help="steps in a rollout")
+    parser.add_argument("--length", type=harness.count, default=40, help="steps in a rollout")
     flags = parser.parse_args()
 
     settings = {"rollout.length": flags.length, "job.scan_iterations": 3}

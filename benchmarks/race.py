@@ -18,9 +18,11 @@ from typing import NamedTuple
 
 from benchmarks import harness
 from seail_jax import Config, Progress, bundled, load_demonstrations, train
+from seail_jax.cli.main import reporting_failures
 from seail_jax.demos import sample_pairs
 
 _EVAL_EVERY, _EVAL_EPISODES = 50_000, 5
+_RECIPES = ("matched", "tuned")
 
 
 class Finish(NamedTuple):
@@ -65,6 +67,7 @@ def run_ours(seed: int, goal: float, limit: float) -> Finish:
     return finish
 
 
+@reporting_failures()
 def main() -> None:
     parser = harness.flag_parser(__doc__)
     parser.add_argument("--env", default="HalfCheetah-v4")
@@ -73,7 +76,9 @@ def main() -> None:
     parser.add_argument(
         "--enough", type=float, default=math.inf, help="stop the peer at this multiple of our time"
     )
-    parser.add_argument("--settings", nargs="+", default=["matched", "tuned"], help="the peer's")
+    parser.add_argument(
+        "--settings", nargs="+", choices=_RECIPES, default=_RECIPES, help="the peer's"
+    )
     parser.add_argument("--contend", type=int, metavar="SEED", help="run our contender alone")
     harness.add_peer_flag(parser)
     flags = parser.parse_args()

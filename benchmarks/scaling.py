@@ -1,7 +1,6 @@
 """Speed, compile time and memory against the number of seeds, and memory along a run."""
 
 import json
-import subprocess
 import sys
 import tempfile
 from collections import defaultdict
@@ -9,6 +8,7 @@ from pathlib import Path
 
 from benchmarks import harness
 from seail_jax import Config, Progress, train
+from seail_jax.cli.main import reporting_failures
 from seail_jax.training.timing import peak_memory
 
 _SEEDS = ("1", "3", "8", "30")
@@ -18,7 +18,7 @@ _FIGURES = ("steps_per_second", "iteration_seconds", "compile_seconds", "host_by
 def measure_cells(env: str) -> list[dict[str, float]]:
     with tempfile.TemporaryDirectory() as folder:
         flags = ["--env", env, "--seeds", *_SEEDS, "--repeats", "5", "--no-phases", "--out", folder]
-        subprocess.run([sys.executable, "-m", "seail_jax", "benchmark", *flags], check=True)
+        harness.run_or_exit(sys.executable, "-m", "seail_jax", "benchmark", *flags)
         return json.loads(Path(folder, "benchmark.json").read_text())["cells"]
 
 
@@ -35,10 +35,11 @@ def memory_along_a_run(env: str, steps: int) -> dict[str, float]:
     return peaks
 
 
+@reporting_failures()
 def main() -> None:
     parser = harness.flag_parser(__doc__)
     parser.add_argument("--env", default="HalfCheetah-v4")
-    parser.add_argument("--steps", type=int, default=2_000_000, help="length of the long run")
+    parser.add_argument("--steps", type=harness.count, default=2_000_000, help="of the long run")
     flags = parser.parse_args()
     figures = defaultdict(list)
     for _ in range(flags.rounds):

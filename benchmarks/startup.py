@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 from benchmarks import harness
+from seail_jax.cli.main import reporting_failures
 
 
 def first_iteration(env: str, cache: Path, cold: bool) -> float:
@@ -22,14 +23,15 @@ def first_iteration(env: str, cache: Path, cold: bool) -> float:
         metrics, began = Path(run, "seed_0", "metrics.jsonl"), time.perf_counter()
         with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
             while not metrics.exists() or metrics.read_text().count("\n") < 2:  # Rows 0 and 1.
-                if process.poll() is not None:
-                    sys.exit("seail train failed.")
+                if process.poll() is not None:  # It has said why.
+                    sys.exit(process.returncode or "seail train ended before its first iteration.")
                 time.sleep(0.02)
             seconds = time.perf_counter() - began
             process.kill()
     return seconds
 
 
+@reporting_failures()
 def main() -> None:
     parser = harness.flag_parser(__doc__)
     parser.add_argument("--env", default="HalfCheetah-v4")

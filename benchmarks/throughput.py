@@ -5,6 +5,7 @@ import statistics
 
 from benchmarks import harness, limits
 from seail_jax import Config
+from seail_jax.cli.main import reporting_failures
 from seail_jax.training.timing import Bench
 
 # The sizes of `matched` in `peer/gail.py`. The peer draws as many agent pairs as demonstrated
@@ -30,6 +31,7 @@ def physics_speed(bench: Bench) -> float:
     return bench.steps / statistics.median(limits.bare_physics_seconds(bench) for _ in range(3))
 
 
+@reporting_failures()
 def main() -> None:
     parser = harness.flag_parser(__doc__)
     parser.add_argument("--env", default="HalfCheetah-v4")

@@ -93,6 +93,26 @@ def test_bad_input_is_refused_before_any_job(flags, message, tmp_path, monkeypat
     assert [path.name for path in tmp_path.iterdir()] == ["earlier"]
 
 
+@pytest.mark.parametrize(
+    ("script", "flags", "message"),
+    [
+        ("race", "--demos absent.npz", "No such file"),
+        ("race", "--settings tund", "'tund'"),
+        ("throughput", "--env Hoper-v4", "Did you mean 'Hopper-v4'"),
+        ("mjx", "--length 0", "from 1"),
+        ("scaling", "--rounds -1", "from 1"),
+        ("startup", "--env Hoper-v4", "Did you mean 'Hopper-v4'"),
+    ],
+)
+def test_the_scripts_name_bad_input(script, flags, message, tmp_path):
+    process = start_python("-m", f"benchmarks.{script}", *flags.split(), cwd=tmp_path)
+    _, err = process.communicate()
+    assert process.returncode == 2
+    assert message in err.splitlines()[-1]
+    assert "Traceback" not in err
+    assert not list(tmp_path.iterdir())
+
+
 def test_flops_count_each_trip_of_a_loop():
     def program(x):
         x = jax.lax.scan(lambda x, _: (x @ jnp.ones((3, 3)), None), x, length=4)[0]
