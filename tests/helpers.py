@@ -4,11 +4,14 @@ import os
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
+import gymnasium
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 from seail_jax import Config, Demonstrations, EnvSpec
 
@@ -91,6 +94,19 @@ def copy_at(steps, run, copy):
             shutil.copytree(run, copy)
 
     return observer
+
+
+def public_file(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip(f"needs the public data set {name}")
+    return str(path)
+
+
+def stock_env(name):
+    """Gymnasium's own environment, whose -v4 stands in for -v2."""
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        return gymnasium.make(name.replace("-v2", "-v4"))
 
 
 def weights(policy):

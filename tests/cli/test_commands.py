@@ -6,9 +6,7 @@ import pty
 import shutil
 import subprocess
 import sys
-import warnings
 
-import gymnasium
 import numpy as np
 import pytest
 
@@ -16,7 +14,16 @@ import seail_jax
 from seail_jax.cli.main import main
 from seail_jax.config.parsing import setting_types
 from seail_jax.runs.folder import open_run
-from tests.helpers import TINY, TINY_EXPERT, as_flags, finish, start_python, start_seail, weights
+from tests.helpers import (
+    TINY,
+    TINY_EXPERT,
+    as_flags,
+    finish,
+    start_python,
+    start_seail,
+    stock_env,
+    weights,
+)
 
 TRAIN = ["train", *as_flags(TINY | {"env": "HalfCheetah-v4", "seeds": 2, "seed": 5, "steps": 300})]
 
@@ -90,8 +97,7 @@ def test_eval_repeats_the_final_evaluation(trained, capsys):
 
 def test_a_policy_acts_on_raw_observations_in_stock_gymnasium(trained):
     act = seail_jax.load_policy(trained[0], seed=6)
-    with warnings.catch_warnings(action="ignore"):
-        env = gymnasium.make("HalfCheetah-v4")
+    env = stock_env("HalfCheetah-v4")
     observation, _ = env.reset(seed=0)
     assert env.action_space.contains(act(observation))
     assert env.action_space.contains(act(1e6 * observation))

@@ -1,26 +1,19 @@
 """Every task on native MuJoCo matches Gymnasium step for step."""
 
-import warnings
-
-import gymnasium
 import numpy as np
 import pytest
 
 from seail_jax.envs import native
 from seail_jax.envs.tasks import TASKS
+from tests.helpers import stock_env
 
 NEVER_FALL = ("HalfCheetah", "Swimmer")
-
-
-def stock(name):
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        return gymnasium.make(name.replace("-v2", "-v4"))
 
 
 @pytest.mark.parametrize("name", TASKS)
 def test_task_matches_gymnasium(name):
     env, rng = native.make(name), np.random.default_rng(0)
-    references, batch = [stock(name) for _ in range(3)], env.open(3)
+    references, batch = [stock_env(name) for _ in range(3)], env.open(3)
     padding = (0, 84 if name == "Ant-v2" else 0)
     space = references[0].action_space
     assert env.spec.action_low == tuple(space.low)

@@ -1,23 +1,13 @@
 """Training, and scoring the final policies in stock Gymnasium."""
 
-import warnings
-
-import gymnasium
 import numpy as np
 import pytest
 
 import seail_jax
 from seail_jax import Config
-from tests.helpers import ROOT
+from tests.helpers import public_file, stock_env
 
 SLOW = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::seail_jax.InputWarning")]
-
-
-def public_file(name):
-    path = ROOT.parent / "shared" / "data" / name
-    if not path.exists():
-        pytest.skip(f"needs the public data set {name}")
-    return str(path)
 
 
 def public(name):
@@ -26,9 +16,7 @@ def public(name):
 
 def stock_return(name, act):
     """The mean of 10 episodes from fresh starts in `gymnasium.make`."""
-    with warnings.catch_warnings(action="ignore"):
-        env = gymnasium.make(name.replace("-v2", "-v4"))
-    total = 0.0
+    env, total = stock_env(name), 0.0
     for episode in range(10):
         observation, ended = env.reset(seed=1000 + episode)[0], False
         while not ended:
@@ -66,6 +54,6 @@ def train_and_score(folder, demos, floor=0.0, **settings):
 
 
 def random_return(name):
-    actions = gymnasium.make(name).action_space
+    actions = stock_env(name).action_space
     actions.seed(0)
     return stock_return(name, lambda observation: actions.sample())
