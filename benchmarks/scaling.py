@@ -39,7 +39,9 @@ def memory_along_a_run(env: str, steps: int) -> dict[str, float]:
 def main() -> None:
     parser = harness.flag_parser(__doc__)
     parser.add_argument("--env", default="HalfCheetah-v4")
-    parser.add_argument("--steps", type=harness.count, default=2_000_000, help="of the long run")
+    parser.add_argument(
+        "--steps", type=harness.count, default=2_000_000, help="length of the long run"
+    )
     flags = parser.parse_args()
     figures = defaultdict(list)
     for _ in range(flags.rounds):

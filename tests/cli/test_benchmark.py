@@ -1,5 +1,6 @@
 """`seail benchmark` and the compilation cache. Nothing here depends on how long anything takes."""
 
+import importlib
 import json
 import os
 
@@ -104,12 +105,12 @@ def test_bad_input_is_refused_before_any_job(flags, message, tmp_path, monkeypat
         ("startup", "--env Hoper-v4", "Did you mean 'Hopper-v4'"),
     ],
 )
-def test_the_scripts_name_bad_input(script, flags, message, tmp_path):
-    process = start_python("-m", f"benchmarks.{script}", *flags.split(), cwd=tmp_path)
-    _, err = process.communicate()
-    assert process.returncode == 2
-    assert message in err.splitlines()[-1]
-    assert "Traceback" not in err
+def test_the_scripts_name_bad_input(script, flags, message, tmp_path, monkeypatch, capfd):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.argv", [script, *flags.split()])
+    with pytest.raises(SystemExit, match="2"):
+        importlib.import_module(f"benchmarks.{script}").main()
+    assert message in capfd.readouterr().err.splitlines()[-1]
     assert not list(tmp_path.iterdir())
 
 
