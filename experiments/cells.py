@@ -54,12 +54,17 @@ class Cell:
     def options(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in _OPTIONS}
 
+    @property
+    def is_offline(self) -> bool:
+        """Whether its method learns without stepping the environment."""
+        return self.config.method == "bc"
+
     @functools.cached_property
     def name(self) -> str:
         settings = manifest_of(self.config)["config"]
         for name in _INCIDENTAL:
             del settings["job"][name]
-        if self.config.method == "bc":  # It takes no steps, so tables of any budget share it.
+        if self.is_offline:  # Tables of any budget share it.
             del settings["steps"]
         digest = hashlib.sha256(json.dumps([settings, self.options], sort_keys=True).encode())
         return f"{self.config.env}-{self.config.method}-{digest.hexdigest()[:8]}"

@@ -72,7 +72,7 @@ def estimate_seconds(cells: Sequence[Cell]) -> float:
     total = 0.0
     for cell in cells:
         config = cell.config
-        if cell.diagnostics or config.method == "bc":
+        if cell.diagnostics or cell.is_offline:
             continue
         on_sac = config.learner == "sac" or (config.method == "sqil" and not cell.equal_time)
         kind = (config.env, config.preset, config.seeds, on_sac)
