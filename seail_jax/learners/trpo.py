@@ -57,7 +57,10 @@ def update(
         fisher = fisher_operator(
             policy, weights, samples.observation[:: config.fisher_stride], config.damping
         )
-        direction, _ = jax.scipy.sparse.linalg.cg(fisher, gradient, maxiter=config.cg_steps)
+        # Not the default start: on a CPU, XLA 0.10 can fuse a matrix product with constant zeros
+        # into a reduction, which then returns garbage.
+        start = 0 * gradient
+        direction, _ = jax.scipy.sparse.linalg.cg(fisher, gradient, start, maxiter=config.cg_steps)
         # The length at which the quadratic model of the KL reaches the limit.
         length = jnp.sqrt(2 * config.max_kl / (jnp.vdot(direction, fisher(direction)) + 1e-20))
         weights, metrics = _line_search(config, measure, weights, length * direction)

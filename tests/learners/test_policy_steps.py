@@ -60,6 +60,20 @@ def test_an_accepted_step_gains_and_respects_the_kl_limit(discrete):
     assert max(tries) > 1, "No case needed the line search."
 
 
+@both_kinds
+def test_a_step_at_full_size_fills_the_trust_region(discrete):
+    """XLA hands only large products to its CPU library, so tiny problems miss that path."""
+    network, key = PolicyNetwork((100, 100), 9, discrete), jax.random.key(0)
+    observation = jax.random.normal(key, (2500, 128))
+    params = network.init(key, observation)
+    action = network.apply(params, observation).sample(network.noise(key, (2500,)))
+    samples = Samples(observation, action, action[:, 0] - action[:, 0].mean())
+    step = jax.jit(functools.partial(trpo.update, TrpoConfig(max_kl=0.03), network))
+    _, _, metrics = step(params, (), None, samples)
+    assert 0.015 < metrics["kl"] <= 0.03
+    assert metrics["policy_gain"] > 0.03
+
+
 @pytest.mark.parametrize("advantage", [0.0, np.nan])
 def test_without_a_gain_the_policy_stays(advantage):
     network, params, samples = tiny_problem(discrete=False)
