@@ -108,9 +108,12 @@ def test_bad_input_is_refused_before_any_job(flags, message, tmp_path, monkeypat
 def test_the_scripts_name_bad_input(script, flags, message, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("sys.argv", [script, *flags.split()])
-    with pytest.raises(SystemExit, match="2"):
+    with pytest.raises(SystemExit) as stopped:
         importlib.import_module(f"benchmarks.{script}").main()
-    assert message in capfd.readouterr().err.splitlines()[-1]
+    err = capfd.readouterr().err
+    assert stopped.value.code == 2
+    assert message in err.splitlines()[-1]
+    assert "Traceback" not in err
     assert not list(tmp_path.iterdir())
 
 
