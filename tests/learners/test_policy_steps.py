@@ -14,15 +14,19 @@ from seail_jax.networks.policy import PolicyNetwork
 both_kinds = pytest.mark.parametrize("discrete", [False, True])
 
 
+def samples_of(network, params, observation, key):
+    """The policy's own actions, whose advantage is their first entry."""
+    action = network.apply(params, observation).sample(network.noise(key, observation.shape[:1]))
+    return Samples(observation, action, action[:, 0] - action[:, 0].mean())
+
+
 def tiny_problem(discrete, seed=0):
-    """A policy, and samples whose advantage is the action's first entry."""
     init_key, observation_key, noise_key = jax.random.split(jax.random.key(seed), 3)
     network = PolicyNetwork((4,), 3, discrete)
     observation = jax.random.normal(observation_key, (200, 2))
     params = network.init(init_key, observation, -0.5)
     params = jax.tree.map(lambda x: 3 * x, params)
-    action = network.apply(params, observation).sample(network.noise(noise_key, (200,)))
-    return network, params, Samples(observation, action, action[:, 0] - action[:, 0].mean())
+    return network, params, samples_of(network, params, observation, noise_key)
 
 
 @both_kinds
@@ -66,8 +70,7 @@ def test_a_step_at_full_size_fills_the_trust_region(discrete):
     network, key = PolicyNetwork((100, 100), 9, discrete), jax.random.key(0)
     observation = jax.random.normal(key, (2500, 128))
     params = network.init(key, observation)
-    action = network.apply(params, observation).sample(network.noise(key, (2500,)))
-    samples = Samples(observation, action, action[:, 0] - action[:, 0].mean())
+    samples = samples_of(network, params, observation, key)
     step = jax.jit(functools.partial(trpo.update, TrpoConfig(max_kl=0.03), network))
     _, _, metrics = step(params, (), None, samples)
     assert 0.015 < metrics["kl"] <= 0.03
