@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import re
 import resource
 import statistics
 import sys
@@ -140,9 +141,17 @@ def measure(config: Config, repeats: int, phases: bool, trace: Path | None) -> d
 
 def peak_memory() -> dict[str, Any]:
     """The most bytes that this process has held, and that one accelerator has."""
-    unit = 1 if sys.platform == "darwin" else 1024
     usage = (device.memory_stats() or {} for device in jax.local_devices())
     return {
-        "host_bytes": unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
+        "host_bytes": _peak_host_bytes(),
         "device_bytes": max(each.get("peak_bytes_in_use", 0) for each in usage) or None,
     }
+
+
+def _peak_host_bytes() -> int:
+    # Linux's `ru_maxrss` starts from the peak of the process that launched this one.
+    status = Path("/proc/self/status")
+    if found := status.exists() and re.search(r"VmHWM:\s*(\d+) kB", status.read_text()):
+        return 1024 * int(found[1])
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -43,6 +43,17 @@ def test_the_command_writes_figures_a_plot_and_a_trace(tmp_path):
     assert list((folder / "traces" / "gymnasium-CartPole-v1-5-2").rglob("*.xplane.pb"))
 
 
+def test_peak_memory_leaves_out_that_of_the_parent_process():
+    report = "from seail_jax.training.timing import peak_memory; print(peak_memory()['host_bytes'])"
+    parent = f"""
+import subprocess, sys
+ballast = b"x" * 10**9
+subprocess.run([sys.executable, "-c", {report!r}], check=True)
+"""
+    out, _ = finish(start_python("-c", parent))
+    assert 10**8 < int(out) < 10**9
+
+
 def test_a_phase_is_what_its_steps_add(monkeypatch):
     totals = {"rollout": 9.0, "learner": 2.0, "repr": 5.0, "discriminator": 6.0}
     monkeypatch.setattr(timing, "median_seconds", lambda calls, _: {n: totals[n] for n in calls})
