@@ -117,6 +117,13 @@ def untimed(rows):
     return [{name: value for name, value in row.items() if name != "seconds"} for row in rows]
 
 
+def assert_full_precision(function, *arguments):
+    text = jax.jit(function).lower(*arguments).as_text()
+    products = [line for line in text.splitlines() if "dot_general" in line]
+    assert products
+    assert all("precision = [HIGHEST, HIGHEST]" in line for line in products)
+
+
 class Homing:
     """A point that should move to (1, -1). Episodes never end early, so survival earns nothing."""
 

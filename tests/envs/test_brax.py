@@ -6,9 +6,8 @@ import seail_jax
 from seail_jax import InputError, InputWarning
 from seail_jax.envs.brax import BraxEnv
 from seail_jax.training.evaluation import seed_keys
-from tests.helpers import tiny_config
-from tests.training.test_accelerators import assert_full_precision
-from tests.training.test_rollout import sampler_for
+from tests.helpers import assert_full_precision, tiny_config
+from tests.training.samplers import sampler_for
 
 envs = pytest.importorskip("brax.envs")
 

@@ -8,25 +8,10 @@ from jax.flatten_util import ravel_pytree
 
 from seail_jax.config.groups import PpoConfig, TrpoConfig
 from seail_jax.learners import ppo, trpo
-from seail_jax.learners.critic import Samples
 from seail_jax.networks.policy import PolicyNetwork
+from tests.learners.problems import samples_of, tiny_problem
 
 both_kinds = pytest.mark.parametrize("discrete", [False, True])
-
-
-def samples_of(network, params, observation, key):
-    """The policy's own actions, whose advantage is their first entry."""
-    action = network.apply(params, observation).sample(network.noise(key, observation.shape[:1]))
-    return Samples(observation, action, action[:, 0] - action[:, 0].mean())
-
-
-def tiny_problem(discrete, seed=0):
-    init_key, observation_key, noise_key = jax.random.split(jax.random.key(seed), 3)
-    network = PolicyNetwork((4,), 3, discrete)
-    observation = jax.random.normal(observation_key, (200, 2))
-    params = network.init(init_key, observation, -0.5)
-    params = jax.tree.map(lambda x: 3 * x, params)
-    return network, params, samples_of(network, params, observation, noise_key)
 
 
 @both_kinds

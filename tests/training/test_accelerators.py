@@ -14,8 +14,8 @@ from seail_jax.learners import trpo
 from seail_jax.methods.interface import Demonstrated
 from seail_jax.training import device_sampler, engine, imitation
 from seail_jax.training.rollout import training_plan
-from tests.helpers import Homing, tiny_config
-from tests.learners.test_policy_steps import tiny_problem
+from tests.helpers import Homing, assert_full_precision, tiny_config
+from tests.learners.problems import tiny_problem
 
 
 def fused_step(env):
@@ -67,13 +67,6 @@ def test_the_fused_step_runs_without_a_transfer():
         with pytest.raises(Exception, match="Disallowed"):
             step(jax.tree.map(np.asarray, carry))
     assert (metrics["kl"] > 0).all()
-
-
-def assert_full_precision(function, *arguments):
-    text = jax.jit(function).lower(*arguments).as_text()
-    products = [line for line in text.splitlines() if "dot_general" in line]
-    assert products
-    assert all("precision = [HIGHEST, HIGHEST]" in line for line in products)
 
 
 def test_mjx_sets_its_matmul_precision():

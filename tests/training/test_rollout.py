@@ -9,10 +9,9 @@ import pytest
 from seail_jax import EnvSpec
 from seail_jax.config.groups import RolloutConfig
 from seail_jax.envs import gym, native
-from seail_jax.networks.policy import Actor, Normalizer, PolicyNetwork
-from seail_jax.training.engine import make_sampler
 from seail_jax.training.evaluation import Evaluator, seed_keys
-from seail_jax.training.rollout import Plan, training_plan
+from seail_jax.training.rollout import training_plan
+from tests.training.samplers import sampler_for, two_actors
 
 
 class Counter:
@@ -45,22 +44,6 @@ class HostCounter(gymnasium.Env):
 
 gymnasium.register("Counter-v0", HostCounter, max_episode_steps=10)
 on_both = pytest.mark.parametrize("env", [Counter(), gym.make("Counter-v0")], ids=["jax", "host"])
-
-
-def two_actors(spec):
-    network = PolicyNetwork((4,), spec.action_size, discrete=False)
-    params = network.init(jax.random.key(0), np.zeros(spec.observation_size))
-    actor = Actor(params, Normalizer.identity(spec.observation_size))
-    return network, jax.tree.map(lambda x: np.stack([x, x]), actor)
-
-
-def sampler_for(env, length, limits):
-    network, actor = two_actors(env.spec)
-    plan = Plan(
-        length, np.int32(limits), np.zeros(len(limits), np.int32), np.ones(len(limits), "f4")
-    )
-    sampler = make_sampler(env, network, plan, members=2)
-    return sampler, actor, sampler.start(seed_keys([0, 1], 0))
 
 
 @on_both
