@@ -128,7 +128,8 @@ def main() -> None:
         trainer.train(batch)
         steps += batch
         row = {"steps": steps, "clock": time.time() - evaluating}
-        if flags.eval_every and steps % flags.eval_every < batch:
+        # The first round is scored too, so that a peer that is stopped early has a return.
+        if flags.eval_every and (steps == batch or steps % flags.eval_every < batch):
             began = time.time()
             row["return"] = float(evaluate_policy(trainer.policy, scoring, flags.eval_episodes)[0])
             evaluating += time.time() - began
