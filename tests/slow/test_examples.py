@@ -34,6 +34,7 @@ def run_in_a_clone(tmp_path_factory):
     activated = {
         "PATH": f"{clone / '.venv' / 'bin'}{os.pathsep}{os.environ['PATH']}",
         "XDG_CACHE_HOME": str(home / "cache"),
+        "PYTEST_ADDOPTS": "",  # Those are for this run, and not for the clone's `make test`.
     }
     return lambda command: subprocess.call(command, cwd=clone, env=os.environ | activated)
 
