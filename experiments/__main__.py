@@ -103,6 +103,8 @@ def _run(flags: argparse.Namespace, cells: dict[str, Cell]) -> None:
     left = {place: cell for place, cell in cells.items() if cell.name not in finished}
     print(f"{len(left)} of {len(cells)} cells are left.", *left, sep="\n  ", flush=True)
     if not left:
+        if cells:
+            print("To repeat finished cells, give new folders as --results and --runs.")
         return
     use_compilation_cache()
     dispatch_inline()

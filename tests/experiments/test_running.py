@@ -67,7 +67,10 @@ def folder(tmp_path_factory):
 def test_each_experiment_runs_and_renders(name, folder, capsys):
     command(folder, "run", name, "--no-estimate", "--only", *SAMPLES[name])
     command(folder, "plan", name, "--only", *SAMPLES[name])
-    assert capsys.readouterr().out.endswith("0 of 1 cells are left.\n")
+    assert capsys.readouterr().out.endswith(
+        "0 of 1 cells are left.\n"
+        "To repeat finished cells, give new folders as --results and --runs.\n"
+    )
     command(folder, "show", name)
     shown = capsys.readouterr().out
     assert "not run" in shown
