@@ -14,16 +14,16 @@ def public(name):
     return seail_jax.load_demonstrations(public_file(name))
 
 
-def stock_return(name, act):
-    """The mean of 10 episodes from fresh starts in `gymnasium.make`."""
+def stock_return(name, act, episodes):
+    """The mean of episodes from fresh starts in `gymnasium.make`."""
     env, total = stock_env(name), 0.0
-    for episode in range(10):
+    for episode in range(episodes):
         observation, ended = env.reset(seed=1000 + episode)[0], False
         while not ended:
             action = act(np.pad(observation, (0, 84 if name == "Ant-v2" else 0)))
             observation, reward, terminated, truncated, _ = env.step(action)
             total, ended = total + reward, terminated or truncated
-    return total / 10
+    return total / episodes
 
 
 def train(folder, demos, simulator=None, /, **settings):
@@ -31,19 +31,19 @@ def train(folder, demos, simulator=None, /, **settings):
     return seail_jax.train(config, demos, env=simulator)
 
 
-def stock_returns(result):
+def stock_returns(result, episodes=10):
     """Each seed's final policy, as it was stored."""
     policies = (seail_jax.load_policy(result.folder, member.seed) for member in result.members)
-    return np.array([stock_return(policy.spec.name, policy) for policy in policies])
+    return np.array([stock_return(policy.spec.name, policy, episodes) for policy in policies])
 
 
-def train_and_score(folder, demos, floor=0.0, **settings):
+def train_and_score(folder, demos, floor=0.0, episodes=10, **settings):
     """Each seed's share of the way from `floor` to the demonstrator."""
     result = train(folder, demos, **settings)
     if settings.get("backend") == "brax":
         returns = [member.returns.mean() for member in result.members]
     else:
-        returns = stock_returns(result)
+        returns = stock_returns(result, episodes)
     shares = (np.array(returns) - floor) / (result.demonstrator_return - floor)
     print(
         f"\n{settings}: returns {np.round(returns)}, shares {shares.round(3)}, floor {floor:.0f}, "
@@ -53,7 +53,7 @@ def train_and_score(folder, demos, floor=0.0, **settings):
     return shares
 
 
-def random_return(name):
+def random_return(name, episodes=10):
     actions = stock_env(name).action_space
     actions.seed(0)
-    return stock_return(name, lambda observation: actions.sample())
+    return stock_return(name, lambda observation: actions.sample(), episodes)

@@ -8,6 +8,14 @@ from tests.slow.scoring import SLOW, public, random_return, train_and_score
 
 pytestmark = SLOW
 
+# On Pendulum, one start in 10 that is never swung up would decide a test.
+CLASSIC_EPISODES = 100
+
+
+def share_above_random(folder, demos, env, steps):
+    floor = random_return(env, CLASSIC_EPISODES)
+    return train_and_score(folder, demos, floor, CLASSIC_EPISODES, env=env, steps=steps).mean()
+
 
 def own_demonstrations(folder, **settings):
     seail_jax.train_expert(ExpertConfig(out=str(folder / "expert")).override(settings))
@@ -30,8 +38,8 @@ def test_public_demonstrations(env, file, steps, tmp_path):
 
 
 def test_pendulum_from_the_imitation_librarys_file(tmp_path):
-    demos, floor = public("formats/imitation_pendulum.npz"), random_return("Pendulum-v1")
-    assert train_and_score(tmp_path, demos, floor, env="Pendulum-v1", steps=500_000).mean() >= 0.9
+    demos = public("formats/imitation_pendulum.npz")
+    assert share_above_random(tmp_path, demos, "Pendulum-v1", 500_000) >= 0.9
 
 
 @pytest.mark.parametrize(
@@ -60,8 +68,8 @@ def test_trained_wholly_on_mjx(env, file, steps, tmp_path):
     ids=["cartpole", "pendulum"],
 )
 def test_through_gymnasium(env, expert, steps, tmp_path):
-    demos, floor = own_demonstrations(tmp_path, env=env, **expert), random_return(env)
-    assert train_and_score(tmp_path, demos, floor, env=env, steps=steps).mean() >= 0.9
+    demos = own_demonstrations(tmp_path, env=env, **expert)
+    assert share_above_random(tmp_path, demos, env, steps) >= 0.9
 
 
 def test_on_brax(tmp_path):
