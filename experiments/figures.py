@@ -22,7 +22,7 @@ def write_figure(sheet: Sheet, folder: Path) -> Path | None:
     if not (sheet.experiment.plot and tasks):
         return None
     figure = Figure(figsize=(2 + 3.2 * len(tasks), 2.8), layout="constrained")
-    panels = figure.subplots(1, len(tasks), sharey=True, squeeze=False)[0]
+    panels = figure.subplots(1, len(tasks), sharex=True, sharey=True, squeeze=False)[0]
     for axes, task in zip(panels, tasks, strict=True):
         _draw_task(axes, sheet, task)
     panels[0].set_ylabel("Share of the expert's return")
@@ -35,13 +35,16 @@ def write_figure(sheet: Sheet, folder: Path) -> Path | None:
 
 def _draw_task(axes: Axes, sheet: Sheet, task: str) -> None:
     experiment = sheet.experiment
-    styles = zip(itertools.cycle(COLOURS), itertools.cycle("os^DvP"))
+    lines = itertools.product(("-", ":"), COLOURS)  # Dotted, once the colours run out.
+    styles = zip(itertools.cycle(lines), itertools.cycle("os^DvP"))
     offsets = np.linspace(-0.06, 0.06, len(experiment.rows))  # So that equal rows all show.
-    for row, offset, (colour, marker) in zip(experiment.rows, offsets, styles, strict=False):
+    for row, offset, ((line, colour), marker) in zip(
+        experiment.rows, offsets, styles, strict=False
+    ):
         points = [_point(sheet, Place(task, row, column)) for column in experiment.columns]
         low, middle, high = np.transpose(points)
         x = np.arange(len(points)) + offset
-        axes.plot(x, middle, color=colour, marker=marker, markersize=4, label=row)
+        axes.plot(x, middle, linestyle=line, color=colour, marker=marker, markersize=4, label=row)
         axes.vlines(x, low, high, color=colour, linewidth=1)
     axes.axhline(1, color="0.35", linestyle=(0, (5, 3)), linewidth=1)
     axes.set_xticks(range(len(experiment.columns)), experiment.columns)
