@@ -1,5 +1,5 @@
 """Scripts that compare speeds. Run each from the project's root: `python -m benchmarks.NAME`."""
 
-from seail_jax.cli.jax_setup import dispatch_inline
+from seail_jax.core.startup import dispatch_inline
 
 dispatch_inline()  # As `seail train` does.

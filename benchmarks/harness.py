@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from seail_jax import Demonstrations
-from seail_jax.cores import usable_cores
-from seail_jax.files import write_json
+from seail_jax.core.files import write_json
+from seail_jax.core.machine import usable_cores
 from seail_jax.training.job import describe_machine
 
 HERE = Path(__file__).resolve().parent

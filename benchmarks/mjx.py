@@ -10,11 +10,11 @@ from mujoco import mjx
 
 from benchmarks import harness
 from seail_jax import Config
-from seail_jax.cli.main import reporting_failures
+from seail_jax.core.failures import reporting_failures
+from seail_jax.core.placement import MemberMap
 from seail_jax.envs.mjx import MjxEnv
 from seail_jax.envs.tasks import TASKS
 from seail_jax.networks.policy import to_env_action
-from seail_jax.training.placement import MemberMap
 from seail_jax.training.timing import Bench, timed
 
 

@@ -17,9 +17,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from benchmarks import harness
-from seail_jax import Config, Progress, bundled, load_demonstrations, train
-from seail_jax.cli.main import reporting_failures
+from seail_jax import Config, Progress, load_demonstrations, train
+from seail_jax.core.failures import reporting_failures
 from seail_jax.demos import sample_pairs
+from seail_jax.runs import bundled
 
 _EVAL_EVERY, _EVAL_EPISODES = 50_000, 5
 _RECIPES = ("matched", "tuned")

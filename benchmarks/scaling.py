@@ -8,7 +8,7 @@ from pathlib import Path
 
 from benchmarks import harness
 from seail_jax import Config, Progress, train
-from seail_jax.cli.main import reporting_failures
+from seail_jax.core.failures import reporting_failures
 from seail_jax.training.timing import peak_memory
 
 _SEEDS = ("1", "3", "8", "30")

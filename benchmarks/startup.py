@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 
 from benchmarks import harness
-from seail_jax.cli.main import reporting_failures
+from seail_jax.core.failures import reporting_failures
 
 
 def first_iteration(env: str, cache: Path, cold: bool) -> float:

@@ -12,11 +12,11 @@ from experiments.definitions import HERE, Experiment, read_experiments
 from experiments.figures import write_figure
 from experiments.outcomes import read_outcomes, write_outcome
 from experiments.pages import filled, section
-from experiments.sheets import sheet_of
-from seail_jax.cli.jax_setup import dispatch_inline, use_compilation_cache
-from seail_jax.cli.main import reporting_failures
-from seail_jax.errors import InputError, unknown_name
-from seail_jax.files import atomic_write
+from experiments.tables import table_of
+from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.core.failures import reporting_failures
+from seail_jax.core.files import atomic_write
+from seail_jax.core.startup import dispatch_inline, use_compilation_cache
 
 DOCS = HERE.parent / "docs"
 
@@ -127,17 +127,17 @@ def _render(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget)
     if flags.command == "render" and budget != Budget():
         raise InputError("The docs hold each experiment's stated budget. Use `show` for others.")
     outcomes = read_outcomes(flags.results)
-    sheets = [sheet_of(experiment, budget, outcomes) for experiment in chosen]
+    tables = [table_of(experiment, budget, outcomes) for experiment in chosen]
     if flags.command == "render":
         for page in DOCS.glob("*.md"):
-            text = functools.reduce(filled, sheets, page.read_text(encoding="utf-8"))
+            text = functools.reduce(filled, tables, page.read_text(encoding="utf-8"))
             with atomic_write(page) as file:
                 file.write(text.encode())
-    for sheet in sheets:
+    for table in tables:
         if flags.command == "show":
-            print(f"## {sheet.experiment.name}\n\n{section(sheet)}\n")
+            print(f"## {table.experiment.name}\n\n{section(table)}\n")
         folder = flags.runs if flags.command == "show" else DOCS / "images"
-        if figure := write_figure(sheet, folder):
+        if figure := write_figure(table, folder):
             print(f"Wrote {figure}")
 
 

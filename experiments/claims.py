@@ -8,13 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from experiments.definitions import Claim, Place
-from experiments.sheets import Sheet
+from experiments.tables import Table
 from seail_jax.reporting.statistics import mean_and_error
 
 
-def verdict(claim: Claim, sheet: Sheet) -> str:
+def verdict(claim: Claim, table: Table) -> str:
     """One comparison that fails refutes a claim. To reproduce it, all must have been run."""
-    comparisons = list(_comparisons(claim, sheet))
+    comparisons = list(_comparisons(claim, table))
     held, failed = comparisons.count(True), comparisons.count(False)
     word = "not reproduced" if failed else "reproduced" if held == len(comparisons) else "not run"
     if not held + failed or len(comparisons) == 1:
@@ -23,10 +23,10 @@ def verdict(claim: Claim, sheet: Sheet) -> str:
     return f"**{word}** ({held} of {len(comparisons)} comparisons hold{unknown})"
 
 
-def _comparisons(claim: Claim, sheet: Sheet) -> Iterator[bool | None]:
+def _comparisons(claim: Claim, table: Table) -> Iterator[bool | None]:
     """None stands for a comparison with a cell that has not been run."""
-    for cells in _groups(claim, sheet):
-        found = {label: _average(places, sheet) for label, places in cells.items()}
+    for cells in _groups(claim, table):
+        found = {label: _average(places, table) for label, places in cells.items()}
         if claim.reaches is not None:
             for label in claim.of:
                 yield None if (ours := found[label]) is None else ours[0] >= claim.reaches
@@ -39,19 +39,19 @@ def _comparisons(claim: Claim, sheet: Sheet) -> Iterator[bool | None]:
                 yield lead > math.hypot(ours[1], theirs[1])
 
 
-def _groups(claim: Claim, sheet: Sheet) -> list[dict[str, list[Place]]]:
+def _groups(claim: Claim, table: Table) -> list[dict[str, list[Place]]]:
     """Cells that differ only along the claim's axis, by their label on it."""
-    on_rows = claim.of[0] in sheet.experiment.rows
+    on_rows = claim.of[0] in table.experiment.rows
     groups: dict[object, dict[str, list[Place]]] = collections.defaultdict(dict)
-    for place in sheet.cells:
+    for place in table.cells:
         label, other = (place.row, place.column) if on_rows else (place.column, place.row)
         groups[None if claim.pooled else (place.task, other)].setdefault(label, []).append(place)
     return list(groups.values())
 
 
-def _average(places: list[Place], sheet: Sheet) -> tuple[float, float] | None:
+def _average(places: list[Place], table: Table) -> tuple[float, float] | None:
     """The mean of the cells' means, and its standard error. A single seed adds none."""
-    if any(place not in sheet.outcomes for place in places):
+    if any(place not in table.outcomes for place in places):
         return None
-    means, errors = np.transpose([mean_and_error(sheet.scores(place)) for place in places])
+    means, errors = np.transpose([mean_and_error(table.scores(place)) for place in places])
     return float(means.mean()), math.sqrt(np.nansum(errors**2)) / len(places)

@@ -6,7 +6,7 @@ import tomllib
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 HERE = Path(__file__).resolve().parent
 

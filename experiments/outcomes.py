@@ -10,7 +10,7 @@ from experiments.cells import Cell
 from experiments.definitions import HERE
 from seail_jax import Config, InputError
 from seail_jax.config.files import config_from_manifest, manifest_of, read_json
-from seail_jax.files import atomic_write
+from seail_jax.core.files import atomic_write
 
 FORMAT_VERSION = 1
 

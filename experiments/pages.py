@@ -8,44 +8,44 @@ import numpy as np
 from experiments.claims import verdict
 from experiments.definitions import Place, read_tasks
 from experiments.outcomes import Outcome
-from experiments.sheets import Sheet
+from experiments.tables import Table
 from seail_jax.reporting.statistics import estimate
 from seail_jax.reporting.tables import duration
 
 _NOT_RUN = "not run"
 
 
-def filled(page: str, sheet: Sheet) -> str:
+def filled(page: str, table: Table) -> str:
     """`page`, with the experiment's section between its markers, if it has them."""
-    opening = f"<!-- experiment: {sheet.experiment.name} -->"
+    opening = f"<!-- experiment: {table.experiment.name} -->"
     block = re.compile(f"{re.escape(opening)}.*?<!-- end -->", re.DOTALL)
-    return block.sub(lambda _: f"{opening}\n{section(sheet)}\n<!-- end -->", page)
+    return block.sub(lambda _: f"{opening}\n{section(table)}\n<!-- end -->", page)
 
 
-def section(sheet: Sheet) -> str:
-    experiment = sheet.experiment
-    tables = _beside_the_papers(sheet) if experiment.from_paper else [_seed_by_seed(sheet)]
-    claims = "\n".join(f"- {claim.text} {verdict(claim, sheet)}" for claim in experiment.claims)
-    return "\n\n".join(filter(None, [*tables, _method(sheet), claims]))
+def section(table: Table) -> str:
+    experiment = table.experiment
+    tables = _beside_the_papers(table) if experiment.from_paper else [_seed_by_seed(table)]
+    claims = "\n".join(f"- {claim.text} {verdict(claim, table)}" for claim in experiment.claims)
+    return "\n\n".join(filter(None, [*tables, _method(table), claims]))
 
 
-def _beside_the_papers(sheet: Sheet) -> list[str]:
-    experiment = sheet.experiment
+def _beside_the_papers(table: Table) -> list[str]:
+    experiment = table.experiment
 
-    def table(corner: str, columns: dict[str, tuple[str, str]]) -> str:
+    def block(corner: str, columns: dict[str, tuple[str, str]]) -> str:
         rows = [
-            [row, *(_entry(sheet, Place(task, row, column)) for task, column in columns.values())]
+            [row, *(_entry(table, Place(task, row, column)) for task, column in columns.values())]
             for row in experiment.rows
         ]
         if experiment.expert_row:
-            rows.insert(0, ["Expert", *(_experts(sheet, task) for task, _ in columns.values())])
-        return _table([corner, *columns], rows)
+            rows.insert(0, ["Expert", *(_experts(table, task) for task, _ in columns.values())])
+        return _markdown([corner, *columns], rows)
 
     if "" in experiment.columns:
-        return [table("", {task: (task, "") for task in experiment.tasks})]
-    known = {*experiment.paper, *(place.task for place in sheet.outcomes)}
+        return [block("", {task: (task, "") for task in experiment.tasks})]
+    known = {*experiment.paper, *(place.task for place in table.outcomes)}
     tables = [
-        table(task, {column: (task, column) for column in experiment.columns})
+        block(task, {column: (task, column) for column in experiment.columns})
         for task in experiment.tasks
         if task in known
     ]
@@ -53,16 +53,16 @@ def _beside_the_papers(sheet: Sheet) -> list[str]:
     return [*tables, f"Not run: {', '.join(blank)}." if blank else ""]
 
 
-def _entry(sheet: Sheet, place: Place) -> str:
-    ours = _our_value(sheet, place) if place in sheet.outcomes else _NOT_RUN
-    theirs, expert = sheet.experiment.paper_value(place), read_tasks()[place.task].paper_expert
-    if theirs and expert and sheet.experiment.measure == "returns":
+def _entry(table: Table, place: Place) -> str:
+    ours = _our_value(table, place) if place in table.outcomes else _NOT_RUN
+    theirs, expert = table.experiment.paper_value(place), read_tasks()[place.task].paper_expert
+    if theirs and expert and table.experiment.measure == "returns":
         theirs += f" ({float(theirs.split()[0]) / expert:.0%})"
     return _stacked(ours, theirs)
 
 
-def _experts(sheet: Sheet, task: str) -> str:
-    returns = (found.expert_return for place, found in sheet.outcomes.items() if place.task == task)
+def _experts(table: Table, task: str) -> str:
+    returns = (found.expert_return for place, found in table.outcomes.items() if place.task == task)
     ours = _either(f"{value:,.0f}" for value in returns) or _NOT_RUN
     return _stacked(ours, str(read_tasks()[task].paper_expert or ""))
 
@@ -71,24 +71,24 @@ def _stacked(ours: str, theirs: str) -> str:
     return f"{ours}<br>*paper: {theirs}*" if theirs else ours
 
 
-def _our_value(sheet: Sheet, place: Place) -> str:
-    outcome, measure = sheet.outcomes[place], sheet.experiment.measure
+def _our_value(table: Table, place: Place) -> str:
+    outcome, measure = table.outcomes[place], table.experiment.measure
     found = estimate(np.array(outcome.measures[measure]))
     style = ",.0f" if measure == "returns" else ".3f"
     text = f"{found.mean:{style}}" + f" ± {found.standard_error:{style}}" * (found.seeds > 1)
     if measure == "returns":
-        text += f" ({sheet.scores(place).mean():z.0%}), {_time(outcome)}"
-    if sheet.cells[place].equal_time:
+        text += f" ({table.scores(place).mean():z.0%}), {_time(outcome)}"
+    if table.cells[place].equal_time:
         text += f", equal time: {outcome.steps:,} steps"
     return text
 
 
-def _seed_by_seed(sheet: Sheet) -> str:
+def _seed_by_seed(table: Table) -> str:
     def row(place: Place) -> list[str]:
         labels = list(filter(None, place))
-        if place not in sheet.outcomes:
+        if place not in table.outcomes:
             return [*labels, "", _NOT_RUN, "", "", ""]
-        outcome, shares = sheet.outcomes[place], sheet.scores(place)
+        outcome, shares = table.outcomes[place], table.scores(place)
         found = estimate(shares)
         interval = f" ({found.iqm_low:z.0%} to {found.iqm_high:z.0%})" * (found.seeds > 1)
         each = ", ".join(f"{100 * share:z.0f}" for share in shares)
@@ -96,21 +96,21 @@ def _seed_by_seed(sheet: Sheet) -> str:
         figures = [f"{outcome.steps:,}", f"**{found.iqm:z.0%}**{interval}", each, expert]
         return [*labels, *figures, _time(outcome)]
 
-    experiment = sheet.experiment
+    experiment = table.experiment
     labels = ["Task", "Method", *[experiment.plot] * ("" not in experiment.columns)]
     titles = ["Steps", "IQM", "Seeds from 0, %", "Expert", "Wall time"]
-    return _table([*labels, *titles], map(row, sheet.cells))
+    return _markdown([*labels, *titles], map(row, table.cells))
 
 
-def _method(sheet: Sheet) -> str:
+def _method(table: Table) -> str:
     """What the cells have in common. Where they differ, their labels say which is which."""
-    cells = sheet.cells.values()
-    hardware = [outcome.machine["hardware"] for outcome in sheet.outcomes.values()]
+    cells = table.cells.values()
+    hardware = [outcome.machine["hardware"] for outcome in table.outcomes.values()]
     machines = _either(h["cpu" if h["platform"] == "cpu" else "device"] for h in hardware)
     parts = []
     if not any(cell.diagnostics for cell in cells):
         parts += [f"`{_either(cell.config.preset for cell in cells)}` preset"]
-        counted = ("pairs", "steps", "seeds") if sheet.experiment.from_paper else ("pairs",)
+        counted = ("pairs", "steps", "seeds") if table.experiment.from_paper else ("pairs",)
         for name in counted:
             counts = sorted(getattr(cell.config, name) for cell in cells)
             parts += [f"{_either(f'{count:,}' for count in counts)} {name}"]
@@ -130,5 +130,5 @@ def _either(texts: Iterable[str]) -> str:
     return f"{', '.join(others)} or {last}" if others else last
 
 
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])

@@ -10,17 +10,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from seail_jax import losses
     from seail_jax.config.runs import Config, ExpertConfig
-    from seail_jax.corruption import corrupt, swap_corruption
+    from seail_jax.core.errors import InputError, InputWarning
+    from seail_jax.core.spec import EnvSpec
     from seail_jax.demos import Demonstrations, load_demonstrations, save_demonstrations
-    from seail_jax.diagnostics import corruption_diagnostics
     from seail_jax.envs.protocols import JaxEnv
-    from seail_jax.errors import InputError, InputWarning
-    from seail_jax.policy import Policy
-    from seail_jax.spec import EnvSpec
+    from seail_jax.losses._corruption import corrupt, swap_corruption
+    from seail_jax.losses._diagnostics import corruption_diagnostics
+    from seail_jax.runs.policy_files import Policy
     from seail_jax.training.expert import train_expert
     from seail_jax.training.results import MemberResult, Progress, Result
-    from seail_jax.training.sources import collect, load_policy
     from seail_jax.training.train import train
+    from seail_jax.training.trained import collect, load_policy
 
 __all__ = [
     "Config",
@@ -49,16 +49,16 @@ __all__ = [
 # Names load on first use, so that `seail --help` and reading files do not wait for JAX.
 _HOMES = {
     "config.runs": ("Config", "ExpertConfig"),
-    "corruption": ("corrupt", "swap_corruption"),
+    "losses._corruption": ("corrupt", "swap_corruption"),
     "demos": ("Demonstrations", "load_demonstrations", "save_demonstrations"),
-    "diagnostics": ("corruption_diagnostics",),
+    "losses._diagnostics": ("corruption_diagnostics",),
     "envs.protocols": ("JaxEnv",),
-    "errors": ("InputError", "InputWarning"),
-    "policy": ("Policy",),
-    "spec": ("EnvSpec",),
+    "core.errors": ("InputError", "InputWarning"),
+    "runs.policy_files": ("Policy",),
+    "core.spec": ("EnvSpec",),
     "training.expert": ("train_expert",),
     "training.results": ("MemberResult", "Progress", "Result"),
-    "training.sources": ("collect", "load_policy"),
+    "training.trained": ("collect", "load_policy"),
     "training.train": ("train",),
 }
 

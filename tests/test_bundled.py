@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from seail_jax import bundled
 from seail_jax.demos import fit_to_env
 from seail_jax.envs import native
 from seail_jax.envs.tasks import TASKS
-from seail_jax.training.evaluation import score
+from seail_jax.rollouts.evaluation import score
+from seail_jax.runs import bundled
 
 PAPER_EXPERTS = {"Ant": 4787, "HalfCheetah": 5455, "Hopper": 3531, "Swimmer": 280, "Walker2d": 3685}
 

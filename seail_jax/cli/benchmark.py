@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any
 
 from seail_jax.cli.flags import parse
-from seail_jax.cli.jax_setup import dispatch_inline
 from seail_jax.config.files import manifest_of, read_config
 from seail_jax.config.runs import Config
-from seail_jax.errors import InputError, InputWarning
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.startup import dispatch_inline
 
 _CPU_SEEDS, _ACCELERATOR_SEEDS = (1, 4, 16), (1, 4, 16, 64, 256)
 _PHASES = ("rollout", "learner", "repr", "discriminator")

@@ -5,8 +5,8 @@ import json
 import typing
 
 from seail_jax.cli.flags import parse
+from seail_jax.core.errors import InputError
 from seail_jax.demos import ReadOptions, load_demonstrations, load_for_env
-from seail_jax.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,10 +30,10 @@ class Corruption:
 
 def main(arguments: list[str]) -> None:
     flags = parse(Corruption, "corruption", arguments)
-    from seail_jax import bundled
-    from seail_jax.corruption import Kind
-    from seail_jax.diagnostics import corruption_diagnostics
     from seail_jax.envs.registry import env_spec
+    from seail_jax.losses._corruption import Kind
+    from seail_jax.losses._diagnostics import corruption_diagnostics
+    from seail_jax.runs import bundled
 
     if flags.demos and flags.env:
         demos = load_for_env(flags.demos, env_spec(flags.env), flags.read)

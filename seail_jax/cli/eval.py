@@ -30,8 +30,8 @@ class Eval:
 
 def main(arguments: list[str]) -> None:
     flags = parse(Eval, "eval", arguments)
-    from seail_jax.training.evaluation import score
-    from seail_jax.training.sources import is_run, load_policy, simulator_for
+    from seail_jax.rollouts.evaluation import score
+    from seail_jax.training.trained import is_run, load_policy, simulator_for
 
     run = open_run(flags.run) if is_run(flags.run) else None
     members = run.members if run else [Member("policy", 0, 0, {})]

@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar
 import tyro
 from tyro.constructors import ConstructorRegistry, PrimitiveConstructorSpec, PrimitiveTypeInfo
 
-from seail_jax.errors import InputError, unknown_name
+from seail_jax.core.errors import InputError, unknown_name
 
 Command = TypeVar("Command")
 

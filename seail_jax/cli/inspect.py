@@ -8,9 +8,9 @@ from typing import Any
 import tyro
 
 from seail_jax.cli.flags import parse
+from seail_jax.core.errors import InputWarning
 from seail_jax.demos import Demonstrations, ReadOptions, load_demonstrations, load_for_env
 from seail_jax.demos.summary import summarize
-from seail_jax.errors import InputWarning
 from seail_jax.reporting.text import printable
 
 

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from seail_jax.cli.jax_setup import dispatch_inline
 from seail_jax.cli.progress import progress_display
 from seail_jax.cli.tables import print_scores
 from seail_jax.config.files import read_config
 from seail_jax.config.runs import Config, ExpertConfig, RunConfig
 from seail_jax.config.sweep import members
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
+from seail_jax.core.startup import dispatch_inline
 
 if TYPE_CHECKING:
     from seail_jax.training.results import Result

@@ -1,16 +1,13 @@
 """The entry point: picks a command, and turns failures into one line and an exit code."""
 
-import contextlib
 import importlib
 import io
 import sys
-import warnings
-from collections.abc import Iterator
 from importlib import metadata
-from typing import Any, NoReturn
 
-from seail_jax.cli.jax_setup import collect_garbage_rarely, use_compilation_cache
-from seail_jax.errors import InputError, InputWarning, unknown_name
+from seail_jax.core.errors import unknown_name
+from seail_jax.core.failures import reporting_failures
+from seail_jax.core.startup import collect_garbage_rarely, use_compilation_cache
 
 # Each is a module of this package, with a `main(arguments)`.
 _COMMANDS = {
@@ -35,27 +32,6 @@ def main(arguments: list[str] | None = None) -> None:
         _dispatch(arguments)
 
 
-@contextlib.contextmanager
-def reporting_failures() -> Iterator[None]:
-    """Shows warnings and failures as one line each, and exits on a failure."""
-    try:
-        with warnings.catch_warnings(action="default", category=InputWarning):
-            warnings.showwarning = _show_warning
-            yield
-    except InputError as error:
-        _fail(f"error: {error}", 2)
-    except BrokenPipeError:  # The reader, such as `head`, has all that it wants.
-        sys.stdout = sys.stderr
-        sys.exit(1)
-    except OSError as error:
-        place = f": {error.filename}" if error.filename else ""
-        _fail(f"error: {error.strerror or error}{place}", 1)
-    except MemoryError:
-        _fail("error: Out of memory. Lower --seeds, --episodes or the rollout's size.", 1)
-    except KeyboardInterrupt as stop:
-        _fail(str(stop) or "Interrupted.", 128 + getattr(stop, "signal_number", 2))
-
-
 def _dispatch(arguments: list[str]) -> None:
     command, *rest = arguments or ["--help"]
     if command in ("-h", "--help"):
@@ -71,12 +47,3 @@ def _dispatch(arguments: list[str]) -> None:
         importlib.import_module(f"seail_jax.cli.{command}").main(rest)
     else:
         raise unknown_name("command", command, _COMMANDS)
-
-
-def _show_warning(message: Warning | str, *details: Any, **more: Any) -> None:
-    print(f"warning: {message}", file=sys.stderr)
-
-
-def _fail(message: str, code: int) -> NoReturn:
-    print(message, file=sys.stderr)
-    sys.exit(code)

@@ -6,7 +6,7 @@ import json
 import numpy as np
 
 from seail_jax.cli.flags import parse
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,9 +29,9 @@ def main(arguments: list[str]) -> None:
     flags = parse(Parity, "parity", arguments)
     if flags.states < 1 or flags.episodes < 0 or flags.episodes == 1:
         raise InputError("--states must be at least 1, and --episodes 0 or at least 2.")
-    from seail_jax import bundled
     from seail_jax.envs.mjx import MjxEnv
-    from seail_jax.training import parity
+    from seail_jax.rollouts import parity
+    from seail_jax.runs import bundled
     from seail_jax.training.job import describe_devices
 
     policy = bundled.policy(flags.env)

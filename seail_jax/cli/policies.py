@@ -5,7 +5,7 @@ from pathlib import Path
 
 import tyro
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)

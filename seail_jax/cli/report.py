@@ -11,7 +11,7 @@ from rich.cells import cell_len
 from rich.console import Console, JustifyMethod
 
 from seail_jax.cli.flags import parse
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 if TYPE_CHECKING:
     from seail_jax.reporting.tables import Table

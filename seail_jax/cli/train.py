@@ -12,7 +12,7 @@ from seail_jax.cli.jobs import JobFlags, base_settings, run_job
 from seail_jax.config.files import read_json
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -8,11 +8,11 @@ import gymnasium
 import seail_jax
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
 from seail_jax.reporting.video.encoding import check_format, write_video
 from seail_jax.reporting.video.episode import Episode
 from seail_jax.reporting.video.gl import requested_library
-from seail_jax.spec import EnvSpec
 
 _MOST_SECONDS = 600
 _WIDTHS = range(32, 1921)

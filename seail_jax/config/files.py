@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from seail_jax.config.runs import Config, ExpertConfig, RunConfig
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 RUN_FORMAT_VERSION = 1
 

@@ -9,7 +9,7 @@ import typing
 from collections.abc import Container, Iterable, Mapping
 from typing import Annotated, Any, Literal, TypeVar
 
-from seail_jax.errors import InputError, unknown_name
+from seail_jax.core.errors import InputError, unknown_name
 
 Settings = TypeVar("Settings")
 

@@ -13,7 +13,7 @@ from seail_jax.config.groups import (
     ValueConfig,
 )
 from seail_jax.config.methods import ConfidenceConfig, SacConfig
-from seail_jax.errors import unknown_name
+from seail_jax.core.errors import unknown_name
 
 _THREE_LAYERS = (100, 100, 100)
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.demos.arrays import as_flags, as_numbers, flatten_rows
+from seail_jax.core.arrays import as_flags, as_numbers, flatten_rows
+from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.errors import InputError, InputWarning
 
 Fields = Mapping[str, Any]
 

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from seail_jax.demos.arrays import as_column, as_flags, as_matrix, as_numbers, as_probabilities
-from seail_jax.errors import InputError
+from seail_jax.core.arrays import as_column, as_flags, as_matrix, as_numbers, as_probabilities
+from seail_jax.core.errors import InputError
 
 _CONVERTERS: dict[str, Callable[[str, np.ndarray], np.ndarray]] = {
     "observations": as_matrix,
@@ -17,6 +17,8 @@ _CONVERTERS: dict[str, Callable[[str, np.ndarray], np.ndarray]] = {
     "terminated": as_flags,
     "truncated": as_flags,
     "confidences": as_probabilities,
+    "termination_rates": as_column,
+    "terminal_observations": as_matrix,
 }
 
 
@@ -26,7 +28,8 @@ class Demonstrations:
 
     Attributes:
         observations: `[N, D]` float32. Further axes are flattened.
-        actions: `[N, A]` float32. Discrete actions are one column of whole numbers.
+        actions: `[N, A]` float32. A discrete choice is one column of whole numbers. None for a
+            recording of states alone.
         next_observations: What each action led to, `[N, D]` float32.
         rewards: `[N]` float32.
         terminated: `[N]` bool, true on a step that reached a terminal state.
@@ -39,6 +42,11 @@ class Demonstrations:
         source: Where they came from, for messages.
         format: The name of the file layout they were read from.
         consecutive: Whether rows follow each other in time. Sampled pairs do not.
+        endings_known: False where the source marks where episodes end, but not why. Those
+            endings are held in `truncated`.
+        termination_rates: What sampled pairs keep of their episodes' endings, `[N]` float32: one
+            over the episode's length if it terminated, and otherwise 0.
+        terminal_observations: Where each of those episodes ended, `[N, D]` float32.
 
     >>> demos = Demonstrations([[0.0], [1.0], [2.0]], [1, 0, 1], rewards=[1, 2, 4],
     ...                        terminated=[False, True, False])
@@ -47,7 +55,7 @@ class Demonstrations:
     """
 
     observations: np.ndarray
-    actions: np.ndarray
+    actions: np.ndarray | None = None
     next_observations: np.ndarray | None = None
     rewards: np.ndarray | None = None
     terminated: np.ndarray | None = None
@@ -58,6 +66,9 @@ class Demonstrations:
     source: str = "arrays"
     format: str | None = None
     consecutive: bool = True
+    endings_known: bool = True
+    termination_rates: np.ndarray | None = None
+    terminal_observations: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if self.observations is None or self.actions is None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Literal
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 Kind = Literal["npz", "npy", "hdf5", "arrow", "pickle", "text"]
 

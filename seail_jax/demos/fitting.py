@@ -6,10 +6,10 @@ import warnings
 
 import numpy as np
 
-from seail_jax.demos.arrays import require_each
+from seail_jax.core.arrays import require_each
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.errors import InputError, InputWarning
-from seail_jax.spec import EnvSpec
 
 _ANT_BY_WIDTH = {111: "Ant-v2", 27: "Ant-v4", 105: "Ant-v5"}
 _SAME_IN_ALL_VERSIONS = ("HalfCheetah", "Hopper", "Swimmer")

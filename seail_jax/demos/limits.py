@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import InputError
 
 
 class Stored(Protocol):

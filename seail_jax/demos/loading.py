@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
+from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.detection import file_kind
 from seail_jax.demos.fitting import fit_to_env
 from seail_jax.demos.formats import imitation, minari, numpy_files, pickles, plain
 from seail_jax.demos.formats.csv.table import read_columns, read_csv
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import InputError, unknown_name
-from seail_jax.spec import EnvSpec
 
 # What NumPy, zipfile, h5py, pyarrow and Minari raise on a file that is not as it claims to be.
 _SIGNS_OF_DAMAGE = (

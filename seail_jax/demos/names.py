@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 Value = TypeVar("Value")
 

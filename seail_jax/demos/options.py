@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.selection import join, take_rows
-from seail_jax.errors import InputError
 
 
 def rank_episodes(sources: Sequence[Demonstrations], most: int, needed_by: str) -> Demonstrations:

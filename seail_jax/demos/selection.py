@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.errors import InputError
 
 
 def sample_pairs(demos: Demonstrations, count: int, seed: int) -> Demonstrations:

@@ -10,11 +10,11 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Box, Discrete, flatdim
 
+from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks import TASKS
-from seail_jax.errors import InputError, unknown_name
-from seail_jax.spec import EnvSpec
 
 # Atari's own limit of 108,000 frames, at 4 frames a step. It also bounds any other environment
 # that registers no time limit, so that evaluation always ends.
@@ -93,6 +93,8 @@ class GymBatch:
     def reset(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         starts = (self._envs[i].reset(seed=int(seed)) for i, seed in zip(ids, seeds, strict=True))
         return np.array([observation for observation, _ in starts])
+
+    restart = reset
 
     @quiet_mujoco()
     def step(self, actions: np.ndarray) -> Step:

@@ -6,7 +6,7 @@ import mujoco
 import numpy as np
 from mujoco.batch import Batch
 
-from seail_jax.cores import usable_cores
+from seail_jax.core.machine import usable_cores
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks import TASKS, TORSO, Readout, Task, contact_forces
@@ -52,6 +52,8 @@ class NativeBatch:
         start = self._task.at_start(self._model, qpos[ids], qvel[ids])
         self._position[ids] = self._task.position(start)
         return self._task.observe(start)
+
+    restart = reset
 
     def step(self, actions: np.ndarray) -> Step:
         self._fields["ctrl"][:] = actions

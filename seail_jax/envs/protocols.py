@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import jax
 import numpy as np
 
-from seail_jax.spec import EnvSpec
+from seail_jax.core.spec import EnvSpec
 
 
 class JaxEnv(Protocol):
@@ -41,6 +41,9 @@ class HostBatch(Protocol):
     def reset(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         """Restarts the environments `ids`, each from its own seed; returns their observations."""
 
+    def restart(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        """`reset` between episodes, where a simulator that is slow to seed may ignore `seeds`."""
+
     def step(self, actions: np.ndarray) -> Step:
         """Steps every environment. A simulation that blew up gives a non-finite observation."""
 
@@ -55,10 +58,16 @@ class HostBatch(Protocol):
 
 
 class HostEnv(NamedTuple):
-    """An environment that runs on the host, and how to open a batch of a given size."""
+    """An environment that runs on the host, and how to open a batch of a given size.
+
+    Attributes:
+        lanes: How many batches are worth stepping at once, each from a thread of its own. With 1,
+            every call comes from the thread that opened them.
+    """
 
     spec: EnvSpec
     open: Callable[[int], HostBatch]
+    lanes: int = 1
 
 
 Env = JaxEnv | HostEnv

@@ -3,12 +3,12 @@
 import jax
 
 from seail_jax.config.groups import SimulatorConfig
+from seail_jax.core.errors import unknown_name
+from seail_jax.core.spec import EnvSpec
 from seail_jax.envs import gym, native
 from seail_jax.envs.brax import BraxEnv
 from seail_jax.envs.protocols import Env
 from seail_jax.envs.tasks import TASKS
-from seail_jax.errors import unknown_name
-from seail_jax.spec import EnvSpec
 
 
 def choose_backend(name: str, backend: str) -> str:

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import mujoco
 import numpy as np
 
+from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.quiet import quiet_mujoco
-from seail_jax.spec import EnvSpec
 
 Array = Any  # A NumPy or a JAX array.
 

@@ -6,8 +6,8 @@ from typing import Self
 
 import jax
 
+from seail_jax.core.errors import InputError
 from seail_jax.envs.mjx import MjxEnv, mjx
-from seail_jax.errors import InputError
 
 
 class WarpEnv(MjxEnv):

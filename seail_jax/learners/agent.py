@@ -7,12 +7,12 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from seail_jax.batches import Metrics, Transitions
 from seail_jax.config.runs import RunConfig
+from seail_jax.core.batches import Metrics, Transitions
+from seail_jax.core.spec import EnvSpec
 from seail_jax.learners import critic, ppo, trpo
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy import PolicyNetwork
-from seail_jax.spec import EnvSpec
 
 # Each module has `init` and `update`, and takes the config group of the same name.
 _LEARNERS: dict[str, Any] = {"trpo": trpo, "ppo": ppo}

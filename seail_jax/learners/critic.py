@@ -9,8 +9,15 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from seail_jax.batches import Metrics, Transitions, adam, descend, merge_time_and_envs, minibatches
 from seail_jax.config.groups import ValueConfig
+from seail_jax.core.batches import (
+    Metrics,
+    Transitions,
+    adam,
+    descend,
+    merge_time_and_envs,
+    minibatches,
+)
 from seail_jax.networks.mlp import Params, init_scalar, scalar
 
 

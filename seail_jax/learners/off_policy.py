@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.batches import Metrics, Pairs, Transitions, repeat
 from seail_jax.config.runs import Config
+from seail_jax.core.batches import Metrics, Pairs, Transitions, repeat
 from seail_jax.learners import sac
 from seail_jax.learners.replay import Replay
 from seail_jax.networks.mlp import Params

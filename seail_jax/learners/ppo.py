@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from seail_jax.batches import Metrics, descend, minibatches
 from seail_jax.config.groups import PpoConfig
+from seail_jax.core.batches import Metrics, descend, minibatches
 from seail_jax.learners.critic import Samples
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy import PolicyNetwork

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.batches import Transitions, take
+from seail_jax.core.batches import Transitions, take
 
 
 class Replay(NamedTuple):

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from seail_jax.batches import Metrics, Pairs, Transitions, adam, descent_step
 from seail_jax.config.runs import Config
+from seail_jax.core.batches import Metrics, Pairs, Transitions, adam, descent_step
 from seail_jax.networks.mlp import MLP, Params
 from seail_jax.networks.policy import PolicyNetwork
 

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from seail_jax.batches import Metrics
 from seail_jax.config.groups import TrpoConfig
+from seail_jax.core.batches import Metrics
 from seail_jax.learners.critic import Samples
 from seail_jax.networks.distributions import Distribution
 from seail_jax.networks.mlp import Params

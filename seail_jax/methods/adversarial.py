@@ -9,7 +9,8 @@ import optax
 from jax import Array
 
 from seail_jax import losses
-from seail_jax.batches import (
+from seail_jax.config.runs import Config
+from seail_jax.core.batches import (
     Loss,
     Metrics,
     Pairs,
@@ -20,7 +21,6 @@ from seail_jax.batches import (
     is_used,
     minibatches,
 )
-from seail_jax.config.runs import Config
 from seail_jax.methods import mixup
 from seail_jax.methods.interface import Demonstrated, Problem
 from seail_jax.networks.mlp import Params, init_scalar, scalar

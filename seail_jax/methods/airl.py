@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from seail_jax import losses
-from seail_jax.batches import Metrics, Transitions
 from seail_jax.config.runs import Config
+from seail_jax.core.batches import Metrics, Transitions
 from seail_jax.methods import adversarial
 from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Demonstrated, Problem

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from seail_jax.batches import Metrics, Transitions, repeat, take
+from seail_jax.core.batches import Metrics, Transitions, repeat, take
 from seail_jax.methods import adversarial, airl
 from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.batches import Loss, Metrics, Transitions, descend, minibatches
+from seail_jax.core.batches import Loss, Metrics, Transitions, descend, minibatches
 from seail_jax.methods import adversarial, airl
 from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.batches import Metrics, Transitions
+from seail_jax.core.batches import Metrics, Transitions
 from seail_jax.methods import adversarial
 from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem

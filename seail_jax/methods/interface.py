@@ -4,12 +4,12 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from jax import Array
 
-from seail_jax.batches import Metrics, Pairs, Transitions
 from seail_jax.config.runs import Config
+from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.spec import EnvSpec
 from seail_jax.networks.distributions import Distribution, Gaussian
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy import PolicyNetwork
-from seail_jax.spec import EnvSpec
 
 
 class Demonstrated(NamedTuple):

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from jax import Array
 
 from seail_jax.config.runs import Config
-from seail_jax.errors import InputError, unknown_name
+from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.methods import (
     airl,
     asaf,

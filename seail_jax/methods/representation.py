@@ -10,7 +10,8 @@ import optax
 from jax import Array
 
 from seail_jax import losses
-from seail_jax.batches import (
+from seail_jax.config.groups import ReprConfig
+from seail_jax.core.batches import (
     Metrics,
     Pairs,
     Transitions,
@@ -20,12 +21,11 @@ from seail_jax.batches import (
     minibatches,
     repeat,
 )
-from seail_jax.config.groups import ReprConfig
-from seail_jax.corruption import corrupt
+from seail_jax.core.randomness import draw
+from seail_jax.losses._corruption import corrupt
 from seail_jax.methods.interface import Problem
 from seail_jax.networks.mlp import MLP, Params
 from seail_jax.networks.representation import ActionEncoder, ForwardModel, Predictor
-from seail_jax.randomness import draw
 
 _Compare = Callable[[Array, Array], Array]
 

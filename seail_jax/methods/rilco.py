@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.batches import Metrics, Pairs, Transitions, descend, masked_mean, take
 from seail_jax.config.runs import Config
+from seail_jax.core.batches import Metrics, Pairs, Transitions, descend, masked_mean, take
 from seail_jax.methods import adversarial
 from seail_jax.methods.adversarial import Trained
 from seail_jax.methods.interface import Problem

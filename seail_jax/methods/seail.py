@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from seail_jax.batches import Metrics, Pairs, Transitions
+from seail_jax.core.batches import Metrics, Pairs, Transitions
 from seail_jax.methods import adversarial, representation
 from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem

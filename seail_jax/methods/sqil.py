@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.batches import Metrics, Transitions, concatenate, take
+from seail_jax.core.batches import Metrics, Transitions, concatenate, take
 from seail_jax.learners import off_policy
 from seail_jax.learners.off_policy import OffPolicyState
 from seail_jax.learners.replay import Replay

@@ -6,9 +6,9 @@ import optax
 from jax import Array
 
 from seail_jax import losses
-from seail_jax.batches import Metrics, descend, take
 from seail_jax.config.methods import ConfidenceConfig
 from seail_jax.config.runs import Config
+from seail_jax.core.batches import Metrics, descend, take
 from seail_jax.methods.interface import Demonstrated
 from seail_jax.networks.mlp import DropoutClassifier, Params
 

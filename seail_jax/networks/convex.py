@@ -5,8 +5,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from seail_jax.core.randomness import draw
 from seail_jax.networks.mlp import Params
-from seail_jax.randomness import draw
 
 _KINK_RANGE = 4.0
 

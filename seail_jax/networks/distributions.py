@@ -12,7 +12,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import log_ndtr
 
-from seail_jax.randomness import draw
+from seail_jax.core.randomness import draw
 
 
 class Gaussian(NamedTuple):

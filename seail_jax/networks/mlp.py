@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.randomness import draw
+from seail_jax.core.randomness import draw
 
 Params = Any  # A pytree of weights, as a module's `init` returns.
 

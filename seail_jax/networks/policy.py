@@ -8,9 +8,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from seail_jax.core.spec import EnvSpec
 from seail_jax.networks.distributions import Categorical, Gaussian, SquashedGaussian
 from seail_jax.networks.mlp import MLP, Params
-from seail_jax.spec import EnvSpec
 
 
 class Normalizer(NamedTuple):

@@ -14,9 +14,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 from matplotlib.transforms import Bbox
 
-from seail_jax.reporting.look import COLOURS, in_report_look
 from seail_jax.reporting.series import Series, by_environment
 from seail_jax.reporting.statistics import mean_and_error
+from seail_jax.reporting.style import COLOURS, in_report_style
 from seail_jax.reporting.tables import time_unit
 
 Against = Literal["steps", "time"]
@@ -47,7 +47,7 @@ class Plot(NamedTuple):
     svg: bytes
 
 
-@in_report_look
+@in_report_style
 def plot_curves(series: Sequence[Series], against: Against) -> Plot:
     """The curves as files, in the report's look whatever the user's matplotlibrc says."""
     png, svg = io.BytesIO(), io.BytesIO()
@@ -60,7 +60,7 @@ def plot_curves(series: Sequence[Series], against: Against) -> Plot:
     return Plot(png.getvalue(), svg.getvalue())
 
 
-@in_report_look
+@in_report_style
 def draw_curves(series: Sequence[Series], against: Against) -> Figure:
     """A grid of panels, each above its own legend, so that no legend hides a curve."""
     panels, styles = list(by_environment(series).values()), _styles(series)

@@ -4,8 +4,8 @@ import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
-from seail_jax.errors import InputError
-from seail_jax.files import atomic_write
+from seail_jax.core.errors import InputError
+from seail_jax.core.files import atomic_write
 from seail_jax.reporting.curves import plot_curves
 from seail_jax.reporting.markdown import to_markdown
 from seail_jax.reporting.page import to_html

@@ -11,7 +11,7 @@ import numpy as np
 
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import Member
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 from seail_jax.reporting.statistics import Estimate, estimate
 from seail_jax.reporting.text import printable
 from seail_jax.runs.folder import Row, Run, open_run

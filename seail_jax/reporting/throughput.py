@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from seail_jax.files import atomic_write, write_json
-from seail_jax.reporting.look import COLOURS, in_report_look
+from seail_jax.core.files import atomic_write, write_json
+from seail_jax.reporting.style import COLOURS, in_report_style
 
 FORMAT_VERSION = 1
 JSON_FILE, PLOT_FILE = "benchmark.json", "benchmark.png"
@@ -60,7 +60,7 @@ def _measured_by(cells: Sequence[Cell], *names: str) -> dict[tuple[Any, ...], li
     return groups
 
 
-@in_report_look
+@in_report_style
 def _plot(path: Path, device: str, lines: dict[tuple[Any, ...], list[Cell]]) -> None:
     panels = {
         "Steps/s over all seeds": lambda cell: cell["steps_per_second"],

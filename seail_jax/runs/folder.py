@@ -8,7 +8,7 @@ from typing import Any
 from seail_jax.config.files import config_from_manifest, read_json
 from seail_jax.config.runs import Config, ExpertConfig
 from seail_jax.config.sweep import Member, members
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 Row = dict[str, Any]  # One iteration's metrics.
 

@@ -13,8 +13,8 @@ import filelock
 from seail_jax.config.parsing import flatten
 from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member, members
-from seail_jax.errors import InputError
-from seail_jax.files import atomic_write, write_json
+from seail_jax.core.errors import InputError
+from seail_jax.core.files import atomic_write, write_json
 from seail_jax.runs.folder import Layout, Row, Run, open_run
 
 # Changing these does not change what the steps already taken have learnt.

@@ -9,16 +9,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from seail_jax import bundled
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import members
+from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import Demonstrations, ReadOptions, fit_to_env, load_for_env
 from seail_jax.envs.protocols import Env
-from seail_jax.errors import InputError
-from seail_jax.policy import Policy
-from seail_jax.spec import EnvSpec
-from seail_jax.training.evaluation import record
-from seail_jax.training.sources import BUNDLED, holds_policy, load_policy, require_fit
+from seail_jax.rollouts.evaluation import record
+from seail_jax.runs import bundled
+from seail_jax.runs.policy_files import Policy
+from seail_jax.training.trained import BUNDLED, holds_policy, load_policy, require_fit
 
 Demonstrator = Demonstrations | Policy
 

@@ -9,15 +9,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from seail_jax.batches import Metrics
+from seail_jax.algorithms.state import Algorithm, TrainState
 from seail_jax.config.groups import JobConfig
+from seail_jax.core.batches import Metrics
+from seail_jax.core.placement import MemberMap, map_updates
 from seail_jax.envs.protocols import Env, HostEnv
 from seail_jax.networks.policy import Actor, PolicyNetwork
-from seail_jax.training.device_sampler import DeviceSampler
-from seail_jax.training.host_sampler import HostSampler
-from seail_jax.training.placement import MemberMap, map_updates
-from seail_jax.training.rollout import Episodes, Plan, Rollout
-from seail_jax.training.state import Algorithm, TrainState
+from seail_jax.rollouts.device import DeviceSampler
+from seail_jax.rollouts.host import HostSampler
+from seail_jax.rollouts.rollout import Episodes, Plan, Rollout
 
 Sampler = HostSampler | DeviceSampler
 

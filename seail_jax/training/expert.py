@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from seail_jax.algorithms import expert
 from seail_jax.config.runs import ExpertConfig
 from seail_jax.config.sweep import members
 from seail_jax.envs.protocols import JaxEnv
-from seail_jax.policy import read_policy, write_policy
 from seail_jax.runs.folder import Layout, Row
-from seail_jax.training import loop, processes, reinforcement
+from seail_jax.runs.policy_files import read_policy, write_policy
+from seail_jax.training import loop, processes
 from seail_jax.training.job import Job, layout_of, prepare
 from seail_jax.training.recorder import open_recorder
 from seail_jax.training.results import Result
@@ -32,7 +33,7 @@ def train_expert(
     config, backend, simulator = prepare(config, env, resume)
     often_enough = max(1, config.steps // _FEWEST_EVALUATIONS)
     config = config.override({"job.eval_every": min(config.job.eval_every, often_enough)})
-    algorithm = reinforcement.algorithm(config, simulator.spec)
+    algorithm = expert.algorithm(config, simulator.spec)
     job = Job(config, backend, simulator, algorithm, config.iterations, keeps_snapshots=True)
     with open_recorder(job, resume) as recorder:
         result = loop.run_recorded(job, recorder, progress)

@@ -9,24 +9,24 @@ from typing import Any, TypeVar
 import jax
 import numpy as np
 
-from seail_jax.batches import take
+from seail_jax.algorithms.state import Algorithm, TrainState
 from seail_jax.config.files import manifest_of
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member, members
-from seail_jax.cores import processor_name, usable_cores
+from seail_jax.core.batches import take
+from seail_jax.core.compiling import quick_options
+from seail_jax.core.errors import InputError
+from seail_jax.core.machine import processor_name, usable_cores
+from seail_jax.core.placement import MemberMap
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import Demonstrations
 from seail_jax.envs.protocols import Env, JaxEnv
 from seail_jax.envs.registry import choose_backend, make_env
-from seail_jax.errors import InputError
 from seail_jax.networks.policy import Actor
-from seail_jax.policy import Policy
+from seail_jax.rollouts.evaluation import seed_keys
 from seail_jax.runs.folder import Layout
-from seail_jax.spec import EnvSpec
-from seail_jax.training.compiling import quick_options
-from seail_jax.training.evaluation import seed_keys
-from seail_jax.training.placement import MemberMap
-from seail_jax.training.state import Algorithm, TrainState
+from seail_jax.runs.policy_files import Policy
 
 CUSTOM_BACKEND = "custom"
 

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.batches import take
+from seail_jax.core.batches import take
+from seail_jax.rollouts.evaluation import Evaluator, Scores, seed_keys
+from seail_jax.rollouts.rollout import training_plan
 from seail_jax.training import processes
 from seail_jax.training.engine import Carry, make_advance, make_sampler
-from seail_jax.training.evaluation import Evaluator, Scores, seed_keys
 from seail_jax.training.job import Job, describe_devices, layout_of
 from seail_jax.training.recorder import Recorder, open_recorder
 from seail_jax.training.results import MemberResult, Progress, Result
-from seail_jax.training.rollout import training_plan
 from seail_jax.training.signals import Interrupted, deferred_signals
 
 Observer = Callable[[Progress], None]

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax.experimental.multihost_utils import process_allgather
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 
 def is_leader() -> bool:

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from seail_jax.core.errors import InputError
+from seail_jax.core.files import write_json
 from seail_jax.demos import save_demonstrations
-from seail_jax.errors import InputError
-from seail_jax.files import write_json
-from seail_jax.policy import write_policy
+from seail_jax.runs import checkpoints
 from seail_jax.runs.folder import Layout, Row
+from seail_jax.runs.policy_files import write_policy
 from seail_jax.runs.writer import MetricsLog, claim
-from seail_jax.training import checkpoints, processes
+from seail_jax.training import processes
 from seail_jax.training.engine import Carry
 from seail_jax.training.job import Job, layout_of
 from seail_jax.training.results import Result

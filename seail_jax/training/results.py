@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.policy import Policy
+from seail_jax.runs.policy_files import Policy
 
 
 @dataclasses.dataclass(frozen=True)

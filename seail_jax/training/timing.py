@@ -14,18 +14,18 @@ from typing import Any
 import jax
 import numpy as np
 
+from seail_jax.algorithms import imitation
 from seail_jax.config.runs import Config
+from seail_jax.core.errors import InputError
+from seail_jax.core.placement import MemberMap, map_updates
 from seail_jax.demos import Demonstrations
 from seail_jax.envs.tasks import TASKS
-from seail_jax.errors import InputError
 from seail_jax.networks.policy import to_env_action
-from seail_jax.training import imitation
-from seail_jax.training.device_sampler import DeviceSampler
+from seail_jax.rollouts.device import DeviceSampler
+from seail_jax.rollouts.evaluation import seed_keys
+from seail_jax.rollouts.rollout import training_plan
 from seail_jax.training.engine import Carry, make_advance, make_sampler
-from seail_jax.training.evaluation import seed_keys
 from seail_jax.training.job import Job, describe_machine, prepare
-from seail_jax.training.placement import MemberMap, map_updates
-from seail_jax.training.rollout import training_plan
 from seail_jax.training.train import imitation_job
 
 # Each phase of an update is timed as what its steps add to those before it.

@@ -2,15 +2,16 @@
 
 from typing import Any
 
+from seail_jax.algorithms import imitation
 from seail_jax.config.runs import Config
+from seail_jax.core.errors import InputError
 from seail_jax.demos import Demonstrations
 from seail_jax.envs.protocols import Env, JaxEnv
-from seail_jax.errors import InputError
 from seail_jax.methods.registry import find_method
 from seail_jax.runs.folder import Run, open_run
-from seail_jax.training import demonstrators, imitation, lessons, loop
+from seail_jax.training import demonstrators, loop, pairs
 from seail_jax.training.job import Job, layout_of, prepare
-from seail_jax.training.lessons import Lessons
+from seail_jax.training.pairs import Lessons
 from seail_jax.training.results import Result
 
 
@@ -60,7 +61,7 @@ def imitation_job(
         simulator,
         imitation.algorithm(config, simulator.spec),
         iterations=config.iterations if learns_online else 0,
-        data=lessons.as_arrays(config, simulator.spec, drawn),
+        data=pairs.as_arrays(config, simulator.spec, drawn),
         pairs=drawn.pairs,
         ranked=drawn.ranked,
         demonstrations=description,
@@ -73,7 +74,7 @@ def _lessons_for(
     """What each member learns from, and a description of its source."""
     # A run keeps its pairs, so it resumes even when their source is gone.
     unchanged = earlier and demos is None and _sources(config) == _sources(earlier.config)
-    if earlier and unchanged and (kept := lessons.stored(earlier)):
+    if earlier and unchanged and (kept := pairs.stored(earlier)):
         return kept, earlier.manifest["demonstrations"]
 
     found = demonstrators.find(config, env.spec, demos)
@@ -87,7 +88,7 @@ def _lessons_for(
         "pairs": sum(map(len, sources)),
         "mean_return": float(returns.mean()) if returns is not None else None,
     }
-    return lessons.draw(config, sources), description
+    return pairs.draw(config, sources), description
 
 
 def _sources(config: Any) -> Any:

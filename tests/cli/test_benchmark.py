@@ -139,7 +139,7 @@ def test_flops_count_each_trip_of_a_loop():
 
 def test_the_cache_serves_a_second_command_and_a_damaged_one_is_silent(tmp_path, monkeypatch):
     script = """
-from seail_jax.cli.jax_setup import use_compilation_cache
+from seail_jax.core.startup import use_compilation_cache
 use_compilation_cache()
 import jax
 jax.monitoring.register_event_listener(lambda name: name.endswith("cache_hits") and print("hit"))

@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 import pytest
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos import load_demonstrations
-from seail_jax.errors import InputError
 from tests.demos import writers
 from tests.demos.episodes import FIXTURE_EPISODES
 

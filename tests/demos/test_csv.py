@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.demos import load_demonstrations
-from seail_jax.errors import InputError, InputWarning
 from tests.demos.episodes import assert_holds
 
 HEADER = "obs_0,obs_1,action,done\n"

@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos import (
     Demonstrations,
     load_demonstrations,
@@ -14,7 +15,6 @@ from seail_jax.demos import (
     save_demonstrations,
     with_next_observations,
 )
-from seail_jax.errors import InputError
 
 ROWS = np.arange(6)
 DEMOS = Demonstrations(ROWS, 10 * ROWS, rewards=ROWS, truncated=[0, 1, 1, 0, 0, 0])

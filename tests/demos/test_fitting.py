@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import Demonstrations, fit_to_env
-from seail_jax.errors import InputError, InputWarning
-from seail_jax.spec import EnvSpec
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,9 +8,9 @@ import types
 import numpy as np
 import pytest
 
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import ReadOptions, load_demonstrations, load_for_env
-from seail_jax.errors import InputError, InputWarning
-from seail_jax.spec import EnvSpec
 from tests.demos import writers
 from tests.demos.episodes import FIXTURE_EPISODES, assert_holds, flat
 

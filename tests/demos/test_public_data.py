@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from seail_jax.core.errors import InputWarning
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import load_demonstrations, load_for_env
-from seail_jax.errors import InputWarning
-from seail_jax.spec import EnvSpec
 from tests.helpers import public_file
 
 

@@ -5,7 +5,7 @@ import pytest
 import seail_jax
 from seail_jax import InputError, InputWarning
 from seail_jax.envs.brax import BraxEnv
-from seail_jax.training.evaluation import seed_keys
+from seail_jax.rollouts.evaluation import seed_keys
 from tests.helpers import assert_full_precision, tiny_config
 from tests.training.samplers import sampler_for
 

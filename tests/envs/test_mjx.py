@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import seail_jax
-from seail_jax import bundled
 from seail_jax.cli.main import main
 from seail_jax.envs.mjx import MjxEnv
 from seail_jax.envs.warp import WarpEnv
-from seail_jax.training.parity import one_step_errors
+from seail_jax.rollouts.parity import one_step_errors
+from seail_jax.runs import bundled
 from tests.helpers import tiny_config
 
 FIVE_TASKS = ["Ant-v4", "HalfCheetah-v4", "Hopper-v4", "Swimmer-v4", "Walker2d-v4"]

@@ -16,7 +16,7 @@ from experiments.definitions import (
 )
 from experiments.outcomes import Outcome, read_outcomes
 from experiments.pages import filled, section
-from experiments.sheets import Sheet, sheet_of
+from experiments.tables import Table, table_of
 from seail_jax import InputError
 from seail_jax.methods.registry import find_method
 
@@ -24,7 +24,7 @@ EXPERIMENTS = read_experiments()
 MACHINE = {"hardware": {"platform": "cpu", "cpu": "Abacus", "cpu_cores": 2}}
 
 
-def sheet(returns, **fields):
+def table(returns, **fields):
     """Rows A and B on two tasks, with an expert of 100. `returns` is by task and row."""
     tasks, paper = {"Ant": {}, "Hopper": {}}, {"Ant": ["4787.23 ± 5", "0"]}
     experiment = Experiment("x", True, tasks, {"A": {}, "B": {"pairs": 5}}, paper=paper, **fields)
@@ -34,7 +34,7 @@ def sheet(returns, **fields):
         for place in cells
         if place[:2] in returns
     }
-    return Sheet(experiment, cells, outcomes)
+    return Table(experiment, cells, outcomes)
 
 
 ON_ANT = {("Ant", "A"): [87, 93], ("Ant", "B"): [80, 88]}  # 90 ± 3 and 84 ± 4: 6 ± 5 apart.
@@ -57,17 +57,17 @@ BLURRED = CLEAR | {("Ant", "B"): [82, 90]}  # 4 ± 5 apart.
     ],
 )
 def test_verdicts(returns, claim, expected):
-    assert verdict(Claim("", ["A"], **claim), sheet(returns)) == expected
+    assert verdict(Claim("", ["A"], **claim), table(returns)) == expected
 
 
 def test_a_cell_shows_our_figure_beside_the_papers_or_that_it_was_not_run():
     row = "| A | 90 ± 3 (90%), 2.5 min on 2 cores<br>*paper: 4787.23 ± 5 (100%)* | not run |"
-    assert row in section(sheet(ON_ANT)).splitlines()
+    assert row in section(table(ON_ANT)).splitlines()
 
 
 def test_the_expert_row_has_ours_once_a_cell_has_run():
     row = "| Expert | 100<br>*paper: 4787.23* | not run<br>*paper: 3531.03* |"
-    assert section(sheet(ON_ANT, expert_row=True)).splitlines()[2] == row
+    assert section(table(ON_ANT, expert_row=True)).splitlines()[2] == row
 
 
 @pytest.mark.parametrize(("row", "names"), [("BC", 1), ("GAIL", 2)])
@@ -95,7 +95,7 @@ def test_the_docs_show_every_committed_result_and_nothing_else():
     outcomes, used = read_outcomes(HERE / "results"), set()
     text = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
     for name, experiment in EXPERIMENTS.items():
-        found = sheet_of(experiment, Budget(), outcomes)
+        found = table_of(experiment, Budget(), outcomes)
         assert text.count(f"<!-- experiment: {name} -->") == 1
         assert filled(text, found) == text, "Run `python -m experiments render`."
         used |= {cell.name for cell in found.cells.values()}

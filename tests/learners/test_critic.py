@@ -3,8 +3,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from seail_jax.batches import Transitions
 from seail_jax.config.groups import ValueConfig
+from seail_jax.core.batches import Transitions
 from seail_jax.learners import critic
 from seail_jax.networks.mlp import ScalarMLP
 

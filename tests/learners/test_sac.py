@@ -6,7 +6,7 @@ import pytest
 from scipy import special, stats
 
 from seail_jax import EnvSpec
-from seail_jax.batches import Transitions, take
+from seail_jax.core.batches import Transitions, take
 from seail_jax.learners import sac
 from seail_jax.learners.replay import Replay
 from seail_jax.methods import sqil

@@ -5,11 +5,11 @@ import pytest
 from scipy import special, stats
 
 from seail_jax import EnvSpec
-from seail_jax.batches import minibatches
+from seail_jax.algorithms.expert import Moments
+from seail_jax.core.batches import minibatches
 from seail_jax.networks.distributions import Categorical, Gaussian
 from seail_jax.networks.policy import from_env_action, to_env_action
 from seail_jax.networks.representation import ActionEncoder
-from seail_jax.training.reinforcement import Moments
 
 
 def test_gaussian_matches_scipy():

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from seail_jax import EnvSpec
-from seail_jax.batches import Transitions
+from seail_jax.core.batches import Transitions
 from seail_jax.learners.agent import policy_network
 from seail_jax.methods.adversarial import Minibatch
 from seail_jax.methods.interface import Demonstrated, Problem, Ranked

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from seail_jax import losses
-from seail_jax.batches import Pairs
+from seail_jax.core.batches import Pairs
 from seail_jax.methods import representation
 from tests.methods.reference import KEY, made_up, mlp, relu, run, scrambled
 

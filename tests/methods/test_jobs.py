@@ -9,11 +9,11 @@ import pytest
 
 import seail_jax
 from seail_jax import Config, Demonstrations, EnvSpec, InputError, InputWarning
-from seail_jax.batches import Transitions, take
+from seail_jax.algorithms import imitation
 from seail_jax.cli.main import main
+from seail_jax.core.batches import Transitions, take
 from seail_jax.methods.interface import RewardMethod
 from seail_jax.methods.registry import METHODS
-from seail_jax.training import imitation
 from seail_jax.training.train import imitation_job
 from tests.helpers import TINY, Homing, as_flags, copy_at, tiny_config, untimed, weights
 

@@ -9,7 +9,7 @@ import optax
 import pytest
 from scipy import optimize
 
-from seail_jax.batches import Pairs
+from seail_jax.core.batches import Pairs
 from seail_jax.methods import adversarial, airl, asaf, cail, eairl, fgail, gail, icgail, rilco, vail
 from seail_jax.networks.convex import keep_convex
 from seail_jax.networks.distributions import Gaussian

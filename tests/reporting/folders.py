@@ -5,7 +5,7 @@ import json
 from seail_jax.config.files import manifest_of
 from seail_jax.config.runs import Config, ExpertConfig
 from seail_jax.config.sweep import members
-from seail_jax.files import write_json
+from seail_jax.core.files import write_json
 from seail_jax.runs.folder import Layout
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from PIL import Image, ImageSequence
 
+from seail_jax.core.errors import InputError
 from seail_jax.envs.native import NativeBatch
 from seail_jax.envs.tasks import TASKS
-from seail_jax.errors import InputError
 from seail_jax.reporting.video import gl
 from seail_jax.reporting.video.encoding import check_format, write_video
 from seail_jax.reporting.video.episode import Episode

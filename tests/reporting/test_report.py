@@ -14,7 +14,7 @@ from PIL import Image
 from rich.text import Text
 
 from seail_jax.cli import report
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 from seail_jax.reporting.folder import FILES
 from seail_jax.reporting.series import read_series
 from seail_jax.reporting.tables import readable_tables, to_csv

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 from seail_jax.reporting.series import read_series
 from tests.reporting.folders import write_run
 

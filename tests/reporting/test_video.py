@@ -9,14 +9,14 @@ import pytest
 from PIL import Image, ImageSequence
 
 from seail_jax.cli import video
+from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.registry import env_spec
 from seail_jax.envs.tasks import TASKS
-from seail_jax.errors import InputError
 from seail_jax.networks.policy import Actor, Normalizer, PolicyNetwork
-from seail_jax.policy import Policy, write_policy
 from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.gl import choose_library
-from seail_jax.spec import EnvSpec
+from seail_jax.runs.policy_files import Policy, write_policy
 
 
 class Lamp(gymnasium.Env):

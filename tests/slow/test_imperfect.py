@@ -6,7 +6,7 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from seail_jax import Config
-from seail_jax.training.evaluation import seed_keys
+from seail_jax.rollouts.evaluation import seed_keys
 from seail_jax.training.train import imitation_job
 from tests.helpers import public_file
 from tests.slow.scoring import SLOW, stock_returns, train

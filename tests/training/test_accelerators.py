@@ -7,13 +7,15 @@ import jax
 import numpy as np
 import pytest
 
+from seail_jax.algorithms import imitation
 from seail_jax.config.groups import TrpoConfig
 from seail_jax.envs import registry
 from seail_jax.envs.mjx import MjxEnv
 from seail_jax.learners import trpo
 from seail_jax.methods.interface import Demonstrated
-from seail_jax.training import device_sampler, engine, imitation
-from seail_jax.training.rollout import training_plan
+from seail_jax.rollouts import device
+from seail_jax.rollouts.rollout import training_plan
+from seail_jax.training import engine
 from tests.helpers import Homing, assert_full_precision, tiny_config
 from tests.learners.problems import tiny_problem
 
@@ -22,12 +24,12 @@ def fused_step(env):
     """The sweep's whole training step, and a function that makes its first input."""
     config, spec = tiny_config(), env.spec
     algorithm, plan = imitation.algorithm(config, spec), training_plan(config.rollout, spec)
-    collect = functools.partial(device_sampler.collect, env, algorithm.network, plan)
+    collect = functools.partial(device.collect, env, algorithm.network, plan)
     sizes = (spec.observation_size, spec.action_size)
     pairs = imitation.Imitator(Demonstrated(*(np.eye(20, size, dtype="f4") for size in sizes)))
 
     def start(key):
-        return engine.Carry(algorithm.init(key, {}, pairs), device_sampler.start(env, plan, key))
+        return engine.Carry(algorithm.init(key, {}, pairs), device.start(env, plan, key))
 
     step = functools.partial(engine.fused_iterations, algorithm, collect, 2, count=2)
     keys = jax.random.split(jax.random.PRNGKey(0))

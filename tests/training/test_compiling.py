@@ -1,6 +1,6 @@
 import jax
 
-from seail_jax.training import compiling
+from seail_jax.core import compiling
 
 
 def test_quick_options_leave_out_what_xla_lacks_and_what_the_user_has_set(monkeypatch):

@@ -8,8 +8,8 @@ import pytest
 
 import seail_jax
 from seail_jax import InputError
+from seail_jax.core.placement import MemberMap, ThreadMap
 from seail_jax.runs.folder import open_run
-from seail_jax.training.placement import MemberMap, ThreadMap
 from tests.helpers import (
     TINY,
     Homing,
@@ -130,7 +130,7 @@ def test_an_update_for_each_core_matches_the_vmapped_one():
 
 def test_each_device_gets_its_own_members():
     script = (
-        "import jax, numpy; from seail_jax.training.placement import MemberMap\n"
+        "import jax, numpy; from seail_jax.core.placement import MemberMap\n"
         "print(MemberMap(lambda x: x + jax.lax.axis_index('members'))(10 * numpy.arange(5)))"
     )
     assert finish(start_python("-c", script, **TWO_DEVICES))[0] == "[ 0 10 20 31 41]\n"

@@ -7,8 +7,8 @@ import pytest
 
 import seail_jax
 from seail_jax import Config, ExpertConfig
+from seail_jax.algorithms import imitation
 from seail_jax.envs.native import NativeBatch
-from seail_jax.training import imitation
 from seail_jax.training.expert import choose_intermediates
 from tests.helpers import Homing, tiny_config, weights
 

@@ -13,8 +13,8 @@ import numpy as np
 import pytest
 
 import seail_jax
+from seail_jax.runs import checkpoints
 from seail_jax.runs.folder import Layout, open_run
-from seail_jax.training import checkpoints
 from tests.helpers import (
     TINY,
     Homing,

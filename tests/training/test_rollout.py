@@ -9,8 +9,8 @@ import pytest
 from seail_jax import EnvSpec
 from seail_jax.config.groups import RolloutConfig
 from seail_jax.envs import gym, native
-from seail_jax.training.evaluation import Evaluator, seed_keys
-from seail_jax.training.rollout import training_plan
+from seail_jax.rollouts.evaluation import Evaluator, seed_keys
+from seail_jax.rollouts.rollout import training_plan
 from tests.training.samplers import sampler_for, two_actors
 
 

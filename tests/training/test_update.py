@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from seail_jax import Config, EnvSpec
-from seail_jax.batches import Pairs, Transitions, take
+from seail_jax.algorithms import imitation
+from seail_jax.algorithms.imitation import Imitator
+from seail_jax.core.batches import Pairs, Transitions, take
 from seail_jax.methods.interface import Demonstrated
-from seail_jax.training import imitation
-from seail_jax.training.imitation import Imitator
 from tests.helpers import tiny_config
 
 SPEC = EnvSpec("made-up", 10, 5, (-1,) * 5, (1,) * 5)

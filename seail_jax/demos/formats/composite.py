@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.demos.arrays import as_numbers, flatten_rows
-from seail_jax.errors import InputError, unknown_name
+from seail_jax.core.arrays import as_numbers, flatten_rows
+from seail_jax.core.errors import InputError, unknown_name
 
 
 def choose_parts(parts: Mapping[str, Any], keys: Sequence[str]) -> list[Any]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import h5py
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos.assembly import from_episodes, naming_episode
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.formats.composite import choose_parts, join_parts
@@ -16,7 +17,6 @@ from seail_jax.demos.formats.named import read_named
 from seail_jax.demos.limits import check_headers
 from seail_jax.demos.names import by_field, listing
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import InputError
 
 
 def read_hdf5(path: Path, options: ReadOptions) -> Demonstrations:

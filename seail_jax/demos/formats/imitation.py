@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.demos.arrays import as_flags, as_numbers
+from seail_jax.core.arrays import as_flags, as_numbers
+from seail_jax.core.errors import InputError
 from seail_jax.demos.assembly import Fields, from_episodes
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.limits import Stored, check_size, read_arrays
 from seail_jax.demos.names import by_field
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import InputError
 
 
 def read_imitation_arrays(stored: Mapping[str, Stored], options: ReadOptions) -> Demonstrations:

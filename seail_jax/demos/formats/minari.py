@@ -8,12 +8,12 @@ import re
 from pathlib import Path
 from typing import Any
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos.assembly import Fields, from_episodes, naming_episode
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.formats.composite import choose_parts, join_parts
 from seail_jax.demos.limits import check_size
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import InputError
 
 
 def find_minari_data(path: Path) -> Path | None:

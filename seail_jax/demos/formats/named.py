@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos.assembly import Fields, from_episodes, from_steps
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.formats.imitation import read_imitation_arrays
@@ -12,7 +13,6 @@ from seail_jax.demos.formats.native import read_native
 from seail_jax.demos.limits import Stored, read_arrays
 from seail_jax.demos.names import by_field
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import InputError
 
 
 def read_named(stored: Mapping[str, Stored], options: ReadOptions) -> Demonstrations:

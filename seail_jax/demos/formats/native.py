@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from seail_jax.core.errors import InputError
+from seail_jax.core.files import atomic_write
 from seail_jax.demos.assembly import from_steps
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.limits import Stored, read_arrays
 from seail_jax.demos.names import by_field
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import InputError
-from seail_jax.files import atomic_write
 
 FORMAT_VERSION = 1
 

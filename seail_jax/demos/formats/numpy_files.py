@@ -11,13 +11,13 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.formats.named import read_named
 from seail_jax.demos.formats.pickles import from_objects
 from seail_jax.demos.limits import check_headers, check_pickle_allowed, check_size
 from seail_jax.demos.names import listing
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos.assembly import from_episodes
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.formats.named import read_named
 from seail_jax.demos.limits import check_pickle_allowed, check_size
 from seail_jax.demos.names import by_field
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import InputError
 
 
 def read_pickle(path: Path, options: ReadOptions) -> Demonstrations | np.ndarray:

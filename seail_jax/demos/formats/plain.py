@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from seail_jax.demos.arrays import as_numbers
+from seail_jax.core.arrays import as_numbers
+from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import InputError
-from seail_jax.spec import EnvSpec
 
 
 def split_columns(array: np.ndarray, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:

@@ -13,8 +13,8 @@ from typing import BinaryIO
 import numpy as np
 from PIL import Image
 
-from seail_jax.errors import InputError
-from seail_jax.files import atomic_write
+from seail_jax.core.errors import InputError
+from seail_jax.core.files import atomic_write
 
 _Encoder = Callable[[BinaryIO, Iterator[Image.Image], float], None]
 

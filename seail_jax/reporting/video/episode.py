@@ -8,7 +8,7 @@ import gymnasium
 import numpy as np
 from PIL import Image
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 Act = Callable[[np.ndarray], Any]
 

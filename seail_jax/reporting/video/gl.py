@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 _CANDIDATES = {"linux": ("egl", "osmesa"), "darwin": ("cgl",)}.get(sys.platform, ("glfw",))
 _PROBE_SECONDS = 120

@@ -6,7 +6,7 @@ import warnings
 import gymnasium
 from gymnasium.envs.mujoco import MujocoEnv
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 from seail_jax.reporting.video.gl import choose_library
 
 

@@ -4,8 +4,8 @@ import collections
 import re
 from collections.abc import Sequence
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos.names import ALIASES, listing, normalize
-from seail_jax.errors import InputError
 
 VECTORS = ("observations", "actions", "next_observations")
 

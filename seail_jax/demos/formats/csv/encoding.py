@@ -4,7 +4,7 @@ import codecs
 from pathlib import Path
 from typing import TextIO
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = {

@@ -6,10 +6,10 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import TextIO
 
+from seail_jax.core.errors import InputError
 from seail_jax.demos.formats.csv.columns import header_fields
 from seail_jax.demos.formats.csv.numbers import fitting_marks
 from seail_jax.demos.names import missing_fields
-from seail_jax.errors import InputError
 
 # The comma follows the others, because it may be a decimal mark in their files.
 _DELIMITERS = ";\t|, "

@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 _FLOAT32_MAX = 3.4028235e38
 _TRUTH = {

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.demos.assembly import from_steps
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.formats.csv.columns import find_columns
@@ -18,7 +19,6 @@ from seail_jax.demos.formats.csv.numbers import find_decimal_mark, parse_cell, p
 from seail_jax.demos.limits import check_size
 from seail_jax.demos.names import REQUIRED, listing, normalize
 from seail_jax.demos.options import ReadOptions
-from seail_jax.errors import InputError, InputWarning
 
 _COUNTERS = ("", "index", "step", "t", "time", "timestep", "unnamed_0")
 _NO_LABEL = ("", "nan", "na", "n/a", "#n/a")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 
 def as_numbers(name: str, values: ArrayLike) -> np.ndarray:

@@ -9,10 +9,10 @@ import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from seail_jax.batches import take
-from seail_jax.cores import usable_cores
-from seail_jax.errors import InputError
-from seail_jax.training.compiling import Options, quick_options
+from seail_jax.core.batches import take
+from seail_jax.core.compiling import Options, quick_options
+from seail_jax.core.errors import InputError
+from seail_jax.core.machine import usable_cores
 
 
 def map_updates(function: Callable[..., Any], chunk_size: int = 0) -> Callable[..., Any]:

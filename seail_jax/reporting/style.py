@@ -20,7 +20,7 @@ _SETTINGS = {
 }
 
 # A decorator that applies them, whatever the user's matplotlibrc says.
-in_report_look = matplotlib.style.context(["default", _SETTINGS])
+in_report_style = matplotlib.style.context(["default", _SETTINGS])
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

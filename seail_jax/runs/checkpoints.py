@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from seail_jax.errors import InputError
+from seail_jax.core.errors import InputError
 
 _ROOM_FOR_METADATA = 2**20
 

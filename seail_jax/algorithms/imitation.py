@@ -7,10 +7,18 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.batches import Metrics, Transitions, merge_time_and_envs
+from seail_jax.algorithms.state import (
+    Algorithm,
+    TrainState,
+    first_state,
+    normalized,
+    unless_diverged,
+)
 from seail_jax.config.groups import InputConfig
 from seail_jax.config.parsing import substitute
 from seail_jax.config.runs import Config
+from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs
+from seail_jax.core.spec import EnvSpec
 from seail_jax.learners import agent, off_policy
 from seail_jax.learners.agent import AgentState
 from seail_jax.learners.replay import Replay
@@ -18,14 +26,6 @@ from seail_jax.methods import bc
 from seail_jax.methods.interface import Demonstrated, PolicyMethod, Problem, Ranked, RewardMethod
 from seail_jax.methods.registry import find_method
 from seail_jax.networks.policy import Normalizer, PolicyNetwork
-from seail_jax.spec import EnvSpec
-from seail_jax.training.state import (
-    Algorithm,
-    TrainState,
-    first_state,
-    normalized,
-    unless_diverged,
-)
 
 
 class Imitator(NamedTuple):

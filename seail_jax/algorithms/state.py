@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from seail_jax.batches import Metrics
+from seail_jax.core.batches import Metrics
 from seail_jax.learners.agent import AgentState
 from seail_jax.networks.policy import Actor, Normalizer, PolicyNetwork
-from seail_jax.training.rollout import Rollout
+from seail_jax.rollouts.rollout import Rollout
 
 
 class TrainState(NamedTuple):

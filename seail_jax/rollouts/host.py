@@ -8,7 +8,7 @@ from jax.typing import ArrayLike
 
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.networks.policy import Actor, PolicyNetwork, to_env_action
-from seail_jax.training.rollout import Episodes, Plan, Rollout, record_step
+from seail_jax.rollouts.rollout import Episodes, Plan, Rollout, record_step
 
 
 class HostSampler:

@@ -6,9 +6,9 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from seail_jax.corruption import Kind, corrupt
-from seail_jax.demos.arrays import as_matrix
-from seail_jax.errors import InputError
+from seail_jax.core.arrays import as_matrix
+from seail_jax.core.errors import InputError
+from seail_jax.losses._corruption import Kind, corrupt
 
 _NEIGHBOURS = 10
 _STATES = 1000

@@ -7,10 +7,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from seail_jax.core.placement import MemberMap
 from seail_jax.envs.protocols import JaxEnv, Step
 from seail_jax.networks.policy import Actor, PolicyNetwork, to_env_action
-from seail_jax.training.placement import MemberMap
-from seail_jax.training.rollout import Episodes, Plan, Rollout, record_step
+from seail_jax.rollouts.rollout import Episodes, Plan, Rollout, record_step
 
 
 class DeviceSampler:

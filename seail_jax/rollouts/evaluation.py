@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from seail_jax.batches import take
+from seail_jax.core.batches import take
+from seail_jax.core.errors import InputError
 from seail_jax.demos import Demonstrations
 from seail_jax.envs.protocols import Env
-from seail_jax.errors import InputError
 from seail_jax.networks.policy import Actor, PolicyNetwork, to_env_action
-from seail_jax.policy import Policy
+from seail_jax.rollouts.rollout import Plan, Rollout
+from seail_jax.runs.policy_files import Policy
 from seail_jax.training.engine import Sampler, make_sampler
-from seail_jax.training.rollout import Plan, Rollout
 
 _SLICE_STEPS = 100  # How often play checks whether every episode has ended.
 _EVALUATION_STREAM = 2  # Streams 0 and 1 of a seed start its state and its episodes.

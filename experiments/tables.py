@@ -10,7 +10,7 @@ from experiments.outcomes import Outcome
 
 
 @dataclasses.dataclass(frozen=True)
-class Sheet:
+class Table:
     """`outcomes` lacks the cells that have not been run."""
 
     experiment: Experiment
@@ -24,7 +24,7 @@ class Sheet:
         return np.array(outcome.measures[measure]) / unit
 
 
-def sheet_of(experiment: Experiment, budget: Budget, outcomes: dict[str, Outcome]) -> Sheet:
+def table_of(experiment: Experiment, budget: Budget, outcomes: dict[str, Outcome]) -> Table:
     cells = cells_of(experiment, budget)
     known = {place: outcomes[cell.name] for place, cell in cells.items() if cell.name in outcomes}
-    return Sheet(experiment, cells, known)
+    return Table(experiment, cells, known)

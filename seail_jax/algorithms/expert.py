@@ -7,20 +7,20 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.batches import Metrics, merge_time_and_envs
-from seail_jax.config.parsing import substitute
-from seail_jax.config.runs import ExpertConfig
-from seail_jax.learners import agent
-from seail_jax.networks.policy import Normalizer, PolicyNetwork
-from seail_jax.spec import EnvSpec
-from seail_jax.training.rollout import Rollout
-from seail_jax.training.state import (
+from seail_jax.algorithms.state import (
     Algorithm,
     TrainState,
     first_state,
     normalized,
     unless_diverged,
 )
+from seail_jax.config.parsing import substitute
+from seail_jax.config.runs import ExpertConfig
+from seail_jax.core.batches import Metrics, merge_time_and_envs
+from seail_jax.core.spec import EnvSpec
+from seail_jax.learners import agent
+from seail_jax.networks.policy import Normalizer, PolicyNetwork
+from seail_jax.rollouts.rollout import Rollout
 
 
 class Moments(NamedTuple):

@@ -13,10 +13,10 @@ import numpy as np
 from flax import traverse_util
 from jax.typing import ArrayLike
 
-from seail_jax.errors import InputError
-from seail_jax.files import atomic_write
+from seail_jax.core.errors import InputError
+from seail_jax.core.files import atomic_write
+from seail_jax.core.spec import EnvSpec
 from seail_jax.networks.policy import Actor, Normalizer, PolicyNetwork, to_env_action
-from seail_jax.spec import EnvSpec
 
 FORMAT_VERSION = 1
 

@@ -1,4 +1,4 @@
-"""The experts and demonstrations that ship with the package. README.md says how each was made."""
+"""The experts and demonstrations in `bundled/`. Their folder's README has the commands."""
 
 import dataclasses
 from pathlib import Path
@@ -6,13 +6,13 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.demos import Demonstrations, load_demonstrations
 from seail_jax.envs.tasks import TASKS
-from seail_jax.errors import InputError, unknown_name
 from seail_jax.networks.policy import Actor, Normalizer
-from seail_jax.policy import Policy, read_policy
+from seail_jax.runs.policy_files import Policy, read_policy
 
-_ROOT = Path(__file__).parent
+_ROOT = Path(__file__).parents[1] / "bundled"
 
 
 def demonstrations(name: str) -> Demonstrations:

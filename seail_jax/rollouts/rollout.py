@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seail_jax.batches import Transitions
 from seail_jax.config.groups import RolloutConfig
+from seail_jax.core.batches import Transitions
+from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.protocols import Step
-from seail_jax.spec import EnvSpec
 
 # Beyond this an observation is a blow-up on its way to infinity, and its square would overflow.
 _LARGEST_OBSERVATION = 1e10

@@ -8,8 +8,11 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from seail_jax.algorithms.imitation import Imitator
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import Member, members
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import (
     Demonstrations,
     load_demonstrations,
@@ -18,13 +21,10 @@ from seail_jax.demos import (
 )
 from seail_jax.demos.mixing import hide_labels, mix
 from seail_jax.demos.ranking import rank_episodes
-from seail_jax.errors import InputError, InputWarning
 from seail_jax.methods.interface import Demonstrated, Ranked
 from seail_jax.methods.registry import find_method
 from seail_jax.networks.policy import from_env_action
 from seail_jax.runs.folder import Run
-from seail_jax.spec import EnvSpec
-from seail_jax.training.imitation import Imitator
 
 _MIXTURE_LABELLED_SHARE = 0.4
 

@@ -2,16 +2,16 @@
 
 from pathlib import Path
 
-from seail_jax import bundled
 from seail_jax.config.runs import Config, RunConfig
+from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import Demonstrations
 from seail_jax.envs.protocols import Env, JaxEnv
 from seail_jax.envs.registry import make_env
-from seail_jax.errors import InputError
-from seail_jax.policy import Policy, is_policy_file, read_policy
+from seail_jax.rollouts.evaluation import record
+from seail_jax.runs import bundled
 from seail_jax.runs.folder import Layout, open_run
-from seail_jax.spec import EnvSpec
-from seail_jax.training.evaluation import record
+from seail_jax.runs.policy_files import Policy, is_policy_file, read_policy
 
 BUNDLED = "bundled:"
 

@@ -8,8 +8,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from seail_jax.errors import unknown_name
-from seail_jax.randomness import draw
+from seail_jax.core.errors import unknown_name
+from seail_jax.core.randomness import draw
 
 Kind = Literal["swap", "random", "mean", "each_dim"]
 

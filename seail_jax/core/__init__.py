@@ -1,0 +1,1 @@
+"""Internal. What every other part shares: errors, sizes, transitions, files and devices."""

@@ -1,0 +1,1 @@
+"""Internal. Playing a policy, on the host or on the device."""
