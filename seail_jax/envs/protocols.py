@@ -1,12 +1,16 @@
 """The two kinds of simulator: pure JAX functions, and stateful batches on the host."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from __future__ import annotations
 
-import jax
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
 import numpy as np
 
 from seail_jax.core.spec import EnvSpec
+
+if TYPE_CHECKING:  # Worker processes import this module, and have no use for JAX.
+    import jax
 
 
 class JaxEnv(Protocol):
@@ -45,7 +49,10 @@ class HostBatch(Protocol):
         """`reset` between episodes, where a simulator that is slow to seed may ignore `seeds`."""
 
     def step(self, actions: np.ndarray) -> Step:
-        """Steps every environment. A simulation that blew up gives a non-finite observation."""
+        """Steps every environment, given valid actions `[envs, *spec.action_shape]`.
+
+        A simulation that blew up gives a non-finite observation.
+        """
 
     def snapshot(self) -> dict[str, np.ndarray]:
         """The simulator's state, a row for each environment. Empty if it cannot be saved."""
