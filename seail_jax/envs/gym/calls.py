@@ -1,0 +1,124 @@
+"""Calls into one Gymnasium environment. Whatever goes wrong becomes one `InputError`."""
+
+import contextlib
+import re
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import gymnasium
+import numpy as np
+
+from seail_jax.core.errors import InputError
+from seail_jax.envs.quiet import quiet_mujoco
+from seail_jax.envs.user_errors import summarise
+
+Factory = Callable[[], gymnasium.Env]
+Flatten = Callable[[Any], np.ndarray]
+
+_WANTED = {
+    "reset": "`reset(self, *, seed=None, options=None)` must return (observation, info)",
+    "step": "`step(self, action)` must return (observation, reward, terminated, truncated, info)",
+}
+
+
+def old_gym(name: str) -> InputError:
+    """The error for an environment that is built on the `gym` package."""
+    return InputError(
+        f"{name} is written for the old Gym API. Subclass gymnasium.Env and register it with "
+        f"Gymnasium: {_WANTED['reset']}, and {_WANTED['step']}."
+    )
+
+
+def _old_method(name: str, method: str) -> InputError:
+    return InputError(f"{name} does not follow Gymnasium's API (old Gym?): {_WANTED[method]}.")
+
+
+def from_old_gym(cls: type) -> bool:
+    return _inherits_from("gym", cls)
+
+
+def is_atari(env: gymnasium.Env) -> bool:
+    return _inherits_from("ale_py", type(env.unwrapped))
+
+
+def _inherits_from(package: str, cls: type) -> bool:
+    return any(base.__module__.partition(".")[0] == package for base in cls.__mro__)
+
+
+def layers(env: gymnasium.Env) -> list[gymnasium.Env]:
+    """Its wrappers from the outside in, and then the environment itself."""
+    return [env, *layers(env.env)] if isinstance(env, gymnasium.Wrapper) else [env]
+
+
+def construct(name: str, factory: Callable[[], Any]) -> gymnasium.Env:
+    """What `factory` returns, which must be a Gymnasium environment."""
+    try:
+        with quiet_mujoco():
+            env = factory()
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        if "Gym is incompatible" in str(error):  # Gymnasium's own test of the base class.
+            raise old_gym(name) from error
+        raise InputError(f"Cannot make {name}: {summarise(error)}.") from error
+    if from_old_gym(type(env)):
+        raise old_gym(type(env).__name__)
+    if not isinstance(env, gymnasium.Env):
+        raise InputError(f"{name} must return one gymnasium.Env, not {type(env).__name__}.")
+    return env
+
+
+@contextlib.contextmanager
+def calling(name: str, method: str) -> Iterator[None]:
+    """Surrounds calls of `method`, on one environment or on many."""
+    try:
+        with quiet_mujoco():
+            yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        if method in _WANTED and _shows_old_api(error, method):
+            raise _old_method(name, method) from error
+        raise InputError(f"{name}.{method} raised {summarise(error)}.") from error
+
+
+def _shows_old_api(error: BaseException, method: str) -> bool:
+    """Whether `reset` refused its arguments, or a wrapper could not unpack a result."""
+    message = str(error)
+    if method == "reset" and re.search(r"unexpected keyword argument '(seed|options)'", message):
+        return True
+    frame, _ = list(traceback.walk_tb(error.__traceback__))[-1]
+    in_wrapper = isinstance(frame.f_locals.get("self"), gymnasium.Wrapper)
+    return in_wrapper and frame.f_code.co_name == method and "unpack" in message
+
+
+def reset(name: str, env: gymnasium.Env, flatten: Flatten, seed: int | None) -> np.ndarray:
+    """The flat first observation. Call it inside `calling`."""
+    result: Any = env.reset(seed=seed)
+    if not isinstance(result, tuple | list) or len(result) != 2:
+        raise _old_method(name, "reset")
+    try:
+        return flatten(result[0])
+    except InputError as error:
+        if isinstance(result[1], Mapping):
+            raise
+        raise _old_method(name, "reset") from error  # It was one observation with two entries.
+
+
+def step(
+    name: str, env: gymnasium.Env, flatten: Flatten, action: Any
+) -> tuple[np.ndarray, float, bool, bool]:
+    """The flat observation, the reward and both flags. Call it inside `calling`."""
+    result: Any = env.step(action)
+    if not isinstance(result, tuple | list) or len(result) < 4 or isinstance(result[3], dict):
+        raise _old_method(name, "step")
+    try:
+        reward = float(np.asarray(result[1]).item())
+        terminated, truncated = (bool(np.asarray(flag).item()) for flag in result[2:4])
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name}.step must return one number as its reward, and one bool each as terminated "
+            f"and truncated, not {tuple(result[1:4])}."
+        ) from error
+    return flatten(result[0]), reward, terminated, truncated
