@@ -1,30 +1,41 @@
-"""From an environment id and a back end's name to a simulator."""
+"""From an environment's id, or a user's own object, to a simulator."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import jax
 
 from seail_jax.config.groups import SimulatorConfig
-from seail_jax.core.errors import unknown_name
+from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs import gym, native
 from seail_jax.envs.brax import BraxEnv
-from seail_jax.envs.protocols import Env
+from seail_jax.envs.checks import check_jax_env
+from seail_jax.envs.protocols import Env, HostEnv
 from seail_jax.envs.tasks import TASKS
 
 
-def choose_backend(name: str, backend: str) -> str:
+def choose_backend(name: str, backend: str, env_kwargs: Mapping[str, Any] | None = None) -> str:
     """Resolves `auto`: MJX on an accelerator, native MuJoCo on a CPU, else Gymnasium."""
+    if env_kwargs and backend not in ("auto", "gymnasium"):
+        raise InputError(
+            f"--env-kwargs go to gymnasium.make, so the {backend} back end cannot take them. "
+            "Use --backend gymnasium, or leave them out."
+        )
     if backend != "auto":
         return backend
-    if name not in TASKS:
+    if env_kwargs or name not in TASKS:
         return "gymnasium"
     return "mujoco" if jax.default_backend() == "cpu" else "mjx"
 
 
-def make_env(name: str, backend: str, options: SimulatorConfig) -> Env:
-    """The environment `name` on `backend`."""
-    backend = choose_backend(name, backend)
+def make_env(
+    name: str, backend: str, options: SimulatorConfig, env_kwargs: Mapping[str, Any] | None = None
+) -> Env:
+    """The environment `name` on `backend`. `env_kwargs` go to `gymnasium.make`."""
+    backend = choose_backend(name, backend, env_kwargs)
     if backend == "gymnasium":
-        return gym.make(name)
+        return gym.make(name, env_kwargs, options.threads)
     if backend == "brax":
         return BraxEnv(name, options.brax_pipeline)
     if name not in TASKS:
@@ -40,6 +51,39 @@ def make_env(name: str, backend: str, options: SimulatorConfig) -> Env:
     return MjxEnv(name, options.mjx_stock_solver)
 
 
-def env_spec(name: str) -> EnvSpec:
-    """The sizes and limits of a built-in task or a Gymnasium environment."""
-    return TASKS[name].spec(name) if name in TASKS else gym.make(name).spec
+def adopt(env: Any, options: SimulatorConfig | None = None) -> tuple[str, Env]:
+    """The back end's name and the checked simulator, for what a user passes as `env=`.
+
+    Args:
+        env: A `JaxEnv`, a `gymnasium.Env`, or a function that returns a new `gymnasium.Env`.
+        options: Its `threads` limits the worker processes of a Gymnasium environment.
+    """
+    if not isinstance(getattr(env, "spec", None), EnvSpec):
+        return "gymnasium", gym.adopt(env, options.threads if options else 0)
+    if not isinstance(env, HostEnv):
+        check_jax_env(env)
+    return "custom", env
+
+
+def env_spec(name: str, **env_kwargs: Any) -> EnvSpec:
+    """The sizes and limits of a built-in task or a Gymnasium environment.
+
+    A Gymnasium environment is made, checked over a few steps, and closed.
+
+    Args:
+        name: An id such as `Hopper-v4`, or `my_module:Rig-v0` to import a module first.
+        **env_kwargs: Arguments for `gymnasium.make`, such as `max_episode_steps`.
+
+    Raises:
+        InputError: If the id is unknown, or the environment cannot be used.
+
+    >>> spec = env_spec("Hopper-v4")
+    >>> spec.observation_size, spec.action_size, spec.action_high
+    (11, 3, (1.0, 1.0, 1.0))
+    >>> spec = env_spec("CartPole-v1", max_episode_steps=50)
+    >>> spec.discrete, spec.action_size, spec.max_episode_steps
+    (True, 2, 50)
+    """
+    if name in TASKS and not env_kwargs:
+        return TASKS[name].spec(name)
+    return gym.make(name, env_kwargs, threads=1).spec

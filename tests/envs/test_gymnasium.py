@@ -6,8 +6,10 @@ import pytest
 
 import seail_jax
 from seail_jax import ExpertConfig, InputError
-from seail_jax.envs import gym
+from seail_jax.config.groups import SimulatorConfig
+from seail_jax.envs import gym, registry
 from seail_jax.envs.tasks import TASKS
+from tests.envs.points import Point, register
 from tests.helpers import TINY_EXPERT, tiny_config
 
 
@@ -22,9 +24,9 @@ def test_it_steps_as_stock_gymnasium_does():
 
 
 def test_v2_ids_are_v4_with_the_old_observations():
-    old, new = (gym.make(name).open(1).reset([0], [3]) for name in ("Ant-v2", "Ant-v4"))
+    old, new = (gym.make(name, threads=1).open(1).reset([0], [3]) for name in ("Ant-v2", "Ant-v4"))
     np.testing.assert_array_equal(old, np.pad(new, ((0, 0), (0, 84))))
-    assert gym.make("Ant-v2").spec == TASKS["Ant-v2"].spec("Ant-v2")
+    assert gym.make("Ant-v2", threads=1).spec == TASKS["Ant-v2"].spec("Ant-v2")
 
 
 def test_a_module_is_imported_for_its_environment(tmp_path, monkeypatch):
@@ -41,7 +43,6 @@ def test_a_module_is_imported_for_its_environment(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("FrozenLake-v1", "only a flat Box"),
         ("no_such_module:Rig-v0", "Cannot import 'no_such_module'"),
         ("Cartpol-v1", "Did you mean 'CartPole-v1'"),
     ],
@@ -49,6 +50,82 @@ def test_a_module_is_imported_for_its_environment(tmp_path, monkeypatch):
 def test_unusable_environments_are_refused(name, message):
     with pytest.raises(InputError, match=message):
         gym.make(name)
+
+
+def test_arguments_reach_gymnasium():
+    kwargs = {"g": 1.0, "max_episode_steps": 2}
+    env = registry.make_env("Pendulum-v1", "auto", SimulatorConfig(threads=1), kwargs)
+    stock = gymnasium.make("Pendulum-v1", **kwargs)
+    batch = env.open(1)
+    batch.reset([0], [3])
+    stock.reset(seed=3)
+    for truncated in (False, True):
+        step = batch.step(np.float32([[1]]))
+        np.testing.assert_array_equal(step.observation[0], stock.step(np.float32([1]))[0])
+        assert step.truncated.tolist() == [truncated]
+    assert env.spec.max_episode_steps == 2
+    assert gym.create("Pendulum-v1", kwargs).unwrapped.g == 1.0
+    with pytest.raises(InputError, match="unexpected keyword argument 'gravity'"):
+        registry.env_spec("Pendulum-v1", gravity=1)
+
+
+def test_arguments_take_a_built_in_task_to_gymnasium():
+    kwargs = {"exclude_current_positions_from_observation": False}
+    assert registry.choose_backend("Hopper-v4", "auto", kwargs) == "gymnasium"
+    assert registry.choose_backend("Hopper-v4", "mjx", {}) == "mjx"
+    with pytest.raises(InputError, match="mujoco back end cannot take them"):
+        registry.choose_backend("Hopper-v4", "mujoco", kwargs)
+    changed = registry.env_spec("Hopper-v4", **kwargs)
+    assert (changed.observation_size, changed.physics) == (12, "gymnasium")
+    assert registry.env_spec("Hopper-v4", max_episode_steps=9).physics == "mujoco"
+
+
+@pytest.mark.parametrize("name", ["Battering-ram-v0", "ALE/Mine-v0"])
+def test_a_users_id_that_looks_like_atari_is_left_alone(name, monkeypatch):
+    register(monkeypatch, name, Point)
+    assert registry.env_spec(name).observation_size == 2
+    with pytest.raises(InputError, match="Unknown environment"):
+        registry.env_spec("CartPole-ram-v1")
+
+
+@pytest.mark.parametrize(
+    ("name", "frameskip", "sticky"),
+    [
+        ("SpaceInvaders-ram-v0", (2, 5), 0.25),
+        ("SpaceInvaders-ramNoFrameskip-v4", 1, 0),
+        ("SpaceInvaders-ramDeterministic-v4", 3, 0),
+        ("ALE/Pong-ram-v5", 4, 0.25),
+        ("PongNoFrameskip-v0", 1, 0.25),
+    ],
+)
+def test_atari_ids_give_their_game_through_its_ram(name, frameskip, sticky):
+    pytest.importorskip("ale_py")
+    kwargs = gym.create(name).spec.kwargs
+    found = [kwargs[key] for key in ("obs_type", "frameskip", "repeat_action_probability")]
+    assert found == ["ram", frameskip, sticky]
+
+
+def test_atari_restarts_without_reloading_and_stays_deterministic(monkeypatch):
+    ale_py = pytest.importorskip("ale_py")
+    env = gym.make("Pong-ramNoFrameskip-v0", threads=1)
+    assert env.spec.max_episode_steps == 108_000
+
+    def play(size, restart_seed):
+        batch, last = env.open(size), np.array([size - 1])
+        batch.reset(np.arange(size), np.arange(size) + 8 - size)
+        with monkeypatch.context() as patch:
+            patch.delattr(ale_py.env.AtariEnv, "load_game")
+            batch.restart(last, [restart_seed])
+        return [batch.step(np.full(size, 2 + t % 2)).observation[-1] for t in range(100)]
+
+    np.testing.assert_array_equal(play(1, restart_seed=1), play(2, restart_seed=2))
+
+
+def test_other_environments_are_seeded_on_restart():
+    batch = gym.make("CartPole-v1", threads=1).open(2)
+    start = batch.reset(np.arange(2), np.array([4, 5]))
+    np.testing.assert_array_equal(batch.restart(np.array([0]), np.array([5])), start[1:])
+    assert batch.restart(np.arange(0), np.arange(0)).shape == (0, 4)
 
 
 @pytest.mark.parametrize(
