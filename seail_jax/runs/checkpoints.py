@@ -1,9 +1,12 @@
 """Orbax checkpoints of a whole job, as named NumPy arrays that belong to no device."""
 
+import contextlib
 import errno
+import json
 import os
 import shutil
-import sys
+import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,32 +19,36 @@ _ROOM_FOR_METADATA = 2**20
 
 
 def save(directory: Path, iteration: int, tree: Any) -> None:
-    """Writes `directory/<iteration>`, and only then removes the checkpoints before it."""
-    partial = directory.resolve() / "partial"
+    """Writes `directory/<iteration>`, reads it back, and only then removes the ones before it."""
     directory.mkdir(exist_ok=True)
     _remove_partial(directory)
-    arrays = {name: leaf for name, leaf in _named_leaves(tree).items() if leaf.size}
+    arrays = {name: np.asarray(leaf) for name, leaf in _named_leaves(tree).items() if leaf.size}
     # A write that fails inside Orbax floods the console, so a full disk is caught beforehand.
     needed = sum(leaf.nbytes for leaf in arrays.values()) + _ROOM_FOR_METADATA
     if shutil.disk_usage(directory).free < needed:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(directory))
     try:
-        _checkpointer().save(partial, arrays)
-        _flush(partial)
-    except (ValueError, OSError) as error:  # TensorStore reports a failed write as a ValueError.
+        with _plain_alias(directory) as alias:
+            _checkpointer().save(alias / "partial", arrays)
+            _flush(directory / "partial")
+            _require_stored(alias / "partial", arrays)
+    except (KeyError, ValueError, OSError) as error:  # TensorStore's failures are ValueErrors.
         _remove_partial(directory)
         raise OSError(f"Cannot write a checkpoint in {directory}: {error}") from error
-    partial.rename(directory / str(iteration))
-    for older in directory.glob("[0-9]*"):
-        if older.name != str(iteration):
+    (directory / "partial").rename(directory / str(iteration))
+    for older in directory.iterdir():
+        if older.name.isdecimal() and older.name != str(iteration):
             shutil.rmtree(older)
 
 
 def restore(directory: Path, iteration: int, like: Any) -> Any:
-    """The checkpoint's arrays in the structure of `like`, whose leading axis may differ."""
-    path = directory.resolve() / str(iteration)
+    """The checkpoint's arrays in the structure of `like`, whose leading axis may differ.
+
+    The leaves of `like` may be arrays or `jax.ShapeDtypeStruct`s.
+    """
     try:
-        stored = _checkpointer().restore(path)
+        with _plain_alias(directory) as alias:
+            stored = dict(_read_arrays(alias / str(iteration)))
         members = len(next(iter(stored.values())))
         leaves = [
             # Orbax cannot store empty arrays, which some Brax states hold.
@@ -49,7 +56,7 @@ def restore(directory: Path, iteration: int, like: Any) -> Any:
             for name, leaf in _named_leaves(like).items()
         ]
     except (KeyError, ValueError, OSError) as error:
-        _ignore_late_callbacks()
+        path = directory / str(iteration)
         raise InputError(f"The checkpoint {path} is damaged or is not this run's.") from error
     return jax.tree.unflatten(jax.tree.structure(like), leaves)
 
@@ -61,6 +68,53 @@ def _named_leaves(tree: Any) -> dict[str, Any]:
     }
 
 
+@contextlib.contextmanager
+def _plain_alias(directory: Path) -> Iterator[Path]:
+    """A temporary link to `directory`, whose name has no special characters.
+
+    Orbax reads `[`, `*` and `?` in a path as a pattern. TensorStore reads a backslash as a
+    separator, and takes only UTF-8.
+    """
+    with contextlib.ExitStack() as stack:
+        try:
+            alias = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "checkpoints"
+            alias.symlink_to(directory.resolve(), target_is_directory=True)
+        except OSError:
+            # On Windows a link needs a privilege. Of those characters, its names can hold only
+            # brackets, and `_read_arrays` copes with what Orbax makes of them.
+            alias = directory.resolve()
+        yield alias
+
+
+def _read_arrays(checkpoint: Path) -> Iterator[tuple[str, np.ndarray]]:
+    """Each stored array with its name. Orbax's own reader would hold all of them at once."""
+    import tensorstore
+
+    entries = json.loads((checkpoint / "_METADATA").read_bytes())["tree_metadata"].values()
+    # Orbax ends by indexing each process's arrays at the top. Under a path with brackets it finds
+    # none to index, but the arrays of process 0 are complete.
+    indexed = (checkpoint / "manifest.ocdbt").exists()
+    folder = checkpoint if indexed else checkpoint / "ocdbt.process_0"
+    files = {"driver": "file", "path": f"{folder.as_posix()}/"}
+    store = tensorstore.KvStore.open({"driver": "ocdbt", "base": files}).result()
+    layout = {"driver": "zarr", "fill_missing_data_reads": False}  # Lost data is not zeros.
+    for entry in entries:
+        name = entry["key_metadata"][0]["key"]
+        array = tensorstore.open(layout, kvstore=store / f"{name}/", read=True).result()
+        yield name, array.read().result()
+
+
+def _require_stored(checkpoint: Path, arrays: dict[str, np.ndarray]) -> None:
+    intact = {name for name, stored in _read_arrays(checkpoint) if _same_bits(stored, arrays[name])}
+    if lost := arrays.keys() - intact:
+        raise ValueError(f"{min(lost)} does not read back as it was written.")
+
+
+def _same_bits(first: np.ndarray, second: np.ndarray) -> bool:
+    bits = f"u{first.itemsize}"  # As integers, since NaN differs from itself.
+    return first.dtype == second.dtype and np.array_equal(first.view(bits), second.view(bits))
+
+
 def _remove_partial(directory: Path) -> None:
     for leftover in directory.glob("partial*"):  # Orbax adds a suffix while it writes.
         shutil.rmtree(leftover, ignore_errors=True)
@@ -69,26 +123,18 @@ def _remove_partial(directory: Path) -> None:
 def _flush(folder: Path) -> None:
     for path in folder.rglob("*"):
         if path.is_file():
-            with path.open("rb") as file:
+            with path.open("r+b") as file:  # Windows syncs only a file that is open for writing.
                 os.fsync(file.fileno())
-
-
-def _ignore_late_callbacks() -> None:
-    """When one array fails, Orbax closes its event loop, and each other one prints a traceback."""
-    report = sys.unraisablehook
-
-    def report_the_rest(unraisable: Any) -> None:
-        if str(unraisable.exc_value) != "Event loop is closed":
-            report(unraisable)
-
-    sys.unraisablehook = report_the_rest
 
 
 def _checkpointer() -> Any:
     import orbax.checkpoint as ocp  # Slow to import, and runs without a folder never need it.
 
-    # Each process reads alone and process 0 writes alone, so Orbax must not wait for the others.
+    # Process 0 writes alone, so Orbax must not wait for the others.
     me = jax.process_index()
     alone = ocp.options.MultiprocessingOptions(primary_host=me, active_processes={me})
-    handler = ocp.PyTreeCheckpointHandler(multiprocessing_options=alone)
+    # The format is named, so that it stays the one that `_read_arrays` reads.
+    handler = ocp.PyTreeCheckpointHandler(
+        use_ocdbt=True, use_zarr3=False, multiprocessing_options=alone
+    )
     return ocp.Checkpointer(handler, multiprocessing_options=alone)
