@@ -8,14 +8,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from seail_jax.config.parsing import flatten
 from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write, write_json
 from seail_jax.runs.folder import Layout, Row, Run, open_run
+from seail_jax.runs.lock import LOCK_NAME, locked
 
 # Changing these does not change what the steps already taken have learnt.
 _FREE_ON_RESUME = (
@@ -27,8 +26,7 @@ _FREE_ON_RESUME = (
     "job.",
     "simulator.threads",
 )
-_LOCK = ".lock"
-_LEFT_BY_A_FAILED_START = {_LOCK, ".config.json.partial"}
+_LEFT_BY_A_FAILED_START = {LOCK_NAME, ".config.json.partial"}
 
 
 @contextlib.contextmanager
@@ -42,13 +40,7 @@ def claim(
     if path.exists() and not layout.manifest_file.exists():
         _require_empty(path)
     path.mkdir(parents=True, exist_ok=True)
-    # The operating system releases the lock when its process dies, however it dies.
-    lock = filelock.FileLock(path / _LOCK, blocking=False)
-    try:
-        lock.acquire()
-    except filelock.Timeout as error:
-        raise InputError(f"Another process is writing to {path}.") from error
-    try:
+    with locked(path):
         if layout.manifest_file.exists():
             if not resume:
                 raise InputError(f"{path} already holds a run. Add --resume, or change --out.")
@@ -58,8 +50,6 @@ def claim(
             manifest = run.manifest | {"config": manifest["config"]}
         write_json(layout.manifest_file, manifest)
         yield
-    finally:
-        lock.release()
 
 
 def _require_empty(path: Path) -> None:
