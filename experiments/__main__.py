@@ -4,7 +4,6 @@ import argparse
 import functools
 import json
 import sys
-from pathlib import Path
 from typing import Any
 
 from experiments.cells import Budget, Cell, cells_of
@@ -16,6 +15,7 @@ from experiments.tables import table_of
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.failures import reporting_failures
 from seail_jax.core.files import atomic_write
+from seail_jax.core.paths import local_path
 from seail_jax.core.startup import dispatch_inline, use_compilation_cache
 
 DOCS = HERE.parent / "docs"
@@ -31,6 +31,8 @@ _COMMANDS = {
 def main(arguments: list[str] | None = None) -> None:
     flags = _parser().parse_intermixed_args(arguments)
     with reporting_failures():
+        for name in ("data", "runs", "results"):  # As a `type`, argparse would hide the message.
+            setattr(flags, name, local_path(getattr(flags, name)))
         known = read_experiments()
         for name in flags.names:
             if name not in known:
@@ -57,9 +59,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--shard", default="0/1", metavar="K/N", help="every N-th cell, from the K-th")
     add("--no-estimate", action="store_true", help="skip the timing that the estimate needs")
     add("--bundled", action="store_true", help="use no public data")
-    add("--data", type=Path, default=HERE.parents[1] / "shared" / "data", help="the public data")
-    add("--runs", type=Path, default=Path("runs/experiments"), help="folder for the run folders")
-    add("--results", type=Path, default=HERE / "results", help="folder for the result files")
+    add("--data", default=HERE.parents[1] / "shared" / "data", help="the public data")
+    add("--runs", default="runs/experiments", help="folder for the run folders")
+    add("--results", default=HERE / "results", help="folder for the result files")
     return parser
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import tyro
 
 from seail_jax.core.errors import InputError
+from seail_jax.core.paths import local_path
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,7 +26,7 @@ class PolicyFlags:
 
     def output_file(self, name: str | Path) -> Path:
         """The path to write, checked before any work is done."""
-        path = Path(name).expanduser()
+        path = local_path(name)
         if path.is_dir():
             raise InputError(f"{path} is a folder. Name a file with --out.")
         if path.exists() and not self.overwrite:

@@ -1,7 +1,6 @@
 """`seail report`."""
 
 import dataclasses
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import rich.box
@@ -12,6 +11,7 @@ from rich.console import Console, JustifyMethod
 
 from seail_jax.cli.flags import parse
 from seail_jax.core.errors import InputError
+from seail_jax.core.paths import local_path
 
 if TYPE_CHECKING:
     from seail_jax.reporting.tables import Table
@@ -33,12 +33,13 @@ def main(arguments: list[str]) -> None:
     flags = parse(Report, "report", arguments)
     if not flags.runs:
         raise InputError("Name at least one run folder, as in `seail report runs/a`.")
+    folder = local_path(flags.out)
     # SciPy and Matplotlib are slow to import, and `--help` needs neither.
     from seail_jax.reporting.folder import FILES, write_report
     from seail_jax.reporting.series import read_series
     from seail_jax.reporting.tables import readable_tables
 
-    series, folder = read_series(flags.runs), Path(flags.out).expanduser()
+    series = read_series(flags.runs)
     write_report(series, folder)
     for table in readable_tables(series):
         _print_table(table)

@@ -1,7 +1,6 @@
 """`seail video`."""
 
 import dataclasses
-from pathlib import Path
 
 import gymnasium
 
@@ -9,6 +8,7 @@ import seail_jax
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags
 from seail_jax.core.errors import InputError
+from seail_jax.core.paths import local_path
 from seail_jax.core.spec import EnvSpec
 from seail_jax.reporting.video.encoding import check_format, write_video
 from seail_jax.reporting.video.episode import Episode
@@ -59,7 +59,7 @@ def _check(flags: Video) -> None:
         raise InputError(f"--width must be from {_WIDTHS[0]} to {_WIDTHS[-1]}, not {flags.width}.")
     if flags.start_seed < 0:
         raise InputError(f"--start-seed must be at least 0, not {flags.start_seed}.")
-    check_format(Path(flags.out))
+    check_format(local_path(flags.out))
 
 
 def _open_env(spec: EnvSpec, width: int) -> gymnasium.Env:

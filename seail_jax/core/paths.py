@@ -12,4 +12,7 @@ def local_path(name: str | os.PathLike[str]) -> Path:
     # `Path` has already folded a URL's two slashes into one. One letter is a Windows drive.
     if re.match(r"[A-Za-z][A-Za-z0-9+.-]+:[/\\]", text := os.fspath(name)):
         raise InputError(f"{text} is a URL, and only local paths work. Mount it, or copy it here.")
-    return Path(text).expanduser()
+    try:
+        return Path(text).expanduser()
+    except RuntimeError as error:
+        raise InputError(f"Cannot find the home folder in {text}. Give the full path.") from error

@@ -9,6 +9,7 @@ from seail_jax.config.files import config_from_manifest, read_json
 from seail_jax.config.runs import Config, ExpertConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.errors import InputError
+from seail_jax.core.paths import local_path
 
 Row = dict[str, Any]  # One iteration's metrics.
 
@@ -54,7 +55,7 @@ class Layout:
     def last_checkpoint(self) -> int | None:
         """The iteration of the newest complete checkpoint."""
         names = (path.name for path in self.checkpoints.glob("*"))
-        return max((int(name) for name in names if name.isdigit()), default=None)
+        return max((int(name) for name in names if name.isdecimal()), default=None)
 
     def metrics(self, member: Member) -> list[Row]:
         """A member's rows so far. A last line that a crash cut short is left out."""
@@ -98,7 +99,7 @@ class Run(Layout):
 
 
 def open_run(path: str | Path) -> Run:
-    layout = Layout(Path(path).expanduser())
+    layout = Layout(local_path(path))
     if not layout.manifest_file.is_file():
         reason = "it has no config.json" if layout.path.exists() else "it does not exist"
         raise InputError(f"{path} is not a run folder: {reason}.")
