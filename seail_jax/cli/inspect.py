@@ -18,8 +18,8 @@ from seail_jax.reporting.text import printable
 class Inspect:
     """Describe demonstrations: format, sizes, episodes, returns, warnings and a digest."""
 
-    file: tyro.conf.Positional[str]
-    """A file, a dataset's folder, or the id of a local Minari dataset."""
+    file: tyro.conf.Positional[tuple[str, ...]]
+    """Files, folders or ids of local Minari datasets. Several are described as one set."""
     env: str | None = None
     """Check against this environment, and describe the data as training would use it."""
     json: bool = False
@@ -46,12 +46,7 @@ def main(arguments: list[str]) -> None:
 
 
 def _as_text(summary: dict[str, Any]) -> str:
-    constant, (low, high) = len(summary["constant_columns"]), summary["action_range"]
-    episodes = "not marked"
-    if summary["episodes"] is not None:
-        episodes = f"{summary['episodes']:,}, of which {summary['terminated']:,} terminated"
-        if summary["unfinished_steps"]:
-            episodes += f"; {summary['unfinished_steps']:,} more steps have no ending"
+    constant, parts = len(summary["constant_columns"]), summary["observation_parts"] or {}
     rows = [
         ("source", summary["source"]),
         ("format", summary["format"]),
@@ -60,8 +55,9 @@ def _as_text(summary: dict[str, Any]) -> str:
         ("arrays", ", ".join(summary["arrays"])),
         ("steps", f"{summary['steps']:,}"),
         ("observations", f"{summary['observation_size']} wide, {constant} columns constant"),
-        ("actions", f"{summary['action_size']} wide, from {low:.4g} to {high:.4g}"),
-        ("episodes", episodes),
+        ("parts", ", ".join(f"{name} ({width})" for name, width in parts.items())),
+        ("actions", _actions(summary)),
+        ("episodes", _episodes(summary)),
         ("lengths", _spread(summary["lengths"])),
         ("returns", _spread(summary["returns"]) or "unknown"),
         ("labelled", summary["labelled"] and f"{summary['labelled']:,} steps"),
@@ -70,6 +66,26 @@ def _as_text(summary: dict[str, Any]) -> str:
         *(("warning", notice) for notice in summary["warnings"]),
     ]
     return "\n".join(f"{label:<13} {printable(text)}" for label, text in rows if text)
+
+
+def _actions(summary: dict[str, Any]) -> str:
+    if summary["action_size"] is None:
+        return "none"
+    low, high = summary["action_range"]
+    return f"{summary['action_size']} wide, from {low:.4g} to {high:.4g}"
+
+
+def _episodes(summary: dict[str, Any]) -> str:
+    if summary["episodes"] is None:
+        return "not marked" if summary["consecutive"] else "none: the rows are separate steps"
+    text = f"{summary['episodes']:,}"
+    if summary["endings_known"] or summary["terminated"]:
+        text += f", of which {summary['terminated']:,} terminated"
+    if not summary["endings_known"]:
+        text += f"; the file does not say why {'the rest' if summary['terminated'] else 'they'} end"
+    if summary["unfinished_steps"]:
+        text += f"; {summary['unfinished_steps']:,} more steps have no ending"
+    return text
 
 
 def _spread(statistics: dict[str, float] | None) -> str | None:

@@ -1,91 +1,107 @@
 """From arrays under the field names of `names.ALIASES` to `Demonstrations`."""
 
 import contextlib
-import warnings
+import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from seail_jax.core.arrays import as_flags, as_numbers, flatten_rows
-from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.arrays import as_numbers, flatten_rows
+from seail_jax.core.errors import InputError
+from seail_jax.demos.continuity import are_consecutive
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.formats.composite import join_fields
+from seail_jax.demos.marks import FLAGS, find_endings
+from seail_jax.demos.names import HINTS
+from seail_jax.demos.options import ReadOptions
 
+# Observations and actions are each an array, or a mapping from the names of their parts to arrays.
 Fields = Mapping[str, Any]
 
-_FLAGS = ("terminated", "truncated", "dones", "episode_starts")
+
+def count_steps(fields: Fields) -> int:
+    """Observations are counted last, because there may be one more of them."""
+    if "actions" not in fields and np.ndim(fields.get("rewards")) > 0:
+        return len(fields["rewards"])
+    name = "actions" if "actions" in fields else "observations"
+    return len(as_numbers(name, fields[name]))
 
 
-def from_steps(fields: Fields, format: str) -> Demonstrations:
+def from_steps(fields: Fields, format: str, options: ReadOptions) -> Demonstrations:
     """Demonstrations from arrays with a row for each step, however they mark their episodes."""
-    steps = len(as_numbers("actions", fields["actions"]))
-    marks = {name: as_flags(name, fields[name]) for name in _FLAGS if name in fields}
-    if "episode_ids" in fields:
-        marks["episode_ids"] = np.ravel(fields["episode_ids"])
-    for name, mark in marks.items():
-        if len(mark) != steps:
-            raise InputError(f"There are {steps:,} actions but {len(mark):,} {name}.")
-    terminated, truncated = _endings(marks, steps) if marks and steps else (None, None)
-    return Demonstrations(
-        fields["observations"],
-        fields["actions"],
-        fields.get("next_observations"),
+    fields, parts = join_fields(fields)
+    steps = count_steps(fields)
+    terminated, truncated, known = find_endings(fields, steps)
+    seen, following = fields["observations"], fields.get("next_observations")
+    is_one_episode = terminated is None or not (terminated | truncated)[:-1].any()
+    if following is None and is_one_episode and np.shape(seen)[:1] == (steps + 1,) and steps:
+        seen, following = seen[:-1], seen[1:]
+    demos = Demonstrations(
+        seen,
+        fields.get("actions"),
+        following,
         fields.get("rewards"),
         terminated,
         truncated,
         fields.get("confidences"),
         format=format,
-        consecutive="episode_ids" not in marks or _episodes_are_apart(marks["episode_ids"]),
+        endings_known=known,
+        **parts,
     )
-
-
-def _endings(marks: Mapping[str, np.ndarray], steps: int) -> tuple[np.ndarray, np.ndarray]:
-    """Terminated and truncated. An ending of unknown cause counts as truncation."""
-    never = np.zeros(steps, bool)
-    truncated, ends = marks.get("truncated", never), marks.get("dones", never)
-    terminated = marks.get("terminated", ends & ~truncated)
-    if "episode_starts" in marks:
-        ends = ends | np.append(marks["episode_starts"][1:], True)
-    if (ids := marks.get("episode_ids")) is not None:
-        ends = ends | np.append(ids[1:] != ids[:-1], True)
-    return terminated, truncated | (ends & ~terminated)
-
-
-def _episodes_are_apart(ids: np.ndarray) -> bool:
-    stretches = 1 + np.count_nonzero(ids[1:] != ids[:-1])
-    if len(ids) and stretches > len(np.unique(ids)):
-        message = "Rows of different episodes are mixed, so they are read as separate pairs."
-        warnings.warn(message, InputWarning, stacklevel=2)
-        return False
-    return True
+    if are_consecutive(demos, fields, options):
+        return demos
+    return dataclasses.replace(demos, consecutive=False)
 
 
 def from_episodes(
-    episodes: Sequence[Fields], format: str, final_observation: bool | None = None
+    episodes: Sequence[Fields],
+    format: str,
+    options: ReadOptions,
+    final_observation: bool | None = None,
 ) -> Demonstrations:
     """Demonstrations from whole episodes.
 
     Args:
         episodes: The arrays of each episode. A flag may be one value, that of the last step.
         format: The layout's name.
+        options: What the user says about the file.
         final_observation: Whether T actions come with T + 1 observations or with T. The default
             is whichever most episodes have.
     """
     if not episodes:
         raise InputError("There are no episodes.")
+    joined, parts = join_episodes(episodes)
     if final_observation is None:
-        longer = sum(len(e["observations"]) > len(e["actions"]) for e in episodes)
-        final_observation = 2 * longer >= len(episodes)
-    parts: list[dict[str, np.ndarray]] = []
-    for number, episode in enumerate(episodes):
+        longer = sum(len(e["observations"]) > count_steps(e) for e in joined)
+        final_observation = 2 * longer >= len(joined)
+    counted = all(np.size(e.get("step_numbers", ())) == count_steps(e) for e in joined)
+    pieces: list[dict[str, np.ndarray]] = []
+    for number, episode in enumerate(joined):
         with naming_episode(number):
             steps = _episode_steps(episode, final_observation)
-            if len(steps["actions"]):
-                _check_alike(steps, parts[0] if parts else steps)
-                parts.append(steps)
-    if not parts:
+            if len(steps["observations"]):
+                if counted:
+                    steps["step_numbers"] = np.ravel(episode["step_numbers"])
+                _check_alike(steps, pieces[0] if pieces else steps)
+                pieces.append(steps)
+    if not pieces:
         raise InputError("There are no steps.")
-    return from_steps({name: np.concatenate([p[name] for p in parts]) for name in parts[0]}, format)
+    fields = {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+    return dataclasses.replace(from_steps(fields, format, options), **parts)
+
+
+def join_episodes(episodes: Sequence[Fields]) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """`join_fields` for each episode, with the parts in the order that the first gives them."""
+    joined: list[dict[str, Any]] = []
+    first: dict[str, Any] = {}
+    for number, episode in enumerate(episodes):
+        with naming_episode(number):
+            fields, parts = join_fields(episode, like=first)
+            count_steps(fields)  # Ragged rows are reported here, by episode.
+        joined.append(fields)
+        first = first or parts
+    return joined, first
 
 
 @contextlib.contextmanager
@@ -98,18 +114,21 @@ def naming_episode(number: int) -> Iterator[None]:
 
 
 def _episode_steps(episode: Fields, final_observation: bool) -> dict[str, np.ndarray]:
-    length = len(as_numbers("actions", episode["actions"]))
+    length = count_steps(episode)
+    if final_observation and not {"actions", "rewards"} & episode.keys():
+        length -= 1
     position = np.arange(length)
     steps = {"episode_starts": position == 0}
     for name, values in episode.items():
-        if name in _FLAGS and np.ndim(values) == 0:
+        if name in FLAGS and np.ndim(values) == 0:
             values = (position == length - 1) & bool(values)
-        if name != "episode_ids":
+        if name not in ("episode_ids", "last_steps", *HINTS):
             steps[name] = flatten_rows(as_numbers(name, values))
+    counted = "actions" if "actions" in steps else "steps"
     for name, array in steps.items():
         expected = length + (final_observation and name == "observations")
         if len(array) != expected:
-            raise InputError(f"{length:,} actions need {expected:,} {name}, not {len(array):,}.")
+            raise InputError(f"{length:,} {counted} need {expected:,} {name}, not {len(array):,}.")
     if final_observation:
         seen = steps["observations"]
         steps |= {"observations": seen[:-1], "next_observations": seen[1:]}

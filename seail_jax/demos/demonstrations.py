@@ -9,6 +9,11 @@ import numpy as np
 from seail_jax.core.arrays import as_column, as_flags, as_matrix, as_numbers, as_probabilities
 from seail_jax.core.errors import InputError
 
+# The name and width of each part of a vector, in the order of its columns.
+Parts = tuple[tuple[str, int], ...]
+
+OBSERVATION_FIELDS = ("observations", "next_observations", "terminal_observations")
+
 _CONVERTERS: dict[str, Callable[[str, np.ndarray], np.ndarray]] = {
     "observations": as_matrix,
     "actions": as_matrix,
@@ -47,6 +52,9 @@ class Demonstrations:
         termination_rates: What sampled pairs keep of their episodes' endings, `[N]` float32: one
             over the episode's length if it terminated, and otherwise 0.
         terminal_observations: Where each of those episodes ended, `[N, D]` float32.
+        observation_parts: The name and width of each part that the observations were joined
+            from, where the source names them. They are matched to a task's parts by name.
+        action_parts: The same for actions.
 
     >>> demos = Demonstrations([[0.0], [1.0], [2.0]], [1, 0, 1], rewards=[1, 2, 4],
     ...                        terminated=[False, True, False])
@@ -69,14 +77,15 @@ class Demonstrations:
     endings_known: bool = True
     termination_rates: np.ndarray | None = None
     terminal_observations: np.ndarray | None = None
+    observation_parts: Parts = ()
+    action_parts: Parts = ()
 
     def __post_init__(self) -> None:
-        if self.observations is None or self.actions is None:
-            raise InputError("Demonstrations need both observations and actions.")
-        if sum(size > 1 for size in as_numbers("actions", self.actions).shape[1:]) > 1:
-            raise InputError(
-                f"actions must have one row for each step, not the shape {np.shape(self.actions)}."
-            )
+        if self.observations is None:
+            raise InputError("Demonstrations need observations.")
+        shape = () if self.actions is None else as_numbers("actions", self.actions).shape
+        if sum(size > 1 for size in shape[1:]) > 1:
+            raise InputError(f"actions must have one row for each step, not the shape {shape}.")
         for name, values in self.arrays.items():
             object.__setattr__(self, name, _CONVERTERS[name](name, values))
         self._check_sizes()
@@ -85,20 +94,22 @@ class Demonstrations:
             object.__setattr__(self, missing, np.zeros(len(self), bool))
 
     def _check_sizes(self) -> None:
+        counted = "observations" if self.actions is None else "actions"
+        steps = len(self.arrays[counted])
         for name, array in self.arrays.items():
-            if len(array) != len(self):
-                raise InputError(f"There are {len(self):,} actions but {len(array):,} {name}.")
+            if len(array) != steps:
+                raise InputError(f"There are {steps:,} {counted} but {len(array):,} {name}.")
         if len(self) == 0:
             raise InputError("There are no steps.")
-        following = self.next_observations
-        if following is not None and following.shape != self.observations.shape:
-            raise InputError(
-                f"observations are {self.observations.shape[1]} wide, "
-                f"but next_observations are {following.shape[1]} wide."
-            )
+        for name, array in self.arrays.items():
+            if name in OBSERVATION_FIELDS and array.shape != self.observations.shape:
+                raise InputError(
+                    f"observations are {self.observations.shape[1]} wide, "
+                    f"but {name} are {array.shape[1]} wide."
+                )
 
     def __len__(self) -> int:
-        return len(self.actions)
+        return len(self.observations)
 
     def __repr__(self) -> str:
         shapes = ", ".join(f"{name}={array.shape}" for name, array in self.arrays.items())

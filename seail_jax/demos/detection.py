@@ -5,14 +5,17 @@ from typing import Literal
 
 from seail_jax.core.errors import InputError
 
-Kind = Literal["npz", "npy", "hdf5", "arrow", "pickle", "text"]
+Kind = Literal["zip", "npy", "hdf5", "arrow", "parquet", "legacy torch", "pickle", "text"]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+# The pickled number that opens what `torch.save` wrote before it used zip archives.
+_TORCH = b"\x8a\x0a" + (0x1950A86A20F9469CFC6C).to_bytes(10, "little")
 _SIGNATURES: dict[Kind, tuple[bytes, ...]] = {
-    "npz": (b"PK\x03\x04", b"PK\x05\x06"),
+    "zip": (b"PK\x03\x04", b"PK\x05\x06"),
     "npy": (b"\x93NUMPY",),
     "hdf5": (_HDF5,),
     "arrow": (b"\xff\xff\xff\xff", b"ARROW1"),
+    "parquet": (b"PAR1",),
     # Protocols 2 to 5 announce themselves. 0 and 1 are known by an opening dict or list.
     "pickle": (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"(dp", b"(lp", b"}q", b"]q"),
 }
@@ -22,7 +25,6 @@ _REFUSED = {
     (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed. Unpack it first",
     (b"<!doctype html", b"<!DOCTYPE html", b"<html"): "a web page. Download the raw file",
     (b"\xd0\xcf\x11\xe0",): "an Excel workbook. Save it as CSV",
-    (b"PAR1",): "a Parquet table. Save it as CSV or npz, or pass its Minari dataset's folder",
 }
 
 
@@ -36,6 +38,8 @@ def file_kind(path: Path) -> Kind:
         head = file.read(4096)
     if not head:
         raise InputError("The file is empty.")
+    if head.startswith(b"\x80") and _TORCH in head[:32]:
+        return "legacy torch"
     for kind, signatures in _SIGNATURES.items():
         if head.startswith(signatures):
             return kind

@@ -10,6 +10,7 @@ from seail_jax.core.arrays import require_each
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.parts import match_parts
 
 _ANT_BY_WIDTH = {111: "Ant-v2", 27: "Ant-v4", 105: "Ant-v5"}
 _SAME_IN_ALL_VERSIONS = ("HalfCheetah", "Hopper", "Swimmer")
@@ -19,16 +20,18 @@ _SAME_UNTIL_V5 = ("Ant", "Humanoid", "Walker2d")
 def fit_to_env(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
     """`demos` as the environment would have recorded them. A second call changes nothing.
 
-    Actions are clipped to their bounds, and episodes that reach the time limit are marked as
-    truncated. Sizes that do not fit raise `InputError`.
+    Named parts of observations are put in the environment's order, actions are clipped to their
+    bounds, and episodes that reach the time limit are marked as truncated. Sizes that do not fit
+    raise `InputError`.
     """
+    demos = match_parts(demos, spec)
     _check_observations(demos, spec)
-    if spec.discrete:
-        _check_discrete_actions(demos, spec)
-    else:
-        demos = _clip_actions(demos, spec)
+    if demos.actions is not None and spec.discrete:
+        _check_discrete_actions(demos.source, demos.actions, spec)
+    elif demos.actions is not None:
+        demos = dataclasses.replace(demos, actions=_fit_actions(demos, demos.actions, spec))
     _compare_origin(demos, spec)
-    return _mark_time_limits(_split_overlong_episodes(demos, spec), spec)
+    return _mark_time_limits(split_overlong_episodes(demos, spec), spec)
 
 
 def _check_observations(demos: Demonstrations, spec: EnvSpec) -> None:
@@ -46,36 +49,45 @@ def _check_observations(demos: Demonstrations, spec: EnvSpec) -> None:
     )
 
 
-def _check_discrete_actions(demos: Demonstrations, spec: EnvSpec) -> None:
-    wanted = f"whole numbers from 0 to {spec.action_size - 1}"
-    if (width := demos.actions.shape[1]) != 1:
-        raise InputError(
-            f"{demos.source}: Actions are {width} wide, "
-            f"but {spec.name} takes one column of {wanted}."
-        )
-    actions = demos.actions[:, 0]
-    valid = np.isin(actions, np.arange(spec.action_size))
-    require_each(f"{demos.source}: Actions for {spec.name}", actions, valid, wanted)
+def _check_discrete_actions(source: str, actions: np.ndarray, spec: EnvSpec) -> None:
+    ranges = [np.arange(s, s + n) for n, s in zip(spec.choices, spec.starts, strict=True)]
+    wanted = [f"whole numbers from {values[0]} to {values[-1]}" for values in ranges]
+    single = len(ranges) == 1
+    if (width := actions.shape[1]) != len(ranges):
+        takes = f"one column of {wanted[0]}" if single else f"{len(ranges)}, one for each choice"
+        raise InputError(f"{source}: Actions are {width} wide, but {spec.name} takes {takes}.")
+    for index, column in enumerate(actions.T):
+        name = f"{source}: Actions for {spec.name}" + ("" if single else f" in column {index}")
+        require_each(name, column, np.isin(column, ranges[index]), wanted[index])
 
 
-def _clip_actions(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
-    """Left as they are, their range alone would tell a discriminator who acted."""
-    if (width := demos.actions.shape[1]) != spec.action_size:
+def _fit_actions(demos: Demonstrations, actions: np.ndarray, spec: EnvSpec) -> np.ndarray:
+    """Left as they are, their range or their fractions would tell a discriminator who acted."""
+    if (width := actions.shape[1]) != spec.action_size:
         raise InputError(
             f"{demos.source}: Actions are {width} wide, "
             f"but those of {spec.name} are {spec.action_size} wide."
         )
     low, high = np.array([spec.action_low, spec.action_high], np.float32)
-    clipped = np.clip(demos.actions, low, high)
-    outside = ~np.isclose(clipped, demos.actions)  # Rounding at a bound deserves no notice.
+    clipped = np.clip(actions, low, high)
+    outside = ~np.isclose(clipped, actions)  # Rounding at a bound deserves no notice.
     if outside.any():
         _notify(
             demos,
             f"{outside.sum():,} action values ({outside.mean():.0%}) lay outside the bounds of "
-            f"{spec.name} and were clipped. They ranged from {demos.actions.min():.3g} "
-            f"to {demos.actions.max():.3g}.",
+            f"{spec.name} and were clipped. They ranged from {actions.min():.3g} "
+            f"to {actions.max():.3g}.",
         )
-    return dataclasses.replace(demos, actions=clipped)
+    if not spec.integer_actions:
+        return clipped
+    whole = np.rint(clipped)
+    if (fractional := ~np.isclose(whole, clipped)).any():
+        _notify(
+            demos,
+            f"{fractional.sum():,} action values ({fractional.mean():.0%}) were rounded, because "
+            f"{spec.name} takes whole numbers.",
+        )
+    return whole
 
 
 def _compare_origin(demos: Demonstrations, spec: EnvSpec) -> None:
@@ -102,7 +114,7 @@ def _dynamics(env_id: str) -> str:
     return env_id
 
 
-def _split_overlong_episodes(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
+def split_overlong_episodes(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
     """Files without D4RL's `timeouts` run on across the resets at the time limit."""
     lengths, limit = demos.episode_lengths, spec.max_episode_steps
     if lengths is None or demos.truncated is None or demos.truncated.any():

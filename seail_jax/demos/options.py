@@ -1,8 +1,10 @@
 """What a demonstration file cannot say about itself."""
 
 import dataclasses
+import typing
+from typing import Literal
 
-from seail_jax.core.errors import InputError
+from seail_jax.core.errors import InputError, unknown_name
 
 
 @dataclasses.dataclass(frozen=True)
@@ -12,9 +14,23 @@ class ReadOptions:
     allow_pickle: bool = False
     """Read pickles and object arrays. They can run any code, so use it on trusted files only."""
     observation_keys: tuple[str, ...] = ()
-    """The parts of a robomimic or Minari dictionary observation to join, in this order."""
+    """The parts of a dictionary observation to join, in this order."""
+    observation_columns: tuple[str, ...] = ()
+    """The columns or arrays that make up an observation, in this order. * matches any text."""
+    action_columns: tuple[str, ...] = ()
+    """The columns or arrays that make up an action, likewise."""
     observation_size: int | None = None
     """How many leading columns of an array without names are observations."""
+    layout: Literal["auto", "steps", "episodes", "envs"] = "auto"
+    """The leading axes of the arrays: (steps), (episodes, steps) or (steps, environments)."""
+    rows: Literal["auto", "consecutive", "separate"] = "auto"
+    """Whether each row follows the one before it in time. Shuffled or thinned rows are separate."""
+    keep_padding: bool = False
+    """Keep the rows at an episode's end that look like padding, such as rows of zeros."""
+    tuple_fields: tuple[str, ...] = ()
+    """What each entry of a pickled tuple is, such as: obs action reward next_obs done."""
+    endings: Literal["auto", "terminated", "truncated"] = "auto"
+    """Why episodes ended, where the file does not say."""
     confidence_file: str | None = None
     """An npy or CSV file with a confidence from 0 to 1 for each step."""
     encoding: str | None = None
@@ -25,8 +41,13 @@ class ReadOptions:
     """Refuse files whose arrays take more memory than this."""
 
     def __post_init__(self) -> None:
-        keys = self.observation_keys
-        object.__setattr__(self, "observation_keys", (keys,) if type(keys) is str else tuple(keys))
+        for field in dataclasses.fields(self):
+            kind, value = typing.get_origin(field.type), getattr(self, field.name)
+            if kind is tuple:
+                names = (value,) if type(value) is str else tuple(value)
+                object.__setattr__(self, field.name, names)
+            elif kind is Literal and value not in (choices := typing.get_args(field.type)):
+                raise unknown_name(f"--read.{field.name}", str(value), choices)
         for name in ("observation_size", "max_megabytes"):
             if (value := getattr(self, name)) is not None and value < 1:
                 flag = name.replace("_", "-")

@@ -31,10 +31,10 @@ def with_next_observations(demos: Demonstrations, needed_by: str) -> Demonstrati
     if demos.next_observations is not None:
         return demos
     if (lengths := demos.episode_lengths) is None:
-        raise InputError(
-            f"{demos.source}: {needed_by} needs next observations, and there are neither "
-            "next_observations nor marks of where episodes end."
-        )
+        lack = "there are neither next_observations nor marks of where episodes end"
+        if not demos.consecutive:
+            lack = "there are no next_observations, and the rows are not consecutive steps"
+        raise InputError(f"{demos.source}: {needed_by} needs next observations, and {lack}.")
     rows = np.setdiff1d(np.arange(len(demos) - 1), np.cumsum(lengths) - 1)
     if len(rows) == 0:
         raise InputError(
@@ -51,7 +51,8 @@ def join(parts: Sequence[Demonstrations]) -> Demonstrations:
         for name in parts[0].arrays
         if all(name in part.arrays for part in parts)
     }
-    return Demonstrations(**arrays, source=parts[0].source, consecutive=False)
+    known = all(part.endings_known for part in parts)
+    return Demonstrations(**arrays, source=parts[0].source, consecutive=False, endings_known=known)
 
 
 def take_rows(demos: Demonstrations, rows: np.ndarray) -> Demonstrations:

@@ -9,7 +9,7 @@ from seail_jax.demos.demonstrations import Demonstrations
 
 def summarize(demos: Demonstrations) -> dict[str, Any]:
     """Plain values that JSON can hold. Whatever is unknown is None."""
-    lengths, observations = demos.episode_lengths, demos.observations
+    lengths, observations, actions = demos.episode_lengths, demos.observations, demos.actions
     constant = observations.min(axis=0) == observations.max(axis=0)
     labels = None if demos.confidences is None else demos.confidences[demos.labelled]
     return {
@@ -21,10 +21,13 @@ def summarize(demos: Demonstrations) -> dict[str, Any]:
         "steps": len(demos),
         "observation_size": observations.shape[1],
         "constant_columns": np.flatnonzero(constant).tolist(),
-        "action_size": demos.actions.shape[1],
-        "action_range": [float(demos.actions.min()), float(demos.actions.max())],
+        "observation_parts": dict(demos.observation_parts) or None,
+        "action_size": None if actions is None else actions.shape[1],
+        "action_range": None if actions is None else [float(actions.min()), float(actions.max())],
+        "consecutive": demos.consecutive,
         "episodes": None if lengths is None else len(lengths),
         "terminated": None if demos.terminated is None else int(demos.terminated.sum()),
+        "endings_known": None if demos.terminated is None else demos.endings_known,
         "unfinished_steps": None if lengths is None else len(demos) - int(lengths.sum()),
         "lengths": _statistics(lengths),
         "returns": _statistics(demos.episode_returns),

@@ -60,14 +60,14 @@ def test_a_workbook_is_recognized(tmp_path):
         ({"rewards": [1e300, 0, 0]}, "1e+300 in row 0"),
         ({"obs": ["0.jpg", "1.jpg", "2.jpg"]}, "paths of images"),
         ({"obs": np.zeros((3, 2), complex)}, "real numbers"),
-        ({"acts": [0, 0]}, "2 actions but 3 observations"),
+        ({"acts": [0]}, "1 actions but 3 observations"),
         ({"acts": 0}, "single value"),
         ({"obs": np.zeros((0, 2)), "acts": [], "dones": []}, "no steps"),
         ({"next_obs": np.zeros((3, 5))}, "are 5 wide"),
         ({"terminals": [0, 2, 0]}, "row 1"),
         ({"confidence": [0, 50, 100]}, "from 0 to 1"),
         ({"indices": [2, 1]}, "indices must"),
-        ({"format_version": 2}, "version 2, and this release reads up to 1"),
+        ({"format_version": 3}, "version 3, and this release reads up to 2"),
     ],
 )
 def test_unusable_arrays(tmp_path, changes, cause):

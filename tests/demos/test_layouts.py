@@ -29,8 +29,8 @@ def test_a_plain_array_is_split_by_the_environment_or_an_option(path):
     assert load_for_env(path, continuous).actions.shape == (5, 2)
     with pytest.raises(InputError, match=r"--read\.observation-size"):
         load_demonstrations(path)
-    with pytest.raises(InputError, match="none for the actions"):
-        load_for_env(path, discrete, ReadOptions(observation_size=5))
+    with pytest.raises(InputError, match="only 5 columns"):
+        load_for_env(path, discrete, ReadOptions(observation_size=6))
 
 
 @pytest.mark.parametrize("text", [None, "0\n0.25\n0.5\n1\n", "Confidence\n0\n0,25\n0,5\n1\n"])

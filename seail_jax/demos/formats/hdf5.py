@@ -3,32 +3,35 @@
 import dataclasses
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import h5py
 
 from seail_jax.core.errors import InputError
-from seail_jax.demos.assembly import from_episodes, naming_episode
+from seail_jax.core.spec import EnvSpec
+from seail_jax.demos.assembly import Fields, from_episodes, naming_episode
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.formats.composite import choose_parts, join_parts
+from seail_jax.demos.formats.composite import OBSERVED, choose_parts, flatten_parts, read_parts
 from seail_jax.demos.formats.named import read_named
 from seail_jax.demos.limits import check_headers
-from seail_jax.demos.names import by_field, listing
+from seail_jax.demos.names import HINTS, by_field, listing
 from seail_jax.demos.options import ReadOptions
 
 
-def read_hdf5(path: Path, options: ReadOptions) -> Demonstrations:
+def read_hdf5(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
     with h5py.File(path, "r") as file:
         data = file.get("data")
         if isinstance(data, h5py.Group) and (groups := _numbered(data, "demo")):
-            demos = _read_episodes(groups, options, "robomimic", final_observation=False)
+            episodes = _read_episodes(groups, options, spec)
+            demos = from_episodes(episodes, "robomimic", options, final_observation=False)
             env_id = json.loads(data.attrs.get("env_args", "{}")).get("env_name")
             return dataclasses.replace(demos, env_id=env_id)
         if groups := _numbered(file, "episode"):  # Minari's file, apart from its metadata.
-            return _read_episodes(groups, options, "Minari hdf5", final_observation=True)
-        return read_named(dict(_datasets(file)), options)
+            episodes = _read_episodes(groups, options, spec)
+            return from_episodes(episodes, "Minari hdf5", options, final_observation=True)
+        return read_named(dict(_datasets(file)), options, spec)
 
 
 def check_hdf5_size(path: Path, options: ReadOptions) -> None:
@@ -51,35 +54,29 @@ def _numbered(parent: h5py.Group, prefix: str) -> list[h5py.Group]:
 
 
 def _read_episodes(
-    groups: list[h5py.Group], options: ReadOptions, format: str, final_observation: bool
-) -> Demonstrations:
+    groups: list[h5py.Group], options: ReadOptions, spec: EnvSpec | None
+) -> list[Fields]:
     stored = []
     for number, group in enumerate(groups):
         with naming_episode(number):
-            fields = by_field(group)
-            stored.append({name: _parts(name, item, options) for name, item in fields.items()})
-    check_headers((part for e in stored for parts in e.values() for part in parts), options)
-    episodes = []
-    for number, episode in enumerate(stored):
-        with naming_episode(number):
-            arrays = {name: join_parts(name, parts) for name, parts in episode.items()}
+            fields = {n: _parts(n, item) for n, item in by_field(group).items() if n not in HINTS}
+            stored.append(choose_parts(fields, options, spec, all_by_default=False))
+    check_headers((part for e in stored for part in flatten_parts(e).values()), options)
+    episodes: list[Fields] = []
+    for episode in stored:
+        arrays = {name: read_parts(item) for name, item in episode.items()}
         # robomimic keeps `dones` true on every step after a success, within one episode.
-        if (dones := arrays.get("dones")) is not None and len(dones):
-            arrays["dones"] = dones[-1, 0]
+        if (dones := arrays.get("dones")) is not None and dones.size:
+            arrays["dones"] = dones.flat[-1]
         episodes.append(arrays)
-    return from_episodes(episodes, format, final_observation)
+    return episodes
 
 
-def _parts(name: str, item: Any, options: ReadOptions) -> list[h5py.Dataset]:
+def _parts(name: str, item: Any) -> h5py.Dataset | dict[str, h5py.Dataset]:
     """The datasets that make up one field."""
     if isinstance(item, h5py.Dataset):
-        return [item]
-    parts: Mapping[str, h5py.Dataset] = dict(_datasets(item))
-    if not name.endswith("observations"):
+        return item
+    parts = dict(_datasets(item))
+    if name not in OBSERVED:
         raise InputError(f"{name} must be one array, not a group of {listing(parts)}.")
-    if not options.observation_keys and len(parts) != 1:
-        raise InputError(
-            f"Observations have the parts {listing(parts)}. Choose some, in your environment's "
-            "order, with --read.observation-keys (observation_keys in Python)."
-        )
-    return choose_parts(parts, options.observation_keys or list(parts))
+    return parts

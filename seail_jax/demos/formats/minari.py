@@ -1,6 +1,7 @@
-"""Minari datasets in any of its storages, read by the `minari` library."""
+"""Minari datasets in any of its storages, opened by the `minari` library."""
 
 import dataclasses
+import io
 import json
 import math
 import os
@@ -8,10 +9,14 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.assembly import Fields, from_episodes, naming_episode
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.formats.composite import choose_parts, join_parts
+from seail_jax.demos.formats import arrow
+from seail_jax.demos.formats.composite import choose_parts
 from seail_jax.demos.limits import check_size
 from seail_jax.demos.options import ReadOptions
 
@@ -27,10 +32,19 @@ def find_minari_data(path: Path) -> Path | None:
                 f"`minari download {path.as_posix()}` fetches a published one."
             )
         path = root / path
-    return next((f for f in (path / "data", path) if (f / "metadata.json").is_file()), None)
+    return next(filter(_is_minari_data, (path / "data", path)), None)
 
 
-def read_minari(data: Path, options: ReadOptions) -> Demonstrations:
+def _is_minari_data(folder: Path) -> bool:
+    """A plain folder of episodes may have a `metadata.json` too."""
+    if not (metadata := folder / "metadata.json").is_file():
+        return False
+    has_storage = (folder / "main_data.hdf5").exists() or (folder / "0/metadata.json").exists()
+    return has_storage or b'"data_format"' in metadata.read_bytes()
+
+
+def read_minari(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
+    data = find_minari_data(path) or path
     metadata = json.loads((data / "metadata.json").read_bytes())
     # Without the spaces, Minari would import and run the environment that the file names.
     for key in ("data_format", "total_steps", "observation_space", "action_space"):
@@ -47,13 +61,17 @@ def read_minari(data: Path, options: ReadOptions) -> Demonstrations:
         ) from error
     _check_size(storage, options)
     numbers = range(storage.total_episodes)
-    stored = zip(storage.get_episodes(numbers), storage.get_episode_metadata(numbers), strict=True)
+    if storage.FORMAT == "hdf5":
+        read = storage.get_episodes(numbers)
+    else:
+        read = (_read_table(storage, number) for number in numbers)
+    stored = zip(read, storage.get_episode_metadata(numbers), strict=True)
     episodes = []
     for number, (episode, episode_metadata) in enumerate(stored):
         with naming_episode(number):
-            episodes.append(_fields(episode, options))
+            episodes.append(_fields(episode, options, spec))
             _check_length(episodes[-1], episode_metadata)
-    demos = from_episodes(episodes, f"Minari {storage.FORMAT}", final_observation=True)
+    demos = from_episodes(episodes, f"Minari {storage.FORMAT}", options, final_observation=True)
     env_id = json.loads(metadata.get("env_spec") or "{}").get("id")
     return dataclasses.replace(demos, env_id=env_id)
 
@@ -75,22 +93,56 @@ def _width(space: Any) -> int:
     return sum(map(_width, parts.values() if isinstance(parts, dict) else parts))
 
 
-def _fields(episode: Fields, options: ReadOptions) -> Fields:
-    observations = episode["observations"]
-    if options.observation_keys and isinstance(observations, dict):
-        observations = choose_parts(observations, options.observation_keys)
+def _read_table(storage: Any, number: int) -> Fields:
+    """Minari's own reader takes each batch of 32,768 rows for an episode."""
+    import pyarrow.dataset
+
+    dataset = pyarrow.dataset.dataset(
+        storage.data_path / str(number),
+        format=storage.FORMAT,
+        ignore_prefixes=["_", ".", "metadata.json"],
+    )
+    names = ["observations", "actions", "rewards", "terminations", "truncations"]
+    table = dataset.to_table(columns=names, use_threads=False)
+    table.validate(full=True)
+    steps = table.slice(0, max(len(table) - 1, 0))  # All but the observations end in padding.
     return {
-        "observations": join_parts("observations", observations),
-        "actions": join_parts("actions", episode["actions"]),
+        "observations": _decode("observations", table["observations"], storage.observation_space),
+        "actions": _decode("actions", steps["actions"], storage.action_space),
+        **{name: arrow.to_array(name, steps[name]) for name in names[2:]},
+    }
+
+
+def _decode(name: str, column: Any, space: Any) -> Any:
+    column = arrow.plain(column)
+    if (parts := getattr(space, "spaces", None)) is not None:
+        items = parts.items() if isinstance(parts, dict) else enumerate(parts)
+        return {key: _decode(name, column.field(str(key)), part) for key, part in items}
+    if column.type == "binary":
+        from PIL import Image
+
+        return np.array([Image.open(io.BytesIO(frame)) for frame in column.to_pylist()])
+    return arrow.to_array(name, column)
+
+
+def _fields(episode: Fields, options: ReadOptions, spec: EnvSpec | None) -> Fields:
+    observations, actions = (
+        dict(enumerate(parts)) if isinstance(parts, tuple) else parts
+        for parts in (episode["observations"], episode["actions"])
+    )
+    fields = {
+        "observations": observations,
+        "actions": actions,
         "rewards": episode["rewards"],
         "terminated": episode["terminations"],
         "truncated": episode["truncations"],
     }
+    return choose_parts(fields, options, spec, all_by_default=True)
 
 
 def _check_length(episode: Fields, metadata: Fields) -> None:
     """Arrow storage takes the last row for padding, even where the final observation is missing."""
-    listed, found = metadata.get("total_steps"), len(episode["actions"])
+    listed, found = metadata.get("total_steps"), len(episode["rewards"])
     if listed not in (None, found):
         raise InputError(
             f"Its metadata lists {listed} steps, but it holds {found}. "

@@ -3,32 +3,41 @@
 import dataclasses
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
+from seail_jax.core.paths import local_path
 from seail_jax.demos.assembly import from_steps
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.limits import Stored, read_arrays
 from seail_jax.demos.names import by_field
 from seail_jax.demos.options import ReadOptions
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _D4RL_KEYS = {"terminated": "terminals", "truncated": "timeouts"}
-_DETAILS = {"env_id": str, "physics": str, "consecutive": bool}
+_DETAILS = {"env_id": str, "physics": str, "consecutive": bool, "endings_known": bool}
+_ARRAYS_OF_VERSION_2 = ("termination_rates", "terminal_observations")
 
 
 def save_demonstrations(path: str | os.PathLike[str], demos: Demonstrations) -> None:
     """Writes a compressed npz file. A crash leaves the earlier file or none, never half of one."""
-    content: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    content: dict[str, Any] = {"format_version": _oldest_version_for(demos)}
     content |= {_D4RL_KEYS.get(name, name): array for name, array in demos.arrays.items()}
     content |= {name: value for name in _DETAILS if (value := getattr(demos, name)) is not None}
-    with atomic_write(Path(path).expanduser()) as file:
+    if content["format_version"] == 1:
+        del content["endings_known"]
+    with atomic_write(local_path(path)) as file:
         np.savez_compressed(file, **content)
+
+
+def _oldest_version_for(demos: Demonstrations) -> int:
+    """Earlier releases can open whatever version 1 holds in full."""
+    has_more = any(name in demos.arrays for name in _ARRAYS_OF_VERSION_2)
+    return 2 if has_more or demos.actions is None or not demos.endings_known else 1
 
 
 def read_native(stored: Mapping[str, Stored], options: ReadOptions) -> Demonstrations:
@@ -41,7 +50,15 @@ def read_native(stored: Mapping[str, Stored], options: ReadOptions) -> Demonstra
             f"The file has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}. Upgrade seail-jax."
         )
-    present = {name: stored[name] for name in _DETAILS if name in stored}
-    arrays = read_arrays(by_field(stored) | present, options)
-    details = {name: _DETAILS[name](arrays.pop(name).item()) for name in present}
-    return dataclasses.replace(from_steps(arrays, "seail-jax"), **details)
+    present = {name: stored[name] for name in (*_DETAILS, *_ARRAYS_OF_VERSION_2) if name in stored}
+    required = ("observations", "actions") if version == 1 else ("observations",)
+    arrays = read_arrays(by_field(stored, required) | present, options)
+    details = {name: arrays.pop(name) for name in present}
+    details |= {
+        name: kind(details[name].item()) for name, kind in _DETAILS.items() if name in details
+    }
+    if options.rows != "auto":
+        details["consecutive"] = options.rows == "consecutive"
+    # The file itself says whether its rows are consecutive.
+    demos = from_steps(arrays, "seail-jax", ReadOptions(rows="consecutive"))
+    return dataclasses.replace(demos, **details)

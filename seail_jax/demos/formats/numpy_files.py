@@ -12,11 +12,11 @@ import numpy as np
 from numpy.lib import format as npy
 
 from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.formats.named import read_named
-from seail_jax.demos.formats.pickles import from_objects
+from seail_jax.demos.formats.objects import from_objects
 from seail_jax.demos.limits import check_headers, check_pickle_allowed, check_size
-from seail_jax.demos.names import listing
 from seail_jax.demos.options import ReadOptions
 
 
@@ -58,32 +58,36 @@ class _Member:
             )
 
 
-def read_npz(path: Path, options: ReadOptions) -> Demonstrations:
-    with zipfile.ZipFile(path) as archive:
-        members = {}
-        for entry in archive.infolist():
-            if (name := entry.filename.removesuffix(".npy")) != entry.filename:
-                opener = functools.partial(archive.open, entry)
-                members[name] = _Member(repr(name), opener, entry.file_size, options)
-        if "xl/workbook.xml" in archive.namelist():
-            raise InputError("The file is an Excel workbook. Save it as CSV.")
-        if not members:
-            contents = listing(archive.namelist(), most=5)
-            raise InputError(f"The zip archive holds no NumPy arrays. Its files: {contents}.")
-        return read_named(members, options)
+def read_npz(
+    archive: zipfile.ZipFile, options: ReadOptions, spec: EnvSpec | None
+) -> Demonstrations:
+    members = {}
+    for entry in archive.infolist():
+        if (name := entry.filename.removesuffix(".npy")) != entry.filename:
+            opener = functools.partial(archive.open, entry)
+            members[name] = _Member(repr(name), opener, entry.file_size, options)
+    return read_named(members, options, spec)
+
+
+def read_npy_folder(folder: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
+    """A folder with `observations.npy`, `actions.npy` and so on, as an unpacked npz is."""
+    files = sorted(folder.glob("*.npy"))
+    return read_named({f.stem: _member(f.name, f, options) for f in files}, options, spec)
 
 
 def read_npy_array(path: Path, options: ReadOptions) -> np.ndarray:
-    member = _Member("The array", lambda: path.open("rb"), path.stat().st_size, options)
+    member = _member("The array", path, options)
     check_headers([member], options)
     return np.asarray(member)
 
 
-def read_npy(path: Path, options: ReadOptions) -> Demonstrations | np.ndarray:
+def _member(name: str, path: Path, options: ReadOptions) -> _Member:
+    return _Member(name, lambda: path.open("rb"), path.stat().st_size, options)
+
+
+def read_npy(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations | np.ndarray:
     """Demonstrations if the array names its parts, or else the bare array."""
     array = read_npy_array(path, options)
     if array.dtype.names:
-        return read_named({name: array[name] for name in array.dtype.names}, options)
-    if array.dtype == object:
-        return from_objects(array.tolist(), options)
-    return array
+        return read_named({name: array[name] for name in array.dtype.names}, options, spec)
+    return from_objects(array, options, spec)

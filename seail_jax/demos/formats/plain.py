@@ -6,6 +6,7 @@ from seail_jax.core.arrays import as_numbers
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.notices import notify
 from seail_jax.demos.options import ReadOptions
 
 
@@ -19,15 +20,24 @@ def split_columns(array: np.ndarray, options: ReadOptions, spec: EnvSpec | None)
     width = array.shape[1]
     if options.observation_size is not None:
         split = options.observation_size
+    elif spec is not None and width == spec.observation_size:
+        notify(f"The {width} columns fill an observation of {spec.name}, so there are no actions.")
+        split = width
     elif spec is not None:
         # Counting from the right leaves any misfit in the observations, where it is explained.
-        split = width - (1 if spec.discrete else spec.action_size)
+        split = width - (len(spec.choices) or spec.action_size)
     else:
         raise InputError(
             f"The {width} columns have no names, so it is not known where actions begin. "
             "Pass --env, or --read.observation-size (observation_size in Python)."
         )
-    if not 0 < split < width:
-        lacking = "actions" if split > 0 else "observations"
-        raise InputError(f"There are only {width} columns, which leaves none for the {lacking}.")
-    return Demonstrations(array[:, :split], array[:, split:], format="plain array")
+    if split < 1:
+        raise InputError(f"There are only {width} columns, which leaves none for the observations.")
+    if split > width:
+        raise InputError(f"There are only {width} columns, but --read.observation-size is {split}.")
+    return Demonstrations(
+        array[:, :split],
+        array[:, split:] if split < width else None,
+        format="plain array",
+        consecutive=options.rows != "separate",
+    )

@@ -27,8 +27,8 @@ def open_text(path: Path, encoding: str | None) -> TextIO:
     text = head.decode(encoding, "replace")
     if sum(c < " " and not c.isspace() for c in text) > 1 + len(text) // 50:
         raise InputError(
-            "The file is not npz, npy, HDF5, Arrow or a pickle, and not text either. "
-            "If it is CSV in a rare encoding, pass --read.encoding."
+            "The file is not npz, npy, HDF5, Arrow, Parquet, PyTorch's or a pickle, and not text "
+            "either. If it is CSV in a rare encoding, pass --read.encoding."
         )
     return path.open(encoding=encoding, errors="replace", newline="")
 

@@ -3,13 +3,16 @@
 import csv
 import dataclasses
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import TextIO
 
-from seail_jax.core.errors import InputError
-from seail_jax.demos.formats.csv.columns import header_fields
+from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.demos.formats.columns import header_fields, is_known
 from seail_jax.demos.formats.csv.numbers import fitting_marks
-from seail_jax.demos.names import missing_fields
+from seail_jax.demos.names import matching, missing_fields
+from seail_jax.demos.options import ReadOptions
+
+Splits = list[dict[str, list[str]]]  # The cells of each line, by delimiter.
 
 # The comma follows the others, because it may be a decimal mark in their files.
 _DELIMITERS = ";\t|, "
@@ -27,27 +30,67 @@ class Layout:
     header: list[str] | None
 
 
-def find_layout(file: TextIO, required: Sequence[str]) -> Layout:
-    """Finds a header that names the `required` fields, or else a table of bare numbers."""
-    lines = list(itertools.islice(file, _LINES_SEARCHED))
-    # `numpy.savetxt` writes its header as a comment.
-    splits = [{d: _split(line.removeprefix("# "), d) for d in _DELIMITERS} for line in lines]
-    layout = _under_header(splits, required) or _bare_numbers(lines, len(required))
+def find_steps(file: TextIO, options: ReadOptions) -> Layout:
+    """Finds a header that names observations, or else a table of bare numbers."""
+    lines, splits = _first_lines(file)
+    if chosen := (*options.observation_columns, *options.action_columns):
+        layout = _under_header(splits, lambda cells: _has_any(chosen, cells))
+        if layout is None:
+            raise unknown_name("column", chosen[0], _likeliest_header(splits))
+        if options.observation_columns or "observations" in header_fields(layout.header or ()):
+            return layout
+        raise _no_header(splits, ["observations"])
+    layout = _under_header(
+        splits, lambda cells: {"observations", "actions"} <= header_fields(cells)
+    ) or _of_states_alone(splits, _bare_numbers(lines, least_width=2))
     if layout is None:
-        raise _no_header(splits, required)
+        raise _no_header(splits, ["observations", "actions"])
     return layout
 
 
-def _under_header(splits: list[dict[str, list[str]]], required: Sequence[str]) -> Layout | None:
+def find_labels(file: TextIO) -> Layout:
+    """Finds a header that names confidences, or else bare numbers."""
+    lines, splits = _first_lines(file)
+    layout = _under_header(splits, lambda cells: "confidences" in header_fields(cells))
+    if (layout := layout or _bare_numbers(lines, least_width=1)) is None:
+        raise _no_header(splits, ["confidences"])
+    return layout
+
+
+def _first_lines(file: TextIO) -> tuple[list[str], Splits]:
+    lines = list(itertools.islice(file, _LINES_SEARCHED))
+    # `numpy.savetxt` writes its header as a comment.
+    return lines, [{d: _split(line.removeprefix("# "), d) for d in _DELIMITERS} for line in lines]
+
+
+def _has_any(patterns: Sequence[str], cells: list[str]) -> bool:
+    names = [cell.strip() for cell in cells if not fitting_marks(cell)]
+    return any(matching(pattern, names) for pattern in patterns)
+
+
+def _of_states_alone(splits: Splits, bare: Layout | None) -> Layout | None:
+    """A comment above bare numbers may mention states without being their header."""
+    layout = _under_header(splits, lambda cells: "observations" in header_fields(cells))
+    if layout is None or bare is None:
+        return layout or bare
+    is_header = layout.width == bare.width and all(map(is_known, layout.header or ()))
+    return layout if is_header else bare
+
+
+def _under_header(splits: Splits, is_header: Callable[[list[str]], bool]) -> Layout | None:
     """Takes the last header before the data, as a title may read `States and actions`."""
     layout = None
     for number, split in enumerate(splits, start=1):
         if layout and _is_data(split[layout.delimiter], layout.width):
             break
-        for delimiter, cells in split.items():
-            if header_fields(cells).issuperset(required):
-                layout = Layout(delimiter, number, len(cells), cells)
-                break
+        found = [Layout(d, number, len(row), row) for d, row in split.items() if is_header(row)]
+        # Left in one piece, `obs_0,obs_1` would pass for an observation labelled `0_obs_1`.
+        is_whole = len(found) > 1 and all(f.width == 1 or f.delimiter == " " for f in found)
+        below = next((s[" "] for s in splits[number:] if s[" "]), [])
+        if is_whole and (len(below) < 2 or below[0].startswith("[")):
+            layout = found[0]  # One column, whose name may have spaces.
+        elif found:
+            layout = next((candidate for candidate in found if candidate.width > 1), found[0])
     return layout
 
 
@@ -70,14 +113,18 @@ def _bare_numbers(lines: list[str], least_width: int) -> Layout | None:
     return None
 
 
-def _no_header(splits: list[dict[str, list[str]]], required: Sequence[str]) -> InputError:
-    rows = [cells for split in splits for cells in split.values() if cells]
-    if not rows:
-        return InputError("The file is empty.")
-    # The likeliest header: the first of the widest rows that are not split at spaces.
-    likeliest = max((split[d] for split in splits for d in _DELIMITERS.strip(" ")), key=len)
+def _no_header(splits: Splits, required: Sequence[str]) -> InputError:
+    likeliest = _likeliest_header(splits)
     missing = [field for field in required if field not in header_fields(likeliest)]
-    return missing_fields(missing, "columns", (cell.strip() for cell in likeliest))
+    return missing_fields(missing, "columns", likeliest)
+
+
+def _likeliest_header(splits: Splits) -> list[str]:
+    """The first of the widest rows that are not split at spaces."""
+    if not any(cells for split in splits for cells in split.values()):
+        raise InputError("The file is empty.")
+    widest = max((split[d] for split in splits for d in _DELIMITERS.strip(" ")), key=len)
+    return [cell.strip() for cell in widest]
 
 
 def _split(line: str, delimiter: str) -> list[str]:

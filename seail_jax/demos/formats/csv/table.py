@@ -1,74 +1,101 @@
 """Reading the columns of a CSV file into arrays."""
 
 import array
+import contextlib
 import csv
 import math
-import warnings
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any, TextIO
 
 import numpy as np
 
-from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.assembly import from_steps
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.formats.csv.columns import find_columns
+from seail_jax.demos.formats.columns import VECTORS, find_columns, mention_unused, with_parts
 from seail_jax.demos.formats.csv.encoding import open_text
-from seail_jax.demos.formats.csv.layout import Layout, find_layout, read_rows
+from seail_jax.demos.formats.csv.layout import Layout, find_labels, find_steps, read_rows
 from seail_jax.demos.formats.csv.numbers import find_decimal_mark, parse_cell, parse_plain
 from seail_jax.demos.limits import check_size
-from seail_jax.demos.names import REQUIRED, listing, normalize
+from seail_jax.demos.names import listing
 from seail_jax.demos.options import ReadOptions
 
-_COUNTERS = ("", "index", "step", "t", "time", "timestep", "unnamed_0")
+Columns = dict[str, list[int]]
+
 _NO_LABEL = ("", "nan", "na", "n/a", "#n/a")
+_NOT_MEASURED = ("episode_ids", "step_numbers")
+_COUNT = re.compile(r"([0-9]{1,15})(?:[.,]0+)?")
 
 
-def read_csv(path: Path, options: ReadOptions) -> Demonstrations | np.ndarray:
+def read_csv(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations | np.ndarray:
     """Demonstrations, or a bare array if there is no header."""
-    fields = read_columns(path, REQUIRED, options)
-    return from_steps(fields, "CSV") if "actions" in fields else fields["observations"]
+    with _opened(path, options) as file:
+        layout = find_steps(file, options)
+        if layout.header is None:
+            return _read_bare(file, layout, "observations", options)
+        columns = find_columns(layout.header, options, spec)
+        mention_unused(layout.header, columns, options)
+        return from_steps(_read_fields(file, layout, columns, options), "CSV", options)
 
 
-def read_columns(
-    path: Path, required: Sequence[str], options: ReadOptions
-) -> dict[str, np.ndarray]:
-    """The arrays by field. Without a header, all columns go to the first `required` field."""
+def read_confidences(path: Path, options: ReadOptions) -> np.ndarray:
+    """A column of confidences, with or without a header."""
+    with _opened(path, options) as file:
+        layout = find_labels(file)
+        if layout.header is None:
+            return _read_bare(file, layout, "confidences", options)
+        columns = {"confidences": find_columns(layout.header, ReadOptions(), None)["confidences"]}
+        return _read_fields(file, layout, columns, options)["confidences"]
+
+
+@contextlib.contextmanager
+def _opened(path: Path, options: ReadOptions) -> Iterator[TextIO]:
     check_size(path.stat().st_size, options)
     with open_text(path, options.encoding) as file:
         try:
-            layout = find_layout(file, required)
-            if layout.header is None:
-                columns = {required[0]: list(range(layout.width))}
-            else:
-                columns = find_columns(layout.header)
-                _mention_unused(path, layout.header, columns)
-            numeric = [i for name in columns if name != "episode_ids" for i in columns[name]]
-            cells = ((line, row[i]) for line, row in read_rows(file, layout) for i in numeric)
-            mark = options.decimal or find_decimal_mark(cells, layout.delimiter)
-            return _parse(read_rows(file, layout), layout, columns, mark)
+            yield file
         except csv.Error as error:
             raise InputError(f"This is not readable CSV ({error}). Is a quote open?") from error
 
 
-def _mention_unused(path: Path, header: list[str], columns: dict[str, list[int]]) -> None:
-    used = {position for positions in columns.values() for position in positions}
-    unused = [c.strip() for i, c in enumerate(header) if i not in used]
-    if unused := [name for name in unused if normalize(name) not in _COUNTERS]:
-        message = f"{path}: These columns are not used: {listing(unused)}."
-        warnings.warn(message, InputWarning, stacklevel=2)
+def _read_bare(file: TextIO, layout: Layout, field: str, options: ReadOptions) -> np.ndarray:
+    return _read_fields(file, layout, {field: list(range(layout.width))}, options)[field]
+
+
+def _read_fields(
+    file: TextIO, layout: Layout, columns: Columns, options: ReadOptions
+) -> dict[str, Any]:
+    numeric = [i for name in columns if name not in _NOT_MEASURED for i in columns[name]]
+    cells = ((line, row[i]) for line, row in read_rows(file, layout) for i in numeric)
+    mark = options.decimal or find_decimal_mark(cells, layout.delimiter)
+    fields = _parse(read_rows(file, layout), layout, columns, mark)
+    if layout.header is not None:
+        _, first = next(read_rows(file, layout))
+        for field in fields.keys() & VECTORS:
+            widths = [len(parse_cell(first[i], mark)) for i in columns[field]]
+            pieces = np.split(fields[field], np.cumsum(widths)[:-1], axis=1)
+            names = (layout.header[i].strip() for i in columns[field])
+            fields[field] = with_parts(dict(zip(names, pieces, strict=True)))
+    return fields
 
 
 def _parse(
-    rows: Iterable[tuple[int, list[str]]], layout: Layout, columns: dict[str, list[int]], mark: str
-) -> dict[str, np.ndarray]:
-    values = {field: array.array("f") for field in columns}
+    rows: Iterable[tuple[int, list[str]]], layout: Layout, columns: Columns, mark: str
+) -> dict[str, Any]:
+    # Counters need double precision beyond 16 million.
+    values = {field: array.array("d" if field in _NOT_MEASURED else "f") for field in columns}
     widths: dict[str, int] = {}
     episodes: dict[str, int] = {}
     for line, row in rows:
         for field, positions in columns.items():
             if field == "episode_ids":
                 numbers = [_episode_number(row[positions[0]].strip(), episodes, line)]
+            elif field == "step_numbers":  # The column may hold times, and is then not used.
+                count = _COUNT.fullmatch(row[positions[0]].strip())
+                numbers = [float(count[1]) if count else math.nan]
             elif field == "confidences" and row[positions[0]].strip().casefold() in _NO_LABEL:
                 numbers = [math.nan] * len(positions)
             else:
@@ -82,7 +109,7 @@ def _parse(
             values[field].extend(numbers)
     if not widths:
         raise InputError("There is a header, but no row below it.")
-    return {f: np.frombuffer(values[f], np.float32).reshape(-1, widths[f]) for f in columns}
+    return {f: np.frombuffer(v, v.typecode).reshape(-1, widths[f]) for f, v in values.items()}
 
 
 def _episode_number(label: str, known: dict[str, int], line: int) -> float:

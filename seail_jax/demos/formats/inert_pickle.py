@@ -1,0 +1,124 @@
+"""Reading a pickle without importing or calling anything that it names.
+
+Each function or class in it becomes a `Call`, which only notes what the pickle asks of it.
+`rebuild` then makes arrays, dicts and lists from those notes.
+"""
+
+import pickle
+import re
+from collections.abc import Callable
+from typing import IO, Any, Self
+
+import numpy as np
+
+
+class Call:
+    """What a pickle would have done with the function or class `name`."""
+
+    name = ""
+    arguments: tuple[Any, ...]
+    state: Any
+    entries: dict[Any, Any]
+    items: list[Any]
+    was_called: bool
+
+    def __new__(cls, *arguments: Any, **keywords: Any) -> Self:
+        call = super().__new__(cls)
+        call.arguments, call.state, call.entries, call.items = arguments, None, {}, []
+        call.was_called = False
+        return call
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        self.was_called = True  # Pickle skips this for an instance, such as a named tuple.
+
+    def __setstate__(self, state: Any) -> None:
+        self.state = state
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        self.entries[key] = value
+
+    def append(self, item: Any) -> None:
+        self.items.append(item)
+
+
+class _Unpickler(pickle.Unpickler):
+    on_reference: Callable[[Any], None] | None = None
+
+    def find_class(self, module: str, name: str) -> type[Call]:
+        return type("Call", (Call,), {"name": f"{module}.{name}"})
+
+    def persistent_load(self, identifier: Any) -> Any:
+        if self.on_reference is not None:
+            self.on_reference(identifier)
+        return identifier
+
+
+def load(file: IO[bytes], on_reference: Callable[[Any], None] | None = None) -> Any:
+    """The next pickle in `file`, with a `Call` for each object that is not built in.
+
+    A reference to data outside the pickle is left as it is, and shown to `on_reference`.
+    """
+    unpickler = _Unpickler(file, encoding="latin1")
+    unpickler.on_reference = on_reference
+    try:
+        return unpickler.load()
+    except AttributeError as error:
+        raise pickle.UnpicklingError(str(error)) from error
+
+
+def rebuild(content: Any, tensor: Callable[[Call], Any]) -> Any:
+    """`content` as plain values. `tensor` makes those of PyTorch. What is unknown becomes None."""
+    done: dict[int, Any] = {}  # A pickle may refer to one object many times.
+
+    def visit(item: Any) -> Any:
+        if not isinstance(item, Call | dict | list | tuple):
+            return item
+        if id(item) not in done:
+            done[id(item)] = convert(item)
+        return done[id(item)]
+
+    def convert(item: Any) -> Any:
+        if isinstance(item, dict):
+            return {visit(key): visit(value) for key, value in item.items()}
+        if isinstance(item, list | tuple):
+            return type(item)(map(visit, item))
+        if item.name.startswith(("torch._utils.", "torch._tensor.")):
+            return tensor(item)
+        if item.name.startswith("numpy."):
+            return _numpy_value(item, visit)
+        if item.entries or item.items:
+            return visit(item.entries or item.items)
+        if isinstance(item.state, dict):
+            return visit(item.state)
+        if item.name == "collections.OrderedDict":
+            return dict(visit(item.arguments[0])) if item.arguments else {}
+        return None if item.was_called else visit(item.arguments)
+
+    return visit(content)
+
+
+def _numpy_value(call: Call, visit: Callable[[Any], Any]) -> Any:
+    """NumPy's own functions are not safe on a stranger's arguments, so its layout is read here."""
+    match call.name.rpartition(".")[2], call.arguments, call.state:
+        case "scalar", (dtype, data), _:
+            values = _values(dtype, data, visit)
+            return None if values is None else values[0]
+        case "_reconstruct", _, (_, shape, dtype, is_fortran, data):
+            order: Any = "F" if is_fortran and not isinstance(data, list) else "C"
+        case "_frombuffer", (data, dtype, shape, order), _:
+            pass
+        case _:
+            return None
+    values = _values(dtype, data, visit)
+    return None if values is None else values.reshape(shape, order=order)
+
+
+def _values(dtype: Any, data: Any, visit: Callable[[Any], Any]) -> np.ndarray | None:
+    if isinstance(data, list):
+        return np.fromiter(visit(data), object, len(data))
+    if not isinstance(dtype, Call) or not re.fullmatch(r"[biufSU][1-9]\d*", dtype.arguments[0]):
+        return None
+    if isinstance(data, Call):  # Protocol 2 has no bytes, and spells them as text to encode.
+        data = data.arguments[0] if data.arguments else b""
+    kind = np.dtype(dtype.arguments[0]).newbyteorder(dtype.state[1])
+    return np.frombuffer(data.encode("latin1") if isinstance(data, str) else data, kind)
