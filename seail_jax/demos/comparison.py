@@ -1,0 +1,248 @@
+"""Whether demonstrated observations are of the same kind as the live task's.
+
+An expert goes where random actions never do, so a column's range alone says little. Each test here
+looks for something that no policy could cause.
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from seail_jax.core.errors import InputWarning
+from seail_jax.demos.demonstrations import Demonstrations
+
+_FEWEST_ROWS = 20
+_FEWEST_STARTS = 8
+_MOST_ROWS = 20_000
+_MOST_LISTED = 8
+# How many times larger than any live value a column must be, to suggest other units.
+_OTHER_SCALE = 20
+
+
+class _Samples(NamedTuple):
+    """Observations as `[rows, D]`, from the demonstrations and from the live task."""
+
+    shown: np.ndarray
+    shown_starts: np.ndarray
+    live: np.ndarray
+    live_starts: np.ndarray
+
+
+def warn_of_differences(demos: Demonstrations, starts: np.ndarray, visited: np.ndarray) -> None:
+    """Gives at most two warnings, of columns that a discriminator could tell apart at a glance.
+
+    Args:
+        demos: Demonstrations that were fitted to the task.
+        starts: Observations after fresh resets of the live task, `[M, D]`.
+        visited: Its observations under uniformly random actions, `[K, D]`.
+    """
+    for message in find_differences(demos, starts, visited):
+        warnings.warn(f"{demos.source}: {message}", InputWarning, stacklevel=2)
+
+
+def find_differences(demos: Demonstrations, starts: np.ndarray, visited: np.ndarray) -> list[str]:
+    """The messages of `warn_of_differences`."""
+    starts, visited = _finite_rows(starts), _finite_rows(visited)
+    if min(len(demos), len(visited)) < _FEWEST_ROWS or len(starts) < _FEWEST_STARTS:
+        return []
+    rows = np.arange(len(demos))
+    if len(rows) > _MOST_ROWS:  # An even stride could meet the same moment of every episode.
+        rows = np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False)
+    lengths = demos.episode_lengths
+    firsts = rows[:0] if lengths is None else np.cumsum(lengths) - lengths
+    shown, shown_starts = (demos.observations[r].astype(np.float64) for r in (rows, firsts))
+    samples = _Samples(shown, shown_starts, np.vstack([starts, visited]), starts)
+    # Either of these explains whatever else differs.
+    if message := _standardised(samples) or _reordered(samples):
+        return [message]
+    messages = [message for message in (_constant(samples), _other_units(samples)) if message]
+    if not messages and (message := _other_starts(samples)):
+        return [message]
+    return messages
+
+
+def _standardised(samples: _Samples) -> str | None:
+    shown, live = samples.shown, samples.live
+    varies = ~_is_constant(shown)
+    mean, spread = np.abs(shown.mean(axis=0)), shown.std(axis=0)
+    # A running normaliser is only roughly right, which is telling only over many columns.
+    if varies.sum() >= 6:
+        unit = varies & (mean < 1.5) & (spread > 0.5) & (spread < 2)
+    else:
+        unit = varies & (mean < 0.25) & (spread > 0.8) & (spread < 1.25)
+    if unit.sum() < max(2, 0.85 * varies.sum()):
+        return None
+    live_spread = live.std(axis=0)[unit & ~_is_constant(live)]
+    is_uneven = len(live_spread) > 0 and live_spread.max() > 10 * live_spread.min()
+    is_offset = (np.abs(live).min(axis=0) > mean + 2 * spread)[unit].any()
+    is_exact = (np.maximum(mean, np.abs(spread - 1))[varies] < 0.02).all()
+    if not (is_uneven or is_offset or (is_exact and (np.abs(np.log(live_spread)) > 0.5).any())):
+        return None
+    return (
+        f"Observations look standardised: {_columns(unit)} a mean near 0 and a spread near 1, "
+        "unlike the task's. They were probably recorded under a normalising wrapper, such as "
+        "VecNormalize or NormalizeObservation. Record the raw observations."
+    )
+
+
+def _reordered(samples: _Samples) -> str | None:
+    """A column that the task keeps away from 0, such as a height, turns up in another place."""
+    shown, live = samples.shown, samples.live
+    usual = np.quantile(shown, [0.1, 0.9], axis=0)
+    middle = np.median(live, axis=0)
+    is_landmark = _keeps_from_zero(live)
+    astray = np.abs(np.median(shown, axis=0) - middle) > 0.5 * np.abs(middle)
+    moves = {}
+    for column in np.flatnonzero(is_landmark & astray):
+        fits = (np.abs(usual - middle[column]) < 0.4 * np.abs(middle[column])).all(axis=0)
+        # It must be out of place where it is, as well as fit this column.
+        fits &= (shown.min(axis=0) > middle) | (shown.max(axis=0) < middle)
+        if fits.any() and 2 * astray[is_landmark].sum() >= is_landmark.sum():
+            moves[int(column)] = int(fits.argmax())
+    moves = moves or _moved_starts(samples)
+    if not moves:
+        return None
+    listed = ", ".join(f"{to} like the task's {at}" for at, to in list(moves.items())[:4])
+    return (
+        f"Observations look reordered: column {listed} (counting from 0). Parts may have been "
+        "joined in another order, which --read.observation-keys or --read.observation-columns sets."
+    )
+
+
+def _moved_starts(samples: _Samples) -> dict[int, int]:
+    """Where each column that starts wrongly is found instead, if they only trade places."""
+    if len(samples.shown_starts) == 0:
+        return {}
+    wrong = np.flatnonzero(_start_wrongly(samples))
+    low, high = _start_range(samples.live_starts)
+    least, most = samples.shown_starts.min(axis=0), samples.shown_starts.max(axis=0)
+    fits = (least[wrong] >= low[wrong, None]) & (most[wrong] <= high[wrong, None])
+    if len(wrong) < 2 or not (fits.any(axis=0).all() and fits.any(axis=1).all()):
+        return {}
+    return {int(column): int(wrong[row.argmax()]) for column, row in zip(wrong, fits, strict=True)}
+
+
+def _constant(samples: _Samples) -> str | None:
+    shown, live = samples.shown, samples.live
+    fixed = _is_constant(shown)
+    other_value = fixed & _is_constant(live) & ~np.isclose(shown[0], live[0], 1e-3, 1e-6)
+    other_value &= ~_is_flag(samples)
+    # A goal stays put for an episode, and a contact may never happen. These change at every step.
+    always_moves = (np.diff(live, axis=0) != 0).mean(axis=0) > 0.99
+    never_filled = fixed & (shown[0] == 0) & always_moves & ~_is_constant(samples.live_starts)
+    if other_value.any():
+        first = other_value.argmax()
+        return (
+            f"In the demonstrations, {_columns(other_value)} another constant value than in the "
+            f"task: {shown[0, first]:.4g} for {live[0, first]:.4g} in column {first}. They "
+            "probably come from another version of the model or simulator, and a discriminator "
+            "needs nothing else to tell them apart."
+        )
+    if never_filled.any():
+        return (
+            f"In the demonstrations, {_columns(never_filled)} the constant value 0, but in the "
+            "task a new one at every step. The recorder probably did not fill them in."
+        )
+    return None
+
+
+def _other_units(samples: _Samples) -> str | None:
+    shown, live = samples.shown, samples.live
+    size, reach = np.abs(shown), np.abs(live).max(axis=0)
+    low, high = np.quantile(shown, [0.05, 0.95], axis=0)
+    # Only a distance covered grows without limit, and that sets out from the task's own values.
+    swings = np.minimum(-low, high) > _OTHER_SCALE * reach
+    stays_large = size.min(axis=0) > _OTHER_SCALE * reach
+    is_active = (live != 0).mean(axis=0) > 0.9  # Random actions say nothing of a rare contact.
+    larger = (swings | stays_large) & is_active
+    smaller = (_OTHER_SCALE * size.max(axis=0) < np.abs(live).min(axis=0)) & _keeps_from_zero(live)
+    scaled = (larger | smaller) & ~_is_constant(shown) & ~_is_constant(live)
+    if len(samples.shown_starts):
+        scaled |= _scaled_from_the_start(samples) & is_active
+    if not scaled.any():
+        return None
+    first = scaled.argmax()
+    return (
+        f"In the demonstrations, {_columns(scaled)} another scale than in the task: up to "
+        f"{size[:, first].max():.3g} for {reach[first]:.3g} in column {first}. They are probably "
+        "in other units, such as degrees for radians or millimetres for metres."
+    )
+
+
+def _scaled_from_the_start(samples: _Samples) -> np.ndarray:
+    """A column that is off from an episode's first step is no distance covered."""
+    reach = np.abs(samples.live).max(axis=0)
+    is_large = np.quantile(np.abs(samples.shown), 0.9, axis=0) > _OTHER_SCALE * reach
+    wrong = _start_wrongly(samples)
+    return is_large & wrong & _begin_at_resets(samples, least_ratio=1)
+
+
+def _other_starts(samples: _Samples) -> str | None:
+    if len(samples.shown_starts) == 0 or not _begin_at_resets(samples, least_ratio=3):
+        return None
+    wrong = _start_wrongly(samples)
+    if not wrong.any():
+        return None
+    first = wrong.argmax()
+    live = samples.live_starts[:, first]
+    return (
+        f"As the demonstrated episodes begin, {_columns(wrong)} values that no reset gives: "
+        f"{samples.shown_starts[0, first]:.3g} in column {first}, for {live.min():.3g} to "
+        f"{live.max():.3g}. They may be in other units or in another order."
+    )
+
+
+def _begin_at_resets(samples: _Samples, least_ratio: int) -> bool:
+    """A clip cut from a longer run starts wrongly in most of the columns that could show it."""
+    low, high = _start_range(samples.live_starts)
+    outside = ((samples.shown < low) | (samples.shown > high)).mean(axis=0) > 0.5
+    wrong = _start_wrongly(samples)
+    return bool((outside & ~wrong).sum() >= max(2, least_ratio * wrong.sum()))
+
+
+def _start_wrongly(samples: _Samples) -> np.ndarray:
+    low, high = _start_range(samples.live_starts)
+    outside = (samples.shown_starts < low) | (samples.shown_starts > high)
+    return (outside.mean(axis=0) > 0.5) & ~_is_flag(samples)
+
+
+def _is_flag(samples: _Samples) -> np.ndarray:
+    """Of many one-hot columns, a few resets and random actions leave most at 0."""
+    rows = (samples.shown, samples.live)
+    return np.all([((values == 0) | (values == 1)).all(axis=0) for values in rows], axis=0)
+
+
+def _start_range(starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Bounds that one more reset is all but sure to keep."""
+    margin = 2 * np.ptp(starts, axis=0) + 1e-3 * np.abs(starts).max(axis=0) + 1e-6
+    return starts.min(axis=0) - margin, starts.max(axis=0) + margin
+
+
+def _keeps_from_zero(rows: np.ndarray) -> np.ndarray:
+    return (np.abs(np.median(rows, axis=0)) > 5 * rows.std(axis=0)) & ~_is_constant(rows)
+
+
+def _is_constant(rows: np.ndarray) -> np.ndarray:
+    return np.ptp(rows, axis=0) <= 1e-6 * np.abs(rows).max(axis=0) + 1e-12
+
+
+def _finite_rows(values: np.ndarray) -> np.ndarray:
+    rows = np.asarray(values, np.float64)
+    return rows[(np.abs(rows) < 1e38).all(axis=-1)]
+
+
+def _columns(chosen: np.ndarray) -> str:
+    """The chosen columns as the subject of a sentence, with its verb.
+
+    >>> _columns(np.array([True, True, True, False, True]))
+    'columns 0-2, 4 (counting from 0) have'
+    """
+    numbers = np.flatnonzero(chosen)
+    if len(numbers) == 1:
+        return f"column {numbers[0]} (counting from 0) has"
+    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+    names = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+    more = sum(map(len, runs[_MOST_LISTED:]))
+    listed = ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more else "")
+    return f"columns {listed} (counting from 0) have"
