@@ -22,7 +22,7 @@ Fields = Mapping[str, Any]
 
 def count_steps(fields: Fields) -> int:
     """Observations are counted last, because there may be one more of them."""
-    if "actions" not in fields and np.ndim(fields.get("rewards")) > 0:
+    if "actions" not in fields and np.ndim(fields.get("rewards", 0)) > 0:
         return len(fields["rewards"])
     name = "actions" if "actions" in fields else "observations"
     return len(as_numbers(name, fields[name]))

@@ -119,7 +119,7 @@ def in_number_order(names: Sequence[str]) -> list[str]:
     ordered = list(names)
     for positions in families.values():
         family = [names[position] for position in positions]
-        if family in (sorted(family), sorted(family, key=normalize)):
+        if family in (sorted(family), sorted(family, key=re.compile("[0-9]+").findall)):
             for position, name in zip(positions, sorted(family, key=natural_key), strict=True):
                 ordered[position] = name
     return ordered

@@ -138,6 +138,7 @@ def test_the_size_limit_can_be_set(tmp_path):
     ("options", "cause"),
     [
         ({"decimal": ";"}, "decimal"),
+        ({"layout": "env"}, "Did you mean 'envs'"),
         ({"encoding": "hex"}, "encoding"),
         ({"observation_size": 0}, "at least 1"),
         ({"observation_key": "a"}, "Did you mean 'observation_keys'"),

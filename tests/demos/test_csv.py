@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from seail_jax.core.errors import InputError, InputWarning
-from seail_jax.demos import load_demonstrations
+from seail_jax.core.spec import EnvSpec
+from seail_jax.demos import load_demonstrations, load_for_env
 from tests.demos.episodes import assert_holds
 
 HEADER = "obs_0,obs_1,action,done\n"
@@ -34,6 +35,7 @@ VARIANTS = {
     "numbered from one": "obs1,obs2,acs1,done\n" + ROWS,
     "reordered": "done,obs_1,action,obs_0\nFALSE,-1234.5,2,1.125\nTRUE,7,-1,0.5\n",
     "title": "States and actions of run 3\nobs, actions,,\n\n" + CLEAN,
+    "units": HEADER + "m/s,[rad],N m,-\n" + ROWS,
     "blank rows": HEADER + "\n" + ROWS.replace("\n", "\n,,,\n\n"),
     "trailing delimiters": CLEAN.replace("\n", ",,\n"),
     "repeated header": HEADER + ROWS.replace("\n", "\n" + HEADER),
@@ -96,6 +98,7 @@ def test_an_ambiguous_decimal_mark_is_not_guessed(load):
         ("obs_0,obs_2,act\n1,2,3\n", "no obs_1"),
         ("obs_0,Obs 0,act\n1,2,3\n", "twice"),
         ("x,y,act\n1,2,3\n", "Found the columns 'x', 'y', 'act'. Wanted one of observations/"),
+        (HEADER + "nan,nan,nan,nan\n" + ROWS, "Line 2"),
         (HEADER, "no row"),
     ],
 )
@@ -126,3 +129,54 @@ def test_a_confidence_may_be_left_out(load):
 def test_a_table_without_names_is_a_plain_array(load, text):
     demos = load(text, observation_size=2)
     assert (demos.observations.tolist(), demos.actions.tolist()) == ([[0.5, 2]], [[3]])
+
+
+@pytest.mark.parametrize("name", ["observation.state.{}", "obs_joint{}", "state_{}_pos"])
+def test_numbers_that_were_sorted_as_text_are_put_right(load, name):
+    numbers = sorted(map(str, range(11)))
+    text = ",".join(map(name.format, numbers)) + ",action\n" + ",".join(numbers) + ",0\n"
+    assert load(text).observations.tolist() == [list(range(11))]
+
+
+def test_other_labelled_columns_keep_the_files_order(load):
+    demos = load("obs_x1,obs_y1,obs_x2,obs_y2,obs_q2,obs_q1,act\n1,2,3,4,5,6,0\n")
+    assert demos.observations.tolist() == [[1, 2, 3, 4, 5, 6]]
+
+
+STRAYS = "state_time,state_x,state_y,action_left,action_right,action_log_prob\n9,1,2,3,4,-3\n"
+
+
+def test_a_recorders_own_columns_are_left_out(load):
+    with pytest.warns(InputWarning, match=r"'state_time', 'action_log_prob'.*--read\.obs"):
+        demos = load(STRAYS)
+    assert (demos.observations.tolist(), demos.actions.tolist()) == ([[1, 2]], [[3, 4]])
+
+
+def test_a_task_that_observes_the_time_gets_it(tmp_path):
+    (tmp_path / "demos.csv").write_text(STRAYS)
+    with pytest.warns(InputWarning, match="not used: 'action_log_prob'"):
+        demos = load_for_env(tmp_path / "demos.csv", EnvSpec("A", 3, 2, (0, 0), (5, 5)))
+    assert demos.observations.tolist() == [[9, 1, 2]]
+
+
+@pytest.mark.filterwarnings("error")
+def test_flags_pick_columns(load):
+    text = "Run 3\nu;q1;q10;q2;Tip X\n0;1;2;3;4\n"
+    demos = load(text, observation_columns=["tip_x", "q*"], action_columns="u")
+    assert (demos.observations.tolist(), demos.actions.tolist()) == ([[4, 1, 3, 2]], [[0]])
+    with pytest.raises(InputError, match="Unknown column 'tip_y'"):
+        load(text, observation_columns=["q*", "tip_y"])
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["obs_0,obs_1", "obs 0,obs 1", "# obs_0,obs_1", "States of run 3\nstate_x,state_y"],
+)
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_states_alone(load, header, delimiter):
+    demos = load(f"{header}\n1,2\n3,4\n".replace(",", delimiter))
+    assert (demos.observations.tolist(), demos.actions) == ([[1, 2], [3, 4]], None)
+
+
+def test_a_comment_above_bare_numbers_is_no_header(load):
+    assert load("# state then torque\n1 2 3\n", observation_size=2).actions.tolist() == [[3]]

@@ -15,6 +15,7 @@ from seail_jax.demos import (
     save_demonstrations,
     with_next_observations,
 )
+from seail_jax.demos.selection import join, take_rows
 
 ROWS = np.arange(6)
 DEMOS = Demonstrations(ROWS, 10 * ROWS, rewards=ROWS, truncated=[0, 1, 1, 0, 0, 0])
@@ -71,3 +72,22 @@ def test_importing_loads_no_heavy_library():
     code = "import sys, seail_jax.demos; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"jax", "h5py", "pyarrow", "minari", "gymnasium"}.intersection(loaded)
+
+
+@pytest.mark.parametrize(
+    ("changes", "version"),
+    [
+        ({}, 1),
+        ({"actions": None}, 2),
+        ({"endings_known": False}, 2),
+        ({"termination_rates": ROWS / 6, "terminal_observations": -ROWS}, 2),
+    ],
+)
+def test_everything_survives_selection_and_the_oldest_format_that_fits(tmp_path, changes, version):
+    demos = dataclasses.replace(DEMOS, **changes)
+    rejoined = join([take_rows(demos, ROWS[:2]), take_rows(demos, ROWS[2:])])
+    save_demonstrations(tmp_path / "demos.npz", rejoined)
+    loaded = load_demonstrations(tmp_path / "demos.npz")
+    assert (loaded.digest, loaded.endings_known) == (demos.digest, demos.endings_known)
+    with np.load(tmp_path / "demos.npz") as file:
+        assert (file["format_version"], "endings_known" in file) == (version, version == 2)

@@ -5,7 +5,7 @@ import pytest
 
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
-from seail_jax.demos import Demonstrations, fit_to_env
+from seail_jax.demos import Demonstrations, fit_to_env, load_for_env
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -75,3 +75,31 @@ def test_unmarked_timeouts_are_put_in():
         fitted = fit_to_env(unmarked, spec())
     assert fitted.episode_returns.tolist() == [3, 2, 3]
     assert fit_to_env(fitted, spec()).digest == fitted.digest
+
+
+def test_several_choices_take_a_column_each(tmp_path):
+    dials = EnvSpec("Dials-v0", 2, 5, action_choices=(2, 3), action_starts=(0, -1))
+    np.save(tmp_path / "plain.npy", [[7, 8, 1, -1]])
+    assert load_for_env(tmp_path / "plain.npy", dials).actions.tolist() == [[1, -1]]
+    with pytest.raises(InputError, match="column 1 must be whole numbers from -1 to 1"):
+        fit_to_env(demos([[1, 2]]), dials)
+    with pytest.raises(InputError, match=r"1 wide.*takes 2, one for each choice"):
+        fit_to_env(demos([1]), dials)
+
+
+def test_integer_actions_are_rounded():
+    whole = EnvSpec("Toy-v0", 2, 1, (0,), (2,), integer_actions=True)
+    assert fit_to_env(demos([0, 2]), whole).digest == demos([0, 2]).digest
+    with pytest.warns(InputWarning, match="rounded"):
+        assert fit_to_env(demos([0.2, 1.7]), whole).actions.ravel().tolist() == [0, 2]
+
+
+def test_unbounded_actions_are_left_alone():
+    unbounded, wide = EnvSpec("Toy-v0", 2, 1, (-np.inf,), (np.inf,)), demos([-3e38, 3e38])
+    assert fit_to_env(wide, unbounded).digest == wide.digest
+
+
+def test_states_alone_fit(tmp_path):
+    np.save(tmp_path / "plain.npy", np.ones((3, 2)))
+    with pytest.warns(InputWarning, match="there are no actions"):
+        assert load_for_env(tmp_path / "plain.npy", spec()).actions is None

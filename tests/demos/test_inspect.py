@@ -47,3 +47,10 @@ def test_read_flags_and_an_environment(tmp_path, capsys):
     report = json.loads(capsys.readouterr().out)
     assert (report["action_size"], report["action_range"]) == (1, [2, 2])
     assert "clipped" in report["warnings"][0]
+
+
+def test_several_files_of_states_alone(tmp_path, capsys):
+    main([str(writers.savez(tmp_path / name, states=[1, 2])) for name in "ab"])
+    text = capsys.readouterr().out
+    assert "actions       none\n" in text
+    assert "episodes      2; the file does not say why they end\n" in text

@@ -146,3 +146,8 @@ def test_minari_says_what_is_missing(path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(path))
     with pytest.raises(InputError, match="minari download a/b-v0"):
         load_demonstrations("a/b-v0")
+
+
+def test_an_object_array_with_a_vector_for_each_step(path):
+    writers.savez(path, **PAIRS | {"obs": np.fromiter(PAIRS["obs"], object)})
+    assert load_demonstrations(path, allow_pickle=True).observations.shape == (4, 2)

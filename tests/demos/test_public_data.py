@@ -5,7 +5,7 @@ import pytest
 
 from seail_jax.core.errors import InputWarning
 from seail_jax.core.spec import EnvSpec
-from seail_jax.demos import load_demonstrations, load_for_env
+from seail_jax.demos import fit_to_env, load_demonstrations, load_for_env
 from tests.helpers import public_file
 
 
@@ -32,3 +32,33 @@ def test_unclipped_hopper_actions():
         demos = load_for_env(path, hopper)
     assert np.abs(demos.actions).max() == 1
     assert demos.episode_returns.mean() == pytest.approx(3718, abs=1)
+
+
+# How the digests of release 0.1.0 begin, as loaded and as fitted. Stored runs depend on them.
+DIGESTS = {
+    "ant_cail/expert.npz": ("021db568dffb7468", "021db568dffb7468"),
+    "ant_cail/suboptimal1.npz": ("954d8ce1079a9508", "954d8ce1079a9508"),
+    "ant_cail/suboptimal2.npz": ("cfc7555d45bc2f90", "cfc7555d45bc2f90"),
+    "ant_cail/suboptimal3.npz": ("5f7b9e6d8146068c", "5f7b9e6d8146068c"),
+    "ant_cail/suboptimal4.npz": ("9305545696325af3", "9305545696325af3"),
+    "berkeley/HalfCheetah-v4.npz": ("9868c8ae2f010bc6", "fd94c21e33b563f3"),
+    "berkeley/Hopper-v4.npz": ("2e6187ffd14f64ef", "8ccb0c2e9fecd813"),
+    "berkeley/Humanoid-v4.npz": ("2500bf566ed951c5", "2500bf566ed951c5"),
+    "cases/standardised.npz": ("5285affaa87ea59b", "5285affaa87ea59b"),
+    "formats/imitation_pendulum.npz": ("a51155ca20a505d8", "c22edcbe2eff8c02"),
+    "formats/stable_baselines_pendulum.npz": ("9fd3dd48e26c2fa0", "891b2802e2ed4859"),
+    "opolo/Humanoid-v2.npz": ("20ded108e0d00ace", "20ded108e0d00ace"),
+    "sfm/cheetah_run.npz": ("f05e927e8dc3dae8", "f05e927e8dc3dae8"),
+    "sfm/quadruped_walk.npz": ("a9bf9b9855fdd11b", "a9bf9b9855fdd11b"),
+    "sfm/walker_run.npz": ("04df9e70b6cc34f0", "04df9e70b6cc34f0"),
+    "sfm/walker_walk.npz": ("9500e36f85cb370e", "9500e36f85cb370e"),
+}
+
+
+@pytest.mark.filterwarnings("ignore:.*were clipped")
+@pytest.mark.parametrize("name", DIGESTS)
+def test_digests_stay_the_same(name):
+    demos = load_demonstrations(public_file(name))
+    width, limit = demos.actions.shape[1], 200 if "pendulum" in name else 1000
+    spec = EnvSpec("Any", demos.observations.shape[1], width, (-1,) * width, (1,) * width, limit)
+    assert (demos.digest[:16], fit_to_env(demos, spec).digest[:16]) == DIGESTS[name]

@@ -1,6 +1,7 @@
 """What the leading axes of arrays are: `(steps)`, `(episodes, steps)` or `(steps, envs)`."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def shows_two_axes(fields: Fields, options: ReadOptions) -> bool:
     """Whether the arrays beside the observations have two leading axes, or the user says so."""
     if options.layout != "auto":
         return options.layout != "steps"
-    shapes = {name: getattr(array, "shape", ()) for name, array in fields.items()}
+    shapes: dict[str, Any] = {name: getattr(a, "shape", ()) for name, a in fields.items()}
     one_a_step = (shapes.get(name, ()) for name in ("rewards", *FLAGS))
     if len(shapes.get("actions", ())) > 2 and shapes["actions"][1] > 1:
         return True

@@ -31,6 +31,9 @@ class Call:
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         self.was_called = True  # Pickle skips this for an instance, such as a named tuple.
 
+    def __call__(self, *arguments: Any) -> "Call":
+        return Call()  # The pickle calls what another call returned, such as a bound method.
+
     def __setstate__(self, state: Any) -> None:
         self.state = state
 
@@ -62,8 +65,8 @@ def load(file: IO[bytes], on_reference: Callable[[Any], None] | None = None) -> 
     unpickler.on_reference = on_reference
     try:
         return unpickler.load()
-    except AttributeError as error:
-        raise pickle.UnpicklingError(str(error)) from error
+    except (AttributeError, MemoryError) as error:  # A damaged length may ask for terabytes.
+        raise pickle.UnpicklingError(repr(error)) from error
 
 
 def rebuild(content: Any, tensor: Callable[[Call], Any]) -> Any:

@@ -18,7 +18,10 @@ from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.formats import arrow
 from seail_jax.demos.formats.composite import choose_parts
 from seail_jax.demos.limits import check_size
+from seail_jax.demos.notices import notify
 from seail_jax.demos.options import ReadOptions
+
+_BATCH_ROWS = 32_768
 
 
 def find_minari_data(path: Path) -> Path | None:
@@ -105,12 +108,30 @@ def _read_table(storage: Any, number: int) -> Fields:
     names = ["observations", "actions", "rewards", "terminations", "truncations"]
     table = dataset.to_table(columns=names, use_threads=False)
     table.validate(full=True)
+    table = pyarrow.Table.from_batches(_in_order(table.to_batches()), table.schema)
     steps = table.slice(0, max(len(table) - 1, 0))  # All but the observations end in padding.
     return {
         "observations": _decode("observations", table["observations"], storage.observation_space),
         "actions": _decode("actions", steps["actions"], storage.action_space),
         **{name: arrow.to_array(name, steps[name]) for name in names[2:]},
     }
+
+
+def _in_order(batches: list[Any]) -> list[Any]:
+    """Minari writes an episode's batches from several threads, and the last may overtake."""
+    if len(batches) < 2 or sum(len(batch) != _BATCH_ROWS for batch in batches) > 1:
+        return batches
+    if len(batches) > 2:
+        notify(
+            f"Minari stores a long episode in blocks of {_BATCH_ROWS:,} steps whose order it does "
+            "not record. Pairs and returns are right. Next observations at the joins may not be."
+        )
+
+    def is_last(batch: Any) -> bool:
+        flags = (batch[name][-2:].to_pylist() for name in ("terminations", "truncations"))
+        return len(batch) < _BATCH_ROWS or [True, False] in flags
+
+    return sorted(batches, key=is_last)
 
 
 def _decode(name: str, column: Any, space: Any) -> Any:

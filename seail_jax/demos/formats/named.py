@@ -42,8 +42,8 @@ def read_named(
         demos = from_stacked(fields, per_episode, options, spec, has_returns)
     else:
         is_d4rl = {"observations", "actions", "terminals"} <= stored.keys()
-        fields = without_blank_tail(fields, options)
-        demos = from_steps(fields, "D4RL" if is_d4rl else "named arrays", options)
+        steps = without_blank_tail(fields, options)
+        demos = from_steps(steps, "D4RL" if is_d4rl else "named arrays", options)
     return dataclasses.replace(demos, **parts)
 
 
@@ -57,7 +57,7 @@ def _read_fields(
     }
     check_headers(composite.flatten_parts(chosen).values(), options)
     fields = {name: composite.read_parts(item) for name, item in chosen.items()}
-    if "last_steps" in fields and fields["last_steps"].ndim < np.ndim(fields.get("dones")) > 1:
+    if "last_steps" in fields and fields["last_steps"].ndim < np.ndim(fields.get("dones", 0)) > 1:
         del fields["last_steps"]  # A vector environment's flags after its last step.
     if isinstance(chosen["observations"], Mapping):
         return fields

@@ -44,8 +44,8 @@ def from_objects(
         content = list(content.values())  # Episodes under their numbers or names.
     if isinstance(content, _SEQUENCES):
         items = [_record(item) for item in content]
-        if not items:
-            raise InputError("There are no episodes.")
+        if all(isinstance(item, _SEQUENCES) and not item for item in items):
+            raise InputError("There are no steps.")
         if all(isinstance(item, list) and all(map(np.isscalar, item)) for item in items):
             return as_array(items)
         if all(map(_is_list_of_steps, items)):
@@ -63,7 +63,7 @@ def from_objects(
 def _record(item: Any) -> Any:
     """An object or a named tuple as the dict of its fields."""
     if isinstance(item, tuple):
-        named = getattr(item, "_asdict", dict)()
+        named: dict[str, Any] = getattr(item, "_asdict", dict)()
         return named if _names_observations(named) else item
     return item if isinstance(item, (Mapping, *_SEQUENCES)) else getattr(item, "__dict__", item)
 
@@ -82,8 +82,6 @@ def _is_list_of_steps(item: Any) -> bool:
 
 def _selected(items: Sequence[Any], options: ReadOptions, spec: EnvSpec | None) -> list[Fields]:
     """The fields of each dict or tuple."""
-    if not items:
-        raise InputError("There are no steps.")
     if not all(isinstance(item, Mapping) for item in items):
         if any(isinstance(i, Mapping) for i in items) or len(set(map(len, items))) > 1:
             raise InputError("The list's tuples do not all have the same number of entries.")

@@ -49,7 +49,7 @@ def without_blank_tail(fields: Fields, options: ReadOptions) -> Fields:
     rows = {name: array for name, array in fields.items() if array.shape[:1] == (steps,)}
     if options.keep_padding or "actions" not in rows or steps == 0:
         return fields
-    if not all(_blank(array[None, -2:]).all() for array in rows.values()):
+    if not all(a.dtype != object and _blank(a[None, -2:]).all() for a in rows.values()):
         return fields
     blank = np.all([_blank(array[None]) for array in rows.values()], axis=0)
     unused = int(_trailing(blank)[0])

@@ -19,11 +19,14 @@ from seail_jax.demos.options import ReadOptions
 
 Columns = Mapping[str, Sequence[str]]  # The names of each field's columns.
 
+_ROWS_AT_ONCE = 4096
+
 
 def read_parquet(
     files: Sequence[Path], options: ReadOptions, spec: EnvSpec | None
 ) -> Demonstrations:
     """Only the columns that are used are read, so a table may hold images beside them."""
+    import pyarrow as pa
     import pyarrow.parquet as pq
 
     tables, size = [], 0
@@ -34,9 +37,11 @@ def read_parquet(
             columns = columns or _choose_columns(source.schema_arrow, options, spec)
             used = [name for names in columns.values() for name in names]
             roots = [r for r in source.schema_arrow.names if any(_within(n, r) for n in used)]
-            size += 4 * _count_values(source.metadata, roots)
-            check_size(size, options)
-            tables.append(_flattened(source.read(roots, use_threads=False)))
+            # The footer counts the values too, but asking a damaged one aborts the process.
+            for batch in source.iter_batches(_ROWS_AT_ONCE, columns=roots, use_threads=False):
+                size += batch.nbytes
+                check_size(size, options)
+                tables.append(_flattened(pa.Table.from_batches([batch])))
     return _from_tables(tables, columns, "Parquet", options)
 
 
@@ -69,12 +74,6 @@ def _refuse_minari_episode(file: Path) -> None:
 
 def _within(name: str, root: str) -> bool:
     return name == root or name.startswith(f"{root}.")
-
-
-def _count_values(metadata: Any, roots: Sequence[str]) -> int:
-    groups = map(metadata.row_group, range(metadata.num_row_groups))
-    chunks = (group.column(i) for group in groups for i in range(group.num_columns))
-    return sum(c.num_values for c in chunks if any(_within(c.path_in_schema, r) for r in roots))
 
 
 def _flattened(table: Any) -> Any:

@@ -3,6 +3,7 @@
 import csv
 import dataclasses
 import itertools
+import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import TextIO
 
@@ -18,6 +19,8 @@ Splits = list[dict[str, list[str]]]  # The cells of each line, by delimiter.
 _DELIMITERS = ";\t|, "
 _LINES_SEARCHED = 100
 _SUMMARIES = ("total", "sum", "mean", "average")
+_UNIT = re.compile(r"[(\[]?(?:-|(?:1/|[^\W\d]|[%°]).{0,15})?[)\]]?")
+_NOT_UNITS = ("nan", "na", "n/a", "inf", "null", "none", "true", "false")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -145,14 +148,24 @@ def _is_skipped(cells: list[str]) -> bool:
     return is_comment or not any(cell.strip().strip("\x1a") for cell in cells)
 
 
+def _is_units(cells: list[str]) -> bool:
+    """A row such as `s, m/s, [rad], -`, which loggers write below the header."""
+    words = [cell.strip().casefold() for cell in cells]
+    return all(_UNIT.fullmatch(word) and word not in _NOT_UNITS for word in words)
+
+
 def read_rows(file: TextIO, layout: Layout) -> Iterator[tuple[int, list[str]]]:
     """Each row of data with its line number, from the top of the table."""
     file.seek(0)
     lines = itertools.islice(file, layout.skip, None)
     reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True)
+    may_be_units = layout.header is not None
     for row in reader:
         cells = _without_blank_tail(row, layout.width)
         if _is_skipped(cells) or cells == layout.header:  # Joined files repeat their header.
+            continue
+        is_units, may_be_units = may_be_units and _is_units(cells), False
+        if is_units:
             continue
         line = layout.skip + reader.line_num
         if len(cells) != layout.width:
