@@ -17,9 +17,10 @@ import numpy as np
 from seail_jax import Demonstrations
 from seail_jax.core.files import write_json
 from seail_jax.core.machine import usable_cores
-from seail_jax.training.job import describe_machine
+from seail_jax.training.hardware import describe_machine
 
 HERE = Path(__file__).resolve().parent
+_SCRIPTS = "Scripts" if sys.platform == "win32" else "bin"
 
 
 def count(text: str) -> int:
@@ -74,14 +75,16 @@ def peer(
     environment: Path, pairs: Demonstrations, **flags: Any
 ) -> Iterator[Iterator[dict[str, float]]]:
     """Runs `peer/gail.py`, whose rows it yields, and installs its environment if there is none."""
-    python, installed = environment.absolute() / "bin" / "python", environment / ".installed"
+    python, installed = environment.absolute() / _SCRIPTS / "python", environment / ".installed"
     if not installed.exists():
         run_or_exit(sys.executable, "-m", "venv", environment)
         requirements = HERE / "peer" / "requirements.txt"
         run_or_exit(python, "-m", "pip", "install", "--quiet", "-r", requirements)
         installed.touch()
     with tempfile.TemporaryDirectory() as folder:
-        np.savez(f"{folder}/pairs.npz", observations=pairs.observations, actions=pairs.actions)
+        np.savez(
+            f"{folder}/pairs.npz", observations=pairs.observations, actions=pairs.arrays["actions"]
+        )
         options = [f"--{name.replace('_', '-')}={value}" for name, value in flags.items()]
         command = [python, HERE / "peer" / "gail.py", "--pairs=pairs.npz", *options]
         with json_lines(command, cwd=folder) as rows:

@@ -18,6 +18,7 @@ from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks import TASKS
 from seail_jax.rollouts.host import HostSampler
+from seail_jax.training.engines import learn
 from seail_jax.training.timing import Bench, median_seconds
 
 
@@ -26,26 +27,34 @@ class _RecordingBatch(NativeBatch):
         super().__init__(TASKS[name], size)
         self.inputs: list[dict[str, np.ndarray]] = []
 
-    def step(self, actions: np.ndarray) -> Step:
+    def advance(self, actions: np.ndarray) -> Step:
         state = self.snapshot()
         del state["position"]
         self.inputs.append(state | {"ctrl": actions})
-        return super().step(actions)
+        return super().advance(actions)
 
 
 def bare_physics_seconds(bench: Bench) -> float:
-    """The time inside `mujoco.batch` for the states and actions of the next iteration."""
-    job, (state, episodes) = bench.job, bench.carry
+    """The time of one `mujoco.batch` on all cores, for the next iteration's states and actions."""
+    job, (state, episodes) = bench.job, bench.engine.carry
     task, size = TASKS[job.config.env], episodes.age.size
-    recording = _RecordingBatch(job.config.env, size)
-    env = HostEnv(job.env.spec, lambda size: recording)
+    recordings: list[_RecordingBatch] = []
+
+    def open_batch(size: int) -> _RecordingBatch:
+        recordings.append(_RecordingBatch(job.config.env, size))
+        return recordings[-1]
+
+    env = HostEnv(job.algorithm.spec, open_batch)
     sampler = HostSampler(env, job.algorithm.network, bench.sampler.plan, len(job.members))
     sampler.collect(state.exploring_actor, episodes, state.rollout_key)
+    steps = jax.tree.map(
+        lambda *lanes: np.concatenate(lanes), *(each.inputs for each in recordings)
+    )
 
     batch, seconds = Batch(task.load_model(), size, usable_cores()), 0.0
-    fields = {name: batch.bind(name) for name in recording.inputs[0]}
+    fields = {name: batch.bind(name) for name in steps[0]}
     with quiet_mujoco():
-        for inputs in recording.inputs:
+        for inputs in steps:
             for name, values in inputs.items():
                 fields[name][:] = values
             began = time.perf_counter()
@@ -56,9 +65,9 @@ def bare_physics_seconds(bench: Bench) -> float:
 
 def update_flops(bench: Bench) -> float:
     """The matrix products in one TRPO member's update, if the line search's first try is taken."""
-    state, episodes = bench.carry
+    state, episodes = bench.engine.carry
     rollout = bench.sampler.collect(state.exploring_actor, episodes, state.rollout_key)[1]
-    program = jax.make_jaxpr(bench.job.algorithm.learn)(*take((state, rollout), 0))
+    program = jax.make_jaxpr(learn)(bench.job.algorithm, *take((state, rollout), 0))
     return matmul_flops(program.jaxpr, iter([bench.config.trpo.cg_steps, 1]))
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.tree_util import Partial
 from mujoco import mjx
 
 from benchmarks import harness
@@ -14,7 +15,8 @@ from seail_jax.core.failures import reporting_failures
 from seail_jax.core.placement import MemberMap
 from seail_jax.envs.mjx import MjxEnv
 from seail_jax.envs.tasks import TASKS
-from seail_jax.networks.policy import to_env_action
+from seail_jax.networks.units import as_applied
+from seail_jax.training.engines import learn, make_engine
 from seail_jax.training.timing import Bench, timed
 
 
@@ -38,12 +40,13 @@ def main() -> None:
 
     settings = {"rollout.length": flags.length, "job.scan_iterations": 3}
     bench = Bench(Config(env=flags.env, backend="mjx", seeds=1).override(settings))
-    env, learn, task = MjxEnv(flags.env), MemberMap(bench.job.algorithm.learn), TASKS[flags.env]
+    env, task = MjxEnv(flags.env), TASKS[flags.env]
+    update = MemberMap(Partial(learn, bench.job.algorithm))
     bench.advance()  # Also carries the robots from rest into contact.
-    start = bench.carry
+    start = jax.device_get(bench.engine.carry)
 
     def fused() -> float:
-        bench.carry = start
+        bench.engine = make_engine(bench.config.job, bench.job.algorithm, bench.sampler, start)
         return bench.steps / bench.advance()
 
     def separate_calls() -> Any:
@@ -51,13 +54,13 @@ def main() -> None:
         for _ in range(bench.iterations_in_call):
             actor, key = state.exploring_actor, state.rollout_key
             episodes, rollout = bench.sampler.collect(actor, episodes, key)
-            state = learn(state, rollout)[0]
+            state = update(state, rollout)[0]
         return state
 
     separate_calls()
     actor, key = start.state.exploring_actor, start.state.rollout_key
     rollout = bench.sampler.collect(actor, start.episodes, key)[1]
-    actions = to_env_action(env.spec, np.asarray(rollout.transitions.action[0]))
+    actions = as_applied(env.spec, np.asarray(rollout.transitions.action[0]))
     states = jax.tree.map(lambda x: x[0], start.episodes.physics)
 
     model = mjx.put_model(task.load_model(), impl="jax")

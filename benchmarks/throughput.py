@@ -20,11 +20,11 @@ MATCHED = {
     "discriminator.batch_size": 100,
     "discriminator.gradient_penalty": 0.0,
 }
-_ITERATIONS = 7
+_CALLS = 3
 
 
 def our_speed(bench: Bench) -> float:
-    return bench.steps / statistics.median(bench.advance() for _ in range(_ITERATIONS))
+    return bench.steps / statistics.median(bench.advance() for _ in range(_CALLS))
 
 
 def physics_speed(bench: Bench) -> float:
@@ -43,7 +43,7 @@ def main() -> None:
     benches, contenders = {"seail": Bench(default)}, {}
     if not flags.no_peer:
         benches["gail"] = Bench(default.override(MATCHED))
-        pairs = benches["gail"].job.pairs[0]
+        pairs = benches["gail"].job.drawn.pairs[0]
         setup = harness.fastest_peer(flags.peer, pairs, env=flags.env)
         contenders["peer steps/s"] = functools.partial(
             harness.peer_speed, flags.peer, pairs, **setup

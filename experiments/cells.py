@@ -8,11 +8,12 @@ from typing import Any
 
 from experiments.definitions import Experiment, Place, read_tasks
 from seail_jax import Config
-from seail_jax.config.files import manifest_of
-from seail_jax.config.parsing import dotted
+from seail_jax.config.files import VERSION_1_SETTINGS, manifest_of
+from seail_jax.config.parsing import dotted, substitute
 
 # They do not change what is learnt, nor how it is scored.
 _INCIDENTAL = ("eval_every", "eval_episodes", "checkpoint_every", "tensorboard")
+_NEVER_FALL = ("HalfCheetah", "Swimmer")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,6 +59,23 @@ class Cell:
     def is_offline(self) -> bool:
         """Whether its method learns without stepping the environment."""
         return self.config.method == "bc"
+
+    @property
+    def without_endings(self) -> "Cell":
+        """This cell as a result of run format 1 has it: every ending is worth 0."""
+        return dataclasses.replace(self, config=substitute(self.config, VERSION_1_SETTINGS))
+
+    @property
+    def ignores_endings(self) -> bool:
+        """Whether `without_endings` computes the same, so that its result is this cell's too."""
+        config = self.config
+        if config.method == "eairl":  # Its reward differs too.
+            return False
+        if config.method in ("bc", "sqil", "asaf") or config.env.startswith(_NEVER_FALL):
+            return True
+        # A fall stays worth 0 if no reward is negative, and no demonstrator falls.
+        experts_alone = config.mixture.optimality == 1 and not self.expert_steps
+        return experts_alone and config.method not in ("airl", "fgail")
 
     @functools.cached_property
     def name(self) -> str:

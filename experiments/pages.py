@@ -78,6 +78,7 @@ def _our_value(table: Table, place: Place) -> str:
     text = f"{found.mean:{style}}" + f" ± {found.standard_error:{style}}" * (found.seeds > 1)
     if measure == "returns":
         text += f" ({table.scores(place).mean():z.0%}), {_time(outcome)}"
+    text += _marks(table, place)
     if table.cells[place].equal_time:
         text += f", equal time: {outcome.steps:,} steps"
     return text
@@ -93,7 +94,12 @@ def _seed_by_seed(table: Table) -> str:
         interval = f" ({found.iqm_low:z.0%} to {found.iqm_high:z.0%})" * (found.seeds > 1)
         each = ", ".join(f"{100 * share:z.0f}" for share in shares)
         expert = f"{outcome.expert_return:,.0f}"
-        figures = [f"{outcome.steps:,}", f"**{found.iqm:z.0%}**{interval}", each, expert]
+        figures = [
+            f"{outcome.steps:,}",
+            f"**{found.iqm:z.0%}**{interval}{_marks(table, place)}",
+            each,
+            expert,
+        ]
         return [*labels, *figures, _time(outcome)]
 
     experiment = table.experiment
@@ -115,7 +121,17 @@ def _method(table: Table) -> str:
             counts = sorted(getattr(cell.config, name) for cell in cells)
             parts += [f"{_either(f'{count:,}' for count in counts)} {name}"]
     text = ", ".join(filter(None, [*parts, machines and f"on {machines}"]))
-    return text and f"{text[0].upper()}{text[1:]}."
+    note = " † Run with `--endings.no-learn`, and EAIRL with `--eairl.entropy-weight 1`."
+    if not any(table.cells[place].config.method == "eairl" for place in table.outdated):
+        note = " † Run with `--endings.no-learn`."
+    return text and f"{text[0].upper()}{text[1:]}." + note * bool(table.outdated)
+
+
+def _marks(table: Table, place: Place) -> str:
+    return (
+        " †" * (place in table.outdated)
+        + ", draft physics" * table.cells[place].config.simulator.draft
+    )
 
 
 def _time(outcome: Outcome) -> str:

@@ -7,7 +7,6 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-import filelock
 import jax
 import numpy as np
 
@@ -18,12 +17,14 @@ from seail_jax import Config, Demonstrations, ExpertConfig, InputError
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.envs.registry import env_spec, make_env
 from seail_jax.runs.folder import Layout, open_run
+from seail_jax.runs.lock import InUseError
 from seail_jax.training import demonstrators
-from seail_jax.training.job import describe_machine
+from seail_jax.training.hardware import describe_machine
 from seail_jax.training.timing import Bench
 
 _EVAL_EVERY = 250_000  # Only final policies are reported.
 _RANDOM_STEPS = 2000
+_SECONDS_BETWEEN_TRIES = 30
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,8 +37,8 @@ class Folders:
 
 def require_data(cells: Sequence[Cell], folders: Folders) -> None:
     for cell in cells:
-        for file in (cell.config.demos, *cell.config.mixture.suboptimal):
-            if file and not (folders.data / file).exists():
+        for file in (*_files(cell.config), *cell.config.mixture.suboptimal):
+            if not (folders.data / file).exists():
                 raise InputError(
                     f"{folders.data / file} is missing. Name the folder of public data with "
                     "--data, or use the bundled demonstrations with --bundled."
@@ -100,12 +101,16 @@ def _steps_in_equal_time(config: Config) -> int:
     return max(round(config.steps * speed), 1)
 
 
+def _files(config: Config) -> tuple[str, ...]:
+    return (config.demos,) if isinstance(config.demos, str) else config.demos or ()
+
+
 def _located(cell: Cell, folders: Folders) -> Config:
     config = cell.config
     return config.override(
         {
             "out": folders.runs / cell.name,
-            "demos": config.demos and folders.data / config.demos,
+            "demos": [folders.data / file for file in _files(config)] or None,
             "mixture.suboptimal": [folders.data / file for file in config.mixture.suboptimal],
             "job.eval_every": _EVAL_EVERY,
         }
@@ -116,10 +121,13 @@ def _trained_expert(cell: Cell, folders: Folders) -> Path:
     folder = folders.runs / f"{cell.config.env}-expert-{cell.expert_steps}"
     config = ExpertConfig(env=cell.config.env, steps=cell.expert_steps, out=str(folder))
     scoring = {"job.eval_every": _EVAL_EVERY, "job.final_episodes": cell.config.job.final_episodes}
-    folders.runs.mkdir(parents=True, exist_ok=True)
-    with filelock.FileLock(f"{folder}.lock"):  # Another machine may be training it.
-        seail_jax.train_expert(config.override(scoring), resume=True)
-    return folder
+    while True:
+        try:
+            seail_jax.train_expert(config.override(scoring), resume=True)
+        except InUseError:  # Another machine is training it.
+            time.sleep(_SECONDS_BETWEEN_TRIES)
+        else:
+            return folder
 
 
 def _expert_episodes(config: Config) -> Demonstrations:

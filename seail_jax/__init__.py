@@ -1,28 +1,39 @@
 """Sample-efficient adversarial imitation learning in JAX.
 
-The names in `__all__` and the module `seail_jax.losses` are the public interface. Every other
-module is internal, and may change between releases.
+Three modules are public: this one, `seail_jax.losses` and `seail_jax.networks`, each with the
+names in its `__all__`. Every other module is internal, and may change between releases.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from seail_jax import losses
+    from seail_jax import losses, networks
+    from seail_jax.algorithms.imitation import Algorithm, algorithm
+    from seail_jax.algorithms.state import TrainState
     from seail_jax.config.runs import Config, ExpertConfig
+    from seail_jax.core.batches import Transitions
     from seail_jax.core.errors import InputError, InputWarning
     from seail_jax.core.spec import EnvSpec
     from seail_jax.demos import Demonstrations, load_demonstrations, save_demonstrations
     from seail_jax.envs.protocols import JaxEnv
+    from seail_jax.envs.registry import env_spec
     from seail_jax.losses._corruption import corrupt, swap_corruption
     from seail_jax.losses._diagnostics import corruption_diagnostics
-    from seail_jax.runs.policy_files import Policy
+    from seail_jax.methods.components import Components
+    from seail_jax.methods.interface import Problem
+    from seail_jax.methods.registry import register_method
+    from seail_jax.networks.policy import Policy
+    from seail_jax.runs.loading import load_policy
+    from seail_jax.training.collecting import collect
     from seail_jax.training.expert import train_expert
     from seail_jax.training.results import MemberResult, Progress, Result
+    from seail_jax.training.rewards import load_reward
     from seail_jax.training.train import train
-    from seail_jax.training.trained import collect, load_policy
 
 __all__ = [
+    "Algorithm",
+    "Components",
     "Config",
     "Demonstrations",
     "EnvSpec",
@@ -32,14 +43,22 @@ __all__ = [
     "JaxEnv",
     "MemberResult",
     "Policy",
+    "Problem",
     "Progress",
     "Result",
+    "TrainState",
+    "Transitions",
+    "algorithm",
     "collect",
     "corrupt",
     "corruption_diagnostics",
+    "env_spec",
     "load_demonstrations",
     "load_policy",
+    "load_reward",
     "losses",
+    "networks",
+    "register_method",
     "save_demonstrations",
     "swap_corruption",
     "train",
@@ -48,24 +67,33 @@ __all__ = [
 
 # Names load on first use, so that `seail --help` and reading files do not wait for JAX.
 _HOMES = {
+    "algorithms.imitation": ("Algorithm", "algorithm"),
+    "algorithms.state": ("TrainState",),
     "config.runs": ("Config", "ExpertConfig"),
-    "losses._corruption": ("corrupt", "swap_corruption"),
-    "demos": ("Demonstrations", "load_demonstrations", "save_demonstrations"),
-    "losses._diagnostics": ("corruption_diagnostics",),
-    "envs.protocols": ("JaxEnv",),
+    "core.batches": ("Transitions",),
     "core.errors": ("InputError", "InputWarning"),
-    "runs.policy_files": ("Policy",),
     "core.spec": ("EnvSpec",),
+    "demos": ("Demonstrations", "load_demonstrations", "save_demonstrations"),
+    "envs.protocols": ("JaxEnv",),
+    "envs.registry": ("env_spec",),
+    "losses._corruption": ("corrupt", "swap_corruption"),
+    "losses._diagnostics": ("corruption_diagnostics",),
+    "methods.components": ("Components",),
+    "methods.interface": ("Problem",),
+    "methods.registry": ("register_method",),
+    "networks.policy": ("Policy",),
+    "runs.loading": ("load_policy",),
+    "training.collecting": ("collect",),
     "training.expert": ("train_expert",),
     "training.results": ("MemberResult", "Progress", "Result"),
-    "training.trained": ("collect", "load_policy"),
+    "training.rewards": ("load_reward",),
     "training.train": ("train",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "losses":
-        return importlib.import_module("seail_jax.losses")
+    if name in ("losses", "networks"):
+        return importlib.import_module(f"seail_jax.{name}")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"seail_jax.{home}"), name)

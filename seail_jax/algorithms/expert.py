@@ -1,26 +1,26 @@
 """PPO on the true reward, for training experts."""
 
-import functools
-from typing import NamedTuple
+import dataclasses
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from seail_jax.algorithms.state import (
-    Algorithm,
-    TrainState,
-    first_state,
-    normalized,
-    unless_diverged,
-)
+from seail_jax.algorithms.settings import Settings
+from seail_jax.algorithms.state import TrainState, first_state, in_network_units, unless_diverged
 from seail_jax.config.parsing import substitute
 from seail_jax.config.runs import ExpertConfig
-from seail_jax.core.batches import Metrics, merge_time_and_envs
+from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs
 from seail_jax.core.spec import EnvSpec
+from seail_jax.core.static import Static
 from seail_jax.learners import agent
-from seail_jax.networks.policy import Normalizer, PolicyNetwork
-from seail_jax.rollouts.rollout import Rollout
+from seail_jax.networks.policy import Actor
+from seail_jax.networks.policy_network import PolicyNetwork
+from seail_jax.networks.units import Normalizer
+
+_LARGEST_SHIFT = 1e15  # A simulation on its way to infinity must not overflow the variance.
 
 
 class Moments(NamedTuple):
@@ -36,9 +36,11 @@ class Moments(NamedTuple):
 
     def including(self, batch: Array) -> "Moments":
         share = 1 / (self.batches + 1)
-        shift = batch.mean(axis=0) - self.mean
+        origin = jnp.where(self.batches > 0, self.mean, batch[0])
+        batch = (batch - origin).clip(-_LARGEST_SHIFT, _LARGEST_SHIFT)
+        shift = batch.mean(axis=0)
         variance = (1 - share) * (self.variance + share * shift**2) + share * batch.var(axis=0)
-        return Moments(self.batches + 1, self.mean + share * shift, variance)
+        return Moments(self.batches + 1, origin + share * shift, variance)
 
 
 class Statistics(NamedTuple):
@@ -49,68 +51,77 @@ class Statistics(NamedTuple):
     running_return: Array
 
 
-def algorithm(config: ExpertConfig, spec: EnvSpec) -> Algorithm:
-    network = agent.policy_network(config, spec)
-    return Algorithm(
-        network, functools.partial(_init, config, spec), functools.partial(_learn, config, network)
-    )
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class ExpertAlgorithm:
+    """The pure functions of one seed. Unlike an imitator's, its `update` is given rewards."""
 
+    settings: Settings
+    iterations: Any
+    task: Static[EnvSpec]
 
-def _init(
-    config: ExpertConfig, spec: EnvSpec, key: Array, swept: dict[str, Array], no_data: None
-) -> TrainState:
-    key, agent_key = jax.random.split(key)
-    statistics = Statistics(
-        Moments.empty((spec.observation_size,)), Moments.empty(()), jnp.zeros(config.rollout.envs)
-    )
-    network = agent.policy_network(config, spec)
-    fresh = agent.init(substitute(config, swept), spec, network, "ppo", agent_key)
-    return first_state(key, swept, Normalizer.identity(spec.observation_size), fresh, statistics)
+    @staticmethod
+    def of(config: ExpertConfig, spec: EnvSpec) -> "ExpertAlgorithm":
+        return ExpertAlgorithm(Settings.of(config), np.float32(config.iterations), Static(spec))
 
+    @property
+    def spec(self) -> EnvSpec:
+        return self.task.value
 
-def _learn(
-    config: ExpertConfig, network: PolicyNetwork, state: TrainState, rollout: Rollout
-) -> tuple[TrainState, Metrics]:
-    config = substitute(config, state.swept)
-    remaining = 1 - state.reward_source.returns.batches / config.iterations
-    config = substitute(config, {"ppo.learning_rate": config.ppo.learning_rate * remaining})
-    key, rollout_key, agent_key = jax.random.split(state.key, 3)
+    @property
+    def network(self) -> PolicyNetwork:
+        return agent.policy_network(self.settings.fixed, self.spec)
 
-    statistics = _observe(state.reward_source, rollout, config.value.discount)
-    rewards = jnp.clip(rollout.reward * jax.lax.rsqrt(statistics.returns.variance + 1e-8), -10, 10)
-    # The batch is scaled as it was when the policy acted, so that it is on-policy.
-    batch = normalized(state.normalizer, rollout.transitions)
-    agent_state, metrics = agent.update(
-        config, network, "ppo", state.agent, agent_key, batch, rewards
-    )
+    def init(self, key: Array, swept: dict[str, Array]) -> TrainState:
+        config, size = self.settings.config(swept), self.spec.observation_size
+        key, agent_key = jax.random.split(key)
+        returns = (Moments.empty(()), jnp.zeros(config.rollout.envs))
+        fresh = agent.init(config, self.spec, self.network, "ppo", agent_key)
+        actor = Actor(fresh.policy, Normalizer.identity(size))
+        return first_state(key, swept, actor, fresh, Statistics(Moments.empty((size,)), *returns))
 
-    normalizer = state.normalizer
-    if config.inputs.normalize:
-        scale = jnp.sqrt(statistics.observations.variance) + config.inputs.std_offset
-        normalizer = Normalizer(
-            statistics.observations.mean, scale, jnp.float32(config.inputs.limit)
+    def update(
+        self, state: TrainState, batch: Transitions, reward: Array
+    ) -> tuple[TrainState, Metrics]:
+        config = self.settings.config(state.swept)
+        remaining = 1 - state.reward_state.returns.batches / self.iterations
+        config = substitute(config, {"ppo.learning_rate": config.ppo.learning_rate * remaining})
+        key, rollout_key, agent_key = jax.random.split(state.key, 3)
+
+        statistics = _observe(state.reward_state, batch, reward, config.value.discount)
+        rewards = jnp.clip(reward * jax.lax.rsqrt(statistics.returns.variance + 1e-8), -10, 10)
+        # The batch is scaled as it was when the policy acted, so that it is on-policy.
+        scaled = in_network_units(self.spec, state, batch)
+        agent_state, metrics = agent.update(
+            config, self.network, "ppo", state.agent, agent_key, scaled, rewards
         )
-    updated = state._replace(
-        key=key,
-        rollout_key=rollout_key,
-        normalizer=normalizer,
-        agent=agent_state,
-        reward_source=statistics,
-    )
-    return unless_diverged(state, updated), metrics
+
+        normalizer = state.normalizer
+        if config.inputs.normalize:
+            _, mean, variance = statistics.observations
+            scale = jnp.sqrt(variance) + config.inputs.std_offset
+            normalizer = Normalizer(mean, scale, jnp.float32(config.inputs.limit))
+        updated = state._replace(
+            key=key,
+            rollout_key=rollout_key,
+            steps=state.steps + reward.size,
+            normalizer=normalizer,
+            agent=agent_state,
+            reward_state=statistics,
+        )
+        return unless_diverged(state, updated), metrics
 
 
-def _observe(statistics: Statistics, rollout: Rollout, discount: float) -> Statistics:
+def _observe(old: Statistics, batch: Transitions, reward: Array, discount: float) -> Statistics:
     def accumulate(total: Array, step: tuple[Array, Array]) -> tuple[Array, Array]:
         reward, ended = step
         total = discount * total + reward
         return jnp.where(ended, 0.0, total), total
 
-    running_return, returns = jax.lax.scan(
-        accumulate, statistics.running_return, (rollout.reward, rollout.ended)
-    )
+    ended = batch.terminated | batch.truncated
+    running_return, returns = jax.lax.scan(accumulate, old.running_return, (reward, ended))
     return Statistics(
-        statistics.observations.including(merge_time_and_envs(rollout.transitions.observation)),
-        statistics.returns.including(returns.ravel()),
+        old.observations.including(merge_time_and_envs(batch.observation)),
+        old.returns.including(returns.ravel()),
         running_return,
     )

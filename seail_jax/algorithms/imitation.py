@@ -1,165 +1,287 @@
-"""Algorithm 1 for one member, as pure functions. A sweep is `jit(vmap(update))`."""
+"""`algorithm`: the paper's Algorithm 1 for one seed, as pure functions on raw arrays."""
 
-import functools
+import dataclasses
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.algorithms.state import (
-    Algorithm,
-    TrainState,
-    first_state,
-    normalized,
-    unless_diverged,
-)
-from seail_jax.config.groups import InputConfig
-from seail_jax.config.parsing import substitute
+from seail_jax.algorithms import absorbing, demonstrated
+from seail_jax.algorithms.checks import check_components, checked_batch
+from seail_jax.algorithms.iteration import ImitationState, iterate
+from seail_jax.algorithms.settings import Settings
+from seail_jax.algorithms.state import TrainState, first_state, in_network_units, unless_diverged
+from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs
+from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.errors import InputError
+from seail_jax.core.randomness import raw_key, threefry
 from seail_jax.core.spec import EnvSpec
+from seail_jax.core.static import Static
+from seail_jax.demos import Demonstrations
+from seail_jax.demos.endings import endings_by_row, may_terminate
+from seail_jax.demos.pytree import register_pytree
+from seail_jax.demos.ranking import rank_episodes
 from seail_jax.learners import agent, off_policy
-from seail_jax.learners.agent import AgentState
-from seail_jax.learners.replay import Replay
 from seail_jax.methods import bc
-from seail_jax.methods.interface import Demonstrated, PolicyMethod, Problem, Ranked, RewardMethod
-from seail_jax.methods.registry import find_method
-from seail_jax.networks.policy import Normalizer, PolicyNetwork
+from seail_jax.methods.components import Components
+from seail_jax.methods.interface import PolicyMethod, Problem, Ranked, RewardMethod
+from seail_jax.methods.registry import Entry, find_method
+from seail_jax.networks import policy
+from seail_jax.networks.policy import Actor, Policy
+from seail_jax.networks.policy_network import PolicyNetwork
+from seail_jax.networks.units import action_bounds, as_applied, to_network_units
+
+register_pytree()
 
 
-class Imitator(NamedTuple):
-    """What a member imitates, and its method's state."""
+def algorithm(config: Config, spec: EnvSpec, components: Components | None = None) -> "Algorithm":
+    """The pure functions that `train` runs, for use in a loop of your own.
 
-    expert: Demonstrated
-    ranked: Ranked | None = None
-    method: Any = ()
-
-
-def algorithm(config: Config, spec: EnvSpec) -> Algorithm:
-    # Only the transitions are passed on: the true reward stops here.
-    return Algorithm(
-        _network(config, spec),
-        functools.partial(init, config, spec),
-        lambda state, rollout: update(config, spec, state, rollout.transitions),
-    )
-
-
-def init(
-    config: Config, spec: EnvSpec, key: Array, swept: dict[str, Array], raw: Imitator
-) -> TrainState:
-    """A member's first state, from demonstrations whose observations are not yet normalised."""
-    config, entry, network = substitute(config, swept), find_method(config), _network(config, spec)
-    key, agent_key, method_key, cloning_key = jax.random.split(key, 4)
-    normalizer = _fit_normalizer(config.inputs, raw.expert.observation)
-    expert = normalized(normalizer, raw.expert)
-    ranked = raw.ranked and raw.ranked._replace(observation=normalizer(raw.ranked.observation))
-    for annotate in entry.annotations:
-        method_key, annotation_key = jax.random.split(method_key)
-        expert = annotate(config, annotation_key, expert)
-
-    on_policy = config.learner != "sac" and not isinstance(entry.module, PolicyMethod)
-    fresh = agent.init(config, spec, network, config.learner if on_policy else None, agent_key)
-    if config.learner == "sac":
-        sac_key = jax.random.fold_in(agent_key, 2)
-        learner = off_policy.init(config, network, fresh.policy, sac_key, expert.pairs)
-        fresh = fresh._replace(learner=learner)
-    problem = Problem(config, spec, expert, ranked, network, fresh.policy)
-    method_state = entry.module.init(problem, method_key) if entry.module else ()
-    state = first_state(key, swept, normalizer, fresh, Imitator(expert, ranked, method_state))
-    if entry.module and not config.cloning.warm_start:
-        return state
-    clone = bc.clone(config.cloning, network, fresh.policy, cloning_key, expert)
-    return unless_diverged(
-        state, state._replace(agent=fresh._replace(policy=clone, averaged_policy=clone))
-    )
+    Args:
+        config: The method, the learner and their settings. Those of a job, such as `steps`,
+            `seeds` and `pairs`, are left to your loop.
+        spec: The environment, from `env_spec` or made by hand.
+        components: Your own networks and losses.
+    """
+    if not isinstance(config, Config) or not isinstance(spec, EnvSpec):
+        raise InputError("`algorithm` takes a Config and an EnvSpec, such as `env_spec(name)`.")
+    config, components = validated(config), components or Components()
+    method = find_method(config)
+    check_components(components, config, spec, method)
+    squashed = method.squashed or config.learner == "sac"
+    network = agent.policy_network(config, spec, squashed, components.policy)
+    parts = _Parts(spec, method, components, network, tuple(config.sweep))
+    return Algorithm(Settings.of(config), Static(parts))
 
 
-def update(
-    config: Config, spec: EnvSpec, state: TrainState, batch: Transitions
-) -> tuple[TrainState, Metrics]:
-    """One iteration on `[time, envs, ...]` transitions."""
-    config, method = substitute(config, state.swept), find_method(config).module
-    assert method is not None, "Behaviour cloning has no iterations."
-    key, rollout_key, step_key = jax.random.split(state.key, 3)
-    expert, ranked, method_state = state.reward_source
-    problem = Problem(config, spec, expert, ranked, _network(config, spec), state.agent.policy)
-    batch = normalized(state.normalizer, batch)
-    if isinstance(method, PolicyMethod):
-        policy, method_state, metrics = method.improve(
-            problem, method_state, step_key, merge_time_and_envs(batch)
+class _Parts(NamedTuple):
+    spec: EnvSpec
+    method: Entry
+    components: Components
+    network: PolicyNetwork
+    sweep: tuple[str, ...]
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Algorithm:
+    """Algorithm 1 of the paper, for one seed. `jit`, `vmap` and `scan` work on every method.
+
+    Observations and actions are raw, in the task's own units. A state is a pytree of arrays.
+    """
+
+    _settings: Settings
+    _parts: Static[_Parts]
+
+    @property
+    def spec(self) -> EnvSpec:
+        """The environment."""
+        return self._parts.value.spec
+
+    @property
+    def network(self) -> PolicyNetwork:
+        """The policy's module."""
+        return self._parts.value.network
+
+    def init(
+        self,
+        key: Array,
+        demos: Demonstrations,
+        swept: Mapping[str, Any] | None = None,
+        *,
+        action_range: Any = None,
+        ranked: Ranked | None = None,
+    ) -> TrainState:
+        """The first state, which holds every row of `demos` and has cloned them.
+
+        Args:
+            swept: This state's own values of real-valued settings, such as
+                `{"trpo.max_kl": 0.01}`. They may be traced, so `vmap` makes a sweep.
+            action_range: The lowest and highest actions, `[2, action_size]`, of a longer
+                recording that `demos` were drawn from. They scale a task without real bounds.
+            ranked: What `train` gives CAIL. Without it, CAIL ranks the episodes of `demos`, which
+                then cannot be traced.
+        """
+        key, swept = raw_key(key), self._checked_sweep(swept or {})
+        with threefry():
+            return self._init(key, demos, swept, action_range, ranked)
+
+    def act(self, state: TrainState, key: Array, observation: Any) -> Array:
+        """Sampled actions for `[..., observation_size]`: `[..., action_size]`, or `[...]` integers.
+
+        They are not yet clipped. Clip them for the simulator, and give `update` them as they are.
+        """
+        observation, key = self._observed(observation), raw_key(key)
+        with threefry():
+            noise = self.network.noise(key, observation.shape[:-1])
+        return policy.act(self.spec, self.network, state.exploring_actor, observation, noise)
+
+    def update(self, state: TrainState, batch: Transitions) -> tuple[TrainState, Metrics]:
+        """One iteration, TRPO then Repr then GAIL, on `[time, envs, ...]` transitions of `act`.
+
+        Returns:
+            The next state, and scalar metrics by name. After a step that is not finite, the state
+            stays as it was, with `state.diverged` set.
+        """
+        method = self._parts.value.method.module
+        if method is None:
+            raise InputError("bc has no update: `init` does all its learning.")
+        batch = checked_batch(self.spec, batch)
+        with threefry():
+            key, rollout_key, step_key = jax.random.split(state.key, 3)
+            agent_state, method_state, metrics = iterate(
+                self._problem(state),
+                method,
+                state.agent,
+                state.reward_state,
+                step_key,
+                in_network_units(self.spec, state, batch),
+                self._applied(state, batch.action),
+            )
+        updated = state._replace(
+            key=key,
+            rollout_key=rollout_key,
+            steps=state.steps + batch.terminated.size,
+            agent=agent_state,
+            reward_state=state.reward_state._replace(method=method_state),
         )
-        agent_state = state.agent.with_policy(policy, config.policy.averaging)
-    else:
-        learn = _learn_off_policy if config.learner == "sac" else _learn_on_policy
-        agent_state, method_state, metrics = learn(
-            problem, method, state.agent, method_state, step_key, batch
+        return unless_diverged(state, updated), metrics
+
+    def reward(
+        self, state: TrainState, observation: Any, action: Any, next_observation: Any = None
+    ) -> Array:
+        """The learnt reward of Section 4.1, `[...]`, without what an episode's end adds to it.
+
+        EAIRL and CAIL need `next_observation`.
+        """
+        entry, problem = self._parts.value.method, self._problem(state)
+        if not isinstance(entry.module, RewardMethod):
+            raise InputError(f"{problem.config.method} learns no reward.")
+        if next_observation is None and entry.rewards_transitions:
+            raise InputError(f"The reward of {problem.config.method} needs `next_observation`.")
+        pairs, shape = self._pairs(state, observation, action)
+        following = pairs.observation
+        if next_observation is not None:
+            following = self._pairs(state, next_observation, action)[0].observation
+        never = jnp.zeros(len(following), bool)
+        steps = Transitions(*pairs, following, never, never)
+        return entry.module.reward(problem, state.reward_state.method, steps).reshape(shape)
+
+    def encode(self, state: TrainState, observation: Any, action: Any) -> tuple[Array, Array]:
+        """The embeddings `(z_state, z_action)` of Section 4.2, each `[..., features]`.
+
+        A discrete action's is one-hot.
+        """
+        problem = self._problem(state)
+        if (encode := getattr(self._parts.value.method.module, "encode", None)) is None:
+            raise InputError(f"{problem.config.method} has no encoders.")
+        pairs, shape = self._pairs(state, observation, action)
+        z_state, z_action = encode(problem, state.reward_state.method, pairs)
+        return z_state.reshape(*shape, -1), z_action.reshape(*shape, -1)
+
+    def policy(self, state: TrainState) -> Policy:
+        """The deterministic policy that `train` would save: a moving average of the weights."""
+        return Policy(self.spec, state.steps, self.network, state.reported_actor)  # type: ignore[arg-type]
+
+    def _init(
+        self,
+        key: Array,
+        demos: Demonstrations,
+        swept: dict[str, Array],
+        action_range: Any,
+        ranked: Ranked | None,
+    ) -> TrainState:
+        config, (spec, entry, _, network, _) = self._settings.config(swept), self._parts.value
+        key, agent_key, method_key, cloning_key = jax.random.split(key, 4)
+        raw = demonstrated.as_pairs(config, spec, entry.needs, demos)
+        normalizer = demonstrated.fit_normalizer(config.inputs, raw.observation)
+        actions = raw.action if action_range is None else jnp.asarray(action_range)
+        scale = demonstrated.fit_action_scale(config.inputs, spec, actions)
+        expert = raw._replace(
+            observation=normalizer(raw.observation),
+            action=to_network_units(spec, scale, raw.action),
+            next_observation=jax.tree.map(normalizer.__call__, raw.next_observation),
         )
-    updated = state._replace(
-        key=key,
-        rollout_key=rollout_key,
-        agent=agent_state,
-        reward_source=Imitator(expert, ranked, method_state),
-    )
-    return unless_diverged(state, updated), metrics
+        for annotate in entry.annotations:
+            method_key, annotation_key = jax.random.split(method_key)
+            expert = annotate(config, annotation_key, expert)
+        if "ranking" in entry.needs:
+            ranked = ranked or _rank(config, demos)
+            ranked = ranked._replace(observation=normalizer(ranked.observation))
+        endings = None
+        if config.endings.learn and may_terminate(demos, config.read.endings):
+            rates, terminal = endings_by_row(demos, spec.max_episode_steps, config.read.endings)
+            rates = rates * expert.weights
+            endings = absorbing.summarize(rates, normalizer(terminal), expert.observation)
+
+        on_policy = config.learner != "sac" and not isinstance(entry.module, PolicyMethod)
+        fresh = agent.init(config, spec, network, config.learner if on_policy else None, agent_key)
+        if config.learner == "sac":
+            sac_key = jax.random.fold_in(agent_key, 2)
+            learner = off_policy.init(config, network, fresh.policy, sac_key, expert.pairs)
+            fresh = fresh._replace(learner=learner)
+        imitation = ImitationState(expert, ranked, endings, ())
+        state = first_state(key, swept, Actor(fresh.policy, normalizer, scale), fresh, imitation)
+        if entry.module is not None:
+            method_state = entry.module.init(self._problem(state), method_key)
+            state = state._replace(reward_state=imitation._replace(method=method_state))
+            if not config.cloning.warm_start:
+                return state
+        clone = bc.clone(config.cloning, network, fresh.policy, cloning_key, expert)
+        cloned = fresh._replace(policy=clone, averaged_policy=clone)
+        return unless_diverged(state, state._replace(agent=cloned))
+
+    def _checked_sweep(self, swept: Mapping[str, Any]) -> dict[str, Array]:
+        if missing := [name for name in self._parts.value.sweep if name not in swept]:
+            raise InputError(
+                f"The config sweeps {missing[0]}, so `init` needs its value in `swept`."
+            )
+        self._settings.fixed.override({"sweep": {name: [1.0] for name in swept}})  # Checks names.
+        return {name: jnp.asarray(value, jnp.float32) for name, value in swept.items()}
+
+    def _problem(self, state: TrainState) -> Problem:
+        spec, _, components, network, _ = self._parts.value
+        config, (expert, ranked, *_) = self._settings.config(state.swept), state.reward_state
+        problem = Problem(config, spec, expert, ranked, network, state.agent.policy, components)
+        if spec.discrete:
+            return problem
+        low, high = (to_network_units(spec, state.action_scale, x) for x in action_bounds(spec))
+        return problem._replace(action_bounds=(low, high))
+
+    def _applied(self, state: TrainState, action: Array) -> Array:
+        return to_network_units(self.spec, state.action_scale, as_applied(self.spec, action))
+
+    def _observed(self, observation: Any) -> Array:
+        array = jnp.asarray(observation, jnp.float32)
+        if array.shape[-1:] != (self.spec.observation_size,):
+            raise InputError(
+                f"Observations of {self.spec.name} are {self.spec.observation_size} wide, "
+                f"but these have the shape {array.shape}."
+            )
+        return array
+
+    def _pairs(self, state: TrainState, observation: Any, action: Any) -> tuple[Pairs, Any]:
+        """As a method is shown them, `[samples, ...]`, and the leading shape that they had."""
+        spec, observation = self.spec, self._observed(observation)
+        shape, action = observation.shape[:-1], jnp.asarray(action)
+        wanted = (*shape, *spec.action_shape)
+        # `Demonstrations` holds a discrete action as one column.
+        if action.shape not in (wanted, (*shape, *(spec.action_shape or (1,)))):
+            raise InputError(
+                f"These observations need actions of shape {wanted}, not {action.shape}."
+            )
+        action = action.reshape(-1, *spec.action_shape)
+        if self._settings.fixed.inputs.clip_actions:
+            action = as_applied(spec, action)
+        observation = state.normalizer(observation.reshape(-1, spec.observation_size))
+        return Pairs(observation, to_network_units(spec, state.action_scale, action)), shape
 
 
-def _learn_on_policy(
-    problem: Problem,
-    method: RewardMethod,
-    agent_state: AgentState,
-    method_state: Any,
-    key: Array,
-    batch: Transitions,
-) -> tuple[AgentState, Any, Metrics]:
-    """TRPO or PPO on the method's current rewards, then the method's own steps."""
-    config, shown = problem.config, merge_time_and_envs(batch)
-    agent_key, method_key = jax.random.split(key)
-    if config.inputs.clip_actions:
-        shown = shown._replace(action=jnp.clip(shown.action, -1.0, 1.0))
-    rewards = method.reward(problem, method_state, shown).reshape(batch.terminated.shape)
-    agent_state, agent_metrics = agent.update(
-        config, problem.network, config.learner, agent_state, agent_key, batch, rewards
-    )
-    method_state, method_metrics = method.update(problem, method_state, method_key, shown)
-    metrics = {"imitation_reward": rewards.mean(), **agent_metrics, **method_metrics}
-    return agent_state, method_state, metrics
-
-
-def _learn_off_policy(
-    problem: Problem,
-    method: RewardMethod,
-    agent_state: AgentState,
-    method_state: Any,
-    key: Array,
-    batch: Transitions,
-) -> tuple[AgentState, Any, Metrics]:
-    """SAC on the method's current rewards, then the method's own steps, both on the replay."""
-    config, batch = problem.config, merge_time_and_envs(batch)
-    agent_key, replay_key, method_key = jax.random.split(key, 3)
-    reward = functools.partial(method.reward, problem, method_state)
-
-    def draw(replay: Replay, key: Array) -> tuple[Transitions, Array]:
-        minibatch = replay.sample(key, config.sac.batch_size)
-        return minibatch, config.value.reward_scale * reward(minibatch)
-
-    policy, learner, agent_metrics = off_policy.update(
-        config, problem.network, agent_state.policy, agent_state.learner, agent_key, batch, draw
-    )
-    agent_state = agent_state._replace(learner=learner).with_policy(policy, config.policy.averaging)
-    replayed = learner.replay.sample(replay_key, config.rollout.batch_size)
-    method_state, method_metrics = method.update(problem, method_state, method_key, replayed)
-    metrics = {"imitation_reward": reward(batch).mean(), **agent_metrics, **method_metrics}
-    return agent_state, method_state, metrics
-
-
-def _network(config: Config, spec: EnvSpec) -> PolicyNetwork:
-    squashed = find_method(config).squashed or config.learner == "sac"
-    return agent.policy_network(config, spec, squashed)
-
-
-def _fit_normalizer(config: InputConfig, observation: Array) -> Normalizer:
-    if not config.normalize:
-        return Normalizer.identity(observation.shape[1])
-    scale = observation.std(axis=0) + config.std_offset
-    return Normalizer(observation.mean(axis=0), scale, jnp.float32(config.limit))
+def _rank(config: Config, demos: Demonstrations) -> Ranked:
+    if isinstance(demos.observations, jax.core.Tracer):
+        raise InputError(f"{config.method} ranks episodes on the host: close over its `demos`.")
+    episodes = rank_episodes([demos], config.cail.episodes, config.method)
+    return demonstrated.spaced_states(episodes, config.cail.episode_states)

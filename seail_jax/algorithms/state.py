@@ -1,7 +1,6 @@
-"""The state of one member of a job, and what every update does to it."""
+"""The state of one seed, and what every update does to it."""
 
 import functools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -9,74 +8,79 @@ import jax.numpy as jnp
 from jax import Array
 from jax.flatten_util import ravel_pytree
 
-from seail_jax.core.batches import Metrics
+from seail_jax.core.batches import Transitions
+from seail_jax.core.spec import EnvSpec
 from seail_jax.learners.agent import AgentState
-from seail_jax.networks.policy import Actor, Normalizer, PolicyNetwork
-from seail_jax.rollouts.rollout import Rollout
+from seail_jax.learners.replay import Replay
+from seail_jax.networks.policy import Actor
+from seail_jax.networks.units import ActionScale, Normalizer, to_network_units
 
 
 class TrainState(NamedTuple):
-    """Everything that one member has learnt.
+    """Everything that one seed has learnt.
 
     Attributes:
         key: The randomness of the next update.
-        rollout_key: The randomness of the next rollout.
-        swept: This member's values of the swept settings, by dotted name.
+        rollout_key: The randomness of the next rollout, if `train` makes it.
+        steps: How many transitions it has learnt from.
+        swept: This seed's values of the swept settings, by dotted name.
         normalizer: How raw observations reach every network.
+        action_scale: How continuous actions do, where the demonstrations decide that.
         agent: The policy, the value function and their optimisers.
-        reward_source: The imitation method's state, or an expert's running statistics.
+        reward_state: What its rewards come from: an `ImitationState`, or an expert's statistics.
         diverged: An update gave values that are not finite. The state is the last good one.
     """
 
     key: Array
     rollout_key: Array
+    steps: Array
     swept: dict[str, Array]
     normalizer: Normalizer
+    action_scale: ActionScale | None
     agent: AgentState
-    reward_source: Any
+    reward_state: Any
     diverged: Array
 
     @property
     def exploring_actor(self) -> Actor:
-        return Actor(self.agent.policy, self.normalizer)
+        return Actor(self.agent.policy, self.normalizer, self.action_scale)
 
     @property
     def reported_actor(self) -> Actor:
-        return Actor(self.agent.averaged_policy, self.normalizer)
-
-
-class Algorithm(NamedTuple):
-    """Pure functions of one member.
-
-    Attributes:
-        network: The policy that it trains.
-        init: From a key, swept settings and the member's data to its first state.
-        learn: From a state and a rollout to the next state and metrics.
-    """
-
-    network: PolicyNetwork
-    init: Callable[[Array, dict[str, Array], Any], TrainState]
-    learn: Callable[[TrainState, Rollout], tuple[TrainState, Metrics]]
+        return Actor(self.agent.averaged_policy, self.normalizer, self.action_scale)
 
 
 def first_state(
-    key: Array, swept: dict[str, Array], normalizer: Normalizer, agent: AgentState, source: Any
+    key: Array, swept: Any, actor: Actor, agent: AgentState, rewards: Any
 ) -> TrainState:
     key, rollout_key = jax.random.split(key)
-    return TrainState(key, rollout_key, swept, normalizer, agent, source, jnp.asarray(False))
+    units = (actor.normalizer, actor.action_scale)
+    return TrainState(
+        key, rollout_key, jnp.uint32(0), swept, *units, agent, rewards, jnp.bool(False)
+    )
 
 
-def normalized(normalizer: Normalizer, steps: Any) -> Any:
-    """Transitions or demonstrated pairs, with their observations as the networks take them."""
-    following = steps.next_observation
-    return steps._replace(
-        observation=normalizer(steps.observation),
-        next_observation=None if following is None else normalizer(following),
+def in_network_units(spec: EnvSpec, state: TrainState, batch: Transitions) -> Transitions:
+    return batch._replace(
+        observation=state.normalizer(batch.observation),
+        action=to_network_units(spec, state.action_scale, batch.action),
+        next_observation=state.normalizer(batch.next_observation),
     )
 
 
 def unless_diverged(old: TrainState, new: TrainState) -> TrainState:
-    """`new`, or `old` for good once any value is not finite. Other members are not affected."""
-    diverged = old.diverged | ~jnp.isfinite(ravel_pytree(new)[0]).all()
-    kept = jax.tree.map(functools.partial(jnp.where, diverged), old, new)
+    """`new`, or `old` for good once any value is not finite. Other seeds are not affected.
+
+    A replay buffer is neither checked nor kept, which would each copy it.
+    """
+
+    def is_replay(part: Any) -> bool:
+        return isinstance(part, Replay)
+
+    def choose(diverged: Array, old: Any, new: Any) -> Any:
+        return new if is_replay(new) else jnp.where(diverged, old, new)
+
+    learnt = [part for part in jax.tree.leaves(new, is_leaf=is_replay) if not is_replay(part)]
+    diverged = old.diverged | ~jnp.isfinite(ravel_pytree(learnt)[0]).all()
+    kept = jax.tree.map(functools.partial(choose, diverged), old, new, is_leaf=is_replay)
     return kept._replace(diverged=diverged)

@@ -1,1 +1,1 @@
-"""The `seail` command: flags, progress and messages. Internal."""
+"""Internal. The `seail` command: flags, progress and messages."""

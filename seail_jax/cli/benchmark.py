@@ -5,16 +5,17 @@ import itertools
 import math
 import multiprocessing
 import os
+import shlex
 import signal
 import warnings
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
-from pathlib import Path
 from typing import Any
 
 from seail_jax.cli.flags import parse
 from seail_jax.config.files import manifest_of, read_config
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.paths import local_path
 from seail_jax.core.startup import dispatch_inline
 
 _CPU_SEEDS, _ACCELERATOR_SEEDS = (1, 4, 16), (1, 4, 16, 64, 256)
@@ -51,25 +52,27 @@ def main(arguments: list[str]) -> None:
     flags = parse(Benchmark, "benchmark", arguments)
     from seail_jax.reporting import throughput
 
-    folder = Path(flags.out).expanduser()
+    folder = local_path(flags.out)
     if (folder / throughput.JSON_FILE).exists() or folder.is_file():
         raise InputError(f"{folder} already holds a benchmark, or is a file. Choose another --out.")
     setups = _setups(flags)
-    machine, backends = _in_new_process("survey", setups)
+    machine, backends = _in_new_process("survey", setups, flags.seeds or _ACCELERATOR_SEEDS)
     on_cpu = machine["hardware"]["platform"] == "cpu"
     counts = sorted(set(flags.seeds or (_CPU_SEEDS if on_cpu else _ACCELERATOR_SEEDS)))
     header = machine | {"repeats": flags.repeats, "config": manifest_of(setups[0])["config"]}
     cells: list[throughput.Cell] = []
     throughput.write_benchmark(folder, header, cells)
     print(f"{setups[0].method} on {machine['hardware']['device']}. Phases are in ms an iteration.")
-    titles = ("envs", "seeds", "steps/s", "compile s", "peak MB", *_PHASES * flags.phases)
+    titles = ("envs", "seeds", "steps/s", "compile s", "run s", "peak MB", *_PHASES * flags.phases)
     _print_row("back end", "task", titles)
-    for (setup, backend), seeds in itertools.product(zip(setups, backends, strict=True), counts):
+    for (setup, by_seeds), seeds in itertools.product(zip(setups, backends, strict=True), counts):
+        backend = by_seeds[seeds]
         cell = {"backend": backend, "env": setup.env, "envs": setup.rollout.envs, "seeds": seeds}
         name = "-".join(map(str, cell.values())).replace("/", "_")
+        config = setup.override({"seeds": seeds, "backend": backend})
+        cell["command"] = _command(config, flags.config)
         trace = folder / "traces" / name if flags.trace else None
         try:
-            config = setup.override({"seeds": seeds})
             cell |= _in_new_process("measure", config, flags.repeats, flags.phases, trace)
             figures = _figures(cell, throughput.peak_bytes(cell))
         except (InputError, MemoryError) as error:
@@ -83,15 +86,15 @@ def main(arguments: list[str]) -> None:
     for best in advice:
         more = ", the most that were tried" * best["still_rising"]
         print(
-            f"Recommended for {best['env']} on {best['backend']}: --rollout.envs {best['envs']} "
-            f"and {best['seeds']} or more seeds in one job{more}."
+            f"Recommended for {best['env']} on {best['backend']}: {best['seeds']} or more seeds "
+            f"in one job{more}. This repeats that row:\n  {best['command']}"
         )
     print(f"Wrote {throughput.JSON_FILE} and {throughput.PLOT_FILE} to {folder}")
 
 
 def _setups(flags: Benchmark) -> list[Config]:
     """A config for each back end, task and number of environments."""
-    base = read_config(Path(flags.config).expanduser(), False) if flags.config else Config()
+    base = read_config(local_path(flags.config), False) if flags.config else Config()
     assert isinstance(base, Config)
     if min(flags.repeats, *flags.seeds, *flags.rollout_envs, 1) < 1:
         raise InputError("--repeats, --seeds and --rollout-envs must be at least 1.")
@@ -117,15 +120,35 @@ def _setups(flags: Benchmark) -> list[Config]:
     ]
 
 
+def _command(config: Config, file: str | None) -> str:
+    """The `seail train` of a row. The rollout's length keeps its number of updates."""
+    rollout = config.rollout
+    flags = {
+        **({"config": file} if file else {}),
+        **{name: getattr(config, name) for name in ("env", "backend", "method", "seeds")},
+        "rollout.envs": rollout.envs,
+        "rollout.length": rollout.length,
+        "rollout.short-envs": rollout.short_envs,
+        **({"sweep": None} if file else {}),  # A row has none, whatever the file says.
+        "out": "runs/a",
+    }
+    words = (word for name, value in flags.items() for word in (f"--{name}", value))
+    return shlex.join(["seail", "train", *(str(word) for word in words if word is not None)])
+
+
 def _figures(cell: dict[str, Any], peak_bytes: int) -> list[str]:
-    figures = [f"{cell['steps_per_second']:,.0f}", f"{cell['compile_seconds']:.1f}"]
+    figures = [
+        f"{cell['steps_per_second']:,.0f}",
+        f"{cell['compile_seconds']:.1f}",
+        f"{cell['run_seconds']:,.0f}",
+    ]
     phases = cell["phase_seconds"]
     times = (f"{1000 * phases[name]:,.1f}" if name in phases else "" for name in _PHASES)
     return [*figures, f"{peak_bytes / 1e6:,.0f}", *times]
 
 
 def _print_row(backend: str, env: str, rest: Any) -> None:
-    widths = itertools.chain((5, 6, 11, 10, 8, 9, 9, 9), itertools.repeat(13))
+    widths = itertools.chain((5, 6, 11, 10, 8, 8, 9, 9, 9), itertools.repeat(13))
     columns = (f"{text:>{width}}" for text, width in zip(rest, widths, strict=False))
     print(" ".join([f"{backend:<9} {env:<19}", *columns]).rstrip(), flush=True)
 

@@ -2,8 +2,6 @@
 
 import dataclasses
 
-import numpy as np
-
 import seail_jax
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags
@@ -38,8 +36,6 @@ def main(arguments: list[str]) -> None:
         backend=flags.backend,
     )
     seail_jax.save_demonstrations(path, demos)
-    mean_return = np.asarray(demos.episode_returns).mean()
-    print(
-        f"Wrote {flags.episodes} episodes ({len(demos):,} steps, mean return "
-        f"{mean_return:,.1f}) to {path}"
-    )
+    returns = demos.episode_returns
+    mean = "unknown" if returns is None else f"{returns.mean():,.1f}"
+    print(f"Wrote {flags.episodes} episodes ({len(demos):,} steps, mean return {mean}) to {path}")

@@ -2,6 +2,7 @@
 
 import dataclasses
 import itertools
+import json
 import typing
 from collections.abc import Iterator
 from typing import Any, Literal, TypeVar
@@ -51,6 +52,24 @@ def _special_types(info: PrimitiveTypeInfo) -> PrimitiveConstructorSpec | None:
             is_instance=lambda value: isinstance(value, dict),
             str_from_instance=lambda grid: [f"{k}={','.join(map(str, grid[k]))}" for k in grid],
         )
+    if info.type == dict[str, Any]:
+        return PrimitiveConstructorSpec(
+            nargs=1,
+            metavar="JSON",
+            instance_from_str=lambda words: _json(words[0]),
+            is_instance=lambda value: isinstance(value, dict),
+            str_from_instance=lambda value: [json.dumps(value)],
+        )
+    if info.type == str | tuple[str, ...] | None:
+        return PrimitiveConstructorSpec(
+            nargs="*",
+            metavar="FILE [FILE ...]",
+            instance_from_str=lambda words: None if words == ["None"] else tuple(words),
+            is_instance=lambda value: isinstance(value, str | tuple | None),
+            str_from_instance=lambda value: (
+                list(value) if isinstance(value, tuple) else [str(value)]
+            ),
+        )
     if info.type_origin is Literal:
         # Any word passes here, so that the config's own check can suggest the nearest name.
         return PrimitiveConstructorSpec(
@@ -61,6 +80,16 @@ def _special_types(info: PrimitiveTypeInfo) -> PrimitiveConstructorSpec | None:
             str_from_instance=lambda value: [value],
         )
     return None
+
+
+def _json(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except ValueError as error:
+        example = json.dumps({"g": 3.7})
+        raise InputError(
+            f"Write --env-kwargs as JSON, such as '{example}', not {text!r}."
+        ) from error
 
 
 def _sweep(words: list[str]) -> dict[str, tuple[float, ...]]:

@@ -8,6 +8,7 @@ from typing import Any
 import tyro
 
 from seail_jax.cli.flags import parse
+from seail_jax.config.groups import SimulatorConfig
 from seail_jax.core.errors import InputWarning
 from seail_jax.demos import Demonstrations, ReadOptions, load_demonstrations, load_for_env
 from seail_jax.demos.summary import summarize
@@ -36,9 +37,14 @@ class Inspect:
     def _load(self) -> Demonstrations:
         if self.env is None:
             return load_demonstrations(self.file, **dataclasses.asdict(self.read))
-        from seail_jax.envs.registry import env_spec  # It imports JAX and the simulators.
+        # These import JAX and the simulators.
+        from seail_jax.envs.registry import make_env
+        from seail_jax.rollouts.probing import compare_with_live
 
-        return load_for_env(self.file, env_spec(self.env), self.read)
+        env = make_env(self.env, "auto", SimulatorConfig(threads=1))
+        demos = load_for_env(self.file, env.spec, self.read)
+        compare_with_live(demos, env)
+        return demos
 
 
 def main(arguments: list[str]) -> None:

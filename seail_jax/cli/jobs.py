@@ -1,9 +1,9 @@
 """What `seail train` and `seail expert` share: where settings come from, and running the job."""
 
 import argparse
+import contextlib
 import dataclasses
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from seail_jax.cli.progress import progress_display
@@ -12,10 +12,14 @@ from seail_jax.config.files import read_config
 from seail_jax.config.runs import Config, ExpertConfig, RunConfig
 from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError
+from seail_jax.core.paths import local_path
 from seail_jax.core.startup import dispatch_inline
+from seail_jax.reporting.wandb import wandb_callback
 
 if TYPE_CHECKING:
     from seail_jax.training.results import Result
+
+_ROLLOUT_SIZES = ("rollout.envs", "rollout.length")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -24,6 +28,8 @@ class JobFlags:
     """A run's config.json, or your own JSON of settings. Other flags override it."""
     resume: bool = False
     """Continue the run in --out with its own settings; a larger --steps extends it."""
+    wandb: str | None = None
+    """A Weights & Biases project to log the metrics to. Needs the wandb extra."""
     distributed: bool = False
     """Share the job among the processes of a SLURM, MPI or TPU cluster."""
     coordinator: str | None = None
@@ -39,20 +45,26 @@ def base_settings(arguments: list[str], expert: bool) -> Any:
     parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
     for flag in ("--config", "--out", "--preset", "--learner"):
         parser.add_argument(flag, nargs="?")
+    for name in _ROLLOUT_SIZES:
+        parser.add_argument(f"--{name}", nargs="?")
     parser.add_argument("--resume", action="store_true")
     early, _ = parser.parse_known_args(arguments)
-    stored = Path(early.out or "").expanduser() / "config.json"
+    stored = local_path(early.out or "") / "config.json"
     resumes = early.resume and early.out and stored.exists()
     if resumes and not early.config:
         early.config = stored
     if early.config:
-        base = read_config(Path(early.config).expanduser(), expert)
+        base = read_config(local_path(early.config), expert)
         if isinstance(base, Config) and early.preset not in (None, base.preset):
             raise InputError(f"{early.config} uses the {base.preset} preset, not {early.preset}.")
     else:
         base = ExpertConfig() if expert else Config(preset=early.preset or "fast")
-    takes_defaults = early.learner and not expert and not resumes
-    return base.override({"learner": early.learner}) if takes_defaults else base
+    if expert or resumes:
+        return base
+    # Other defaults follow these. A size that is no number is refused with the other flags.
+    sizes = {name: vars(early)[name] or "" for name in _ROLLOUT_SIZES}
+    leading: dict[str, Any] = {name: int(text) for name, text in sizes.items() if text.isdecimal()}
+    return base.override(leading | ({"learner": early.learner} if early.learner else {}))
 
 
 def run_job(flags: JobFlags, config: RunConfig, train: Callable[..., "Result"]) -> None:
@@ -61,8 +73,11 @@ def run_job(flags: JobFlags, config: RunConfig, train: Callable[..., "Result"]) 
     dispatch_inline()
     speaks = _join_cluster(flags)
     try:
-        with progress_display(config, enabled=speaks) as observer:
-            result = train(config, resume=flags.resume, progress=observer)
+        with contextlib.ExitStack() as stack:
+            observer = stack.enter_context(progress_display(config, enabled=speaks))
+            logs = speaks and flags.wandb
+            callback = stack.enter_context(wandb_callback(logs, config)) if logs else None
+            result = train(config, resume=flags.resume, progress=observer, callback=callback)
     except KeyboardInterrupt as stop:
         if hasattr(stop, "signal_number"):
             stop.args = (f"{stop} Saved; continue with --out {config.out} --resume.",)
@@ -79,15 +94,29 @@ def _summarize(config: RunConfig, result: "Result") -> None:
         members(config),
         [outcome.returns for outcome in outcomes],
         [outcome.sampled_returns for outcome in outcomes],
+        [outcome.blow_ups for outcome in outcomes],
         result.demonstrator_return,
     )
     for member, outcome in zip(members(config), outcomes, strict=True):
         if outcome.diverged:
             first = next((row["steps"] for row in outcome.metrics if row.get("diverged")), 0)
             print(f"{member.name} diverged at step {first:,}; its last finite policy is saved.")
-        if blow_ups := sum(row.get("blow_ups", 0) for row in outcome.metrics):
-            print(f"{member.name}: the simulator blew up and was reset {blow_ups:,} times.")
+        if faults := _faults(outcome.metrics):
+            print(f"{member.name}: {faults}.")
     print(f"Finished in {result.seconds:.0f} s. The run is in {config.out}")
+
+
+def _faults(rows: list[dict[str, Any]]) -> str:
+    """What was NaN or infinite during training, in words."""
+    total, rewards, starts = (
+        sum(row.get(name, 0) for row in rows) for name in ("blow_ups", "bad_rewards", "bad_starts")
+    )
+    counts = {
+        "the simulator blew up and was reset": total - rewards - starts,
+        "a start was NaN or infinite and was drawn again": starts,
+        "a reward was NaN or infinite": rewards,
+    }
+    return "; ".join(f"{fault} {count:,} times" for fault, count in counts.items() if count)
 
 
 def _join_cluster(flags: JobFlags) -> bool:

@@ -32,7 +32,7 @@ def main(arguments: list[str]) -> None:
     from seail_jax.envs.mjx import MjxEnv
     from seail_jax.rollouts import parity
     from seail_jax.runs import bundled
-    from seail_jax.training.job import describe_devices
+    from seail_jax.training.hardware import describe_devices
 
     policy = bundled.policy(flags.env)
     env = MjxEnv(flags.env, flags.stock_solver)

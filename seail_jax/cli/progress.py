@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import math
 import sys
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING
@@ -54,7 +55,9 @@ class _Display:
         seeds = f"{config.seeds} seed{'s' * (config.seeds > 1)}"
         grid = f" x {now.members // config.seeds} settings" if config.sweep else ""
         resumed = f", resumed at step {now.steps:,}" if now.steps else ""
-        where = f"Back end {now.backend}, device {now.device}"
+        why = f" ({now.backend_reason})" if now.backend_reason else ""
+        why += ", draft physics" * config.simulator.draft
+        where = f"Back end {now.backend}{why}, device {now.device}"
         print(f"{where}: {method} on {config.env}, {seeds}{grid}{resumed}", flush=True)
         if sys.stdout.isatty():
             columns = (rich.progress.BarColumn(20), rich.progress.TextColumn("{task.description}"))
@@ -64,7 +67,7 @@ class _Display:
 
 def _status(now: "Progress", since: "Progress | None") -> str:
     parts = [f"{now.steps:,}/{now.total_steps:,}"]
-    if now.mean_return is not None:
+    if now.mean_return is not None and math.isfinite(now.mean_return):
         parts.append(f"return {now.mean_return:,.0f}")
     if since is not None and now.steps > since.steps:
         speed = (now.steps - since.steps) / (now.seconds - since.seconds)

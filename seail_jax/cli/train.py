@@ -36,14 +36,16 @@ def _recorded_digest(config_file: str) -> str | None:
     return read_json(Path(config_file).expanduser()).get("demonstrations", {}).get("digest")
 
 
-def _train(expected_digest: str | None, config: Config, resume: bool, progress: Any) -> Any:
+def _train(
+    expected_digest: str | None, config: Config, resume: bool, progress: Any, callback: Any
+) -> Any:
     from seail_jax.training import loop
     from seail_jax.training.train import imitation_job
 
     job = imitation_job(config, resume=resume)
-    if expected_digest not in (None, job.demonstrations["digest"]):
+    if expected_digest not in (None, job.drawn.description["digest"]):
         raise InputError(
             f"That run learnt from other demonstrations than {config.demos or 'the bundled'}. "
             "Name the ones to use with --demos."
         )
-    return loop.run(job, resume, progress)
+    return loop.run(job, progress, callback)

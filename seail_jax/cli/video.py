@@ -1,6 +1,7 @@
 """`seail video`."""
 
 import dataclasses
+import json
 
 import gymnasium
 
@@ -65,6 +66,7 @@ def _check(flags: Video) -> None:
 def _open_env(spec: EnvSpec, width: int) -> gymnasium.Env:
     """The environment that a policy was trained in, able to draw itself."""
     from seail_jax.envs import gym
+    from seail_jax.envs.checks import require_same_spaces
     from seail_jax.envs.tasks import TASKS
     from seail_jax.reporting.video.gymnasium_env import with_pictures
     from seail_jax.reporting.video.task_env import TaskEnv
@@ -73,9 +75,11 @@ def _open_env(spec: EnvSpec, width: int) -> gymnasium.Env:
         task_env = TaskEnv(TASKS[spec.name], width)
         return gymnasium.wrappers.TimeLimit(task_env, spec.max_episode_steps)
     if spec.physics == "gymnasium":
-        with gym.create(spec.name) as env:
-            return with_pictures(env)
-    source = "your own JAX environment" if spec.physics == "custom" else "Brax"
+        arguments = json.loads(spec.env_kwargs or "{}")
+        require_same_spaces(spec, gym.make(spec.name, arguments, threads=1).spec, "The policy")
+        with gym.create(spec.name, arguments) as env:
+            return gym.with_flat_spaces(spec.name, with_pictures(env))
+    source = "Brax" if spec.physics.startswith("brax-") else "your own environment"
     raise InputError(
         f"This {spec.name} policy was trained in {source}, which `seail video` cannot draw. "
         "Use `load_policy` with that simulator's own renderer from Python."

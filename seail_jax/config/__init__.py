@@ -1,1 +1,1 @@
-"""Settings as frozen dataclasses. Nothing here imports JAX."""
+"""Internal. Settings as frozen dataclasses. Nothing here imports JAX."""

@@ -5,10 +5,18 @@ import json
 from pathlib import Path
 from typing import Any
 
+from seail_jax.config.parsing import dotted
 from seail_jax.config.runs import Config, ExpertConfig, RunConfig
 from seail_jax.core.errors import InputError
 
-RUN_FORMAT_VERSION = 1
+RUN_FORMAT_VERSION = 2
+
+# What an imitation run of format 1 did, in the settings that it did not yet have.
+VERSION_1_SETTINGS = {
+    "inputs.scale_actions": False,
+    "endings.learn": False,
+    "eairl.entropy_weight": 1.0,
+}
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -48,7 +56,10 @@ def config_from_manifest(manifest: dict[str, Any], path: Path) -> Config | Exper
         raise InputError(f"{path} needs a whole format_version and an object named config.")
     if version > RUN_FORMAT_VERSION:
         raise InputError(f"{path} has run format {version}. Upgrade seail-jax to read it.")
-    return _from_settings(settings, manifest.get("kind") == "expert", path)
+    expert = manifest.get("kind") == "expert"
+    if version == 1 and not expert:
+        settings = VERSION_1_SETTINGS | dict(dotted(settings, whole=("sweep", "env_kwargs")))
+    return _from_settings(settings, expert, path)
 
 
 def read_config(path: Path, expert: bool) -> Config | ExpertConfig:

@@ -16,7 +16,9 @@ class SimulatorConfig:
     """Options of the physics back ends."""
 
     threads: Count = 0
-    """Threads for native MuJoCo; 0 uses every core. Results do not depend on it."""
+    """Cores for a host simulator; 0 uses all. Results do not depend on it."""
+    draft: bool = False
+    """Train a built-in task on a cheaper integrator. Evaluation always uses the stock model."""
     mjx_stock_solver: bool = False
     """Use the model's own solver iterations on MJX, not the cheaper ones that keep parity."""
     mjx_implementation: Literal["jax", "warp"] = "jax"
@@ -34,7 +36,7 @@ class RolloutConfig:
     length: Size = 100
     """Steps in each environment for each iteration."""
     short_envs: Count = 15
-    """How many of the environments restart early, to practise starting from rest."""
+    """How many of them restart early, to practise starting. The default follows --rollout.envs."""
     short_episode_steps: Size = 250
     """Where those environments' episodes are cut."""
 
@@ -56,6 +58,18 @@ class InputConfig:
     """Standardised observations are clipped to this magnitude."""
     clip_actions: bool = True
     """Show the discriminator the agent's actions as the simulator got them, within bounds."""
+    scale_actions: bool = True
+    """Scale actions by the demonstrated ones, where their bounds are over ten times as wide."""
+
+
+@dataclasses.dataclass(frozen=True)
+class EndingsConfig:
+    """What the end of an episode is worth, for every method that learns a reward."""
+
+    learn: bool = True
+    """Learn it from how the demonstrated episodes end. Otherwise it is worth 0."""
+    max_ratio: Weight = 2.0
+    """The most that ending too seldom multiplies that worth."""
 
 
 @dataclasses.dataclass(frozen=True)

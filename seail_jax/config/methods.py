@@ -83,6 +83,8 @@ class EairlConfig:
     """Adam steps on the empowerment potential in each iteration."""
     target_period: Size = 5
     """Iterations between copies of the potential to its target."""
+    entropy_weight: Weight = 0.1
+    """Weight of -log pi in the reward. With 1, the reward is the discriminator's logit."""
     information_weight: Weight = 0.001
     """Weight of L_I in the reward."""
 

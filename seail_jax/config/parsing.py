@@ -1,6 +1,8 @@
 """Changing and checking nested settings by their dotted names."""
 
 import dataclasses
+import functools
+import json
 import math
 import numbers
 import os
@@ -19,7 +21,8 @@ _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a finite nu
 def setting_types(config: Any) -> dict[str, Any]:
     """The declared type of each setting, by dotted name."""
     found: dict[str, Any] = {}
-    for name, hint in typing.get_type_hints(type(config), include_extras=True).items():
+    kind: Any = type(config)
+    for name, hint in _hints(kind).items():
         if dataclasses.is_dataclass(hint):
             group = getattr(config, name)
             if type(group) is not hint:
@@ -28,6 +31,11 @@ def setting_types(config: Any) -> dict[str, Any]:
         else:
             found[name] = hint
     return found
+
+
+@functools.cache
+def _hints(kind: type) -> dict[str, Any]:
+    return typing.get_type_hints(kind, include_extras=True)
 
 
 def flatten(config: Any) -> dict[str, Any]:
@@ -115,8 +123,10 @@ def _check(name: str, value: Any, hint: Any) -> Any:
         if not arguments[1].allows(value):
             raise InputError(f"{name} must be {arguments[1].description}, not {value}.")
         return value
-    if origin in (typing.Union, types.UnionType):  # Always `X | None`.
-        return None if value is None else _check(name, value, arguments[0])
+    if origin in (typing.Union, types.UnionType):
+        return _check_optional(name, value, arguments)
+    if origin is dict:
+        return _check_json_object(name, value)
     if origin is Literal:
         if value not in arguments:
             raise unknown_name(name, str(value), arguments)
@@ -126,6 +136,26 @@ def _check(name: str, value: Any, hint: Any) -> Any:
     if not _is_a(hint, value):
         raise InputError(f"{name} must be {_TYPE_NAMES[hint]}, not {value!r}.")
     return hint(value)
+
+
+def _check_optional(name: str, value: Any, options: tuple[Any, ...]) -> Any:
+    """For `X | None`, and for `X | tuple[X, ...] | None`, where a list of one is that one."""
+    if len(options) == 3 and isinstance(value, list | tuple):
+        items = _check(name, value, options[1])
+        if not items:
+            raise InputError(f"{name} needs at least one value.")
+        return items if len(items) > 1 else items[0]
+    return None if value is None else _check(name, value, options[0])
+
+
+def _check_json_object(name: str, value: Any) -> dict[str, Any]:
+    """`value` as a run folder will hold it."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"{name} must be a JSON object of names and values, not {value!r}.")
+    try:
+        return json.loads(json.dumps(dict(value), allow_nan=False, sort_keys=True))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold only JSON values: {error}.") from error
 
 
 def _is_a(kind: type, value: Any) -> bool:

@@ -1,10 +1,12 @@
 """The groups of settings that an imitation run starts from."""
 
+import math
 from typing import Any
 
 from seail_jax.config.groups import (
     CloningConfig,
     DiscriminatorConfig,
+    EndingsConfig,
     InputConfig,
     PolicyConfig,
     ReprConfig,
@@ -12,7 +14,7 @@ from seail_jax.config.groups import (
     TrpoConfig,
     ValueConfig,
 )
-from seail_jax.config.methods import ConfidenceConfig, SacConfig
+from seail_jax.config.methods import ConfidenceConfig, EairlConfig, SacConfig
 from seail_jax.core.errors import unknown_name
 
 _THREE_LAYERS = (100, 100, 100)
@@ -29,10 +31,12 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "repr": ReprConfig(),
         "confidence": ConfidenceConfig(),
         "sac": SacConfig(),
+        "endings": EndingsConfig(),
+        "eairl": EairlConfig(),
     },
     "paper": {
         "rollout": RolloutConfig(envs=5, length=1000, short_envs=0),
-        "inputs": InputConfig(normalize=False, clip_actions=False),
+        "inputs": InputConfig(normalize=False, clip_actions=False, scale_actions=False),
         "policy": PolicyConfig(_THREE_LAYERS, initial_log_std=0.0, averaging=0.0),
         "value": ValueConfig(
             _THREE_LAYERS,
@@ -51,7 +55,17 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "repr": ReprConfig(_THREE_LAYERS, action_channels=(64, 64, 64, 128, 256, 256), steps=19),
         "confidence": ConfidenceConfig(steps=25_000, learning_rate=3e-4),
         "sac": SacConfig(steps=5000, learning_rate=3e-4),
+        "endings": EndingsConfig(learn=False),
+        "eairl": EairlConfig(entropy_weight=1.0),
     },
+}
+
+# An accelerator steps a thousand simulations in little more time than one.
+_PRESETS["wide"] = _PRESETS["fast"] | {
+    "rollout": RolloutConfig(envs=1024, length=8, short_envs=614),
+    "policy": PolicyConfig(averaging=0.9),
+    "value": ValueConfig(batch_size=512),
+    "discriminator": DiscriminatorConfig(steps=10),
 }
 
 # SAC spares the simulator only if the policy and the reward change after few of its steps.
@@ -68,3 +82,15 @@ def preset_groups(preset: str, learner: str) -> dict[str, Any]:
     if str(preset) not in _PRESETS:
         raise unknown_name("preset", str(preset), _PRESETS)
     return _PRESETS[preset] | (_FAST_WITH_SAC if (preset, learner) == ("fast", "sac") else {})
+
+
+def scaled_to(groups: dict[str, Any], rollout: RolloutConfig) -> dict[str, Any]:
+    """The settings that keep their meaning only if they follow the rollout's size."""
+    usual = groups["rollout"]
+    growth = rollout.batch_size / usual.batch_size
+    return {
+        "rollout.short_envs": usual.short_envs * rollout.envs // usual.envs,
+        # Or the saved policy would lag by most of a run that has few, large iterations.
+        "policy.averaging": round(groups["policy"].averaging ** max(growth, 1), 4),
+        "sac.steps": math.ceil(groups["sac"].steps * growth),
+    }

@@ -9,6 +9,7 @@ from seail_jax.config.bounds import Seed, Size
 from seail_jax.config.groups import (
     CloningConfig,
     DiscriminatorConfig,
+    EndingsConfig,
     InputConfig,
     JobConfig,
     PolicyConfig,
@@ -33,7 +34,7 @@ from seail_jax.config.methods import (
     SacConfig,
     VailConfig,
 )
-from seail_jax.config.presets import preset_groups
+from seail_jax.config.presets import preset_groups, scaled_to
 from seail_jax.demos.options import ReadOptions
 
 Backend = Literal["auto", "mujoco", "mjx", "brax", "gymnasium"]
@@ -47,6 +48,8 @@ class RunConfig:
 
     env: str = ""
     """The environment's id, such as HalfCheetah-v4 or module:Env-v0."""
+    env_kwargs: dict[str, Any] = dataclasses.field(default_factory=dict)
+    """Keyword arguments of `gymnasium.make`, as JSON."""
     out: str | None = None
     """The run folder to write. It must be new or empty, unless the run is resumed."""
     seeds: Size = 3
@@ -56,7 +59,7 @@ class RunConfig:
     steps: Size = 500_000
     """Environment steps for each seed, rounded up to whole iterations."""
     backend: Backend = "auto"
-    """The simulator. Auto takes MJX on a GPU or TPU and native MuJoCo on a CPU."""
+    """The simulator. Auto takes MJX for many simulations on a GPU or TPU, or else native MuJoCo."""
     sweep: dict[str, tuple[float, ...]] = dataclasses.field(default_factory=dict)
     """A grid of real-valued hyperparameters to run with every seed."""
     simulator: SimulatorConfig = dataclasses.field(default_factory=SimulatorConfig)
@@ -93,13 +96,14 @@ class Config(RunConfig):
 
     method: str = "seail"
     """seail, gail, bc, airl, vail, eairl, sqil, asaf or fgail. For imperfect demonstrations:
-    seail+2iwil+mixup, seail+2iwil, 2iwil+mixup, 2iwil, icgail, rilco or cail."""
+    seail+2iwil+mixup, seail+2iwil, 2iwil+mixup, 2iwil, icgail, rilco or cail.
+    Your own: module:name."""
     learner: Literal["trpo", "ppo", "sac"] = "trpo"
     """What improves the policy on the method's rewards. SAC brings some defaults of its own."""
-    preset: Literal["fast", "paper"] = "fast"
+    preset: Literal["fast", "paper", "wide"] = "fast"
     """The hyperparameters that other settings start from."""
-    demos: str | None = None
-    """A file to read or a policy to record. The default is the task's bundled episodes."""
+    demos: str | tuple[str, ...] | None = None
+    """Files to read, or a policy to record. The default is the task's bundled episodes."""
     pairs: Size = 100
     """State-action pairs that each seed draws from the demonstrations."""
     pairs_seed: Seed | None = None
@@ -109,12 +113,13 @@ class Config(RunConfig):
     cloning: CloningConfig = _FROM_PRESET
     trpo: TrpoConfig = _FROM_PRESET
     discriminator: DiscriminatorConfig = _FROM_PRESET
+    endings: EndingsConfig = _FROM_PRESET
     repr: ReprConfig = _FROM_PRESET
     confidence: ConfidenceConfig = _FROM_PRESET
     mixup: MixupConfig = dataclasses.field(default_factory=MixupConfig)
     airl: AirlConfig = dataclasses.field(default_factory=AirlConfig)
     vail: VailConfig = dataclasses.field(default_factory=VailConfig)
-    eairl: EairlConfig = dataclasses.field(default_factory=EairlConfig)
+    eairl: EairlConfig = _FROM_PRESET
     sac: SacConfig = _FROM_PRESET
     asaf: AsafConfig = dataclasses.field(default_factory=AsafConfig)
     fgail: FgailConfig = dataclasses.field(default_factory=FgailConfig)
@@ -128,15 +133,20 @@ class Config(RunConfig):
     def override(self, values: dict[str, Any]) -> Self:
         """A copy with some settings changed, each named like `steps` or `trpo.max_kl`.
 
-        A new `learner` brings its own defaults to the settings that still have the old one's.
+        Settings that still have their defaults follow a new `learner` or size of rollout.
         """
-        learner = parsing.override(self, values).learner
-        own, old, new = map(
-            parsing.flatten,
-            (self, *(Config(preset=self.preset, learner=name) for name in (self.learner, learner))),
-        )
-        untouched = {name: new[name] for name in old if own[name] == old[name] != new[name]}
-        return parsing.override(parsing.substitute(self, untouched), values)
+        own, defaults = parsing.flatten(self), self._defaults()
+        untouched = [name for name in own if own[name] == defaults[name]]
+        changed = parsing.override(self, values)
+        for _ in ("the learner sets the rollout's size", "which scales other settings"):
+            new = changed._defaults()
+            following = {name: new[name] for name in untouched if new[name] != own[name]}
+            changed = parsing.override(parsing.substitute(self, following), values)
+        return changed
+
+    def _defaults(self) -> dict[str, Any]:
+        unscaled = parsing.flatten(Config(preset=self.preset, learner=self.learner))
+        return unscaled | scaled_to(preset_groups(self.preset, self.learner), self.rollout)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

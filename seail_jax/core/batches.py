@@ -1,37 +1,35 @@
-"""The data that learners and methods train on, and minibatch descent over it."""
+"""The data that learners and methods train on, and ways to rearrange it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Iterable
 from typing import Any, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 
 Tree = TypeVar("Tree")
 Metrics = dict[str, Array]
-Loss = Callable[[Any, Any], tuple[Array, Metrics]]  # Of parameters and a batch.
 
 
 class Transitions(NamedTuple):
-    """Steps of experience, `[time, envs, ...]`. They hold no reward.
+    """Steps of experience. They hold no reward. `Algorithm.update` takes them as `[time, envs]`.
 
     Attributes:
-        observation: What the policy saw.
-        action: What it drew, in the network's units and not yet clipped.
+        observation: What the policy saw, `[..., observation_size]`.
+        action: What it drew, not yet clipped: `[..., action_size]`, or `[...]` integers.
         next_observation: What followed. At an episode's end this is the true final observation,
             never the start of the next episode.
-        terminated: The task ended the episode, so nothing more is to be earned.
+        terminated: The task ended the episode, `[...]` bool.
         truncated: A time limit ended it, so values bootstrap from `next_observation`.
     """
 
-    observation: Array
-    action: Array
-    next_observation: Array
-    terminated: Array
-    truncated: Array
+    observation: Any
+    action: Any
+    next_observation: Any
+    terminated: Any
+    truncated: Any
 
     @property
     def pairs(self) -> "Pairs":
@@ -60,78 +58,14 @@ def concatenate(*trees: Tree) -> Tree:
     return jax.tree.map(lambda *parts: jnp.concatenate(parts), *trees)
 
 
-def minibatches(key: Array, data: Tree, steps: int, batch_size: int) -> Tree:
-    """`steps` minibatches of `data`'s rows, `[steps, batch, ...]`, in shuffled epochs.
-
-    A `batch_size` above the number of rows gives every row in each minibatch.
-    """
-    rows = len(jax.tree.leaves(data)[0])
-    batch_size = min(batch_size, rows)
-    per_epoch = rows // batch_size
-    if batch_size == rows:
-        order = jnp.tile(jnp.arange(rows), (steps, 1))
-    else:
-        epochs = _shuffles(key, rows, math.ceil(steps / per_epoch))
-        order = epochs[:, : per_epoch * batch_size].reshape(-1, batch_size)[:steps]
-    return jax.tree.map(lambda x: jnp.asarray(x)[order], data)
+def stack(trees: Iterable[Tree]) -> Tree:
+    """One tree of NumPy arrays, with a new leading axis over `trees`."""
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
-def _shuffles(key: Array, size: int, count: int) -> Array:
-    """`count` random orders of `range(size)`: a fixed shuffle between two random rotations.
-
-    `jax.random.permutation` sorts, which took a tenth of an update's time on CPU.
-    """
-    table = jnp.asarray(np.random.default_rng(0).permutation(size))
-    first, second = jax.random.randint(key, (2, count, 1), 0, size)
-    return table[(table[(jnp.arange(size) + first) % size] + second) % size]
-
-
-def adam(learning_rate: float) -> optax.GradientTransformation:
-    """Adam on all weights as one vector, which compiles to one kernel instead of hundreds."""
-    return optax.flatten(optax.adam(learning_rate))
-
-
-def descent_step(
-    loss: Loss,
-    optimizer: optax.GradientTransformation,
-    params: Tree,
-    optimizer_state: optax.OptState,
-    batch: Any,
-) -> tuple[Tree, optax.OptState, Metrics]:
-    """One step on `loss(params, batch)`."""
-    gradients, metrics = jax.grad(loss, has_aux=True)(params, batch)
-    updates, optimizer_state = optimizer.update(gradients, optimizer_state, params)
-    return optax.apply_updates(params, updates), optimizer_state, metrics
-
-
-def descend(
-    loss: Loss,
-    optimizer: optax.GradientTransformation,
-    params: Tree,
-    optimizer_state: optax.OptState,
-    batches: Any,
-) -> tuple[Tree, optax.OptState, Metrics]:
-    """A `descent_step` for each of `batches`."""
-
-    def step(carry: tuple[Any, Any], batch: Any) -> tuple[tuple[Any, Any], Metrics]:
-        params, optimizer_state, metrics = descent_step(loss, optimizer, *carry, batch)
-        return (params, optimizer_state), metrics
-
-    (params, optimizer_state), metrics = repeat(step, (params, optimizer_state), batches)
-    return params, optimizer_state, metrics
-
-
-def repeat(
-    step: Callable[[Tree, Any], tuple[Tree, Metrics]], state: Tree, batches: Any
-) -> tuple[Tree, Metrics]:
-    """`step(state, batch)` for each of `batches` in turn. Metrics are means over the steps."""
-    state, metrics = jax.lax.scan(step, state, batches)
-    return state, jax.tree.map(jnp.mean, metrics)
-
-
-def is_used(weight: float) -> bool:
-    """Whether a loss term must be computed. A swept weight is traced, and may not be zero."""
-    return isinstance(weight, Array) or weight != 0
+def spaced(tree: Tree, most: int) -> Tree:
+    """Up to `most` evenly spaced rows of every array in `tree`."""
+    return take(tree, slice(None, None, math.ceil(len(jax.tree.leaves(tree)[0]) / most)))
 
 
 def masked_mean(values: Array, mask: Array) -> Array:

@@ -2,29 +2,41 @@
 
 import functools
 import os
+from collections.abc import Mapping
 
 import jax
 
 # The products run in a library, so tuning the code around them only delays the first iteration.
-_QUICK_ON_CPU = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+_QUICK_ON_CPU = {
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_multi_thread_eigen": False,  # They are too small to share, and the cores are busy.
+}
+# Without those emitters tanh is slow, so the library takes that too: a fifth of an update's time.
+_WITHOUT_EMITTERS = {
+    "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_DOT,LIBRARY_FUSION_TYPE_ELTWISE"
+}
 
-Options = dict[str, int | bool]
+Options = dict[str, int | bool | str]
 
 
 def quick_options() -> Options:
     """Those that this XLA knows, and that the user's `XLA_FLAGS` does not set."""
     if jax.default_backend() != "cpu":
         return {}
+    options = _available(_QUICK_ON_CPU)
+    if "xla_cpu_use_fusion_emitters" in options:
+        options |= _available(_WITHOUT_EMITTERS)
+    return options
+
+
+def _available(options: Mapping[str, int | bool | str]) -> Options:
     chosen = os.environ.get("XLA_FLAGS", "")
-    return {
-        name: value
-        for name, value in _QUICK_ON_CPU.items()
-        if name not in chosen and _accepts(name, value)
-    }
+    return {n: value for n, value in options.items() if n not in chosen and _accepts(n, value)}
 
 
 @functools.cache
-def _accepts(name: str, value: int | bool) -> bool:
+def _accepts(name: str, value: int | bool | str) -> bool:
     try:
         jax.jit(lambda: 0, compiler_options={name: value}).lower().compile()
     except jax.errors.JaxRuntimeError:  # XLA's options come and go between releases.

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -27,3 +28,18 @@ def write_json(path: Path, content: Any) -> None:
     """Writes indented JSON atomically."""
     with atomic_write(path) as file:
         file.write(json.dumps(content, indent=2).encode() + b"\n")
+
+
+def json_numbers(content: Any) -> Any:
+    """`content` with arrays as lists, and None for the numbers that JSON cannot hold.
+
+    >>> json_numbers({"returns": (1.5, float("nan"))})
+    {'returns': [1.5, None]}
+    """
+    if hasattr(content, "tolist"):
+        content = content.tolist()
+    if isinstance(content, dict):
+        return {name: json_numbers(value) for name, value in content.items()}
+    if isinstance(content, list | tuple):
+        return list(map(json_numbers, content))
+    return None if isinstance(content, float) and not math.isfinite(content) else content

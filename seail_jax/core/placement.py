@@ -1,5 +1,10 @@
-"""Spreading a job's members over one process's devices, in chunks where memory is short."""
+"""Running a function of one member for all of a job's: on devices, in chunks, or on threads.
 
+The function travels into `jit` as a `Partial`: a pytree whose arrays are traced, and whose other
+parts identify the program. So a later job with the same shapes finds it compiled.
+"""
+
+import functools
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -8,38 +13,47 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.tree_util import Partial
 
-from seail_jax.core.batches import take
-from seail_jax.core.compiling import Options, quick_options
+from seail_jax.core.batches import stack, take
+from seail_jax.core.compiling import quick_options
 from seail_jax.core.errors import InputError
 from seail_jax.core.machine import usable_cores
+from seail_jax.core.randomness import threefry
 
 
-def map_updates(function: Callable[..., Any], chunk_size: int = 0) -> Callable[..., Any]:
+def prefers_threads(chunk_size: int) -> bool:
+    """Whether members are faster on a core each: XLA runs `vmap` on little more than one."""
+    return not chunk_size and jax.default_backend() == "cpu" and jax.local_device_count() == 1
+
+
+def map_members(function: Callable[..., Any], chunk_size: int = 0) -> Callable[..., Any]:
     """The fastest map over members of a `function` that is mostly small matrix products."""
-    if chunk_size or jax.default_backend() != "cpu" or jax.local_device_count() > 1:
-        return MemberMap(function, chunk_size)
-    return ThreadMap(function)
+    return ThreadMap(function) if prefers_threads(chunk_size) else MemberMap(function, chunk_size)
+
+
+@functools.cache
+def member_program(donate: bool = False) -> Any:
+    """`(function, *arguments) -> function(*arguments)`, jitted for one member on a CPU.
+
+    With `donate`, the first of `arguments` gives up its memory to the results.
+    """
+    return jax.jit(_call, donate_argnums=(1,) * donate, compiler_options=quick_options())
 
 
 class ThreadMap:
-    """`jit(function)` for each member, on a thread for each core. Results are NumPy arrays.
-
-    XLA runs a vmapped update on little more than one core, and out of that core's cache.
-    """
+    """`jit(function)` for each member, on a thread for each core. Results are NumPy arrays."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self._program = jax.jit(function, compiler_options=quick_options())
-        self._compiled: Callable[..., Any] | None = None
+        self._function = _as_pytree(function)
 
     def __call__(self, *arguments: Any) -> Any:
         arguments = jax.tree.map(np.asarray, arguments)
         members = [take(arguments, row) for row in range(len(jax.tree.leaves(arguments)[0]))]
         # Left to the threads, each would compile its own copy.
-        run = self._compiled = self._compiled or self._program.lower(*members[0]).compile()
+        run = member_program().lower(self._function, *members[0]).compile()
         with ThreadPoolExecutor(usable_cores()) as pool:
-            outputs = pool.map(lambda member: jax.tree.map(np.asarray, run(*member)), members)
-            return jax.tree.map(lambda *parts: np.stack(parts), *outputs)
+            return stack(pool.map(lambda one: jax.device_get(run(self._function, *one)), members))
 
 
 class MemberMap:
@@ -48,14 +62,18 @@ class MemberMap:
     Results stay on the devices while all members fit there evenly. Otherwise they come back as
     NumPy arrays, so that a device holds one chunk at a time. A chunk that does not fit is tried
     again in halves. Keyword arguments are shared by all members.
+
+    Args:
+        donate: The first argument gives up its memory to the results. Pass it as NumPy arrays
+            at first, so that it outlives a try that does not fit.
     """
 
     def __init__(
-        self, function: Callable[..., Any], chunk_size: int = 0, options: Options | None = None
+        self, function: Callable[..., Any], chunk_size: int = 0, donate: bool = False
     ) -> None:
-        self._function = function
+        self._function = _as_pytree(function)
         self._chunk_size = chunk_size
-        self._program = jax.jit(self._sharded, static_argnums=0, compiler_options=options)
+        self._program = _DONATING if donate else _KEEPING
 
     def __call__(self, *arguments: Any, **shared: Any) -> Any:
         members = len(jax.tree.leaves(arguments)[0])
@@ -77,28 +95,45 @@ class MemberMap:
                     ) from error
                 self._chunk_size = math.ceil(per_device / 2)
 
+    def program_on(self, mesh: Mesh, **shared: Any) -> Callable[..., Any]:
+        """The sharded program that a call runs, as a function of the members' arrays."""
+        return functools.partial(self._program, mesh, self._function, shared)
+
     def _run(self, mesh: Mesh, members: int, width: int, arguments: Any, shared: Any) -> Any:
         sharding = NamedSharding(mesh, PartitionSpec("members"))
+        program = self.program_on(mesh, **shared)
         if width == members:
             # Waiting here makes a lack of memory an error of this call, and not of a later one.
-            placed = jax.device_put(arguments, sharding)
-            return jax.block_until_ready(self._program(mesh, placed, shared))
+            return jax.block_until_ready(program(*jax.device_put(arguments, sharding)))
         arguments, outputs = jax.device_get(arguments), []
         for first in range(0, members, width):
             # The last member is repeated to fill the last chunk, and its copies are dropped.
             rows = np.minimum(np.arange(first, first + width), members - 1)
-            chunk = jax.device_put(take(arguments, rows), sharding)
-            output = jax.device_get(self._program(mesh, chunk, shared))
+            output = jax.device_get(program(*jax.device_put(take(arguments, rows), sharding)))
             outputs.append(take(output, slice(members - first)))
         return jax.tree.map(lambda *parts: np.concatenate(parts), *outputs)
 
-    def _sharded(self, mesh: Mesh, arguments: Any, shared: Any) -> Any:
-        def on_one_device(arguments: Any, shared: Any) -> Any:
-            return jax.vmap(lambda member: self._function(*member, **shared))(arguments)
 
-        # Members never exchange data. With `shard_map`, not even a loop's condition makes one
-        # device wait for another.
-        split, whole = PartitionSpec("members"), PartitionSpec()
-        return jax.shard_map(
-            on_one_device, mesh=mesh, in_specs=(split, whole), out_specs=split, check_vma=False
-        )(arguments, shared)
+def _as_pytree(function: Callable[..., Any]) -> Partial:
+    return function if isinstance(function, Partial) else Partial(function)
+
+
+def _call(function: Partial, *arguments: Any, **shared: Any) -> Any:
+    with threefry():
+        return function(*arguments, **shared)
+
+
+def _sharded(mesh: Mesh, function: Partial, shared: Any, *arguments: Any) -> Any:
+    def on_one_device(function: Partial, shared: Any, arguments: Any) -> Any:
+        return jax.vmap(lambda member: _call(function, *member, **shared))(arguments)
+
+    # Members never exchange data. With `shard_map`, not even a loop's condition makes one
+    # device wait for another.
+    split, whole = PartitionSpec("members"), PartitionSpec()
+    return jax.shard_map(
+        on_one_device, mesh=mesh, in_specs=(whole, whole, split), out_specs=split, check_vma=False
+    )(function, shared, arguments)
+
+
+_KEEPING = jax.jit(_sharded, static_argnums=0)
+_DONATING = jax.jit(_sharded, static_argnums=0, donate_argnums=3)

@@ -48,6 +48,7 @@ class EnvSpec:
         action_starts: The lowest value of each discrete choice, if any is not 0.
         integer_actions: Whether bounded actions are rounded to whole numbers.
         observation_parts: What the columns of a Dict or Tuple observation come from, in order.
+        env_kwargs: The arguments that `gymnasium.make` was given, as JSON, if there were any.
     """
 
     name: str
@@ -61,6 +62,7 @@ class EnvSpec:
     action_starts: tuple[int, ...] = ()
     integer_actions: bool = False
     observation_parts: tuple[ObservationPart, ...] = ()
+    env_kwargs: str = ""
 
     def __post_init__(self) -> None:
         # Tuples of plain numbers keep the spec hashable and writable as JSON, whatever was passed.

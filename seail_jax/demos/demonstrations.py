@@ -2,6 +2,7 @@
 
 import dataclasses
 import hashlib
+import sys
 from collections.abc import Callable
 
 import numpy as np
@@ -89,6 +90,10 @@ class Demonstrations:
         for name, values in self.arrays.items():
             object.__setattr__(self, name, _CONVERTERS[name](name, values))
         self._check_sizes()
+        if "jax" in sys.modules:
+            from seail_jax.demos.pytree import register_pytree
+
+            register_pytree()
         if (self.terminated is None) != (self.truncated is None):
             missing = "terminated" if self.terminated is None else "truncated"
             object.__setattr__(self, missing, np.zeros(len(self), bool))

@@ -95,7 +95,10 @@ def _compare_origin(demos: Demonstrations, spec: EnvSpec) -> None:
         _notify(
             demos, f"Recorded in {demos.env_id!r}, whose physics may differ from {spec.name}'s."
         )
-    if demos.physics not in (None, spec.physics):
+    # An environment is the same simulator whether it was named or passed as an object.
+    if demos.physics and demos.physics.removesuffix("-object") != spec.physics.removesuffix(
+        "-object"
+    ):
         _notify(
             demos,
             f"Recorded with {demos.physics!r} physics, but used with {spec.physics!r}. "

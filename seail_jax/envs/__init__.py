@@ -1,1 +1,1 @@
-"""Tasks and physics back ends. Internal; knows nothing of learning."""
+"""Internal. Tasks and physics back ends, which know nothing of learning."""

@@ -55,6 +55,7 @@ class BraxEnv:
                 raise InputError("Brax is not installed: add the `brax` extra.") from error
             with quiet_mujoco():
                 self._env = envs.get_environment(name, backend=pipeline)
+        self.identity = (name, pipeline)
         _, observation = jax.eval_shape(self.reset, jax.random.key(0))
         # Every Brax environment takes actions in [-1, 1] and scales them itself.
         bound = np.ones(self._env.action_size)

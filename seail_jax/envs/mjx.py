@@ -39,8 +39,9 @@ class MjxState(NamedTuple):
 class MjxEnv:
     """A `JaxEnv` over MJX."""
 
-    def __init__(self, name: str, stock_solver: bool = False) -> None:
-        self._task = TASKS[name]
+    def __init__(self, name: str, stock_solver: bool = False, draft: bool = False) -> None:
+        self.identity: tuple[object, ...] = (name, stock_solver, draft)
+        self._task = TASKS[name].drafted() if draft else TASKS[name]
         self.spec = self._task.spec(name)
         self._host_model = self._task.load_model()
         if not stock_solver:

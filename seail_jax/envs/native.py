@@ -1,4 +1,4 @@
-"""The tasks on native MuJoCo, stepped as one batch on all cores."""
+"""The tasks on native MuJoCo, in batches that a thread each can step."""
 
 import functools
 
@@ -8,7 +8,6 @@ from mujoco.batch import Batch
 
 from seail_jax.core.machine import usable_cores
 from seail_jax.envs.protocols import HostEnv, Step
-from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks import TASKS, TORSO, Readout, Task, contact_forces
 
 # With `position`, these decide every later step, and mean the same in every MuJoCo release.
@@ -22,23 +21,24 @@ _BLOW_UP_WARNINGS = [
 ]
 
 
-def make(name: str, threads: int = 0) -> HostEnv:
+def make(name: str, threads: int = 0, draft: bool = False) -> HostEnv:
     """The task `name` on `threads` threads, or on all cores for 0."""
-    task = TASKS[name]
-    return HostEnv(task.spec(name), functools.partial(NativeBatch, task, threads=threads))
+    task = TASKS[name].drafted() if draft else TASKS[name]
+    return HostEnv(task.spec(name), functools.partial(NativeBatch, task), threads or usable_cores())
 
 
 class NativeBatch:
-    """A `HostBatch` over `mujoco.batch`."""
+    """A `DeferringBatch` over `mujoco.batch`, which lets other threads run while it steps."""
 
-    def __init__(self, task: Task, size: int, threads: int = 0) -> None:
+    def __init__(self, task: Task, size: int) -> None:
         self._task = task
         self._model = task.load_model()
-        threads = threads or usable_cores()
-        self._batch = Batch(self._model, size, threads, persistent=task.uses_contact_forces)
+        self._batch = Batch(self._model, size, 1, persistent=task.uses_contact_forces)
         self._fields = {name: self._batch.bind(name) for name in (*_SAVED_FIELDS, "ctrl", "xpos")}
+        self._torso_x = self._fields["xpos"][:, TORSO, 0]
         self._position = np.zeros(size)
-        self._scratch = mujoco.MjData(self._model)
+        self._unrewarded: list[tuple[np.ndarray, np.ndarray, np.ndarray | None]] = []
+        self._scratch = mujoco.MjData(self._model) if task.uses_contact_forces else None
 
     def reset(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
         self._batch.reset(ids, stage=mujoco.mjtStage.mjSTAGE_NONE)
@@ -56,20 +56,32 @@ class NativeBatch:
     restart = reset
 
     def step(self, actions: np.ndarray) -> Step:
-        self._fields["ctrl"][:] = actions
-        with quiet_mujoco():
-            self._batch.step(nstep=self._task.frame_skip)
-        state = Readout(
-            self._fields["qpos"],
-            self._fields["qvel"],
-            self._fields["xpos"][:, TORSO, 0],
-            self._contact_forces() if self._task.uses_contact_forces else None,
+        step = self.advance(actions)
+        return step._replace(
+            reward=self.rewards(actions[None])[0], truncated=np.zeros(len(actions), bool)
         )
-        reward, terminated = self._task.outcome(self._model, self._position, actions, state)
-        self._position[:] = self._task.position(state)
-        observation = self._task.observe(state)
-        observation[self._batch.warning[:, _BLOW_UP_WARNINGS, 1].any(axis=1)] = np.nan
-        return Step(observation, reward, terminated, np.zeros_like(terminated))
+
+    def advance(self, actions: np.ndarray) -> Step:
+        """`step` without its reward, which no action has to wait for."""
+        task, fields = self._task, self._fields
+        fields["ctrl"][:] = actions
+        self._batch.step(nstep=task.frame_skip)
+        forces = self._contact_forces() if task.uses_contact_forces else None
+        state = Readout(fields["qpos"], fields["qvel"], self._torso_x, forces)
+        before, self._position = self._position, task.position(state).copy()
+        terminated, observation = ~task.healthy(state.qpos, state.qvel), task.observe(state)
+        self._unrewarded.append((self._position - before, terminated, forces))
+        if self._batch.warning.any():
+            observation[self._batch.warning[:, _BLOW_UP_WARNINGS, 1].any(axis=1)] = np.nan
+        return Step(observation, 0.0, terminated, False)
+
+    def rewards(self, actions: np.ndarray) -> np.ndarray:
+        """Those of each `advance` since the last call, from their `[time, envs, ...]` actions."""
+        progress, terminated, forces = zip(*self._unrewarded, strict=True)
+        self._unrewarded = []
+        touched = np.array(forces) if self._task.uses_contact_forces else None
+        healthy = ~np.array(terminated)
+        return self._task.reward(self._model, np.array(progress), actions, healthy, touched)
 
     def _contact_forces(self) -> np.ndarray:
         # The batch has no call for this stage. A force sensor would trigger it, but would read

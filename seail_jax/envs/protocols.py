@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -62,6 +62,17 @@ class HostBatch(Protocol):
 
     def close(self) -> None:
         """Releases the environments."""
+
+
+@runtime_checkable
+class DeferringBatch(HostBatch, Protocol):
+    """A `HostBatch` that can work out a whole rollout's rewards at once, which is quicker."""
+
+    def advance(self, actions: np.ndarray) -> Step:
+        """`step`, with a placeholder for the reward."""
+
+    def rewards(self, actions: np.ndarray) -> np.ndarray:
+        """Those of each `advance` since the last call, from their `[time, envs, ...]` actions."""
 
 
 class HostEnv(NamedTuple):

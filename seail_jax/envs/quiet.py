@@ -1,9 +1,14 @@
 """Silencing MuJoCo's log."""
 
 import contextlib
+import threading
 from collections.abc import Iterator
 
 import mujoco
+
+# MuJoCo has one setting for the whole process, so the last thread to leave restores it.
+_LOCK = threading.Lock()
+_BEFORE: list[mujoco.MjLogConfig] = []
 
 
 @contextlib.contextmanager
@@ -13,10 +18,13 @@ def quiet_mujoco() -> Iterator[None]:
     MuJoCo warns about old attributes in Gymnasium's models, which users cannot change, and about
     each blow-up, which training counts and reports itself.
     """
-    before, silent = mujoco.MjLogConfig.get(), mujoco.MjLogConfig.get()
-    silent.logto_console = silent.logto_file = False
-    silent.set()
+    with _LOCK:
+        _BEFORE.append(mujoco.MjLogConfig.get())
+        silent = mujoco.MjLogConfig.get()
+        silent.logto_console = silent.logto_file = False
+        silent.set()
     try:
         yield
     finally:
-        before.set()
+        with _LOCK:
+            _BEFORE.pop().set()

@@ -1,5 +1,7 @@
 """From an environment's id, or a user's own object, to a simulator."""
 
+import dataclasses
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,41 +16,56 @@ from seail_jax.envs.checks import check_jax_env
 from seail_jax.envs.protocols import Env, HostEnv
 from seail_jax.envs.tasks import TASKS
 
+# A step on MJX takes about as long for one simulation as for a thousand, and in that time a CPU's
+# cores step some hundreds. This is reasoned, not measured.
+_ENOUGH_FOR_MJX = 512
 
-def choose_backend(name: str, backend: str, env_kwargs: Mapping[str, Any] | None = None) -> str:
-    """Resolves `auto`: MJX on an accelerator, native MuJoCo on a CPU, else Gymnasium."""
+
+def choose_backend(
+    name: str, backend: str, env_kwargs: Mapping[str, Any] | None = None, simulations: int = 1
+) -> tuple[str, str]:
+    """Resolves `auto` for `simulations` at once, and says why if there is an accelerator."""
     if env_kwargs and backend not in ("auto", "gymnasium"):
         raise InputError(
             f"--env-kwargs go to gymnasium.make, so the {backend} back end cannot take them. "
             "Use --backend gymnasium, or leave them out."
         )
     if backend != "auto":
-        return backend
+        return backend, ""
     if env_kwargs or name not in TASKS:
-        return "gymnasium"
-    return "mujoco" if jax.default_backend() == "cpu" else "mjx"
+        return "gymnasium", ""
+    if jax.default_backend() == "cpu":
+        return "mujoco", ""
+    if simulations >= _ENOUGH_FOR_MJX:
+        return "mjx", f"{simulations:,} simulations can fill the accelerator"
+    return (
+        "mujoco",
+        f"mjx pays from {_ENOUGH_FOR_MJX} simulations, not {simulations}; see --preset wide",
+    )
 
 
 def make_env(
     name: str, backend: str, options: SimulatorConfig, env_kwargs: Mapping[str, Any] | None = None
 ) -> Env:
     """The environment `name` on `backend`. `env_kwargs` go to `gymnasium.make`."""
-    backend = choose_backend(name, backend, env_kwargs)
+    backend, _ = choose_backend(name, backend, env_kwargs)
     if backend == "gymnasium":
-        return gym.make(name, env_kwargs, options.threads)
+        env = gym.make(name, env_kwargs, options.threads)
+        arguments = json.dumps(env_kwargs, sort_keys=True) if env_kwargs else ""
+        return env._replace(spec=dataclasses.replace(env.spec, env_kwargs=arguments))
     if backend == "brax":
         return BraxEnv(name, options.brax_pipeline)
     if name not in TASKS:
         raise unknown_name(f"task for the {backend} back end", name, TASKS)
     if backend == "mujoco":
-        return native.make(name, options.threads)
+        return native.make(name, options.threads, options.draft)
     # These are slow to import, and only this back end needs them.
     from seail_jax.envs.mjx import MjxEnv
     from seail_jax.envs.warp import WarpEnv
 
     if options.mjx_implementation == "warp":
-        return WarpEnv(name)
-    return MjxEnv(name, options.mjx_stock_solver)
+        return WarpEnv(name, options.draft)
+    return MjxEnv(name, options.mjx_stock_solver, options.draft)
 
 
 def adopt(env: Any, options: SimulatorConfig | None = None) -> tuple[str, Env]:

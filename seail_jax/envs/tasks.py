@@ -86,12 +86,27 @@ class Task:
     control_cost: float = 0.0
     alive_bonus: float = 0.0
     bonus_when_falling: bool = True
+    draft_substeps: int = 1
+    """How many steps of the cheaper integrator it takes to follow one of the stock model's."""
+    draft: bool = False
+
+    def drafted(self) -> "Task":
+        """The same task on the `implicitfast` integrator, if the stock one is Runge-Kutta."""
+        if self.load_model().opt.integrator != mujoco.mjtIntegrator.mjINT_RK4:
+            return self
+        return dataclasses.replace(
+            self, draft=True, frame_skip=self.frame_skip * self.draft_substeps
+        )
 
     def load_model(self) -> mujoco.MjModel:
         """The model that the installed Gymnasium ships."""
         path = resources.files("gymnasium") / "envs" / "mujoco" / "assets" / self.xml
         with quiet_mujoco():
-            return mujoco.MjModel.from_xml_string(path.read_text())
+            model = mujoco.MjModel.from_xml_string(path.read_text(encoding="utf-8"))
+        if self.draft:
+            model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
+            model.opt.timestep /= self.draft_substeps
+        return model
 
     def spec(self, name: str) -> EnvSpec:
         """The task's sizes and limits under the id `name`."""
@@ -121,7 +136,8 @@ class Task:
         """The observation."""
         xp = state.qpos.__array_namespace__()
         limit = self.observed_speed_limit
-        parts = [state.qpos[..., self.hidden_positions :], state.qvel.clip(-limit, limit)]
+        speeds = state.qvel.clip(-limit, limit) if limit < np.inf else state.qvel
+        parts = [state.qpos[..., self.hidden_positions :], speeds]
         if state.contact_forces is not None:
             parts.append(state.contact_forces.clip(-1, 1))
         if self.zero_padding:
@@ -137,15 +153,26 @@ class Task:
     ) -> tuple[Array, Array]:
         """The `(reward, terminated)` of the step that led to `state`."""
         healthy = self.healthy(state.qpos, state.qvel)
-        speed = (self.position(state) - position_before) / (model.opt.timestep * self.frame_skip)
+        progress = self.position(state) - position_before
+        return self.reward(model, progress, action, healthy, state.contact_forces), ~healthy
+
+    def reward(
+        self,
+        model: mujoco.MjModel,
+        progress: Array,
+        action: Array,
+        healthy: Array,
+        forces: Array | None,
+    ) -> Array:
+        """From how far along x a step went, and whether the robot then stood."""
         reward = (
-            self.progress_weight * speed
+            self.progress_weight * progress / (model.opt.timestep * self.frame_skip)
             + self.alive_bonus * (healthy | self.bonus_when_falling)
             - self.control_cost * (action**2).sum(axis=-1)
         )
-        if state.contact_forces is not None:
-            reward -= 5e-4 * (state.contact_forces.clip(-1, 1) ** 2).sum(axis=-1)
-        return reward, ~healthy
+        if forces is not None:
+            reward -= 5e-4 * (forces.clip(-1, 1) ** 2).sum(axis=-1)
+        return reward
 
 
 _HOPPER = Task(
@@ -169,6 +196,7 @@ _V4 = {
         healthy=_ant_stands,
         progress_from_torso=True,
         control_cost=0.5,
+        draft_substeps=3,
         alive_bonus=1.0,
     ),
     "HalfCheetah": Task(

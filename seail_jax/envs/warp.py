@@ -13,12 +13,13 @@ from seail_jax.envs.mjx import MjxEnv, mjx
 class WarpEnv(MjxEnv):
     """A `JaxEnv` whose physics run as Warp kernels, with the model's own solver settings."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, draft: bool = False) -> None:
         if importlib.util.find_spec("warp") is None:
             raise InputError("MJX's Warp implementation needs the warp-lang package.")
         if jax.default_backend() == "tpu":
             raise InputError("Warp runs on NVIDIA GPUs and on CPUs, not on TPUs.")
-        super().__init__(name, stock_solver=True)
+        super().__init__(name, stock_solver=True, draft=draft)
+        self.identity += ("warp",)
         if self._task.uses_contact_forces:
             raise InputError(
                 f"{name} observes contact forces, which need MJX's JAX implementation."
@@ -33,6 +34,7 @@ class WarpEnv(MjxEnv):
     def sized_for(self, simulations: int) -> Self:
         """Warp keeps the contacts of all simulations in one buffer, so it must know how many."""
         sized = copy.copy(self)
+        sized.identity += (simulations,)
         sized._blank = self._blank_for(simulations)
         return sized
 

@@ -1,1 +1,1 @@
-"""Transitions and rewards in, a better policy out. Internal."""
+"""Internal. Transitions and rewards in, a better policy out."""

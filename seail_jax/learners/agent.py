@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import optax
@@ -12,7 +13,7 @@ from seail_jax.core.batches import Metrics, Transitions
 from seail_jax.core.spec import EnvSpec
 from seail_jax.learners import critic, ppo, trpo
 from seail_jax.networks.mlp import Params
-from seail_jax.networks.policy import PolicyNetwork
+from seail_jax.networks.policy_network import PolicyNetwork
 
 # Each module has `init` and `update`, and takes the config group of the same name.
 _LEARNERS: dict[str, Any] = {"trpo": trpo, "ppo": ppo}
@@ -30,8 +31,13 @@ class AgentState(NamedTuple):
         return self._replace(policy=policy, averaged_policy=averaged)
 
 
-def policy_network(config: RunConfig, spec: EnvSpec, squashed: bool = False) -> PolicyNetwork:
-    return PolicyNetwork(config.policy.hidden_sizes, spec.action_size, spec.discrete, squashed)
+def policy_network(
+    config: RunConfig, spec: EnvSpec, squashed: bool = False, body: nn.Module | None = None
+) -> PolicyNetwork:
+    sizes = config.policy.hidden_sizes
+    return PolicyNetwork(
+        sizes, spec.action_size, spec.discrete, squashed, spec.action_choices, body
+    )
 
 
 def init(

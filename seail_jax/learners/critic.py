@@ -10,15 +10,9 @@ import optax
 from jax import Array
 
 from seail_jax.config.groups import ValueConfig
-from seail_jax.core.batches import (
-    Metrics,
-    Transitions,
-    adam,
-    descend,
-    merge_time_and_envs,
-    minibatches,
-)
-from seail_jax.networks.mlp import Params, init_scalar, scalar
+from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs
+from seail_jax.core.descent import adam, descend, minibatches
+from seail_jax.networks.mlp import Params, ValueNetwork
 
 
 class CriticState(NamedTuple):
@@ -61,7 +55,7 @@ def generalized_advantages(
 
 
 def init(config: ValueConfig, key: Array, observation_size: int) -> CriticState:
-    params = init_scalar(config.hidden_sizes, key, jnp.zeros(observation_size))
+    params = ValueNetwork(config.hidden_sizes).init(key, jnp.zeros(observation_size))
     return CriticState(params, adam(config.learning_rate).init(params))
 
 
@@ -92,7 +86,7 @@ def update(
 
 
 def _values(config: ValueConfig, params: Params, observation: Array) -> Array:
-    return scalar(config.hidden_sizes, params, observation)
+    return jnp.asarray(ValueNetwork(config.hidden_sizes).apply(params, observation))
 
 
 def _loss(config: ValueConfig, params: Params, batch: tuple[Array, Array]) -> tuple[Array, Metrics]:

@@ -8,11 +8,12 @@ import jax.numpy as jnp
 from jax import Array
 
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import Metrics, Pairs, Transitions, repeat
+from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.descent import repeat
 from seail_jax.learners import sac
 from seail_jax.learners.replay import Replay
 from seail_jax.networks.mlp import Params
-from seail_jax.networks.policy import PolicyNetwork
+from seail_jax.networks.policy_network import PolicyNetwork
 
 # From the buffer and a key to a minibatch and its rewards.
 Draw = Callable[[Replay, Array], tuple[Transitions, Array]]

@@ -7,10 +7,11 @@ import optax
 from jax import Array
 
 from seail_jax.config.groups import PpoConfig
-from seail_jax.core.batches import Metrics, descend, minibatches
+from seail_jax.core.batches import Metrics
+from seail_jax.core.descent import descend, minibatches
 from seail_jax.learners.critic import Samples
 from seail_jax.networks.mlp import Params
-from seail_jax.networks.policy import PolicyNetwork
+from seail_jax.networks.policy_network import PolicyNetwork
 
 
 def clipped_objective(log_ratio: Array, advantage: Array, clip: float) -> Array:

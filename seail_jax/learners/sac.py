@@ -1,6 +1,7 @@
 """Soft actor-critic: twin critics, their moving targets, and a learnt temperature.
 
-For discrete actions a critic has an output for each action, and expectations are exact.
+For discrete actions a critic has an output for each action, and expectations are exact. Where
+several choices are made at once, their values add up.
 """
 
 import functools
@@ -14,9 +15,10 @@ import optax
 from jax import Array
 
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import Metrics, Pairs, Transitions, adam, descent_step
+from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.descent import adam, descent_step
 from seail_jax.networks.mlp import MLP, Params
-from seail_jax.networks.policy import PolicyNetwork
+from seail_jax.networks.policy_network import PolicyNetwork
 
 
 class SacState(NamedTuple):
@@ -103,7 +105,9 @@ def actor_loss(
     policy, log_temperature = params
     value, entropy = map(jnp.mean, _value_and_entropy(config, network, policy, critics, *batch))
     size = network.action_size
-    wanted_entropy = 0.3 * math.log(size) if network.discrete else -size
+    wanted_entropy = (
+        0.3 * sum(map(math.log, network.choices or [size])) if network.discrete else -size
+    )
     temperature, surplus = jax.lax.stop_gradient(
         (jnp.exp(log_temperature), entropy - wanted_entropy)
     )
@@ -135,7 +139,7 @@ def _value_and_entropy(
     distribution = network.distribution(policy, observation)
     if network.discrete:
         values = _q_values(config, network, critics, observation).min(axis=0)
-        return jnp.sum(nn.softmax(distribution.logits) * values, axis=-1), distribution.entropy()
+        return jnp.sum(distribution.probabilities * values, axis=-1), distribution.entropy()
     inputs = jnp.hstack([observation, distribution.sample(noise)])
     values = _q_values(config, network, critics, inputs).min(axis=0)
     return values[:, 0], -distribution.sample_log_prob(noise)

@@ -14,7 +14,7 @@ from seail_jax.core.batches import Metrics
 from seail_jax.learners.critic import Samples
 from seail_jax.networks.distributions import Distribution
 from seail_jax.networks.mlp import Params
-from seail_jax.networks.policy import PolicyNetwork
+from seail_jax.networks.policy_network import PolicyNetwork
 
 # From flat weights and `[samples, ...]` observations to a distribution for each sample.
 FlatPolicy = Callable[[Array, Array], Distribution]

@@ -1,1 +1,1 @@
-"""Imitation methods, one file each. Internal; they know nothing of simulators or files."""
+"""Internal. Imitation methods, one file each. They know nothing of simulators or files."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import optax
@@ -10,20 +11,11 @@ from jax import Array
 
 from seail_jax import losses
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import (
-    Loss,
-    Metrics,
-    Pairs,
-    Transitions,
-    adam,
-    concatenate,
-    descend,
-    is_used,
-    minibatches,
-)
+from seail_jax.core.batches import Metrics, Pairs, Transitions, concatenate
+from seail_jax.core.descent import Loss, adam, descend, is_used, minibatches
 from seail_jax.methods import mixup
 from seail_jax.methods.interface import Demonstrated, Problem
-from seail_jax.networks.mlp import Params, init_scalar, scalar
+from seail_jax.networks.mlp import Discriminator, Params
 
 
 class Trained(NamedTuple):
@@ -47,14 +39,20 @@ def start(config: Config, params: Params) -> Trained:
     return Trained(params, optimizer(config).init(params))
 
 
-def init_network(config: Config, key: Array, *inputs: Array) -> Params:
+def init_network(problem: Problem, key: Array, *inputs: Array) -> Params:
     """New weights for `network`."""
-    return init_scalar(config.discriminator.hidden_sizes, key, *inputs)
+    return _discriminator(problem).init(key, jnp.concatenate(inputs, axis=-1))
 
 
-def network(config: Config, params: Params, *inputs: Array) -> Array:
-    """One number for each row of `inputs`, from a network of the discriminator's size."""
-    return scalar(config.discriminator.hidden_sizes, params, *inputs)
+def network(problem: Problem, params: Params, *inputs: Array) -> Array:
+    """One number for each row of `inputs`, from a network of the discriminator's form."""
+    features = jnp.concatenate(inputs, axis=-1)
+    return jnp.asarray(_discriminator(problem).apply(params, features)).reshape(features.shape[:-1])
+
+
+def _discriminator(problem: Problem) -> nn.Module:
+    own = problem.components.discriminator
+    return Discriminator(problem.config.discriminator.hidden_sizes) if own is None else own
 
 
 def draw_minibatches(config: Config, key: Array, agent: Transitions, expert: Any) -> Minibatch:

@@ -8,7 +8,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from seail_jax import losses
-from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Transitions
 from seail_jax.methods import adversarial
 from seail_jax.methods.adversarial import Minibatch, Trained
@@ -27,14 +26,14 @@ def init(problem: Problem, key: Array) -> Trained:
 def init_networks(problem: Problem, key: Array, state_only: bool) -> Params:
     """The `potential` h, and g as a `state_reward` or as a `reward` of pairs."""
     pairs, (reward_key, potential_key) = problem.expert.pairs, jax.random.split(key)
-    new = functools.partial(adversarial.init_network, problem.config)
+    new = functools.partial(adversarial.init_network, problem)
     name, inputs = ("state_reward", pairs[:1]) if state_only else ("reward", pairs)
     return {name: new(reward_key, *inputs), "potential": new(potential_key, pairs.observation)}
 
 
 def reward(problem: Problem, state: Trained, batch: Transitions) -> Array:
     """g, without the potential, and an entropy bonus."""
-    learnt = _unshaped(problem.config, state.params, *batch.pairs)
+    learnt = _unshaped(problem, state.params, *batch.pairs)
     return learnt - problem.config.airl.entropy_weight * problem.log_prob(batch.pairs)
 
 
@@ -42,13 +41,13 @@ def update(
     problem: Problem, state: Trained, key: Array, batch: Transitions
 ) -> tuple[Trained, Metrics]:
     def airl_loss(params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
-        return loss(problem, functools.partial(advantage, problem.config, params), minibatch)
+        return loss(problem, functools.partial(advantage, problem, params), minibatch)
 
     return adversarial.train(problem, airl_loss, state, key, batch)
 
 
 def advantage(
-    config: Config,
+    problem: Problem,
     params: Params,
     observation: Array,
     action: Array,
@@ -59,11 +58,11 @@ def advantage(
 
     h at s' takes the weights `next_potential`, if `params` has them.
     """
-    network = functools.partial(adversarial.network, config)
+    network = functools.partial(adversarial.network, problem)
     later = network(params.get("next_potential", params["potential"]), following)
     return (
-        _unshaped(config, params, observation, action)
-        + config.value.discount * jnp.where(terminated, 0.0, later)
+        _unshaped(problem, params, observation, action)
+        + problem.config.value.discount * jnp.where(terminated, 0.0, later)
         - network(params["potential"], observation)
     )
 
@@ -88,7 +87,7 @@ def loss(problem: Problem, f: Advantage, minibatch: Minibatch) -> tuple[Array, M
     return value + penalty, adversarial.report(value, agent_logits, expert_logits)
 
 
-def _unshaped(config: Config, params: Params, observation: Array, action: Array) -> Array:
+def _unshaped(problem: Problem, params: Params, observation: Array, action: Array) -> Array:
     if "state_reward" in params:
-        return adversarial.network(config, params["state_reward"], observation)
-    return adversarial.network(config, params["reward"], observation, action)
+        return adversarial.network(problem, params["state_reward"], observation)
+    return adversarial.network(problem, params["reward"], observation, action)

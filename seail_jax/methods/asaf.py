@@ -8,7 +8,8 @@ from jax import Array
 
 from seail_jax import losses
 from seail_jax.config.methods import AsafConfig
-from seail_jax.core.batches import Metrics, Pairs, Transitions, adam, descend, minibatches
+from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.descent import adam, descend, minibatches
 from seail_jax.methods import adversarial
 from seail_jax.methods.interface import Problem
 from seail_jax.networks.mlp import Params

@@ -5,10 +5,11 @@ import optax
 from jax import Array
 
 from seail_jax.config.groups import CloningConfig
-from seail_jax.core.batches import Metrics, descend, minibatches
+from seail_jax.core.batches import Metrics
+from seail_jax.core.descent import descend, minibatches
 from seail_jax.methods.interface import Demonstrated
 from seail_jax.networks.mlp import Params
-from seail_jax.networks.policy import PolicyNetwork
+from seail_jax.networks.policy_network import PolicyNetwork
 
 
 def clone(

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from seail_jax.core.batches import Metrics, Transitions, repeat, take
+from seail_jax.core.batches import Metrics, Transitions, take
+from seail_jax.core.descent import repeat
 from seail_jax.methods import adversarial, airl
 from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem
@@ -29,7 +30,7 @@ def init(problem: Problem, key: Array) -> CailState:
 
 
 def reward(problem: Problem, state: CailState, batch: Transitions) -> Array:
-    f = functools.partial(airl.advantage, problem.config, state.discriminator.params)
+    f = functools.partial(airl.advantage, problem, state.discriminator.params)
     return jax.nn.softplus(airl.logits(problem, f, batch))
 
 
@@ -76,7 +77,7 @@ def ranking_loss(problem: Problem, params: Params) -> Array:
     """The sum of `max(0, R_worse - R_better)` over pairs of episodes, rounded at its corner."""
     ranked = problem.ranked
     assert ranked is not None
-    rewards = adversarial.network(problem.config, params["state_reward"], ranked.observation)
+    rewards = adversarial.network(problem, params["state_reward"], ranked.observation)
     returns = ranked.length * rewards.mean(axis=1)
     excess = returns[None, :] - returns[:, None]
     corner = jnp.square(excess + _SMOOTHING) / (4 * _SMOOTHING)
@@ -89,5 +90,5 @@ def _inner_loss(
 ) -> tuple[Array, Metrics]:
     """AIRL's loss. `minibatch.expert` holds row numbers, so that each pair keeps its weight."""
     expert = take(problem.expert._replace(weight=confidence), minibatch.expert)
-    f = functools.partial(airl.advantage, problem.config, params)
+    f = functools.partial(airl.advantage, problem, params)
     return airl.loss(problem, f, minibatch._replace(expert=expert))

@@ -7,11 +7,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.core.batches import Loss, Metrics, Transitions, descend, minibatches
+from seail_jax.core.batches import Metrics, Transitions
+from seail_jax.core.descent import Loss, descend, minibatches
 from seail_jax.methods import adversarial, airl
 from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem
-from seail_jax.networks.distributions import Categorical, Distribution, Gaussian
+from seail_jax.networks.distributions import Distribution, Gaussian, categorical
 from seail_jax.networks.mlp import MLP, Params
 
 
@@ -36,11 +37,18 @@ def init(problem: Problem, key: Array) -> EairlState:
 
 
 def reward(problem: Problem, state: EairlState, batch: Transitions) -> Array:
-    """The logit, with Phi in place of its target, less a share of L_I."""
+    """f, with Phi in place of its target, plus an entropy bonus, less a share of L_I.
+
+    With an entropy weight of 1 the first two are the logit. That pays for noise alone unless f
+    is as sharp as `log pi`, which a gradient penalty prevents.
+    """
+    config = problem.config.eairl
     params = {"reward": state.reward.params, "potential": state.potential.params}
-    f = functools.partial(airl.advantage, problem.config, params)
+    f = functools.partial(airl.advantage, problem, params)
     errors = information_errors(problem, state.inverse_model.params, params["potential"], batch)
-    return airl.logits(problem, f, batch) - problem.config.eairl.information_weight * errors
+    learnt = f(*batch.pairs, batch.next_observation, batch.terminated)
+    surprise = -problem.log_prob(batch.pairs)
+    return learnt + config.entropy_weight * surprise - config.information_weight * errors
 
 
 def update(
@@ -56,7 +64,7 @@ def update(
 
     def reward_loss(params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
         fixed = {"potential": state.potential.params, "next_potential": state.target_potential}
-        f = functools.partial(airl.advantage, config, {"reward": params, **fixed})
+        f = functools.partial(airl.advantage, problem, {"reward": params, **fixed})
         return airl.loss(problem, f, minibatch)
 
     def inverse_loss(params: Params, steps: Transitions) -> tuple[Array, Metrics]:
@@ -86,7 +94,7 @@ def information_errors(
 ) -> Array:
     """L_I for each step: `(log q(a | s, s') - log pi(a | s) - Phi(s))^2`, at the action taken."""
     log_q = problem.log_prob(steps.pairs, _inverse(problem, inverse_model, steps))
-    phi = adversarial.network(problem.config, potential, steps.observation)
+    phi = adversarial.network(problem, potential, steps.observation)
     return jnp.square(log_q - problem.log_prob(steps.pairs) - phi)
 
 
@@ -97,4 +105,5 @@ def _inverse_network(problem: Problem) -> MLP:
 def _inverse(problem: Problem, params: Params, steps: Transitions) -> Distribution:
     inputs = jnp.hstack([steps.observation, steps.next_observation])
     output = jnp.asarray(_inverse_network(problem).apply(params, inputs))
-    return Categorical(output) if problem.spec.discrete else Gaussian(output, 0 * output)
+    spec = problem.spec
+    return categorical(output, spec.choices) if spec.discrete else Gaussian(output, 0 * output)

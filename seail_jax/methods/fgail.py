@@ -9,7 +9,8 @@ import optax
 from jax import Array
 
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import Metrics, Transitions, adam, descent_step, repeat
+from seail_jax.core.batches import Metrics, Transitions
+from seail_jax.core.descent import adam, descent_step, repeat
 from seail_jax.methods import adversarial
 from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem
@@ -29,7 +30,7 @@ def init(problem: Problem, key: Array) -> FgailState:
     config = problem.config
     critic_key, conjugate_key = jax.random.split(key)
     params = {
-        "critic": adversarial.init_network(config, critic_key, *problem.expert.pairs),
+        "critic": adversarial.init_network(problem, critic_key, *problem.expert.pairs),
         "conjugate": ConvexNetwork(config.fgail.hidden_sizes).init(conjugate_key, jnp.zeros(())),
     }
     networks = Trained(params, _optimizer(config).init(params))
@@ -39,7 +40,7 @@ def init(problem: Problem, key: Array) -> FgailState:
 def reward(problem: Problem, state: FgailState, batch: Transitions) -> Array:
     """`F(T(s, a))`."""
     config, params = problem.config, state.networks.params
-    scores = adversarial.network(config, params["critic"], *batch.pairs)
+    scores = adversarial.network(problem, params["critic"], *batch.pairs)
     return conjugate(config, params, state.shift, scores)
 
 
@@ -50,7 +51,7 @@ def update(
 
     def step(state: FgailState, minibatch: Minibatch) -> tuple[FgailState, Metrics]:
         params, moments, metrics = descent_step(
-            functools.partial(loss, config, state.shift),
+            functools.partial(loss, problem, state.shift),
             _optimizer(config),
             *state.networks,
             minibatch,
@@ -62,11 +63,11 @@ def update(
 
 
 def loss(
-    config: Config, shift: Array, params: Params, minibatch: Minibatch
+    problem: Problem, shift: Array, params: Params, minibatch: Minibatch
 ) -> tuple[Array, Metrics]:
     """`E_pi F(T) - E_E T`: minus a lower bound on the divergence."""
-    agent, expert, key = minibatch
-    critic = functools.partial(adversarial.network, config, params["critic"])
+    config, (agent, expert, key) = problem.config, minibatch
+    critic = functools.partial(adversarial.network, problem, params["critic"])
     agent_scores, expert_scores = critic(*agent.pairs), critic(*expert.pairs)
     value = conjugate(config, params, shift, agent_scores).mean() - expert_scores.mean()
     penalty = adversarial.gradient_penalty(config, critic, key, agent.pairs, expert.pairs)

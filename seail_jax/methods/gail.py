@@ -14,20 +14,20 @@ from seail_jax.networks.mlp import Params
 
 
 def init(problem: Problem, key: Array) -> Trained:
-    params = adversarial.init_network(problem.config, key, *problem.expert.pairs)
+    params = adversarial.init_network(problem, key, *problem.expert.pairs)
     return adversarial.start(problem.config, params)
 
 
 def reward(problem: Problem, state: Trained, batch: Transitions) -> Array:
     """The paper's `-log D`."""
-    return jax.nn.softplus(adversarial.network(problem.config, state.params, *batch.pairs))
+    return jax.nn.softplus(adversarial.network(problem, state.params, *batch.pairs))
 
 
 def update(
     problem: Problem, state: Trained, key: Array, batch: Transitions
 ) -> tuple[Trained, Metrics]:
     def loss(params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
-        logits = functools.partial(adversarial.network, problem.config, params)
+        logits = functools.partial(adversarial.network, problem, params)
         return adversarial.gail_loss(problem.config, jnp.hstack, logits, minibatch)
 
     return adversarial.train(problem, loss, state, key, batch)

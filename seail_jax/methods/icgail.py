@@ -27,7 +27,7 @@ def loss(problem: Problem, params: Params, minibatch: Minibatch) -> tuple[Array,
     m is the mean label, and w is the larger of m and `min_agent_weight`.
     """
     config, (agent, expert, key) = problem.config, minibatch
-    logits = functools.partial(adversarial.network, config, params)
+    logits = functools.partial(adversarial.network, problem, params)
     agent_logits, expert_logits = logits(*agent.pairs), logits(*expert.pairs)
     optimality = problem.expert.mean_label
     agent_weight = jnp.maximum(optimality, config.icgail.min_agent_weight)

@@ -7,9 +7,10 @@ from jax import Array
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions
 from seail_jax.core.spec import EnvSpec
+from seail_jax.methods.components import Components
 from seail_jax.networks.distributions import Distribution, Gaussian
 from seail_jax.networks.mlp import Params
-from seail_jax.networks.policy import PolicyNetwork
+from seail_jax.networks.policy_network import PolicyNetwork
 
 
 class Demonstrated(NamedTuple):
@@ -57,7 +58,17 @@ class Ranked(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """What a method imitates, and the policy so far. Swept settings in `config` are traced."""
+    """What a method imitates, and the policy so far: the first argument of its functions.
+
+    Observations are normalised, and actions are one-hot or mostly within -1 and 1.
+
+    Attributes:
+        config: The settings of learning. Real-valued ones may be traced.
+        spec: The environment.
+        expert: The demonstrated `observation` and `action`, `[pairs, ...]`. For a method that
+            needs next states, also `next_observation` and `terminated`.
+        components: The user's own networks and losses.
+    """
 
     config: Config
     spec: EnvSpec
@@ -65,16 +76,18 @@ class Problem(NamedTuple):
     ranked: Ranked | None
     network: PolicyNetwork
     policy: Params
+    components: Components = Components()
+    action_bounds: tuple[Any, Any] = (-1.0, 1.0)
 
     def log_prob(self, pairs: Pairs, distribution: Distribution | None = None) -> Array:
-        """`log pi(a | s)` of pairs as a `RewardMethod` is shown them, or that of `distribution`.
+        """`log pi(a | s)` of pairs as a method is shown them, `[samples]`, or `distribution`'s.
 
         The density at a clipped action would pay for moving the mean far beyond the bounds.
         """
         if distribution is None:
             distribution = self.network.distribution(self.policy, pairs.observation)
         if isinstance(distribution, Gaussian) and self.config.inputs.clip_actions:
-            return distribution.clipped_log_prob(pairs.action)
+            return distribution.clipped_log_prob(pairs.action, *self.action_bounds)
         return distribution.log_prob(pairs.action)
 
 

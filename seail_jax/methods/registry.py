@@ -1,7 +1,8 @@
-"""The table of methods."""
+"""The table of methods, and adding to it from outside."""
 
-from collections.abc import Callable
-from typing import Literal, NamedTuple
+import importlib
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, NamedTuple, get_args
 
 from jax import Array
 
@@ -24,6 +25,8 @@ from seail_jax.methods import (
 )
 from seail_jax.methods.interface import Demonstrated, PolicyMethod, RewardMethod
 
+Need = Literal["next states", "labels", "ranking"]
+
 
 class Entry(NamedTuple):
     """A method, and what training must give it.
@@ -34,13 +37,17 @@ class Entry(NamedTuple):
         annotations: Steps that add to the pairs, once, before anything else learns from them.
         squashed: Whether its policy is always SAC's.
         uses_density: Whether it needs `log pi` of given actions, which SAC's lacks at its bounds.
+        rewards_transitions: Whether its reward depends on the next observation.
+        from_outside: Whether it is a user's own.
     """
 
     module: RewardMethod | PolicyMethod | None
-    needs: tuple[Literal["next states", "labels", "ranking"], ...] = ()
+    needs: tuple[Need, ...] = ()
     annotations: tuple[Callable[[Config, Array, Demonstrated], Demonstrated], ...] = ()
     squashed: bool = False
     uses_density: bool = False
+    rewards_transitions: bool = False
+    from_outside: bool = False
 
 
 METHODS = {
@@ -49,7 +56,7 @@ METHODS = {
     "bc": Entry(None),
     "airl": Entry(airl, ("next states",), uses_density=True),
     "vail": Entry(vail),
-    "eairl": Entry(eairl, ("next states",), uses_density=True),
+    "eairl": Entry(eairl, ("next states",), uses_density=True, rewards_transitions=True),
     "sqil": Entry(sqil, ("next states",), squashed=True),
     "asaf": Entry(asaf),
     "fgail": Entry(fgail),
@@ -59,14 +66,66 @@ METHODS = {
     "seail+2iwil+mixup": Entry(seail, ("labels",), (two_iwil.weigh, mixup.split)),
     "icgail": Entry(icgail, ("labels",)),
     "rilco": Entry(rilco),
-    "cail": Entry(cail, ("next states", "ranking"), uses_density=True),
+    "cail": Entry(cail, ("next states", "ranking"), uses_density=True, rewards_transitions=True),
 }
 
 
+BUILT_IN = frozenset(METHODS)
+
+
+def register_method(name: str, module: Any, *, needs: Iterable[Need] = ()) -> None:
+    """Makes `name` a value of `Config.method`. Registering it again replaces it.
+
+    `--method my_module:name` imports `my_module` first. That may register `name`, or just have
+    an attribute `name` with these functions.
+
+    Args:
+        name: Any but a built-in method's.
+        module: A module, class or object with three pure functions. `problem` is a `Problem`,
+            and `batch` holds the agent's `Transitions`, `[samples, ...]`, in the same units:
+            `init(problem, key)` returns any pytree as the state;
+            `reward(problem, state, batch)` returns `[samples]` rewards;
+            `update(problem, state, key, batch)` returns the next state and a dict of scalars.
+        needs: What `problem.expert` must hold besides pairs: `next states` or `labels`.
+    """
+    if not isinstance(name, str) or not name or ":" in name or name in BUILT_IN:
+        raise InputError(f"A new method needs a name of its own without a colon, not {name!r}.")
+    METHODS[name] = _entry_of(name, module, needs)
+
+
+def _entry_of(name: str, module: Any, needs: Iterable[Need] = ()) -> Entry:
+    for function in ("init", "reward", "update"):
+        if not callable(getattr(module, function, None)):
+            raise InputError(
+                f"The method {name} needs init, reward and update; {function} is missing."
+            )
+    needs = tuple(needs)
+    if unknown := [need for need in needs if need not in get_args(Need)]:
+        raise unknown_name("need", unknown[0], get_args(Need))
+    return Entry(module, needs, rewards_transitions="next states" in needs, from_outside=True)
+
+
+def _look_up(method: str) -> Entry:
+    source, _, name = method.rpartition(":")
+    if source:
+        try:
+            module = importlib.import_module(source)
+        except Exception as error:  # A user's module can fail in any way.
+            raise InputError(f"Cannot import {source!r} for {method}: {error}") from error
+        if name in BUILT_IN or name not in METHODS:
+            if not hasattr(module, name):
+                raise InputError(f"{source} neither registers nor defines a method {name!r}.")
+            return _entry_of(method, getattr(module, name))
+    if name not in METHODS:
+        raise InputError(
+            f"{unknown_name('method', name, METHODS)} One of your own needs `register_method` "
+            "first, or the form my_module:name."
+        )
+    return METHODS[name]
+
+
 def find_method(config: Config) -> Entry:
-    if config.method not in METHODS:
-        raise unknown_name("method", config.method, METHODS)
-    entry = METHODS[config.method]
+    entry = _look_up(config.method)
     if isinstance(entry.module, PolicyMethod) and config.learner != Config.learner:
         raise InputError(f"{config.method} trains its policy itself. Leave out --learner.")
     if entry.uses_density and config.learner == "sac":

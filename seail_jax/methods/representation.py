@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
+import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import optax
@@ -11,23 +12,16 @@ from jax import Array
 
 from seail_jax import losses
 from seail_jax.config.groups import ReprConfig
-from seail_jax.core.batches import (
-    Metrics,
-    Pairs,
-    Transitions,
-    adam,
-    descent_step,
-    is_used,
-    minibatches,
-    repeat,
-)
+from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.descent import adam, descent_step, is_used, minibatches, repeat
 from seail_jax.core.randomness import draw
+from seail_jax.core.spec import EnvSpec
 from seail_jax.losses._corruption import corrupt
 from seail_jax.methods.interface import Problem
-from seail_jax.networks.mlp import MLP, Params
-from seail_jax.networks.representation import ActionEncoder, ForwardModel, Predictor
+from seail_jax.networks.mlp import Params
+from seail_jax.networks.representation import ActionEncoder, ForwardModel, Predictor, StateEncoder
 
-_Compare = Callable[[Array, Array], Array]
+_Compare = Callable[..., Array]
 
 
 class ReprState(NamedTuple):
@@ -57,7 +51,7 @@ class Views(NamedTuple):
 def init(problem: Problem, key: Array) -> ReprState:
     config, expert, forms = problem.config.repr, problem.expert.pairs, _loss_forms(problem)
     state_key, action_key, forward_key, *predictor_keys = jax.random.split(key, 6)
-    encoders = {"state": _state_encoder(config).init(state_key, expert.observation)}
+    encoders = {"state": _state_encoder(problem).init(state_key, expert.observation)}
     if not problem.spec.discrete:
         encoders["action"] = _action_encoder(config).init(action_key, expert.action)
     z = encode(problem, encoders, expert)
@@ -76,7 +70,7 @@ def init(problem: Problem, key: Array) -> ReprState:
 def encode(problem: Problem, encoders: Params, pairs: Pairs) -> Pairs:
     """The embeddings of states and of actions. Discrete actions stay one-hot."""
     config = problem.config.repr
-    z_state = _state_encoder(config).apply(encoders["state"], pairs.observation)
+    z_state = _state_encoder(problem).apply(encoders["state"], pairs.observation)
     if problem.spec.discrete:
         return Pairs(z_state, pairs.action)
     return Pairs(z_state, _action_encoder(config).apply(encoders["action"], pairs.action))
@@ -136,10 +130,11 @@ def loss(
     slow = encode(problem, targets, inputs) if targets else online
     total, terms = jnp.zeros(()), {}
     for term, form in _loss_forms(problem).items():
-        compare = functools.partial(_compare, config, form, predictors.get(term))
+        own = getattr(problem.components, f"{term}_loss")
+        compare = own or functools.partial(_compare, config, form, predictors.get(term))
         others = slow if form == "byol" else online
         if term == "forward":
-            value = _forward(config, compare, forward_model, online, others, views.noise)
+            value = _forward(config, form, compare, forward_model, online, others, views.noise)
         elif term == "state":
             value = _both_ways(form, compare, online.observation[::2], others.observation[::2])
         else:
@@ -150,13 +145,21 @@ def loss(
 
 
 def _forward(
-    config: ReprConfig, compare: _Compare, model: Params, online: Pairs, others: Pairs, noise: Array
+    config: ReprConfig,
+    form: str,
+    compare: _Compare,
+    model: Params,
+    online: Pairs,
+    others: Pairs,
+    noise: Array,
 ) -> Array:
     z, z_next, z_corrupted = online.observation
     start = z_corrupted if config.forward_input == "corrupted" else z
     network = ForwardModel(config.forward_hidden_sizes)
     predicted = jnp.asarray(network.apply(model, start, online.action[0], noise))
-    if config.forward_loss != "simclr":
+    if form == "own":
+        return compare(predicted, z, z_next)
+    if form != "simclr":
         return compare(predicted, others.observation[1])
     return losses.forward_info_nce(
         predicted, z, z_next, config.temperature, include_positive=config.include_positive
@@ -182,15 +185,19 @@ def _both_ways(form: str, compare: _Compare, z: Array, others: Array) -> Array:
     return (one_way + compare(z[1], others[0])) / (2 if form == "simsiam" else 1)
 
 
-def _loss_forms(problem: Problem) -> dict[str, str]:
-    """The form of each term that is in use."""
-    config, spec = problem.config.repr, problem.spec
+def terms_in_use(config: ReprConfig, spec: EnvSpec) -> list[str]:
+    """Those of L_F, L_SC and L_AC that apply to this task and have a weight."""
     corrupts_actions = not spec.discrete and spec.action_size >= config.min_action_size
     terms = ("forward", "state", "action") if corrupts_actions else ("forward", "state")
+    return [term for term in terms if is_used(getattr(config, f"{term}_weight"))]
+
+
+def _loss_forms(problem: Problem) -> dict[str, str]:
+    """The form of each term that is in use. That of a user's loss is `own`."""
+    config, own = problem.config.repr, problem.components.given
     return {
-        term: getattr(config, f"{term}_loss")
-        for term in terms
-        if is_used(getattr(config, f"{term}_weight"))
+        term: "own" if f"{term}_loss" in own else getattr(config, f"{term}_loss")
+        for term in terms_in_use(config, problem.spec)
     }
 
 
@@ -198,8 +205,10 @@ def _noise_size(config: ReprConfig) -> int:
     return config.noise_size if config.forward_input == "noise" else 0
 
 
-def _state_encoder(config: ReprConfig) -> MLP:
-    return MLP(config.state_hidden_sizes, config.state_embedding_size)
+def _state_encoder(problem: Problem) -> nn.Module:
+    config, own = problem.config.repr, problem.components.state_encoder
+    sizes = (config.state_hidden_sizes, config.state_embedding_size)
+    return StateEncoder(*sizes) if own is None else own
 
 
 def _action_encoder(config: ReprConfig) -> ActionEncoder:

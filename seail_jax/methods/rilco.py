@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import Metrics, Pairs, Transitions, descend, masked_mean, take
+from seail_jax.core.batches import Metrics, Pairs, Transitions, masked_mean, take
+from seail_jax.core.descent import descend
 from seail_jax.methods import adversarial
 from seail_jax.methods.adversarial import Trained
 from seail_jax.methods.interface import Problem
@@ -22,12 +23,12 @@ def symmetric_loss(margin: Array) -> Array:
 
 def init(problem: Problem, key: Array) -> Trained:
     config, pairs = problem.config, problem.expert.pairs
-    twins = [adversarial.init_network(config, key, *pairs) for key in jax.random.split(key)]
+    twins = [adversarial.init_network(problem, key, *pairs) for key in jax.random.split(key)]
     return adversarial.start(config, twins)
 
 
 def reward(problem: Problem, state: Trained, batch: Transitions) -> Array:
-    return symmetric_loss(-adversarial.network(problem.config, state.params[0], *batch.pairs))
+    return symmetric_loss(-adversarial.network(problem, state.params[0], *batch.pairs))
 
 
 def update(
@@ -40,20 +41,20 @@ def update(
     halves = (take(pairs, slice(half)), take(pairs, slice(-half, None)))
     batches = tuple(adversarial.draw_minibatches(config, key, batch, halves))
     twins, moments, metrics = descend(
-        functools.partial(loss, config), adversarial.optimizer(config), *state, batches
+        functools.partial(loss, problem), adversarial.optimizer(config), *state, batches
     )
     return Trained(twins, moments), metrics
 
 
 def loss(
-    config: Config, twins: Params, minibatch: tuple[Transitions, tuple[Pairs, Pairs], Array]
+    problem: Problem, twins: Params, minibatch: tuple[Transitions, tuple[Pairs, Pairs], Array]
 ) -> tuple[Array, Metrics]:
     """The sum over both of `E_own l(g) + (1 - w) E_pi l(-g) + w E_P l(-g)`.
 
     P holds the pairs of the other half that the other discriminator rejects most firmly.
     """
-    agent, halves, key = minibatch
-    networks = [functools.partial(adversarial.network, config, params) for params in twins]
+    config, (agent, halves, key) = problem.config, minibatch
+    networks = [functools.partial(adversarial.network, problem, params) for params in twins]
     own_logits = [network(*half) for network, half in zip(networks, halves, strict=True)]
     total, reports = jnp.zeros(()), []
     for own, other in ((0, 1), (1, 0)):

@@ -31,14 +31,18 @@ def init(problem: Problem, key: Array) -> SeailState:
     repr_key, discriminator_key = jax.random.split(key)
     learnt = representation.init(problem, repr_key)
     z = _features(problem, learnt.encoders, problem.expert.pairs)
-    discriminator = adversarial.init_network(problem.config, discriminator_key, z)
+    discriminator = adversarial.init_network(problem, discriminator_key, z)
     moments = adversarial.optimizer(problem.config).init((learnt.encoders, discriminator))
     return SeailState(*learnt, discriminator, moments)
 
 
 def reward(problem: Problem, state: SeailState, batch: Transitions) -> Array:
     z = _features(problem, state.encoders, batch.pairs)
-    return jax.nn.softplus(adversarial.network(problem.config, state.discriminator, z))
+    return jax.nn.softplus(adversarial.network(problem, state.discriminator, z))
+
+
+def encode(problem: Problem, state: SeailState, pairs: Pairs) -> Pairs:
+    return representation.encode(problem, state.encoders, pairs)
 
 
 def update(
@@ -49,7 +53,7 @@ def update(
     def loss(params: tuple[Params, Params], minibatch: Minibatch) -> tuple[Array, Metrics]:
         encoders, discriminator = params
         features = functools.partial(_features, problem, encoders)
-        head = functools.partial(adversarial.network, problem.config, discriminator)
+        head = functools.partial(adversarial.network, problem, discriminator)
         return adversarial.gail_loss(problem.config, features, head, minibatch)
 
     repr_key, gail_key = jax.random.split(key)

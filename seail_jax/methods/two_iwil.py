@@ -8,7 +8,8 @@ from jax import Array
 from seail_jax import losses
 from seail_jax.config.methods import ConfidenceConfig
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import Metrics, descend, take
+from seail_jax.core.batches import Metrics, take
+from seail_jax.core.descent import descend
 from seail_jax.methods.interface import Demonstrated
 from seail_jax.networks.mlp import DropoutClassifier, Params
 

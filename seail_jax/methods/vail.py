@@ -9,12 +9,13 @@ from jax import Array
 
 from seail_jax import losses
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import Metrics, Transitions, concatenate, descent_step, repeat
+from seail_jax.core.batches import Metrics, Transitions, concatenate
+from seail_jax.core.descent import descent_step, repeat
 from seail_jax.methods import adversarial
 from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem
 from seail_jax.networks.distributions import Gaussian
-from seail_jax.networks.mlp import MLP, Params, init_scalar, scalar
+from seail_jax.networks.mlp import MLP, Discriminator, Params
 
 
 class VailState(NamedTuple):
@@ -27,7 +28,7 @@ def init(problem: Problem, key: Array) -> VailState:
     encoder_key, head_key = jax.random.split(key)
     params = {
         "encoder": _encoder(config).init(encoder_key, jnp.hstack(problem.expert.pairs)),
-        "head": init_scalar(_head_sizes(config), head_key, jnp.zeros(config.vail.latent_size)),
+        "head": _head(config).init(head_key, jnp.zeros(config.vail.latent_size)),
     }
     multiplier = jnp.asarray(config.vail.initial_multiplier, jnp.float32)
     return VailState(adversarial.start(config, params), multiplier)
@@ -64,9 +65,7 @@ def loss(
     noise_key, penalty_key = jax.random.split(key)
     code, agents = _code(config, params, *concatenate(agent.pairs, expert.pairs)), len(agent.action)
     z = code.sample(Gaussian.noise(noise_key, code.mean.shape))
-    agent_logits, expert_logits = jnp.split(
-        scalar(_head_sizes(config), params["head"], z), [agents]
-    )
+    agent_logits, expert_logits = jnp.split(_logits(config, params, z), [agents])
     divergence = code.kl(Gaussian(jnp.zeros(()), jnp.zeros(())))
     information = (divergence[:agents].mean() + divergence[agents:].mean()) / 2
     value = losses.gail(agent_logits, expert_logits)
@@ -83,8 +82,12 @@ def _encoder(config: Config) -> MLP:
     return MLP(sizes[: (len(sizes) + 1) // 2], 2 * config.vail.latent_size)
 
 
-def _head_sizes(config: Config) -> tuple[int, ...]:
-    return config.discriminator.hidden_sizes[len(_encoder(config).hidden_sizes) :]
+def _head(config: Config) -> Discriminator:
+    return Discriminator(config.discriminator.hidden_sizes[len(_encoder(config).hidden_sizes) :])
+
+
+def _logits(config: Config, params: Params, z: Array) -> Array:
+    return jnp.asarray(_head(config).apply(params["head"], z))
 
 
 def _code(config: Config, params: Params, *pairs: Array) -> Gaussian:
@@ -93,4 +96,4 @@ def _code(config: Config, params: Params, *pairs: Array) -> Gaussian:
 
 
 def _noiseless(config: Config, params: Params, *pairs: Array) -> Array:
-    return scalar(_head_sizes(config), params["head"], _code(config, params, *pairs).mean)
+    return _logits(config, params, _code(config, params, *pairs).mean)

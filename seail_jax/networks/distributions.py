@@ -5,10 +5,12 @@ the deterministic action.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from flax import struct
 from jax import Array
 from jax.scipy.special import log_ndtr
 
@@ -32,11 +34,13 @@ class Gaussian(NamedTuple):
         deviation = (action - self.mean) * jnp.exp(-self.log_std)
         return -jnp.sum(0.5 * deviation**2 + self.log_std + 0.5 * math.log(2 * math.pi), axis=-1)
 
-    def clipped_log_prob(self, action: Array) -> Array:
-        """Of a sample clipped to [-1, 1]: a bound has the probability of all that lies beyond."""
+    def clipped_log_prob(self, action: Array, low: Any = -1.0, high: Any = 1.0) -> Array:
+        """Of a clipped sample: a bound has the probability of all that lies beyond it."""
+        action = jnp.clip(action, low, high)
         inside = Gaussian(self.mean[..., None], self.log_std[..., None]).log_prob(action[..., None])
-        beyond = log_ndtr((jnp.sign(action) * self.mean - 1) * jnp.exp(-self.log_std))
-        return jnp.sum(jnp.where(jnp.abs(action) < 1, inside, beyond), axis=-1)
+        outwards = jnp.where(action >= high, 1.0, -1.0)
+        beyond = log_ndtr(outwards * (self.mean - action) * jnp.exp(-self.log_std))
+        return jnp.sum(jnp.where((low < action) & (action < high), inside, beyond), axis=-1)
 
     def entropy(self) -> Array:
         return jnp.sum(self.log_std + 0.5 * math.log(2 * math.pi * math.e), axis=-1)
@@ -85,6 +89,10 @@ class Categorical(NamedTuple):
     def noise(key: Array, shape: tuple[int, ...]) -> Array:
         return draw(jax.random.gumbel, key, shape)
 
+    @property
+    def probabilities(self) -> Array:
+        return jax.nn.softmax(self.logits)
+
     def sample(self, noise: Array) -> Array:
         return jax.nn.one_hot(jnp.argmax(self.logits + noise, axis=-1), self.logits.shape[-1])
 
@@ -110,4 +118,49 @@ class Categorical(NamedTuple):
         return -self.log_prob(0.9 * action + 0.1 / action.shape[-1])
 
 
-Distribution = Gaussian | Categorical  # Those that the on-policy learners take.
+class MultiCategorical(struct.PyTreeNode):
+    """Several independent `Categorical`s, side by side in the logits and in the actions."""
+
+    logits: Array
+    choices: tuple[int, ...] = struct.field(pytree_node=False)
+
+    @property
+    def probabilities(self) -> Array:
+        return jnp.concatenate([part.probabilities for (part,) in self._parts()], axis=-1)
+
+    def sample(self, noise: Array) -> Array:
+        return jnp.concatenate([part.sample(own) for part, own in self._parts(noise)], axis=-1)
+
+    def log_prob(self, action: Array) -> Array:
+        return jnp.stack([part.log_prob(own) for part, own in self._parts(action)]).sum(axis=0)
+
+    def entropy(self) -> Array:
+        return -self.log_prob(self.probabilities)
+
+    def kl(self, other: "MultiCategorical") -> Array:
+        """KL(self || other)."""
+        return self.log_prob(self.probabilities) - other.log_prob(self.probabilities)
+
+    def fisher_product(self, tangent: "MultiCategorical") -> "MultiCategorical":
+        """The Fisher matrix of the logits, times `tangent`."""
+        parts = self._parts(tangent.logits)
+        products = [part.fisher_product(Categorical(own)).logits for part, own in parts]
+        return self.replace(logits=jnp.concatenate(products, axis=-1))
+
+    def cloning_loss(self, action: Array) -> Array:
+        return jnp.stack([part.cloning_loss(own) for part, own in self._parts(action)]).sum(axis=0)
+
+    def _parts(self, *arrays: Array) -> Any:
+        """Each choice's distribution, with its columns of `arrays`."""
+        cuts = np.cumsum(self.choices[:-1])
+        logits, *others = (jnp.split(x, cuts, axis=-1) for x in (self.logits, *arrays))
+        return zip(map(Categorical, logits), *others, strict=True)
+
+
+def categorical(logits: Array, choices: tuple[int, ...]) -> Categorical | MultiCategorical:
+    """The distribution over one discrete choice, or over several."""
+    return MultiCategorical(logits, choices) if len(choices) > 1 else Categorical(logits)
+
+
+# Those that the on-policy learners take.
+Distribution = Gaussian | Categorical | MultiCategorical

@@ -31,7 +31,11 @@ def _uniform_within(bound: float, shape: tuple[int, ...], key: Array) -> Array:
 
 
 class MLP(nn.Module):
-    """Hidden layers and a linear output."""
+    """Hidden layers and a linear output: `[..., features]` to `[..., output_size]`.
+
+    Attributes:
+        output_scale: A new network's output has about this times the spread of its last layer.
+    """
 
     hidden_sizes: tuple[int, ...]
     output_size: int
@@ -46,13 +50,24 @@ class MLP(nn.Module):
 
 
 class ScalarMLP(nn.Module):
-    """One number for each input row: the value function, and the discriminator's logit."""
+    """One number for each input row: `[..., features]` to `[...]`."""
 
-    hidden_sizes: tuple[int, ...]
+    hidden_sizes: tuple[int, ...] = (100, 100)
 
     @nn.compact
     def __call__(self, x: Array) -> Array:
         return MLP(self.hidden_sizes, 1, output_scale=0.1, name="mlp")(x)[..., 0]
+
+
+class Discriminator(ScalarMLP):
+    """D of the paper's Section 4.1, as a logit high for experts: `[..., features]` to `[...]`.
+
+    The features are a state's and an action's, joined: embeddings in SEAIL, raw ones in GAIL.
+    """
+
+
+class ValueNetwork(ScalarMLP):
+    """TRPO's value function V: normalised observations `[..., observation_size]` to `[...]`."""
 
 
 class DropoutClassifier(nn.Module):
@@ -68,13 +83,3 @@ class DropoutClassifier(nn.Module):
                 kept = draw(jax.random.uniform, jax.random.fold_in(key, index), x.shape) >= rate
                 x = x * kept / jnp.maximum(1 - rate, 1e-6)
         return dense(1, 0.1, name="output")(x)[..., 0]
-
-
-def scalar(hidden_sizes: tuple[int, ...], params: Params, *inputs: Array) -> Array:
-    """A `ScalarMLP` on `inputs`, joined along their last axis."""
-    return jnp.asarray(ScalarMLP(hidden_sizes).apply(params, jnp.concatenate(inputs, axis=-1)))
-
-
-def init_scalar(hidden_sizes: tuple[int, ...], key: Array, *inputs: Array) -> Params:
-    """New weights for `scalar`."""
-    return ScalarMLP(hidden_sizes).init(key, jnp.concatenate(inputs, axis=-1))

@@ -1,101 +1,107 @@
-"""The policy network, and the maps between an environment's units and the network's."""
+"""A trained policy that stands alone: the network, its weights and the task's units."""
 
-import functools
+import dataclasses
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-import flax.linen as nn
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from seail_jax.core.spec import EnvSpec
-from seail_jax.networks.distributions import Categorical, Gaussian, SquashedGaussian
-from seail_jax.networks.mlp import MLP, Params
-
-
-class Normalizer(NamedTuple):
-    """Maps raw observations to `clip((x - mean) / scale, -limit, limit)`."""
-
-    mean: Array
-    scale: Array
-    limit: Array
-
-    @staticmethod
-    def identity(size: int) -> "Normalizer":
-        # The largest float, not infinity: a state that is not finite counts as diverged.
-        return Normalizer(jnp.zeros(size), jnp.ones(size), jnp.asarray(jnp.finfo("float32").max))
-
-    def __call__(self, observation: Array) -> Array:
-        return jnp.clip((observation - self.mean) / self.scale, -self.limit, self.limit)
+from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec, one_hot
+from seail_jax.core.static import Static
+from seail_jax.networks.mlp import Params
+from seail_jax.networks.policy_network import PolicyNetwork
+from seail_jax.networks.units import ActionScale, Normalizer, as_applied, to_task_units
 
 
 class Actor(NamedTuple):
-    """All the numbers that acting needs."""
+    """All the numbers that acting needs. Without an `action_scale`, the bounds give it."""
 
     params: Params
     normalizer: Normalizer
+    action_scale: ActionScale | None = None
 
 
-class PolicyNetwork(nn.Module):
-    """From normalised observations to a distribution over actions in the network's units.
+def act(spec: EnvSpec, network: PolicyNetwork, actor: Actor, observation: Any, noise: Any) -> Array:
+    """From raw observations to actions in the task's units, not yet clipped."""
+    distribution = network.distribution(actor.params, actor.normalizer(observation))
+    return to_task_units(spec, actor.action_scale, distribution.sample(noise))
 
-    With `squashed` it is SAC's: ReLU layers, a spread that depends on the state, and tanh on
-    continuous actions.
+
+@jax.tree_util.register_pytree_node_class
+@dataclasses.dataclass(frozen=True, eq=False)
+class Policy:
+    """Call it with raw observations to get deterministic actions within bounds.
+
+    It is a pytree: it passes through `jit`, and policies of one shape stack for `vmap`.
+
+    Attributes:
+        spec: The environment that it was trained in.
+        steps: The environment steps that it was trained for.
     """
 
-    hidden_sizes: tuple[int, ...]
-    action_size: int
-    discrete: bool
-    squashed: bool = False
+    spec: EnvSpec
+    steps: int
+    network: PolicyNetwork = dataclasses.field(repr=False)
+    actor: Actor = dataclasses.field(repr=False)
 
-    @nn.compact
-    def __call__(self, observation: Array, initial_log_std: float = 0.0) -> Any:
-        width = self.action_size * (2 if self.squashed and not self.discrete else 1)
-        activation = nn.relu if self.squashed else nn.tanh
-        output = MLP(self.hidden_sizes, width, activation, 0.1, name="mlp")(observation)
-        if self.discrete:
-            return Categorical(output)
-        initializer = nn.initializers.constant(initial_log_std)
-        log_std = self.param("log_std", initializer, (self.action_size,))
-        if self.squashed:
-            mean, change = jnp.split(output, 2, axis=-1)
-            return SquashedGaussian(mean, jnp.clip(log_std + change, -20, 2))
-        return Gaussian(output, jnp.broadcast_to(log_std, output.shape))
+    def __call__(self, observation: Any) -> Any:
+        """`[..., observation_size]` to `[..., action_size]`, or to `[...]` for discrete actions.
 
-    @nn.nowrap
-    def distribution(self, params: Params, observation: Array) -> Any:
-        """`apply`, for callers that work with any kind of distribution."""
-        return self.apply(params, observation)
+        A JAX array in gives a JAX array out, also under `jit`. Anything else gives NumPy. Dict
+        and Tuple observations may also be passed as the environment gives them.
+        """
+        observation = _joined(self.spec, observation)
+        on_device = isinstance(observation, jax.Array)
+        array: Any = observation if on_device else np.asarray(observation, np.float32)
+        if array.shape[-1:] != (self.spec.observation_size,):
+            raise InputError(
+                f"This {self.spec.name} policy takes observations {self.spec.observation_size} "
+                f"wide, but got shape {array.shape}."
+            )
+        action = _likeliest_action(Static((self.spec, self.network)), self.actor, array)
+        if on_device or isinstance(action, jax.core.Tracer):
+            return as_applied(self.spec, action)
+        return as_applied(self.spec, np.array(action))[()]  # One discrete action is a scalar.
 
-    @nn.nowrap
-    def noise(self, key: Array, batch_shape: tuple[int, ...]) -> Array:
-        """Noise for `act`, for a batch of observations."""
-        kind = Categorical if self.discrete else Gaussian
-        return kind.noise(key, (*batch_shape, self.action_size))
+    def tree_flatten(self) -> tuple[tuple[Any, Actor], Static]:
+        return (self.steps, self.actor), Static((self.spec, self.network))
 
-    @nn.nowrap
-    def act(self, actor: Actor, raw_observation: Array, noise: Array) -> Array:
-        """An action in the network's units. Zero noise gives the deterministic one."""
-        return self.distribution(actor.params, actor.normalizer(raw_observation)).sample(noise)
+    @classmethod
+    def tree_unflatten(cls, shape: Static, children: tuple[Any, Actor]) -> "Policy":
+        (spec, network), (steps, actor) = shape.value, children
+        return cls(spec, steps, network, actor)
 
 
-def to_env_action(spec: EnvSpec, action: Any) -> Any:
-    """From the network's units (one-hot, or bounds at -1 and 1) to a valid action."""
-    if spec.discrete:
-        return action.argmax(axis=-1)
-    low, high, middle, reach = _action_box(spec)
-    return (middle + reach * action).clip(low, high)
+@jax.jit
+def _likeliest_action(shape: Static, actor: Actor, observation: Any) -> Array:
+    spec, network = shape.value
+    return act(spec, network, actor, observation, jnp.zeros(spec.action_size))
 
 
-def from_env_action(spec: EnvSpec, action: np.ndarray) -> np.ndarray:
-    """The inverse of `to_env_action`, for demonstrated actions `[..., width]`."""
-    if spec.discrete:
-        return np.eye(spec.action_size, dtype=np.float32)[action[..., 0].astype(int)]
-    *_, middle, reach = _action_box(spec)
-    return (action - middle) / reach
+def _joined(spec: EnvSpec, observation: Any) -> Any:
+    """One Dict, Tuple or Discrete observation as its columns. Flat ones pass unchanged."""
+    parts = spec.observation_parts
+    if not parts or not (isinstance(observation, Mapping | tuple) or np.ndim(observation) == 0):
+        return observation
+    columns = []
+    for name, _, choices, starts in parts:
+        values = np.ravel(_entry(spec, observation, name))
+        columns.append(one_hot(values, choices, starts) if choices else values)
+    return np.concatenate(columns)
 
 
-@functools.cache  # A host simulator asks at every step.
-def _action_box(spec: EnvSpec) -> tuple[np.ndarray, ...]:
-    low, high = np.array([spec.action_low, spec.action_high], np.float32)
-    return low, high, (high + low) / 2, (high - low) / 2
+def _entry(spec: EnvSpec, observation: Any, name: str) -> Any:
+    if not name:
+        return observation
+    try:
+        if isinstance(observation, Mapping) and name in observation:  # A key may hold a slash.
+            return observation[name]
+        key, _, rest = name.partition("/")
+        inner = observation[key if isinstance(observation, Mapping) else int(key)]
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"This {spec.name} policy needs {name!r} in its observation.") from None
+    return _entry(spec, inner, rest)

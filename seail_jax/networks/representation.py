@@ -1,4 +1,4 @@
-"""The action encoder, the forward model and a predictor. The state encoder is a plain `MLP`."""
+"""The encoders, the forward model and a predictor."""
 
 import flax.linen as nn
 import jax.numpy as jnp
@@ -7,16 +7,24 @@ from jax import Array
 from seail_jax.networks.mlp import MLP, dense
 
 
-class ActionEncoder(nn.Module):
-    """One-dimensional convolutions with LeakyReLU, then a linear layer.
+class StateEncoder(MLP):
+    """SE of the paper's Section 4.2: `[..., observation_size]` to `[..., output_size]`."""
 
+    hidden_sizes: tuple[int, ...] = (100, 100)
+    output_size: int = 100
+
+
+class ActionEncoder(nn.Module):
+    """AE of the paper's Section 4.2: `[..., action_size]` to `[..., output_size]`.
+
+    It is one-dimensional convolutions with LeakyReLU, then a linear layer.
     With `kernel_size` 0 the action's dimensions are the channels of a sequence of length one.
     Otherwise the action is a one-channel sequence, and the kernel slides along it. Both are
     written as matrix products, because `lax.conv` inside `lax.scan` is many times slower on CPU.
     """
 
-    channels: tuple[int, ...]
-    output_size: int
+    channels: tuple[int, ...] = (64, 64)
+    output_size: int = 8
     kernel_size: int = 0
 
     @nn.compact
@@ -38,9 +46,12 @@ def _windows(x: Array, size: int) -> Array:
 
 
 class ForwardModel(nn.Module):
-    """Predicts the next state's embedding from a state's, an action's and Gaussian noise."""
+    """F of the paper's Section 4.2.1: predicts the next state's embedding, shaped like `z_state`.
 
-    hidden_sizes: tuple[int, ...]
+    Its inputs are a state's embedding, an action's and Gaussian noise, each `[..., features]`.
+    """
+
+    hidden_sizes: tuple[int, ...] = (114,)
 
     @nn.compact
     def __call__(self, z_state: Array, z_action: Array, noise: Array) -> Array:

@@ -1,1 +1,1 @@
-"""Statistics, tables, plots and video. Internal; nothing here imports JAX."""
+"""Internal. Statistics, tables, plots and video."""

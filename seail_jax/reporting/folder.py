@@ -10,7 +10,7 @@ from seail_jax.reporting.curves import plot_curves
 from seail_jax.reporting.markdown import to_markdown
 from seail_jax.reporting.page import to_html
 from seail_jax.reporting.series import Series
-from seail_jax.reporting.tables import readable_tables, to_csv
+from seail_jax.reporting.tables import column_tables, readable_tables, to_csv
 
 PAGE, MARKDOWN, CSV = "report.html", "report.md", "report.csv"
 BY_STEPS, BY_TIME = "curves_steps.png", "curves_time.png"
@@ -33,7 +33,7 @@ def write_report(series: Sequence[Series], folder: Path) -> None:
 
 
 def _contents(series: Sequence[Series]) -> dict[str, bytes]:
-    tables = readable_tables(series)
+    tables = readable_tables(series) + column_tables(series)
     plots = {BY_STEPS: plot_curves(series, "steps"), BY_TIME: plot_curves(series, "time")}
     return {
         PAGE: to_html(tables, {_TITLES[name]: plot.svg for name, plot in plots.items()}).encode(),

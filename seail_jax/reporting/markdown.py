@@ -8,13 +8,12 @@ from seail_jax.reporting.text import markdown_text
 
 
 def to_markdown(tables: Sequence[Table], image_files: Mapping[str, str]) -> str:
-    """The tables, then the images, which are given as file names by their titles."""
-    blocks = []
-    for table in tables:
-        blocks += [f"## {table.title}", _table(table), table.caption]
-    for title, file in image_files.items():
-        blocks += [f"## {title}", f"![{title}]({file})", CAPTION]
-    return "\n\n".join(blocks) + "\n"
+    """The first table, the images from their file names by title, then the other tables."""
+    first, *others = (f"## {markdown_text(t.title)}\n\n{_table(t)}\n\n{t.caption}" for t in tables)
+    images = (
+        f"## {title}\n\n![{title}]({file})\n\n{CAPTION}" for title, file in image_files.items()
+    )
+    return "\n\n".join([first, *images, *others]) + "\n"
 
 
 def _table(table: Table) -> str:

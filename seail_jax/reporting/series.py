@@ -12,6 +12,7 @@ import numpy as np
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import Member
 from seail_jax.core.errors import InputError
+from seail_jax.reporting.columns import Columns, read_columns
 from seail_jax.reporting.statistics import Estimate, estimate
 from seail_jax.reporting.text import printable
 from seail_jax.runs.folder import Row, Run, open_run
@@ -52,6 +53,7 @@ class Series:
         run: The folder's name, with as many parents as tell it from its environment's other runs.
         setting: The swept values, such as `trpo.max_kl=0.01`. Empty without a sweep.
         diverged: The seeds that stopped learning at an update that was not finite.
+        draft: Whether it trained on the cheaper physics.
     """
 
     run: str
@@ -63,6 +65,8 @@ class Series:
     curve: Curve
     outcome: Outcome
     demonstrator_return: float | None
+    draft: bool = False
+    columns: Columns | None = None
 
     @property
     def label(self) -> str:
@@ -84,6 +88,8 @@ class Series:
         """What a reader must know before trusting the figures."""
         notes = [] if self.finished else ["unfinished"]
         unscored = list(itertools.compress(self.seeds, np.isnan(self.outcome.scores)))
+        if self.draft:
+            notes.append("trained on draft physics")
         if self.diverged:
             notes.append(f"{_name_seeds(self.diverged)} diverged")
         if unscored:
@@ -101,7 +107,7 @@ def read_series(paths: Iterable[str | Path]) -> list[Series]:
             found += _series_of(run, printable(distinct_name(path, rivals)))
         except InputError:
             raise
-        except (AttributeError, KeyError, TypeError, ValueError) as error:
+        except (AttributeError, EOFError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"{run.path} has damaged results or metrics: {error!r}.") from error
     return list(itertools.chain(*by_environment(found).values()))
 
@@ -158,6 +164,8 @@ def _series_at(
         curve=curve,
         outcome=outcome,
         demonstrator_return=run.demonstrator_return,
+        draft=run.config.simulator.draft,
+        columns=read_columns(run, members),
     )
 
 

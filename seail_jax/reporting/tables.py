@@ -47,6 +47,35 @@ def readable_tables(series: Sequence[Series]) -> list[Table]:
     ]
 
 
+def column_tables(series: Sequence[Series]) -> list[Table]:
+    """For each series that has them, its observations' columns."""
+
+    def spread(low: float, median: float, high: float) -> str:
+        return f"{median:z.3g} ({low:z.3g} to {high:z.3g})"
+
+    return [
+        _table(
+            f"Observations of {one.label}",
+            "The median of each column, with its 5th to 95th percentile, over the drawn pairs and "
+            "over the final policies' episodes. Where the two lie apart, the policy has not "
+            "matched that column, or the recording measures it differently.",
+            [
+                {
+                    "Column": str(index),
+                    "Demonstrated": spread(*demonstrated),
+                    "Final policy": spread(*visited),
+                    "Notes": "apart" * bool(apart),
+                }
+                for index, (demonstrated, visited, apart) in enumerate(
+                    zip(*one.columns, one.columns.apart, strict=True)
+                )
+            ],
+        )
+        for one in series
+        if one.columns is not None
+    ]
+
+
 def to_csv(series: Sequence[Series]) -> str:
     """Both tables side by side, unrounded, with an empty cell for what is not known."""
     records = [_record(one) for one in series]

@@ -18,7 +18,7 @@ JSON_FILE, PLOT_FILE = "benchmark.json", "benchmark.png"
 _NEARLY_BEST = 0.9
 _SETUP = ("backend", "env", "envs")
 
-# One job: its `_SETUP` and `seeds`, then either its figures or an `error`.
+# One job: its `_SETUP` `seeds` and `command`, then either its figures or an `error`.
 Cell = dict[str, Any]
 
 
@@ -40,7 +40,7 @@ def recommend(cells: Sequence[Cell]) -> list[dict[str, Any]]:
             key=lambda cell: (cell["seeds"], -cell["steps_per_second"]),
         )
         tried = [c["seeds"] for c in cells if (c["backend"], c["env"]) == (backend, env)]
-        chosen = {name: best[name] for name in (*_SETUP, "seeds", "steps_per_second")}
+        chosen = {name: best[name] for name in (*_SETUP, "seeds", "steps_per_second", "command")}
         advice.append(chosen | {"still_rising": best["seeds"] == max(tried)})
     return advice
 

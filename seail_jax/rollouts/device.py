@@ -1,58 +1,110 @@
 """Rollouts on a simulator written in JAX: one `lax.scan`, with resets inside it."""
 
+import dataclasses
 import functools
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.tree_util import Partial
 
 from seail_jax.core.placement import MemberMap
+from seail_jax.core.static import Static
+from seail_jax.envs.identity import identity_of
 from seail_jax.envs.protocols import JaxEnv, Step
-from seail_jax.networks.policy import Actor, PolicyNetwork, to_env_action
-from seail_jax.rollouts.rollout import Episodes, Plan, Rollout, record_step
+from seail_jax.networks.policy import Actor, act
+from seail_jax.networks.policy_network import PolicyNetwork
+from seail_jax.networks.units import as_applied
+from seail_jax.rollouts.rollout import START_TRIES, Episodes, Plan, Rollout, is_finite, record
+
+
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
+class Player:
+    """The pure functions that run a plan for one member. It is a pytree."""
+
+    env: Static[JaxEnv]
+    network: Static[PolicyNetwork]
+    length: Static[int]
+    time_limit: Any
+    first_age: Any
+    noise_scale: Any
+
+    @staticmethod
+    def of(env: JaxEnv, network: PolicyNetwork, plan: Plan) -> "Player":
+        return Player(
+            Static(env, identity_of(env)), Static(network), Static(plan.length), *plan[1:]
+        )
+
+    def start(self, key: Array) -> Episodes:
+        """Fresh episodes."""
+        return self._fresh(key)[0]._replace(age=jnp.asarray(self.first_age))
+
+    def collect(self, actor: Actor, episodes: Episodes, key: Array) -> tuple[Episodes, Rollout]:
+        """Takes the plan's steps, restarting episodes as they end."""
+        env, network, length = self.env.value, self.network.value, self.length.value
+
+        def advance(
+            episodes: Episodes, randomness: tuple[Array, Array]
+        ) -> tuple[Episodes, Rollout]:
+            noise, reset_key = randomness
+            action = act(env.spec, network, actor, episodes.observation, noise)
+            physics, observation, reward, terminated = jax.vmap(env.step)(
+                episodes.physics, as_applied(env.spec, action)
+            )
+            reward = reward.astype(jnp.float32)
+            outcome = Step(observation.astype(jnp.float32), reward, terminated.astype(bool), False)
+            age = episodes.age + 1
+            step = record(episodes.observation, action, outcome, age >= self.time_limit, None)
+            continued = Episodes(physics, step.transitions.next_observation, age)
+            restarted, bad_starts = self._fresh(reset_key)
+            episodes = jax.vmap(_select)(step.ended, restarted, continued)
+            return episodes, step._replace(bad_starts=bad_starts * step.ended)
+
+        noise_key, reset_key = jax.random.split(key)
+        noise = network.noise(noise_key, (length, len(self.noise_scale)))
+        randomness = (noise * self.noise_scale[:, None], jax.random.split(reset_key, length))
+        return jax.lax.scan(advance, episodes, randomness)
+
+    def _fresh(self, key: Array) -> tuple[Episodes, Array]:
+        keys = jax.random.split(key, len(self.first_age))
+        physics, observation, failures = jax.vmap(functools.partial(_reset, self.env.value))(keys)
+        return Episodes(physics, observation, jnp.zeros(len(keys), jnp.int32)), failures
 
 
 class DeviceSampler:
     """The calls of `HostSampler`, for a `JaxEnv`."""
 
     def __init__(self, env: JaxEnv, network: PolicyNetwork, plan: Plan, chunk_size: int) -> None:
-        self.plan = plan
-        self.collect_one = functools.partial(collect, env, network, plan)
-        self.start = MemberMap(functools.partial(start, env, plan), chunk_size)
-        self.collect = MemberMap(self.collect_one, chunk_size)
+        self.plan, self.player = plan, Player.of(env, network, plan)
+        self.start = MemberMap(Partial(Player.start, self.player), chunk_size)
+        self.collect = MemberMap(Partial(Player.collect, self.player), chunk_size)
 
     def close(self) -> None:
         """Pure functions hold nothing to release."""
 
 
-def start(env: JaxEnv, plan: Plan, key: Array) -> Episodes:
-    """One member's fresh episodes."""
-    physics, observation = jax.vmap(env.reset)(jax.random.split(key, len(plan.first_age)))
-    return Episodes(physics, observation.astype(jnp.float32), jnp.asarray(plan.first_age))
+def _reset(env: JaxEnv, key: Array) -> tuple[Any, Array, Array]:
+    """A start whose observation is finite, and how many before it were not."""
 
+    @jax.jit  # Traced once, for both its shapes and its use.
+    def draw(tries: Array) -> tuple[Any, Array]:
+        physics, observation = env.reset(jnp.where(tries, jax.random.fold_in(key, tries), key))
+        return physics, observation.astype(jnp.float32)
 
-def collect(
-    env: JaxEnv, network: PolicyNetwork, plan: Plan, actor: Actor, episodes: Episodes, key: Array
-) -> tuple[Episodes, Rollout]:
-    """One member's rollout."""
+    def unusable(carry: tuple[Array, Any]) -> Array:
+        tries, (_, observation) = carry
+        return (tries == 0) | (~is_finite(observation) & (tries < START_TRIES))
 
-    def advance(episodes: Episodes, randomness: tuple[Array, Array]) -> tuple[Episodes, Rollout]:
-        noise, reset_key = randomness
-        action = network.act(actor, episodes.observation, noise)
-        physics, observation, reward, terminated = jax.vmap(env.step)(
-            episodes.physics, to_env_action(env.spec, action)
-        )
-        outcome = Step(observation, reward, terminated.astype(bool), truncated=False)
-        step = record_step(episodes, action, outcome, plan.time_limit)
-        continued = Episodes(physics, step.transitions.next_observation, episodes.age + 1)
-        restarted = start(env, plan, reset_key)._replace(age=jnp.zeros_like(episodes.age))
-        return jax.vmap(_select)(step.ended, restarted, continued), step
-
-    noise_key, reset_key = jax.random.split(key)
-    noise = network.noise(noise_key, (plan.length, len(plan.noise_scale)))
-    randomness = (noise * plan.noise_scale[:, None], jax.random.split(reset_key, plan.length))
-    return jax.lax.scan(advance, episodes, randomness)
+    zero = jnp.int32(0)
+    tries, (physics, observation) = jax.lax.while_loop(
+        unusable,
+        lambda carry: (carry[0] + 1, draw(carry[0])),
+        (zero, jax.tree.map(jnp.zeros_like, draw.eval_shape(zero))),
+    )
+    # If none was usable, the next step counts as a blow-up.
+    return physics, jnp.where(jnp.isfinite(observation), observation, 0.0), tries - 1
 
 
 def _select(condition: Array, if_true: Any, if_false: Any) -> Any:

@@ -1,55 +1,82 @@
 """Playing whole episodes from fresh starts, to score policies or to record them."""
 
 import contextlib
+import warnings
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from seail_jax.core.batches import take
-from seail_jax.core.errors import InputError
+from seail_jax.core.batches import stack, take
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.randomness import EVALUATION_STREAM, seed_keys
+from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import Demonstrations
 from seail_jax.envs.protocols import Env
-from seail_jax.networks.policy import Actor, PolicyNetwork, to_env_action
+from seail_jax.networks.policy import Actor, Policy
+from seail_jax.networks.policy_network import PolicyNetwork
+from seail_jax.networks.units import as_applied
 from seail_jax.rollouts.rollout import Plan, Rollout
-from seail_jax.runs.policy_files import Policy
-from seail_jax.training.engine import Sampler, make_sampler
+from seail_jax.rollouts.samplers import Sampler, make_sampler
 
 _SLICE_STEPS = 100  # How often play checks whether every episode has ended.
-_EVALUATION_STREAM = 2  # Streams 0 and 1 of a seed start its state and its episodes.
+_KEPT_OBSERVATIONS = 1000
 
 
 class Scores(NamedTuple):
-    """Returns on the true reward, `[members, episodes]`."""
+    """What an evaluation found, with a leading axis of members.
+
+    Attributes:
+        deterministic: Returns on the true reward, `[members, episodes]`.
+        sampled: The same with exploration noise.
+        blow_ups: How many observations or rewards were not finite, over all those episodes.
+        visited: Evenly spaced observations of the deterministic episodes, if asked for.
+    """
 
     deterministic: np.ndarray
     sampled: np.ndarray
-
-
-def seed_keys(seeds: Sequence[int], stream: int, index: int = 0) -> np.ndarray:
-    """An independent raw PRNG key for each seed, the same on every back end and device."""
-    if min(seeds) < 0:
-        raise InputError(f"A seed must be at least 0, not {min(seeds)}.")
-    entropy = (np.random.SeedSequence([seed, stream, index]) for seed in seeds)
-    return np.stack([sequence.generate_state(2) for sequence in entropy])
+    blow_ups: np.ndarray
+    visited: np.ndarray | None
 
 
 class Evaluator:
-    """Scores many members at once, with deterministic and with sampled actions."""
+    """Scores many members at once, with deterministic and with sampled actions.
+
+    A step that gave no usable reward counts as the worst that its member has, or as 0 if that is
+    lower, and so does each step that a blow-up cut off. So a fault never flatters a score. A
+    member without any usable reward scores NaN.
+    """
 
     def __init__(
         self, env: Env, network: PolicyNetwork, members: int, episodes: int, chunk_size: int = 0
     ) -> None:
+        self._episodes, self._time_limit = episodes, env.spec.max_episode_steps
         plan = _whole_episodes(env, episodes, sampled=(False, True))
         self._sampler = make_sampler(env, network, plan, members, chunk_size)
 
-    def __call__(self, actor: Actor, seeds: Sequence[int]) -> Scores:
-        returns: Any = sum(
-            np.where(playing, rollout.reward, 0).sum(axis=1, dtype=np.float64)
-            for rollout, playing in _play(self._sampler, actor, seeds)
+    def __call__(self, actor: Actor, seeds: Sequence[int], keep_visited: bool = False) -> Scores:
+        slices, seen = [], []
+        for rollout, playing in _play(self._sampler, actor, seeds):
+            slices.append((rollout.reward, rollout.blew_up, rollout.bad_reward, playing))
+            if keep_visited:
+                observation, mask = rollout.transitions.observation, playing.copy()
+                mask[:, :, self._episodes :] = False
+                seen.append([each[own] for each, own in zip(observation, mask, strict=True)])
+        reward, blew_up, bad_reward, playing = (
+            np.concatenate(x, 1) for x in zip(*slices, strict=True)
         )
-        return Scores(*np.split(returns, 2, axis=1))
+        blew_up, bad_reward = blew_up & playing, bad_reward & playing
+        usable = playing & ~blew_up & ~bad_reward
+        worst = np.where(
+            usable.any(axis=(1, 2)), reward.min((1, 2), where=usable, initial=0), np.nan
+        )
+        cut_off = blew_up.any(axis=1) * (self._time_limit - playing.sum(axis=1) + 1)
+        returns = reward.sum(axis=1, dtype=np.float64, where=usable)
+        returns += worst[:, None] * (bad_reward.sum(axis=1) + cut_off)
+        visited = np.stack([_thinned(own) for own in zip(*seen, strict=True)]) if seen else None
+        deterministic, sampled = np.split(returns, 2, axis=1)
+        return Scores(deterministic, sampled, (blew_up | bad_reward).sum(axis=(1, 2)), visited)
 
     def close(self) -> None:
         self._sampler.close()
@@ -59,7 +86,7 @@ def score(env: Env, policies: Sequence[Policy], episodes: int, seeds: Sequence[i
     """Scores policies of one architecture, each from the start states of its seed."""
     evaluator = Evaluator(env, policies[0].network, len(policies), episodes)
     with contextlib.closing(evaluator):
-        return evaluator(_stack_actors(policies), seeds)
+        return evaluator(stack(policy.actor for policy in policies), seeds)
 
 
 def record(
@@ -68,29 +95,44 @@ def record(
     """Whole episodes of `policy`, one after another."""
     plan = _whole_episodes(env, episodes, (sampled,))
     with contextlib.closing(make_sampler(env, policy.network, plan, members=1)) as sampler:
-        slices = take(list(_play(sampler, _stack_actors([policy]), [seed])), 0)
+        slices = take(list(_play(sampler, stack([policy.actor]), [seed])), 0)
     by_episode, playing = jax.tree.map(lambda *x: np.concatenate(x).swapaxes(0, 1), *slices)
-    steps, rewards, _ = jax.tree.map(lambda x: x[playing], by_episode)
-    return Demonstrations(
-        observations=steps.observation,
-        actions=to_env_action(env.spec, steps.action).reshape(len(rewards), -1),
-        next_observations=steps.next_observation,
-        rewards=rewards,
-        terminated=steps.terminated,
-        truncated=steps.truncated,
-        env_id=env.spec.name,
-        physics=env.spec.physics,
+    rollout = take(by_episode, playing)
+    steps = rollout.transitions
+    return as_demonstrations(
+        env.spec,
+        rollout._replace(transitions=steps._replace(action=as_applied(env.spec, steps.action))),
     )
 
 
-def _stack_actors(policies: Sequence[Policy]) -> Actor:
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *(policy.actor for policy in policies))
+def as_demonstrations(spec: EnvSpec, rollout: Rollout) -> Demonstrations:
+    """From `[steps, ...]` of whole episodes. A fault leaves their returns unknown."""
+    steps, faults = rollout.transitions, np.sum(rollout.blew_up | rollout.bad_reward)
+    if faults:
+        message = (
+            f"{spec.name} gave NaN or infinite values at {faults:,} steps, so no rewards are kept."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    return Demonstrations(
+        observations=steps.observation,
+        actions=steps.action.reshape(len(steps.action), -1),
+        next_observations=steps.next_observation,
+        rewards=None if faults else rollout.reward,
+        terminated=steps.terminated,
+        truncated=steps.truncated,
+        env_id=spec.name,
+        physics=spec.physics,
+    )
+
+
+def check_episodes(episodes: int) -> None:
+    if episodes < 1:
+        raise InputError(f"episodes must be at least 1, not {episodes}.")
 
 
 def _whole_episodes(env: Env, episodes: int, sampled: tuple[bool, ...]) -> Plan:
     """`episodes` environments for each entry of `sampled`."""
-    if episodes < 1:
-        raise InputError(f"episodes must be at least 1, not {episodes}.")
+    check_episodes(episodes)
     noise_scale = np.repeat(sampled, episodes).astype(np.float32)
     limit = np.full(len(noise_scale), env.spec.max_episode_steps, np.int32)
     return Plan(_SLICE_STEPS, limit, np.zeros_like(limit), noise_scale)
@@ -100,14 +142,19 @@ def _play(
     sampler: Sampler, actor: Actor, seeds: Sequence[int]
 ) -> Iterator[tuple[Rollout, np.ndarray]]:
     """Slices of play, each with a mask of the steps in every environment's first episode."""
-    episodes = sampler.start(seed_keys(seeds, _EVALUATION_STREAM))
+    episodes = sampler.start(seed_keys(seeds, EVALUATION_STREAM))
     over = np.zeros(episodes.age.shape, bool)
     index = 0
     while not over.all():
         index += 1
-        keys = seed_keys(seeds, _EVALUATION_STREAM, index)
+        keys = seed_keys(seeds, EVALUATION_STREAM, index)
         episodes, rollout = sampler.collect(actor, episodes, keys)
         rollout = jax.device_get(rollout)
         earlier_ends = np.cumsum(rollout.ended, axis=1) - rollout.ended
         yield rollout, (earlier_ends == 0) & ~over[:, None]
         over = over | rollout.ended.any(axis=1)
+
+
+def _thinned(slices: Sequence[np.ndarray]) -> np.ndarray:
+    rows = np.concatenate(slices)
+    return rows[np.linspace(0, len(rows) - 1, _KEPT_OBSERVATIONS).astype(int)]

@@ -7,8 +7,8 @@ import numpy as np
 
 from seail_jax.envs import native
 from seail_jax.envs.mjx import MjxEnv, MjxState
+from seail_jax.networks.policy import Policy
 from seail_jax.rollouts.evaluation import record
-from seail_jax.runs.policy_files import Policy
 
 _EPISODES_FOR_STATES = 4
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from seail_jax.config.groups import RolloutConfig
 from seail_jax.core.batches import Transitions
+from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.protocols import Step
 
-# Beyond this an observation is a blow-up on its way to infinity, and its square would overflow.
-_LARGEST_OBSERVATION = 1e10
+START_TRIES = 20  # How often a reset may give a start that is not finite.
 
 
 class Plan(NamedTuple):
@@ -38,11 +38,21 @@ class Episodes(NamedTuple):
 
 
 class Rollout(NamedTuple):
-    """Transitions with their true rewards, and which of them blew up. All `[time, envs, ...]`."""
+    """Transitions with their true rewards, and what went wrong. All `[time, envs, ...]`.
+
+    Attributes:
+        reward: 0 where it is unknown.
+        blew_up: The observation was not finite, which ended the episode.
+        bad_reward: The reward alone was not finite. Imitation must not depend on the true reward,
+            so the episode goes on.
+        bad_starts: How many starts after this step were not finite, and were drawn again.
+    """
 
     transitions: Transitions
     reward: Any
     blew_up: Any
+    bad_reward: Any
+    bad_starts: Any
 
     @property
     def ended(self) -> Any:
@@ -62,19 +72,30 @@ def training_plan(config: RolloutConfig, spec: EnvSpec) -> Plan:
     return Plan(config.length, time_limit, first_age, np.ones(config.envs, np.float32))
 
 
-def record_step(episodes: Episodes, action: Any, step: Step, time_limit: np.ndarray) -> Rollout:
-    """One time slice of a rollout, from NumPy or JAX arrays.
+def is_finite(observation: Any) -> Any:
+    """For each row of float32 values. A large value alone is no fault: it may be a clock."""
+    return observation.__array_namespace__().isfinite(observation).all(axis=-1)
+
+
+def no_finite_start(spec: EnvSpec) -> InputError:
+    return InputError(
+        f"{spec.name} keeps returning NaN or infinite values from `reset`. "
+        "Its observations must be finite in float32."
+    )
+
+
+def record(observation: Any, action: Any, step: Step, out_of_time: Any, bad_starts: Any) -> Rollout:
+    """Steps with any leading axes, from NumPy or JAX arrays whose real values are float32.
 
     A simulation that blew up is truncated at its last good observation, so that the agent
     neither gains nor loses by it and no bad value reaches a network.
     """
-    xp = episodes.observation.__array_namespace__()
-    blew_up = ~(abs(step.observation) < _LARGEST_OBSERVATION).all(axis=-1)
+    xp = observation.__array_namespace__()
+    blew_up = ~is_finite(step.observation)
+    bad_reward = ~xp.isfinite(step.reward) & ~blew_up
     terminated = step.terminated & ~blew_up
-    truncated = (step.truncated | blew_up | (episodes.age + 1 >= time_limit)) & ~terminated
-    following = xp.where(blew_up[..., None], episodes.observation, step.observation)
-    return Rollout(
-        Transitions(episodes.observation, action, following.astype("f4"), terminated, truncated),
-        xp.where(blew_up, 0.0, step.reward).astype("f4"),
-        blew_up,
-    )
+    truncated = (step.truncated | blew_up | out_of_time) & ~terminated
+    following = xp.where(blew_up[..., None], observation, step.observation)
+    reward = xp.where(blew_up | bad_reward, xp.float32(0), step.reward)
+    transitions = Transitions(observation, action, following, terminated, truncated)
+    return Rollout(transitions, reward, blew_up, bad_reward, bad_starts)

@@ -1,1 +1,1 @@
-"""Run folders on disk. Internal; nothing here imports JAX."""
+"""Internal. All that is stored: run folders, checkpoints, policy files and the bundled experts."""

@@ -9,8 +9,9 @@ import numpy as np
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.demos import Demonstrations, load_demonstrations
 from seail_jax.envs.tasks import TASKS
-from seail_jax.networks.policy import Actor, Normalizer
-from seail_jax.runs.policy_files import Policy, read_policy
+from seail_jax.networks.policy import Actor, Policy
+from seail_jax.networks.units import Normalizer
+from seail_jax.runs.policy_files import read_policy
 
 _ROOT = Path(__file__).parents[1] / "bundled"
 

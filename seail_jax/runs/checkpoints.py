@@ -55,6 +55,8 @@ def restore(directory: Path, iteration: int, like: Any) -> Any:
             stored[name] if leaf.size else np.empty((members, *leaf.shape[1:]), leaf.dtype)
             for name, leaf in _named_leaves(like).items()
         ]
+        if [x.shape[1:] for x in leaves] != [x.shape[1:] for x in jax.tree.leaves(like)]:
+            raise ValueError("Its arrays have other shapes.")
     except (KeyError, ValueError, OSError) as error:
         path = directory / str(iteration)
         raise InputError(f"The checkpoint {path} is damaged or is not this run's.") from error

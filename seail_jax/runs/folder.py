@@ -42,6 +42,9 @@ class Layout:
     def pairs_file(self, member: Member) -> Path:
         return self.path / member.name / "pairs.npz"
 
+    def visited_file(self, member: Member) -> Path:
+        return self.path / member.name / "visited.npy"
+
     def policy_file(self, member: Member, intermediate: int | None = None) -> Path:
         stem = "policy" if intermediate is None else f"intermediate_{intermediate}"
         return self.path / member.name / f"{stem}.npz"

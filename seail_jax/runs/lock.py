@@ -16,6 +16,10 @@ _EXPIRY_SECONDS = 60.0
 _HEARTBEAT_SECONDS = 2.0
 
 
+class InUseError(InputError):
+    """A live process holds the lock."""
+
+
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[Callable[[], None]]:
     """Holds the lock of an existing folder, or raises `InputError` if another process does.
@@ -103,8 +107,8 @@ def _last_heartbeat(file: Path) -> int | None:
         return None
 
 
-def _in_use(file: Path) -> InputError:
-    return InputError(
+def _in_use(file: Path) -> InUseError:
+    return InUseError(
         f"Another process is writing to {file.parent}, and holds the lock {file}. "
         "Wait for it to end, stop it, or change --out."
     )

@@ -1,69 +1,40 @@
-"""A trained policy that stands alone: weights, normalisation and action bounds in one file."""
+"""Policy files: weights, normalisation and action units in one npz, without pickles."""
 
+import contextlib
 import dataclasses
-import functools
 import json
 import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
 
+import flax.linen as nn
 import jax
 import numpy as np
 from flax import traverse_util
-from jax.typing import ArrayLike
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
 from seail_jax.core.spec import EnvSpec
-from seail_jax.networks.policy import Actor, Normalizer, PolicyNetwork, to_env_action
+from seail_jax.demos.formats.archives import stable_baselines_advice
+from seail_jax.networks.policy import Actor, Policy
+from seail_jax.networks.policy_network import PolicyNetwork
+from seail_jax.networks.units import ActionScale, Normalizer
 
-FORMAT_VERSION = 1
-
-
-@dataclasses.dataclass(frozen=True, eq=False)
-class Policy:
-    """Call it with raw observations to get deterministic actions within bounds.
-
-    Attributes:
-        spec: The environment that it was trained in.
-        steps: The environment steps that it was trained for.
-    """
-
-    spec: EnvSpec
-    steps: int
-    network: PolicyNetwork = dataclasses.field(repr=False)
-    actor: Actor = dataclasses.field(repr=False)
-
-    def __call__(self, observation: ArrayLike) -> Any:
-        """`[..., observation_size]` to `[..., action_size]`, or to `[...]` for discrete actions.
-
-        A JAX array in gives a JAX array out, also under `jit`. Anything else gives NumPy.
-        """
-        on_device = isinstance(observation, jax.Array)
-        array: Any = observation if on_device else np.asarray(observation, np.float32)
-        if array.shape[-1:] != (self.spec.observation_size,):
-            raise InputError(
-                f"This {self.spec.name} policy takes observations {self.spec.observation_size} "
-                f"wide, but got shape {array.shape}."
-            )
-        action = _deterministic_action(self.network, self.actor, array)
-        return to_env_action(self.spec, action if on_device else np.asarray(action))
-
-
-@functools.partial(jax.jit, static_argnums=0)
-def _deterministic_action(network: PolicyNetwork, actor: Actor, observation: Any) -> Any:
-    return network.act(actor, observation, jax.numpy.zeros(()))
+FORMAT_VERSION = 2
 
 
 def write_policy(path: Path, policy: Policy) -> None:
+    network, (params, normalizer, action_scale) = policy.network, policy.actor
     description = {
         "env": dataclasses.asdict(policy.spec),
-        "steps": policy.steps,
-        "hidden_sizes": policy.network.hidden_sizes,
-        "squashed": policy.network.squashed,
+        "steps": int(policy.steps),
+        "hidden_sizes": network.hidden_sizes,
+        "squashed": network.squashed,
+        "module": None if network.body is None else type(network.body).__name__,
     }
-    tree = {**policy.actor.params, "normalizer": policy.actor.normalizer._asdict()}
+    tree = {**params, "normalizer": normalizer._asdict()}
+    if action_scale is not None:
+        tree["action_scale"] = action_scale._asdict()
     with atomic_write(path) as file:
         np.savez_compressed(
             file,
@@ -81,7 +52,39 @@ def is_policy_file(path: Path) -> bool:
         return False
 
 
-def read_policy(path: Path) -> Policy:
+def read_policy(path: Path, module: nn.Module | None = None) -> Policy:
+    """`module` is the user's own network, for a policy that was trained with one."""
+    description, arrays = _read(path)
+    spec, own = EnvSpec(**description["env"]), description.get("module")
+    if own is not None and module is None:
+        raise InputError(
+            f"{path} holds the weights of your own module {own}. Open it from Python, with "
+            f"components=Components(policy={own}(...))."
+        )
+    tree = traverse_util.unflatten_dict(arrays, sep=".")
+    normalizer, scale = Normalizer(**tree.pop("normalizer")), tree.pop("action_scale", None)
+    network = PolicyNetwork(
+        tuple(description["hidden_sizes"]),
+        spec.action_size,
+        spec.discrete,
+        description.get("squashed", False),
+        spec.action_choices,
+        module if own else None,
+    )
+    if own:
+        expected = jax.eval_shape(network.init, jax.random.key(0), normalizer.mean)
+        if jax.tree.map(np.shape, expected) != jax.tree.map(np.shape, tree):
+            raise InputError(f"The weights in {path} do not fit this {type(module).__name__}.")
+    actor = Actor(tree, normalizer, scale and ActionScale(**scale))
+    return Policy(spec, description["steps"], network, actor)
+
+
+def read_spec(path: Path) -> EnvSpec:
+    """The environment that a stored policy was trained in."""
+    return EnvSpec(**_read(path)[0]["env"])
+
+
+def _read(path: Path) -> tuple[dict, dict[str, np.ndarray]]:
     try:
         with path.open("rb") as file, np.load(file) as archive:
             arrays = dict(archive)
@@ -89,13 +92,10 @@ def read_policy(path: Path) -> Policy:
     except FileNotFoundError as error:
         raise InputError(f"There is no policy at {path}.") from error
     except (KeyError, TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
+        with contextlib.suppress(zipfile.BadZipFile, zlib.error):
+            if advice := stable_baselines_advice(path):
+                raise InputError(f"{path}: {advice}") from None
         raise InputError(f"{path} is damaged, or is not a policy file.") from error
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has policy format {version}. Upgrade seail-jax to read it.")
-    description = json.loads(text)
-    spec = EnvSpec(**description["env"])
-    tree = traverse_util.unflatten_dict(arrays, sep=".")
-    normalizer = Normalizer(**tree.pop("normalizer"))
-    sizes, squashed = tuple(description["hidden_sizes"]), description.get("squashed", False)
-    network = PolicyNetwork(sizes, spec.action_size, spec.discrete, squashed)
-    return Policy(spec, description["steps"], network, Actor(tree, normalizer))
+    return json.loads(text), arrays

@@ -4,7 +4,7 @@ import contextlib
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,24 +32,29 @@ _LEFT_BY_A_FAILED_START = {LOCK_NAME, ".config.json.partial"}
 @contextlib.contextmanager
 def claim(
     layout: Layout, config: RunConfig, manifest: dict[str, Any], resume: bool
-) -> Iterator[None]:
-    """Locks the folder for this run, and records its settings. A refusal changes nothing."""
+) -> Iterator[Callable[[], None]]:
+    """Locks the folder for this run, and records its settings. A refusal changes nothing.
+
+    Yields a check that the lock is still held.
+    """
     path = layout.path
     if path.exists() and not path.is_dir():
         raise InputError(f"{path} is a file. Choose a new folder for --out.")
     if path.exists() and not layout.manifest_file.exists():
         _require_empty(path)
     path.mkdir(parents=True, exist_ok=True)
-    with locked(path):
+    with locked(path) as require_held:
         if layout.manifest_file.exists():
             if not resume:
                 raise InputError(f"{path} already holds a run. Add --resume, or change --out.")
             run = open_run(path)
             _require_same_run(run, config, manifest)
             # The versions and hardware on record stay those that began the run.
-            manifest = run.manifest | {"config": manifest["config"]}
+            manifest = run.manifest | {
+                name: manifest[name] for name in ("format_version", "config")
+            }
         write_json(layout.manifest_file, manifest)
-        yield
+        yield require_held
 
 
 def _require_empty(path: Path) -> None:
@@ -63,7 +68,8 @@ def _require_same_run(run: Run, config: RunConfig, manifest: dict[str, Any]) -> 
     stored = flatten(run.config)
     for name, value in flatten(config).items():
         # Compared as text, since the order of a sweep's settings decides the order of members.
-        if not name.startswith(_FREE_ON_RESUME) and repr(value) != repr(stored[name]):
+        free = name.startswith(_FREE_ON_RESUME) and name != "read.endings"
+        if not free and repr(value) != repr(stored[name]):
             raise InputError(
                 f"Cannot resume {run.path} with {name} = {value!r}: it has {stored[name]!r}."
             )

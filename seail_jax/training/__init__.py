@@ -1,1 +1,1 @@
-"""Rollout, the fused step, sweeps, checkpoints and evaluation. Internal."""
+"""Internal. The job and its loop, over devices and hosts."""

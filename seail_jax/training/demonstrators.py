@@ -12,13 +12,15 @@ import numpy as np
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError
+from seail_jax.core.paths import local_path
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import Demonstrations, ReadOptions, fit_to_env, load_for_env
+from seail_jax.envs.checks import require_same_spaces
 from seail_jax.envs.protocols import Env
+from seail_jax.networks.policy import Policy
 from seail_jax.rollouts.evaluation import record
 from seail_jax.runs import bundled
-from seail_jax.runs.policy_files import Policy
-from seail_jax.training.trained import BUNDLED, holds_policy, load_policy, require_fit
+from seail_jax.runs.loading import BUNDLED, holds_policy, load_policy
 
 Demonstrator = Demonstrations | Policy
 
@@ -26,15 +28,18 @@ Demonstrator = Demonstrations | Policy
 def with_absolute_paths(config: Config) -> Config:
     """`config` in a form that works from any folder."""
 
-    def absolute(source: str | None) -> Any:
-        relative = source and not source.startswith(BUNDLED)
-        return Path(str(source)).expanduser().absolute() if relative else source
+    def absolute(source: str | tuple[str, ...] | None) -> Any:
+        if isinstance(source, tuple):
+            return list(map(absolute, source))
+        return (
+            local_path(source).absolute() if source and not source.startswith(BUNDLED) else source
+        )
 
     return config.override(
         {
             "demos": absolute(config.demos),
             "read.confidence_file": absolute(config.read.confidence_file),
-            "mixture.suboptimal": [absolute(source) for source in config.mixture.suboptimal],
+            "mixture.suboptimal": absolute(config.mixture.suboptimal),
         }
     )
 
@@ -58,7 +63,12 @@ def find(config: Config, spec: EnvSpec, demos: Demonstrations | None) -> list[De
         options = dataclasses.replace(config.read, confidence_file=None)
         return [*(_open(source, spec, options) for source in mixture.suboptimal), expert]
     source = config.demos or BUNDLED + config.env
-    if demos is not None or not holds_policy(source) or Path(source).is_file():
+    if (
+        demos is not None
+        or isinstance(source, tuple)
+        or not holds_policy(source)
+        or Path(source).is_file()
+    ):
         raise InputError(
             "A mixture needs weaker demonstrators. Name files or policies with "
             "--mixture.suboptimal, or give the run folder of `seail expert` as --demos."
@@ -86,9 +96,11 @@ def _weights(policy: Policy) -> str:
     return hashlib.sha256(b"".join(leaves)).hexdigest()
 
 
-def _open(source: str, spec: EnvSpec, options: ReadOptions) -> Demonstrator:
-    if not holds_policy(source):
+def _open(source: str | tuple[str, ...], spec: EnvSpec, options: ReadOptions) -> Demonstrator:
+    if isinstance(source, tuple) and any(map(holds_policy, source)):
+        raise InputError("--demos takes one policy, or any number of files of demonstrations.")
+    if isinstance(source, tuple) or not holds_policy(source):
         return load_for_env(source, spec, options)
     policy = load_policy(source)
-    require_fit(policy, spec, source)
+    require_same_spaces(policy.spec, spec, source)
     return policy

@@ -1,16 +1,17 @@
 """`train_expert`: PPO on the true reward, keeping weaker policies from along the way."""
 
+import functools
+from typing import Any
+
 import numpy as np
 
-from seail_jax.algorithms import expert
+from seail_jax.algorithms.expert import ExpertAlgorithm
 from seail_jax.config.runs import ExpertConfig
 from seail_jax.config.sweep import members
-from seail_jax.envs.protocols import JaxEnv
 from seail_jax.runs.folder import Layout, Row
 from seail_jax.runs.policy_files import read_policy, write_policy
-from seail_jax.training import loop, processes
-from seail_jax.training.job import Job, layout_of, prepare
-from seail_jax.training.recorder import open_recorder
+from seail_jax.training import loop
+from seail_jax.training.job import Job, prepare
 from seail_jax.training.results import Result
 
 # Shares of the way from the worst evaluation to the final one, close to the paper's spacing.
@@ -22,29 +23,31 @@ def train_expert(
     config: ExpertConfig,
     *,
     resume: bool = False,
-    env: JaxEnv | None = None,
+    env: Any = None,
     progress: loop.Observer | None = None,
+    callback: loop.Callback | None = None,
 ) -> Result:
     """Trains demonstrators on the true reward. This is `seail expert`.
 
     The arguments are those of `train`. With a run folder, each seed also keeps four intermediate
     policies, weakest first.
     """
-    config, backend, simulator = prepare(config, env, resume)
+    config, setup = prepare(config, env, resume)
     often_enough = max(1, config.steps // _FEWEST_EVALUATIONS)
     config = config.override({"job.eval_every": min(config.job.eval_every, often_enough)})
-    algorithm = expert.algorithm(config, simulator.spec)
-    job = Job(config, backend, simulator, algorithm, config.iterations, keeps_snapshots=True)
-    with open_recorder(job, resume) as recorder:
-        result = loop.run_recorded(job, recorder, progress)
-        if layout := layout_of(config):
-            processes.on_leader(lambda: _keep_intermediates(layout, config))
-    return result
+    algorithm = ExpertAlgorithm.of(config, setup.simulators.spec)
+    job = Job(config, setup, algorithm, config.iterations, keeps_snapshots=True)
+    epilogue = (
+        functools.partial(_keep_intermediates, setup.layout, config) if setup.layout else None
+    )
+    return loop.run(job, progress, callback, epilogue)
 
 
 def choose_intermediates(rows: list[Row]) -> list[Row]:
     """The evaluations before the last that lie nearest to each level, weakest first."""
-    *candidates, final = (row for row in rows if row.get("return") is not None)
+    if not (scored := [row for row in rows if row.get("return") is not None]):
+        return []
+    *candidates, final = scored
     worst = min(row["return"] for row in (*candidates, final))
     chosen = []
     for level in _INTERMEDIATE_LEVELS[: len(candidates)]:

@@ -1,41 +1,43 @@
-"""A job: everything that the training loop needs, checked and ready."""
+"""A job: its inputs, read and checked once. From here on only arrays travel."""
 
 import dataclasses
-import platform
-from importlib import metadata
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
+from jax.tree_util import Partial
 
-from seail_jax.algorithms.state import Algorithm, TrainState
+from seail_jax.algorithms.state import TrainState
 from seail_jax.config.files import manifest_of
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.batches import take
-from seail_jax.core.compiling import quick_options
 from seail_jax.core.errors import InputError
-from seail_jax.core.machine import processor_name, usable_cores
-from seail_jax.core.placement import MemberMap
-from seail_jax.core.spec import EnvSpec
-from seail_jax.demos import Demonstrations
-from seail_jax.envs.protocols import Env, JaxEnv
-from seail_jax.envs.registry import choose_backend, make_env
-from seail_jax.networks.policy import Actor
-from seail_jax.rollouts.evaluation import seed_keys
-from seail_jax.runs.folder import Layout
-from seail_jax.runs.policy_files import Policy
-
-CUSTOM_BACKEND = "custom"
-
-_LIBRARIES = (
-    *("seail-jax", "jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy"),
-    *("mujoco", "mujoco-mjx", "gymnasium", "brax", "ale-py"),
-)
+from seail_jax.core.paths import local_path
+from seail_jax.core.placement import map_members
+from seail_jax.core.randomness import STATE_STREAM, seed_keys, threefry
+from seail_jax.envs.checks import require_same_spaces
+from seail_jax.envs.protocols import HostEnv
+from seail_jax.networks.policy import Actor, Policy
+from seail_jax.runs.folder import Layout, Run, open_run
+from seail_jax.runs.policy_files import read_spec
+from seail_jax.training import simulators
+from seail_jax.training.engines import AnyAlgorithm
+from seail_jax.training.hardware import describe_machine
+from seail_jax.training.pairs import DrawnPairs
+from seail_jax.training.simulators import Simulators
 
 AnyConfig = TypeVar("AnyConfig", bound=RunConfig)
+
+
+class Setup(NamedTuple):
+    """Where a job runs and is stored. `earlier` is the run that it resumes."""
+
+    simulators: Simulators
+    layout: Layout | None
+    resume: bool
+    earlier: Run | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,22 +46,19 @@ class Job:
 
     Attributes:
         iterations: How many to run: none for behaviour cloning.
-        data: The last argument of `algorithm.init`, with a leading axis of members.
-        pairs: Each member's drawn pairs, to keep in the run folder.
-        ranked: The ranked episodes of a method that needs them, to keep there too.
-        demonstrations: What to record about the file that they came from.
+        inputs: The keyword arguments of `algorithm.init`, with a leading axis of members.
+        drawn: The pairs that those come from, to keep in the run folder.
+        components: The names of the user's own networks and losses.
         keeps_snapshots: Whether to save the policy at every evaluation.
     """
 
     config: RunConfig
-    backend: str
-    env: Env
-    algorithm: Algorithm
+    setup: Setup
+    algorithm: AnyAlgorithm
     iterations: int
-    data: Any = None
-    pairs: tuple[Demonstrations, ...] = ()
-    ranked: Demonstrations | None = None
-    demonstrations: dict[str, Any] = dataclasses.field(default_factory=dict)
+    inputs: dict[str, Any] = dataclasses.field(default_factory=dict)
+    drawn: DrawnPairs = dataclasses.field(default_factory=lambda: DrawnPairs((), None, {}))
+    components: dict[str, str] = dataclasses.field(default_factory=dict)
     keeps_snapshots: bool = False
 
     @property
@@ -68,73 +67,70 @@ class Job:
 
     def first_states(self, rows: np.ndarray) -> TrainState:
         """The starting states of the members with those indices."""
-        chosen = [self.members[row] for row in rows]
-        swept = {
-            name: np.array([member.values[name] for member in chosen], np.float32)
-            for name in self.config.sweep
-        }
-        init = MemberMap(self.algorithm.init, self.config.job.chunk_size, quick_options())
-        return init(seed_keys([member.seed for member in chosen], 0), swept, take(self.data, rows))
+        init = map_members(Partial(_init, self.algorithm), self.config.job.chunk_size)
+        return init(take(init_arguments(self.config, self.inputs), rows))
 
     def policies(self, actor: Actor, iteration: int) -> list[Policy]:
         """Each member's policy, from an actor with a leading axis of members."""
-        steps = iteration * self.config.rollout.batch_size
+        algorithm, steps = self.algorithm, iteration * self.config.rollout.batch_size
         return [
-            Policy(self.env.spec, steps, self.algorithm.network, take(actor, index))
+            Policy(algorithm.spec, steps, algorithm.network, take(actor, index))
             for index in range(len(self.members))
         ]
+
+    def evaluation_episodes(self, last: bool) -> int:
+        # On a device, more episodes cost less than compiling the physics for another number.
+        few = isinstance(self.setup.simulators.evaluation, HostEnv) and not last
+        return self.config.job.eval_episodes if few else self.config.job.final_episodes
 
     def manifest(self) -> dict[str, Any]:
         """The content of `config.json`."""
         return manifest_of(self.config) | {
-            "backend": self.backend,
-            "demonstrations": self.demonstrations,
+            "backend": self.setup.simulators.backend,
+            "demonstrations": self.drawn.description,
+            "components": self.components,
             **describe_machine(),
         }
 
 
-def prepare(config: AnyConfig, env: JaxEnv | None, resume: bool) -> tuple[AnyConfig, str, Env]:
-    """Checks the settings, and returns them with the back end's name and the environment."""
+def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup]:
+    """Checks the settings, the simulator and any run to resume."""
     config = validated(config)
     if resume and config.out is None:
         raise InputError("Resuming needs the run folder: set `out`.")
-    if env is not None:
-        if not isinstance(getattr(env, "spec", None), EnvSpec):
-            raise InputError("`env` must be a JaxEnv, with an EnvSpec as its `spec`.")
-        return config.override({"env": env.spec.name}), CUSTOM_BACKEND, env
-    if not config.env:
-        raise InputError("Name an environment, such as --env HalfCheetah-v4.")
-    config = config.override({"backend": choose_backend(config.env, config.backend)})
-    return config, config.backend, make_env(config.env, config.backend, config.simulator)
+    layout = None if config.out is None else Layout(local_path(config.out).absolute())
+    earlier = open_run(layout.path) if resume and layout and layout.manifest_file.exists() else None
+    if earlier and config.backend == "auto" and env is None:  # It may now have other hardware.
+        config = config.override({"backend": earlier.config.backend})
+    found = simulators.for_job(config, env)
+    config = config.override(
+        {"backend": found.backend} if env is None else {"env": found.spec.name}
+    )
+    # Another `env` is refused later, with the other settings that may not change.
+    if earlier and earlier.config.env == config.env and earlier.last_checkpoint() is not None:
+        stored = earlier.policy_file(earlier.members[0])
+        if stored.exists():
+            require_same_spaces(read_spec(stored), found.spec, earlier.path)
+    return config, Setup(found, layout, resume, earlier)
 
 
-def layout_of(config: RunConfig) -> Layout | None:
-    return None if config.out is None else Layout(Path(config.out).expanduser().absolute())
+def init_arguments(config: RunConfig, inputs: dict[str, Any]) -> dict[str, Any]:
+    """All keyword arguments of `algorithm.init`, with a leading axis of members."""
+    everyone = members(config)
+    swept = {name: np.float32([m.values[name] for m in everyone]) for name in config.sweep}  # type: ignore[arg-type]
+    return {"key": seed_keys([m.seed for m in everyone], STATE_STREAM), "swept": swept, **inputs}
 
 
-def describe_devices() -> str:
-    return f"{jax.device_count()} x {jax.local_devices()[0].device_kind}"
+def state_shapes(algorithm: AnyAlgorithm, arguments: dict[str, Any]) -> TrainState:
+    """Those of all members' states, without compiling anything."""
+    return _all_states.eval_shape(algorithm, arguments)
 
 
-def describe_machine() -> dict[str, Any]:
-    return {
-        "versions": {"python": platform.python_version(), **_library_versions()},
-        "hardware": {
-            "device": describe_devices(),
-            "platform": jax.default_backend(),
-            "processes": jax.process_count(),
-            "cpu": processor_name(),
-            "cpu_cores": usable_cores(),
-            "machine": f"{platform.system()} {platform.machine()}",
-        },
-    }
+def _init(algorithm: AnyAlgorithm, arguments: dict[str, Any]) -> TrainState:
+    return algorithm.init(**arguments)
 
 
-def _library_versions() -> dict[str, str]:
-    versions = {}
-    for name in _LIBRARIES:
-        try:
-            versions[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
-    return versions
+@jax.jit
+def _all_states(algorithm: AnyAlgorithm, arguments: dict[str, Any]) -> TrainState:
+    with threefry():
+        return jax.vmap(_init, in_axes=(None, 0))(algorithm, arguments)

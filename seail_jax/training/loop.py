@@ -9,164 +9,228 @@ from typing import Any
 import numpy as np
 
 from seail_jax.core.batches import take
-from seail_jax.rollouts.evaluation import Evaluator, Scores, seed_keys
+from seail_jax.core.errors import InputError
+from seail_jax.core.randomness import EPISODE_STREAM, seed_keys
+from seail_jax.envs.protocols import HostEnv
+from seail_jax.rollouts.evaluation import Evaluator, Scores
 from seail_jax.rollouts.rollout import training_plan
-from seail_jax.training import processes
-from seail_jax.training.engine import Carry, make_advance, make_sampler
-from seail_jax.training.job import Job, describe_devices, layout_of
-from seail_jax.training.recorder import Recorder, open_recorder
+from seail_jax.rollouts.samplers import make_sampler
+from seail_jax.runs import checkpoints
+from seail_jax.runs.folder import Layout, Row
+from seail_jax.runs.recorder import Recorder
+from seail_jax.runs.writer import claim
+from seail_jax.training import history, processes
+from seail_jax.training.carry import Carry, as_stored, from_stored
+from seail_jax.training.engines import Engine, make_engine
+from seail_jax.training.hardware import describe_devices
+from seail_jax.training.job import Job, init_arguments, state_shapes
 from seail_jax.training.results import MemberResult, Progress, Result
 from seail_jax.training.signals import Interrupted, deferred_signals
 
 Observer = Callable[[Progress], None]
+Callback = Callable[[Row], None]
 
 
-def run(job: Job, resume: bool, observer: Observer | None) -> Result:
-    """Trains `job` to its last iteration, in its run folder if it has one."""
-    with open_recorder(job, resume) as recorder:
-        return run_recorded(job, recorder, observer)
+def run(
+    job: Job,
+    observer: Observer | None = None,
+    callback: Callback | None = None,
+    epilogue: Callable[[], None] | None = None,
+) -> Result:
+    """Trains `job` to its last iteration, in its run folder if it has one.
 
-
-def run_recorded(job: Job, recorder: Recorder, observer: Observer | None) -> Result:
-    """Trains `job` from where `recorder` stands to its last iteration."""
+    Args:
+        epilogue: Runs on process 0 at the end, while the folder is still claimed.
+    """
     with contextlib.ExitStack() as resources:
+        loop = _Loop(job, observer, callback, resources)
         signals = resources.enter_context(deferred_signals())
-        loop = _Loop(job, recorder, observer, resources)
-        carry = loop.start()
+        engine = loop.start()
         while loop.iteration < job.iterations:
             if stop := processes.largest(max(signals, default=0)):
-                loop.checkpoint(carry)
+                loop.checkpoint(engine)
                 raise Interrupted(stop, loop.steps)
-            carry = loop.advance(carry)
-        loop.checkpoint(carry)
-        return loop.finish(carry)
+            loop.advance(engine)
+        loop.checkpoint(engine)
+        result = loop.finish(engine)
+        if epilogue is not None:
+            processes.on_leader(epilogue)
+        return result
 
 
 class _Loop:
-    """One process's share of a job. Its `carry` holds that process's members only."""
+    """One process's share of a job. Its engine holds that process's members only."""
 
     def __init__(
         self,
         job: Job,
-        recorder: Recorder,
         observer: Observer | None,
+        callback: Callback | None,
         resources: contextlib.ExitStack,
     ) -> None:
-        self._job, self._recorder, self._observer = job, recorder, observer
-        config, history = job.config, recorder.history[0]
-        self.iteration = recorder.saved_iteration or 0
-        self._began = time.perf_counter() - (history[-1]["seconds"] if history else 0.0)
-        self._local = processes.local_members(len(job.members))
-        self._seeds = [job.members[index].seed for index in self._local]
+        self._job, self._observer, self._callback = job, observer, callback
+        self._resources, self._members = resources, job.members
+        config, layout = job.config, job.setup.layout
+        if layout is not None:
+            processes.on_leader(lambda: self._claim(layout))
+        self._saved = layout.last_checkpoint() if layout else None
+        self._history = history.stored_rows(layout, self._members, self._saved)
+        if layout is not None:
+            processes.on_leader(lambda: self._open(layout))
+
+        self.iteration, rows = self._saved or 0, self._history[0]
+        self._began = time.perf_counter() - (rows[-1]["seconds"] if rows else 0.0)
+        self._local = processes.local_members(len(self._members))
+        self._seeds = [self._members[index].seed for index in self._local]
         self._eval_period = math.ceil(config.job.eval_every / config.rollout.batch_size)
         self._save_period = math.ceil(config.job.checkpoint_every / config.rollout.batch_size)
-        self._mean_return: float | None = None
-        self._final_scores: Scores | None = None
-        self._report()
-
-        self._network = job.algorithm.network
-        plan = training_plan(config.rollout, job.env.spec)
-        self._sampler = make_sampler(
-            job.env, self._network, plan, len(self._local), config.job.chunk_size
-        )
-        resources.callback(self._sampler.close)
-        self._advance = make_advance(config.job, job.algorithm, self._sampler)
-        self._resources = resources
         self._evaluators: dict[int, Evaluator] = {}
+        self._scores: Scores | None = None
 
     @property
     def steps(self) -> int:
         return self.iteration * self._job.config.rollout.batch_size
 
-    def start(self) -> Carry:
-        """The carry of the last checkpoint, or a new one."""
-        state = self._job.first_states(self._local)
-        carry = Carry(state, self._sampler.start(seed_keys(self._seeds, 1, self.iteration)))
-        if (saved := self._recorder.restore(carry)) is None:
-            self._record(carry, np.array([self._seconds()]), {})
-            return carry
-        restored = take(saved, self._local)
-        # A simulator that cannot save its state keeps the episodes that it has just begun.
-        unsaved = isinstance(carry.episodes.physics, dict) and not carry.episodes.physics
-        return restored._replace(episodes=carry.episodes) if unsaved else restored
+    def start(self) -> Engine:
+        """An engine that holds the last checkpoint, or new states."""
+        self._report()
+        job, config = self._job, self._job.config
+        env, network = job.setup.simulators.training, job.algorithm.network
+        plan = training_plan(config.rollout, env.spec)
+        sampler = make_sampler(env, network, plan, len(self._local), config.job.chunk_size)
+        self._resources.callback(sampler.close)
+        episodes = sampler.start(seed_keys(self._seeds, EPISODE_STREAM, self.iteration))
+        if self._saved is not None:
+            return make_engine(config.job, job.algorithm, sampler, self._restore(episodes))
+        carry = Carry(job.first_states(self._local), episodes)
+        engine = make_engine(config.job, job.algorithm, sampler, carry)
+        self._record(engine, np.array([self._seconds()]), {})
+        return engine
 
-    def advance(self, carry: Carry) -> Carry:
+    def advance(self, engine: Engine) -> None:
         """Runs some iterations, but none beyond the next evaluation or checkpoint."""
+        remaining = self._job.iterations - self.iteration
         most = min(
-            self._job.iterations - self.iteration,
+            remaining,
             self._eval_period - self.iteration % self._eval_period,
             self._save_period - self.iteration % self._save_period,
         )
         before = self._seconds()
-        carry, metrics = self._advance(carry, most)
+        metrics = self._gather(engine.advance(most, remaining))
+        self._require_usable_steps(metrics)
         count = metrics["diverged"].shape[1]
         self.iteration += count
-        self._record(carry, np.linspace(before, self._seconds(), count + 1)[1:], metrics)
+        self._record(engine, np.linspace(before, self._seconds(), count + 1)[1:], metrics)
         if self.iteration % self._save_period == 0:
-            self.checkpoint(carry)
-        return carry
+            self.checkpoint(engine)
 
-    def checkpoint(self, carry: Carry) -> None:
-        if self._recorder.saved_iteration != self.iteration:
-            self._recorder.checkpoint(self.iteration, self._gather(carry))
+    def checkpoint(self, engine: Engine) -> None:
+        if self._job.setup.layout is not None and self._saved != self.iteration:
+            carry = self._gather(engine.carry)
+            policies = self._job.policies(carry.state.reported_actor, self.iteration)
+            self._write(lambda to: to.checkpoint(self.iteration, policies, as_stored(carry)))
+            self._saved = self.iteration
 
-    def finish(self, carry: Carry) -> Result:
-        job, state = self._job, self._gather(carry.state)
-        scores = self._final_scores or self._evaluate(carry)
-        policies = job.policies(state.reported_actor, self.iteration)
-        members = [
-            MemberResult(
-                member.seed,
-                member.point,
-                member.values,
-                policies[index],
-                scores.deterministic[index],
-                scores.sampled[index],
-                bool(state.diverged[index]),
-                self._recorder.history[index],
-            )
-            for index, member in enumerate(job.members)
+    def finish(self, engine: Engine) -> Result:
+        job, scores = self._job, self._scores or self._evaluate(engine)
+        actor, diverged = self._gather((engine.actor, engine.carry.state.diverged))
+        policies, seconds = job.policies(actor, self.iteration), self._seconds()
+        outcomes: list[dict[str, Any]] = [
+            {
+                "diverged": bool(diverged[row]),
+                "returns": scores.deterministic[row],
+                "sampled_returns": scores.sampled[row],
+                "blow_ups": int(scores.blow_ups[row]),
+            }
+            for row in range(len(policies))
         ]
-        layout, demonstrated = layout_of(job.config), job.demonstrations.get("mean_return")
-        result = Result(members, layout.path if layout else None, demonstrated, self._seconds())
-        self._recorder.finish(result)
-        return result
+        self._write(lambda to: to.finish(self.steps, seconds, outcomes, scores.visited))  # type: ignore[arg-type]
+        members = [
+            MemberResult(*self._members[row][1:], policies[row], metrics=self._history[row], **own)
+            for row, own in enumerate(outcomes)
+        ]
+        folder = job.setup.layout and job.setup.layout.path
+        return Result(members, folder, job.drawn.description.get("mean_return"), seconds)  # type: ignore[arg-type]
 
-    def _record(self, carry: Carry, seconds: np.ndarray, metrics: dict[str, Any]) -> None:
-        metrics = self._gather(metrics) if metrics else {}
-        last = self.iteration == self._job.iterations
-        if last or self.iteration % self._eval_period == 0:
-            scores = self._evaluate(carry)
-            self._final_scores = scores if last else None
+    def _claim(self, layout: Layout) -> None:
+        folder = claim(layout, self._job.config, self._job.manifest(), self._job.setup.resume)
+        self._require_lock = self._resources.enter_context(folder)
+
+    def _open(self, layout: Layout) -> None:
+        self._recorder = Recorder(layout, self._job.config, self._history)
+        self._recorder.keep_pairs(self._job.drawn.pairs, self._job.drawn.ranked)
+
+    def _restore(self, fresh: Any) -> Carry:
+        job, layout = self._job, self._job.setup.layout
+        assert layout is not None
+        like = Carry(state_shapes(job.algorithm, init_arguments(job.config, job.inputs)), fresh)
+        stored = checkpoints.restore(layout.checkpoints, self.iteration, as_stored(like))
+        carry = take(from_stored(stored, self.steps), self._local)
+        # A simulator that cannot save its state keeps the episodes that it has just begun.
+        unsaved = isinstance(job.setup.simulators.training, HostEnv) and not fresh.physics
+        return carry._replace(episodes=fresh) if unsaved else carry
+
+    def _require_usable_steps(self, metrics: dict[str, Any]) -> None:
+        lost = metrics["blow_ups"] - metrics["bad_rewards"] - metrics["bad_starts"]
+        if (lost == self._job.config.rollout.batch_size).all():
+            raise InputError(
+                f"Every step of {self._job.algorithm.spec.name} gave an observation that is NaN "
+                "or infinite in float32, so there is nothing to learn from."
+            )
+
+    def _record(self, engine: Engine, seconds: np.ndarray, metrics: dict[str, Any]) -> None:
+        job = self._job
+        if self.iteration == job.iterations or self.iteration % self._eval_period == 0:
+            scores = self._evaluate(engine)
             metrics["return"] = scores.deterministic.mean(axis=1, keepdims=True)
             metrics["sampled_return"] = scores.sampled.mean(axis=1, keepdims=True)
-            if self._job.keeps_snapshots:
-                self._recorder.snapshot(self.iteration, self._gather(carry))
-        self._recorder.log(self.iteration + 1 - len(seconds), seconds, metrics)
+            if job.keeps_snapshots:
+                policies = job.policies(self._gather(engine.actor), self.iteration)
+                self._write(lambda recorder: recorder.snapshot(policies))
+        size = job.config.rollout.batch_size
+        rows = history.new_rows(len(self._members), self.iteration, size, seconds, metrics)
+        self._write(lambda recorder: recorder.log(rows))
+        for member, kept, new in zip(self._members, self._history, rows, strict=True):
+            kept.extend(new)
+            if self._callback is not None:
+                whose = {"member": member.name, "seed": member.seed, "point": member.point}
+                for row in new:
+                    self._callback(whose | row)
         self._report()
 
-    def _evaluate(self, carry: Carry) -> Scores:
-        settings = self._job.config.job
-        last = self.iteration == self._job.iterations
-        episodes = settings.final_episodes if last else settings.eval_episodes
+    def _evaluate(self, engine: Engine) -> Scores:
+        job, settings = self._job, self._job.config.job
+        env, last = job.setup.simulators.evaluation, self.iteration == job.iterations
+        episodes = job.evaluation_episodes(last)
         if episodes not in self._evaluators:
             self._evaluators[episodes] = Evaluator(
-                self._job.env, self._network, len(self._local), episodes, settings.chunk_size
+                env, job.algorithm.network, len(self._local), episodes, settings.chunk_size
             )
             self._resources.callback(self._evaluators[episodes].close)
-        scores = self._gather(self._evaluators[episodes](carry.state.reported_actor, self._seeds))
-        self._mean_return = float(scores.deterministic.mean())
-        return scores
+        self._scores = self._gather(self._evaluators[episodes](engine.actor, self._seeds, last))
+        return self._scores
 
     def _report(self) -> None:
-        if self._observer is not None:
-            job = self._job
-            total = job.iterations * job.config.rollout.batch_size
-            where = (job.backend, describe_devices(), len(job.members))
-            self._observer(Progress(*where, self.steps, total, self._seconds(), self._mean_return))
+        if self._observer is None:
+            return
+        job, simulators = self._job, self._job.setup.simulators
+        where = (simulators.backend, describe_devices(), len(self._members))
+        when = (self.steps, job.iterations * job.config.rollout.batch_size, self._seconds())
+        mean_return = None if self._scores is None else float(self._scores.deterministic.mean())
+        self._observer(Progress(*where, *when, mean_return, simulators.reason))
+
+    def _write(self, action: Callable[[Recorder], None]) -> None:
+        """Process 0 writes the run folder, if there is one. Every process must call this."""
+
+        def write() -> None:
+            self._require_lock()
+            action(self._recorder)
+
+        if self._job.setup.layout is not None:
+            processes.on_leader(write)
 
     def _gather(self, tree: Any) -> Any:
-        return processes.gather(tree, len(self._job.members))
+        return processes.gather(tree, len(self._members))
 
     def _seconds(self) -> float:
         return time.perf_counter() - self._began

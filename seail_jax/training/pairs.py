@@ -1,16 +1,16 @@
-"""What each member of a job is shown of the demonstrations, and nothing more."""
+"""Drawing each member's pairs from the demonstrations. Training is shown nothing else of them."""
 
 import dataclasses
 import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
-from seail_jax.algorithms.imitation import Imitator
+from seail_jax.algorithms.demonstrated import bounds_are_too_wide, spaced_states
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import Member, members
+from seail_jax.core.batches import stack
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import (
@@ -19,68 +19,131 @@ from seail_jax.demos import (
     sample_pairs,
     with_next_observations,
 )
+from seail_jax.demos.endings import assumption, endings_by_row
 from seail_jax.demos.mixing import hide_labels, mix
 from seail_jax.demos.ranking import rank_episodes
-from seail_jax.methods.interface import Demonstrated, Ranked
+from seail_jax.methods.interface import RewardMethod
 from seail_jax.methods.registry import find_method
-from seail_jax.networks.policy import from_env_action
 from seail_jax.runs.folder import Run
 
 _MIXTURE_LABELLED_SHARE = 0.4
 
 
-class Lessons(NamedTuple):
-    """Each member's pairs, and the ranked episodes of a method that needs them."""
+class DrawnPairs(NamedTuple):
+    """What a job keeps of its demonstrations.
+
+    Attributes:
+        pairs: Each member's.
+        ranked: The ranked episodes of a method that needs them.
+        description: The digest, size, mean return and range of actions of their source.
+    """
 
     pairs: tuple[Demonstrations, ...]
     ranked: Demonstrations | None
+    description: dict[str, Any]
 
 
-def draw(config: Config, sources: Sequence[Demonstrations]) -> Lessons:
+def draw(
+    config: Config, spec: EnvSpec, sources: Sequence[Demonstrations], digest: str
+) -> DrawnPairs:
     """From any weaker demonstrators, weakest first, and then the expert."""
-    needs, ranked = find_method(config).needs, None
-    if "next states" in needs:
-        usable = [with_next_observations(source, config.method) for source in sources]
-    else:
-        usable = list(sources)
-    if "ranking" in needs:
+    method, usable, ranked = find_method(config), list(sources), None
+    for source in sources:
+        if source.actions is None:
+            raise InputError(f"{source.source}: {config.method} needs actions, and there are none.")
+    if config.endings.learn and isinstance(method.module, RewardMethod):
+        usable = _with_endings(usable, spec.max_episode_steps, config.read.endings)
+    if "next states" in method.needs:
+        usable = [with_next_observations(source, config.method) for source in usable]
+    if "ranking" in method.needs:
         ranked = rank_episodes(sources, config.cail.episodes, config.method)
-    if "labels" in needs and len(usable) == 1 and usable[0].confidences is None:
-        message = (
-            f"{usable[0].source}: There are no confidence labels, so {config.method} takes every "
-            "pair for optimal. Give labels, or set --mixture.optimality."
+    if "labels" in method.needs and len(usable) == 1 and usable[0].confidences is None:
+        _notify(
+            usable[0],
+            f"There are no confidence labels, so {config.method} takes every pair for optimal. "
+            "Give labels, or set --mixture.optimality.",
         )
-        warnings.warn(message, InputWarning, stacklevel=2)
         usable = [dataclasses.replace(usable[0], confidences=np.ones(len(usable[0])))]
     pairs = tuple(_draw_pairs(config, member, usable) for member in members(config))
     for member, drawn in zip(members(config), pairs, strict=True):
-        if "labels" in needs and not np.any(drawn.arrays["confidences"] > 0):
+        if "labels" in method.needs and not np.any(drawn.arrays["confidences"] > 0):
             raise InputError(
                 f"{config.method} needs a labelled pair with a confidence above 0, and "
                 f"{member.name} drew none. Raise --pairs, --mixture.labelled-share or "
                 "--mixture.optimality."
             )
-    return Lessons(pairs, ranked)
+    returns = sources[-1].episode_returns
+    description = {
+        "digest": digest,
+        "pairs": sum(map(len, sources)),
+        "mean_return": None if returns is None else float(returns.mean()),
+    }
+    if not spec.discrete:
+        description["action_range"] = _action_range(config, spec, sources).tolist()
+    return DrawnPairs(pairs, ranked, description)
 
 
-def stored(run: Run) -> Lessons | None:
+def stored(run: Run) -> DrawnPairs | None:
     """What an earlier start of this run drew, if all of it was saved."""
     files = [run.pairs_file(member) for member in run.members]
     if not all(file.exists() for file in files):
         return None
     ranked = load_demonstrations(run.ranked_file) if run.ranked_file.exists() else None
-    return Lessons(tuple(map(load_demonstrations, files)), ranked)
+    return DrawnPairs(
+        tuple(map(load_demonstrations, files)), ranked, run.manifest["demonstrations"]
+    )
 
 
-def as_arrays(config: Config, spec: EnvSpec, lessons: Lessons) -> Imitator:
-    """Only what the method needs, with a leading axis of members."""
-    needs, ranked = find_method(config).needs, None
+def as_inputs(config: Config, drawn: DrawnPairs) -> dict[str, Any]:
+    """What `Algorithm.init` needs of them and no more, with a leading axis of members."""
+    needs = find_method(config).needs
+    names = {"observations", "actions", "termination_rates", "terminal_observations"}
+    if "next states" in needs:
+        names |= {"next_observations", "terminated"}
+    if "labels" in needs:
+        names.add("confidences")
+
+    def shown(pairs: Demonstrations) -> Demonstrations:
+        arrays: dict[str, Any] = {n: array for n, array in pairs.arrays.items() if n in names}
+        if "next states" in needs:  # All members' arrays must stack.
+            arrays.setdefault("terminated", np.zeros(len(pairs), bool))
+        return Demonstrations(**arrays, consecutive=False)
+
+    inputs: dict[str, Any] = {"demos": stack(map(shown, drawn.pairs))}
+    if action_range := drawn.description.get("action_range"):
+        inputs["action_range"] = np.array([action_range] * len(drawn.pairs), np.float32)
     if "ranking" in needs:
-        if lessons.ranked is None:
+        if drawn.ranked is None:
             raise InputError(f"Cannot resume {config.out}: ranked.npz is missing.")
-        ranked = _spaced_states(lessons.ranked, config.cail.episode_states)
-    shown = (Imitator(_demonstrated(spec, needs, pairs), ranked) for pairs in lessons.pairs)
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *shown)
+        ranked = spaced_states(drawn.ranked, config.cail.episode_states)
+        inputs["ranked"] = stack([ranked] * len(drawn.pairs))
+    return inputs
+
+
+def _action_range(config: Config, spec: EnvSpec, sources: Sequence[Demonstrations]) -> np.ndarray:
+    """Over all rows: a few pairs of a balancing task may hold only its smallest corrections."""
+    actions = np.concatenate([source.arrays["actions"] for source in sources])
+    extremes = np.stack([actions.min(axis=0), actions.max(axis=0)])
+    if bounds_are_too_wide(config.inputs, spec, extremes).any():
+        _notify(
+            sources[-1],
+            f"The action bounds of {spec.name} are far wider than these actions, which set the "
+            "policy's scale instead. --inputs.no-scale-actions keeps the bounds'.",
+        )
+    return extremes
+
+
+def _with_endings(sources: list[Demonstrations], limit: int, cause: str) -> list[Demonstrations]:
+    """`sources` with each row's part in how its episode ends, if any episode terminates."""
+    if cause == "auto" and (assumed := assumption(sources[-1], limit)):
+        _notify(sources[-1], assumed)
+    endings = [endings_by_row(source, limit, cause) for source in sources]
+    if not any(rates.any() for rates, _ in endings):
+        return sources
+    return [
+        dataclasses.replace(source, termination_rates=rates, terminal_observations=observations)
+        for source, (rates, observations) in zip(sources, endings, strict=True)
+    ]
 
 
 def _draw_pairs(config: Config, member: Member, sources: list[Demonstrations]) -> Demonstrations:
@@ -95,21 +158,5 @@ def _draw_pairs(config: Config, member: Member, sources: list[Demonstrations]) -
     return pairs if share is None or pairs.confidences is None else hide_labels(pairs, share)
 
 
-def _demonstrated(spec: EnvSpec, needs: Sequence[str], pairs: Demonstrations) -> Demonstrated:
-    extras: dict[str, Any] = {}
-    if "next states" in needs:
-        extras["next_observation"] = pairs.next_observations
-        extras["terminated"] = pairs.arrays.get("terminated", np.zeros(len(pairs), bool))
-    if "labels" in needs:
-        extras["labelled"] = pairs.labelled
-        extras["confidence"] = np.nan_to_num(pairs.arrays["confidences"])
-    return Demonstrated(pairs.observations, from_env_action(spec, pairs.actions), **extras)
-
-
-def _spaced_states(episodes: Demonstrations, count: int) -> Ranked:
-    lengths = episodes.episode_lengths
-    assert lengths is not None
-    starts = np.cumsum(lengths) - lengths
-    rows = starts[:, None] + (lengths[:, None] * (np.arange(count) + 0.5) / count).astype(int)
-    ranks = episodes.arrays["confidences"][starts]
-    return Ranked(episodes.observations[rows], lengths.astype(np.float32), ranks)
+def _notify(demos: Demonstrations, message: str) -> None:
+    warnings.warn(f"{demos.source}: {message}", InputWarning, stacklevel=3)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.runs.policy_files import Policy
+from seail_jax.networks.policy import Policy
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Progress:
         total_steps: Where they will stop.
         seconds: Wall time so far, with compilation, and with the time before a resume.
         mean_return: The latest evaluation's deterministic return, over all members.
+        backend_reason: Why `auto` chose that simulator, where that is not obvious.
     """
 
     backend: str
@@ -30,6 +31,7 @@ class Progress:
     total_steps: int
     seconds: float
     mean_return: float | None
+    backend_reason: str = ""
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -45,6 +47,7 @@ class MemberResult:
         sampled_returns: Its returns with exploration noise.
         diverged: An update was not finite. `policy` is then the last one before it.
         metrics: A row for each iteration, from 0.
+        blow_ups: How many observations or rewards were not finite in the final evaluation.
     """
 
     seed: int
@@ -55,6 +58,7 @@ class MemberResult:
     sampled_returns: np.ndarray
     diverged: bool
     metrics: list[dict[str, Any]] = dataclasses.field(repr=False)
+    blow_ups: int = 0
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

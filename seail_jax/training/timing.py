@@ -1,31 +1,39 @@
 """Measuring a job's compile time, speed and memory. No clock is read before the device is done."""
 
+import collections
 import contextlib
 import functools
-import re
-import resource
+import math
 import statistics
-import sys
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+from jax.tree_util import Partial
 
-from seail_jax.algorithms import imitation
+from seail_jax.algorithms.imitation import algorithm
+from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError
-from seail_jax.core.placement import MemberMap, map_updates
+from seail_jax.core.machine import peak_host_bytes
+from seail_jax.core.placement import MemberMap, map_members
+from seail_jax.core.randomness import EPISODE_STREAM, seed_keys
 from seail_jax.demos import Demonstrations
+from seail_jax.envs.registry import choose_backend
 from seail_jax.envs.tasks import TASKS
-from seail_jax.networks.policy import to_env_action
+from seail_jax.networks.units import as_applied, to_task_units
 from seail_jax.rollouts.device import DeviceSampler
-from seail_jax.rollouts.evaluation import seed_keys
+from seail_jax.rollouts.evaluation import Evaluator
 from seail_jax.rollouts.rollout import training_plan
-from seail_jax.training.engine import Carry, make_advance, make_sampler
-from seail_jax.training.job import Job, describe_machine, prepare
+from seail_jax.rollouts.samplers import make_sampler
+from seail_jax.training import simulators
+from seail_jax.training.carry import Carry
+from seail_jax.training.engines import learn, make_engine
+from seail_jax.training.hardware import describe_machine
+from seail_jax.training.job import Job
 from seail_jax.training.train import imitation_job
 
 # Each phase of an update is timed as what its steps add to those before it.
@@ -53,16 +61,16 @@ class Bench:
 
     def __init__(self, config: Config) -> None:
         self.config, self.job = config, benchmark_job(config)
-        job, members = self.job, self.job.members
-        plan = training_plan(config.rollout, job.env.spec)
+        job, seeds = self.job, [member.seed for member in self.job.members]
+        env = job.setup.simulators.training
+        plan = training_plan(config.rollout, env.spec)
         self.sampler = make_sampler(
-            job.env, job.algorithm.network, plan, len(members), config.job.chunk_size
+            env, job.algorithm.network, plan, len(seeds), config.job.chunk_size
         )
-        self._advance = make_advance(config.job, job.algorithm, self.sampler)
-        fused = isinstance(self.sampler, DeviceSampler)
-        self.iterations_in_call = config.job.scan_iterations if fused else 1
-        episodes = self.sampler.start(seed_keys([member.seed for member in members], 1))
-        self.carry = Carry(job.first_states(np.arange(len(members))), episodes)
+        episodes = self.sampler.start(seed_keys(seeds, EPISODE_STREAM))
+        carry = Carry(job.first_states(np.arange(len(seeds))), episodes)
+        self.engine = make_engine(config.job, job.algorithm, self.sampler, carry)
+        self.iterations_in_call = config.job.scan_iterations
 
     @property
     def steps(self) -> int:
@@ -70,23 +78,44 @@ class Bench:
         return len(self.job.members) * self.config.rollout.batch_size
 
     def advance(self) -> float:
-        """Trains as far as training goes between two reports. Returns an iteration's seconds."""
-        (self.carry, _), seconds = timed(self._advance, self.carry, self.iterations_in_call)
-        return seconds / self.iterations_in_call
+        """An iteration's seconds, over a few. No work is under way before or after them."""
+        began, remaining = time.perf_counter(), self.iterations_in_call
+        while remaining:
+            remaining -= self.engine.advance(remaining, remaining)["diverged"].shape[1]
+        return (time.perf_counter() - began) / self.iterations_in_call
+
+    def evaluation_seconds(self) -> float:
+        """The time of all the evaluations of a whole run, from one of each size."""
+        job, settings = self.job, self.config.job
+        env, seeds = job.setup.simulators.evaluation, [member.seed for member in job.members]
+        during = math.ceil(
+            job.iterations / math.ceil(settings.eval_every / self.config.rollout.batch_size)
+        )
+        counts = collections.Counter({job.evaluation_episodes(last=False): during})
+        counts[job.evaluation_episodes(last=True)] += 1
+        total = 0.0
+        for episodes, count in counts.items():
+            evaluator = Evaluator(
+                env, job.algorithm.network, len(seeds), episodes, settings.chunk_size
+            )
+            with contextlib.closing(evaluator):
+                first, later = (timed(evaluator, self.engine.actor, seeds)[1] for _ in range(2))
+            total += first + (count - 1) * later
+        return total
 
     def phase_seconds(self, repeats: int) -> dict[str, float]:
         """The time of each phase of the next iteration, from separate jitted calls."""
-        config, (state, episodes) = self.config, self.carry
+        config, (state, episodes) = self.config, self.engine.carry
         collect = functools.partial(
             self.sampler.collect, state.exploring_actor, episodes, state.rollout_key
         )
         rollout = collect()[1]
-        over_members = MemberMap if isinstance(self.sampler, DeviceSampler) else map_updates
+        over_members = MemberMap if isinstance(self.sampler, DeviceSampler) else map_members
 
         def update_without(*phases: str) -> Callable[[], Any]:
             reduced = config.override({_PHASE_STEPS[phase]: 0 for phase in phases})
-            learn = imitation.algorithm(reduced, self.job.env.spec).learn
-            return functools.partial(over_members(learn, config.job.chunk_size), state, rollout)
+            update = Partial(learn, algorithm(reduced, self.job.algorithm.spec))
+            return functools.partial(over_members(update, config.job.chunk_size), state, rollout)
 
         phases = [*_PHASE_STEPS] if config.method.startswith("seail") else ["discriminator"]
         updates = {
@@ -99,22 +128,29 @@ class Bench:
 
 def benchmark_job(config: Config) -> Job:
     """The job of `config`. A task without demonstrations gets random pairs, which cost the same."""
-    config, backend, env = prepare(config, None, resume=False)
-    demos = None
-    if config.demos is None and (config.env not in TASKS or backend == "brax"):
-        rng, spec = np.random.default_rng(0), env.spec
+    found, demos = simulators.for_job(validated(config), None), None
+    if config.demos is None and (config.env not in TASKS or found.backend == "brax"):
+        rng, spec = np.random.default_rng(0), found.spec
         observations = rng.normal(size=(2, config.pairs, spec.observation_size))
-        actions = to_env_action(spec, rng.uniform(-1, 1, (config.pairs, spec.action_size)))
-        demos = Demonstrations(observations[0], actions.reshape(config.pairs, -1), observations[1])
+        outputs = rng.uniform(-1, 1, (config.pairs, spec.action_size))
+        actions = as_applied(spec, to_task_units(spec, None, outputs)).reshape(config.pairs, -1)
+        demos = Demonstrations(observations[0], actions, observations[1])
     job = imitation_job(config, demos)
     if not job.iterations:
         raise InputError(f"{config.method} takes no environment steps, so it has no throughput.")
     return job
 
 
-def survey(configs: list[Config]) -> tuple[dict[str, Any], list[str]]:
-    """Checks that each config can run. Returns the machine, and the back end that each takes."""
-    return describe_machine(), [benchmark_job(config).backend for config in configs]
+def survey(
+    configs: list[Config], seeds: Sequence[int]
+) -> tuple[dict[str, Any], list[dict[int, str]]]:
+    """Checks that each config can run. Returns the machine, and its back end by number of seeds."""
+    backends = []
+    for config in configs:
+        benchmark_job(config)
+        choose = functools.partial(choose_backend, config.env, config.backend, config.env_kwargs)
+        backends.append({count: choose(count * config.rollout.envs)[0] for count in seeds})
+    return describe_machine(), backends
 
 
 def measure(config: Config, repeats: int, phases: bool, trace: Path | None) -> dict[str, Any]:
@@ -122,7 +158,6 @@ def measure(config: Config, repeats: int, phases: bool, trace: Path | None) -> d
     began = time.perf_counter()
     bench = Bench(config)
     with contextlib.closing(bench.sampler):
-        jax.block_until_ready(bench.carry)
         setup = time.perf_counter() - began
         first, *later = (bench.advance() for _ in range(repeats + 1))
         seconds = statistics.median(later)
@@ -133,6 +168,10 @@ def measure(config: Config, repeats: int, phases: bool, trace: Path | None) -> d
             "steps_per_second": bench.steps / seconds,
             **peak_memory(),
         }
+        start_up = setup + figures["compile_seconds"]
+        figures["run_seconds"] = (
+            start_up + bench.job.iterations * seconds + bench.evaluation_seconds()
+        )
         if trace is not None:
             with jax.profiler.trace(trace):
                 bench.advance()
@@ -143,15 +182,6 @@ def peak_memory() -> dict[str, Any]:
     """The most bytes that this process has held, and that one accelerator has."""
     usage = (device.memory_stats() or {} for device in jax.local_devices())
     return {
-        "host_bytes": _peak_host_bytes(),
+        "host_bytes": peak_host_bytes(),
         "device_bytes": max(each.get("peak_bytes_in_use", 0) for each in usage) or None,
     }
-
-
-def _peak_host_bytes() -> int:
-    # Linux's `ru_maxrss` starts from the peak of the process that launched this one.
-    status = Path("/proc/self/status")
-    if found := status.exists() and re.search(r"VmHWM:\s*(\d+) kB", status.read_text()):
-        return 1024 * int(found[1])
-    unit = 1 if sys.platform == "darwin" else 1024
-    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -2,16 +2,17 @@
 
 from typing import Any
 
-from seail_jax.algorithms import imitation
+from seail_jax.algorithms.imitation import algorithm
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError
 from seail_jax.demos import Demonstrations
-from seail_jax.envs.protocols import Env, JaxEnv
+from seail_jax.methods.components import Components
 from seail_jax.methods.registry import find_method
-from seail_jax.runs.folder import Run, open_run
+from seail_jax.rollouts.probing import compare_with_live
+from seail_jax.runs.folder import Run
 from seail_jax.training import demonstrators, loop, pairs
-from seail_jax.training.job import Job, layout_of, prepare
-from seail_jax.training.pairs import Lessons
+from seail_jax.training.job import Job, Setup, prepare
+from seail_jax.training.pairs import DrawnPairs
 from seail_jax.training.results import Result
 
 
@@ -20,76 +21,88 @@ def train(
     demos: Demonstrations | None = None,
     *,
     resume: bool = False,
-    env: JaxEnv | None = None,
+    env: Any = None,
     progress: loop.Observer | None = None,
+    callback: loop.Callback | None = None,
+    components: Components | None = None,
 ) -> Result:
     """Trains every seed and grid point of `config` in one job. This is `seail train`.
+
+    It runs the functions of `algorithm`. A later call with the same shapes compiles nothing.
 
     Args:
         config: The settings. A run folder is written if `config.out` is set.
         demos: What each seed draws its pairs from. The default is `config.demos`, or else
             the demonstrations bundled for the task.
         resume: Continue the run in `config.out`, or start it if there is none.
-        env: Your own JAX environment, in place of `config.env` and `config.backend`.
+        env: In place of `config.env` and `config.backend`: a `JaxEnv`, a `gymnasium.Env`, or a
+            function that makes a `gymnasium.Env`.
         progress: Called with a `Progress` at the start and as training goes.
+        callback: Called with each new row of metrics, a dict that also has the row's `member`,
+            `seed` and `point`.
+        components: Your own networks and losses. Resuming needs the same ones.
+
+    Returns:
+        Each member's final policy, returns and metrics.
 
     Raises:
         InputError: The settings, the demonstrations or the folder cannot be used.
         KeyboardInterrupt: Ctrl-C or SIGTERM arrived, and a checkpoint was saved.
     """
-    return loop.run(imitation_job(config, demos, resume, env), resume, progress)
+    return loop.run(imitation_job(config, demos, resume, env, components), progress, callback)
 
 
 def imitation_job(
     config: Config,
     demos: Demonstrations | None = None,
     resume: bool = False,
-    env: JaxEnv | None = None,
+    env: Any = None,
+    components: Components | None = None,
 ) -> Job:
     """Checks the arguments of `train`, and draws each member's pairs."""
-    config, backend, simulator = prepare(config, env, resume)
-    learns_online = find_method(config).module is not None
     if demos is not None and not isinstance(demos, Demonstrations):
         raise InputError("`demos` must be Demonstrations; `load_demonstrations` reads a file.")
-    layout = layout_of(config)
-    earlier = open_run(layout.path) if resume and layout and layout.manifest_file.exists() else None
+    config, setup = prepare(config, env, resume)
     config = demonstrators.with_absolute_paths(config)
-    drawn, description = _lessons_for(config, simulator, demos, earlier)
-    return Job(
-        config,
-        backend,
-        simulator,
-        imitation.algorithm(config, simulator.spec),
-        iterations=config.iterations if learns_online else 0,
-        data=pairs.as_arrays(config, simulator.spec, drawn),
-        pairs=drawn.pairs,
-        ranked=drawn.ranked,
-        demonstrations=description,
+    functions = algorithm(config, setup.simulators.spec, components)
+    own = components.names if components else {}
+    if setup.earlier:
+        require_components(setup.earlier, own)
+    drawn = _pairs_for(config, setup, demos)
+    iterations = 0 if find_method(config).module is None else config.iterations
+    return Job(config, setup, functions, iterations, pairs.as_inputs(config, drawn), drawn, own)
+
+
+def require_components(run: Run, given: dict[str, str]) -> None:
+    """Refuses to go on with a run's state in other networks and losses than its own."""
+    if given == (needed := run.manifest.get("components", {})):
+        return
+    if not needed:
+        raise InputError(f"{run.path} was trained without components of your own. Leave them out.")
+    parts = ", ".join(f"{name}={part}" for name, part in needed.items())
+    raise InputError(
+        f"{run.path} was trained with your own networks or losses. Open it from Python, with "
+        f"components=Components({parts}), and no others."
     )
 
 
-def _lessons_for(
-    config: Config, env: Env, demos: Demonstrations | None, earlier: Run | None
-) -> tuple[Lessons, dict[str, Any]]:
-    """What each member learns from, and a description of its source."""
+def _pairs_for(config: Config, setup: Setup, demos: Demonstrations | None) -> DrawnPairs:
+    earlier, env = setup.earlier, setup.simulators.evaluation
     # A run keeps its pairs, so it resumes even when their source is gone.
-    unchanged = earlier and demos is None and _sources(config) == _sources(earlier.config)
+    unchanged = earlier and demos is None and _source(config) == _source(earlier.config)
     if earlier and unchanged and (kept := pairs.stored(earlier)):
-        return kept, earlier.manifest["demonstrations"]
+        return kept
 
     found = demonstrators.find(config, env.spec, demos)
     digest = demonstrators.digest(found)
     if earlier and earlier.manifest["demonstrations"].get("digest") not in (None, digest):
         raise InputError(f"Cannot resume {earlier.path}: it began with other demonstrations.")
     sources = [demonstrators.episodes_of(each, env, config.mixture.episodes) for each in found]
-    returns = sources[-1].episode_returns
-    description = {
-        "digest": digest,
-        "pairs": sum(map(len, sources)),
-        "mean_return": float(returns.mean()) if returns is not None else None,
-    }
-    return pairs.draw(config, sources), description
+    drawn = pairs.draw(config, env.spec, sources, digest)
+    if isinstance(found[-1], Demonstrations) and (demos is not None or config.demos):
+        compare_with_live(found[-1], env)
+    return drawn
 
 
-def _sources(config: Any) -> Any:
+def _source(config: Any) -> Any:
     return isinstance(config, Config) and (config.demos, config.mixture, config.method)

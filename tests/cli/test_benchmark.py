@@ -17,12 +17,18 @@ from seail_jax.reporting.throughput import recommend
 from seail_jax.training import timing
 from tests.helpers import TINY, finish, start_python, start_seail, tiny_config
 
-FIGURES = {"compile_seconds": 1.0, "host_bytes": 10**9, "device_bytes": None, "phase_seconds": {}}
+FIGURES = {
+    "compile_seconds": 1.0,
+    "run_seconds": 9.0,
+    "host_bytes": 10**9,
+    "device_bytes": None,
+    "phase_seconds": {},
+}
 
 
 def cell(seeds, speed, envs=25, env="Ant-v4"):
     outcome = {"error": "killed"} if speed is None else {"steps_per_second": speed}
-    return {"backend": "mjx", "env": env, "envs": envs, "seeds": seeds, **outcome}
+    return {"backend": "mjx", "env": env, "envs": envs, "seeds": seeds, "command": "", **outcome}
 
 
 def test_the_command_writes_figures_a_plot_and_a_trace(tmp_path):
@@ -37,7 +43,9 @@ def test_the_command_writes_figures_a_plot_and_a_trace(tmp_path):
     assert list(found["phase_seconds"]) == ["rollout", "learner", "discriminator"]
     assert 10**8 < found["host_bytes"] < 10**11
     assert content["hardware"]["platform"] == "cpu"
-    assert "--rollout.envs 5 and 2 or more seeds" in out
+    assert "2 or more seeds" in out
+    assert found["command"] in out
+    assert found["run_seconds"] > 5000 * found["iteration_seconds"] + found["compile_seconds"]
     assert err == ""
     assert Image.open(folder / "benchmark.png").width > 1000
     assert list((folder / "traces" / "gymnasium-CartPole-v1-5-2").rglob("*.xplane.pb"))
@@ -64,7 +72,9 @@ def test_a_phase_is_what_its_steps_add(monkeypatch):
 def test_a_job_that_fails_does_not_stop_the_others(tmp_path, monkeypatch, capsys):
     def pretend(function, config, *options):
         if function == "survey":
-            return {"hardware": {"platform": "gpu", "device": "1 x test"}}, ["mjx"]
+            return {"hardware": {"platform": "gpu", "device": "1 x test"}}, [
+                dict.fromkeys(options[0], "mjx")
+            ]
         if config.seeds == 64:
             raise InputError("No room.")
         return FIGURES | {"steps_per_second": min(config.seeds, 16)}
@@ -74,6 +84,24 @@ def test_a_job_that_fails_does_not_stop_the_others(tmp_path, monkeypatch, capsys
     cells = json.loads((tmp_path / "benchmark.json").read_text())["cells"]
     assert [cell.get("error", cell["seeds"]) for cell in cells] == [1, 4, 16, "No room.", 256]
     assert "16 or more seeds in one job." in capsys.readouterr().out
+
+
+def test_the_recommended_command_keeps_the_number_of_updates(tmp_path, monkeypatch, capsys):
+    def pretend(function, config, *options):
+        if function == "survey":
+            return timing.survey(config, *options)
+        measured.append(config)
+        return FIGURES | {"steps_per_second": 1}
+
+    measured, followed = [], []
+    monkeypatch.setattr(benchmark, "_in_new_process", pretend)
+    monkeypatch.setattr(
+        "seail_jax.cli.train.run_job", lambda _, config, run: followed.append(config)
+    )
+    main(["benchmark", "--seeds", "2", "--rollout-envs", "2500", "--out", str(tmp_path)])
+    main(capsys.readouterr().out.splitlines()[-2].split()[1:])
+    assert followed == [measured[0].override({"out": "runs/a"})]
+    assert (followed[0].rollout.envs, followed[0].iterations) == (2500, 200)
 
 
 def test_the_recommendation_is_the_smallest_job_near_the_best():
@@ -96,7 +124,7 @@ def test_the_recommendation_is_the_smallest_job_near_the_best():
 )
 def test_bad_input_is_refused_before_any_job(flags, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(benchmark, "_in_new_process", lambda _, setups: timing.survey(setups))
+    monkeypatch.setattr(benchmark, "_in_new_process", lambda _, *both: timing.survey(*both))
     (tmp_path / "earlier").mkdir()
     (tmp_path / "earlier" / "benchmark.json").write_text("{}")
     with pytest.raises(SystemExit, match="2"):

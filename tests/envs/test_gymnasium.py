@@ -71,8 +71,8 @@ def test_arguments_reach_gymnasium():
 
 def test_arguments_take_a_built_in_task_to_gymnasium():
     kwargs = {"exclude_current_positions_from_observation": False}
-    assert registry.choose_backend("Hopper-v4", "auto", kwargs) == "gymnasium"
-    assert registry.choose_backend("Hopper-v4", "mjx", {}) == "mjx"
+    assert registry.choose_backend("Hopper-v4", "auto", kwargs)[0] == "gymnasium"
+    assert registry.choose_backend("Hopper-v4", "mjx", {})[0] == "mjx"
     with pytest.raises(InputError, match="mujoco back end cannot take them"):
         registry.choose_backend("Hopper-v4", "mujoco", kwargs)
     changed = registry.env_spec("Hopper-v4", **kwargs)

@@ -98,8 +98,8 @@ def test_the_docs_show_every_committed_result_and_nothing_else():
         found = table_of(experiment, Budget(), outcomes)
         assert text.count(f"<!-- experiment: {name} -->") == 1
         assert filled(text, found) == text, "Run `python -m experiments render`."
-        used |= {cell.name for cell in found.cells.values()}
-    assert outcomes.keys() <= used
+        used |= {id(outcome) for outcome in found.outcomes.values()}
+    assert [name for name, outcome in outcomes.items() if id(outcome) not in used] == []
     assert not any(outcome.commit.endswith("-dirty") for outcome in outcomes.values())
 
 

@@ -3,7 +3,7 @@
 import jax
 
 from seail_jax.learners.critic import Samples
-from seail_jax.networks.policy import PolicyNetwork
+from seail_jax.networks.policy_network import PolicyNetwork
 
 
 def samples_of(network, params, observation, key):

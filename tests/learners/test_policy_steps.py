@@ -8,7 +8,7 @@ from jax.flatten_util import ravel_pytree
 
 from seail_jax.config.groups import PpoConfig, TrpoConfig
 from seail_jax.learners import ppo, trpo
-from seail_jax.networks.policy import PolicyNetwork
+from seail_jax.networks.policy_network import PolicyNetwork
 from tests.learners.problems import samples_of, tiny_problem
 
 both_kinds = pytest.mark.parametrize("discrete", [False, True])

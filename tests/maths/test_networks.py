@@ -6,9 +6,9 @@ from scipy import special, stats
 
 from seail_jax import EnvSpec
 from seail_jax.algorithms.expert import Moments
-from seail_jax.core.batches import minibatches
+from seail_jax.core.descent import minibatches
 from seail_jax.networks.distributions import Categorical, Gaussian
-from seail_jax.networks.policy import from_env_action, to_env_action
+from seail_jax.networks.policy_network import from_env_action, to_env_action
 from seail_jax.networks.representation import ActionEncoder
 
 

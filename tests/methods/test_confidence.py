@@ -71,7 +71,7 @@ def test_mixup_adds_its_term_on_mixed_features():
     def features(pairs):
         return jnp.hstack(pairs) ** 3
 
-    head = functools.partial(adversarial.network, problem.config, params)
+    head = functools.partial(adversarial.network, problem, params)
     arguments = (problem.config, features, head, minibatch._replace(expert=expert))
     loss, _ = run(adversarial.gail_loss, *arguments)
     z = [features(steps.pairs) for steps in minibatch[:2]]

@@ -46,7 +46,7 @@ def test_gail_weights_the_pairs_and_pays_softplus():
     problem, minibatch = made_up()
     state, weight = scrambled(gail.init, problem, KEY), np.abs(normal(0, 12))
     agent, expert = (scalar(state.params, *steps.pairs) for steps in minibatch[:2])
-    head = functools.partial(adversarial.network, problem.config, state.params)
+    head = functools.partial(adversarial.network, problem, state.params)
     weighted = minibatch._replace(expert=minibatch.expert._replace(weight=weight))
     loss, _ = run(adversarial.gail_loss, problem.config, jnp.hstack, head, weighted)
     assert loss == approx(cross_entropy(agent, expert, weight))
@@ -79,7 +79,7 @@ def test_airl(state_only):
         return scalar(params["state_reward"], s) if state_only else scalar(params["reward"], s, a)
 
     logits = [airl_logits(problem, g, params["potential"], steps) for steps in minibatch[:2]]
-    f = functools.partial(airl.advantage, problem.config, params)
+    f = functools.partial(airl.advantage, problem, params)
     assert run(airl.loss, problem, f, minibatch)[0] == approx(cross_entropy(*logits))
     expected = g(*agent.pairs) - 0.1 * clipped_log_pi(problem.policy, *agent.pairs)
     assert run(airl.reward, problem, state, agent) == approx(expected)

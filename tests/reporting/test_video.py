@@ -13,10 +13,11 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.registry import env_spec
 from seail_jax.envs.tasks import TASKS
-from seail_jax.networks.policy import Actor, Normalizer, PolicyNetwork
+from seail_jax.networks.policy import Policy
+from seail_jax.networks.policy_network import Actor, Normalizer, PolicyNetwork
 from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.gl import choose_library
-from seail_jax.runs.policy_files import Policy, write_policy
+from seail_jax.runs.policy_files import write_policy
 
 
 class Lamp(gymnasium.Env):

@@ -101,13 +101,8 @@ def hopper():
 
 
 def test_training_is_unchanged_when_the_true_reward_is_nan(hopper, monkeypatch):
-    step = NativeBatch.step
-
-    def step_without_reward(self, actions):
-        outcome = step(self, actions)
-        return outcome._replace(reward=outcome.reward * np.nan)
-
-    monkeypatch.setattr(NativeBatch, "step", step_without_reward)
+    rewards = NativeBatch.rewards
+    monkeypatch.setattr(NativeBatch, "rewards", lambda *both: rewards(*both) * np.nan)
     blind = seail_jax.train(tiny_config())
     assert np.isnan(blind.mean_return)
     for expected, actual in zip(hopper.members, blind.members, strict=True):

@@ -57,6 +57,17 @@ def create(name: str, env_kwargs: Mapping[str, Any] | None = None) -> gymnasium.
     return ids.factory(name, env_kwargs)()
 
 
+def with_flat_spaces(name: str, env: gymnasium.Env) -> gymnasium.Env:
+    """`env` with the observations and the actions of a `Policy`."""
+    flatten, space = spaces.observation_flattener(name, env.observation_space), env.action_space
+
+    def unflatten(action: Any) -> Any:
+        return spaces.unflatten_actions(space, np.asarray(action)[None])[0]
+
+    observing: gymnasium.Env = gymnasium.wrappers.TransformObservation(env, flatten, None)
+    return gymnasium.wrappers.TransformAction(observing, unflatten, None)
+
+
 @contextlib.contextmanager
 def open_one(name_or_env: Any, env_kwargs: Mapping[str, Any] | None = None) -> Iterator[SingleEnv]:
     """A new, checked environment from an id, an object or a factory. It is closed on leaving."""

@@ -1,0 +1,79 @@
+"""What an ending is worth, for every method that learns a reward.
+
+An episode that terminates enters an absorbing state for good (Kostrikov et al., 2019). If that
+state pays nothing, positive rewards teach the agent never to finish, and negative ones to fall.
+Its ideal discriminator needs no training: it is the ratio of how often the demonstrator and the
+agent end there. docs/method.md has the equation.
+"""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from seail_jax.config.runs import Config
+from seail_jax.core.batches import Transitions, spaced
+
+_KEPT_ENDINGS = 32
+_REFERENCE_PAIRS = 256
+
+
+class Endings(NamedTuple):
+    """How often the demonstrator's episodes terminate, and where.
+
+    Attributes:
+        rate: Terminations for each step.
+        observations: Normalised terminal observations, `[endings, observation_size]`.
+        near: Half of the demonstrated pairs lie within this distance of one of them.
+        far: All of them do.
+    """
+
+    rate: Array
+    observations: Array
+    near: Array
+    far: Array
+
+
+def summarize(rates: Array, terminal: Array, observation: Array) -> Endings:
+    """From each pair's termination rate, its episode's last observation, and its own."""
+    ended = rates > 0
+    picks = jnp.arange(_KEPT_ENDINGS) * ended.sum() // _KEPT_ENDINGS
+    kept = terminal[jnp.argsort(~ended, stable=True)[picks]]
+    distances = _distance_to(kept, spaced(observation, _REFERENCE_PAIRS))
+    return Endings(rates.mean(), kept, jnp.median(distances), distances.max())
+
+
+class Worth(NamedTuple):
+    """The reward for each step in an absorbing state: of a failure, and of the demonstrator's."""
+
+    unlike: Array
+    alike: Array
+
+
+def worth(
+    config: Config, endings: Endings | None, batch: Transitions, rewards: Array, expert_reward: Any
+) -> Worth:
+    """From the agent's latest transitions, their rewards, and the demonstrated pairs' mean one."""
+    lowest = jnp.minimum(rewards.min(), 0.0)  # No step is worse than a failure.
+    if endings is None:
+        return Worth(lowest, lowest)
+    expected = endings.rate * batch.terminated.size
+    ratio = jnp.minimum(expected / jnp.maximum(batch.terminated.sum(), 1), config.endings.max_ratio)
+    return Worth(lowest, lowest + ratio * jnp.maximum(expert_reward - lowest, 0.0))
+
+
+def bonus(config: Config, endings: Endings | None, worth: Worth, batch: Transitions) -> Array:
+    """The discounted rewards of the absorbing state that each transition enters, or else 0."""
+    each_step = worth.unlike
+    if endings is not None:
+        distance = _distance_to(endings.observations, batch.next_observation)
+        excess = jnp.maximum(distance - endings.near, 0.0) / (endings.far - endings.near + 1e-3)
+        each_step += jnp.maximum(1 - excess, 0.0) * (worth.alike - worth.unlike)
+    discount = config.value.discount
+    return jnp.where(batch.terminated, each_step * discount / jnp.maximum(1 - discount, 1e-3), 0.0)
+
+
+def _distance_to(targets: Array, points: Array) -> Array:
+    """From each of `points` to the nearest of `targets`."""
+    squares = jnp.sum(targets**2, axis=1) - 2 * points @ targets.T
+    return jnp.sqrt(jnp.maximum(squares.min(axis=1) + jnp.sum(points**2, axis=1), 0.0))

@@ -1,0 +1,111 @@
+"""From `Demonstrations`, which may be traced, to what a method is shown of them."""
+
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from seail_jax.config.groups import InputConfig
+from seail_jax.config.runs import Config
+from seail_jax.core.batches import take
+from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
+from seail_jax.demos import Demonstrations
+from seail_jax.demos.endings import episode_ends
+from seail_jax.methods.interface import Demonstrated, Ranked
+from seail_jax.methods.registry import Need
+from seail_jax.networks.units import (
+    ActionScale,
+    Normalizer,
+    action_bounds,
+    as_applied,
+    scale_of_bounds,
+)
+
+_TOO_WIDE = 10  # Bounds this many times the demonstrated actions are only placeholders.
+
+
+def as_pairs(
+    config: Config, spec: EnvSpec, needs: tuple[Need, ...], demos: Demonstrations
+) -> Demonstrated:
+    """Only what the method needs, still in the task's units. The rewards stop here."""
+    _check(config, spec, demos)
+    count = len(demos.observations)
+    action = as_applied(spec, jnp.reshape(demos.actions, (count, *spec.action_shape)))  # type: ignore[arg-type]
+    pairs = Demonstrated(jnp.asarray(demos.observations), action)
+    if "labels" in needs:
+        labels = jnp.ones(count) if demos.confidences is None else demos.confidences
+        pairs = pairs._replace(labelled=~jnp.isnan(labels), confidence=jnp.nan_to_num(labels))
+    if "next states" not in needs:
+        return pairs
+    terminated = jnp.zeros(count, bool) if demos.terminated is None else demos.terminated
+    pairs = pairs._replace(next_observation=demos.next_observations, terminated=terminated)
+    if demos.next_observations is not None:
+        return pairs
+    if demos.terminated is None or not demos.consecutive:
+        raise InputError(
+            f"{config.method} needs next observations, and there are neither next_observations "
+            "nor marks of where episodes end."
+        )
+    # Shapes are fixed, so other rows stand in for those that nothing follows.
+    last = jnp.asarray(episode_ends(demos))
+    rows = jnp.argsort(last, stable=True)[jnp.arange(count) % jnp.maximum(count - last.sum(), 1)]
+    return take(pairs._replace(next_observation=jnp.roll(pairs.observation, -1, axis=0)), rows)
+
+
+def _check(config: Config, spec: EnvSpec, demos: Demonstrations) -> None:
+    if not isinstance(demos, Demonstrations):
+        raise InputError("`demos` must be Demonstrations; `load_demonstrations` reads a file.")
+    if demos.actions is None:
+        raise InputError(f"{demos.source}: {config.method} needs actions, and there are none.")
+    found = (demos.observations.shape[1:], demos.actions.shape[1:])
+    if found != (wanted := ((spec.observation_size,), spec.action_shape or (1,))):
+        raise InputError(
+            f"{spec.name} needs observations and actions whose rows have the shapes {wanted}, "
+            f"not {found}."
+        )
+
+
+def fit_normalizer(config: InputConfig, observation: Array) -> Normalizer:
+    if not config.normalize:
+        return Normalizer.identity(observation.shape[1])
+    # Without the shift, rounding would give a huge constant column a spread, or overflow.
+    shifted = observation - observation[0]
+    scale = shifted.std(axis=0) + config.std_offset
+    return Normalizer(observation[0] + shifted.mean(axis=0), scale, jnp.float32(config.limit))
+
+
+def bounds_are_too_wide(config: InputConfig, spec: EnvSpec, actions: Any) -> Any:
+    """For each dimension, from demonstrated `[rows, action_size]` in NumPy or JAX."""
+    size = _sizes(spec, actions)
+    low, high = action_bounds(spec)
+    return config.scale_actions & (size > 0) & (size < (high / 2 - low / 2) / _TOO_WIDE)
+
+
+def fit_action_scale(config: InputConfig, spec: EnvSpec, actions: Array) -> ActionScale | None:
+    """The bounds' scale, or that of demonstrated `actions` where the bounds are far wider."""
+    if spec.discrete or not config.scale_actions:
+        return None
+    lowest, highest = actions.min(axis=0), actions.max(axis=0)
+    reach = jnp.maximum((highest - lowest) / 2, _sizes(spec, actions) / _TOO_WIDE)
+    choices = zip(((highest + lowest) / 2, reach), scale_of_bounds(spec), strict=True)
+    too_wide = bounds_are_too_wide(config, spec, actions)
+    return ActionScale(*(jnp.where(too_wide, own, usual) for own, usual in choices))
+
+
+def _sizes(spec: EnvSpec, actions: Any) -> Any:
+    """The largest action among the dimensions with the same bounds, since one may stay idle."""
+    low, high = action_bounds(spec)
+    alike = (low == low[:, None]) & (high == high[:, None])
+    return (abs(actions).max(axis=0) * alike).max(axis=1)
+
+
+def spaced_states(episodes: Demonstrations, count: int) -> Ranked:
+    """`count` states of each episode, whose rank is its confidence. This runs on the host."""
+    lengths = episodes.episode_lengths
+    assert lengths is not None
+    starts = np.cumsum(lengths) - lengths
+    rows = starts[:, None] + (lengths[:, None] * (np.arange(count) + 0.5) / count).astype(int)
+    ranks = episodes.arrays["confidences"][starts]
+    return Ranked(episodes.observations[rows], lengths.astype(np.float32), ranks)

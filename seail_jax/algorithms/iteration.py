@@ -1,0 +1,119 @@
+"""One iteration of imitation in the networks' units: the order of the paper's Algorithm 1."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from seail_jax.algorithms import absorbing
+from seail_jax.algorithms.absorbing import Endings
+from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, spaced
+from seail_jax.learners import agent, off_policy
+from seail_jax.learners.agent import AgentState
+from seail_jax.learners.replay import Replay
+from seail_jax.methods.interface import Demonstrated, PolicyMethod, Problem, Ranked, RewardMethod
+
+_EXPERT_ROWS = 256  # Enough for the mean reward of the demonstrated pairs.
+
+
+class ImitationState(NamedTuple):
+    """What a seed imitates, and its method's state. Without `endings`, none is demonstrated."""
+
+    expert: Demonstrated
+    ranked: Ranked | None
+    endings: Endings | None
+    method: Any
+
+
+def iterate(
+    problem: Problem,
+    method: RewardMethod | PolicyMethod,
+    agent_state: AgentState,
+    state: ImitationState,
+    key: Array,
+    batch: Transitions,
+    applied: Array,
+) -> tuple[AgentState, Any, Metrics]:
+    """The next agent and method state, from `[time, envs, ...]` transitions.
+
+    Args:
+        applied: The batch's actions as the simulator got them.
+    """
+    config = problem.config
+    if isinstance(method, PolicyMethod):
+        steps = merge_time_and_envs(batch)
+        policy, method_state, metrics = method.improve(problem, state.method, key, steps)
+        return agent_state.with_policy(policy, config.policy.averaging), method_state, metrics
+    shown = merge_time_and_envs(
+        batch._replace(action=applied) if config.inputs.clip_actions else batch
+    )
+    reward = functools.partial(method.reward, problem, state.method)
+    rewards = reward(shown)
+    ending_bonus, metrics = _value_endings(problem, state, reward, shown, rewards)
+
+    if config.learner == "sac":
+        agent_key, replay_key, method_key = jax.random.split(key, 3)
+        agent_state, agent_metrics = _off_policy_step(
+            problem, agent_state, agent_key, shown, lambda x: reward(x) + ending_bonus(x)
+        )
+        shown = agent_state.learner.replay.sample(replay_key, len(rewards))
+    else:
+        agent_key, method_key = jax.random.split(key)
+        earned = (rewards + ending_bonus(shown)).reshape(batch.terminated.shape)
+        agent_state, agent_metrics = agent.update(
+            config, problem.network, config.learner, agent_state, agent_key, batch, earned
+        )
+    method_state, method_metrics = method.update(problem, state.method, method_key, shown)
+    metrics |= {"imitation_reward": rewards.mean(), **agent_metrics, **method_metrics}
+    return agent_state, method_state, metrics
+
+
+def _value_endings(
+    problem: Problem,
+    state: ImitationState,
+    reward: Callable[[Transitions], Array],
+    batch: Transitions,
+    rewards: Array,
+) -> tuple[Callable[[Transitions], Any], Metrics]:
+    """What each transition earns by ending its episode, as a function."""
+    config = problem.config
+    if not config.endings.learn:
+        return lambda transitions: 0.0, {}
+    expert_reward = None
+    if state.endings is not None:
+        expert = spaced(state.expert, _EXPERT_ROWS)
+        weights = jnp.ones(len(expert.action)) * expert.weights + 1e-8
+        expert_reward = jnp.average(reward(_as_transitions(expert)), weights=weights)
+    worth = absorbing.worth(config, state.endings, batch, rewards, expert_reward)
+    bonus = functools.partial(absorbing.bonus, config, state.endings, worth)
+    return bonus, {"ending_reward": worth.alike}
+
+
+def _as_transitions(expert: Demonstrated) -> Transitions:
+    """A method that was given no next states does not read them."""
+    never = jnp.zeros(len(expert.action), bool)
+    if expert.next_observation is None:
+        return Transitions(*expert.pairs, expert.observation, never, never)
+    return Transitions(*expert.pairs, expert.next_observation, expert.terminated, never)
+
+
+def _off_policy_step(
+    problem: Problem,
+    state: AgentState,
+    key: Array,
+    batch: Transitions,
+    reward: Callable[[Transitions], Array],
+) -> tuple[AgentState, Metrics]:
+    config = problem.config
+
+    def draw(replay: Replay, key: Array) -> tuple[Transitions, Array]:
+        minibatch = replay.sample(key, config.sac.batch_size)
+        return minibatch, config.value.reward_scale * reward(minibatch)
+
+    policy, learner, metrics = off_policy.update(
+        config, problem.network, state.policy, state.learner, key, batch, draw
+    )
+    return state._replace(learner=learner).with_policy(policy, config.policy.averaging), metrics

@@ -1,0 +1,29 @@
+"""What passes from one iteration to the next, and its arrays under a checkpoint's names."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from seail_jax.algorithms.state import TrainState
+from seail_jax.rollouts.rollout import Episodes
+
+
+class Carry(NamedTuple):
+    state: TrainState
+    episodes: Episodes
+
+
+def as_stored(carry: Carry) -> dict[str, Any]:
+    """The tree whose paths are the names in a checkpoint. Its iteration gives the steps."""
+    state = carry.state._asdict()
+    state["reward_source"] = state.pop("reward_state")
+    del state["steps"]
+    return {"state": state, "episodes": carry.episodes}
+
+
+def from_stored(stored: dict[str, Any], steps: int) -> Carry:
+    """The inverse of `as_stored`, for arrays with a leading axis of members."""
+    state = dict(stored["state"])
+    state["reward_state"] = state.pop("reward_source")
+    counted = np.full(len(state["key"]), steps).astype(np.uint32)
+    return Carry(TrainState(steps=counted, **state), stored["episodes"])  # type: ignore[arg-type]
