@@ -36,7 +36,8 @@ demos = seail_jax.Demonstrations(*(x[:, :4].reshape(-1, 2) for x in shown[:2]))
 sizes = {f"{part}.hidden_sizes": (32,) for part in ("policy", "value", "discriminator")}
 encoders = {"state_hidden_sizes": (32,), "state_embedding_size": 8, "action_channels": (8,)}
 # Without the cloning start, all that is learnt comes from the adversarial updates.
-config = seail_jax.Config().override(sizes | {"repr": encoders, "cloning.warm_start": False})
+scratch = {"cloning.warm_start": False, "policy.averaging": 0.8, "discriminator.steps": 20}
+config = seail_jax.Config().override(sizes | scratch | {"repr": encoders})
 algo = seail_jax.algorithm(config, seail_jax.EnvSpec("Point", 2, 2, (-1, -1), (1, 1), STEPS))
 
 

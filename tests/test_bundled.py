@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import seail_jax
 from seail_jax.demos import fit_to_env
 from seail_jax.envs import native
 from seail_jax.envs.tasks import TASKS
@@ -32,5 +33,5 @@ def test_experts_come_near_the_papers_and_have_weaker_stages(task):
 
 
 def test_the_data_stays_small():
-    files = Path(bundled.__file__).parent.rglob("*.npz")
+    files = Path(seail_jax.__file__).parent.rglob("*.npz")
     assert 0 < sum(file.stat().st_size for file in files) < 10_000_000

@@ -44,7 +44,7 @@ def test_settings_round_trip_through_a_manifest(kind, tmp_path):
         ('{"policy": {"hidden_sizes": [64, 0]}}', "must be at least 1"),
         ('{"trpo": {"maxkl": 1}}', "Did you mean 'trpo.max_kl'"),
         ('{"preset": ["fast"]}', "Unknown preset"),
-        ('{"format_version": 2, "config": {}}', "Upgrade seail-jax"),
+        ('{"format_version": 3, "config": {}}', "Upgrade seail-jax"),
     ],
 )
 def test_a_bad_file_is_named_with_its_fault(text, message, tmp_path):
@@ -75,7 +75,23 @@ def test_sac_brings_its_defaults_however_it_is_chosen():
 def test_a_new_learner_leaves_chosen_settings_alone():
     chosen = Config().override({"rollout.envs": 7})
     config = chosen.override({"learner": "sac", "sac.steps": Config().sac.steps})
-    assert (config.rollout.envs, config.rollout.short_envs, config.sac.steps) == (7, 5, 1000)
+    assert (config.rollout.envs, config.rollout.short_envs, config.sac.steps) == (7, 3, 1000)
+
+
+@pytest.mark.parametrize("envs", [1, 5, 15, 50])
+def test_some_episodes_run_their_whole_length_with_any_number_of_environments(envs):
+    expected = Config().override({"rollout.envs": envs})
+    assert expected.rollout.short_envs == int(0.6 * envs)
+    assert base_settings([f"--rollout.envs={envs}"], expert=False) == expected
+    assert expected.override({"rollout.envs": 25}) == Config()
+
+
+def test_a_larger_rollout_keeps_the_averages_lag_and_sacs_steps_for_each_transition():
+    config = Config().override({"rollout.length": 400})
+    assert (config.policy.averaging, config.sac.steps) == (round(0.95**4, 4), 4000)
+    chosen = {"policy.averaging": 0.5, "sac.steps": 7, "rollout.short_envs": 2}
+    config = Config().override(chosen).override({"rollout.envs": 100})
+    assert (config.policy.averaging, config.sac.steps, config.rollout.short_envs) == (0.5, 7, 2)
 
 
 def test_members_are_seeds_within_grid_points():

@@ -47,15 +47,30 @@ def test_a_run_resumes_from_its_checkpoint_and_reports(kind, command, tmp_path):
     assert stored.config.env in (tmp_path / "report" / "report.csv").read_text()
 
 
+def test_the_reward_is_the_one_that_it_learnt_then():
+    reward = seail_jax.load_reward(VERSION_1 / "imitation", seed=1)
+    pairs = (np.linspace(-1, 1, 2 * width).reshape(2, width) for width in (17, 6))
+    np.testing.assert_allclose(reward(*pairs), [0.7165034, 0.6421152], atol=1e-5)
+
+
+def test_a_run_keeps_its_behaviour_also_after_its_settings_are_written_again(imitation):
+    main(["train", "--out", str(imitation), "--resume"])
+    assert open_run(imitation).manifest["format_version"] == 2
+    for config in (open_run(folder).config for folder in (VERSION_1 / "imitation", imitation)):
+        assert not config.endings.learn
+        assert not config.inputs.scale_actions
+        assert config.eairl.entropy_weight == 1
+
+
 def test_newer_formats_ask_for_an_upgrade(imitation):
     policy, manifest = imitation / "seed_0" / "policy.npz", imitation / "config.json"
     with np.load(policy) as archive:
         arrays = dict(archive)
-    np.savez(policy, **arrays | {"format_version": 2})
-    with pytest.raises(InputError, match=r"policy format 2\. Upgrade"):
+    np.savez(policy, **arrays | {"format_version": 3})
+    with pytest.raises(InputError, match=r"policy format 3\. Upgrade"):
         seail_jax.load_policy(imitation)
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 2}))
-    with pytest.raises(InputError, match=r"run format 2\. Upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 3}))
+    with pytest.raises(InputError, match=r"run format 3\. Upgrade"):
         seail_jax.load_policy(imitation, seed=1)
 
 

@@ -13,6 +13,7 @@ from jax import Array
 
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Transitions, spaced
+from seail_jax.learners.critic import KnownValues
 
 _KEPT_ENDINGS = 32
 _REFERENCE_PAIRS = 256
@@ -69,8 +70,16 @@ def bonus(config: Config, endings: Endings | None, worth: Worth, batch: Transiti
         distance = _distance_to(endings.observations, batch.next_observation)
         excess = jnp.maximum(distance - endings.near, 0.0) / (endings.far - endings.near + 1e-3)
         each_step += jnp.maximum(1 - excess, 0.0) * (worth.alike - worth.unlike)
-    discount = config.value.discount
-    return jnp.where(batch.terminated, each_step * discount / jnp.maximum(1 - discount, 1e-3), 0.0)
+    return jnp.where(batch.terminated, config.value.discount * _for_good(config, each_step), 0.0)
+
+
+def known_values(config: Config, endings: Endings, worth: Worth) -> KnownValues:
+    """The demonstrated endings' values, which draw an agent that has never reached one."""
+    return KnownValues(endings.observations, _for_good(config, worth.alike), endings.rate > 0)
+
+
+def _for_good(config: Config, reward: Array) -> Array:
+    return reward / jnp.maximum(1 - config.value.discount, 1e-3)
 
 
 def _distance_to(targets: Array, points: Array) -> Array:

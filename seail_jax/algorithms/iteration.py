@@ -10,9 +10,11 @@ from jax import Array
 
 from seail_jax.algorithms import absorbing
 from seail_jax.algorithms.absorbing import Endings
+from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, spaced
 from seail_jax.learners import agent, off_policy
 from seail_jax.learners.agent import AgentState
+from seail_jax.learners.critic import KnownValues
 from seail_jax.learners.replay import Replay
 from seail_jax.methods.interface import Demonstrated, PolicyMethod, Problem, Ranked, RewardMethod
 
@@ -52,7 +54,7 @@ def iterate(
     )
     reward = functools.partial(method.reward, problem, state.method)
     rewards = reward(shown)
-    ending_bonus, metrics = _value_endings(problem, state, reward, shown, rewards)
+    ending_bonus, known, metrics = _value_endings(config, state, reward, shown, rewards)
 
     if config.learner == "sac":
         agent_key, replay_key, method_key = jax.random.split(key, 3)
@@ -64,7 +66,7 @@ def iterate(
         agent_key, method_key = jax.random.split(key)
         earned = (rewards + ending_bonus(shown)).reshape(batch.terminated.shape)
         agent_state, agent_metrics = agent.update(
-            config, problem.network, config.learner, agent_state, agent_key, batch, earned
+            config, problem.network, config.learner, agent_state, agent_key, batch, earned, known
         )
     method_state, method_metrics = method.update(problem, state.method, method_key, shown)
     metrics |= {"imitation_reward": rewards.mean(), **agent_metrics, **method_metrics}
@@ -72,24 +74,24 @@ def iterate(
 
 
 def _value_endings(
-    problem: Problem,
+    config: Config,
     state: ImitationState,
     reward: Callable[[Transitions], Array],
     batch: Transitions,
     rewards: Array,
-) -> tuple[Callable[[Transitions], Any], Metrics]:
-    """What each transition earns by ending its episode, as a function."""
-    config = problem.config
+) -> tuple[Callable[[Transitions], Any], KnownValues | None, Metrics]:
+    """What a transition earns by ending its episode, and the demonstrated endings' values."""
     if not config.endings.learn:
-        return lambda transitions: 0.0, {}
-    expert_reward = None
-    if state.endings is not None:
+        return lambda transitions: 0.0, None, {}
+    endings, expert_reward = state.endings, None
+    if endings is not None:
         expert = spaced(state.expert, _EXPERT_ROWS)
         weights = jnp.ones(len(expert.action)) * expert.weights + 1e-8
         expert_reward = jnp.average(reward(_as_transitions(expert)), weights=weights)
-    worth = absorbing.worth(config, state.endings, batch, rewards, expert_reward)
-    bonus = functools.partial(absorbing.bonus, config, state.endings, worth)
-    return bonus, {"ending_reward": worth.alike}
+    worth = absorbing.worth(config, endings, batch, rewards, expert_reward)
+    known = None if endings is None else absorbing.known_values(config, endings, worth)
+    bonus = functools.partial(absorbing.bonus, config, endings, worth)
+    return bonus, known, {"ending_reward": worth.alike}
 
 
 def _as_transitions(expert: Demonstrated) -> Transitions:

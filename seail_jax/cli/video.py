@@ -79,7 +79,8 @@ def _open_env(spec: EnvSpec, width: int) -> gymnasium.Env:
         require_same_spaces(spec, gym.make(spec.name, arguments, threads=1).spec, "The policy")
         with gym.create(spec.name, arguments) as env:
             return gym.with_flat_spaces(spec.name, with_pictures(env))
-    source = "Brax" if spec.physics.startswith("brax-") else "your own environment"
+    own = {"custom": "your own JAX environment", "gymnasium-object": "an object passed as `env=`"}
+    source = own.get(spec.physics, "Brax")
     raise InputError(
         f"This {spec.name} policy was trained in {source}, which `seail video` cannot draw. "
         "Use `load_policy` with that simulator's own renderer from Python."

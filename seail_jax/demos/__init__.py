@@ -1,4 +1,4 @@
-"""Reading, checking, sampling and saving demonstrations. Nothing here imports JAX."""
+"""Internal. Reading, checking, sampling and saving demonstrations. Nothing here imports JAX."""
 
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.fitting import fit_to_env

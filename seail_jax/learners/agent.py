@@ -65,11 +65,12 @@ def update(
     key: Array,
     batch: Transitions,
     rewards: Array,
+    known: critic.KnownValues | None = None,
 ) -> tuple[AgentState, Metrics]:
     """One on-policy step, from normalised transitions and their `[time, envs]` rewards."""
     critic_key, policy_key = jax.random.split(key)
     critic_state, samples, value_metrics = critic.update(
-        config.value, state.critic, critic_key, batch, rewards
+        config.value, state.critic, critic_key, batch, rewards, known
     )
     policy, learner_state, policy_metrics = _LEARNERS[learner].update(
         getattr(config, learner), network, state.policy, state.learner, policy_key, samples

@@ -10,7 +10,7 @@ import optax
 from jax import Array
 
 from seail_jax.config.groups import ValueConfig
-from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs
+from seail_jax.core.batches import Metrics, Transitions, concatenate, merge_time_and_envs, take
 from seail_jax.core.descent import adam, descend, minibatches
 from seail_jax.networks.mlp import Params, ValueNetwork
 
@@ -18,6 +18,14 @@ from seail_jax.networks.mlp import Params, ValueNetwork
 class CriticState(NamedTuple):
     params: Params
     optimizer: optax.OptState
+
+
+class KnownValues(NamedTuple):
+    """States whose discounted return is known without a visit, if `valid`."""
+
+    observation: Array
+    value: Array
+    valid: Array
 
 
 class Samples(NamedTuple):
@@ -60,7 +68,12 @@ def init(config: ValueConfig, key: Array, observation_size: int) -> CriticState:
 
 
 def update(
-    config: ValueConfig, state: CriticState, key: Array, batch: Transitions, rewards: Array
+    config: ValueConfig,
+    state: CriticState,
+    key: Array,
+    batch: Transitions,
+    rewards: Array,
+    known: KnownValues | None = None,
 ) -> tuple[CriticState, Samples, Metrics]:
     """Estimates advantages with the current values, then fits the values to the new returns."""
     values = _values(config, state.params, batch.observation)
@@ -74,6 +87,8 @@ def update(
         config.gae_lambda,
     )
     targets = merge_time_and_envs((batch.observation, advantages + values))
+    if known is not None:
+        targets = _including(targets, known._replace(value=config.reward_scale * known.value))
     params, optimizer, metrics = descend(
         functools.partial(_loss, config),
         adam(config.learning_rate),
@@ -83,6 +98,13 @@ def update(
     advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
     samples = merge_time_and_envs(Samples(batch.observation, batch.action, advantages))
     return CriticState(params, optimizer), samples, metrics
+
+
+def _including(targets: tuple[Array, Array], known: KnownValues) -> tuple[Array, Array]:
+    """`targets` and the known states, or some of `targets` again where those are not valid."""
+    again = take(targets, jnp.arange(len(known.observation)) % len(targets[0]))
+    extra = jax.tree.map(functools.partial(jnp.where, known.valid), tuple(known[:2]), again)
+    return concatenate(targets, extra)
 
 
 def _values(config: ValueConfig, params: Params, observation: Array) -> Array:

@@ -71,12 +71,18 @@ def read_policy(path: Path, module: nn.Module | None = None) -> Policy:
         spec.action_choices,
         module if own else None,
     )
-    if own:
-        expected = jax.eval_shape(network.init, jax.random.key(0), normalizer.mean)
-        if jax.tree.map(np.shape, expected) != jax.tree.map(np.shape, tree):
-            raise InputError(f"The weights in {path} do not fit this {type(module).__name__}.")
+    if own and not _fits(network, tree, normalizer.mean):
+        raise InputError(f"The weights in {path} do not fit this {type(module).__name__}.")
     actor = Actor(tree, normalizer, scale and ActionScale(**scale))
     return Policy(spec, description["steps"], network, actor)
+
+
+def _fits(network: PolicyNetwork, params: dict, observation: np.ndarray) -> bool:
+    try:
+        expected = jax.eval_shape(network.init, jax.random.key(0), observation)
+    except (TypeError, ValueError):
+        return False
+    return jax.tree.map(np.shape, expected) == jax.tree.map(np.shape, params)
 
 
 def read_spec(path: Path) -> EnvSpec:

@@ -7,7 +7,7 @@ from seail_jax import InputError, InputWarning
 from seail_jax.envs.brax import BraxEnv
 from seail_jax.rollouts.evaluation import seed_keys
 from tests.helpers import assert_full_precision, tiny_config
-from tests.training.samplers import sampler_for
+from tests.rollouts.samplers import sampler_for
 
 envs = pytest.importorskip("brax.envs")
 

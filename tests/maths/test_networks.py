@@ -7,9 +7,9 @@ from scipy import special, stats
 from seail_jax import EnvSpec
 from seail_jax.algorithms.expert import Moments
 from seail_jax.core.descent import minibatches
-from seail_jax.networks.distributions import Categorical, Gaussian
-from seail_jax.networks.policy_network import from_env_action, to_env_action
+from seail_jax.networks.distributions import Categorical, Gaussian, MultiCategorical
 from seail_jax.networks.representation import ActionEncoder
+from seail_jax.networks.units import as_applied, to_network_units, to_task_units
 
 
 def test_gaussian_matches_scipy():
@@ -53,8 +53,26 @@ def test_the_action_encoder_is_a_convolution(kernel_size):
 def test_actions_map_to_uneven_bounds_and_back():
     spec = EnvSpec("uneven", 1, 2, (0, -4), (10, 2))
     unit = np.float32([[-1, 1], [0, 0.5], [7, -7]])
-    np.testing.assert_allclose(to_env_action(spec, unit), [[0, 2], [5, 0.5], [10, -4]])
-    np.testing.assert_allclose(from_env_action(spec, to_env_action(spec, unit)), unit.clip(-1, 1))
+    applied = as_applied(spec, to_task_units(spec, None, unit))
+    np.testing.assert_allclose(applied, [[0, 2], [5, 0.5], [10, -4]])
+    np.testing.assert_allclose(to_network_units(spec, None, applied), unit.clip(-1, 1))
+
+
+def test_several_choices_with_starts_map_to_one_hot_and_back():
+    spec = EnvSpec("choices", 1, 5, action_choices=(2, 3), action_starts=(5, -1))
+    hot = to_network_units(spec, None, np.array([[6, -1], [5, 1]]))
+    assert hot.tolist() == [[0, 1, 1, 0, 0], [1, 0, 0, 0, 1]]
+    assert to_task_units(spec, None, hot).tolist() == [[6, -1], [5, 1]]
+
+
+def test_several_choices_are_the_categorical_over_their_combinations():
+    own, other = (MultiCategorical(x, (2, 3)) for x in np.random.default_rng(0).normal(size=(2, 5)))
+    p, q = (np.outer(*map(special.softmax, np.split(d.logits, [2]))) for d in (own, other))
+    assert own.log_prob(np.array([0, 1, 0, 0, 1])) == pytest.approx(np.log(p[1, 2]), rel=1e-5)
+    assert own.entropy() == pytest.approx(stats.entropy(p.ravel()), rel=1e-5)
+    assert own.kl(other) == pytest.approx(stats.entropy(p.ravel(), q.ravel()), rel=1e-5)
+    fisher = jax.jit(jax.hessian(lambda logits: own.kl(own.replace(logits=logits))))(own.logits)
+    np.testing.assert_allclose(own.fisher_product(other).logits, fisher @ other.logits, atol=1e-5)
 
 
 def test_minibatches_see_every_row_once_an_epoch():

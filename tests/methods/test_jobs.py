@@ -9,7 +9,6 @@ import pytest
 
 import seail_jax
 from seail_jax import Config, Demonstrations, EnvSpec, InputError, InputWarning
-from seail_jax.algorithms import imitation
 from seail_jax.cli.main import main
 from seail_jax.core.batches import Transitions, take
 from seail_jax.methods.interface import RewardMethod
@@ -72,14 +71,14 @@ def test_each_method_traces_with_discrete_actions_and_its_settings_swept(method,
     demos = dataclasses.replace(LABELLED, actions=np.arange(400) % 3)
     job = imitation_job(config, demos, env=Switching())
     observation, ends = np.zeros((25, 4, 2), "f4"), np.zeros((25, 4), bool)
-    batch = Transitions(observation, np.zeros((25, 4, 3), "f4"), observation, ends, ends)
+    batch = Transitions(observation, np.zeros((25, 4), int), observation, ends, ends)
 
     def twice(key, swept, data):
-        state = job.algorithm.init(key, swept, data)
-        return state, *imitation.update(config, Switching.spec, state, batch)
+        state = job.algorithm.init(key, swept=swept, **data)
+        return state, *job.algorithm.update(state, batch)
 
     before, after, metrics = jax.eval_shape(
-        jax.vmap(twice), np.zeros((2, 2), "u4"), swept, job.data
+        jax.vmap(twice), np.zeros((2, 2), "u4"), swept, job.inputs
     )
     assert jax.tree.map(lambda x: (x.shape, x.dtype), before) == jax.tree.map(
         lambda x: (x.shape, x.dtype), after
@@ -94,38 +93,34 @@ def poor_file(tmp_path):
 
 
 def shown(demos=GOOD, **settings):
-    return imitation_job(tiny_config(**settings), demos, env=Homing()).data
+    return imitation_job(tiny_config(**settings), demos, env=Homing()).inputs["demos"]
 
 
 def test_training_is_shown_no_confidence_of_an_unlabelled_pair(poor_file):
     mixture = {"mixture__optimality": 0.5, "mixture__suboptimal": [poor_file], "pairs": 100}
-    expert = take(shown(method="seail+2iwil", **mixture).expert, 0)
-    truth = take(shown(method="2iwil", mixture__labelled_share=1, **mixture).expert, 0)
-    np.testing.assert_array_equal(expert.observation, truth.observation)
-    assert (expert.labelled.sum(), truth.confidence[~expert.labelled].sum()) == (40, 30)
-    np.testing.assert_array_equal(expert.confidence, truth.confidence * expert.labelled)
-    assert [name for name, x in expert._asdict().items() if x is not None][2:] == [
-        "labelled",
-        "confidence",
-    ]
+    expert = take(shown(method="seail+2iwil", **mixture), 0)
+    truth = take(shown(method="2iwil", mixture__labelled_share=1, **mixture), 0)
+    np.testing.assert_array_equal(expert.observations, truth.observations)
+    assert (expert.labelled.sum(), truth.confidences[~expert.labelled].sum()) == (40, 30)
+    known = np.where(expert.labelled, truth.confidences, np.nan)
+    np.testing.assert_array_equal(expert.confidences, known)
+    assert list(expert.arrays) == ["observations", "actions", "confidences"]
     assert len(jax.tree.leaves(shown(method="gail", **mixture))) == 2
 
 
 def test_optimality_can_be_swept(poor_file):
     sweep = {"mixture.optimality": [0.25, 1.0]}
     settings = {"mixture__suboptimal": [poor_file], "mixture__labelled_share": 1}
-    expert = shown(method="icgail", sweep=sweep, **settings).expert
-    assert expert.confidence.mean(axis=1).tolist() == [0.25, 0.25, 1, 1]
+    expert = shown(method="icgail", sweep=sweep, **settings)
+    assert expert.confidences.mean(axis=1).tolist() == [0.25, 0.25, 1, 1]
 
 
 def test_all_of_a_users_own_labels_are_used_unless_a_share_is_set():
-    assert (
-        shown(LABELLED, method="2iwil", pairs=400).expert.labelled.sum(axis=1).tolist() == [240] * 2
-    )
+    assert shown(LABELLED, method="2iwil", pairs=400).labelled.sum(axis=1).tolist() == [240] * 2
     fewer = shown(LABELLED, method="2iwil", pairs=400, mixture__labelled_share=0.1)
-    assert fewer.expert.labelled.sum(axis=1).tolist() == [40] * 2
+    assert fewer.labelled.sum(axis=1).tolist() == [40] * 2
     with pytest.warns(InputWarning, match="no confidence labels, so icgail takes every pair"):
-        assert shown(method="icgail").expert.confidence.all()
+        assert shown(method="icgail").confidences.all()
 
 
 PAIRS_ALONE = Demonstrations(GOOD.observations, GOOD.actions)
@@ -139,7 +134,7 @@ PAIRS_ALONE = Demonstrations(GOOD.observations, GOOD.actions)
         (GOOD, {"mixture__optimality": 0.5}, "needs weaker demonstrators"),
         (GOOD, {"mixture__suboptimal": ["a.npz"]}, "needs a --mixture.optimality below 1"),
         (GOOD, {"mixture__optimality": 0, "mixture__suboptimal": ["a.npz"]}, "a.npz: No such"),
-        (GOOD, {"mixture__optimality": 0, "mixture__suboptimal": ["bundled:Ant-v4"]}, "sizes"),
+        (GOOD, {"mixture__optimality": 0, "mixture__suboptimal": ["bundled:Ant-v4"]}, "27 wide"),
         (LABELLED, {"method": "2iwil", "mixture__labelled_share": 0}, "seed_0 drew none"),
         (GOOD, {"method": "sqil", "learner": "ppo"}, "sqil trains its policy itself"),
         *((GOOD, {"method": m, "learner": "sac"}, "not work with SAC") for m in ("airl", "cail")),
@@ -164,9 +159,9 @@ def test_a_mixture_of_the_bundled_policies_reproduces_and_resumes_from_its_own_f
     stored = json.loads((tmp_path / "a/config.json").read_text())
     config = Config().override(stored["config"])
     again = imitation_job(config)
-    assert again.demonstrations == stored["demonstrations"]
+    assert again.drawn.description == stored["demonstrations"]
     resumed = imitation_job(config.override({"out": tmp_path / "a"}), resume=True)
-    jax.tree.map(np.testing.assert_array_equal, resumed.data, again.data)
+    jax.tree.map(np.testing.assert_array_equal, resumed.inputs, again.inputs)
 
 
 def test_the_corruption_command_measures_all_four(capsys):

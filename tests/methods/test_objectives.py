@@ -123,7 +123,8 @@ def test_eairl():
     log_q = clipped_log_normal(agent.action, inferred)
     log_ratio = log_q - clipped_log_pi(problem.policy, *agent.pairs)
     errors = (log_ratio - scalar(phi, agent.observation)) ** 2
-    expected = airl_logits(problem, g, phi, agent) - 0.2 * errors
+    log_pi = clipped_log_pi(problem.policy, *agent.pairs)
+    expected = airl_logits(problem, g, phi, agent) + (1 - 0.1) * log_pi - 0.2 * errors
     assert run(eairl.reward, problem, state, agent) == approx(expected)
 
     # With one step on all the data, an update reports each loss as it was before that step.
@@ -179,7 +180,7 @@ def test_fgail():
     gap = optimize.minimize_scalar(lambda u: conjugate(u) - u, bounds=(-20, 20))
     assert gap.fun == approx(0)
     agent, expert = (scalar(params["critic"], *steps.pairs) for steps in minibatch[:2])
-    loss, _ = run(fgail.loss, problem.config, shift, params, minibatch)
+    loss, _ = run(fgail.loss, problem, shift, params, minibatch)
     assert loss == approx(conjugate(agent).mean() - expert.mean())
     assert run(fgail.reward, problem, state, minibatch.agent) == approx(conjugate(agent))
 
@@ -230,7 +231,7 @@ def test_rilco_labels_pairs_however_few_there_are(share, most):
         on_agent, on_negatives = loss(-g(*agent.pairs)), loss(-g(*halves[other])[negatives])
         expected += loss(g(*halves[own])).mean()
         expected += (on_agent.mean() + on_negatives.mean()) / 2 if most > 1 else on_agent.mean()
-    value, _ = run(rilco.loss, problem.config, state.params, (agent, halves, key))
+    value, _ = run(rilco.loss, problem, state.params, (agent, halves, key))
     assert value == approx(expected)
     rewards = run(rilco.reward, problem, state, agent)
     assert rewards == approx(1 - loss(scalar(state.params[0], *agent.pairs)))

@@ -85,7 +85,7 @@ def test_mp4_names_the_missing_extra(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("name", ["Ant-v2", "Ant-v5", "Hopper-v4", "InvertedPendulum-v5"])
 def test_the_filmed_task_is_the_one_that_training_steps(name):
-    env, batch = TaskEnv(TASKS[name], width=32), NativeBatch(TASKS[name], size=1, threads=1)
+    env, batch = TaskEnv(TASKS[name], width=32), NativeBatch(TASKS[name], size=1)
     np.testing.assert_array_equal(env.reset(seed=3)[0], batch.reset(np.array([0]), [3])[0])
     size = TASKS[name].spec(name).action_size
     for action in np.random.default_rng(0).uniform(-1, 1, (20, size)):

@@ -13,8 +13,9 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.registry import env_spec
 from seail_jax.envs.tasks import TASKS
-from seail_jax.networks.policy import Policy
-from seail_jax.networks.policy_network import Actor, Normalizer, PolicyNetwork
+from seail_jax.networks import PolicyNetwork
+from seail_jax.networks.policy import Actor, Policy
+from seail_jax.networks.units import Normalizer
 from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.runs.policy_files import write_policy

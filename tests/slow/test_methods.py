@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from seail_jax.methods.registry import METHODS
+from tests import endings
 from tests.slow.pendulum import Pendulum, random_demonstrations
 from tests.slow.scoring import SLOW, public, random_return, stock_returns, train
 
@@ -40,3 +41,22 @@ def test_a_method_learns_to_swing_up_only_from_good_demonstrations(method, tmp_p
         print(f"\n{method}, {name}: returns {returns.round()}, share {shares[name]:.3f}")
     assert shares["good"] >= 0.8
     assert shares["random"] <= 0.4
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_method_ends_its_episodes_as_the_demonstrator_does(method):
+    settings = {
+        "method": method,
+        "seeds": 2,
+        "pairs": 100,
+        "steps": 10_000 if method == "sqil" else 30_000,
+        "mixture.labelled_share": 0.4,
+    }
+    found = {
+        (task, quality): endings.shares(task, quality, **settings).mean()
+        for task in endings.TASKS
+        for quality in ("good", "poor")
+    }
+    print(f"\n{method}:", *(f"{' '.join(case)} {share:.2f};" for case, share in found.items()))
+    assert min(found[task, "good"] for task in endings.TASKS) >= 0.8
+    assert max(found[task, "poor"] for task in endings.TASKS) <= 0.2

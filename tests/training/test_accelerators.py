@@ -6,40 +6,47 @@ import re
 import jax
 import numpy as np
 import pytest
+from jax.sharding import Mesh
 
-from seail_jax.algorithms import imitation
+import seail_jax
 from seail_jax.config.groups import TrpoConfig
 from seail_jax.envs import registry
 from seail_jax.envs.mjx import MjxEnv
+from seail_jax.envs.protocols import HostEnv
 from seail_jax.learners import trpo
-from seail_jax.methods.interface import Demonstrated
-from seail_jax.rollouts import device
+from seail_jax.rollouts.device import DeviceSampler
 from seail_jax.rollouts.rollout import training_plan
-from seail_jax.training import engine
+from seail_jax.training import simulators
+from seail_jax.training.carry import Carry
+from seail_jax.training.engines import FusedEngine
 from tests.helpers import Homing, assert_full_precision, tiny_config
 from tests.learners.problems import tiny_problem
 
 
 def fused_step(env):
-    """The sweep's whole training step, and a function that makes its first input."""
-    config, spec = tiny_config(), env.spec
-    algorithm, plan = imitation.algorithm(config, spec), training_plan(config.rollout, spec)
-    collect = functools.partial(device.collect, env, algorithm.network, plan)
+    """The sharded program that a job runs, and a function that makes its first input."""
+    config, spec = tiny_config(job__scan_iterations=2), env.spec
+    algorithm, plan = seail_jax.algorithm(config, spec), training_plan(config.rollout, spec)
+    sampler = DeviceSampler(env, algorithm.network, plan, chunk_size=0)
     sizes = (spec.observation_size, spec.action_size)
-    pairs = imitation.Imitator(Demonstrated(*(np.eye(20, size, dtype="f4") for size in sizes)))
+    demos = seail_jax.Demonstrations(*(np.eye(20, size) for size in sizes))
 
     def start(key):
-        return engine.Carry(algorithm.init(key, {}, pairs), device.start(env, plan, key))
+        return Carry(algorithm.init(key, demos), sampler.player.start(key))
 
-    step = functools.partial(engine.fused_iterations, algorithm, collect, 2, count=2)
+    engine = FusedEngine(config.job, algorithm, sampler, carry=None)
     keys = jax.random.split(jax.random.PRNGKey(0))
-    return jax.jit(jax.vmap(step)), lambda: jax.jit(jax.vmap(start))(keys)
+    return engine.iterations, lambda: jax.jit(jax.vmap(start))(keys)
+
+
+def on_one_device(iterations):
+    return iterations.program_on(Mesh(jax.local_devices()[:1], ("members",)), count=2)
 
 
 @pytest.fixture(scope="module")
 def cheetah():
     step, start = fused_step(MjxEnv("HalfCheetah-v4"))
-    return step, jax.eval_shape(start)
+    return on_one_device(step), jax.eval_shape(start)
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
@@ -49,6 +56,7 @@ def test_the_fused_step_lowers_for_accelerators_and_never_calls_the_host(cheetah
     flat_step = jax.jit(lambda *leaves: jax.tree.leaves(step(structure.unflatten(leaves))))
     exported = jax.export.export(flat_step, platforms=[platform])(*leaves)
     assert exported.platforms == (platform,)
+    assert "shard_map" in exported.mlir_module(), "It is not the sharded program."
     assert not host_traffic(exported.mlir_module())
 
 
@@ -62,8 +70,9 @@ def test_the_search_for_host_traffic_finds_a_callback():
 
 
 def test_the_fused_step_runs_without_a_transfer():
-    step, start = fused_step(Homing())
-    carry, _ = step(start())
+    iterations, start = fused_step(Homing())
+    step = jax.jit(on_one_device(iterations))
+    carry, _ = step(step(start())[0])
     with jax.transfer_guard("disallow_explicit"):
         _, metrics = step(carry)
         with pytest.raises(Exception, match="Disallowed"):
@@ -83,10 +92,19 @@ def test_fisher_products_and_the_line_search_set_their_matmul_precision():
 
 
 @pytest.mark.parametrize(
-    ("platform", "backend"), [("cpu", "mujoco"), ("gpu", "mjx"), ("tpu", "mjx")]
+    ("platform", "simulations", "backend"),
+    [("cpu", 9999, "mujoco"), ("gpu", 75, "mujoco"), ("gpu", 1024, "mjx"), ("tpu", 512, "mjx")],
 )
-def test_auto_picks_the_back_end_by_device(platform, backend, monkeypatch):
+def test_auto_picks_the_back_end_by_device_and_batch(platform, simulations, backend, monkeypatch):
     monkeypatch.setattr(jax, "default_backend", lambda: platform)
-    assert registry.choose_backend("Ant-v4", "auto") == backend
-    assert registry.choose_backend("CartPole-v1", "auto") == "gymnasium"
-    assert registry.choose_backend("Ant-v4", "brax") == "brax"
+    chosen, reason = registry.choose_backend("Ant-v4", "auto", simulations=simulations)
+    assert chosen == backend
+    assert (f"{simulations:,}" in reason) == (platform != "cpu")
+    assert registry.choose_backend("CartPole-v1", "auto") == ("gymnasium", "")
+    assert registry.choose_backend("Ant-v4", "brax") == ("brax", "")
+
+
+def test_a_job_on_mjx_is_evaluated_on_native_mujoco():
+    found = simulators.for_job(tiny_config(backend="mjx"), None)
+    assert isinstance(found.training, MjxEnv)
+    assert isinstance(found.evaluation, HostEnv)

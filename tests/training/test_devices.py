@@ -149,11 +149,11 @@ def with_room_for(members):
     mapped, widths = MemberMap(lambda x: 2 * x), []
     program = mapped._program
 
-    def limited(mesh, arguments, shared):
-        widths.append(len(arguments[0]))
+    def limited(mesh, function, shared, x):
+        widths.append(len(x))
         if widths[-1] > members:
             raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory")
-        return program(mesh, arguments, shared)
+        return program(mesh, function, shared, x)
 
     mapped._program = limited
     return mapped, widths

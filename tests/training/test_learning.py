@@ -118,15 +118,15 @@ def test_a_seed_alone_follows_the_same_run_as_in_a_job(hopper):
 
 @pytest.mark.parametrize("env", [None, Homing()], ids=["host", "device"])
 def test_update_compiles_once(env, monkeypatch, caplog):
-    traces, update = [], imitation.update
-    monkeypatch.setattr(imitation, "update", lambda *a: traces.append(1) or update(*a))
+    traces, iterate = [], imitation.iterate
+    monkeypatch.setattr(imitation, "iterate", lambda *a: traces.append(1) or iterate(*a))
     compilations = []
 
     def count_compilations(progress):
         compilations.append(sum("Compiling" in record.message for record in caplog.records))
 
     # Evaluations every three iterations give the fused scan blocks of unequal length.
-    config = tiny_config(steps=700, job__eval_every=300, sweep={"trpo.max_kl": [0.01, 0.02]})
+    config = tiny_config(steps=700, job__eval_every=300, sweep={"trpo.damping": [0.1, 0.2]})
     with jax.log_compiles():
         seail_jax.train(config, env and env.demonstrations(), env=env, progress=count_compilations)
     assert len(traces) == 1

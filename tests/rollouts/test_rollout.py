@@ -8,10 +8,11 @@ import pytest
 
 from seail_jax import EnvSpec
 from seail_jax.config.groups import RolloutConfig
+from seail_jax.core.randomness import seed_keys
 from seail_jax.envs import gym, native
-from seail_jax.rollouts.evaluation import Evaluator, seed_keys
+from seail_jax.rollouts.evaluation import Evaluator
 from seail_jax.rollouts.rollout import training_plan
-from tests.training.samplers import sampler_for, two_actors
+from tests.rollouts.samplers import sampler_for, two_actors
 
 
 class Counter:
@@ -62,7 +63,7 @@ def test_ends_keep_the_final_observation_and_restart_afresh(env):
 def test_evaluation_counts_only_each_first_episode(env):
     network, actor = two_actors(env.spec)
     scores = Evaluator(env, network, members=2, episodes=3)(actor, [0, 1])
-    np.testing.assert_array_equal(scores, np.full((2, 2, 3), 1 + 2 + 3 + 4))
+    np.testing.assert_array_equal(scores[:2], np.full((2, 2, 3), 1 + 2 + 3 + 4))
 
 
 def mjx_pendulum():
@@ -99,3 +100,16 @@ def test_training_episodes_are_cut_and_staggered():
     plan = training_plan(config, EnvSpec("brief", 1, 2, max_episode_steps=80))
     assert plan.time_limit.tolist() == [80] * 6
     assert not plan.first_age.any()
+
+
+def test_a_device_draws_a_bad_start_again_and_counts_it():
+    class Unlucky(Counter):
+        def reset(self, key):
+            state, _ = super().reset(key)
+            return state, jnp.where(state[1] < 0.5, jnp.nan, state)
+
+    sampler, actor, episodes = sampler_for(Unlucky(), 80, limits=[2] * 5)
+    _, rollout = jax.device_get(sampler.collect(actor, episodes, seed_keys([0, 1], 1)))
+    assert rollout.transitions.observation[..., 1].min() >= 0.5
+    assert not rollout.blew_up.any()
+    assert rollout.bad_starts.sum() / rollout.ended.sum() == pytest.approx(1, abs=0.25)

@@ -2,11 +2,13 @@
 
 import jax
 import numpy as np
-from seail_jax.training.engine import make_sampler
 
-from seail_jax.networks.policy_network import Actor, Normalizer, PolicyNetwork
-from seail_jax.rollouts.evaluation import seed_keys
+from seail_jax.core.randomness import seed_keys
+from seail_jax.networks import PolicyNetwork
+from seail_jax.networks.policy import Actor
+from seail_jax.networks.units import Normalizer
 from seail_jax.rollouts.rollout import Plan
+from seail_jax.rollouts.samplers import make_sampler
 
 
 def two_actors(spec):

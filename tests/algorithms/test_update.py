@@ -6,11 +6,8 @@ import jax
 import numpy as np
 import pytest
 
-from seail_jax import Config, EnvSpec
-from seail_jax.algorithms import imitation
-from seail_jax.algorithms.imitation import Imitator
-from seail_jax.core.batches import Pairs, Transitions, take
-from seail_jax.methods.interface import Demonstrated
+from seail_jax import Algorithm, Config, Demonstrations, EnvSpec, Transitions, algorithm
+from seail_jax.core.batches import take
 from tests.helpers import tiny_config
 
 SPEC = EnvSpec("made-up", 10, 5, (-1,) * 5, (1,) * 5)
@@ -20,23 +17,18 @@ def made_up(spec, seed=0):
     rng = np.random.default_rng(seed)
 
     def pairs(*shape):
-        action = rng.normal(size=(*shape, spec.action_size))
-        if spec.discrete:
-            action = np.eye(spec.action_size)[action.argmax(axis=-1)]
-        return Pairs(np.float32(rng.normal(size=(*shape, 10))), np.float32(action))
+        action = np.float32(rng.normal(size=(*shape, spec.action_size)))
+        observation = np.float32(rng.normal(size=(*shape, 10)))
+        return observation, action.argmax(axis=-1) if spec.discrete else action
 
     ends = rng.random((2, 25, 4)) < 0.05
-    return Imitator(Demonstrated(*pairs(20))), Transitions(
-        *pairs(25, 4), pairs(25, 4).observation, *ends
-    )
+    return Demonstrations(*pairs(20)), Transitions(*pairs(25, 4), pairs(25, 4)[0], *ends)
 
 
 def one_update(config, spec=SPEC):
-    expert, batch = made_up(spec)
-    state = jax.jit(functools.partial(imitation.init, config, spec))(
-        jax.random.PRNGKey(0), {}, expert
-    )
-    return state, *jax.jit(functools.partial(imitation.update, config, spec))(state, batch)
+    algo, (demos, batch) = algorithm(config, spec), made_up(spec)
+    state = jax.jit(Algorithm.init)(algo, jax.random.PRNGKey(0), demos)
+    return state, *jax.jit(Algorithm.update)(algo, state, batch)
 
 
 def moved(before, after):
@@ -48,15 +40,15 @@ def test_a_seed_in_a_sweep_matches_that_seed_alone():
     config, max_kl = tiny_config(), np.float32([0.002, 0.05])
     keys = np.stack([jax.random.PRNGKey(seed) for seed in (1, 0)])
     experts, batches = jax.tree.map(lambda *x: np.stack(x), made_up(SPEC, 1), made_up(SPEC, 0))
-    init, update = (functools.partial(f, config, SPEC) for f in (imitation.init, imitation.update))
-    states = jax.jit(jax.vmap(init))(keys, {"trpo.max_kl": max_kl}, experts)
-    states, metrics = jax.jit(jax.vmap(update))(states, batches)
+    algo = algorithm(config, SPEC)
+    states = jax.jit(jax.vmap(algo.init))(keys, experts, {"trpo.max_kl": max_kl})
+    states, metrics = jax.jit(jax.vmap(algo.update))(states, batches)
 
     _, alone, _ = one_update(tiny_config(trpo__max_kl=0.05))
     together = take(states, 1)._replace(swept={})
     # Barlow twins ignores a shift, so the gradient of the last action bias is rounding error,
     # which Adam scales up to steps of the learning rate. That sets the looser tolerance.
-    for part, tolerance in (("agent", 2e-4), ("reward_source", 5e-3)):
+    for part, tolerance in (("agent", 2e-4), ("reward_state", 5e-3)):
         close = functools.partial(np.testing.assert_allclose, atol=tolerance, rtol=1e-3)
         jax.tree.map(close, getattr(together, part), getattr(alone, part))
     assert metrics["kl"][0] <= 0.002 < metrics["kl"][1]
@@ -71,7 +63,7 @@ def test_a_seed_in_a_sweep_matches_that_seed_alone():
 )
 def test_repr_and_gail_each_train_both_encoders(skipped, trained, untouched):
     states = one_update(tiny_config(**{f"{skipped}__steps": 0}))[:2]
-    before, after = (state.reward_source.method for state in states)
+    before, after = (state.reward_state.method for state in states)
     assert moved(before.encoders["state"], after.encoders["state"])
     assert moved(before.encoders["action"], after.encoders["action"])
     assert moved(getattr(before, trained), getattr(after, trained))
@@ -90,12 +82,11 @@ def test_the_action_terms_follow_the_actions_size_and_type(
     spec, has_action_encoder, has_action_loss
 ):
     def metrics_and_state():
-        expert, batch = made_up(spec)
-        state = imitation.init(tiny_config(), spec, jax.random.PRNGKey(0), {}, expert)
-        return imitation.update(tiny_config(), spec, state, batch)
+        algo, (demos, batch) = algorithm(tiny_config(), spec), made_up(spec)
+        return algo.update(algo.init(jax.random.PRNGKey(0), demos), batch)
 
     state, metrics = jax.eval_shape(metrics_and_state)
-    assert ("action" in state.reward_source.method.encoders) == has_action_encoder
+    assert ("action" in state.reward_state.method.encoders) == has_action_encoder
     assert ("action_loss" in metrics) == has_action_loss
 
 
@@ -105,7 +96,7 @@ def test_the_paper_preset_has_the_papers_networks_and_nothing_added():
     def widths(params):
         return [leaf.shape for leaf in jax.tree.leaves(params) if leaf.ndim == 2]
 
-    method, hidden = after.reward_source.method, [(100, 100)] * 2
+    method, hidden = after.reward_state.method, [(100, 100)] * 2
     assert widths(after.agent.policy) == [(10, 100), *hidden, (100, 5)]
     assert widths(after.agent.critic.params) == [(10, 100), *hidden, (100, 1)]
     assert widths(method.encoders["state"]) == [(10, 100), *hidden, (100, 100)]

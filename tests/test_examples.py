@@ -1,0 +1,33 @@
+"""Short forms of the scripts in `examples/`."""
+
+import re
+import runpy
+import sys
+
+import numpy as np
+import pytest
+
+from seail_jax.methods import registry
+from tests.helpers import ROOT
+
+pytestmark = pytest.mark.heavy
+
+
+def before_and_after(script, length, monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", [script, str(length)])
+    monkeypatch.setattr(registry, "METHODS", dict(registry.METHODS))
+    runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
+    return np.array(
+        re.findall(r"([\d.]+)\D+at first, and now ([\d.]+)", capsys.readouterr().out), float
+    ).T
+
+
+def test_eight_seeds_learn_in_a_loop_of_ones_own(monkeypatch, capsys):
+    before, after = before_and_after("own_loop.py", 40, monkeypatch, capsys)
+    assert len(after) == 8
+    assert (after < before / 2).all()
+
+
+def test_a_method_and_a_network_from_outside_learn(monkeypatch, capsys):
+    before, after = before_and_after("own_method.py", 30_000, monkeypatch, capsys)
+    assert after.mean() > 2 * before.mean()
