@@ -33,11 +33,12 @@ def final_distance(policy):
 
 shown = play(lambda key, x: (2 * (GOAL - x)).clip(-1, 1), jax.random.key(0))
 demos = seail_jax.Demonstrations(*(x[:, :4].reshape(-1, 2) for x in shown[:2]))
-sizes = {f"{part}.hidden_sizes": (32,) for part in ("policy", "value", "discriminator")}
-encoders = {"state_hidden_sizes": (32,), "state_embedding_size": 8, "action_channels": (8,)}
+settings = {f"{part}.hidden_sizes": (32,) for part in ("policy", "value", "discriminator")}
+settings["repr"] = {"state_hidden_sizes": (32,), "state_embedding_size": 8, "action_channels": (8,)}
+settings["discriminator"] = {"steps": 10, "gradient_penalty": 0.1}
+settings |= {"value.discount": 0.9, "policy.averaging": 0.8}
 # Without the cloning start, all that is learnt comes from the adversarial updates.
-scratch = {"cloning.warm_start": False, "policy.averaging": 0.8, "discriminator.steps": 20}
-config = seail_jax.Config().override(sizes | scratch | {"repr": encoders})
+config = seail_jax.Config().override(settings | {"cloning.warm_start": False})
 algo = seail_jax.algorithm(config, seail_jax.EnvSpec("Point", 2, 2, (-1, -1), (1, 1), STEPS))
 
 

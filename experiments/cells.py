@@ -71,7 +71,7 @@ class Cell:
         config = self.config
         if config.method == "eairl":  # Its reward differs too.
             return False
-        if config.method in ("bc", "sqil", "asaf") or config.env.startswith(_NEVER_FALL):
+        if config.method in ("bc", "asaf") or config.env.startswith(_NEVER_FALL):
             return True
         # A fall stays worth 0 if no reward is negative, and no demonstrator falls.
         experts_alone = config.mixture.optimality == 1 and not self.expert_steps

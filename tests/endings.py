@@ -73,6 +73,10 @@ def shares(task, quality, **settings):
     """Each seed's share of the way from the poor demonstrator to the good one."""
     config = seail_jax.Config().override(SMALL | settings)
     env = gymnasium.make("Line-v0", falls=task == "falls")
-    result = seail_jax.train(config, demonstrations(task, quality), env=env)
+    demos = demonstrations(task, quality)
+    if config.method == "cail":  # It needs ranks, and these episodes' returns may all be equal.
+        ranks = np.linspace(0.5, 1, len(demos.episode_lengths)).repeat(demos.episode_lengths)
+        demos = dataclasses.replace(demos, confidences=ranks)
+    result = seail_jax.train(config, demos, env=env)
     (_, good), (_, poor) = TASKS[task].values()
     return (np.array([member.returns.mean() for member in result.members]) - poor) / (good - poor)

@@ -1,4 +1,4 @@
-"""What an ending is worth, for every method that learns a reward.
+"""What an ending is worth, for every method that has rewards.
 
 An episode that terminates enters an absorbing state for good (Kostrikov et al., 2019). If that
 state pays nothing, positive rewards teach the agent never to finish, and negative ones to fall.

@@ -212,7 +212,7 @@ class Algorithm:
             ranked = ranked or _rank(config, demos)
             ranked = ranked._replace(observation=normalizer(ranked.observation))
         endings = None
-        if config.endings.learn and may_terminate(demos, config.read.endings):
+        if config.endings.learn and entry.has_rewards and may_terminate(demos, config.read.endings):
             rates, terminal = endings_by_row(demos, spec.max_episode_steps, config.read.endings)
             rates = rates * expert.weights
             endings = absorbing.summarize(rates, normalizer(terminal), expert.observation)

@@ -47,6 +47,10 @@ def iterate(
     config = problem.config
     if isinstance(method, PolicyMethod):
         steps = merge_time_and_envs(batch)
+        if state.endings is not None:  # Demonstrated steps earn 1, and the agent's 0.
+            worth = absorbing.worth(config, state.endings, steps, jnp.zeros(()), 1.0)
+            bonus = functools.partial(absorbing.bonus, config, state.endings, worth)
+            problem = problem._replace(ending_bonus=bonus)
         policy, method_state, metrics = method.improve(problem, state.method, key, steps)
         return agent_state.with_policy(policy, config.policy.averaging), method_state, metrics
     shown = merge_time_and_envs(

@@ -64,7 +64,7 @@ class InputConfig:
 
 @dataclasses.dataclass(frozen=True)
 class EndingsConfig:
-    """What the end of an episode is worth, for every method that learns a reward."""
+    """What the end of an episode is worth, for every method that has rewards."""
 
     learn: bool = True
     """Learn it from how the demonstrated episodes end. Otherwise it is worth 0."""

@@ -1,5 +1,6 @@
 """What a method is given, and what it must provide."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from jax import Array
@@ -68,6 +69,7 @@ class Problem(NamedTuple):
         expert: The demonstrated `observation` and `action`, `[pairs, ...]`. For a method that
             needs next states, also `next_observation` and `terminated`.
         components: The user's own networks and losses.
+        ending_bonus: For SQIL, which sets rewards itself: what ending an episode adds to each.
     """
 
     config: Config
@@ -78,6 +80,7 @@ class Problem(NamedTuple):
     policy: Params
     components: Components = Components()
     action_bounds: tuple[Any, Any] = (-1.0, 1.0)
+    ending_bonus: Callable[[Transitions], Any] | None = None
 
     def log_prob(self, pairs: Pairs, distribution: Distribution | None = None) -> Array:
         """`log pi(a | s)` of pairs as a method is shown them, `[samples]`, or `distribution`'s.

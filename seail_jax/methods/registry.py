@@ -49,6 +49,11 @@ class Entry(NamedTuple):
     rewards_transitions: bool = False
     from_outside: bool = False
 
+    @property
+    def has_rewards(self) -> bool:
+        """Whether its policy learns from rewards, and so must know what an ending is worth."""
+        return isinstance(self.module, RewardMethod) or self.module is sqil
+
 
 METHODS = {
     "seail": Entry(seail),

@@ -37,4 +37,5 @@ def draw_minibatch(problem: Problem, replay: Replay, key: Array) -> tuple[Transi
     expert_key, replay_key = jax.random.split(key)
     rows = jax.random.randint(expert_key, (half,), 0, len(expert.action))
     both = concatenate(take(demonstrated, rows), replay.sample(replay_key, half))
-    return both, jnp.repeat(jnp.array([1.0, 0.0]), half)
+    rewards = jnp.repeat(jnp.array([1.0, 0.0]), half)
+    return both, rewards + problem.ending_bonus(both) if problem.ending_bonus else rewards

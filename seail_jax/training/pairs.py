@@ -22,7 +22,6 @@ from seail_jax.demos import (
 from seail_jax.demos.endings import assumption, endings_by_row
 from seail_jax.demos.mixing import hide_labels, mix
 from seail_jax.demos.ranking import rank_episodes
-from seail_jax.methods.interface import RewardMethod
 from seail_jax.methods.registry import find_method
 from seail_jax.runs.folder import Run
 
@@ -51,7 +50,7 @@ def draw(
     for source in sources:
         if source.actions is None:
             raise InputError(f"{source.source}: {config.method} needs actions, and there are none.")
-    if config.endings.learn and isinstance(method.module, RewardMethod):
+    if config.endings.learn and method.has_rewards:
         usable = _with_endings(usable, spec.max_episode_steps, config.read.endings)
     if "next states" in method.needs:
         usable = [with_next_observations(source, config.method) for source in usable]

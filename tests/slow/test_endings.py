@@ -49,9 +49,7 @@ def test_a_task_that_ends_in_success_is_finished_in_the_demonstrated_time(env, m
     demos = seail_jax.collect(demonstrator(env), 20, env=env)
     result = train(tmp_path, demos, env=env, method=method, steps=300_000)
     lengths, finished = np.transpose(lengths_of_each_seed(result))
-    print(
-        f"\n{env}, {method}: lengths {lengths} for {demos.episode_lengths.mean()}, {finished} finish"
-    )
+    print(f"\n{env}, {method}: lengths {lengths} for {demos.episode_lengths.mean()}")
     assert (finished == 100).all()
     assert lengths.max() <= 1.3 * demos.episode_lengths.mean()
 
