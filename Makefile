@@ -7,14 +7,17 @@ PYTEST = $(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist loadf
 # Packages are installed without bytecode, to save time, so Python must be allowed to keep its own.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-slow test-minimum lint
+.PHONY: demo test test-heavy test-slow test-minimum lint
 
 demo: $(VENV)/.core
 	@$(BIN)/seail train --env HalfCheetah-v4 --pairs 100 --seeds 1 --steps 1200000 \
 		--out runs/demo-$$(date +%Y%m%d-%H%M%S)
 
 test: $(VENV)/.dev
-	@$(PYTEST)
+	@$(PYTEST) -m 'not slow and not heavy'
+
+test-heavy: $(VENV)/.dev
+	@$(PYTEST) -m 'not slow and heavy'
 
 test-slow: $(VENV)/.dev
 	@$(BIN)/pytest --verbose --capture no -m slow

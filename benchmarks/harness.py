@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from seail_jax import Demonstrations
-from seail_jax.core.files import write_json
+from seail_jax.core.files import json_numbers, write_json
 from seail_jax.core.machine import usable_cores
 from seail_jax.training.hardware import describe_machine
 
@@ -61,7 +61,7 @@ def record(path: Path, figures: Mapping[str, list[float]], **conclusions: float)
     for name, value in (medians | conclusions).items():
         print(f"{name:<45} {value:,.6g}")
     content = {"rounds": figures, "medians": medians, "conclusions": conclusions}
-    write_json(path, {"format_version": 1, **describe_machine(), **content})
+    write_json(path, json_numbers({"format_version": 1, **describe_machine(), **content}))
 
 
 def run_or_exit(*command: str | Path) -> None:

@@ -23,9 +23,9 @@ def before_and_after(script, length, monkeypatch, capsys):
 
 
 def test_eight_seeds_learn_in_a_loop_of_ones_own(monkeypatch, capsys):
-    before, after = before_and_after("own_loop.py", 40, monkeypatch, capsys)
+    before, after = before_and_after("own_loop.py", 50, monkeypatch, capsys)
     assert len(after) == 8
-    assert (after < before / 2).all()
+    assert (after < before / 4).all()
 
 
 def test_a_method_and_a_network_from_outside_learn(monkeypatch, capsys):

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import dataclasses
+import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
@@ -131,7 +132,7 @@ def _join_cluster(flags: JobFlags) -> bool:
     from seail_jax.training import processes
 
     try:
-        jax.distributed.initialize(*manual)
+        jax.distributed.initialize(*manual, processes.own_gpus(os.environ))
     except (ValueError, RuntimeError) as error:
         raise InputError(f"Cannot join the other processes: {error}") from error
     processes.largest(0)  # The first exchange times out soon, so it is made while all are in step.

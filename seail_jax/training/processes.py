@@ -4,7 +4,9 @@ Each process trains its own members. They meet only to log and save, which proce
 """
 
 import math
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -56,3 +58,23 @@ def on_leader(action: Callable[[], Any]) -> None:
         raise
     if largest(0):
         raise InputError("Process 0 stopped with an error; its output names the cause.")
+
+
+def own_gpus(environment: Mapping[str, str]) -> list[int] | None:
+    """All GPUs of a host that runs one process. Otherwise None, and JAX gives each process one.
+
+    JAX assumes a process for each GPU under SLURM and Open MPI, and would leave the others idle.
+
+    >>> own_gpus({"SLURM_STEP_TASKS_PER_NODE": "1(x4)", "CUDA_VISIBLE_DEVICES": "2,3"})
+    [0, 1]
+    >>> own_gpus({"OMPI_COMM_WORLD_LOCAL_SIZE": "2", "CUDA_VISIBLE_DEVICES": "2,3"}) is None
+    True
+    """
+    tasks = environment.get("OMPI_COMM_WORLD_LOCAL_SIZE") or environment.get(
+        "SLURM_STEP_TASKS_PER_NODE", ""
+    )
+    if not re.fullmatch(r"1(\(x\d+\))?", tasks) or "JAX_LOCAL_DEVICE_IDS" in environment:
+        return None
+    if visible := environment.get("CUDA_VISIBLE_DEVICES"):
+        return list(range(len(visible.split(","))))
+    return list(range(len(list(Path("/proc/driver/nvidia/gpus").glob("*"))))) or None

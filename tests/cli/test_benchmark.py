@@ -139,6 +139,8 @@ def test_bad_input_is_refused_before_any_job(flags, message, tmp_path, monkeypat
         ("race", "--demos absent.npz", "No such file"),
         ("race", "--settings tund", "'tund'"),
         ("throughput", "--env Hoper-v4", "Did you mean 'Hopper-v4'"),
+        ("draft", "--env Hoper-v4", "No demonstrations are bundled"),
+        ("workers", "--rounds 0", "from 1"),
         ("mjx", "--length 0", "from 1"),
         ("scaling", "--rounds -1", "from 1"),
         ("startup", "--env Hoper-v4", "Did you mean 'Hopper-v4'"),

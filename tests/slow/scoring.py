@@ -27,7 +27,9 @@ def stock_return(name, act, episodes):
 
 
 def train(folder, demos, simulator=None, /, **settings):
-    config = Config(out=str(folder / "run")).override(settings)
+    config = Config(out=str(folder / "run"), preset=settings.get("preset", "fast")).override(
+        settings
+    )
     return seail_jax.train(config, demos, env=simulator)
 
 

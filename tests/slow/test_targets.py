@@ -77,3 +77,9 @@ def test_on_brax(tmp_path):
     task = {"env": "halfcheetah", "backend": "brax", "seeds": 1, "job.eval_every": 250_000}
     demos = own_demonstrations(tmp_path, **task, steps=500_000)
     assert train_and_score(tmp_path, demos, **task, steps=1_000_000).mean() >= 0.9
+
+
+def test_the_wide_preset_learns(tmp_path):
+    settings = {"preset": "wide", "seeds": 3, "steps": 1_000_000, "job.eval_every": 250_000}
+    demos = public("berkeley/HalfCheetah-v4.npz")
+    assert train_and_score(tmp_path, demos, env="HalfCheetah-v4", **settings).min() >= 0.9

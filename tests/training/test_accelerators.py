@@ -8,35 +8,15 @@ import numpy as np
 import pytest
 from jax.sharding import Mesh
 
-import seail_jax
 from seail_jax.config.groups import TrpoConfig
 from seail_jax.envs import registry
 from seail_jax.envs.mjx import MjxEnv
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.learners import trpo
-from seail_jax.rollouts.device import DeviceSampler
-from seail_jax.rollouts.rollout import training_plan
 from seail_jax.training import simulators
-from seail_jax.training.carry import Carry
-from seail_jax.training.engines import FusedEngine
 from tests.helpers import Homing, assert_full_precision, tiny_config
 from tests.learners.problems import tiny_problem
-
-
-def fused_step(env):
-    """The sharded program that a job runs, and a function that makes its first input."""
-    config, spec = tiny_config(job__scan_iterations=2), env.spec
-    algorithm, plan = seail_jax.algorithm(config, spec), training_plan(config.rollout, spec)
-    sampler = DeviceSampler(env, algorithm.network, plan, chunk_size=0)
-    sizes = (spec.observation_size, spec.action_size)
-    demos = seail_jax.Demonstrations(*(np.eye(20, size) for size in sizes))
-
-    def start(key):
-        return Carry(algorithm.init(key, demos), sampler.player.start(key))
-
-    engine = FusedEngine(config.job, algorithm, sampler, carry=None)
-    keys = jax.random.split(jax.random.PRNGKey(0))
-    return engine.iterations, lambda: jax.jit(jax.vmap(start))(keys)
+from tests.training.fused import fused_step
 
 
 def on_one_device(iterations):
