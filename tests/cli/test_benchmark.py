@@ -31,6 +31,7 @@ def cell(seeds, speed, envs=25, env="Ant-v4"):
     return {"backend": "mjx", "env": env, "envs": envs, "seeds": seeds, "command": "", **outcome}
 
 
+@pytest.mark.heavy
 def test_the_command_writes_figures_a_plot_and_a_trace(tmp_path):
     (tmp_path / "tiny.json").write_text(json.dumps(TINY | {"method": "gail"}))
     flags = "--env CartPole-v1 --seeds 2 --rollout-envs 5 --repeats 1 --config tiny.json --trace"

@@ -136,6 +136,7 @@ def test_other_environments_are_seeded_on_restart():
         pytest.param("BeamRider-ram-v0", 128, marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.heavy
 def test_discrete_tasks_go_from_expert_to_imitation_and_resume(name, width, tmp_path):
     if width == 128:
         pytest.importorskip("ale_py")

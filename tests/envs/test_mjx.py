@@ -15,6 +15,8 @@ from tests.helpers import tiny_config
 
 FIVE_TASKS = ["Ant-v4", "HalfCheetah-v4", "Hopper-v4", "Swimmer-v4", "Walker2d-v4"]
 
+pytestmark = pytest.mark.heavy
+
 
 def assert_within_tolerance(errors):
     assert 0 < np.median(errors.observation) < 1e-4

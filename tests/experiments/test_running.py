@@ -11,7 +11,7 @@ from experiments.definitions import read_experiments
 from experiments.outcomes import read_outcomes
 from tests.helpers import TINY, TINY_EXPERT
 
-pytestmark = pytest.mark.filterwarnings("ignore::seail_jax.InputWarning")
+pytestmark = [pytest.mark.heavy, pytest.mark.filterwarnings("ignore::seail_jax.InputWarning")]
 
 SETTINGS = [f"{name}={json.dumps(value)}" for name, value in TINY.items()]
 BUDGET = ["--bundled", "--steps=200", "--seeds=2", "--expert-steps=1"]

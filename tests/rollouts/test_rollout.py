@@ -72,7 +72,13 @@ def mjx_pendulum():
     return MjxEnv("InvertedPendulum-v4")
 
 
-@pytest.mark.parametrize("make_env", [lambda: native.make("InvertedPendulum-v4"), mjx_pendulum])
+@pytest.mark.parametrize(
+    "make_env",
+    [
+        lambda: native.make("InvertedPendulum-v4"),
+        pytest.param(mjx_pendulum, marks=pytest.mark.heavy),
+    ],
+)
 def test_a_blow_up_is_reset_and_counted_and_touches_nothing_else(make_env):
     sampler, actor, episodes = sampler_for(make_env(), 5, limits=[1000, 1000])
     _, calm = sampler.collect(actor, episodes, seed_keys([0, 1], 1))

@@ -30,6 +30,7 @@ def cheetah():
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
+@pytest.mark.heavy
 def test_the_fused_step_lowers_for_accelerators_and_never_calls_the_host(cheetah, platform):
     step, carry = cheetah
     leaves, structure = jax.tree.flatten(carry)
@@ -60,6 +61,7 @@ def test_the_fused_step_runs_without_a_transfer():
     assert (metrics["kl"] > 0).all()
 
 
+@pytest.mark.heavy
 def test_mjx_sets_its_matmul_precision():
     env = MjxEnv("InvertedPendulum-v4")
     assert_full_precision(env.step, env.reset(jax.random.key(0))[0], np.zeros(1, "f4"))

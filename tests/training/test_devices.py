@@ -57,6 +57,7 @@ def train_homing(folder, steps):
     seail_jax.train(config, Homing.demonstrations(), env=Homing(), resume=True)
 
 
+@pytest.mark.heavy
 def test_two_devices_match_one_and_their_checkpoint_opens_on_one(tmp_path):
     script = (
         "import sys, tests.training.test_devices as tests; tests.train_homing(sys.argv[1], 100)"
@@ -100,6 +101,7 @@ def test_two_processes_match_one_on_mjx(on_one_device, tmp_path):
     assert [len(run.metrics(member)) for member in run.members] == [3, 3, 3]
 
 
+@pytest.mark.heavy
 def test_two_processes_match_one_and_resume_on_a_host_simulator(tmp_path):
     finish(start_seail(*train_flags("mujoco"), "--out", tmp_path / "one"))
     on_two_processes(*train_flags("mujoco", steps=100), "--out", tmp_path / "two")

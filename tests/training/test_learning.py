@@ -43,6 +43,7 @@ FROM_SCRATCH = SMALL | {
 @pytest.mark.parametrize(
     ("method", "learner"), [("seail", "trpo"), ("gail", "ppo"), ("bc", "trpo")]
 )
+@pytest.mark.heavy
 def test_each_method_learns_from_demonstrations(method, learner):
     config = Config(method=method, learner=learner).override(FROM_SCRATCH)
     result = seail_jax.train(config, Homing.demonstrations(), env=Homing())
@@ -54,6 +55,7 @@ def test_each_method_learns_from_demonstrations(method, learner):
         assert member.metrics[0]["return"] < STANDING_STILL / 2
 
 
+@pytest.mark.heavy
 def test_sac_learns_from_a_tenth_of_the_steps():
     few = {
         "seeds": 3,
@@ -71,6 +73,7 @@ def test_sac_learns_from_a_tenth_of_the_steps():
     assert result.mean_return > NEARLY_THERE
 
 
+@pytest.mark.heavy
 def test_imitation_follows_the_demonstrations_against_the_true_reward():
     wrong_way = Homing.demonstrations(goal=-Homing.goal)
     config = Config(method="gail").override(FROM_SCRATCH)

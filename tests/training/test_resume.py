@@ -51,7 +51,7 @@ def interrupt_at(steps):
     ("backend", "env"),
     [
         ("mujoco", "Ant-v5"),
-        ("mjx", "InvertedPendulum-v4"),
+        pytest.param("mjx", "InvertedPendulum-v4", marks=pytest.mark.heavy),
         pytest.param("brax", "InvertedPendulum-v4", marks=needs_brax),
     ],
 )
@@ -146,12 +146,14 @@ def wait_for_a_new_checkpoint(process, folder):
         time.sleep(0.002)
 
 
+@pytest.mark.heavy
 def test_the_same_seed_gives_the_same_bits_in_two_processes(undisturbed, tmp_path):
     config = open_run(undisturbed).config.override({"out": tmp_path})
     seail_jax.train(config)
     assert_same_run(tmp_path, undisturbed)
 
 
+@pytest.mark.heavy
 def test_ten_hard_kills_change_nothing(undisturbed, tmp_path):
     rng = random.Random(0)
     for kill in range(10):
@@ -167,6 +169,7 @@ def test_ten_hard_kills_change_nothing(undisturbed, tmp_path):
     assert_same_run(tmp_path, undisturbed)
 
 
+@pytest.mark.heavy
 def test_sigterm_saves_and_a_second_writer_is_refused(tmp_path):
     with start_seail(*COMMAND, tmp_path, "--steps", 10**8) as process:
         try:
