@@ -24,16 +24,17 @@ _BLOW_UP_WARNINGS = [
 def make(name: str, threads: int = 0, draft: bool = False) -> HostEnv:
     """The task `name` on `threads` threads, or on all cores for 0."""
     task = TASKS[name].drafted() if draft else TASKS[name]
-    return HostEnv(task.spec(name), functools.partial(NativeBatch, task), threads or usable_cores())
+    open_batch = functools.partial(NativeBatch, task)
+    return HostEnv(task.spec(name), open_batch, threads or usable_cores(), threaded=True)
 
 
 class NativeBatch:
     """A `DeferringBatch` over `mujoco.batch`, which lets other threads run while it steps."""
 
-    def __init__(self, task: Task, size: int) -> None:
+    def __init__(self, task: Task, size: int, threads: int = 1) -> None:
         self._task = task
         self._model = task.load_model()
-        self._batch = Batch(self._model, size, 1, persistent=task.uses_contact_forces)
+        self._batch = Batch(self._model, size, threads, persistent=task.uses_contact_forces)
         self._fields = {name: self._batch.bind(name) for name in (*_SAVED_FIELDS, "ctrl", "xpos")}
         self._torso_x = self._fields["xpos"][:, TORSO, 0]
         self._position = np.zeros(size)

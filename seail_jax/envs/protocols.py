@@ -81,11 +81,13 @@ class HostEnv(NamedTuple):
     Attributes:
         lanes: How many batches are worth stepping at once, each from a thread of its own. With 1,
             every call comes from the thread that opened them.
+        threaded: Whether `open(size, threads)` gives a batch that uses several cores itself.
     """
 
     spec: EnvSpec
-    open: Callable[[int], HostBatch]
+    open: Callable[..., HostBatch]
     lanes: int = 1
+    threaded: bool = False
 
 
 Env = JaxEnv | HostEnv

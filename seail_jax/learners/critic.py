@@ -10,7 +10,7 @@ import optax
 from jax import Array
 
 from seail_jax.config.groups import ValueConfig
-from seail_jax.core.batches import Metrics, Transitions, concatenate, merge_time_and_envs, take
+from seail_jax.core.batches import Metrics, Transitions, concatenate, merge_time_and_envs
 from seail_jax.core.descent import adam, descend, minibatches
 from seail_jax.networks.mlp import Params, ValueNetwork
 
@@ -87,24 +87,17 @@ def update(
         config.gae_lambda,
     )
     targets = merge_time_and_envs((batch.observation, advantages + values))
+    sizes = (config.steps, min(config.batch_size, rewards.size))
+    batches = minibatches(key, targets, *sizes)
     if known is not None:
-        targets = _including(targets, known._replace(value=config.reward_scale * known.value))
-    params, optimizer, metrics = descend(
-        functools.partial(_loss, config),
-        adam(config.learning_rate),
-        *state,
-        minibatches(key, targets, config.steps, config.batch_size),
-    )
+        more = concatenate(targets, (known.observation, config.reward_scale * known.value))
+        choose = functools.partial(jnp.where, known.valid)
+        batches = jax.tree.map(choose, minibatches(key, more, *sizes), batches)
+    loss = functools.partial(_loss, config)
+    params, optimizer, metrics = descend(loss, adam(config.learning_rate), *state, batches)
     advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
     samples = merge_time_and_envs(Samples(batch.observation, batch.action, advantages))
     return CriticState(params, optimizer), samples, metrics
-
-
-def _including(targets: tuple[Array, Array], known: KnownValues) -> tuple[Array, Array]:
-    """`targets` and the known states, or some of `targets` again where those are not valid."""
-    again = take(targets, jnp.arange(len(known.observation)) % len(targets[0]))
-    extra = jax.tree.map(functools.partial(jnp.where, known.valid), tuple(known[:2]), again)
-    return concatenate(targets, extra)
 
 
 def _values(config: ValueConfig, params: Params, observation: Array) -> Array:

@@ -6,13 +6,15 @@ from collections.abc import Callable
 import jax
 import numpy as np
 
+from seail_jax.core.batches import take
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.static import Static
 from seail_jax.networks.policy import Actor, act
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.networks.units import to_task_units
 
-# From raw observations and noise to actions in the task's units, not yet clipped.
+# From raw observations and noise to actions in the task's units, not yet clipped. The rows hold
+# equally many environments of each member in turn.
 HostPolicy = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
@@ -21,38 +23,55 @@ def acts_row_by_row(network: PolicyNetwork) -> bool:
     return network.body is None
 
 
-def host_policy(spec: EnvSpec, network: PolicyNetwork, actor: Actor) -> HostPolicy:
-    """`act` in NumPy, which is quicker than a call into XLA. A user's module stays in XLA."""
-    if acts_row_by_row(network):
-        return _in_numpy(spec, network, actor)
-    compiled = functools.partial(_act, Static((spec, network)), jax.device_put(actor))
-    return lambda observation, noise: np.asarray(compiled(observation, noise))
+def host_policy(spec: EnvSpec, network: PolicyNetwork, actors: Actor) -> HostPolicy:
+    """`act` for stacked `actors`, in NumPy, which is quicker than a call into XLA."""
+    members = len(actors.normalizer.mean)
+    by_member = (_in_numpy if acts_row_by_row(network) else _in_xla)(spec, network, actors)
+
+    def policy(observation: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        rows = (members, -1, 1)
+        action = by_member(
+            observation.reshape(*rows, spec.observation_size),
+            noise.reshape(*rows, spec.action_size),
+        )
+        return action.reshape(-1, *spec.action_shape)
+
+    return policy
+
+
+def _in_numpy(spec: EnvSpec, network: PolicyNetwork, actors: Actor) -> HostPolicy:
+    """A product for each row: BLAS rounds a whole matrix differently as its height changes."""
+    params, (mean, scale, limit), action_scale = jax.tree.map(
+        lambda x: x.reshape(len(x), *(1,) * (4 - x.ndim), *x.shape[1:]), actors
+    )
+    layers, log_std = params["params"]["mlp"], params["params"].get("log_std", np.float32(0))
+    hidden = [layers[f"hidden_{index}"] for index in range(len(network.hidden_sizes))]
+    spread = np.exp(log_std)
+
+    def policy(observation: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        x = np.minimum(np.maximum((observation - mean) / scale, -limit), limit)
+        for layer in hidden:
+            x = x @ layer["kernel"] + layer["bias"]
+            x = np.maximum(x, 0) if network.squashed else np.tanh(x)
+        x = x @ layers["output"]["kernel"] + layers["output"]["bias"]
+        if network.squashed and not network.discrete:
+            centre, change = np.split(x, 2, axis=-1)
+            x = np.tanh(centre + np.exp(np.clip(log_std + change, -20, 2)) * noise)
+        else:  # The largest of the logits plus Gumbel noise is a sample too.
+            x += spread * noise
+        return to_task_units(spec, action_scale, x)
+
+    return policy
+
+
+def _in_xla(spec: EnvSpec, network: PolicyNetwork, actors: Actor) -> HostPolicy:
+    """For a user's module. A call for each member keeps its bits apart from the others'."""
+    shape, members = Static((spec, network)), range(len(actors.normalizer.mean))
+    own = [functools.partial(_act, shape, jax.device_put(take(actors, row))) for row in members]
+    return lambda observation, noise: np.stack([own[i](observation[i], noise[i]) for i in members])
 
 
 @jax.jit
 def _act(shape: Static, actor: Actor, observation: np.ndarray, noise: np.ndarray) -> jax.Array:
     spec, network = shape.value
     return act(spec, network, actor, observation, noise)
-
-
-def _in_numpy(spec: EnvSpec, network: PolicyNetwork, actor: Actor) -> HostPolicy:
-    weights, (mean, scale, limit) = actor.params["params"], actor.normalizer
-    hidden = [weights["mlp"][f"hidden_{index}"] for index in range(len(network.hidden_sizes))]
-    output, log_std = weights["mlp"]["output"], weights.get("log_std", np.float32(0))
-    spread = np.exp(log_std)
-
-    def policy(observation: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        # A product for each row: BLAS rounds a whole matrix differently as its height changes.
-        x = np.minimum(np.maximum((observation - mean) / scale, -limit), limit)[:, None]
-        for layer in hidden:
-            x = x @ layer["kernel"] + layer["bias"]
-            x = np.maximum(x, 0) if network.squashed else np.tanh(x)
-        x = (x @ output["kernel"])[:, 0] + output["bias"]
-        if network.squashed and not network.discrete:
-            centre, change = np.split(x, 2, axis=1)
-            x = np.tanh(centre + np.exp(np.clip(log_std + change, -20, 2)) * noise)
-        else:  # The largest of the logits plus Gumbel noise is a sample too.
-            x += spread * noise
-        return to_task_units(spec, actor.action_scale, x)
-
-    return policy

@@ -1,4 +1,4 @@
-"""A lane: some of one member's environments, which run a whole rollout without waiting."""
+"""A lane: environments that run a whole rollout without waiting."""
 
 import numpy as np
 
@@ -19,9 +19,11 @@ from seail_jax.rollouts.rollout import (
 class Lane:
     """Arrays are NumPy's, with an entry for each of its environments."""
 
-    def __init__(self, env: HostEnv, time_limit: np.ndarray) -> None:
+    def __init__(self, env: HostEnv, time_limit: np.ndarray, threads: int) -> None:
         self._spec, self._time_limit = env.spec, time_limit
-        self._batch = env.open(len(time_limit))
+        self._batch = (
+            env.open(len(time_limit), threads) if env.threaded else env.open(len(time_limit))
+        )
 
     def start(self, seeds: np.ndarray, age: np.ndarray) -> Episodes:
         ids = np.arange(len(seeds))

@@ -77,7 +77,7 @@ def read_policy(path: Path, module: nn.Module | None = None) -> Policy:
     return Policy(spec, description["steps"], network, actor)
 
 
-def _fits(network: PolicyNetwork, params: dict, observation: np.ndarray) -> bool:
+def _fits(network: PolicyNetwork, params: dict, observation: jax.Array) -> bool:
     try:
         expected = jax.eval_shape(network.init, jax.random.key(0), observation)
     except (TypeError, ValueError):

@@ -1,6 +1,7 @@
 """Alternating rollout and update for many members, in the way that suits the hardware."""
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import jax
@@ -75,14 +76,14 @@ def learn(
 class ThreadEngine:
     """A host simulator on a CPU. Each member's update is a task among the lanes' rollouts.
 
-    A member's next rollout begins as soon as its own update ends, so no core waits for the rest.
+    A group's next rollout begins as soon as its own updates end, so no core waits for the rest.
     That rollout changes nothing until it is learnt from, so stopping may just drop it.
     """
 
     def __init__(self, algorithm: AnyAlgorithm, sampler: HostSampler, carry: Carry) -> None:
         self._sampler, self._learn = sampler, Partial(learn, algorithm)
         self._members = [take(carry, row) for row in range(len(carry.state.key))]
-        self._pending: list[PendingRollout] = []
+        self._pending: dict[int, PendingRollout] = {}
         self._update: Callable[..., Any] | None = None
 
     @property
@@ -94,31 +95,43 @@ class ThreadEngine:
         return stack(member.state.reported_actor for member in self._members)
 
     def advance(self, most: int, remaining: int) -> Metrics:
-        pending = self._pending or list(map(self._begin, range(len(self._members))))
-        waiting = []
-        for row, finish in enumerate(pending):
-            episodes, rollout = finish()
-            state = self._members[row].state
-            if self._update is None:
-                program = member_program(donate=True)
-                self._update = program.lower(self._learn, state, rollout).compile()
-            self._members[row] = Carry(state, episodes)
-            waiting.append(self._sampler.submit(self._step, row, rollout, remaining > 1))
-        metrics, following = zip(*(wait() for wait in waiting), strict=True)
-        self._pending = list(filter(None, following))
-        return jax.tree.map(lambda x: x[:, None], stack(metrics))
+        groups, waiting = self._sampler.groups, []
+        pending = [
+            self._pending.pop(index) if index in self._pending else self._begin(index)
+            for index in range(len(groups))
+        ]
+        for index, (group, finish) in enumerate(zip(groups, pending, strict=True)):
+            played, rows = finish(), range(group.start, group.stop)
+            done = functools.partial(self._count, index, iter(rows), remaining > 1)
+            for row in rows:
+                episodes, rollout = take(played, row - group.start)
+                state = self._members[row].state
+                if self._update is None:
+                    program = member_program(donate=True)
+                    self._update = program.lower(self._learn, state, rollout).compile()
+                self._members[row] = Carry(state, episodes)
+                waiting.append(self._sampler.submit(self._step, row, rollout, done))
+        return jax.tree.map(lambda x: x[:, None], stack([wait() for wait in waiting]))
 
-    def _step(self, row: int, rollout: Rollout, goes_on: bool) -> tuple[Metrics, Any]:
+    def _step(self, row: int, rollout: Rollout, done: Callable[[], None]) -> Metrics:
         assert self._update is not None
         state, metrics = self._update(self._learn, self._members[row].state, rollout)
         self._members[row] = self._members[row]._replace(state=state)
-        return jax.tree.map(np.asarray, metrics), self._begin(row) if goes_on else None
+        metrics = jax.tree.map(np.asarray, metrics)
+        done()
+        return metrics
 
-    def _begin(self, row: int) -> PendingRollout:
-        state, episodes = self._members[row]
-        # Copies, because a view would keep the next update from reusing that memory.
-        actor, key = jax.tree.map(np.array, (state.exploring_actor, state.rollout_key))
-        return self._sampler.begin(row, actor, episodes, key)
+    def _count(self, group: int, turns: Iterator[int], goes_on: bool) -> None:
+        """The last of a group's updates to end begins its next rollout."""
+        if next(turns) == self._sampler.groups[group].stop - 1 and goes_on:
+            self._pending[group] = self._begin(group)
+
+    def _begin(self, group: int) -> PendingRollout:
+        members = self._members[self._sampler.groups[group]]
+        inputs = (
+            (state.exploring_actor, episodes, state.rollout_key) for state, episodes in members
+        )
+        return self._sampler.begin(group, *stack(inputs))
 
 
 class _OnDevices:

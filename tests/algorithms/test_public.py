@@ -30,9 +30,9 @@ def started():
 def test_update_and_train_give_the_same_weights_from_the_same_transitions(tmp_path, monkeypatch):
     batches, step = [], ThreadEngine._step
 
-    def spy(engine, row, rollout, goes_on):
+    def spy(engine, row, rollout, done):
         batches.append(rollout.transitions)
-        return step(engine, row, rollout, goes_on)
+        return step(engine, row, rollout, done)
 
     monkeypatch.setattr(ThreadEngine, "_step", spy)
     config = tiny_config(seeds=1, out=tmp_path, policy__averaging=0.5)

@@ -9,8 +9,9 @@ from jax.tree_util import Partial
 
 import seail_jax
 from seail_jax import EnvSpec
-from seail_jax.core.batches import take
+from seail_jax.core.batches import stack, take
 from seail_jax.core.placement import member_program
+from seail_jax.core.randomness import seed_keys
 from seail_jax.envs import native
 from seail_jax.networks import PolicyNetwork
 from seail_jax.networks.policy import Actor, act
@@ -23,6 +24,7 @@ from seail_jax.training.engines import learn
 from seail_jax.training.timing import Bench
 from tests.helpers import tiny_config, untimed, weights
 from tests.methods.reference import KEY, normal, scrambled
+from tests.rollouts.samplers import sampler_for
 
 BOX = EnvSpec("box", 4, 5, (0,) * 5, (3,) * 5)
 
@@ -40,7 +42,7 @@ def test_the_numpy_policy_is_the_flax_one_and_ignores_the_other_rows(spec, squas
     observation, noise, policy = (
         normal(3, 25, 4),
         normal(4, 25, 5),
-        host_policy(spec, network, actor),
+        host_policy(spec, network, stack([actor])),
     )
     expected = jax.jit(lambda: act(spec, network, actor, observation, noise))()
     np.testing.assert_allclose(policy(observation, noise), expected, atol=1e-4)
@@ -50,11 +52,24 @@ def test_the_numpy_policy_is_the_flax_one_and_ignores_the_other_rows(spec, squas
 
 
 def test_results_do_not_depend_on_the_number_of_lanes():
-    one, *more = (seail_jax.train(tiny_config(simulator__threads=n)).members for n in (1, 3, 8))
+    one, *more = (
+        seail_jax.train(tiny_config(seeds=5, simulator__threads=n)).members for n in (1, 3, 8)
+    )
     for members in more:
         for expected, actual in zip(one, members, strict=True):
             np.testing.assert_array_equal(weights(actual.policy), weights(expected.policy))
             assert untimed(actual.metrics) == untimed(expected.metrics)
+
+
+def test_a_member_that_is_split_among_lanes_plays_as_it_does_in_one():
+    env, played = native.make("InvertedPendulum-v4"), []
+    for lanes in (1, 5):
+        sampler, actor, episodes = sampler_for(
+            env._replace(lanes=lanes, threaded=False), 40, [9, 30, 99, 99]
+        )
+        with contextlib.closing(sampler):
+            played.append(sampler.collect(actor, episodes, seed_keys([0, 1], 1)))
+    jax.tree.map(np.testing.assert_array_equal, *played)
 
 
 def test_an_update_of_sac_reuses_the_memory_of_its_replay():
