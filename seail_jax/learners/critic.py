@@ -21,7 +21,7 @@ class CriticState(NamedTuple):
 
 
 class KnownValues(NamedTuple):
-    """States whose discounted return is known without a visit, if `valid`."""
+    """States that share one discounted return, which is known without a visit if `valid`."""
 
     observation: Array
     value: Array
@@ -90,7 +90,8 @@ def update(
     sizes = (config.steps, min(config.batch_size, rewards.size))
     batches = minibatches(key, targets, *sizes)
     if known is not None:
-        more = concatenate(targets, (known.observation, config.reward_scale * known.value))
+        scaled = jnp.full(len(known.observation), config.reward_scale * known.value)
+        more = concatenate(targets, (known.observation, scaled))
         choose = functools.partial(jnp.where, known.valid)
         batches = jax.tree.map(choose, minibatches(key, more, *sizes), batches)
     loss = functools.partial(_loss, config)
