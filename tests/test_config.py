@@ -3,11 +3,12 @@ import json
 import numpy as np
 import pytest
 
-from seail_jax import Config, ExpertConfig, InputError
+from seail_jax import Config, ExpertConfig, InputError, InputWarning
 from seail_jax.cli.jobs import base_settings
 from seail_jax.config.files import manifest_of, read_config
 from seail_jax.config.parsing import validated
 from seail_jax.config.sweep import members
+from seail_jax.training.job import prepare
 
 SETTINGS = {"env": "Ant-v2", "preset": "paper", "steps": 1e6, "trpo": {"max_kl": 0.02}}
 
@@ -84,6 +85,12 @@ def test_some_episodes_run_their_whole_length_with_any_number_of_environments(en
     assert expected.rollout.short_envs == int(0.6 * envs)
     assert base_settings([f"--rollout.envs={envs}"], expert=False) == expected
     assert expected.override({"rollout.envs": 25}) == Config()
+
+
+def test_cutting_every_episode_short_gets_a_warning():
+    config = Config(env="Hopper-v4").override({"rollout.envs": 4, "rollout.short_envs": 4})
+    with pytest.warns(InputWarning, match="All 4 environments restart after 250 steps"):
+        prepare(config, None, resume=False)
 
 
 def test_a_larger_rollout_keeps_the_averages_lag_and_sacs_steps_for_each_transition():

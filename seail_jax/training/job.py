@@ -1,6 +1,7 @@
 """A job: its inputs, read and checked once. From here on only arrays travel."""
 
 import dataclasses
+import warnings
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -13,7 +14,7 @@ from seail_jax.config.parsing import validated
 from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.batches import take
-from seail_jax.core.errors import InputError
+from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import local_path
 from seail_jax.core.placement import map_members
 from seail_jax.core.randomness import STATE_STREAM, seed_keys, threefry
@@ -106,6 +107,16 @@ def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup
     config = config.override(
         {"backend": found.backend} if env is None else {"env": found.spec.name}
     )
+    rollout = config.rollout
+    if (
+        rollout.short_envs >= rollout.envs
+        and rollout.short_episode_steps < found.spec.max_episode_steps
+    ):
+        message = (
+            f"All {rollout.envs} environments restart after {rollout.short_episode_steps} steps, "
+            "so training never sees the rest of an episode. Lower --rollout.short-envs."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
     # Another `env` is refused later, with the other settings that may not change.
     if earlier and earlier.config.env == config.env and earlier.last_checkpoint() is not None:
         stored = earlier.policy_file(earlier.members[0])

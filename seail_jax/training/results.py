@@ -11,7 +11,7 @@ from seail_jax.networks.policy import Policy
 
 @dataclasses.dataclass(frozen=True)
 class Progress:
-    """A report from a running job. The first one comes before any compilation.
+    """A report from a running job. The first one comes before training compiles.
 
     Attributes:
         backend: The simulator in use.
