@@ -6,7 +6,7 @@ import re
 import jax
 import numpy as np
 import pytest
-from jax.sharding import Mesh
+from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
 from seail_jax.config.groups import TrpoConfig
 from seail_jax.envs import registry
@@ -26,7 +26,10 @@ def on_one_device(iterations):
 @pytest.fixture(scope="module")
 def cheetah():
     step, start = fused_step(MjxEnv("HalfCheetah-v4"))
-    return on_one_device(step), jax.eval_shape(start)
+    mesh = AbstractMesh((2,), ("members",))  # With one device, nothing would be sharded.
+    sharding = NamedSharding(mesh, PartitionSpec("members"))
+    carry = jax.tree.map(lambda x: x.update(sharding=sharding), jax.eval_shape(start))
+    return step.program_on(mesh, count=2), carry
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
@@ -37,7 +40,7 @@ def test_the_fused_step_lowers_for_accelerators_and_never_calls_the_host(cheetah
     flat_step = jax.jit(lambda *leaves: jax.tree.leaves(step(structure.unflatten(leaves))))
     exported = jax.export.export(flat_step, platforms=[platform])(*leaves)
     assert exported.platforms == (platform,)
-    assert "shard_map" in exported.mlir_module(), "It is not the sharded program."
+    assert "manual_computation" in exported.mlir_module(), "It is not the sharded program."
     assert not host_traffic(exported.mlir_module())
 
 
