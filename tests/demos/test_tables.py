@@ -34,10 +34,12 @@ def arrow(path, columns):
     return path
 
 
+STRUCT = pa.struct([("b", pa.list_(pa.float64())), ("a", pa.float64())])
 LAYOUTS = {
     "lists": LISTS,
     "numbered": OTHERS | {f"{n}_{i}": EXPECTED[n][:, i] for n in SEEN for i in (2, 0, 1)},
-    "structs": OTHERS | {n: [{"b": row[:2], "a": row[2]} for row in LISTS[n]] for n in SEEN},
+    "structs": OTHERS
+    | {n: pa.array([(row[:2], row[2]) for row in LISTS[n]], STRUCT) for n in SEEN},
     "a row for each episode": {
         name: [episode.steps[name].tolist() for episode in FIXTURE_EPISODES] for name in EXPECTED
     },
