@@ -6,7 +6,6 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from seail_jax import Config
-from seail_jax.rollouts.evaluation import seed_keys
 from seail_jax.training.train import imitation_job
 from tests.helpers import public_file
 from tests.slow.scoring import SLOW, stock_returns, train
@@ -30,9 +29,11 @@ def mixture():
 def test_the_classifier_ranks_unlabelled_expert_pairs_first(mixture):
     config = Config(method="2iwil", seeds=10).override(mixture)
     job = imitation_job(config)
-    states = jax.jit(jax.vmap(job.algorithm.init))(seed_keys(range(10), 0), {}, job.data)
-    estimated = jax.device_get(states.reward_source.expert)
-    truth = imitation_job(config.override({"mixture.labelled_share": 1})).data.expert.confidence
+    states = job.first_states(np.arange(10))
+    estimated = jax.device_get(states.reward_state.expert)
+    truth = (
+        imitation_job(config.override({"mixture.labelled_share": 1})).inputs["demos"].confidences
+    )
     areas = np.array(
         [
             roc_auc_score(truth[seed, hidden], estimated.confidence[seed, hidden])
