@@ -121,10 +121,15 @@ def _method(table: Table) -> str:
             counts = sorted(getattr(cell.config, name) for cell in cells)
             parts += [f"{_either(f'{count:,}' for count in counts)} {name}"]
     text = ", ".join(filter(None, [*parts, machines and f"on {machines}"]))
-    note = " † Run with `--endings.no-learn`, and EAIRL with `--eairl.entropy-weight 1`."
-    if not any(table.cells[place].config.method == "eairl" for place in table.outdated):
-        note = " † Run with `--endings.no-learn`."
-    return text and f"{text[0].upper()}{text[1:]}." + note * bool(table.outdated)
+    return text and f"{text[0].upper()}{text[1:]}.{_footnote(table)}"
+
+
+def _footnote(table: Table) -> str:
+    if not table.outdated:
+        return ""
+    has_eairl = any(table.cells[place].config.method == "eairl" for place in table.outdated)
+    also = ", and EAIRL with `--eairl.entropy-weight 1`" if has_eairl else ""
+    return f" † Run with `--endings.no-learn`{also}."
 
 
 def _marks(table: Table, place: Place) -> str:

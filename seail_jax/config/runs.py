@@ -138,7 +138,8 @@ class Config(RunConfig):
         own, defaults = parsing.flatten(self), self._defaults()
         untouched = [name for name in own if own[name] == defaults[name]]
         changed = parsing.override(self, values)
-        for _ in ("the learner sets the rollout's size", "which scales other settings"):
+        # Twice: a learner sets the rollout's size, which in turn scales other settings.
+        for _ in range(2):
             new = changed._defaults()
             following = {name: new[name] for name in untouched if new[name] != own[name]}
             changed = parsing.override(parsing.substitute(self, following), values)
