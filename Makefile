@@ -46,7 +46,7 @@ $(BIN)/pip:
 	@$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.core: EXTRAS =
-$(VENV)/.dev: EXTRAS = [dev,atari,minari,video,wandb]
+$(VENV)/.dev: EXTRAS = [dev,atari,dmc,minari,video,wandb]
 $(VENV)/.core $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing seail-jax$(EXTRAS) into $(VENV)"
 	@$(BIN)/pip install --disable-pip-version-check --no-compile --constraint constraints.txt \
@@ -59,6 +59,6 @@ $(MINIMUM_VENV)/.minimum: pyproject.toml
 	$(MINIMUM_VENV)/bin/pip install --quiet --disable-pip-version-check uv
 	$(UV_INSTALL) --resolution lowest-direct --requirements pyproject.toml \
 		--extra atari --extra minari --extra video --extra wandb
-	$(UV_INSTALL) --constraints constraints.txt pytest
+	$(UV_INSTALL) --constraints constraints.txt pytest onnxruntime
 	$(UV_INSTALL) --no-deps --editable .
 	@touch $@

@@ -8,7 +8,7 @@ import pytest
 import seail_jax
 from seail_jax.demos import fit_to_env
 from seail_jax.envs import native
-from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.locomotion import LOCOMOTION
 from seail_jax.rollouts.evaluation import score
 from seail_jax.runs import bundled
 
@@ -16,9 +16,9 @@ PAPER_EXPERTS = {"Ant": 4787, "HalfCheetah": 5455, "Hopper": 3531, "Swimmer": 28
 
 
 @pytest.mark.filterwarnings("error::seail_jax.InputWarning")
-@pytest.mark.parametrize("name", TASKS)
+@pytest.mark.parametrize("name", LOCOMOTION)
 def test_every_task_has_demonstrations_by_its_bundled_expert(name):
-    demos = fit_to_env(bundled.demonstrations(name), TASKS[name].spec(name))
+    demos = fit_to_env(bundled.demonstrations(name), LOCOMOTION[name].spec(name))
     assert len(demos.episode_returns) == 4
     np.testing.assert_allclose(bundled.policy(name)(demos.observations), demos.actions, atol=1e-4)
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -13,8 +14,9 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import Demonstrations
 from seail_jax.demos.endings import episode_ends
+from seail_jax.demos.relevance import View
 from seail_jax.methods.interface import Demonstrated, Ranked
-from seail_jax.methods.registry import Need
+from seail_jax.methods.registry import Need, require_actions_or_optional
 from seail_jax.networks.units import (
     ActionScale,
     Normalizer,
@@ -32,7 +34,9 @@ def as_pairs(
     """Only what the method needs, still in the task's units. The rewards stop here."""
     _check(config, spec, demos)
     count = len(demos.observations)
-    action = as_applied(spec, jnp.reshape(demos.actions, (count, *spec.action_shape)))  # type: ignore[arg-type]
+    action = jnp.zeros((count, 0))
+    if demos.actions is not None:
+        action = as_applied(spec, jnp.reshape(demos.actions, (count, *spec.action_shape)))
     pairs = Demonstrated(jnp.asarray(demos.observations), action)
     if "labels" in needs:
         labels = jnp.ones(count) if demos.confidences is None else demos.confidences
@@ -57,23 +61,59 @@ def as_pairs(
 def _check(config: Config, spec: EnvSpec, demos: Demonstrations) -> None:
     if not isinstance(demos, Demonstrations):
         raise InputError("`demos` must be Demonstrations; `load_demonstrations` reads a file.")
-    if demos.actions is None:
-        raise InputError(f"{demos.source}: {config.method} needs actions, and there are none.")
-    found = (demos.observations.shape[1:], demos.actions.shape[1:])
-    if found != (wanted := ((spec.observation_size,), spec.action_shape or (1,))):
+    require_actions_or_optional(config, demos)
+    wanted = ((spec.observation_size,), spec.action_shape or (1,))
+    actions = wanted[1] if demos.actions is None else demos.actions.shape[1:]
+    if (found := (demos.observations.shape[1:], actions)) != wanted:
         raise InputError(
             f"{spec.name} needs observations and actions whose rows have the shapes {wanted}, "
             f"not {found}."
         )
 
 
-def fit_normalizer(config: InputConfig, observation: Array) -> Normalizer:
-    if not config.normalize:
-        return Normalizer.identity(observation.shape[1])
-    # Without the shift, rounding would give a huge constant column a spread, or overflow.
-    shifted = observation - observation[0]
-    scale = shifted.std(axis=0) + config.std_offset
-    return Normalizer(observation[0] + shifted.mean(axis=0), scale, jnp.float32(config.limit))
+def fit_normalizer(config: InputConfig, observation: Array, view: View) -> Normalizer:
+    normalizer = Normalizer.identity(observation.shape[1])
+    if config.normalize:
+        # Without the shift, rounding would give a huge constant column a spread, or overflow.
+        shifted = observation - observation[0]
+        spread = shifted.std(axis=0)
+        if view.least_spread is not None:
+            spread = jnp.maximum(spread, view.least_spread)
+        mean = observation[0] + shifted.mean(axis=0)
+        normalizer = Normalizer(mean, spread + config.std_offset, jnp.float32(config.limit))
+    if view.kept is None and view.unmixing is None:
+        return normalizer
+    with jax.default_matmul_precision("highest"):
+        projection = view.clean(jnp.diag(normalizer.scale))
+        if config.normalize and view.unmixing is not None:
+            projection @= _whitening(config, view, view.clean(observation - normalizer.mean))
+        else:
+            projection /= normalizer.scale
+    return normalizer._replace(projection=projection)
+
+
+def _whitening(config: InputConfig, view: View, centred: Array) -> Array:
+    """Columns that were mixed have no scales of their own, so small signals would stay small."""
+    covariance = centred.T @ centred / len(centred)
+    floor = config.std_offset**2 + 1e-6 * jnp.trace(covariance)  # Above float32's rounding.
+    if view.least_spread is not None:
+        floor += view.least_spread**2
+    return inverse_root(covariance + floor * jnp.eye(len(covariance)))
+
+
+def inverse_root(matrix: Array) -> Array:
+    """Of a positive definite matrix, by Newton and Schulz's iteration.
+
+    On a CPU, XLA 0.10 fails to fuse products with the column-major result of `eigh`.
+    """
+    size, identity = jnp.trace(matrix), jnp.eye(len(matrix))
+
+    def refine(_: int, roots: tuple[Array, Array]) -> tuple[Array, Array]:
+        root, inverse = roots
+        correction = (3 * identity - inverse @ root) / 2
+        return root @ correction, correction @ inverse
+
+    return jax.lax.fori_loop(0, 25, refine, (matrix / size, identity))[1] / jnp.sqrt(size)
 
 
 def bounds_are_too_wide(config: InputConfig, spec: EnvSpec, actions: Any) -> Any:

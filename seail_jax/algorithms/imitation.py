@@ -11,7 +11,7 @@ from jax import Array
 from seail_jax.algorithms import absorbing, demonstrated
 from seail_jax.algorithms.checks import check_components, checked_batch
 from seail_jax.algorithms.iteration import ImitationState, iterate
-from seail_jax.algorithms.settings import Settings
+from seail_jax.algorithms.settings import Settings, for_states_alone
 from seail_jax.algorithms.state import TrainState, first_state, in_network_units, unless_diverged
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
@@ -24,6 +24,7 @@ from seail_jax.demos import Demonstrations
 from seail_jax.demos.endings import endings_by_row, may_terminate
 from seail_jax.demos.pytree import register_pytree
 from seail_jax.demos.ranking import rank_episodes
+from seail_jax.demos.relevance import View
 from seail_jax.learners import agent, off_policy
 from seail_jax.methods import bc
 from seail_jax.methods.components import Components
@@ -94,8 +95,9 @@ class Algorithm:
         *,
         action_range: Any = None,
         ranked: Ranked | None = None,
+        view: View | None = None,
     ) -> TrainState:
-        """The first state, which holds every row of `demos` and has cloned them.
+        """The first state, which holds every row of `demos` and has cloned any actions.
 
         Args:
             swept: This state's own values of real-valued settings, such as
@@ -104,10 +106,11 @@ class Algorithm:
                 recording that `demos` were drawn from. They scale a task without real bounds.
             ranked: What `train` gives CAIL. Without it, CAIL ranks the episodes of `demos`, which
                 then cannot be traced.
+            view: What `train`'s survey of the simulator says to ignore. Without it, nothing is.
         """
         key, swept = raw_key(key), self._checked_sweep(swept or {})
         with threefry():
-            return self._init(key, demos, swept, action_range, ranked)
+            return self._init(key, demos, swept, action_range, ranked, view or View())
 
     def act(self, state: TrainState, key: Array, observation: Any) -> Array:
         """Sampled actions for `[..., observation_size]`: `[..., action_size]`, or `[...]` integers.
@@ -155,7 +158,7 @@ class Algorithm:
     ) -> Array:
         """The learnt reward of Section 4.1, `[...]`, without what an episode's end adds to it.
 
-        EAIRL and CAIL need `next_observation`.
+        EAIRL and CAIL need `next_observation`. A reward from states alone ignores `action`.
         """
         entry, problem = self._parts.value.method, self._problem(state)
         if not isinstance(entry.module, RewardMethod):
@@ -193,16 +196,19 @@ class Algorithm:
         swept: dict[str, Array],
         action_range: Any,
         ranked: Ranked | None,
+        view: View,
     ) -> TrainState:
         config, (spec, entry, _, network, _) = self._settings.config(swept), self._parts.value
         key, agent_key, method_key, cloning_key = jax.random.split(key, 4)
         raw = demonstrated.as_pairs(config, spec, entry.needs, demos)
-        normalizer = demonstrated.fit_normalizer(config.inputs, raw.observation)
+        normalizer = demonstrated.fit_normalizer(config.inputs, raw.observation, view)
+        if not (has_actions := demos.actions is not None):
+            config = for_states_alone(config)
         actions = raw.action if action_range is None else jnp.asarray(action_range)
-        scale = demonstrated.fit_action_scale(config.inputs, spec, actions)
+        scale = demonstrated.fit_action_scale(config.inputs, spec, actions) if has_actions else None
         expert = raw._replace(
             observation=normalizer(raw.observation),
-            action=to_network_units(spec, scale, raw.action),
+            action=to_network_units(spec, scale, raw.action) if has_actions else raw.action,
             next_observation=jax.tree.map(normalizer.__call__, raw.next_observation),
         )
         for annotate in entry.annotations:
@@ -221,14 +227,15 @@ class Algorithm:
         fresh = agent.init(config, spec, network, config.learner if on_policy else None, agent_key)
         if config.learner == "sac":
             sac_key = jax.random.fold_in(agent_key, 2)
-            learner = off_policy.init(config, network, fresh.policy, sac_key, expert.pairs)
+            like = Pairs(expert.observation, jnp.zeros((len(expert.action), spec.action_size)))
+            learner = off_policy.init(config, network, fresh.policy, sac_key, like)
             fresh = fresh._replace(learner=learner)
-        imitation = ImitationState(expert, ranked, endings, ())
+        imitation = ImitationState(expert, ranked, endings, (), view.goal)
         state = first_state(key, swept, Actor(fresh.policy, normalizer, scale), fresh, imitation)
         if entry.module is not None:
             method_state = entry.module.init(self._problem(state), method_key)
             state = state._replace(reward_state=imitation._replace(method=method_state))
-            if not config.cloning.warm_start:
+            if not config.cloning.warm_start or not has_actions:
                 return state
         clone = bc.clone(config.cloning, network, fresh.policy, cloning_key, expert)
         cloned = fresh._replace(policy=clone, averaged_policy=clone)
@@ -246,6 +253,8 @@ class Algorithm:
         spec, _, components, network, _ = self._parts.value
         config, (expert, ranked, *_) = self._settings.config(state.swept), state.reward_state
         problem = Problem(config, spec, expert, ranked, network, state.agent.policy, components)
+        if not problem.has_actions:
+            problem = problem._replace(config=for_states_alone(config))
         if spec.discrete:
             return problem
         low, high = (to_network_units(spec, state.action_scale, x) for x in action_bounds(spec))

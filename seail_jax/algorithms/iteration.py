@@ -12,22 +12,30 @@ from seail_jax.algorithms import absorbing
 from seail_jax.algorithms.absorbing import Endings
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, spaced
+from seail_jax.core.descent import is_used
 from seail_jax.learners import agent, off_policy
 from seail_jax.learners.agent import AgentState
 from seail_jax.learners.critic import KnownValues
 from seail_jax.learners.replay import Replay
+from seail_jax.methods import bc
 from seail_jax.methods.interface import Demonstrated, PolicyMethod, Problem, Ranked, RewardMethod
 
 _EXPERT_ROWS = 256  # Enough for the mean reward of the demonstrated pairs.
 
 
 class ImitationState(NamedTuple):
-    """What a seed imitates, and its method's state. Without `endings`, none is demonstrated."""
+    """What a seed imitates, and its method's state.
+
+    Attributes:
+        endings: None if none is demonstrated.
+        goal: Which columns of the observation hold a goal, if any do.
+    """
 
     expert: Demonstrated
     ranked: Ranked | None
     endings: Endings | None
     method: Any
+    goal: Array | None = None
 
 
 def iterate(
@@ -69,8 +77,19 @@ def iterate(
     else:
         agent_key, method_key = jax.random.split(key)
         earned = (rewards + ending_bonus(shown)).reshape(batch.terminated.shape)
+        penalty = None
+        if state.goal is not None and problem.has_actions and is_used(config.cloning.anchor_weight):
+            penalty = bc.anchor(problem, jax.random.fold_in(key, 2))
         agent_state, agent_metrics = agent.update(
-            config, problem.network, config.learner, agent_state, agent_key, batch, earned, known
+            config,
+            problem.network,
+            config.learner,
+            agent_state,
+            agent_key,
+            batch,
+            earned,
+            known,
+            penalty,
         )
     method_state, method_metrics = method.update(problem, state.method, method_key, shown)
     metrics |= {"imitation_reward": rewards.mean(), **agent_metrics, **method_metrics}

@@ -5,16 +5,17 @@ from collections.abc import Mapping
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from seail_jax.config.parsing import flatten, substitute
-from seail_jax.config.runs import RunConfig
+from seail_jax.config.runs import Config, RunConfig
 from seail_jax.core.static import Static
 
 # These say what to run, where and for how long. No update reads them.
 _OF_THE_JOB = {
     *("env", "env_kwargs", "out", "seeds", "seed", "steps", "backend", "sweep", "simulator"),
-    *("job", "demos", "pairs", "pairs_seed", "read", "mixture"),
+    *("robot", "job", "demos", "pairs", "pairs_seed", "read", "mixture"),
 }
 
 
@@ -51,3 +52,19 @@ class Settings:
         """The whole config, with a member's own values of the `swept` settings."""
         base, names = self.structure.value
         return substitute(base, dict(zip(names, self.reals, strict=True)) | dict(swept))
+
+
+def for_states_alone(config: Config) -> Config:
+    """`config` with its `states` group applied. Its real values may be traced."""
+    states = config.states
+
+    def shortened(decay: Any) -> Any:
+        return jnp.maximum(1 - (1 - decay) / states.horizon_factor, 0.0)
+
+    changes = {
+        "policy.initial_log_std": config.policy.initial_log_std + states.extra_log_std,
+        "value.discount": shortened(config.value.discount),
+        "value.gae_lambda": shortened(config.value.gae_lambda),
+        "trpo.max_kl": config.trpo.max_kl * states.kl_factor,
+    }
+    return substitute(config, changes)

@@ -16,6 +16,8 @@ class Collect(PolicyFlags):
     """The npz file to write."""
     episodes: int = 10
     """How many episodes to record."""
+    start_seed: int = 0
+    """Decides the start states."""
     sampled: bool = False
     """Add the policy's exploration noise to its actions."""
     backend: Backend | None = None
@@ -28,7 +30,7 @@ def main(arguments: list[str]) -> None:
     demos = seail_jax.collect(
         flags.run,
         flags.episodes,
-        seed=flags.seed,
+        seed=flags.chosen_seed,
         point=flags.point,
         intermediate=flags.intermediate,
         sampled=flags.sampled,

@@ -15,7 +15,7 @@ from seail_jax.runs.folder import open_run
 
 @dataclasses.dataclass(frozen=True)
 class Eval:
-    """Score policies on the true reward from fresh starts, with and without exploration noise."""
+    """Score policies from fresh starts, by their true returns and their imitation distance."""
 
     run: tyro.conf.Positional[str]
     """A run folder, a policy file, or bundled:TASK."""
@@ -31,7 +31,9 @@ class Eval:
 
 def main(arguments: list[str]) -> None:
     flags = parse(Eval, "eval", arguments)
+    from seail_jax.rollouts.distance import Reference
     from seail_jax.rollouts.evaluation import score
+    from seail_jax.runs import findings
     from seail_jax.runs.loading import is_run, load_policy
     from seail_jax.training.simulators import for_policy
 
@@ -39,14 +41,20 @@ def main(arguments: list[str]) -> None:
     members = run.members if run else [Member("policy", 0, 0, {})]
     demonstrator_return = run.demonstrator_return if run else None
     policies = [load_policy(flags.run, member.seed, point=member.point) for member in members]
+    reference = findings.stored(run.reference_file, Reference) if run else None
     env = for_policy(flags.run, policies[0].spec, flags.backend)
     seeds = [m.seed if flags.start_seed is None else flags.start_seed for m in members]
-    scores = score(env, policies, flags.episodes, seeds)
+    scores = score(env, policies, flags.episodes, seeds, reference)
+    figures = {
+        "returns": scores.deterministic,
+        "sampled_returns": scores.sampled,
+        "blow_ups": scores.blow_ups,
+        "distance": scores.distances,
+    }
     if not flags.json:
         print(f"{env.spec.name} after {policies[0].steps:,} steps, {flags.episodes} episodes each")
-        print_scores(
-            members, scores.deterministic, scores.sampled, scores.blow_ups, demonstrator_return
-        )
+        returns, sampled, blow_ups, distances = map(list, figures.values())
+        print_scores(members, returns, sampled, blow_ups, distances, demonstrator_return)
         return
     report = {
         "env": env.spec.name,
@@ -56,8 +64,8 @@ def main(arguments: list[str]) -> None:
         "mean_sampled_return": scores.sampled.mean(),
         "demonstrator_return": demonstrator_return,
         "members": [
-            member._asdict() | {"returns": plain, "sampled_returns": sampled, "blow_ups": count}
-            for member, plain, sampled, count in zip(members, *scores[:3], strict=True)
+            member._asdict() | {name: values[row] for name, values in figures.items()}
+            for row, member in enumerate(members)
         ],
     }
     print(json.dumps(json_numbers(report), indent=2))

@@ -9,6 +9,8 @@ import tyro
 
 from seail_jax.cli.flags import parse
 from seail_jax.config.groups import SimulatorConfig
+from seail_jax.config.robot import RobotConfig
+from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputWarning
 from seail_jax.demos import Demonstrations, ReadOptions, load_demonstrations, load_for_env
 from seail_jax.demos.summary import summarize
@@ -26,6 +28,7 @@ class Inspect:
     json: bool = False
     """Print JSON."""
     read: ReadOptions = dataclasses.field(default_factory=ReadOptions)
+    robot: RobotConfig = dataclasses.field(default_factory=RobotConfig)
 
     def run(self) -> None:
         with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
@@ -38,10 +41,12 @@ class Inspect:
         if self.env is None:
             return load_demonstrations(self.file, **dataclasses.asdict(self.read))
         # These import JAX and the simulators.
-        from seail_jax.envs.registry import make_env
         from seail_jax.rollouts.probing import compare_with_live
+        from seail_jax.training.simulators import for_job
 
-        env = make_env(self.env, "auto", SimulatorConfig(threads=1))
+        env = for_job(
+            Config(env=self.env, robot=self.robot, simulator=SimulatorConfig(threads=1)), None
+        ).evaluation
         demos = load_for_env(self.file, env.spec, self.read)
         compare_with_live(demos, env)
         return demos

@@ -96,6 +96,7 @@ def _summarize(config: RunConfig, result: "Result") -> None:
         [outcome.returns for outcome in outcomes],
         [outcome.sampled_returns for outcome in outcomes],
         [outcome.blow_ups for outcome in outcomes],
+        [outcome.distance for outcome in outcomes],
         result.demonstrator_return,
     )
     for member, outcome in zip(members(config), outcomes, strict=True):

@@ -12,12 +12,13 @@ from seail_jax.core.startup import collect_garbage_rarely, use_compilation_cache
 # Each is a module of this package, with a `main(arguments)`.
 _COMMANDS = {
     "train": "Learn policies from demonstrations, for many seeds in one job.",
-    "eval": "Score a run's policies on the true reward.",
+    "eval": "Score a run's policies by return and by imitation distance.",
     "expert": "Train a demonstrator with PPO on the true reward.",
     "collect": "Record a policy's episodes as demonstrations.",
     "inspect": "Describe a demonstration file.",
     "report": "Make tables, plots and a web page from runs.",
     "video": "Film a policy.",
+    "export": "Write a policy as an ONNX file.",
     "corruption": "Measure the variance and the outliers of corrupted states.",
     "benchmark": "Measure speed and memory, and recommend a sweep size.",
     "parity": "Compare MJX with native MuJoCo.",

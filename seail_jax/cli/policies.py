@@ -5,8 +5,10 @@ from pathlib import Path
 
 import tyro
 
+import seail_jax
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
+from seail_jax.runs.folder import open_run
 
 
 @dataclasses.dataclass(frozen=True)
@@ -15,14 +17,25 @@ class PolicyFlags:
     """A run folder, a policy file, or bundled:TASK."""
     seed: int | None = None
     """Which of the run's seeds. The default is its first."""
+    best: bool = False
+    """Take the seed with the lowest imitation distance."""
     point: int = 0
     """Which point of the run's sweep."""
     intermediate: int | None = None
     """From 1 to 4, one of an expert's weaker policies."""
-    start_seed: int = 0
-    """Decides the start states."""
     overwrite: bool = False
     """Replace the output file if it exists."""
+
+    @property
+    def chosen_seed(self) -> int | None:
+        if self.best and self.seed is not None:
+            raise InputError("--best chooses the seed, so leave out --seed.")
+        return open_run(self.run).best_seed(self.point) if self.best else self.seed
+
+    def load(self) -> "seail_jax.Policy":
+        return seail_jax.load_policy(
+            self.run, self.chosen_seed, point=self.point, intermediate=self.intermediate
+        )
 
     def output_file(self, name: str | Path) -> Path:
         """The path to write, checked before any work is done."""

@@ -69,6 +69,8 @@ def _status(now: "Progress", since: "Progress | None") -> str:
     parts = [f"{now.steps:,}/{now.total_steps:,}"]
     if now.mean_return is not None and math.isfinite(now.mean_return):
         parts.append(f"return {now.mean_return:,.0f}")
+    if now.mean_distance is not None and math.isfinite(now.mean_distance):
+        parts.append(f"distance {now.mean_distance:.2f}")
     if since is not None and now.steps > since.steps:
         speed = (now.steps - since.steps) / (now.seconds - since.seconds)
         left = datetime.timedelta(seconds=round((now.total_steps - now.steps) / speed))

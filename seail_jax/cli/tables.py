@@ -1,4 +1,4 @@
-"""The table of returns that training and evaluation print."""
+"""The table of scores that training and evaluation print."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -13,32 +13,54 @@ from seail_jax.config.sweep import Member
 
 def print_scores(
     members: Sequence[Member],
-    returns: Iterable[np.ndarray],
-    sampled_returns: Iterable[np.ndarray],
+    returns: Sequence[np.ndarray],
+    sampled_returns: Sequence[np.ndarray],
     blow_ups: Iterable[int],
+    distances: Sequence[float],
     demonstrator_return: float | None,
 ) -> None:
-    """A row for each member, then each grid point's mean beside the demonstrator's return."""
-    table = Table(box=rich.box.SIMPLE_HEAD, pad_edge=False)
-    for title in (*members[0].values, "seed", "return", "episode std", "sampled return"):
-        table.add_column(title, justify="right")
-    for member, plain, sampled in zip(members, returns, sampled_returns, strict=True):
-        figures = (_figure(x) for x in (plain.mean(), plain.std(), sampled.mean()))
-        table.add_row(*(f"{v:g}" for v in member.values.values()), str(member.seed), *figures)
-    console = Console(markup=False, highlight=False)
-    if not console.is_terminal:
-        console.width = 200
-    console.print(table)
+    """A row for each member, then each grid point's mean return and its best seed."""
+    has_distances = np.isfinite(distances).any()
+    has_returns = np.isfinite(returns).any() or not has_distances
+    columns = {name: [f"{m.values[name]:g}" for m in members] for name in members[0].values}
+    columns["seed"] = [str(member.seed) for member in members]
+    if has_returns:
+        columns["return"] = [_figure(each.mean()) for each in returns]
+        columns["episode std"] = [_figure(each.std()) for each in returns]
+        columns["sampled return"] = [_figure(each.mean()) for each in sampled_returns]
+    if has_distances:
+        columns["distance"] = [f"{distance:.3f}" for distance in distances]
+    _print_table(columns)
     for point, values in {member.point: member.values for member in members}.items():
-        mean = np.mean([r for m, r in zip(members, returns, strict=True) if m.point == point])
+        rows = [row for row, member in enumerate(members) if member.point == point]
         where = "".join(f" at {name}={value:g}" for name, value in values.items())
-        print(f"Mean return{where}: {_figure(mean)}{_comparison(float(mean), demonstrator_return)}")
+        if has_distances:
+            best = min(rows, key=distances.__getitem__)
+            print(
+                f"Best seed{where}: {members[best].seed}, with an imitation distance of "
+                f"{distances[best]:.3f} (0 is the recording, 1 is random actions)"
+            )
+        if has_returns:
+            mean = float(np.mean([returns[row] for row in rows]))
+            print(f"Mean return{where}: {_figure(mean)}{_comparison(mean, demonstrator_return)}")
     for member, count in zip(members, blow_ups, strict=True):
         if count:
             print(
                 f"{member.name}: {count:,} observations or rewards were NaN or infinite in these "
                 "episodes. Each step lost to that counts as the worst one seen."
             )
+
+
+def _print_table(columns: dict[str, list[str]]) -> None:
+    table = Table(box=rich.box.SIMPLE_HEAD, pad_edge=False)
+    for title in columns:
+        table.add_column(title, justify="right")
+    for row in zip(*columns.values(), strict=True):
+        table.add_row(*row)
+    console = Console(markup=False, highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    console.print(table)
 
 
 def _figure(value: Any) -> str:

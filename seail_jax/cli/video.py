@@ -5,9 +5,9 @@ import json
 
 import gymnasium
 
-import seail_jax
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags
+from seail_jax.config.robot import is_robot
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
 from seail_jax.core.spec import EnvSpec
@@ -25,6 +25,8 @@ class Video(PolicyFlags):
 
     out: str = "video.gif"
     """The .gif or .mp4 file to write."""
+    start_seed: int = 0
+    """Decides the start state."""
     seconds: float = 5.0
     """The video's length, unless the episode ends sooner."""
     width: int = 320
@@ -38,15 +40,14 @@ def main(arguments: list[str]) -> None:
     requested_library()  # Loading a policy imports MuJoCo, so MUJOCO_GL is checked first.
     from seail_jax.envs.quiet import quiet_mujoco
 
-    policy = seail_jax.load_policy(
-        flags.run, flags.seed, point=flags.point, intermediate=flags.intermediate
-    )
-    with quiet_mujoco(), _open_env(policy.spec, flags.width) as env:
+    policy = flags.load()
+    with quiet_mujoco(), _open_env(flags.run, policy.spec, flags.width) as env:
         episode = Episode(env, policy, flags.start_seed, flags.seconds, flags.width)
         write_video(path, episode, episode.frame_seconds)
     extent = "a whole episode of" if episode.ended else "an episode's first"
+    earned = f" (return {episode.total_reward:,.1f})" * policy.spec.has_reward
     print(
-        f"Wrote {extent} {episode.steps:,} steps (return {episode.total_reward:,.1f}) "
+        f"Wrote {extent} {episode.steps:,} steps{earned} "
         f"to {path} ({path.stat().st_size / 1000:,.0f} kB)"
     )
 
@@ -63,17 +64,18 @@ def _check(flags: Video) -> None:
     check_format(local_path(flags.out))
 
 
-def _open_env(spec: EnvSpec, width: int) -> gymnasium.Env:
+def _open_env(source: str, spec: EnvSpec, width: int) -> gymnasium.Env:
     """The environment that a policy was trained in, able to draw itself."""
     from seail_jax.envs import gym
     from seail_jax.envs.checks import require_same_spaces
     from seail_jax.envs.tasks import TASKS
     from seail_jax.reporting.video.gymnasium_env import with_pictures
     from seail_jax.reporting.video.task_env import TaskEnv
+    from seail_jax.training.simulators import robot_of
 
     if spec.physics == "mujoco":
-        task_env = TaskEnv(TASKS[spec.name], width)
-        return gymnasium.wrappers.TimeLimit(task_env, spec.max_episode_steps)
+        task = robot_of(source, spec) if is_robot(spec.name) else TASKS[spec.name]
+        return gymnasium.wrappers.TimeLimit(TaskEnv(task, width), spec.max_episode_steps)
     if spec.physics == "gymnasium":
         arguments = json.loads(spec.env_kwargs or "{}")
         require_same_spaces(spec, gym.make(spec.name, arguments, threads=1).spec, "The policy")

@@ -14,6 +14,7 @@ RUN_FORMAT_VERSION = 2
 # What an imitation run of format 1 did, in the settings that it did not yet have.
 VERSION_1_SETTINGS = {
     "inputs.scale_actions": False,
+    "inputs.survey_steps": 0,
     "endings.learn": False,
     "eairl.entropy_weight": 1.0,
 }

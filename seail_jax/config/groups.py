@@ -39,6 +39,8 @@ class RolloutConfig:
     """How many of them restart early, to practise starting. The default follows --rollout.envs."""
     short_episode_steps: Size = 250
     """Where those environments' episodes are cut."""
+    demonstrated_envs: Count = 0
+    """How many restart from demonstrated states, on the mujoco and mjx back ends."""
 
     @property
     def batch_size(self) -> int:
@@ -60,6 +62,8 @@ class InputConfig:
     """Show the discriminator the agent's actions as the simulator got them, within bounds."""
     scale_actions: bool = True
     """Scale actions by the demonstrated ones, where their bounds are over ten times as wide."""
+    survey_steps: Count = 15_000
+    """The most random steps that a job spends on finding columns to ignore; 0 ignores none."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -102,6 +106,22 @@ class CloningConfig:
     """Scale each action's exploration noise by that action's spread over the pairs."""
     spread_offset: Positive = 0.1
     """Added to that spread, so that an action that hardly varies is still explored."""
+    anchor_weight: Weight = 50.0
+    """Weight of the cloning loss in every step of TRPO or PPO, on a task that has a goal."""
+
+
+@dataclasses.dataclass(frozen=True)
+class StatesConfig:
+    """What changes for a recording without actions, where the policy has no clone to start from."""
+
+    live_spread: bool = True
+    """Scale no observation by less than its spread under the survey's random actions."""
+    extra_log_std: float = 0.6
+    """Added to --policy.initial-log-std."""
+    horizon_factor: Positive = 0.5
+    """Multiplies the horizons 1 / (1 - x) of --value.discount and --value.gae-lambda."""
+    kl_factor: Positive = 1.7
+    """Multiplies --trpo.max-kl."""
 
 
 @dataclasses.dataclass(frozen=True)

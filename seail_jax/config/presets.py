@@ -11,6 +11,7 @@ from seail_jax.config.groups import (
     PolicyConfig,
     ReprConfig,
     RolloutConfig,
+    StatesConfig,
     TrpoConfig,
     ValueConfig,
 )
@@ -26,6 +27,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "policy": PolicyConfig(),
         "value": ValueConfig(),
         "cloning": CloningConfig(),
+        "states": StatesConfig(),
         "trpo": TrpoConfig(),
         "discriminator": DiscriminatorConfig(),
         "repr": ReprConfig(),
@@ -36,7 +38,9 @@ _PRESETS: dict[str, dict[str, Any]] = {
     },
     "paper": {
         "rollout": RolloutConfig(envs=5, length=1000, short_envs=0),
-        "inputs": InputConfig(normalize=False, clip_actions=False, scale_actions=False),
+        "inputs": InputConfig(
+            normalize=False, clip_actions=False, scale_actions=False, survey_steps=0
+        ),
         "policy": PolicyConfig(_THREE_LAYERS, initial_log_std=0.0, averaging=0.0),
         "value": ValueConfig(
             _THREE_LAYERS,
@@ -48,6 +52,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
             learning_rate=3e-4,
         ),
         "cloning": CloningConfig(warm_start=False, weight_decay=0.0, scale_noise=False),
+        "states": StatesConfig(False, extra_log_std=0.0, horizon_factor=1.0, kl_factor=1.0),
         "trpo": TrpoConfig(max_kl=0.01, fisher_stride=1, backtrack_ratio=0.5),
         "discriminator": DiscriminatorConfig(
             _THREE_LAYERS, steps=1, batch_size=5000, learning_rate=1e-3, gradient_penalty=0.0

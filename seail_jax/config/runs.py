@@ -17,6 +17,7 @@ from seail_jax.config.groups import (
     ReprConfig,
     RolloutConfig,
     SimulatorConfig,
+    StatesConfig,
     TrpoConfig,
     ValueConfig,
 )
@@ -35,6 +36,7 @@ from seail_jax.config.methods import (
     VailConfig,
 )
 from seail_jax.config.presets import preset_groups, scaled_to
+from seail_jax.config.robot import RobotConfig
 from seail_jax.demos.options import ReadOptions
 
 Backend = Literal["auto", "mujoco", "mjx", "brax", "gymnasium"]
@@ -47,7 +49,7 @@ class RunConfig:
     """What imitation and expert training have in common."""
 
     env: str = ""
-    """The environment's id, such as HalfCheetah-v4 or module:Env-v0."""
+    """The environment's id, such as HalfCheetah-v4 or module:Env-v0, or an MJCF file."""
     env_kwargs: dict[str, Any] = dataclasses.field(default_factory=dict)
     """Keyword arguments of `gymnasium.make`, as JSON."""
     out: str | None = None
@@ -63,6 +65,7 @@ class RunConfig:
     sweep: dict[str, tuple[float, ...]] = dataclasses.field(default_factory=dict)
     """A grid of real-valued hyperparameters to run with every seed."""
     simulator: SimulatorConfig = dataclasses.field(default_factory=SimulatorConfig)
+    robot: RobotConfig = dataclasses.field(default_factory=RobotConfig)
     job: JobConfig = dataclasses.field(default_factory=JobConfig)
     rollout: RolloutConfig = _FROM_PRESET
     inputs: InputConfig = _FROM_PRESET
@@ -111,6 +114,7 @@ class Config(RunConfig):
     read: ReadOptions = dataclasses.field(default_factory=ReadOptions)
     mixture: MixtureConfig = dataclasses.field(default_factory=MixtureConfig)
     cloning: CloningConfig = _FROM_PRESET
+    states: StatesConfig = _FROM_PRESET
     trpo: TrpoConfig = _FROM_PRESET
     discriminator: DiscriminatorConfig = _FROM_PRESET
     endings: EndingsConfig = _FROM_PRESET

@@ -12,7 +12,7 @@ from jax import Array
 from seail_jax.core.errors import InputError
 
 # Each seed has an independent stream of keys for each of these.
-STATE_STREAM, EPISODE_STREAM, EVALUATION_STREAM = range(3)
+STATE_STREAM, EPISODE_STREAM, EVALUATION_STREAM, SURVEY_STREAM = range(4)
 
 
 def seed_keys(seeds: Sequence[int], stream: int, index: int = 0) -> np.ndarray:

@@ -49,6 +49,7 @@ class EnvSpec:
         integer_actions: Whether bounded actions are rounded to whole numbers.
         observation_parts: What the columns of a Dict or Tuple observation come from, in order.
         env_kwargs: The arguments that `gymnasium.make` was given, as JSON, if there were any.
+        has_reward: False for a task without a reward, whose returns are then unknown.
     """
 
     name: str
@@ -63,6 +64,7 @@ class EnvSpec:
     integer_actions: bool = False
     observation_parts: tuple[ObservationPart, ...] = ()
     env_kwargs: str = ""
+    has_reward: bool = True
 
     def __post_init__(self) -> None:
         # Tuples of plain numbers keep the spec hashable and writable as JSON, whatever was passed.

@@ -4,7 +4,9 @@ An expert goes where random actions never do, so a column's range alone says lit
 looks for something that no policy could cause.
 """
 
+import dataclasses
 import warnings
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,14 +31,21 @@ class _Samples(NamedTuple):
     live_starts: np.ndarray
 
 
-def warn_of_differences(demos: Demonstrations, starts: np.ndarray, visited: np.ndarray) -> None:
+def warn_of_differences(
+    demos: Demonstrations, starts: np.ndarray, visited: np.ndarray, ignored: Sequence[int] = ()
+) -> None:
     """Gives at most two warnings, of columns that a discriminator could tell apart at a glance.
 
     Args:
         demos: Demonstrations that were fitted to the task.
         starts: Observations after fresh resets of the live task, `[M, D]`.
         visited: Its observations under uniformly random actions, `[K, D]`.
+        ignored: Columns that no network is shown.
     """
+    if ignored:
+        shown = ~np.isin(np.arange(starts.shape[1]), ignored)
+        demos = dataclasses.replace(demos, observations=demos.observations * shown)
+        starts, visited = starts * shown, visited * shown
     for message in find_differences(demos, starts, visited):
         warnings.warn(f"{demos.source}: {message}", InputWarning, stacklevel=2)
 
@@ -238,11 +247,14 @@ def _columns(chosen: np.ndarray) -> str:
     >>> _columns(np.array([True, True, True, False, True]))
     'columns 0-2, 4 (counting from 0) have'
     """
-    numbers = np.flatnonzero(chosen)
+    return f"{name_columns(np.flatnonzero(chosen))} {'has' if chosen.sum() == 1 else 'have'}"
+
+
+def name_columns(numbers: Sequence[int] | np.ndarray) -> str:
     if len(numbers) == 1:
-        return f"column {numbers[0]} (counting from 0) has"
-    runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+        return f"column {numbers[0]} (counting from 0)"
+    runs = np.split(np.asarray(numbers), np.flatnonzero(np.diff(numbers) > 1) + 1)
     names = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
     more = sum(map(len, runs[_MOST_LISTED:]))
     listed = ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more else "")
-    return f"columns {listed} (counting from 0) have"
+    return f"columns {listed} (counting from 0)"

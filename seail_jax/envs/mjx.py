@@ -2,29 +2,20 @@
 
 import contextlib
 import io
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import mujoco
 
+from seail_jax.core.errors import InputError
 from seail_jax.envs.mjx_contacts import native_friction_directions
-from seail_jax.envs.tasks import TASKS, TORSO, Readout
+from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.base import Readout, Task
 
 # MJX prints a notice on import when its optional Warp implementation is absent.
 with contextlib.redirect_stdout(io.StringIO()):
     from mujoco import mjx
-
-# Newton and line-search iterations for each model: the cheapest that keep parity with native
-# MuJoCo. docs/backends.md has the measurements.
-_FAST_SOLVER = {
-    "ant.xml": (6, 6),
-    "half_cheetah.xml": (4, 4),
-    "hopper.xml": (2, 4),
-    "inverted_pendulum.xml": (2, 4),
-    "swimmer.xml": (2, 4),
-    "walker2d.xml": (4, 4),
-    "walker2d_v5.xml": (4, 4),
-}
 
 
 class MjxState(NamedTuple):
@@ -34,24 +25,37 @@ class MjxState(NamedTuple):
     qvel: jax.Array
     qacc_warmstart: jax.Array
     position: jax.Array
+    act: jax.Array | None = None
 
 
 class MjxEnv:
-    """A `JaxEnv` over MJX."""
+    """A `JaxEnv` over MJX, for `task` or the built-in one `name`."""
 
-    def __init__(self, name: str, stock_solver: bool = False, draft: bool = False) -> None:
-        self.identity: tuple[object, ...] = (name, stock_solver, draft)
-        self._task = TASKS[name].drafted() if draft else TASKS[name]
+    def __init__(
+        self, name: str, stock_solver: bool = False, draft: bool = False, task: Task | None = None
+    ) -> None:
+        task = task or TASKS[name]
+        self.identity: tuple[object, ...] = (name, task, stock_solver, draft)
+        self._task = task.drafted() if draft else task
         self.spec = self._task.spec(name)
         self._host_model = self._task.load_model()
-        if not stock_solver:
-            options = self._host_model.opt
-            options.iterations, options.ls_iterations = _FAST_SOLVER[self._task.xml]
+        options = self._host_model.opt
+        if options.solver == mujoco.mjtSolver.mjSOL_PGS:  # MJX lacks it. Both seek one optimum.
+            options.solver = mujoco.mjtSolver.mjSOL_NEWTON
+        if task.fast_solver and not stock_solver:
+            options.iterations, options.ls_iterations = task.fast_solver
         # Kept on the host, they become constants of whichever device's program uses them.
         # MJX's default device would be one of process 0's, which other processes cannot reach.
         device = jax.local_devices()[0]
-        self._model = jax.device_get(mjx.put_model(self._host_model, device, impl="jax"))
-        self._blank = jax.device_get(mjx.make_data(self._host_model, device, impl="jax"))
+        try:
+            if self._host_model.nhistory or self._host_model.nplugin:
+                raise NotImplementedError("it has delays or plugins")
+            self._model = jax.device_get(mjx.put_model(self._host_model, device, impl="jax"))
+            self._blank = jax.device_get(mjx.make_data(self._host_model, device, impl="jax"))
+        except NotImplementedError as error:
+            reason = str(error).rstrip(".")
+            raise InputError(f"MJX cannot run {name}: {reason}. Use --backend mujoco.") from error
+        self._for_starts = self._model, self._blank
 
     def reset(self, key: jax.Array) -> tuple[MjxState, jax.Array]:
         keys = iter(jax.random.split(key))
@@ -60,34 +64,50 @@ class MjxEnv:
             lambda size: jax.random.uniform(next(keys), (size,), minval=-1.0),
             lambda size: jax.random.normal(next(keys), (size,)),
         )
-        start = self._task.at_start(self._host_model, qpos, qvel)
-        state = MjxState(qpos, qvel, jnp.zeros_like(qvel), self._task.position(start))
-        return state, self._task.observe(start)
+        return self._start(qpos, qvel)
+
+    def place(self, observation: jax.Array) -> tuple[MjxState, jax.Array]:
+        """`reset` to the state that gives `observation`."""
+        return self._start(*self._task.state_from(self._host_model, observation))
 
     def step(
         self, state: MjxState, action: jax.Array
     ) -> tuple[MjxState, jax.Array, jax.Array, jax.Array]:
+        task, model = self._task, self._host_model
         # Accelerators multiply in reduced precision by default, which upsets the contact solver.
         with jax.default_matmul_precision("highest"):
-            (qpos, qvel, warmstart), readouts = jax.lax.scan(
-                lambda carry, _: self._substep(*carry, action),
-                (state.qpos, state.qvel, state.qacc_warmstart),
-                length=self._task.frame_skip,
+            state, readouts = jax.lax.scan(
+                lambda state, _: self._substep(state, action), state, length=task.frame_skip
             )
         readout = jax.tree.map(lambda substeps: substeps[-1], readouts)
-        reward, terminated = self._task.outcome(self._host_model, state.position, action, readout)
-        state = MjxState(qpos, qvel, warmstart, self._task.position(readout))
-        return state, self._task.observe(readout), reward, terminated
+        position, stood = task.position(model, readout), task.stands(readout)
+        progress = position - state.position
+        reward = task.reward(model, progress, action, stood, *task.reward_inputs(readout))
+        return state._replace(position=position), task.observe(readout), reward, ~stood
 
-    def _substep(
-        self, qpos: jax.Array, qvel: jax.Array, warmstart: jax.Array, action: jax.Array
-    ) -> tuple[tuple[jax.Array, jax.Array, jax.Array], Readout]:
+    def _start(self, qpos: jax.Array, qvel: jax.Array) -> tuple[MjxState, jax.Array]:
+        task, (model, data) = self._task, jax.tree.map(jnp.asarray, self._for_starts)
+        start = Readout(qpos, qvel, {})
+        if task.reads:
+            with jax.default_matmul_precision("highest"):
+                data = mjx.kinematics(model, data.replace(qpos=qpos, qvel=qvel))
+                data = mjx.com_vel(model, mjx.com_pos(model, data))
+            start = start._replace(derived=self._derived(data))
+        act = jnp.asarray(task.rest(self._host_model)[2]) if self._host_model.na else None
+        position = task.position(self._host_model, start)
+        return MjxState(qpos, qvel, jnp.zeros_like(qvel), position, act), task.observe(start)
+
+    def _substep(self, state: MjxState, action: jax.Array) -> tuple[MjxState, Readout]:
         model, blank = jax.tree.map(jnp.asarray, (self._model, self._blank))
-        data = blank.replace(qpos=qpos, qvel=qvel, qacc_warmstart=warmstart, ctrl=action)
+        names = ["qpos", "qvel", "qacc_warmstart", *["act"] * (state.act is not None)]
+        data = blank.replace(ctrl=action, **{name: getattr(state, name) for name in names})
         with native_friction_directions():
             data = mjx.step(model, data)
-        forces = None
-        if self._task.uses_contact_forces:
-            forces = mjx.rne_postconstraint(model, data)._impl.cfrc_ext[1:].ravel()
-        readout = Readout(data.qpos, data.qvel, data.xpos[TORSO, 0], forces)
-        return (data.qpos, data.qvel, data.qacc_warmstart), readout
+        if "cfrc_ext" in self._task.reads:
+            data = mjx.rne_postconstraint(model, data)
+        state = state._replace(**{name: getattr(data, name) for name in names})
+        return state, Readout(data.qpos, data.qvel, self._derived(data))
+
+    def _derived(self, data: mjx.Data) -> dict[str, Any]:
+        inner = ("cinert", "cfrc_ext")
+        return {n: getattr(data._impl if n in inner else data, n) for n in self._task.reads}

@@ -8,10 +8,8 @@ from mujoco.batch import Batch
 
 from seail_jax.core.machine import usable_cores
 from seail_jax.envs.protocols import HostEnv, Step
-from seail_jax.envs.tasks import TASKS, TORSO, Readout, Task, contact_forces
-
-# With `position`, these decide every later step, and mean the same in every MuJoCo release.
-_SAVED_FIELDS = ("qpos", "qvel", "qacc_warmstart")
+from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.base import FORCES, Readout, Task
 
 # MuJoCo answers these by silently restarting the simulation from its rest pose.
 _BLOW_UP_WARNINGS = [
@@ -19,42 +17,46 @@ _BLOW_UP_WARNINGS = [
     int(mujoco.mjtWarning.mjWARN_BADQVEL),
     int(mujoco.mjtWarning.mjWARN_BADQACC),
 ]
+_NO_STAGE, _UP_TO_VELOCITIES = int(mujoco.mjtStage.mjSTAGE_NONE), int(mujoco.mjtStage.mjSTAGE_VEL)
 
 
-def make(name: str, threads: int = 0, draft: bool = False) -> HostEnv:
-    """The task `name` on `threads` threads, or on all cores for 0."""
-    task = TASKS[name].drafted() if draft else TASKS[name]
-    open_batch = functools.partial(NativeBatch, task)
+def make(name: str, threads: int = 0, draft: bool = False, task: Task | None = None) -> HostEnv:
+    """`task`, or the built-in one `name`, on `threads` threads, or on all cores for 0."""
+    task = task or TASKS[name]
+    open_batch = functools.partial(NativeBatch, task.drafted() if draft else task)
     return HostEnv(task.spec(name), open_batch, threads or usable_cores(), threaded=True)
 
 
 class NativeBatch:
-    """A `DeferringBatch` over `mujoco.batch`, which lets other threads run while it steps."""
+    """A `DeferringBatch` and a `PlacingBatch`, which lets other threads run while it steps."""
 
     def __init__(self, task: Task, size: int, threads: int = 1) -> None:
-        self._task = task
-        self._model = task.load_model()
-        self._batch = Batch(self._model, size, threads, persistent=task.uses_contact_forces)
-        self._fields = {name: self._batch.bind(name) for name in (*_SAVED_FIELDS, "ctrl", "xpos")}
-        self._torso_x = self._fields["xpos"][:, TORSO, 0]
-        self._position = np.zeros(size)
-        self._unrewarded: list[tuple[np.ndarray, np.ndarray, np.ndarray | None]] = []
-        self._scratch = mujoco.MjData(self._model) if task.uses_contact_forces else None
+        self._task, self._model = task, task.load_model()
+        has_contacts = "cfrc_ext" in task.reads
+        self._batch = Batch(self._model, size, threads, has_contacts or task.reads_afresh)
+        self._saved = {name: self._batch.bind(name) for name in _saved_fields(self._model)}
+        self._controls, self._position = self._batch.bind("ctrl"), np.zeros(size)
+        derived = {name: self._batch.bind(name) for name in task.reads if name != "cfrc_ext"}
+        if has_contacts:
+            derived["cfrc_ext"] = np.zeros((size, self._model.nbody, 6))
+        self._state = Readout(self._saved["qpos"], self._saved["qvel"], derived)  # Live arrays.
+        self._scratch = mujoco.MjData(self._model) if has_contacts else None
+        self._stage = _UP_TO_VELOCITIES if task.reads_afresh else _NO_STAGE
+        self._unrewarded: list[tuple[np.ndarray, ...]] = []
 
     def reset(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-        self._batch.reset(ids, stage=mujoco.mjtStage.mjSTAGE_NONE)
-        qpos, qvel = self._fields["qpos"], self._fields["qvel"]
-        for index, seed in zip(ids, seeds, strict=True):
-            rng = np.random.default_rng(seed)
-            uniform = functools.partial(rng.uniform, -1.0, 1.0)
-            qpos[index], qvel[index] = self._task.draw_start(
-                self._model, uniform, rng.standard_normal
+        starts = [
+            self._task.draw_start(
+                self._model, functools.partial(rng.uniform, -1.0, 1.0), rng.standard_normal
             )
-        start = self._task.at_start(self._model, qpos[ids], qvel[ids])
-        self._position[ids] = self._task.position(start)
-        return self._task.observe(start)
+            for rng in map(np.random.default_rng, seeds)
+        ]
+        return self._start(ids, starts, self._task.settling_steps)
 
     restart = reset
+
+    def place(self, ids: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        return self._start(ids, [self._task.state_from(self._model, x) for x in observations])
 
     def step(self, actions: np.ndarray) -> Step:
         step = self.advance(actions)
@@ -64,42 +66,72 @@ class NativeBatch:
 
     def advance(self, actions: np.ndarray) -> Step:
         """`step` without its reward, which no action has to wait for."""
-        task, fields = self._task, self._fields
-        fields["ctrl"][:] = actions
-        self._batch.step(nstep=task.frame_skip)
-        forces = self._contact_forces() if task.uses_contact_forces else None
-        state = Readout(fields["qpos"], fields["qvel"], self._torso_x, forces)
-        before, self._position = self._position, task.position(state).copy()
-        terminated, observation = ~task.healthy(state.qpos, state.qvel), task.observe(state)
-        self._unrewarded.append((self._position - before, terminated, forces))
+        task, state = self._task, self._state
+        self._controls[:] = actions
+        self._batch.step(nstep=task.frame_skip, stage=self._stage)
+        if self._scratch is not None:
+            self._compute_contact_forces()
+        before, self._position = self._position, task.position(self._model, state).copy()
+        stood, observation = task.stands(state), task.observe(state)
+        inputs = map(np.copy, task.reward_inputs(state))
+        self._unrewarded.append((self._position - before, stood, *inputs))
         if self._batch.warning.any():
             observation[self._batch.warning[:, _BLOW_UP_WARNINGS, 1].any(axis=1)] = np.nan
-        return Step(observation, 0.0, terminated, False)
+        return Step(observation, 0.0, ~stood, False)
 
     def rewards(self, actions: np.ndarray) -> np.ndarray:
         """Those of each `advance` since the last call, from their `[time, envs, ...]` actions."""
-        progress, terminated, forces = zip(*self._unrewarded, strict=True)
+        progress, stood, *inputs = map(np.array, zip(*self._unrewarded, strict=True))
         self._unrewarded = []
-        touched = np.array(forces) if self._task.uses_contact_forces else None
-        healthy = ~np.array(terminated)
-        return self._task.reward(self._model, np.array(progress), actions, healthy, touched)
-
-    def _contact_forces(self) -> np.ndarray:
-        # The batch has no call for this stage. A force sensor would trigger it, but would read
-        # the first Runge-Kutta stage where Gymnasium reads the last.
-        forces = np.empty((self._batch.nsim, 6 * (self._model.nbody - 1)))
-        for index in range(self._batch.nsim):
-            forces[index] = contact_forces(self._model, self._batch.get_data(index, self._scratch))
-        return forces
+        return self._task.reward(self._model, progress, actions, stood, *inputs)
 
     def snapshot(self) -> dict[str, np.ndarray]:
-        saved = {name: self._fields[name].copy() for name in _SAVED_FIELDS}
+        saved = {name: values.copy() for name, values in self._saved.items()}
         return {**saved, "position": self._position.copy()}
 
     def restore(self, snapshot: dict[str, np.ndarray]) -> None:
-        for name in _SAVED_FIELDS:
-            self._fields[name][:] = snapshot[name]
+        for name, values in self._saved.items():
+            values[:] = snapshot[name]
         self._position[:] = snapshot["position"]
 
     def close(self) -> None:
         """The batch frees its threads when it is collected."""
+
+    def _start(
+        self, ids: np.ndarray, states: list[tuple[np.ndarray, np.ndarray]], settling_steps: int = 0
+    ) -> np.ndarray:
+        task, (qpos, qvel, derived) = self._task, self._state
+        self._batch.reset(ids, stage=_NO_STAGE)
+        qpos[ids], qvel[ids] = zip(*states, strict=True)
+        if "act" in self._saved:
+            self._saved["act"][ids] = task.rest(self._model)[2]
+        if settling_steps:
+            self._batch.step(ids, settling_steps)
+        if derived:
+            self._batch.forward(ids, _UP_TO_VELOCITIES)
+        own = {
+            name: np.zeros_like(values[ids]) if name in FORCES else values[ids]
+            for name, values in derived.items()
+        }
+        start = Readout(qpos[ids], qvel[ids], own)
+        self._position[ids] = task.position(self._model, start)
+        return task.observe(start)
+
+    def _compute_contact_forces(self) -> None:
+        # The batch has no call for this stage. A force sensor would trigger it, but would read
+        # the first Runge-Kutta stage where Gymnasium reads the last.
+        for index, forces in enumerate(self._state.derived["cfrc_ext"]):
+            data = self._batch.get_data(index, self._scratch)
+            mujoco.mj_rnePostConstraint(self._model, data)
+            forces[:] = data.cfrc_ext
+
+
+def _saved_fields(model: mujoco.MjModel) -> list[str]:
+    """With `position`, these decide every later step, and mean the same in every release."""
+    sizes = {
+        "act": model.na,
+        "history": model.nhistory,
+        "plugin_state": model.npluginstate,
+        "time": model.nhistory + model.nplugin,
+    }
+    return ["qpos", "qvel", "qacc_warmstart", *(name for name, size in sizes.items() if size)]

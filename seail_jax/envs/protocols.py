@@ -75,6 +75,14 @@ class DeferringBatch(HostBatch, Protocol):
         """Those of each `advance` since the last call, from their `[time, envs, ...]` actions."""
 
 
+@runtime_checkable
+class PlacingBatch(HostBatch, Protocol):
+    """A `HostBatch` whose state follows from an observation."""
+
+    def place(self, ids: np.ndarray, observations: np.ndarray) -> np.ndarray:
+        """`reset` to the states that give `observations`."""
+
+
 class HostEnv(NamedTuple):
     """An environment that runs on the host, and how to open a batch of a given size.
 

@@ -2,12 +2,15 @@
 
 import dataclasses
 import json
+import os
 from collections.abc import Mapping
 from typing import Any
 
 import jax
 
 from seail_jax.config.groups import SimulatorConfig
+from seail_jax.config.parsing import override
+from seail_jax.config.robot import RobotConfig, is_robot
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs import gym, native
@@ -15,6 +18,9 @@ from seail_jax.envs.brax import BraxEnv
 from seail_jax.envs.checks import check_jax_env
 from seail_jax.envs.protocols import Env, HostEnv
 from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.base import Task
+from seail_jax.envs.tasks.mjcf import read_model_files
+from seail_jax.envs.tasks.robot import robot_task
 
 # A step on MJX takes about as long for one simulation as for a thousand, and in that time a CPU's
 # cores step some hundreds. This is reasoned, not measured.
@@ -25,6 +31,11 @@ def choose_backend(
     name: str, backend: str, env_kwargs: Mapping[str, Any] | None = None, simulations: int = 1
 ) -> tuple[str, str]:
     """Resolves `auto` for `simulations` at once, and says why if there is an accelerator."""
+    if is_robot(name) and (env_kwargs or backend in ("brax", "gymnasium")):
+        raise InputError(
+            "An MJCF file runs on the mujoco or mjx back end, and takes the --robot flags in "
+            "place of --env-kwargs."
+        )
     if env_kwargs and backend not in ("auto", "gymnasium"):
         raise InputError(
             f"--env-kwargs go to gymnasium.make, so the {backend} back end cannot take them. "
@@ -32,9 +43,9 @@ def choose_backend(
         )
     if backend != "auto":
         return backend, ""
-    if env_kwargs or name not in TASKS:
+    if env_kwargs or not (name in TASKS or is_robot(name)):
         return "gymnasium", ""
-    if jax.default_backend() == "cpu":
+    if jax.default_backend() == "cpu" or (name in TASKS and not TASKS[name].runs_on_mjx):
         return "mujoco", ""
     if simulations >= _ENOUGH_FOR_MJX:
         return "mjx", f"{simulations:,} simulations can fill the accelerator"
@@ -45,9 +56,16 @@ def choose_backend(
 
 
 def make_env(
-    name: str, backend: str, options: SimulatorConfig, env_kwargs: Mapping[str, Any] | None = None
+    name: str,
+    backend: str,
+    options: SimulatorConfig,
+    env_kwargs: Mapping[str, Any] | None = None,
+    robot: Task | None = None,
 ) -> Env:
-    """The environment `name` on `backend`. `env_kwargs` go to `gymnasium.make`."""
+    """The environment `name` on `backend`. `env_kwargs` go to `gymnasium.make`.
+
+    An MJCF file has the default `--robot` flags, unless its task is given as `robot`.
+    """
     backend, _ = choose_backend(name, backend, env_kwargs)
     if backend == "gymnasium":
         env = gym.make(name, env_kwargs, options.threads)
@@ -55,17 +73,24 @@ def make_env(
         return env._replace(spec=dataclasses.replace(env.spec, env_kwargs=arguments))
     if backend == "brax":
         return BraxEnv(name, options.brax_pipeline)
-    if name not in TASKS:
+    if is_robot(name):
+        task = robot or robot_task(read_model_files(name), RobotConfig())
+        name = task.xml
+    elif name in TASKS:
+        task = TASKS[name]
+    else:
         raise unknown_name(f"task for the {backend} back end", name, TASKS)
     if backend == "mujoco":
-        return native.make(name, options.threads, options.draft)
+        return native.make(name, options.threads, options.draft, task)
+    if not task.runs_on_mjx:
+        raise InputError(f"{name} runs on the mujoco and gymnasium back ends, but not on mjx.")
     # These are slow to import, and only this back end needs them.
     from seail_jax.envs.mjx import MjxEnv
     from seail_jax.envs.warp import WarpEnv
 
     if options.mjx_implementation == "warp":
-        return WarpEnv(name, options.draft)
-    return MjxEnv(name, options.mjx_stock_solver, options.draft)
+        return WarpEnv(name, options.draft, task)
+    return MjxEnv(name, options.mjx_stock_solver, options.draft, task)
 
 
 def adopt(env: Any, options: SimulatorConfig | None = None) -> tuple[str, Env]:
@@ -83,13 +108,15 @@ def adopt(env: Any, options: SimulatorConfig | None = None) -> tuple[str, Env]:
 
 
 def env_spec(name: str, **env_kwargs: Any) -> EnvSpec:
-    """The sizes and limits of a built-in task or a Gymnasium environment.
+    """The sizes and limits of a built-in task, an MJCF file or a Gymnasium environment.
 
     A Gymnasium environment is made, checked over a few steps, and closed.
 
     Args:
         name: An id such as `Hopper-v4`, or `my_module:Rig-v0` to import a module first.
-        **env_kwargs: Arguments for `gymnasium.make`, such as `max_episode_steps`.
+            Or the path of an MJCF file.
+        **env_kwargs: Arguments for `gymnasium.make`, such as `max_episode_steps`. For an MJCF
+            file, the `--robot` flags, such as `hidden_positions`.
 
     Raises:
         InputError: If the id is unknown, or the environment cannot be used.
@@ -101,6 +128,9 @@ def env_spec(name: str, **env_kwargs: Any) -> EnvSpec:
     >>> spec.discrete, spec.action_size, spec.max_episode_steps
     (True, 2, 50)
     """
+    if is_robot(name := os.fspath(name)):
+        task = robot_task(read_model_files(name), override(RobotConfig(), env_kwargs))
+        return task.spec(task.xml)
     if name in TASKS and not env_kwargs:
         return TASKS[name].spec(name)
     return gym.make(name, env_kwargs, threads=1).spec

@@ -8,21 +8,22 @@ import jax
 
 from seail_jax.core.errors import InputError
 from seail_jax.envs.mjx import MjxEnv, mjx
+from seail_jax.envs.tasks.base import Task
 
 
 class WarpEnv(MjxEnv):
     """A `JaxEnv` whose physics run as Warp kernels, with the model's own solver settings."""
 
-    def __init__(self, name: str, draft: bool = False) -> None:
+    def __init__(self, name: str, draft: bool = False, task: Task | None = None) -> None:
         if importlib.util.find_spec("warp") is None:
             raise InputError("MJX's Warp implementation needs the warp-lang package.")
         if jax.default_backend() == "tpu":
             raise InputError("Warp runs on NVIDIA GPUs and on CPUs, not on TPUs.")
-        super().__init__(name, stock_solver=True, draft=draft)
+        super().__init__(name, stock_solver=True, draft=draft, task=task)
         self.identity += ("warp",)
-        if self._task.uses_contact_forces:
+        if {"cfrc_ext", "cinert"} & set(self._task.reads):
             raise InputError(
-                f"{name} observes contact forces, which need MJX's JAX implementation."
+                f"{name} observes contact forces or inertias, which need MJX's JAX implementation."
             )
         # The JAX implementation lays out every contact that can occur, which bounds Warp's needs.
         self._most_contacts = max(1, int(self._blank._impl.ncon))

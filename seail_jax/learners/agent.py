@@ -66,6 +66,7 @@ def update(
     batch: Transitions,
     rewards: Array,
     known: critic.KnownValues | None = None,
+    penalty: critic.Penalty | None = None,
 ) -> tuple[AgentState, Metrics]:
     """One on-policy step, from normalised transitions and their `[time, envs]` rewards."""
     critic_key, policy_key = jax.random.split(key)
@@ -73,7 +74,7 @@ def update(
         config.value, state.critic, critic_key, batch, rewards, known
     )
     policy, learner_state, policy_metrics = _LEARNERS[learner].update(
-        getattr(config, learner), network, state.policy, state.learner, policy_key, samples
+        getattr(config, learner), network, state.policy, state.learner, policy_key, samples, penalty
     )
     state = state._replace(critic=critic_state, learner=learner_state)
     return state.with_policy(policy, config.policy.averaging), value_metrics | policy_metrics

@@ -1,6 +1,7 @@
 """The value function and generalised advantage estimation, shared by TRPO and PPO."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import chex
@@ -34,6 +35,10 @@ class Samples(NamedTuple):
     observation: Array
     action: Array
     advantage: Array
+
+
+# A further loss of the policy's weights, for its step to lower.
+Penalty = Callable[[Params], Array]
 
 
 def generalized_advantages(

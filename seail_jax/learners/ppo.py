@@ -9,7 +9,7 @@ from jax import Array
 from seail_jax.config.groups import PpoConfig
 from seail_jax.core.batches import Metrics
 from seail_jax.core.descent import descend, minibatches
-from seail_jax.learners.critic import Samples
+from seail_jax.learners.critic import Penalty, Samples
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy_network import PolicyNetwork
 
@@ -31,10 +31,11 @@ def update(
     state: optax.OptState,
     key: Array,
     samples: Samples,
+    penalty: Penalty | None = None,
 ) -> tuple[Params, optax.OptState, Metrics]:
     old_log_prob = network.distribution(params, samples.observation).log_prob(samples.action)
     batches = minibatches(key, (samples, old_log_prob), config.steps, config.batch_size)
-    loss = functools.partial(_loss, config, network)
+    loss = functools.partial(_loss, config, network, penalty)
     return descend(loss, _optimizer(config), params, state, batches)
 
 
@@ -46,7 +47,11 @@ def _optimizer(config: PpoConfig) -> optax.GradientTransformation:
 
 
 def _loss(
-    config: PpoConfig, network: PolicyNetwork, params: Params, batch: tuple[Samples, Array]
+    config: PpoConfig,
+    network: PolicyNetwork,
+    penalty: Penalty | None,
+    params: Params,
+    batch: tuple[Samples, Array],
 ) -> tuple[Array, Metrics]:
     samples, old_log_prob = batch
     distribution = network.distribution(params, samples.observation)
@@ -55,4 +60,4 @@ def _loss(
     entropy = distribution.entropy().mean()
     kl = jnp.mean(jnp.expm1(log_ratio) - log_ratio)
     metrics = {"policy_gain": gain, "entropy": entropy, "kl": kl}
-    return -gain - config.entropy_weight * entropy, metrics
+    return (penalty(params) if penalty else 0.0) - gain - config.entropy_weight * entropy, metrics

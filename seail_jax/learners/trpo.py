@@ -11,7 +11,7 @@ from jax.flatten_util import ravel_pytree
 
 from seail_jax.config.groups import TrpoConfig
 from seail_jax.core.batches import Metrics
-from seail_jax.learners.critic import Samples
+from seail_jax.learners.critic import Penalty, Samples
 from seail_jax.networks.distributions import Distribution
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy_network import PolicyNetwork
@@ -41,8 +41,9 @@ def update(
     state: tuple[()],
     key: Array,
     samples: Samples,
+    penalty: Penalty | None = None,
 ) -> tuple[Params, tuple[()], Metrics]:
-    """Maximises `mean(ratio * advantage)` subject to `mean KL(old || new) <= max_kl`."""
+    """Maximises `mean(ratio * advantage) - penalty` subject to `mean KL(old || new) <= max_kl`."""
     weights, unflatten = ravel_pytree(params)
 
     def policy(weights: Array, observation: Array) -> Distribution:
@@ -52,7 +53,12 @@ def update(
     # and rounding alone would register as KL.
     with jax.default_matmul_precision("highest"):
         old = policy(weights, samples.observation)
-        measure = functools.partial(_gain_and_kl, policy, old, samples)
+        penalty_before = penalty(params) if penalty else 0.0
+
+        def measure(weights: Array) -> tuple[Array, Array]:
+            gain, kl = _gain_and_kl(policy, old, samples, weights)
+            return gain - (penalty(unflatten(weights)) - penalty_before) if penalty else gain, kl
+
         gradient, _ = jax.grad(measure, has_aux=True)(weights)
         fisher = fisher_operator(
             policy, weights, samples.observation[:: config.fisher_stride], config.damping

@@ -55,12 +55,12 @@ def _discriminator(problem: Problem) -> nn.Module:
     return Discriminator(problem.config.discriminator.hidden_sizes) if own is None else own
 
 
-def draw_minibatches(config: Config, key: Array, agent: Transitions, expert: Any) -> Minibatch:
+def draw_minibatches(problem: Problem, key: Array, agent: Transitions, expert: Any) -> Minibatch:
     """An iteration's minibatches, `[steps, batch, ...]`."""
-    steps, size = config.discriminator.steps, config.discriminator.batch_size
+    steps, size = problem.config.discriminator.steps, problem.config.discriminator.batch_size
     agent_key, expert_key, loss_key = jax.random.split(key, 3)
     return Minibatch(
-        minibatches(agent_key, agent, steps, size),
+        problem.as_demonstrated(minibatches(agent_key, agent, steps, size)),
         minibatches(expert_key, expert, steps, size),
         jax.random.split(loss_key, steps),
     )
@@ -70,7 +70,7 @@ def train(
     problem: Problem, loss: Loss, state: Trained, key: Array, batch: Transitions
 ) -> tuple[Trained, Metrics]:
     """An iteration's steps on `loss(params, minibatch)`."""
-    batches = draw_minibatches(problem.config, key, batch, problem.expert)
+    batches = draw_minibatches(problem, key, batch, problem.expert)
     params, moments, metrics = descend(loss, optimizer(problem.config), *state, batches)
     return Trained(params, moments), metrics
 

@@ -5,9 +5,11 @@ import optax
 from jax import Array
 
 from seail_jax.config.groups import CloningConfig
-from seail_jax.core.batches import Metrics
+from seail_jax.core.batches import Metrics, take
 from seail_jax.core.descent import descend, minibatches
-from seail_jax.methods.interface import Demonstrated
+from seail_jax.learners.critic import Penalty
+from seail_jax.methods.interface import Demonstrated, Problem
+from seail_jax.networks.distributions import Gaussian
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy_network import PolicyNetwork
 
@@ -31,3 +33,22 @@ def clone(
     spread = expert.action.std(axis=0) + config.spread_offset
     log_std = params["params"]["log_std"] + jnp.log(spread)
     return {"params": params["params"] | {"log_std": log_std}}
+
+
+def anchor(problem: Problem, key: Array) -> Penalty:
+    """The cloning loss of one minibatch, weighted for a step of TRPO or PPO."""
+    config = problem.config.cloning
+    batch = take(minibatches(key, problem.expert, 1, 2 * config.batch_size), 0)
+
+    def penalty(params: Params) -> Array:
+        distribution = problem.network.distribution(params, batch.observation)
+        if isinstance(distribution, Gaussian):  # Beyond a bound is as good as at it.
+            (low, high), mean = problem.action_bounds, distribution.mean
+            beyond = ((batch.action <= low) & (mean < low)) | (
+                (batch.action >= high) & (mean > high)
+            )
+            distribution = distribution._replace(mean=jnp.where(beyond, batch.action, mean))
+        errors = distribution.cloning_loss(batch.action)
+        return config.anchor_weight * jnp.mean(batch.weights * errors)
+
+    return penalty

@@ -59,7 +59,7 @@ def update(
         metrics |= {"ranking_loss": outer_loss, "skipped_share": skipped.astype(jnp.float32)}
         return state._replace(discriminator=kept, confidence=confidence), metrics
 
-    draws = [adversarial.draw_minibatches(config, k, batch, rows) for k in jax.random.split(key)]
+    draws = [adversarial.draw_minibatches(problem, k, batch, rows) for k in jax.random.split(key)]
     state, metrics = repeat(step, state, tuple(draws))
     return state._replace(iteration=state.iteration + 1), metrics
 

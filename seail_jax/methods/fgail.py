@@ -40,7 +40,7 @@ def init(problem: Problem, key: Array) -> FgailState:
 def reward(problem: Problem, state: FgailState, batch: Transitions) -> Array:
     """`F(T(s, a))`."""
     config, params = problem.config, state.networks.params
-    scores = adversarial.network(problem, params["critic"], *batch.pairs)
+    scores = adversarial.network(problem, params["critic"], *problem.as_demonstrated(batch).pairs)
     return conjugate(config, params, state.shift, scores)
 
 
@@ -59,7 +59,7 @@ def update(
         params = params | {"conjugate": keep_convex(params["conjugate"])}
         return FgailState(Trained(params, moments), zero_gap_shift(config, params)), metrics
 
-    return repeat(step, state, adversarial.draw_minibatches(config, key, batch, problem.expert))
+    return repeat(step, state, adversarial.draw_minibatches(problem, key, batch, problem.expert))
 
 
 def loss(

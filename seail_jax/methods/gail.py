@@ -20,7 +20,9 @@ def init(problem: Problem, key: Array) -> Trained:
 
 def reward(problem: Problem, state: Trained, batch: Transitions) -> Array:
     """The paper's `-log D`."""
-    return jax.nn.softplus(adversarial.network(problem, state.params, *batch.pairs))
+    return jax.nn.softplus(
+        adversarial.network(problem, state.params, *problem.as_demonstrated(batch).pairs)
+    )
 
 
 def update(

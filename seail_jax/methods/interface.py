@@ -82,6 +82,15 @@ class Problem(NamedTuple):
     action_bounds: tuple[Any, Any] = (-1.0, 1.0)
     ending_bonus: Callable[[Transitions], Any] | None = None
 
+    @property
+    def has_actions(self) -> bool:
+        """False for a recording of states alone. `expert.action` then has no columns."""
+        return self.expert.action.shape[-1] > 0
+
+    def as_demonstrated(self, batch: Transitions) -> Transitions:
+        """`batch` as it may be compared with `expert`: without actions, if that has none."""
+        return batch if self.has_actions else batch._replace(action=batch.action[..., :0])
+
     def log_prob(self, pairs: Pairs, distribution: Distribution | None = None) -> Array:
         """`log pi(a | s)` of pairs as a method is shown them, `[samples]`, or `distribution`'s.
 

@@ -8,6 +8,7 @@ from jax import Array
 
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.demos import Demonstrations
 from seail_jax.methods import (
     airl,
     asaf,
@@ -38,6 +39,7 @@ class Entry(NamedTuple):
         squashed: Whether its policy is always SAC's.
         uses_density: Whether it needs `log pi` of given actions, which SAC's lacks at its bounds.
         rewards_transitions: Whether its reward depends on the next observation.
+        actions_optional: Whether it can learn from states alone.
         from_outside: Whether it is a user's own.
     """
 
@@ -47,6 +49,7 @@ class Entry(NamedTuple):
     squashed: bool = False
     uses_density: bool = False
     rewards_transitions: bool = False
+    actions_optional: bool = True
     from_outside: bool = False
 
     @property
@@ -58,12 +61,14 @@ class Entry(NamedTuple):
 METHODS = {
     "seail": Entry(seail),
     "gail": Entry(gail),
-    "bc": Entry(None),
-    "airl": Entry(airl, ("next states",), uses_density=True),
+    "bc": Entry(None, actions_optional=False),
+    "airl": Entry(airl, ("next states",), uses_density=True, actions_optional=False),
     "vail": Entry(vail),
-    "eairl": Entry(eairl, ("next states",), uses_density=True, rewards_transitions=True),
-    "sqil": Entry(sqil, ("next states",), squashed=True),
-    "asaf": Entry(asaf),
+    "eairl": Entry(
+        eairl, ("next states",), uses_density=True, rewards_transitions=True, actions_optional=False
+    ),
+    "sqil": Entry(sqil, ("next states",), squashed=True, actions_optional=False),
+    "asaf": Entry(asaf, actions_optional=False),
     "fgail": Entry(fgail),
     "2iwil": Entry(gail, ("labels",), (two_iwil.weigh,)),
     "2iwil+mixup": Entry(gail, ("labels",), (two_iwil.weigh, mixup.split)),
@@ -71,14 +76,22 @@ METHODS = {
     "seail+2iwil+mixup": Entry(seail, ("labels",), (two_iwil.weigh, mixup.split)),
     "icgail": Entry(icgail, ("labels",)),
     "rilco": Entry(rilco),
-    "cail": Entry(cail, ("next states", "ranking"), uses_density=True, rewards_transitions=True),
+    "cail": Entry(
+        cail,
+        ("next states", "ranking"),
+        uses_density=True,
+        rewards_transitions=True,
+        actions_optional=False,
+    ),
 }
 
 
 BUILT_IN = frozenset(METHODS)
 
 
-def register_method(name: str, module: Any, *, needs: Iterable[Need] = ()) -> None:
+def register_method(
+    name: str, module: Any, *, needs: Iterable[Need] = (), actions_optional: bool = False
+) -> None:
     """Makes `name` a value of `Config.method`. Registering it again replaces it.
 
     `--method my_module:name` imports `my_module` first. That may register `name`, or just have
@@ -92,10 +105,12 @@ def register_method(name: str, module: Any, *, needs: Iterable[Need] = ()) -> No
             `reward(problem, state, batch)` returns `[samples]` rewards;
             `update(problem, state, key, batch)` returns the next state and a dict of scalars.
         needs: What `problem.expert` must hold besides pairs: `next states` or `labels`.
+        actions_optional: It also learns from states alone, because it compares `problem.expert`
+            with `problem.as_demonstrated(batch)`.
     """
     if not isinstance(name, str) or not name or ":" in name or name in BUILT_IN:
         raise InputError(f"A new method needs a name of its own without a colon, not {name!r}.")
-    METHODS[name] = _entry_of(name, module, needs)
+    METHODS[name] = _entry_of(name, module, needs)._replace(actions_optional=actions_optional)
 
 
 def _entry_of(name: str, module: Any, needs: Iterable[Need] = ()) -> Entry:
@@ -107,7 +122,13 @@ def _entry_of(name: str, module: Any, needs: Iterable[Need] = ()) -> Entry:
     needs = tuple(needs)
     if unknown := [need for need in needs if need not in get_args(Need)]:
         raise unknown_name("need", unknown[0], get_args(Need))
-    return Entry(module, needs, rewards_transitions="next states" in needs, from_outside=True)
+    return Entry(
+        module,
+        needs,
+        rewards_transitions="next states" in needs,
+        actions_optional=False,
+        from_outside=True,
+    )
 
 
 def _look_up(method: str) -> Entry:
@@ -127,6 +148,14 @@ def _look_up(method: str) -> Entry:
             "first, or the form my_module:name."
         )
     return METHODS[name]
+
+
+def require_actions_or_optional(config: Config, demos: Demonstrations) -> None:
+    if demos.actions is None and not find_method(config).actions_optional:
+        raise InputError(
+            f"{demos.source}: {config.method} needs actions, and there are none. "
+            "seail and gail learn from states alone."
+        )
 
 
 def find_method(config: Config) -> Entry:

@@ -49,12 +49,13 @@ class Views(NamedTuple):
 
 
 def init(problem: Problem, key: Array) -> ReprState:
-    config, expert, forms = problem.config.repr, problem.expert.pairs, _loss_forms(problem)
+    config, spec, forms = problem.config.repr, problem.spec, _loss_forms(problem)
+    blank = Pairs(jnp.zeros((1, spec.observation_size)), jnp.zeros((1, spec.action_size)))
     state_key, action_key, forward_key, *predictor_keys = jax.random.split(key, 6)
-    encoders = {"state": _state_encoder(problem).init(state_key, expert.observation)}
+    encoders = {"state": _state_encoder(problem).init(state_key, blank.observation)}
     if not problem.spec.discrete:
-        encoders["action"] = _action_encoder(config).init(action_key, expert.action)
-    z = encode(problem, encoders, expert)
+        encoders["action"] = _action_encoder(config).init(action_key, blank.action)
+    z = encode(problem, encoders, blank)
     noise = jnp.zeros((len(z.action), _noise_size(config)))
     forward_model = ForwardModel(config.forward_hidden_sizes).init(forward_key, *z, noise)
     predictors = {
@@ -70,10 +71,14 @@ def init(problem: Problem, key: Array) -> ReprState:
 def encode(problem: Problem, encoders: Params, pairs: Pairs) -> Pairs:
     """The embeddings of states and of actions. Discrete actions stay one-hot."""
     config = problem.config.repr
-    z_state = _state_encoder(problem).apply(encoders["state"], pairs.observation)
+    z_state = encode_states(problem, encoders, pairs.observation)
     if problem.spec.discrete:
         return Pairs(z_state, pairs.action)
     return Pairs(z_state, _action_encoder(config).apply(encoders["action"], pairs.action))
+
+
+def encode_states(problem: Problem, encoders: Params, observation: Array) -> Array:
+    return jnp.asarray(_state_encoder(problem).apply(encoders["state"], observation))
 
 
 def update(

@@ -28,7 +28,9 @@ def init(problem: Problem, key: Array) -> Trained:
 
 
 def reward(problem: Problem, state: Trained, batch: Transitions) -> Array:
-    return symmetric_loss(-adversarial.network(problem, state.params[0], *batch.pairs))
+    return symmetric_loss(
+        -adversarial.network(problem, state.params[0], *problem.as_demonstrated(batch).pairs)
+    )
 
 
 def update(
@@ -39,7 +41,7 @@ def update(
     config, pairs = problem.config, problem.expert.pairs
     half = (len(pairs.action) + 1) // 2
     halves = (take(pairs, slice(half)), take(pairs, slice(-half, None)))
-    batches = tuple(adversarial.draw_minibatches(config, key, batch, halves))
+    batches = tuple(adversarial.draw_minibatches(problem, key, batch, halves))
     twins, moments, metrics = descend(
         functools.partial(loss, problem), adversarial.optimizer(config), *state, batches
     )

@@ -68,4 +68,7 @@ def update(
 
 
 def _features(problem: Problem, encoders: Params, pairs: Pairs) -> Array:
+    """Without demonstrated actions, the action encoder serves the forward model alone."""
+    if not problem.has_actions:
+        return representation.encode_states(problem, encoders, pairs.observation)
     return jnp.hstack(representation.encode(problem, encoders, pairs))

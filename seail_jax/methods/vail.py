@@ -35,7 +35,11 @@ def init(problem: Problem, key: Array) -> VailState:
 
 
 def reward(problem: Problem, state: VailState, batch: Transitions) -> Array:
-    return jax.nn.softplus(_noiseless(problem.config, state.discriminator.params, *batch.pairs))
+    return jax.nn.softplus(
+        _noiseless(
+            problem.config, state.discriminator.params, *problem.as_demonstrated(batch).pairs
+        )
+    )
 
 
 def update(
@@ -54,7 +58,7 @@ def update(
         multiplier = jnp.maximum(state.multiplier + config.vail.multiplier_rate * excess, 0.0)
         return VailState(Trained(params, moments), multiplier), metrics | {"beta": multiplier}
 
-    return repeat(step, state, adversarial.draw_minibatches(config, key, batch, problem.expert))
+    return repeat(step, state, adversarial.draw_minibatches(problem, key, batch, problem.expert))
 
 
 def loss(

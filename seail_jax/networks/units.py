@@ -16,11 +16,15 @@ _ANY_REAL_BOUND = 1e30  # A larger one is somebody's way to write "no limit".
 
 
 class Normalizer(NamedTuple):
-    """Maps raw observations to `clip((x - mean) / scale, -limit, limit)`."""
+    """Maps raw observations to `clip((x - mean) / scale, -limit, limit)`.
+
+    A `projection`, `[D, D]`, multiplies them before the clip, to drop what is to be ignored.
+    """
 
     mean: Array
     scale: Array
     limit: Array
+    projection: Array | None = None
 
     @staticmethod
     def identity(size: int) -> "Normalizer":
@@ -28,7 +32,10 @@ class Normalizer(NamedTuple):
         return Normalizer(jnp.zeros(size), jnp.ones(size), jnp.asarray(jnp.finfo("float32").max))
 
     def __call__(self, observation: Array) -> Array:
-        return jnp.clip((observation - self.mean) / self.scale, -self.limit, self.limit)
+        x = (observation - self.mean) / self.scale
+        if self.projection is not None:  # In an accelerator's own precision, noise would leak.
+            x = jnp.matmul(x, self.projection, precision="highest")
+        return jnp.clip(x, -self.limit, self.limit)
 
 
 class ActionScale(NamedTuple):

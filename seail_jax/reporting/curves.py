@@ -8,6 +8,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -24,7 +25,8 @@ Style = dict[str, Any]
 
 CAPTION = (
     "Lines are mean deterministic returns over seeds, unsmoothed, and bands are one standard "
-    "error. A method that takes no environment steps is a level line."
+    "error. A method that takes no environment steps is a level line. A task without a reward "
+    "shows its imitation distance."
 )
 
 _MARKERS = ("", "s", "^", "D", "v", "P", "X", "*")
@@ -110,14 +112,17 @@ def _draw_panel(
     axes: Axes, panel: list[Series], styles: dict[Series, Style], against: Against
 ) -> None:
     unit, unit_seconds = time_unit(max(one.outcome.seconds for one in panel))
+    by_distance = all(one.has_only_distances for one in panel)
     for one in panel:
         style = styles[one]
         band: Style = {"color": style["color"], "alpha": 0.18, "linewidth": 0}
         if one.finished and one.outcome.steps == 0:
-            _draw_level(axes, one, style, band)
+            _draw_level(
+                axes, one.outcome.distances if by_distance else one.outcome.scores, style, band
+            )
             continue
         x = one.curve.steps if against == "steps" else one.curve.seconds / unit_seconds
-        mean, error = mean_and_error(one.curve.returns)
+        mean, error = mean_and_error(one.curve.distances if by_distance else one.curve.returns)
         axes.plot(x, mean, markevery=1 + len(x) // _MOST_MARKERS, **style)
         axes.fill_between(x, mean - error, mean + error, **band)
         if not one.finished:
@@ -128,7 +133,7 @@ def _draw_panel(
         axes.axhline(level, zorder=1.5, **_DEMONSTRATOR)
 
     axes.set_title(_title(panel))
-    axes.set_ylabel("Return")
+    axes.set_ylabel("Imitation distance" if by_distance else "Return")
     axes.set_xlabel("Environment steps" if against == "steps" else f"Wall time ({unit})")
     axes.set_xlim(left=0)
     if against == "steps":
@@ -138,8 +143,8 @@ def _draw_panel(
         axes.set_xticks([])  # Without a step taken, this axis has no scale.
 
 
-def _draw_level(axes: Axes, series: Series, style: Style, band: Style) -> None:
-    mean, error = series.estimate.mean, series.estimate.standard_error
+def _draw_level(axes: Axes, scores: np.ndarray, style: Style, band: Style) -> None:
+    mean, error = map(float, mean_and_error(scores))
     if math.isfinite(mean):
         axes.axhline(mean, **style)
     if math.isfinite(error):
@@ -187,4 +192,5 @@ def _legend_inches(panel: list[Series]) -> float:
 
 
 def _demonstrator_returns(panel: list[Series]) -> list[float]:
-    return sorted({one.demonstrator_return for one in panel if one.demonstrator_return is not None})
+    levels = {one.demonstrator_return for one in panel if not one.has_only_distances}
+    return sorted(level for level in levels if level is not None)

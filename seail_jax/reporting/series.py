@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import itertools
 from collections.abc import Iterable, Sequence
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,19 +30,21 @@ class Setup(NamedTuple):
 
 
 class Curve(NamedTuple):
-    """The evaluations during training. `returns` is `[seeds, evaluations]`, NaN where null."""
+    """The evaluations during training. Scores are `[seeds, evaluations]`, NaN where null."""
 
     steps: np.ndarray
     seconds: np.ndarray
     returns: np.ndarray
+    distances: np.ndarray
 
 
 class Outcome(NamedTuple):
-    """The last evaluation: each seed's mean return, and what it took to get there."""
+    """The last evaluation: each seed's mean return and imitation distance, and what they took."""
 
     scores: np.ndarray
     steps: int
     seconds: float
+    distances: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -84,6 +86,21 @@ class Series:
         return self.estimate.mean / self.demonstrator_return
 
     @property
+    def distance(self) -> float | None:
+        """The mean imitation distance of the seeds that have one."""
+        return float(np.nanmean(self.outcome.distances)) if self.best_seed is not None else None
+
+    @property
+    def best_seed(self) -> int | None:
+        distances = self.outcome.distances
+        return self.seeds[np.nanargmin(distances)] if np.isfinite(distances).any() else None
+
+    @property
+    def has_only_distances(self) -> bool:
+        """Whether its task has no reward."""
+        return self.best_seed is not None and bool(np.isnan(self.curve.returns).all())
+
+    @property
     def notes(self) -> list[str]:
         """What a reader must know before trusting the figures."""
         notes = [] if self.finished else ["unfinished"]
@@ -92,7 +109,7 @@ class Series:
             notes.append("trained on draft physics")
         if self.diverged:
             notes.append(f"{_name_seeds(self.diverged)} diverged")
-        if unscored:
+        if unscored and not self.has_only_distances:
             notes.append(f"no return for {_name_seeds(unscored)}")
         return notes
 
@@ -102,7 +119,7 @@ def read_series(paths: Iterable[str | Path]) -> list[Series]:
     runs = {run.path.resolve(): run for run in map(open_run, paths)}
     found = []
     for path, run in runs.items():
-        rivals = [other for other in runs if runs[other].config.env == run.config.env]
+        rivals = [other for other in runs if _env_name(runs[other]) == _env_name(run)]
         try:
             found += _series_of(run, printable(distinct_name(path, rivals)))
         except InputError:
@@ -151,7 +168,8 @@ def _series_at(
         by_name = {entry["name"]: entry for entry in results["members"]}
         entries = [by_name[member.name] for member in members]
         scores = np.array([entry["returns"] for entry in entries], float).mean(axis=1)
-        outcome = Outcome(scores, int(results["steps"]), float(results["seconds"]))
+        distances = np.array([entry.get("distance") for entry in entries], float)
+        outcome = Outcome(scores, int(results["steps"]), float(results["seconds"]), distances)
         diverged = [entry["diverged"] for entry in entries]
     seeds = [member.seed for member in members]
     return Series(
@@ -177,26 +195,37 @@ def _curve(histories: list[list[Row]]) -> Curve:
         steps=np.array([row["steps"] for row in evaluations[0][:shared]], int),
         seconds=np.array([row["seconds"] for row in evaluations[0][:shared]], float),
         returns=np.array([[row["return"] for row in rows[:shared]] for rows in evaluations], float),
+        distances=np.array(
+            [[row.get("distance") for row in rows[:shared]] for rows in evaluations], float
+        ),
     )
 
 
 def _latest_evaluation(curve: Curve) -> Outcome:
     if len(curve.steps) == 0:
-        return Outcome(np.full(len(curve.returns), np.nan), steps=0, seconds=0.0)
-    return Outcome(curve.returns[:, -1], int(curve.steps[-1]), float(curve.seconds[-1]))
+        unknown = np.full(len(curve.returns), np.nan)
+        return Outcome(unknown, steps=0, seconds=0.0, distances=unknown)
+    return Outcome(
+        curve.returns[:, -1], int(curve.steps[-1]), float(curve.seconds[-1]), curve.distances[:, -1]
+    )
 
 
 def _setup(run: Run) -> Setup:
     config = run.config
     imitation = config if isinstance(config, Config) else None
     return Setup(
-        env=printable(config.env),
+        env=printable(_env_name(run)),
         method=printable(imitation.method) if imitation else "expert",
         preset=imitation.preset if imitation else None,
         pairs=imitation.pairs if imitation else None,
         backend=printable(run.manifest.get("backend", config.backend)),
         hardware=printable(_describe_hardware(run.manifest.get("hardware", {}))),
     )
+
+
+def _env_name(run: Run) -> str:
+    robot = run.manifest.get("robot")
+    return PurePosixPath(robot["files"][0]).name if robot else run.config.env
 
 
 def _describe_hardware(hardware: dict[str, Any]) -> str:

@@ -35,6 +35,7 @@ def readable_tables(series: Sequence[Series]) -> list[Table]:
             "Returns",
             "Deterministic returns of the final policies, over seeds. IQM is the interquartile "
             "mean, with its bootstrap interval. Share is the mean over the demonstrator's return. "
+            "Distance is the mean imitation distance: 0 is the recording, and 1 is random actions. "
             "An unfinished run shows its latest evaluation.",
             [_returns_row(one) for one in series],
         ),
@@ -118,12 +119,14 @@ def _returns_row(series: Series) -> dict[str, str]:
     return {
         "Environment": series.setup.env,
         "Run": series.label,
-        "Seeds": str(estimate.seeds),
+        "Seeds": str(len(series.seeds) if series.has_only_distances else estimate.seeds),
         "Mean": _format(estimate.mean, style),
         "Std. error": _format(estimate.standard_error, style),
         "IQM": _format(estimate.iqm, style),
         f"{CONFIDENCE:.0%} interval": interval if _known(estimate.iqm_low) else _MISSING,
         "Share": _format(series.share, ".0%"),
+        "Distance": "" if series.distance is None else f"{series.distance:.3f}",
+        "Best seed": "" if series.best_seed is None else str(series.best_seed),
         "Notes": "; ".join(series.notes),
     }
 
@@ -157,6 +160,8 @@ def _record(series: Series) -> dict[str, Any]:
         "finished": series.finished,
         "diverged_seeds": len(series.diverged),
         "notes": "; ".join(series.notes),
+        "distance": series.distance,
+        "best_seed": series.best_seed,
     }
 
 

@@ -41,7 +41,7 @@ def host_policy(spec: EnvSpec, network: PolicyNetwork, actors: Actor) -> HostPol
 
 def _in_numpy(spec: EnvSpec, network: PolicyNetwork, actors: Actor) -> HostPolicy:
     """A product for each row: BLAS rounds a whole matrix differently as its height changes."""
-    params, (mean, scale, limit), action_scale = jax.tree.map(
+    params, (mean, scale, limit, projection), action_scale = jax.tree.map(
         lambda x: x.reshape(len(x), *(1,) * (4 - x.ndim), *x.shape[1:]), actors
     )
     layers, log_std = params["params"]["mlp"], params["params"].get("log_std", np.float32(0))
@@ -49,7 +49,8 @@ def _in_numpy(spec: EnvSpec, network: PolicyNetwork, actors: Actor) -> HostPolic
     spread = np.exp(log_std)
 
     def policy(observation: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        x = np.minimum(np.maximum((observation - mean) / scale, -limit), limit)
+        x = (observation - mean) / scale
+        x = np.minimum(np.maximum(x if projection is None else x @ projection, -limit), limit)
         for layer in hidden:
             x = x @ layer["kernel"] + layer["bias"]
             x = np.maximum(x, 0) if network.squashed else np.tanh(x)

@@ -44,6 +44,7 @@ class Player:
     def collect(self, actor: Actor, episodes: Episodes, key: Array) -> tuple[Episodes, Rollout]:
         """Takes the plan's steps, restarting episodes as they end."""
         env, network, length = self.env.value, self.network.value, self.length.value
+        starts = episodes.starts
 
         def advance(
             episodes: Episodes, randomness: tuple[Array, Array]
@@ -59,13 +60,20 @@ class Player:
             step = record(episodes.observation, action, outcome, age >= self.time_limit, None)
             continued = Episodes(physics, step.transitions.next_observation, age)
             restarted, bad_starts = self._fresh(reset_key)
+            if starts is not None:
+                restarted = jax.vmap(functools.partial(_placed, env))(
+                    restarted,
+                    starts,
+                    jax.random.split(jax.random.fold_in(reset_key, 1), len(starts)),
+                )
             episodes = jax.vmap(_select)(step.ended, restarted, continued)
             return episodes, step._replace(bad_starts=bad_starts * step.ended)
 
         noise_key, reset_key = jax.random.split(key)
         noise = network.noise(noise_key, (length, len(self.noise_scale)))
         randomness = (noise * self.noise_scale[:, None], jax.random.split(reset_key, length))
-        return jax.lax.scan(advance, episodes, randomness)
+        episodes, rollout = jax.lax.scan(advance, episodes._replace(starts=None), randomness)
+        return episodes._replace(starts=starts), rollout
 
     def _fresh(self, key: Array) -> tuple[Episodes, Array]:
         keys = jax.random.split(key, len(self.first_age))
@@ -105,6 +113,13 @@ def _reset(env: JaxEnv, key: Array) -> tuple[Any, Array, Array]:
     )
     # If none was usable, the next step counts as a blow-up.
     return physics, jnp.where(jnp.isfinite(observation), observation, 0.0), tries - 1
+
+
+def _placed(env: Any, fresh: Episodes, starts: Array, key: Array) -> Episodes:
+    """An episode from one of `starts`, or `fresh` if they are NaN."""
+    start = jax.random.choice(key, starts)
+    physics, observation = env.place(start)
+    return _select(is_finite(start), Episodes(physics, observation, fresh.age), fresh)
 
 
 def _select(condition: Array, if_true: Any, if_false: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import contextlib
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
@@ -17,6 +17,7 @@ from seail_jax.envs.protocols import Env
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.networks.units import as_applied
+from seail_jax.rollouts.distance import Reference
 from seail_jax.rollouts.rollout import Plan, Rollout
 from seail_jax.rollouts.samplers import Sampler, make_sampler
 
@@ -31,13 +32,15 @@ class Scores(NamedTuple):
         deterministic: Returns on the true reward, `[members, episodes]`.
         sampled: The same with exploration noise.
         blow_ups: How many observations or rewards were not finite, over all those episodes.
-        visited: Evenly spaced observations of the deterministic episodes, if asked for.
+        visited: Evenly spaced observations of the deterministic episodes.
+        distances: The imitation distance of those episodes, `[members]`. NaN without a reference.
     """
 
     deterministic: np.ndarray
     sampled: np.ndarray
     blow_ups: np.ndarray
-    visited: np.ndarray | None
+    visited: np.ndarray
+    distances: np.ndarray
 
 
 class Evaluator:
@@ -45,48 +48,67 @@ class Evaluator:
 
     A step that gave no usable reward counts as the worst that its member has, or as 0 if that is
     lower, and so does each step that a blow-up cut off. So a fault never flatters a score. A
-    member without any usable reward scores NaN.
+    member without any usable reward scores NaN, as does every member on a task without a reward.
     """
 
     def __init__(
         self, env: Env, network: PolicyNetwork, members: int, episodes: int, chunk_size: int = 0
     ) -> None:
-        self._episodes, self._time_limit = episodes, env.spec.max_episode_steps
+        self._episodes, self._spec = episodes, env.spec
         plan = _whole_episodes(env, episodes, sampled=(False, True))
         self._sampler = make_sampler(env, network, plan, members, chunk_size)
 
-    def __call__(self, actor: Actor, seeds: Sequence[int], keep_visited: bool = False) -> Scores:
-        slices, seen = [], []
-        for rollout, playing in _play(self._sampler, actor, seeds):
-            slices.append((rollout.reward, rollout.blew_up, rollout.bad_reward, playing))
-            if keep_visited:
-                observation, mask = rollout.transitions.observation, playing.copy()
-                mask[:, :, self._episodes :] = False
-                seen.append([each[own] for each, own in zip(observation, mask, strict=True)])
-        reward, blew_up, bad_reward, playing = (
-            np.concatenate(x, 1) for x in zip(*slices, strict=True)
-        )
-        blew_up, bad_reward = blew_up & playing, bad_reward & playing
-        usable = playing & ~blew_up & ~bad_reward
+    def __call__(
+        self, actor: Actor, seeds: Sequence[int], reference: Reference | None = None
+    ) -> Scores:
+        rollout, playing = _played(self._sampler, actor, seeds)
+        blew_up, bad_reward = rollout.blew_up & playing, rollout.bad_reward & playing
+        reward, usable = rollout.reward, playing & ~blew_up & ~bad_reward & self._spec.has_reward
         worst = np.where(
             usable.any(axis=(1, 2)), reward.min((1, 2), where=usable, initial=0), np.nan
         )
-        cut_off = blew_up.any(axis=1) * (self._time_limit - playing.sum(axis=1) + 1)
+        cut_off = blew_up.any(axis=1) * (self._spec.max_episode_steps - playing.sum(axis=1) + 1)
         returns = reward.sum(axis=1, dtype=np.float64, where=usable)
         returns += worst[:, None] * (bad_reward.sum(axis=1) + cut_off)
-        visited = np.stack([_thinned(own) for own in zip(*seen, strict=True)]) if seen else None
-        deterministic, sampled = np.split(returns, 2, axis=1)
-        return Scores(deterministic, sampled, (blew_up | bad_reward).sum(axis=(1, 2)), visited)
+        own = [
+            take((rollout, playing), np.s_[row, :, : self._episodes]) for row in range(len(seeds))
+        ]
+        distances = [
+            reference.distance(_occupied(*each, reference.horizon)) if reference else np.nan
+            for each in own
+        ]
+        return Scores(
+            returns[:, : self._episodes],
+            returns[:, self._episodes :],
+            (blew_up | bad_reward).sum(axis=(1, 2)),
+            np.stack([_occupied(*each, horizon=0) for each in own]),
+            np.array(distances),
+        )
+
+    def calibrated(self, reference: Reference, like: Actor) -> Reference:
+        """`reference` with the cost of random actions: the noise of a policy without weights."""
+        blank = like._replace(params=jax.tree.map(np.zeros_like, like.params))
+        played = _played(self._sampler, blank, [0] * len(like.normalizer.mean))
+        sampled = take(played, np.s_[0, :, self._episodes :])
+        return reference._replace(
+            random_cost=reference.cost(_occupied(*sampled, reference.horizon))
+        )
 
     def close(self) -> None:
         self._sampler.close()
 
 
-def score(env: Env, policies: Sequence[Policy], episodes: int, seeds: Sequence[int]) -> Scores:
+def score(
+    env: Env,
+    policies: Sequence[Policy],
+    episodes: int,
+    seeds: Sequence[int],
+    reference: Reference | None = None,
+) -> Scores:
     """Scores policies of one architecture, each from the start states of its seed."""
     evaluator = Evaluator(env, policies[0].network, len(policies), episodes)
     with contextlib.closing(evaluator):
-        return evaluator(stack(policy.actor for policy in policies), seeds)
+        return evaluator(stack(policy.actor for policy in policies), seeds, reference)
 
 
 def record(
@@ -95,8 +117,8 @@ def record(
     """Whole episodes of `policy`, one after another."""
     plan = _whole_episodes(env, episodes, (sampled,))
     with contextlib.closing(make_sampler(env, policy.network, plan, members=1)) as sampler:
-        slices = take(list(_play(sampler, stack([policy.actor]), [seed])), 0)
-    by_episode, playing = jax.tree.map(lambda *x: np.concatenate(x).swapaxes(0, 1), *slices)
+        played = _played(sampler, stack([policy.actor]), [seed])
+    by_episode, playing = jax.tree.map(lambda x: x[0].swapaxes(0, 1), played)
     rollout = take(by_episode, playing)
     steps = rollout.transitions
     return as_demonstrations(
@@ -117,7 +139,7 @@ def as_demonstrations(spec: EnvSpec, rollout: Rollout) -> Demonstrations:
         observations=steps.observation,
         actions=steps.action.reshape(len(steps.action), -1),
         next_observations=steps.next_observation,
-        rewards=None if faults else rollout.reward,
+        rewards=rollout.reward if spec.has_reward and not faults else None,
         terminated=steps.terminated,
         truncated=steps.truncated,
         env_id=spec.name,
@@ -138,23 +160,27 @@ def _whole_episodes(env: Env, episodes: int, sampled: tuple[bool, ...]) -> Plan:
     return Plan(_SLICE_STEPS, limit, np.zeros_like(limit), noise_scale)
 
 
-def _play(
-    sampler: Sampler, actor: Actor, seeds: Sequence[int]
-) -> Iterator[tuple[Rollout, np.ndarray]]:
-    """Slices of play, each with a mask of the steps in every environment's first episode."""
+def _played(sampler: Sampler, actor: Actor, seeds: Sequence[int]) -> tuple[Rollout, np.ndarray]:
+    """Play until all first episodes have ended, and a mask of their steps."""
     episodes = sampler.start(seed_keys(seeds, EVALUATION_STREAM))
     over = np.zeros(episodes.age.shape, bool)
-    index = 0
+    slices: list[Rollout] = []
     while not over.all():
-        index += 1
-        keys = seed_keys(seeds, EVALUATION_STREAM, index)
+        keys = seed_keys(seeds, EVALUATION_STREAM, len(slices) + 1)
         episodes, rollout = sampler.collect(actor, episodes, keys)
-        rollout = jax.device_get(rollout)
-        earlier_ends = np.cumsum(rollout.ended, axis=1) - rollout.ended
-        yield rollout, (earlier_ends == 0) & ~over[:, None]
-        over = over | rollout.ended.any(axis=1)
+        slices.append(jax.device_get(rollout))
+        over = over | slices[-1].ended.any(axis=1)
+    rollout = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *slices)
+    return rollout, np.cumsum(rollout.ended, axis=1) == rollout.ended
 
 
-def _thinned(slices: Sequence[np.ndarray]) -> np.ndarray:
-    rows = np.concatenate(slices)
-    return rows[np.linspace(0, len(rows) - 1, _KEPT_OBSERVATIONS).astype(int)]
+def _occupied(rollout: Rollout, playing: np.ndarray, horizon: int) -> np.ndarray:
+    """Evenly spaced observations of `[time, episodes]`. A failure lasts until `horizon`."""
+    steps, lengths = rollout.transitions, playing.sum(axis=0)
+    failed = ((steps.terminated | rollout.blew_up) & playing).any(axis=0)
+    ends = np.cumsum(np.maximum(lengths, horizon * failed))
+    rows = np.linspace(0, ends[-1] - 1, _KEPT_OBSERVATIONS).astype(int)
+    episode = np.searchsorted(ends, rows, side="right")
+    time, last = rows - np.append(0, ends)[episode], lengths[episode] - 1
+    at = (np.minimum(time, last), episode)
+    return np.where((time > last)[:, None], steps.next_observation[at], steps.observation[at])

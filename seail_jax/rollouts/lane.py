@@ -1,8 +1,10 @@
 """A lane: environments that run a whole rollout without waiting."""
 
+from typing import cast
+
 import numpy as np
 
-from seail_jax.envs.protocols import DeferringBatch, HostEnv, Step
+from seail_jax.envs.protocols import DeferringBatch, HostEnv, PlacingBatch, Step
 from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.networks.units import as_applied
 from seail_jax.rollouts.acting import HostPolicy
@@ -58,15 +60,24 @@ class Lane:
                     ids, own_seeds = np.flatnonzero(ended), seeds[time, ended]
                     starts = self._usable(batch.restart(ids, own_seeds), ids, own_seeds)
                     seen[time + 1, ids], bad_starts[time, ids] = starts
+                    if episodes.starts is not None:
+                        chosen = episodes.starts[ids, own_seeds % episodes.starts.shape[1]]
+                        self._place(ids, chosen, seen[time + 1])
                     last_step[ids] = time + self._time_limit[ids]
             if isinstance(batch, DeferringBatch):
                 steps.reward[:] = batch.rewards(as_applied(spec, actions))
         age = (self._time_limit - 1 - last_step + len(seeds)).astype(np.int32)
         rollout = record(seen[:-1], actions, steps, out_of_time, bad_starts)
-        return Episodes(batch.snapshot(), seen[-1], age), rollout
+        return Episodes(batch.snapshot(), seen[-1], age, episodes.starts), rollout
 
     def close(self) -> None:
         self._batch.close()
+
+    def _place(self, ids: np.ndarray, starts: np.ndarray, observations: np.ndarray) -> None:
+        """Moves those of `ids` that have a finite start there, and updates their observations."""
+        if (given := is_finite(starts)).any():
+            batch = cast(PlacingBatch, self._batch)
+            observations[ids[given]] = batch.place(ids[given], starts[given])
 
     def _usable(
         self, starts: np.ndarray, ids: np.ndarray, seeds: np.ndarray

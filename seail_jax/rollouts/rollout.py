@@ -30,11 +30,17 @@ class Plan(NamedTuple):
 
 
 class Episodes(NamedTuple):
-    """The episodes under way, `[envs, ...]`."""
+    """The episodes under way, `[envs, ...]`.
+
+    Attributes:
+        starts: Observations that each environment restarts from, `[envs, choices, D]`. Where they
+            are NaN or None, the task draws a start.
+    """
 
     physics: Any
     observation: Any
     age: Any
+    starts: Any = None
 
 
 class Rollout(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.demos import Demonstrations, load_demonstrations
-from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.locomotion import LOCOMOTION
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.units import Normalizer
 from seail_jax.runs.policy_files import read_policy
@@ -18,14 +18,14 @@ _ROOT = Path(__file__).parents[1] / "bundled"
 
 def demonstrations(name: str) -> Demonstrations:
     """A few episodes of the task's expert."""
-    if name not in TASKS:
+    if name not in LOCOMOTION:
         raise InputError(
             f"No demonstrations are bundled for {name}. Pass --demos, or make some with "
             "`seail expert` and `seail collect`."
         )
     demos = load_demonstrations(_find(name, "demonstrations.npz"))
     assert demos.next_observations is not None
-    padding = ((0, 0), (0, TASKS[name].zero_padding))
+    padding = ((0, 0), (0, LOCOMOTION[name].zeroed_columns))
     return dataclasses.replace(
         demos,
         observations=np.pad(demos.observations, padding),
@@ -36,12 +36,12 @@ def demonstrations(name: str) -> Demonstrations:
 
 def policy(name: str, intermediate: int | None = None) -> Policy:
     """The task's expert, or one of its four weaker policies."""
-    if name not in TASKS:
-        raise unknown_name("bundled task", name, TASKS)
+    if name not in LOCOMOTION:
+        raise unknown_name("bundled task", name, LOCOMOTION)
     if intermediate not in (None, 1, 2, 3, 4):
         raise InputError(f"Intermediate policies are numbered 1 to 4, not {intermediate}.")
     stem = "policy" if intermediate is None else f"intermediate_{intermediate}"
-    expert, spec = read_policy(_find(name, f"{stem}.npz")), TASKS[name].spec(name)
+    expert, spec = read_policy(_find(name, f"{stem}.npz")), LOCOMOTION[name].spec(name)
     extra_columns = spec.observation_size - expert.spec.observation_size
     return dataclasses.replace(expert, spec=spec, actor=_ignoring(extra_columns, expert.actor))
 
@@ -57,6 +57,6 @@ def _ignoring(columns: int, actor: Actor) -> Actor:
     params = jax.tree.map(np.copy, actor.params)
     first_layer = params["params"]["mlp"]["hidden_0"]
     first_layer["kernel"] = np.pad(first_layer["kernel"], ((0, columns), (0, 0)))
-    mean, scale, limit = jax.device_get(actor.normalizer)
+    mean, scale, limit, _ = jax.device_get(actor.normalizer)
     widened = (np.pad(mean, (0, columns)), np.pad(scale, (0, columns), constant_values=1), limit)
     return Actor(params, Normalizer(*widened))  # type: ignore[arg-type]

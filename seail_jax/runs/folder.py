@@ -36,6 +36,18 @@ class Layout:
     def ranked_file(self) -> Path:
         return self.path / "ranked.npz"
 
+    @property
+    def view_file(self) -> Path:
+        return self.path / "view.npz"
+
+    @property
+    def reference_file(self) -> Path:
+        return self.path / "reference.npz"
+
+    @property
+    def robot(self) -> Path:
+        return self.path / "robot"
+
     def metrics_file(self, member: Member) -> Path:
         return self.path / member.name / "metrics.jsonl"
 
@@ -89,6 +101,15 @@ class Run(Layout):
     def results(self) -> dict[str, Any] | None:
         """The final evaluation, or None while the run is unfinished."""
         return read_json(self.results_file) if self.results_file.exists() else None
+
+    def best_seed(self, point: int = 0) -> int:
+        """The seed whose final policy has the lowest imitation distance at this sweep point."""
+        self.member(point=point)
+        entries = (self.results() or {}).get("members", [])
+        scored = [e for e in entries if e["point"] == point and e.get("distance") is not None]
+        if not scored:
+            raise InputError(f"{self.path} has no final imitation distances. Choose with --seed.")
+        return min(scored, key=lambda entry: entry["distance"])["seed"]
 
     def member(self, seed: int | None = None, point: int = 0) -> Member:
         """The member with this seed, by default the first, at this point of the sweep."""

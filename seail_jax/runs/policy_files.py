@@ -32,7 +32,8 @@ def write_policy(path: Path, policy: Policy) -> None:
         "squashed": network.squashed,
         "module": None if network.body is None else type(network.body).__name__,
     }
-    tree = {**params, "normalizer": normalizer._asdict()}
+    units = {name: array for name, array in normalizer._asdict().items() if array is not None}
+    tree = {**params, "normalizer": units}
     if action_scale is not None:
         tree["action_scale"] = action_scale._asdict()
     with atomic_write(path) as file:

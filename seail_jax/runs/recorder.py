@@ -10,7 +10,7 @@ from seail_jax.config.sweep import members
 from seail_jax.core.files import atomic_write, json_numbers, write_json
 from seail_jax.demos import Demonstrations, save_demonstrations
 from seail_jax.networks.policy import Policy
-from seail_jax.runs import checkpoints
+from seail_jax.runs import checkpoints, findings
 from seail_jax.runs.folder import Layout, Row
 from seail_jax.runs.policy_files import write_policy
 from seail_jax.runs.writer import MetricsLog
@@ -28,6 +28,9 @@ class Recorder:
         for file, demos in [(self._layout.ranked_file, ranked), *drawn]:
             if demos is not None and not file.exists():
                 save_demonstrations(file, demos)
+
+    def keep_reference(self, reference: Any) -> None:
+        findings.keep(self._layout.reference_file, reference)
 
     def log(self, rows: list[list[Row]]) -> None:
         self._layout.results_file.unlink(missing_ok=True)  # The run is no longer finished.

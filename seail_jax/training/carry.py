@@ -18,7 +18,8 @@ def as_stored(carry: Carry) -> dict[str, Any]:
     state = carry.state._asdict()
     state["reward_source"] = state.pop("reward_state")
     del state["steps"]
-    return {"state": state, "episodes": carry.episodes}
+    episodes = carry.episodes and carry.episodes._replace(starts=None)  # They are in the pairs.
+    return {"state": state, "episodes": episodes}
 
 
 def from_stored(stored: dict[str, Any], steps: int) -> Carry:

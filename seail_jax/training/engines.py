@@ -62,8 +62,10 @@ def learn(
     else:
         state, metrics = algorithm.update(state, rollout.transitions)
     bad_rewards, bad_starts = rollout.bad_reward.sum(), rollout.bad_starts.sum()
+    if algorithm.spec.has_reward:
+        known = ~rollout.blew_up & ~rollout.bad_reward
+        metrics = {"true_reward": masked_mean(rollout.reward, known), **metrics}
     return state, {
-        "true_reward": masked_mean(rollout.reward, ~rollout.blew_up & ~rollout.bad_reward),
         "terminations": rollout.transitions.terminated.sum(),
         "blow_ups": rollout.blew_up.sum() + bad_rewards + bad_starts,
         "bad_rewards": bad_rewards,

@@ -8,6 +8,7 @@ import numpy as np
 from seail_jax.algorithms.expert import ExpertAlgorithm
 from seail_jax.config.runs import ExpertConfig
 from seail_jax.config.sweep import members
+from seail_jax.core.errors import InputError
 from seail_jax.runs.folder import Layout, Row
 from seail_jax.runs.policy_files import read_policy, write_policy
 from seail_jax.training import loop
@@ -33,6 +34,8 @@ def train_expert(
     policies, weakest first.
     """
     config, setup = prepare(config, env, resume)
+    if not (spec := setup.simulators.spec).has_reward:
+        raise InputError(f"{spec.name} has no reward for an expert to learn. Use `seail train`.")
     often_enough = max(1, config.steps // _FEWEST_EVALUATIONS)
     config = config.override({"job.eval_every": min(config.job.eval_every, often_enough)})
     algorithm = ExpertAlgorithm.of(config, setup.simulators.spec)

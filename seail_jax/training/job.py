@@ -11,16 +11,21 @@ from jax.tree_util import Partial
 from seail_jax.algorithms.state import TrainState
 from seail_jax.config.files import manifest_of
 from seail_jax.config.parsing import validated
+from seail_jax.config.robot import is_robot
 from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import local_path
 from seail_jax.core.placement import map_members
-from seail_jax.core.randomness import STATE_STREAM, seed_keys, threefry
+from seail_jax.core.randomness import EPISODE_STREAM, STATE_STREAM, seed_keys, threefry
 from seail_jax.envs.checks import require_same_spaces
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.networks.policy import Actor, Policy
+from seail_jax.rollouts import starts
+from seail_jax.rollouts.rollout import Episodes
+from seail_jax.rollouts.samplers import Sampler
+from seail_jax.runs import robots
 from seail_jax.runs.folder import Layout, Run, open_run
 from seail_jax.runs.policy_files import read_spec
 from seail_jax.training import simulators
@@ -71,6 +76,16 @@ class Job:
         init = map_members(Partial(_init, self.algorithm), self.config.job.chunk_size)
         return init(take(init_arguments(self.config, self.inputs), rows))
 
+    def first_episodes(self, sampler: Sampler, rows: np.ndarray, iteration: int = 0) -> Episodes:
+        """Fresh episodes for the members with those indices."""
+        everyone, rollout = self.members, self.config.rollout
+        keys = seed_keys([everyone[row].seed for row in rows], EPISODE_STREAM, iteration)
+        episodes, placed = sampler.start(keys), rollout.demonstrated_envs
+        if not (placed and self.inputs and starts.can_place(self.setup.simulators.training)):
+            return episodes
+        demonstrated = self.inputs["demos"].observations[rows]
+        return episodes._replace(starts=starts.deal(demonstrated, rollout.envs, placed))
+
     def policies(self, actor: Actor, iteration: int) -> list[Policy]:
         """Each member's policy, from an actor with a leading axis of members."""
         algorithm, steps = self.algorithm, iteration * self.config.rollout.batch_size
@@ -86,7 +101,9 @@ class Job:
 
     def manifest(self) -> dict[str, Any]:
         """The content of `config.json`."""
+        robot = self.setup.simulators.robot
         return manifest_of(self.config) | {
+            **({"robot": robots.describe(robot.files)} if robot else {}),
             "backend": self.setup.simulators.backend,
             "demonstrations": self.drawn.description,
             "components": self.components,
@@ -103,7 +120,10 @@ def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup
     earlier = open_run(layout.path) if resume and layout and layout.manifest_file.exists() else None
     if earlier and config.backend == "auto" and env is None:  # It may now have other hardware.
         config = config.override({"backend": earlier.config.backend})
-    found = simulators.for_job(config, env)
+    found = simulators.for_job(config, env, earlier)
+    if found.robot:  # A run's robot is known by its content, and no longer by its path.
+        known = earlier and is_robot(earlier.config.env) and earlier.config.env
+        config = config.override({"env": known or local_path(config.env).absolute()})
     config = config.override(
         {"backend": found.backend} if env is None else {"env": found.spec.name}
     )

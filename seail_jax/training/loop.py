@@ -10,12 +10,11 @@ import numpy as np
 
 from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError
-from seail_jax.core.randomness import EPISODE_STREAM, seed_keys
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.rollouts.evaluation import Evaluator, Scores
 from seail_jax.rollouts.rollout import training_plan
 from seail_jax.rollouts.samplers import make_sampler
-from seail_jax.runs import checkpoints
+from seail_jax.runs import checkpoints, findings, robots
 from seail_jax.runs.folder import Layout, Row
 from seail_jax.runs.recorder import Recorder
 from seail_jax.runs.writer import claim
@@ -86,6 +85,7 @@ class _Loop:
         self._save_period = math.ceil(config.job.checkpoint_every / config.rollout.batch_size)
         self._evaluators: dict[int, Evaluator] = {}
         self._scores: Scores | None = None
+        self._reference = job.drawn.reference
 
     @property
     def steps(self) -> int:
@@ -99,7 +99,7 @@ class _Loop:
         plan = training_plan(config.rollout, env.spec)
         sampler = make_sampler(env, network, plan, len(self._local), config.job.chunk_size)
         self._resources.callback(sampler.close)
-        episodes = sampler.start(seed_keys(self._seeds, EPISODE_STREAM, self.iteration))
+        episodes = job.first_episodes(sampler, self._local, self.iteration)
         if self._saved is not None:
             return make_engine(config.job, job.algorithm, sampler, self._restore(episodes))
         carry = Carry(job.first_states(self._local), episodes)
@@ -141,10 +141,11 @@ class _Loop:
                 "returns": scores.deterministic[row],
                 "sampled_returns": scores.sampled[row],
                 "blow_ups": int(scores.blow_ups[row]),
+                "distance": float(scores.distances[row]),
             }
             for row in range(len(policies))
         ]
-        self._write(lambda to: to.finish(self.steps, seconds, outcomes, scores.visited))  # type: ignore[arg-type]
+        self._write(lambda to: to.finish(self.steps, seconds, outcomes, scores.visited))
         members = [
             MemberResult(*self._members[row][1:], policies[row], metrics=self._history[row], **own)
             for row, own in enumerate(outcomes)
@@ -159,6 +160,9 @@ class _Loop:
     def _open(self, layout: Layout) -> None:
         self._recorder = Recorder(layout, self._job.config, self._history)
         self._recorder.keep_pairs(self._job.drawn.pairs, self._job.drawn.ranked)
+        findings.keep(layout.view_file, self._job.drawn.view)
+        if robot := self._job.setup.simulators.robot:
+            robots.keep(layout, robot.files)
 
     def _restore(self, fresh: Any) -> Carry:
         job, layout = self._job, self._job.setup.layout
@@ -168,7 +172,8 @@ class _Loop:
         carry = take(from_stored(stored, self.steps), self._local)
         # A simulator that cannot save its state keeps the episodes that it has just begun.
         unsaved = isinstance(job.setup.simulators.training, HostEnv) and not fresh.physics
-        return carry._replace(episodes=fresh) if unsaved else carry
+        episodes = fresh if unsaved else carry.episodes._replace(starts=fresh.starts)
+        return carry._replace(episodes=episodes)
 
     def _require_usable_steps(self, metrics: dict[str, Any]) -> None:
         lost = metrics["blow_ups"] - metrics["bad_rewards"] - metrics["bad_starts"]
@@ -184,6 +189,8 @@ class _Loop:
             scores = self._evaluate(engine)
             metrics["return"] = scores.deterministic.mean(axis=1, keepdims=True)
             metrics["sampled_return"] = scores.sampled.mean(axis=1, keepdims=True)
+            if self._reference:
+                metrics["distance"] = scores.distances[:, None]
             if job.keeps_snapshots:
                 policies = job.policies(self._gather(engine.actor), self.iteration)
                 self._write(lambda recorder: recorder.snapshot(policies))
@@ -207,7 +214,11 @@ class _Loop:
                 env, job.algorithm.network, len(self._local), episodes, settings.chunk_size
             )
             self._resources.callback(self._evaluators[episodes].close)
-        self._scores = self._gather(self._evaluators[episodes](engine.actor, self._seeds, last))
+        evaluator, actor = self._evaluators[episodes], engine.actor
+        if self._reference and np.isnan(self._reference.random_cost):
+            reference = self._reference = evaluator.calibrated(self._reference, actor)
+            self._write(lambda recorder: recorder.keep_reference(reference))
+        self._scores = self._gather(evaluator(actor, self._seeds, self._reference))
         return self._scores
 
     def _report(self) -> None:
@@ -217,7 +228,8 @@ class _Loop:
         where = (simulators.backend, describe_devices(), len(self._members))
         when = (self.steps, job.iterations * job.config.rollout.batch_size, self._seconds())
         mean_return = None if self._scores is None else float(self._scores.deterministic.mean())
-        self._observer(Progress(*where, *when, mean_return, simulators.reason))
+        distance = None if self._scores is None else float(self._scores.distances.mean())
+        self._observer(Progress(*where, *when, mean_return, simulators.reason, distance))
 
     def _write(self, action: Callable[[Recorder], None]) -> None:
         """Process 0 writes the run folder, if there is one. Every process must call this."""

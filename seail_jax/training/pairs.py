@@ -22,7 +22,10 @@ from seail_jax.demos import (
 from seail_jax.demos.endings import assumption, endings_by_row
 from seail_jax.demos.mixing import hide_labels, mix
 from seail_jax.demos.ranking import rank_episodes
-from seail_jax.methods.registry import find_method
+from seail_jax.demos.relevance import View
+from seail_jax.methods.registry import find_method, require_actions_or_optional
+from seail_jax.rollouts.distance import Reference
+from seail_jax.runs import findings
 from seail_jax.runs.folder import Run
 
 _MIXTURE_LABELLED_SHARE = 0.4
@@ -35,11 +38,15 @@ class DrawnPairs(NamedTuple):
         pairs: Each member's.
         ranked: The ranked episodes of a method that needs them.
         description: The digest, size, mean return and range of actions of their source.
+        view: What the networks are shown of observations.
+        reference: What the imitation distance is measured against.
     """
 
     pairs: tuple[Demonstrations, ...]
     ranked: Demonstrations | None
     description: dict[str, Any]
+    view: View = View()
+    reference: Reference | None = None
 
 
 def draw(
@@ -48,8 +55,10 @@ def draw(
     """From any weaker demonstrators, weakest first, and then the expert."""
     method, usable, ranked = find_method(config), list(sources), None
     for source in sources:
-        if source.actions is None:
-            raise InputError(f"{source.source}: {config.method} needs actions, and there are none.")
+        require_actions_or_optional(config, source)
+    if lacking := [source for source in sources if source.actions is None]:
+        usable = [dataclasses.replace(source, actions=None) for source in usable]
+        _notify(lacking[-1], f"There are no actions, so {config.method} learns from states alone.")
     if config.endings.learn and method.has_rewards:
         usable = _with_endings(usable, spec.max_episode_steps, config.read.endings)
     if "next states" in method.needs:
@@ -77,7 +86,7 @@ def draw(
         "pairs": sum(map(len, sources)),
         "mean_return": None if returns is None else float(returns.mean()),
     }
-    if not spec.discrete:
+    if not spec.discrete and not lacking:
         description["action_range"] = _action_range(config, spec, sources).tolist()
     return DrawnPairs(pairs, ranked, description)
 
@@ -88,9 +97,15 @@ def stored(run: Run) -> DrawnPairs | None:
     if not all(file.exists() for file in files):
         return None
     ranked = load_demonstrations(run.ranked_file) if run.ranked_file.exists() else None
-    return DrawnPairs(
-        tuple(map(load_demonstrations, files)), ranked, run.manifest["demonstrations"]
-    )
+    description = run.manifest["demonstrations"]
+    view = findings.stored(run.view_file, View) or View()
+    if (
+        description.get("ignored_columns", []) != view.ignored_columns
+        or description.get("ignored_mixtures", 0) != view.ignored_mixtures
+    ):
+        return None
+    reference = findings.stored(run.reference_file, Reference)
+    return DrawnPairs(tuple(map(load_demonstrations, files)), ranked, description, view, reference)
 
 
 def as_inputs(config: Config, drawn: DrawnPairs) -> dict[str, Any]:
@@ -109,6 +124,7 @@ def as_inputs(config: Config, drawn: DrawnPairs) -> dict[str, Any]:
         return Demonstrations(**arrays, consecutive=False)
 
     inputs: dict[str, Any] = {"demos": stack(map(shown, drawn.pairs))}
+    inputs["view"] = stack([drawn.view] * len(drawn.pairs))
     if action_range := drawn.description.get("action_range"):
         inputs["action_range"] = np.array([action_range] * len(drawn.pairs), np.float32)
     if "ranking" in needs:

@@ -1,6 +1,7 @@
 """What training reports while it runs, and what it returns."""
 
 import dataclasses
+import math
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ class Progress:
         seconds: Wall time so far, with compilation, and with the time before a resume.
         mean_return: The latest evaluation's deterministic return, over all members.
         backend_reason: Why `auto` chose that simulator, where that is not obvious.
+        mean_distance: That evaluation's imitation distance, over all members.
     """
 
     backend: str
@@ -32,6 +34,7 @@ class Progress:
     seconds: float
     mean_return: float | None
     backend_reason: str = ""
+    mean_distance: float | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -43,11 +46,13 @@ class MemberResult:
         point: The index of its grid point.
         values: The swept settings there.
         policy: The final policy.
-        returns: That policy's deterministic returns, one for each episode.
+        returns: That policy's deterministic returns, one for each episode. NaN without a reward.
         sampled_returns: Its returns with exploration noise.
         diverged: An update was not finite. `policy` is then the last one before it.
         metrics: A row for each iteration, from 0.
         blow_ups: How many observations or rewards were not finite in the final evaluation.
+        distance: How far its states are from the demonstrated ones: 0 is as near as the recording
+            is to itself, and 1 as far as random actions. It needs no reward. NaN for an expert.
     """
 
     seed: int
@@ -59,6 +64,7 @@ class MemberResult:
     diverged: bool
     metrics: list[dict[str, Any]] = dataclasses.field(repr=False)
     blow_ups: int = 0
+    distance: float = math.nan
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -81,3 +87,8 @@ class Result:
     def mean_return(self) -> float:
         """The final policies' deterministic return, averaged over members and episodes."""
         return float(np.mean([member.returns for member in self.members]))
+
+    @property
+    def best(self) -> MemberResult:
+        """The member with the lowest imitation distance, or the first if none has one."""
+        return min(self.members, key=lambda member: (math.isnan(member.distance), member.distance))

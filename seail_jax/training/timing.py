@@ -20,10 +20,9 @@ from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError
 from seail_jax.core.machine import peak_host_bytes
 from seail_jax.core.placement import MemberMap, map_members
-from seail_jax.core.randomness import EPISODE_STREAM, seed_keys
 from seail_jax.demos import Demonstrations
 from seail_jax.envs.registry import choose_backend
-from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.locomotion import LOCOMOTION
 from seail_jax.networks.units import as_applied, to_task_units
 from seail_jax.rollouts.device import DeviceSampler
 from seail_jax.rollouts.evaluation import Evaluator
@@ -67,8 +66,8 @@ class Bench:
         self.sampler = make_sampler(
             env, job.algorithm.network, plan, len(seeds), config.job.chunk_size
         )
-        episodes = self.sampler.start(seed_keys(seeds, EPISODE_STREAM))
-        carry = Carry(job.first_states(np.arange(len(seeds))), episodes)
+        rows = np.arange(len(seeds))
+        carry = Carry(job.first_states(rows), job.first_episodes(self.sampler, rows))
         self.engine = make_engine(config.job, job.algorithm, self.sampler, carry)
         self.iterations_in_call = config.job.scan_iterations
 
@@ -129,7 +128,7 @@ class Bench:
 def benchmark_job(config: Config) -> Job:
     """The job of `config`. A task without demonstrations gets random pairs, which cost the same."""
     found, demos = simulators.for_job(validated(config), None), None
-    if config.demos is None and (config.env not in TASKS or found.backend == "brax"):
+    if config.demos is None and (config.env not in LOCOMOTION or found.backend == "brax"):
         rng, spec = np.random.default_rng(0), found.spec
         observations = rng.normal(size=(2, config.pairs, spec.observation_size))
         outputs = rng.uniform(-1, 1, (config.pairs, spec.action_size))

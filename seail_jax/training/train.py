@@ -1,14 +1,19 @@
 """`train`: from settings and demonstrations to trained policies."""
 
+import warnings
 from typing import Any
 
 from seail_jax.algorithms.imitation import algorithm
 from seail_jax.config.runs import Config
-from seail_jax.core.errors import InputError
+from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.demos import Demonstrations
+from seail_jax.demos.comparison import name_columns
+from seail_jax.demos.selection import join
+from seail_jax.envs.protocols import Env
 from seail_jax.methods.components import Components
 from seail_jax.methods.registry import find_method
-from seail_jax.rollouts.probing import compare_with_live
+from seail_jax.rollouts.distance import Reference
+from seail_jax.rollouts.probing import compare_with_live, survey
 from seail_jax.runs.folder import Run
 from seail_jax.training import demonstrators, loop, pairs
 from seail_jax.training.job import Job, Setup, prepare
@@ -90,8 +95,10 @@ def _pairs_for(config: Config, setup: Setup, demos: Demonstrations | None) -> Dr
     earlier, env = setup.earlier, setup.simulators.evaluation
     # A run keeps its pairs, so it resumes even when their source is gone.
     unchanged = earlier and demos is None and _source(config) == _source(earlier.config)
-    if earlier and unchanged and (kept := pairs.stored(earlier)):
-        return kept
+    kept, limit = pairs.stored(earlier) if earlier else None, env.spec.max_episode_steps
+    if unchanged and kept:
+        reference = kept.reference or Reference.of(config, join(kept.pairs), kept.view, limit)
+        return kept._replace(reference=reference)
 
     found = demonstrators.find(config, env.spec, demos)
     digest = demonstrators.digest(found)
@@ -99,9 +106,28 @@ def _pairs_for(config: Config, setup: Setup, demos: Demonstrations | None) -> Dr
         raise InputError(f"Cannot resume {earlier.path}: it began with other demonstrations.")
     sources = [demonstrators.episodes_of(each, env, config.mixture.episodes) for each in found]
     drawn = pairs.draw(config, env.spec, sources, digest)
+    drawn = drawn._replace(view=kept.view) if kept else _surveyed(config, drawn, sources[-1], env)
     if isinstance(found[-1], Demonstrations) and (demos is not None or config.demos):
-        compare_with_live(found[-1], env)
-    return drawn
+        compare_with_live(found[-1], env, drawn.view)
+    reference = (kept and kept.reference) or Reference.of(config, sources[-1], drawn.view, limit)
+    return drawn._replace(reference=reference)
+
+
+def _surveyed(config: Config, drawn: DrawnPairs, demos: Demonstrations, env: Env) -> DrawnPairs:
+    live_spread = config.states.live_spread and drawn.pairs[0].actions is None
+    view, steps = survey(demos, env, config.inputs.survey_steps, live_spread)
+    columns, mixtures = view.ignored_columns, view.ignored_mixtures
+    ignored = [name_columns(columns)] if columns else []
+    if mixtures:
+        ignored.append(f"{mixtures} source{'s' * (mixtures > 1)} of noise mixed into the columns")
+    if ignored:
+        message = (
+            f"{demos.source}: Ignoring {' and '.join(ignored)}. That is noise, or was recorded "
+            "differently, and no action changes it. --inputs.survey-steps 0 ignores nothing."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    found = {"survey_steps": steps, "ignored_columns": columns, "ignored_mixtures": mixtures}
+    return drawn._replace(description=drawn.description | found, view=view)
 
 
 def _source(config: Any) -> Any:

@@ -92,7 +92,7 @@ def test_a_bundled_expert_under_its_v2_id(capsys):
 
 
 @pytest.mark.usefixtures("_opengl")
-@pytest.mark.parametrize("name", [name for name in TASKS if name.endswith("v5")])
+@pytest.mark.parametrize("name", [name for name in TASKS if name.endswith("v5") or "run" in name])
 def test_the_camera_frames_the_whole_robot_wherever_it_is(name):
     qpos = TASKS[name].load_model().qpos0.copy()
     qpos[0] = 0.5 if name.startswith("InvertedPendulum") else 300.0

@@ -15,9 +15,10 @@ from gymnasium.envs.registration import load_env_creator
 from gymnasium.spaces import Box, flatdim
 
 from seail_jax.core.errors import InputError, unknown_name
-from seail_jax.envs.gym import calls
+from seail_jax.envs.gym import calls, control_suite
 from seail_jax.envs.gym.trial import Source, try_new
 from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.control_suite import PREFIX
 from seail_jax.envs.user_errors import summarise
 
 _ATARI_ID = re.compile(r"(?P<game>.+?)(-ram)?(?P<kind>NoFrameskip|Deterministic)?(?P<v>-v\d+)")
@@ -39,13 +40,15 @@ def factory(name: str, env_kwargs: Mapping[str, Any] | None = None) -> calls.Fac
     """A function that makes `name`, also in a process where the id was never registered."""
     module, _, env_id = name.rpartition(":")
     _import(module, name)
-    zeros = 0
+    zeroed = None
     if name in TASKS and name.endswith("-v2"):
         # Gymnasium can no longer make the -v2 tasks, so they are -v4 with -v2's observations.
-        env_id, zeros = name.replace("-v2", "-v4"), TASKS[name].zero_padding
+        env_id = name.replace("-v2", "-v4")
+        if zeros := TASKS[name].zeroed_columns:
+            zeroed = (TASKS[name].spec(name).observation_size - zeros, zeros)
     registration, defaults = _look_up(env_id)
     options = {"disable_env_checker": True, **defaults, **(env_kwargs or {})}
-    make = functools.partial(_make, module, _portable(registration), options, zeros)
+    make = functools.partial(_make, module, _portable(registration), options, zeroed)
     return functools.partial(calls.construct, name, make)
 
 
@@ -75,17 +78,23 @@ def _import(module: str, name: str) -> None:
 
 
 def _make(
-    module: str, registration: Registration, options: dict[str, Any], zeros: int
+    module: str, registration: Registration, options: dict[str, Any], zeroed: tuple[int, int] | None
 ) -> gymnasium.Env:
+    """`zeroed` is how many columns to keep, and how many zeros follow them."""
     if module:  # A worker process has not imported it yet.
         importlib.import_module(module)
     if _is_atari(registration):
         _register_atari()
     env = gymnasium.make(registration, **options)
-    if not zeros:
+    if zeroed is None:
         return env
-    space = Box(-np.inf, np.inf, (flatdim(env.observation_space) + zeros,), np.float64)
-    return gymnasium.wrappers.TransformObservation(env, lambda x: np.pad(x, (0, zeros)), space)
+    kept, zeros = zeroed
+    width = flatdim(env.observation_space)
+    kept = kept if width == kept + zeros else width  # Arguments may add columns, which stay.
+    space = Box(-np.inf, np.inf, (kept + zeros,), np.float64)
+    return gymnasium.wrappers.TransformObservation(
+        env, lambda x: np.pad(x[:kept], (0, zeros)), space
+    )
 
 
 def _portable(registration: Registration) -> Registration:
@@ -98,6 +107,8 @@ def _portable(registration: Registration) -> Registration:
 
 def _look_up(env_id: str) -> tuple[Registration, dict[str, Any]]:
     """Its registration, and the arguments that the id stands for."""
+    if env_id.startswith(PREFIX):
+        return _look_up_control_suite(env_id), {}
     registration = gymnasium.registry.get(env_id)
     options: dict[str, Any] = {}
     if registration is None:
@@ -110,6 +121,18 @@ def _look_up(env_id: str) -> tuple[Registration, dict[str, Any]]:
     if _is_atari(registration) and "obs_type" not in registration.kwargs:
         options["obs_type"] = "ram"
     return registration, options
+
+
+def _look_up_control_suite(env_id: str) -> Registration:
+    control_suite.register()
+    if env_id not in gymnasium.registry:
+        raise unknown_name("environment", env_id, gymnasium.registry)
+    registration = gymnasium.registry[env_id]
+    domain, _, task = registration.name.partition("-")
+    if not task:  # Not one of the suite's.
+        return registration
+    create = functools.partial(control_suite.create, domain, task)
+    return dataclasses.replace(registration, entry_point=create)
 
 
 def _look_up_atari(env_id: str) -> tuple[Registration | None, dict[str, Any]]:

@@ -1,0 +1,27 @@
+"""`seail export`."""
+
+import dataclasses
+
+from seail_jax.cli.flags import parse
+from seail_jax.cli.policies import PolicyFlags
+from seail_jax.core.errors import InputError
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Export(PolicyFlags):
+    """Write a policy as one ONNX graph, from raw observations to actions within bounds."""
+
+    out: str = "policy.onnx"
+    """The .onnx file to write."""
+
+
+def main(arguments: list[str]) -> None:
+    flags = parse(Export, "export", arguments)
+    if not flags.out.lower().endswith(".onnx"):
+        raise InputError(f"--out must name an .onnx file, not {flags.out}.")
+    policy, path = flags.load(), flags.output_file(flags.out)
+    from seail_jax.runs.onnx_files import write_onnx
+
+    write_onnx(path, policy)
+    action = ", ".join(["batch", *map(str, policy.spec.action_shape)])
+    print(f"Wrote {path}: observation [batch, {policy.spec.observation_size}] to action [{action}]")

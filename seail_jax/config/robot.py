@@ -1,0 +1,32 @@
+"""The settings that make a task of an MJCF file."""
+
+import dataclasses
+
+from seail_jax.config.bounds import Count, Size, Weight
+
+
+def is_robot(env: str) -> bool:
+    """Whether `env` names an MJCF file, and not an environment's id."""
+    return env.lower().endswith((".xml", ".mjcf"))
+
+
+@dataclasses.dataclass(frozen=True)
+class RobotConfig:
+    """For --env FILE.xml. The observation is qpos, then qvel."""
+
+    frame_skip: Size = 5
+    """Physics steps for each action."""
+    hidden_positions: Count = 0
+    """Leading entries of qpos to leave out of the observation, such as 2 for a free x and y."""
+    episode_steps: Size = 1000
+    """Actions in an episode."""
+    keyframe: str | None = None
+    """The name or number of the keyframe to start from. The default is the model's own pose."""
+    reset_noise: Weight = 0.01
+    """Each position and velocity starts up to this far from there."""
+    min_height: float | None = None
+    """An episode ends when --robot.fall-body sinks to this height."""
+    max_height: float | None = None
+    """An episode ends when it rises to this height."""
+    fall_body: str | None = None
+    """The name or number of the body whose height counts. The default is the first."""

@@ -1,0 +1,142 @@
+"""What a back end asks of a task. Arrays are NumPy's or JAX's, with or without batch axes."""
+
+import abc
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, Self
+
+import mujoco
+import numpy as np
+
+from seail_jax.core.spec import EnvSpec
+
+Array = Any
+Sampler = Callable[[int], Array]
+
+TORSO = 1  # Body 0 is the world.
+
+# No force has acted when an episode starts, so these fields are zero there.
+FORCES = ("cfrc_ext", "qfrc_actuator")
+
+
+class Readout(NamedTuple):
+    """What a task reads from the physics. `derived` has the `MjData` fields in `Task.reads`."""
+
+    qpos: Array
+    qvel: Array
+    derived: Mapping[str, Array]
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Task(abc.ABC):
+    """A model with its observation, start, fall test and reward.
+
+    The defaults observe `qpos` then `qvel`, start near one pose, never fall and earn nothing.
+    """
+
+    xml: str
+    frame_skip: int
+    episode_steps: int = 1000
+    reads: tuple[str, ...] = ()
+    hidden_positions: int = 0
+    """Leading entries of `qpos` that the observation leaves out."""
+    reset_noise: float = 0.0
+    gaussian_reset_velocity: bool = False
+    settling_steps: int = 0
+    """Steps without control that pass before an episode starts."""
+    zeroed_columns: int = 0
+    """Zeros that end the observation, where a retired simulator left its contact forces."""
+    fast_solver: tuple[int, int] | None = None
+    """The fewest Newton and line-search iterations that keep MJX's parity; docs/backends.md."""
+    draft_substeps: int = 1
+    """How many steps of the cheaper integrator it takes to follow one of the stock model's."""
+    draft: bool = False
+
+    runs_on_mjx: ClassVar[bool] = True
+    reads_afresh: ClassVar[bool] = False
+    """Whether `derived` is computed again after a step, and does not lag by a substep."""
+
+    @abc.abstractmethod
+    def stock_model(self) -> mujoco.MjModel:
+        """A new copy of the model as its authors wrote it."""
+
+    def load_model(self) -> mujoco.MjModel:
+        model = self.stock_model()
+        if self.draft:
+            model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
+            model.opt.timestep /= self.draft_substeps
+        return model
+
+    def drafted(self) -> Self:
+        """The same task on the `implicitfast` integrator, if the stock one is Runge-Kutta."""
+        if self.load_model().opt.integrator != mujoco.mjtIntegrator.mjINT_RK4:
+            return self
+        return dataclasses.replace(
+            self, draft=True, frame_skip=self.frame_skip * self.draft_substeps
+        )
+
+    def spec(self, name: str) -> EnvSpec:
+        """The task's sizes and limits under the id `name`."""
+        model = self.load_model()
+        data = mujoco.MjData(model)
+        derived = {field: getattr(data, field) for field in self.reads}
+        width = len(self.observe(Readout(data.qpos, data.qvel, derived)))
+        ranges = model.actuator_ctrlrange
+        low, high = np.where(ranges[:, :1] < ranges[:, 1:], ranges, [-np.inf, np.inf]).T
+        return EnvSpec(name, width, model.nu, low, high, self.episode_steps, physics="mujoco")
+
+    def rest(self, model: mujoco.MjModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The `(qpos, qvel, act)` that starts are drawn around."""
+        return model.qpos0, np.zeros(model.nv), np.zeros(model.na)
+
+    def draw_start(
+        self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler
+    ) -> tuple[Array, Array]:
+        """One start `(qpos, qvel)`, given samplers of U(-1, 1) and N(0, 1) vectors."""
+        qpos, qvel, _ = self.rest(model)
+        velocity_noise = normal if self.gaussian_reset_velocity else uniform
+        qpos = qpos + self.reset_noise * uniform(model.nq)
+        return qpos, qvel + self.reset_noise * velocity_noise(model.nv)
+
+    def observe(self, state: Readout) -> Array:
+        xp = state.qpos.__array_namespace__()
+        parts = self.observed_parts(state)
+        if self.zeroed_columns:
+            parts.append(xp.zeros((*state.qpos.shape[:-1], self.zeroed_columns)))
+        return xp.concatenate(parts, axis=-1)
+
+    def observed_parts(self, state: Readout) -> list[Array]:
+        return [state.qpos[..., self.hidden_positions :], state.qvel]
+
+    def state_from(self, model: mujoco.MjModel, observation: Array) -> tuple[Array, Array]:
+        """The `(qpos, qvel)` that give one observation. Hidden positions are at rest."""
+        xp, shown = observation.__array_namespace__(), model.nq - self.hidden_positions
+        hidden = xp.asarray(self.rest(model)[0][: self.hidden_positions], dtype=observation.dtype)
+        return xp.concatenate([hidden, observation[:shown]]), observation[shown : shown + model.nv]
+
+    def stands(self, state: Readout) -> Array:
+        """False where the episode has terminated."""
+        return state.qpos.__array_namespace__().ones(state.qpos.shape[:-1], dtype=bool)
+
+    def position(self, model: mujoco.MjModel, state: Readout) -> Array:
+        """How far along x the robot is."""
+        return state.qpos[..., 0]
+
+    def reward_inputs(self, state: Readout) -> tuple[Array, ...]:
+        """What else `reward` needs of the state after a step."""
+        return ()
+
+    def reward(
+        self, model: mujoco.MjModel, progress: Array, action: Array, stood: Array, *inputs: Array
+    ) -> Array:
+        """From how far `position` went in a step, and whether the robot then stood."""
+        return progress.__array_namespace__().zeros_like(progress)
+
+
+def flat(field: Array) -> Array:
+    """A field with a row for each body, as one row."""
+    return field.reshape(*field.shape[:-2], -1)
+
+
+def between(low: float, x: Array, high: float) -> Array:
+    return (low < x) & (x < high)

@@ -1,0 +1,31 @@
+"""The copy of a user's robot that a run folder keeps."""
+
+from typing import Any
+
+from seail_jax.core.errors import InputError
+from seail_jax.core.files import atomic_write
+from seail_jax.envs.tasks.mjcf import ModelFiles
+from seail_jax.runs.folder import Layout, Run
+
+
+def describe(robot: ModelFiles) -> dict[str, Any]:
+    """The robot's entry in `config.json`."""
+    return {"root": robot.root, "files": [path for path, _ in robot.files], "digest": robot.digest}
+
+
+def keep(layout: Layout, robot: ModelFiles) -> None:
+    for path, content in robot.files:
+        with atomic_write(layout.robot / path) as file:
+            file.write(content)
+
+
+def stored(run: Run) -> ModelFiles | None:
+    """The run's robot, if it has one and all of it was saved."""
+    entry = run.manifest.get("robot")
+    if entry is None or not all((run.robot / path).is_file() for path in entry["files"]):
+        return None
+    files = tuple((path, (run.robot / path).read_bytes()) for path in entry["files"])
+    robot = ModelFiles(entry["root"], files)
+    if robot.digest != entry["digest"]:
+        raise InputError(f"The files in {run.robot} have changed since the run began.")
+    return robot

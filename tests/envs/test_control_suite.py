@@ -1,0 +1,71 @@
+"""DeepMind Control tasks match dm_control, and keep its order of an observation's parts."""
+
+import sys
+
+import numpy as np
+import pytest
+from scipy.stats import ks_2samp
+
+from seail_jax import InputError, env_spec
+from seail_jax.config.groups import SimulatorConfig
+from seail_jax.envs import gym, native
+from seail_jax.envs.registry import make_env
+from seail_jax.envs.tasks import CONTROL_SUITE
+
+WALK = "dm_control/walker-walk-v0"
+
+
+def joined(observation):
+    return np.hstack(list(observation.values()))
+
+
+def suite_env(name):
+    gym.control_suite.register()
+    from dm_control import suite
+
+    return suite.load(*name.removeprefix("dm_control/").split("-")[:2], {"random": 0})
+
+
+@pytest.mark.parametrize("name", CONTROL_SUITE)
+def test_a_native_task_matches_dm_control_step_for_step(name):
+    env, reference, rng = native.make(name), suite_env(name), np.random.default_rng(0)
+    batch, start = env.open(1), joined(reference.reset().observation)
+    np.testing.assert_allclose(batch.place(np.array([0]), start[None])[0], start, atol=1e-12)
+    rewards = []
+    for _ in range(150):
+        physics, action = reference.physics.data, rng.uniform(-1, 1, 6)
+        state = {name: getattr(physics, name) for name in ("qpos", "qvel", "qacc_warmstart")}
+        batch.restore(state | {"position": 0})
+        step, expected = batch.step(action[None]), reference.step(action)
+        np.testing.assert_allclose(step.observation[0], joined(expected.observation), atol=1e-8)
+        assert step.reward[0] == pytest.approx(expected.reward, abs=1e-9)
+        rewards.append(expected.reward)
+    assert np.ptp(rewards) > 0.01
+    assert env.spec == gym.make(name, threads=1).spec
+
+
+@pytest.mark.parametrize("name", ["dm_control/cheetah-run-v0", WALK])
+def test_starts_are_drawn_as_in_dm_control(name):
+    reference, ids = suite_env(name), np.arange(150)
+    theirs = np.array([joined(reference.reset().observation) for _ in ids])
+    ours = native.make(name).open(len(ids)).reset(ids, ids)
+    assert ks_2samp(ours, theirs).pvalue.min() > 1e-3
+
+
+def test_any_other_task_keeps_its_order_of_parts_and_its_time_limit():
+    name = "dm_control/finger-turn_easy-v0"
+    spec, keys = env_spec(name), list(suite_env(name).observation_spec())
+    assert [part.name for part in spec.observation_parts] == keys != sorted(keys)
+    assert spec.max_episode_steps == 1000
+
+
+def test_what_cannot_run_says_why(monkeypatch):
+    with pytest.raises(InputError, match="not on mjx"):
+        make_env(WALK, "mjx", SimulatorConfig())
+    with pytest.raises(InputError, match=WALK):
+        env_spec("dm_control/walker-wak-v0")
+    monkeypatch.setitem(sys.modules, "shimmy", None)
+    monkeypatch.setitem(sys.modules, "dm_control", None)
+    for name in (WALK, "dm_control/hopper-hop-v0"):
+        with pytest.raises(InputError, match="`dmc` extra"):
+            env_spec(name)

@@ -1,0 +1,129 @@
+"""Recordings without actions, and a user's robot from its file to its deployed policy."""
+
+import dataclasses
+import json
+import shutil
+
+import jax
+import numpy as np
+import pytest
+
+import seail_jax
+from seail_jax import Config, Demonstrations, InputError, InputWarning, Transitions
+from seail_jax.algorithms.settings import for_states_alone
+from seail_jax.cli.main import main
+from seail_jax.envs import native
+from seail_jax.methods.registry import BUILT_IN
+from seail_jax.rollouts import starts
+from seail_jax.runs import bundled
+from tests.helpers import TINY, Homing, as_flags, tiny_config
+from tests.robots import write_hopper
+from tests.rollouts.samplers import sampler_for
+
+NEED_ACTIONS = {"bc", "airl", "eairl", "sqil", "asaf", "cail"}
+
+
+def without_actions(demos):
+    return dataclasses.replace(demos, actions=None)
+
+
+@pytest.mark.parametrize("method", sorted(NEED_ACTIONS))
+def test_a_method_that_needs_actions_says_so(method):
+    with pytest.raises(InputError, match=f"{method} needs actions"):
+        seail_jax.train(tiny_config(method=method), Demonstrations(np.ones((30, 11))))
+
+
+@pytest.mark.parametrize(
+    ("method", "learner"),
+    [("seail", "sac"), *((m, "trpo") for m in sorted(BUILT_IN - NEED_ACTIONS) if "2iwil" not in m)],
+)
+def test_every_other_method_has_an_update_whose_reward_ignores_actions(method, learner):
+    algo = seail_jax.algorithm(tiny_config(method=method, learner=learner), Homing.spec)
+    state = jax.eval_shape(algo.init, jax.random.key(0), without_actions(Homing.demonstrations()))
+    rows, flags = np.zeros((25, 4, 2), "f4"), np.zeros((25, 4), bool)
+    updated, _ = jax.eval_shape(algo.update, state, Transitions(rows, rows, rows, flags, flags))
+    assert jax.tree.map(np.shape, updated) == jax.tree.map(np.shape, state)
+    rng = np.random.default_rng(0)
+    state = jax.tree.map(lambda x: rng.uniform(0.1, 0.5, x.shape).astype(x.dtype), state)
+    reward = jax.jit(algo.reward)
+    assert (
+        reward(state, [0, 0], [0, 0])
+        == reward(state, [0, 0], [1, 1])
+        != reward(state, [1, 1], [0, 0])
+    )
+
+
+def test_the_recipe_for_states_alone_scales_the_users_own_settings():
+    config = for_states_alone(Config().override({"value.discount": 0.9, "trpo.max_kl": 0.1}))
+    found = (config.value.discount, config.value.gae_lambda, config.trpo.max_kl)
+    assert (*found, config.policy.initial_log_std) == pytest.approx((0.8, 0.9, 0.17, 0))
+    assert for_states_alone(Config(preset="paper")).value.discount == pytest.approx(0.995)
+
+
+@pytest.mark.heavy
+def test_a_point_learns_to_home_from_states_and_poor_states_teach_nothing():
+    settings = {"rollout.envs": 10, "rollout.length": 40, "policy.averaging": 0.5, "pairs": 50}
+    config = Config(method="gail", seeds=1, steps=40_000).override(settings)
+    with pytest.warns(InputWarning, match="no actions, so gail learns from states alone"):
+        good, poor = (
+            seail_jax.train(config, without_actions(Homing.demonstrations(goal)), env=Homing())
+            for goal in (None, -Homing.goal)
+        )
+    assert good.mean_return > -15 > -60 > poor.mean_return
+    for (member,) in (good.members, poor.members):  # Both imitate what they were shown.
+        assert member.distance < 0.25 * member.metrics[0]["distance"]
+
+
+def test_chosen_environments_restart_from_demonstrated_states():
+    env, shown = native.make("Hopper-v4", threads=1), bundled.demonstrations("Hopper-v4")
+    shown = shown.observations[100:700:100]
+    sampler, actor, episodes = sampler_for(env, 40, limits=[2, 2, 2])
+    dealt = starts.deal(np.array([shown] * len(episodes.age)), envs=3, placed=2)
+    rollout = sampler.collect(
+        actor, episodes._replace(starts=dealt), np.ones((len(dealt), 2), "u4")
+    )[1]
+    begun = rollout.transitions.observation[0, 2::2]
+    assert {row.tobytes() for row in np.vstack(begun[:, :2])} == {row.tobytes() for row in shown}
+    assert abs(begun[:, 2, 1:]).max() < 0.01
+    assert (starts.can_place(env), starts.can_place(Homing())) == (True, False)
+
+
+@pytest.mark.heavy
+def test_a_robot_trains_and_its_run_outlives_its_files(tmp_path, capsys):
+    def seail(*arguments):
+        main(list(map(str, arguments)))
+        return capsys.readouterr()
+
+    robot, clip = write_hopper(tmp_path / "robot"), tmp_path / "clip.csv"
+    np.savetxt(clip, np.random.default_rng(0).normal(size=(40, 5)) / 10, delimiter=",")
+    task = {"robot.hidden_positions": 1, "robot.episode_steps": 30, "rollout.demonstrated_envs": 1}
+    flags = ["--env", robot, "--demos", clip, "--seeds", 2, *as_flags(TINY | task)]
+    whole, run = tmp_path / "whole", tmp_path / "run"
+    out, _ = seail("train", *flags, "--steps", 300, "--out", whole)
+    seail("train", *flags, "--steps", 100, "--out", run)
+    for command, message in [
+        (["expert", "--env", robot, "--out", tmp_path / "expert"], "no reward"),
+        (["eval", run / "seed_0" / "policy.npz"], "Only the run folder has the robot"),
+        (["train", "--resume", "--out", run, "--env", write_hopper(tmp_path / "b")], "another"),
+    ]:
+        with pytest.raises(SystemExit, match="2"):
+            seail(*command)
+        assert message in capsys.readouterr().err
+
+    shutil.rmtree(tmp_path / "robot")
+    clip.unlink()
+    seail("train", "--resume", "--steps", 300, "--out", run)
+    first, second = (json.loads((x / "results.json").read_text())["members"] for x in (whole, run))
+    assert first == second
+    assert first[0]["returns"] == [None]
+    best = min(first, key=lambda member: member["distance"])
+    assert f"Best seed: {best['seed']}, with an imitation distance of" in out
+    assert "return" not in out
+    scored = json.loads(seail("eval", run, "--episodes", 1, "--json").out)["members"]
+    assert [member["distance"] for member in scored] == [member["distance"] for member in first]
+    assert "Best seed" in seail("report", run, "--out", tmp_path / "report").out
+    seail("collect", run, "--best", "--episodes", 1, "--out", tmp_path / "more.npz")
+    more = seail_jax.load_demonstrations(tmp_path / "more.npz")
+    assert more.rewards is None
+    act = seail_jax.load_policy(run, best["seed"])
+    np.testing.assert_allclose(more.actions, act(more.observations), atol=1e-5)
