@@ -43,6 +43,10 @@ class Cell:
         random_pairs: The demonstrations are of random actions, as a control.
         equal_time: Run for as long as SEAIL takes for `config.steps`, and not for those steps.
         diagnostics: Train nothing, and measure the corruption of the demonstrated states.
+        states_only: Leave out the demonstrated actions.
+        distractors: The name of a case in `robustness/distractors.py`.
+        as_mjcf: Train on the task's model as a plain MJCF file, and score in the task itself.
+        expert_return: The demonstrator's, for a recording without rewards.
     """
 
     config: Config
@@ -50,6 +54,10 @@ class Cell:
     random_pairs: bool = False
     equal_time: bool = False
     diagnostics: bool = False
+    states_only: bool = False
+    distractors: str = ""
+    as_mjcf: bool = False
+    expert_return: float = 0.0
 
     @property
     def options(self) -> dict[str, Any]:
@@ -99,6 +107,7 @@ def cells_of(experiment: Experiment, budget: Budget) -> dict[Place, Cell]:
             "steps": experiment.steps,
             "seeds": experiment.seeds,
             "expert_steps": task.expert_steps and (budget.expert_steps or task.expert_steps),
+            "expert_return": task.expert_return,
         }
         for layer in (
             experiment.settings,

@@ -26,11 +26,12 @@ class Task:
     """An entry of tasks.toml."""
 
     env: str
-    paper_steps: int
+    paper_steps: int = 25_000_000
     paper_expert: float | None = None
     demos: str | None = None
     suboptimal: list[str] = dataclasses.field(default_factory=list)
     expert_steps: int = 0
+    expert_return: float = 0.0
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Experiment:
         measure: Which of a result's figures the table shows.
         expert_row: Whether a table beside the paper's begins with both experts' returns.
         plot: The name of what the columns count, for a figure that has them along its x axis.
+        ranks_seeds: Whether to show how well the imitation distance ranks each cell's seeds.
     """
 
     name: str
@@ -77,6 +79,7 @@ class Experiment:
     measure: str = "returns"
     expert_row: bool = False
     plot: str = ""
+    ranks_seeds: bool = False
 
     @property
     def places(self) -> list[Place]:

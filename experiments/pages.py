@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from scipy.stats import spearmanr
 
 from experiments.claims import verdict
 from experiments.definitions import Place, read_tasks
@@ -25,6 +26,8 @@ def filled(page: str, table: Table) -> str:
 def section(table: Table) -> str:
     experiment = table.experiment
     tables = _beside_the_papers(table) if experiment.from_paper else [_seed_by_seed(table)]
+    if experiment.ranks_seeds:
+        tables = [_rankings(table)]
     claims = "\n".join(f"- {claim.text} {verdict(claim, table)}" for claim in experiment.claims)
     return "\n\n".join(filter(None, [*tables, _method(table), claims]))
 
@@ -93,7 +96,7 @@ def _seed_by_seed(table: Table) -> str:
         found = estimate(shares)
         interval = f" ({found.iqm_low:z.0%} to {found.iqm_high:z.0%})" * (found.seeds > 1)
         each = ", ".join(f"{100 * share:z.0f}" for share in shares)
-        expert = f"{outcome.expert_return:,.0f}"
+        expert = f"{outcome.expert_return:,.{1 if abs(outcome.expert_return) < 100 else 0}f}"
         figures = [
             f"{outcome.steps:,}",
             f"**{found.iqm:z.0%}**{interval}{_marks(table, place)}",
@@ -103,9 +106,28 @@ def _seed_by_seed(table: Table) -> str:
         return [*labels, *figures, _time(outcome)]
 
     experiment = table.experiment
-    labels = ["Task", "Method", *[experiment.plot] * ("" not in experiment.columns)]
+    labels = ["Task", "Method", *[experiment.plot or "Case"] * ("" not in experiment.columns)]
     titles = ["Steps", "IQM", "Seeds from 0, %", "Expert", "Wall time"]
     return _markdown([*labels, *titles], map(row, table.cells))
+
+
+def _rankings(table: Table) -> str:
+    def row(place: Place) -> list[str]:
+        if place not in table.outcomes:
+            return [place.task, _NOT_RUN, "", "", ""]
+        outcome, shares = table.outcomes[place], table.scores(place)
+        nearness = -np.nan_to_num(np.array(outcome.measures["distances"], float), nan=1.0)
+        is_ranked = np.ptp(nearness) > 0 and np.ptp(shares) > 0
+        return [
+            place.task,
+            f"{len(shares)} seeds of {outcome.steps:,} steps",
+            f"{spearmanr(nearness, shares).statistic:z.2f}" if is_ranked else "tied",
+            f"{shares[nearness.argmax()]:z.0%}",
+            f"{shares.min():z.0%}, {np.median(shares):z.0%}, {shares.max():z.0%}",
+        ]
+
+    titles = ["Task", "Budget", "Rank correlation", "The seed named best", "Worst, median, best"]
+    return _markdown(titles, map(row, table.cells))
 
 
 def _method(table: Table) -> str:

@@ -5,7 +5,9 @@ import dataclasses
 import statistics
 import time
 from collections.abc import Sequence
+from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -13,9 +15,16 @@ import numpy as np
 import seail_jax
 from experiments.cells import Cell
 from experiments.outcomes import Outcome, current_commit
-from seail_jax import Config, Demonstrations, ExpertConfig, InputError
+from experiments.robustness import goals
+from experiments.robustness.distractors import CASES
+from seail_jax import Config, Demonstrations, ExpertConfig, InputError, MemberResult, Result
+from seail_jax.config.robot import RobotConfig
+from seail_jax.core.files import json_numbers
+from seail_jax.envs import native
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.envs.registry import env_spec, make_env
+from seail_jax.envs.tasks import TASKS
+from seail_jax.rollouts.evaluation import score
 from seail_jax.runs.folder import Layout, open_run
 from seail_jax.runs.lock import InUseError
 from seail_jax.training import demonstrators
@@ -24,6 +33,7 @@ from seail_jax.training.timing import Bench
 
 _EVAL_EVERY = 250_000  # Only final policies are reported.
 _RANDOM_STEPS = 2000
+_SCORED_GOALS = 500
 _SECONDS_BETWEEN_TRIES = 30
 
 
@@ -54,17 +64,49 @@ def run_cell(cell: Cell, folders: Folders) -> Outcome:
         return _diagnose(config, commit)
     if cell.equal_time:
         config = config.override({"steps": _steps_in_equal_time(config)})
-    demos = _random_demonstrations(config) if cell.random_pairs else None
-    result = seail_jax.train(config, demos, resume=True)
+    env, demos, expert = _altered(cell, config)
+    if cell.as_mjcf:
+        model = resources.files("gymnasium") / "envs" / "mujoco" / "assets" / TASKS[config.env].xml
+        config = config.override({"env": str(model)})
+    result = seail_jax.train(config, demos, resume=True, env=env)
+    members = _scored_in_the_task(cell, result) if cell.as_mjcf else result.members
     jax.clear_caches()  # Or a long list of cells keeps all their programs in memory.
     measures = {
-        name: [round(float(getattr(member, name).mean()), 2) for member in result.members]
+        name: [round(float(getattr(member, name).mean()), 2) for member in members]
         for name in ("returns", "sampled_returns")
     }
-    expert = _mean_return(_expert_episodes(config)) if demos else result.demonstrator_return
-    assert expert is not None
+    measures["distances"] = json_numbers([round(member.distance, 4) for member in members])
+    expert = expert or result.demonstrator_return or 0.0
     steps, seconds = result.members[0].policy.steps, round(result.seconds, 1)
     return Outcome(measures, round(expert, 2), steps, seconds, commit, describe_machine())
+
+
+def _altered(cell: Cell, config: Config) -> tuple[Any, Demonstrations | None, float]:
+    """The simulator, the recording and its return, where they are not those of `config`."""
+    env, demos, expert = None, None, cell.expert_return
+    if config.env in goals.TASKS:
+        env, demos = goals.TASKS[config.env]()
+        # A few episodes' mean would mostly tell how far away their goals were.
+        expert = _mean_return(goals.TASKS[config.env](_SCORED_GOALS)[1])
+    elif cell.random_pairs:
+        demos, expert = _random_demonstrations(config), _mean_return(_expert_episodes(config))
+    if cell.states_only:
+        demos = dataclasses.replace(demos or _expert_episodes(config), actions=None)
+    if cell.distractors:
+        plain = env or native.make(config.env)
+        env, demos = CASES[cell.distractors].apply(plain, demos or _expert_episodes(config))
+    return env, demos, expert
+
+
+def _scored_in_the_task(cell: Cell, result: Result) -> list[MemberResult]:
+    policies, seeds = zip(*((member.policy, member.seed) for member in result.members), strict=True)
+    scores = score(native.make(cell.config.env), policies, cell.config.job.final_episodes, seeds)
+    return [
+        dataclasses.replace(member, returns=plain, sampled_returns=sampled)
+        for member, plain, sampled in zip(
+            result.members, scores.deterministic, scores.sampled, strict=True
+        )
+    ]
 
 
 def estimate_seconds(cells: Sequence[Cell]) -> float:
@@ -86,7 +128,15 @@ def estimate_seconds(cells: Sequence[Cell]) -> float:
 
 def _steps_per_second(config: Config) -> float:
     """Of each seed. Which pairs it learns from makes no difference to that."""
-    unmixed = {"demos": None, "mixture.optimality": 1, "mixture.suboptimal": (), "out": None}
+    if config.env in goals.TASKS:  # Only Python can name it, and its physics are as cheap.
+        config = config.override({"env": "InvertedPendulum-v4"})
+    unmixed = {
+        "demos": None,
+        "mixture.optimality": 1,
+        "mixture.suboptimal": (),
+        "out": None,
+        "robot": dataclasses.asdict(RobotConfig()),
+    }
     bench = Bench(config.override(unmixed))
     with contextlib.closing(bench.sampler):
         bench.advance()  # Compiles.

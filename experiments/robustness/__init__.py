@@ -1,0 +1,1 @@
+"""Tasks whose observations hold more than the skill needs: noise, mismatches and goals."""
