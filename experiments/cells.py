@@ -93,7 +93,8 @@ class Cell:
         if self.is_offline:  # Tables of any budget share it.
             del settings["steps"]
         digest = hashlib.sha256(json.dumps([settings, self.options], sort_keys=True).encode())
-        return f"{self.config.env}-{self.config.method}-{digest.hexdigest()[:8]}"
+        env = self.config.env.replace("/", "-")
+        return f"{env}-{self.config.method}-{digest.hexdigest()[:8]}"
 
 
 _OPTIONS = [field.name for field in dataclasses.fields(Cell) if field.name != "config"]

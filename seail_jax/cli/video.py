@@ -7,13 +7,12 @@ import gymnasium
 
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags
-from seail_jax.config.robot import is_robot
 from seail_jax.core.errors import InputError
-from seail_jax.core.paths import local_path
+from seail_jax.core.paths import is_robot, local_path
 from seail_jax.core.spec import EnvSpec
 from seail_jax.reporting.video.encoding import check_format, write_video
 from seail_jax.reporting.video.episode import Episode
-from seail_jax.reporting.video.gl import requested_library
+from seail_jax.reporting.video.gl import choose_library, requested_library
 
 _MOST_SECONDS = 600
 _WIDTHS = range(32, 1921)
@@ -69,6 +68,7 @@ def _open_env(source: str, spec: EnvSpec, width: int) -> gymnasium.Env:
     from seail_jax.envs import gym
     from seail_jax.envs.checks import require_same_spaces
     from seail_jax.envs.tasks import TASKS
+    from seail_jax.envs.tasks.control_suite import PREFIX
     from seail_jax.reporting.video.gymnasium_env import with_pictures
     from seail_jax.reporting.video.task_env import TaskEnv
     from seail_jax.training.simulators import robot_of
@@ -77,6 +77,8 @@ def _open_env(source: str, spec: EnvSpec, width: int) -> gymnasium.Env:
         task = robot_of(source, spec) if is_robot(spec.name) else TASKS[spec.name]
         return gymnasium.wrappers.TimeLimit(TaskEnv(task, width), spec.max_episode_steps)
     if spec.physics == "gymnasium":
+        if spec.name.startswith(PREFIX):  # dm_control picks its library as it is imported.
+            choose_library()
         arguments = json.loads(spec.env_kwargs or "{}")
         require_same_spaces(spec, gym.make(spec.name, arguments, threads=1).spec, "The policy")
         with gym.create(spec.name, arguments) as env:

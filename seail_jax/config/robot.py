@@ -5,11 +5,6 @@ import dataclasses
 from seail_jax.config.bounds import Count, Size, Weight
 
 
-def is_robot(env: str) -> bool:
-    """Whether `env` names an MJCF file, and not an environment's id."""
-    return env.lower().endswith((".xml", ".mjcf"))
-
-
 @dataclasses.dataclass(frozen=True)
 class RobotConfig:
     """For --env FILE.xml. The observation is qpos, then qvel."""

@@ -16,3 +16,8 @@ def local_path(name: str | os.PathLike[str]) -> Path:
         return Path(text).expanduser()
     except RuntimeError as error:
         raise InputError(f"Cannot find the home folder in {text}. Give the full path.") from error
+
+
+def is_robot(env: str) -> bool:
+    """Whether `env` names an MJCF file, and not an environment's id."""
+    return env.lower().endswith((".xml", ".mjcf"))

@@ -8,6 +8,7 @@ import numpy as np
 
 from seail_jax.core.arrays import require_each
 from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.paths import is_robot
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.parts import match_parts
@@ -41,6 +42,13 @@ def _check_observations(demos: Demonstrations, spec: EnvSpec) -> None:
     hint = ""
     if spec.name.startswith("Ant-") and width in _ANT_BY_WIDTH:
         hint = f" They fit {_ANT_BY_WIDTH[width]}."
+    elif is_robot(spec.name):
+        extra = spec.observation_size - width
+        hint = " Those are qpos, then qvel. " + (
+            f"If the first positions were left out, raise --robot.hidden-positions by {extra}."
+            if extra > 0
+            else "Leave hidden positions out of the file, or use --read.observation-columns."
+        )
     elif demos.env_id not in (None, spec.name):
         hint = f" They were recorded in {demos.env_id!r}."
     raise InputError(

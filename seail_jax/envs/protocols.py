@@ -75,7 +75,6 @@ class DeferringBatch(HostBatch, Protocol):
         """Those of each `advance` since the last call, from their `[time, envs, ...]` actions."""
 
 
-@runtime_checkable
 class PlacingBatch(HostBatch, Protocol):
     """A `HostBatch` whose state follows from an observation."""
 

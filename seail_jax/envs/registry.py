@@ -10,8 +10,9 @@ import jax
 
 from seail_jax.config.groups import SimulatorConfig
 from seail_jax.config.parsing import override
-from seail_jax.config.robot import RobotConfig, is_robot
+from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.core.paths import is_robot
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs import gym, native
 from seail_jax.envs.brax import BraxEnv

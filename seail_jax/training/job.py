@@ -11,12 +11,11 @@ from jax.tree_util import Partial
 from seail_jax.algorithms.state import TrainState
 from seail_jax.config.files import manifest_of
 from seail_jax.config.parsing import validated
-from seail_jax.config.robot import is_robot
-from seail_jax.config.runs import RunConfig
+from seail_jax.config.runs import Config, RunConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError, InputWarning
-from seail_jax.core.paths import local_path
+from seail_jax.core.paths import is_robot, local_path
 from seail_jax.core.placement import map_members
 from seail_jax.core.randomness import EPISODE_STREAM, STATE_STREAM, seed_keys, threefry
 from seail_jax.envs.checks import require_same_spaces
@@ -81,7 +80,7 @@ class Job:
         everyone, rollout = self.members, self.config.rollout
         keys = seed_keys([everyone[row].seed for row in rows], EPISODE_STREAM, iteration)
         episodes, placed = sampler.start(keys), rollout.demonstrated_envs
-        if not (placed and self.inputs and starts.can_place(self.setup.simulators.training)):
+        if not placed:
             return episodes
         demonstrated = self.inputs["demos"].observations[rows]
         return episodes._replace(starts=starts.deal(demonstrated, rollout.envs, placed))
@@ -128,6 +127,12 @@ def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup
         {"backend": found.backend} if env is None else {"env": found.spec.name}
     )
     rollout = config.rollout
+    if rollout.demonstrated_envs and not (
+        isinstance(config, Config) and found.backend in ("mujoco", "mjx")
+    ):
+        raise InputError(
+            "--rollout.demonstrated-envs needs demonstrations, and the mujoco or mjx back end."
+        )
     if (
         rollout.short_envs >= rollout.envs
         and rollout.short_episode_steps < found.spec.max_episode_steps

@@ -159,8 +159,8 @@ class _Loop:
 
     def _open(self, layout: Layout) -> None:
         self._recorder = Recorder(layout, self._job.config, self._history)
+        findings.keep(layout.view_file, self._job.drawn.view)  # The pairs imply that it is there.
         self._recorder.keep_pairs(self._job.drawn.pairs, self._job.drawn.ranked)
-        findings.keep(layout.view_file, self._job.drawn.view)
         if robot := self._job.setup.simulators.robot:
             robots.keep(layout, robot.files)
 

@@ -5,11 +5,11 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from seail_jax.config.robot import RobotConfig, is_robot
+from seail_jax.config.robot import RobotConfig
 from seail_jax.config.runs import Config, RunConfig
 from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError
-from seail_jax.core.paths import local_path
+from seail_jax.core.paths import is_robot, local_path
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.checks import require_same_spaces
 from seail_jax.envs.protocols import Env
@@ -61,7 +61,7 @@ def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulato
     else:
         raise InputError("Name an environment, such as --env HalfCheetah-v4.")
     if options.draft and backend not in ("mujoco", "mjx"):
-        raise InputError("--simulator.draft needs a built-in task, on the mujoco or mjx back end.")
+        raise InputError("--simulator.draft needs a built-in task or robot, on mujoco or mjx.")
     evaluation = training
     if options.draft or backend == "mjx":  # An accelerator is slow at a few long episodes.
         stock = dataclasses.replace(options, draft=False)

@@ -1,7 +1,5 @@
 """`algorithm`, as a user's own loop calls it."""
 
-import dataclasses
-
 import jax
 import numpy as np
 import pytest
@@ -123,7 +121,7 @@ NEVER = np.zeros((3, 20), bool)
         (lambda a, s: a.act(s, KEY, np.zeros(3)), "are 2 wide"),
         (lambda a, s: a.reward(s, RAW[0], RAW[1, :5]), r"actions of shape \(20, 2\)"),
         (lambda a, s: a.init(KEY, RAW), "must be Demonstrations"),
-        (lambda a, s: a.init(KEY, dataclasses.replace(DEMOS, actions=None)), "needs actions"),
+        (lambda a, s: other(method="bc").init(KEY, Demonstrations(RAW[0])), "needs actions"),
         (lambda a, s: a.init(KEY, Demonstrations(RAW[0], RAW[1, :, 0])), "rows have the shapes"),
         (lambda a, s: a.init(KEY, DEMOS, {"trpo.maxkl": 1}), "Did you mean 'trpo.max_kl'"),
         (lambda a, s: other(sweep={"trpo.max_kl": [1]}).init(KEY, DEMOS), "needs its value"),

@@ -2,12 +2,14 @@
 
 import json
 
+import jax
 import numpy as np
 import pytest
 
 import seail_jax
 from seail_jax.cli.main import main
-from seail_jax.envs.mjx import MjxEnv
+from seail_jax.envs import native
+from seail_jax.envs.mjx import MjxEnv, MjxState
 from seail_jax.envs.warp import WarpEnv
 from seail_jax.rollouts.parity import one_step_errors
 from seail_jax.runs import bundled
@@ -29,6 +31,24 @@ def assert_within_tolerance(errors):
 def test_one_step_matches_native_mujoco(name):
     states = 500 if name == "Ant-v5" else 200  # Ant's steep contacts are rare.
     assert_within_tolerance(one_step_errors(MjxEnv(name), bundled.policy(name), states))
+
+
+@pytest.mark.slow
+def test_humanoid_matches_native_mujoco_as_it_falls():
+    env, ids = MjxEnv("Humanoid-v5"), np.arange(8)
+    batch, step = native.make("Humanoid-v5").open(len(ids)), jax.jit(jax.vmap(env.step))
+    start = batch.reset(ids, ids)
+    np.testing.assert_allclose(jax.jit(jax.vmap(env.place))(start)[1], start, atol=1e-4)
+    errors, forces = [], 0
+    for actions in np.random.default_rng(0).uniform(-0.4, 0.4, (25, len(ids), 17)):
+        _, observation, reward, _ = step(MjxState(**batch.snapshot()), actions)
+        expected = batch.step(actions)
+        gap = np.c_[observation - expected.observation, reward - expected.reward]
+        errors += list(np.linalg.norm(gap, axis=1) / np.linalg.norm(expected.observation, axis=1))
+        forces += abs(expected.observation[:, -78:]).sum()
+    assert forces > 0
+    assert np.median(errors) < 1e-4
+    assert np.quantile(errors, 0.9) < 1e-2
 
 
 def parity_report(capsys, *flags):

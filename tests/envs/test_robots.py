@@ -8,8 +8,9 @@ import mujoco
 import numpy as np
 import pytest
 
-from seail_jax import Config, InputError, env_spec
+from seail_jax import Config, Demonstrations, InputError, env_spec
 from seail_jax.config.robot import RobotConfig
+from seail_jax.demos import fit_to_env
 from seail_jax.envs import native
 from seail_jax.envs.mjx import MjxEnv
 from seail_jax.envs.tasks.mjcf import read_model_files
@@ -110,6 +111,11 @@ def test_mjx_follows_native_mujoco_from_a_placed_state(hopper):
 def test_bad_settings_are_named(settings, message, hopper):
     with pytest.raises(InputError, match=message):
         for_job(Config(env=str(hopper)).override(settings), None)
+
+
+def test_a_narrower_recording_is_told_which_flag_would_fit_it(hopper):
+    with pytest.raises(InputError, match=r"raise --robot\.hidden-positions by 2"):
+        fit_to_env(Demonstrations(np.zeros((3, 4))), env_spec(hopper))
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@ import json
 import signal
 import sys
 
+import numpy as np
 import pytest
 
 import seail_jax
@@ -9,12 +10,13 @@ from experiments import running
 from experiments.__main__ import main
 from experiments.definitions import read_experiments
 from experiments.outcomes import read_outcomes
+from seail_jax import Demonstrations
 from tests.helpers import TINY, TINY_EXPERT
 
 pytestmark = [pytest.mark.heavy, pytest.mark.filterwarnings("ignore::seail_jax.InputWarning")]
 
 SETTINGS = [f"{name}={json.dumps(value)}" for name, value in TINY.items()]
-BUDGET = ["--bundled", "--steps=200", "--seeds=2", "--expert-steps=1"]
+BUDGET = ["--steps=200", "--seeds=2", "--expert-steps=1"]
 
 # A cell of each experiment. Many are the same cell, which keeps the compilations few.
 SAMPLES = {
@@ -32,6 +34,11 @@ SAMPLES = {
     "noise": ["Ant", "With noise"],
     "optimality": ["Ant", "SEAIL + 2IWIL", "50%"],
     "paper-preset": ["GAIL"],
+    "control-suite": ["cheetah-run"],
+    "distractors": ["Hopper-Berkeley", "GAIL", "Rotated mismatched"],
+    "goals": ["Puck", "BC", "Plain"],
+    "own-robot": ["HalfCheetah-Berkeley"],
+    "ranking": ["HalfCheetah-Berkeley"],
     "hundred-pairs": ["Ant", "SEAIL"],
     "imperfect": ["GAIL"],
     "pairs": ["SEAIL on random pairs", "10"],
@@ -42,7 +49,14 @@ SAMPLES = {
 
 def command(folder, *arguments):
     places = ["--runs", folder / "runs", "--results", folder / "results"]
-    main([*map(str, (*arguments, *places)), *BUDGET, "--set", *SETTINGS, "mixture.episodes=1"])
+    data = ["--bundled"]
+    if "control-suite" in arguments:  # Nothing is bundled for it.
+        data = ["--data", folder]
+        states = Demonstrations(np.random.default_rng(0).normal(size=(50, 17)))
+        seail_jax.save_demonstrations(folder / "sfm" / "cheetah_run.npz", states)
+    main(
+        [*map(str, (*arguments, *places, *data)), *BUDGET, "--set", *SETTINGS, "mixture.episodes=1"]
+    )
 
 
 @pytest.fixture(autouse=True)
@@ -73,7 +87,7 @@ def test_each_experiment_runs_and_renders(name, folder, capsys):
     )
     command(folder, "show", name)
     shown = capsys.readouterr().out
-    assert "not run" in shown
+    assert "not run" in shown or name == "own-robot"  # That has only one cell.
     assert "nan" not in shown
     assert " core" in shown or "corruption-" in name
     assert (folder / "runs" / f"{name}.png").exists() == (name in ("optimality", "pairs"))

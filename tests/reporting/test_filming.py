@@ -9,12 +9,12 @@ import pytest
 from PIL import Image, ImageSequence
 
 from seail_jax.core.errors import InputError
-from seail_jax.envs.native import NativeBatch
 from seail_jax.envs.tasks import TASKS
 from seail_jax.reporting.video import gl
 from seail_jax.reporting.video.encoding import check_format, write_video
 from seail_jax.reporting.video.episode import Episode
 from seail_jax.reporting.video.task_env import TaskEnv
+from tests.helpers import stock_env
 
 
 class Clock(gymnasium.Env):
@@ -83,14 +83,13 @@ def test_mp4_names_the_missing_extra(tmp_path, monkeypatch):
         check_format(tmp_path / "a.mp4")
 
 
-@pytest.mark.parametrize("name", ["Ant-v2", "Ant-v5", "Hopper-v4", "InvertedPendulum-v5"])
-def test_the_filmed_task_is_the_one_that_training_steps(name):
-    env, batch = TaskEnv(TASKS[name], width=32), NativeBatch(TASKS[name], size=1)
-    np.testing.assert_array_equal(env.reset(seed=3)[0], batch.reset(np.array([0]), [3])[0])
-    size = TASKS[name].spec(name).action_size
-    for action in np.random.default_rng(0).uniform(-1, 1, (20, size)):
-        for filmed, trained in zip(env.step(action)[:3], batch.step(action[None]), strict=False):
-            np.testing.assert_allclose(filmed, trained[0], atol=1e-6)
+@pytest.mark.parametrize("name", ["Ant-v5", "InvertedPendulum-v5"])
+def test_the_filmed_task_is_gymnasiums(name):
+    env, stock = TaskEnv(TASKS[name], width=32), stock_env(name)
+    np.testing.assert_allclose(env.reset(seed=3)[0], stock.reset(seed=3)[0], atol=1e-12)
+    for action in np.random.default_rng(0).uniform(-1, 1, (10, *stock.action_space.shape)):
+        for filmed, expected in zip(env.step(action)[:4], stock.step(action), strict=False):
+            np.testing.assert_allclose(filmed, expected, atol=1e-6)
 
 
 @pytest.fixture

@@ -9,16 +9,20 @@ import pytest
 from PIL import Image, ImageSequence
 
 from seail_jax.cli import video
+from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.registry import env_spec
 from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.mjcf import read_model_files
+from seail_jax.envs.tasks.robot import robot_task
 from seail_jax.networks import PolicyNetwork
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.units import Normalizer
 from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.runs.policy_files import write_policy
+from tests.helpers import finish, start_seail
 
 
 class Lamp(gymnasium.Env):
@@ -92,7 +96,9 @@ def test_a_bundled_expert_under_its_v2_id(capsys):
 
 
 @pytest.mark.usefixtures("_opengl")
-@pytest.mark.parametrize("name", [name for name in TASKS if name.endswith("v5") or "run" in name])
+@pytest.mark.parametrize(
+    "name", [name for name in TASKS if name.endswith("v5") or "cheetah" in name]
+)
 def test_the_camera_frames_the_whole_robot_wherever_it_is(name):
     qpos = TASKS[name].load_model().qpos0.copy()
     qpos[0] = 0.5 if name.startswith("InvertedPendulum") else 300.0
@@ -102,6 +108,28 @@ def test_the_camera_frames_the_whole_robot_wherever_it_is(name):
     assert 15 < robot.sum() == robot[1:-1, 1:-1].sum()
     assert picture[0].min() > 150
     assert (picture[-1].mean() < 250) == (not name.startswith("InvertedPendulum"))  # The floor.
+
+
+@pytest.mark.usefixtures("_opengl")
+def test_the_camera_fits_a_users_robot_of_any_size(tmp_path):
+    for size in (0.02, 5):
+        (tmp_path / "ball.xml").write_text(
+            f'<mujoco><worldbody><geom type="plane" size="0 0 1"/><body pos="0 0 {size}">'
+            f'<joint name="roll"/><geom size="{size}" rgba="0.8 0.6 0.4 1"/></body></worldbody>'
+            '<actuator><motor joint="roll"/></actuator></mujoco>'
+        )
+        task = robot_task(read_model_files("ball.xml"), RobotConfig())
+        with contextlib.closing(Camera(task, 64, 48)) as camera:
+            robot = robot_pixels(camera.draw(np.zeros(1)))
+        assert 200 < robot.sum() == robot[1:-1, 1:-1].sum()
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("_opengl")
+def test_a_control_suite_task_draws_itself(tmp_path):
+    policy = untrained_policy(tmp_path, env_spec("dm_control/hopper-hop-v0"))
+    finish(start_seail("video", policy, "--seconds", "0.04", "--width", "64", MUJOCO_GL=""))
+    assert robot_pixels(read_gif("video.gif")[0]).any()
 
 
 @pytest.mark.usefixtures("_opengl")

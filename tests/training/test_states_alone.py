@@ -15,7 +15,6 @@ from seail_jax.cli.main import main
 from seail_jax.envs import native
 from seail_jax.methods.registry import BUILT_IN
 from seail_jax.rollouts import starts
-from seail_jax.runs import bundled
 from tests.helpers import TINY, Homing, as_flags, tiny_config
 from tests.robots import write_hopper
 from tests.rollouts.samplers import sampler_for
@@ -74,18 +73,26 @@ def test_a_point_learns_to_home_from_states_and_poor_states_teach_nothing():
         assert member.distance < 0.25 * member.metrics[0]["distance"]
 
 
-def test_chosen_environments_restart_from_demonstrated_states():
-    env, shown = native.make("Hopper-v4", threads=1), bundled.demonstrations("Hopper-v4")
-    shown = shown.observations[100:700:100]
-    sampler, actor, episodes = sampler_for(env, 40, limits=[2, 2, 2])
-    dealt = starts.deal(np.array([shown] * len(episodes.age)), envs=3, placed=2)
-    rollout = sampler.collect(
-        actor, episodes._replace(starts=dealt), np.ones((len(dealt), 2), "u4")
-    )[1]
-    begun = rollout.transitions.observation[0, 2::2]
-    assert {row.tobytes() for row in np.vstack(begun[:, :2])} == {row.tobytes() for row in shown}
-    assert abs(begun[:, 2, 1:]).max() < 0.01
-    assert (starts.can_place(env), starts.can_place(Homing())) == (True, False)
+class PlacedHoming(Homing):
+    def place(self, observation):
+        return observation, observation
+
+
+@pytest.mark.parametrize("make_env", [lambda: native.make("InvertedPendulum-v4"), PlacedHoming])
+def test_chosen_environments_restart_from_demonstrated_states(make_env):
+    env = make_env()
+    shown = np.float32(np.arange(2, 8)[:, None] * np.eye(env.spec.observation_size)[-1])
+    sampler, actor, episodes = sampler_for(env, 40, limits=[1, 1, 1])
+    episodes = episodes._replace(starts=starts.deal(np.array([shown, -shown]), envs=3, placed=2))
+    _, rollout = sampler.collect(actor, episodes, np.ones((2, 2), "u4"))
+    for sign, begun in zip((1, -1), np.array(rollout.transitions.observation)[:, 1:], strict=True):
+        np.testing.assert_array_equal(np.unique(sign * np.vstack(begun[:, :2]), axis=0), shown)
+        assert abs(begun[:, 2]).max() <= 1
+
+
+def test_a_simulator_that_cannot_be_set_refuses_demonstrated_starts():
+    with pytest.raises(InputError, match="mujoco or mjx"):
+        seail_jax.train(tiny_config(rollout__demonstrated_envs=1), env=Homing())
 
 
 @pytest.mark.heavy
