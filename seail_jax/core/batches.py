@@ -63,6 +63,11 @@ def stack(trees: Iterable[Tree]) -> Tree:
     return jax.tree.map(lambda *leaves: np.stack(leaves), *trees)
 
 
+def joined(trees: Iterable[Any], axis: int) -> Any:
+    """One tree of NumPy arrays, with `trees` one after another along `axis`."""
+    return jax.tree.map(lambda *parts: np.concatenate(parts, axis), *trees)
+
+
 def spaced(tree: Tree, most: int) -> Tree:
     """Up to `most` evenly spaced rows of every array in `tree`."""
     return take(tree, slice(None, None, math.ceil(len(jax.tree.leaves(tree)[0]) / most)))

@@ -11,6 +11,8 @@ import numpy as np
 
 from seail_jax.demos.demonstrations import Demonstrations
 
+STEPS_FOR_EACH_COLUMN = 4  # With fewer, chance alone leaves some direction unmoved.
+
 _ROUNDING = 1e-10  # Of a variance, in float32.
 _MOST_ROWS = 20_000
 # Between copies that play alike, as a share of the difference between copies that do not.
@@ -75,7 +77,7 @@ class View(NamedTuple):
 def needs_more(survey: Survey) -> bool:
     """Whether anything varies that actions may not move, or there are too few steps to tell."""
     *_, steps, width = survey.observations.shape
-    if steps < 4 * width:
+    if steps < STEPS_FOR_EACH_COLUMN * width:
         return True
     return bool(_holds_goal(survey).any() or _split_directions(survey.changes[:, 1])[0].size)
 
@@ -89,7 +91,7 @@ def find_view(
         live_spread: Give every column its `least_spread`, and not only those that need one.
     """
     changes, live = survey.changes, survey.rows
-    if changes.shape[2] < 4 * changes.shape[3]:
+    if changes.shape[2] < STEPS_FOR_EACH_COLUMN * changes.shape[3]:
         return View()
     recorded = demos.observations.astype(np.float64)
     repeat_gap, other_gap = ((changes[0, 1] - changes[copy, 1]) ** 2 for copy in (1, 2))

@@ -4,8 +4,9 @@ import functools
 
 import mujoco
 import numpy as np
-from mujoco.batch import Batch
+from mujoco.batch import Batch, SimulationError
 
+from seail_jax.core.errors import InputError
 from seail_jax.core.machine import usable_cores
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.envs.tasks import TASKS
@@ -68,7 +69,11 @@ class NativeBatch:
         """`step` without its reward, which no action has to wait for."""
         task, state = self._task, self._state
         self._controls[:] = actions
-        self._batch.step(nstep=task.frame_skip, stage=self._stage)
+        try:
+            self._batch.step(nstep=task.frame_skip, stage=self._stage)
+        except SimulationError as error:  # Such as a user's model that runs out of memory.
+            reason = " ".join(self._batch.error(error.ids[0]).split())
+            raise InputError(f"MuJoCo cannot step {task.xml}: {reason}") from error
         if self._scratch is not None:
             self._compute_contact_forces()
         before, self._position = self._position, task.position(self._model, state).copy()

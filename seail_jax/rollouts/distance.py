@@ -25,15 +25,17 @@ class Reference(NamedTuple):
 
     Attributes:
         states: Evenly spaced rows of the recording.
-        to_standard: `[D, D]`, from differences of states to standard deviations.
+        weights: From each column's units to standard deviations. 0 for an ignored one.
         horizon: An episode that terminates sooner stays in its last state until then.
         random_cost: The transport cost of random actions. NaN until they have been played.
+        unmixing: That of the run's `View`.
     """
 
     states: np.ndarray
-    to_standard: np.ndarray
+    weights: np.ndarray
     horizon: int
     random_cost: float = np.nan
+    unmixing: np.ndarray | None = None
 
     @staticmethod
     def of(config: Config, demos: Demonstrations, view: View, time_limit: int) -> "Reference":
@@ -42,10 +44,10 @@ class Reference(NamedTuple):
         spread = view.clean(states - states.mean(axis=0, dtype=np.float64)).std(axis=0)
         if view.least_spread is not None:
             spread = np.maximum(spread, view.least_spread)
-        to_standard = view.clean(np.eye(len(spread))) / (spread + config.inputs.std_offset)
+        weights = (1 if view.kept is None else view.kept) / (spread + config.inputs.std_offset)
         rate = endings_by_row(demos, time_limit, config.read.endings)[0].mean()
         horizon = round(1 / max(float(rate), 1 / time_limit))  # A demonstrated episode's length.
-        return Reference(states, to_standard.astype(np.float32), horizon)
+        return Reference(states, weights.astype(np.float32), horizon, unmixing=view.unmixing)
 
     def cost(self, visited: np.ndarray) -> float:
         """What transport between `[rows, D]` and the recording costs beyond that within each.
@@ -67,7 +69,9 @@ class Reference(NamedTuple):
 
     def _halves(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         centred = states - self.states.mean(axis=0, dtype=np.float64)
-        standard = (centred @ self.to_standard).clip(-_LIMIT, _LIMIT)
+        standard = (View(unmixing=self.unmixing).clean(centred) * self.weights).clip(
+            -_LIMIT, _LIMIT
+        )
         turn = np.arange(len(states)) * min(_BLOCKS, len(states)) // len(states) % 2
         return (standard[turn == 0], standard[turn == 1]) if turn.any() else (standard, standard)
 

@@ -2,13 +2,13 @@
 
 import contextlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
-from seail_jax.core.batches import stack, take
+from seail_jax.core.batches import joined, stack, take
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.randomness import EVALUATION_STREAM, seed_keys
 from seail_jax.core.spec import EnvSpec
@@ -61,38 +61,36 @@ class Evaluator:
     def __call__(
         self, actor: Actor, seeds: Sequence[int], reference: Reference | None = None
     ) -> Scores:
-        rollout, playing = _played(self._sampler, actor, seeds)
-        blew_up, bad_reward = rollout.blew_up & playing, rollout.bad_reward & playing
-        reward, usable = rollout.reward, playing & ~blew_up & ~bad_reward & self._spec.has_reward
+        slices = list(_play(self._sampler, actor, seeds, watched=slice(self._episodes)))
+        reward, blew_up, bad_reward, playing = joined(
+            [(each.reward, each.blew_up, each.bad_reward, mask) for each, mask in slices], axis=1
+        )
+        blew_up, bad_reward = blew_up & playing, bad_reward & playing
+        usable = playing & ~blew_up & ~bad_reward & self._spec.has_reward
         worst = np.where(
             usable.any(axis=(1, 2)), reward.min((1, 2), where=usable, initial=0), np.nan
         )
         cut_off = blew_up.any(axis=1) * (self._spec.max_episode_steps - playing.sum(axis=1) + 1)
         returns = reward.sum(axis=1, dtype=np.float64, where=usable)
         returns += worst[:, None] * (bad_reward.sum(axis=1) + cut_off)
-        own = [
-            take((rollout, playing), np.s_[row, :, : self._episodes]) for row in range(len(seeds))
-        ]
-        distances = [
-            reference.distance(_occupied(*each, reference.horizon)) if reference else np.nan
-            for each in own
-        ]
-        return Scores(
-            returns[:, : self._episodes],
-            returns[:, self._episodes :],
-            (blew_up | bad_reward).sum(axis=(1, 2)),
-            np.stack([_occupied(*each, horizon=0) for each in own]),
-            np.array(distances),
-        )
+        visited, distances = [], np.full(len(seeds), np.nan)
+        for row in range(len(seeds)):
+            own, mask = joined(take(slices, np.s_[row, :, : self._episodes]), axis=0)
+            visited.append(_occupied(own, mask, horizon=0))
+            if reference:
+                distances[row] = reference.distance(_occupied(own, mask, reference.horizon))
+        deterministic, sampled = np.split(returns, 2, axis=1)
+        faults = (blew_up | bad_reward).sum(axis=(1, 2))
+        return Scores(deterministic, sampled, faults, np.stack(visited), distances)
 
     def calibrated(self, reference: Reference, like: Actor) -> Reference:
         """`reference` with the cost of random actions: the noise of a policy without weights."""
         blank = like._replace(params=jax.tree.map(np.zeros_like, like.params))
-        played = _played(self._sampler, blank, [0] * len(like.normalizer.mean))
-        sampled = take(played, np.s_[0, :, self._episodes :])
-        return reference._replace(
-            random_cost=reference.cost(_occupied(*sampled, reference.horizon))
-        )
+        slices = _play(self._sampler, blank, [0] * len(like.normalizer.mean))
+        sampled = [jax.tree.map(lambda x: x[0, :, self._episodes :].copy(), x) for x in slices]
+        rollout, playing = joined(sampled, axis=0)
+        occupied = _occupied(rollout, playing, reference.horizon)
+        return reference._replace(random_cost=reference.cost(occupied))
 
     def close(self) -> None:
         self._sampler.close()
@@ -117,7 +115,7 @@ def record(
     """Whole episodes of `policy`, one after another."""
     plan = _whole_episodes(env, episodes, (sampled,))
     with contextlib.closing(make_sampler(env, policy.network, plan, members=1)) as sampler:
-        played = _played(sampler, stack([policy.actor]), [seed])
+        played = joined(list(_play(sampler, stack([policy.actor]), [seed])), axis=1)
     by_episode, playing = jax.tree.map(lambda x: x[0].swapaxes(0, 1), played)
     rollout = take(by_episode, playing)
     steps = rollout.transitions
@@ -160,18 +158,25 @@ def _whole_episodes(env: Env, episodes: int, sampled: tuple[bool, ...]) -> Plan:
     return Plan(_SLICE_STEPS, limit, np.zeros_like(limit), noise_scale)
 
 
-def _played(sampler: Sampler, actor: Actor, seeds: Sequence[int]) -> tuple[Rollout, np.ndarray]:
-    """Play until all first episodes have ended, and a mask of their steps."""
+def _play(
+    sampler: Sampler, actor: Actor, seeds: Sequence[int], watched: slice = slice(None)
+) -> Iterator[tuple[Rollout, np.ndarray]]:
+    """Slices of play, each with a mask of the steps in every environment's first episode.
+
+    To save memory, transitions are kept only for the `watched` environments.
+    """
     episodes = sampler.start(seed_keys(seeds, EVALUATION_STREAM))
     over = np.zeros(episodes.age.shape, bool)
-    slices: list[Rollout] = []
+    index = 0
     while not over.all():
-        keys = seed_keys(seeds, EVALUATION_STREAM, len(slices) + 1)
+        index += 1
+        keys = seed_keys(seeds, EVALUATION_STREAM, index)
         episodes, rollout = sampler.collect(actor, episodes, keys)
-        slices.append(jax.device_get(rollout))
-        over = over | slices[-1].ended.any(axis=1)
-    rollout = jax.tree.map(lambda *parts: np.concatenate(parts, axis=1), *slices)
-    return rollout, np.cumsum(rollout.ended, axis=1) == rollout.ended
+        rollout = jax.device_get(rollout)
+        earlier_ends = np.cumsum(rollout.ended, axis=1) - rollout.ended
+        kept = jax.tree.map(lambda x: x[:, :, watched].copy(), rollout.transitions)
+        yield rollout._replace(transitions=kept), (earlier_ends == 0) & ~over[:, None]
+        over = over | rollout.ended.any(axis=1)
 
 
 def _occupied(rollout: Rollout, playing: np.ndarray, horizon: int) -> np.ndarray:

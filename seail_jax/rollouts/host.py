@@ -11,7 +11,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from seail_jax.core.batches import take
+from seail_jax.core.batches import joined, take
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.networks.policy import Actor
 from seail_jax.networks.policy_network import PolicyNetwork
@@ -72,7 +72,7 @@ class HostSampler:
         """Takes `plan.length` steps, restarting episodes as they end."""
         arguments = jax.device_get((actor, episodes, keys))
         waiting = [self.begin(i, *take(arguments, group)) for i, group in enumerate(self.groups)]
-        return _joined([wait() for wait in waiting], axis=0)
+        return joined([wait() for wait in waiting], axis=0)
 
     def begin(self, group: int, actor: Actor, episodes: Episodes, keys: Any) -> PendingRollout:
         """Sets one group's lanes going. Without threads, they run when they are waited for."""
@@ -103,7 +103,7 @@ class HostSampler:
             noise = sample(size=(*shape, self._spec.action_size)) * self.plan.noise_scale[:, None]
             seeds = rng.integers(2**32, size=shape, dtype=np.uint32)
             drawn.append((noise.astype(np.float32), seeds))
-        return _joined(drawn, axis=1)
+        return joined(drawn, axis=1)
 
     def _by_member(self, lanes: Iterable[Any], axis: int) -> Any:
         """From lanes with their environments on `axis` to one tree that leads with members."""
@@ -111,14 +111,10 @@ class HostSampler:
         def split(x: np.ndarray) -> np.ndarray:
             return np.stack(np.split(x, x.shape[axis] // self._envs, axis))
 
-        return jax.tree.map(split, _joined(lanes, axis))
+        return jax.tree.map(split, joined(lanes, axis))
 
 
 def _even_slices(size: int, most: int) -> list[slice]:
     count = min(size, most)
     cuts = (size * index // count for index in range(count + 1))
     return list(itertools.starmap(slice, itertools.pairwise(cuts)))
-
-
-def _joined(trees: Iterable[Any], axis: int) -> Any:
-    return jax.tree.map(lambda *parts: np.concatenate(parts, axis), *trees)

@@ -10,7 +10,7 @@ from seail_jax.core.randomness import SURVEY_STREAM, seed_keys
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import Demonstrations
 from seail_jax.demos.comparison import warn_of_differences
-from seail_jax.demos.relevance import Survey, View, find_view, needs_more
+from seail_jax.demos.relevance import STEPS_FOR_EACH_COLUMN, Survey, View, find_view, needs_more
 from seail_jax.envs.protocols import Env
 from seail_jax.networks.policy import Actor
 from seail_jax.networks.policy_network import PolicyNetwork
@@ -44,7 +44,8 @@ def survey(
     cost, parts = _COPIES * _ENVS * _STEPS, []
     # Bytes and flags jump about as noise does, whatever they mean.
     whole_numbers = np.array_equal(demos.observations, demos.observations.round())
-    if _compiles_slowly(env) or whole_numbers or most_steps < cost:
+    too_few = most_steps < max(cost, _COPIES * STEPS_FOR_EACH_COLUMN * env.spec.observation_size)
+    if _compiles_slowly(env) or whole_numbers or too_few:
         return View(), 0
     with contextlib.closing(_RandomPlay(env, demos)) as player:
         for number in range(most_steps // cost):
