@@ -120,7 +120,7 @@ def _rankings(table: Table) -> str:
         is_ranked = np.ptp(nearness) > 0 and np.ptp(shares) > 0
         return [
             place.task,
-            f"{len(shares)} seeds of {outcome.steps:,} steps",
+            f"{len(shares)} seeds of {outcome.steps:,} steps, {_time(outcome)}",
             f"{spearmanr(nearness, shares).statistic:z.2f}" if is_ranked else "tied",
             f"{shares[nearness.argmax()]:z.0%}",
             f"{shares.min():z.0%}, {np.median(shares):z.0%}, {shares.max():z.0%}",

@@ -121,7 +121,7 @@ class StatesConfig:
     horizon_factor: Positive = 0.5
     """Multiplies the horizons 1 / (1 - x) of --value.discount and --value.gae-lambda."""
     kl_factor: Positive = 1.7
-    """Multiplies --trpo.max-kl."""
+    """Multiplies --trpo.max-kl. The default shrinks with a smaller rollout."""
 
 
 @dataclasses.dataclass(frozen=True)

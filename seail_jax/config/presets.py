@@ -92,10 +92,12 @@ def preset_groups(preset: str, learner: str) -> dict[str, Any]:
 def scaled_to(groups: dict[str, Any], rollout: RolloutConfig) -> dict[str, Any]:
     """The settings that keep their meaning only if they follow the rollout's size."""
     usual = groups["rollout"]
-    growth = rollout.batch_size / usual.batch_size
+    growth, kl_factor = rollout.batch_size / usual.batch_size, groups["states"].kl_factor
     return {
         "rollout.short_envs": usual.short_envs * rollout.envs // usual.envs,
         # Or the saved policy would lag by most of a run that has few, large iterations.
         "policy.averaging": round(groups["policy"].averaging ** max(growth, 1), 4),
+        # On few samples, long steps outrun the discriminator, and the actions saturate for good.
+        "states.kl_factor": round(kl_factor * min(growth, 1), 4) if kl_factor > 1 else kl_factor,
         "sac.steps": math.ceil(groups["sac"].steps * growth),
     }

@@ -27,7 +27,10 @@ def assert_within_tolerance(errors):
 
 
 # Ant-v5 stands in for Ant-v4: it has the same physics, and observes contact forces too.
-@pytest.mark.parametrize("name", ["Ant-v5", *FIVE_TASKS[1:]])
+@pytest.mark.parametrize(
+    "name",
+    ["Ant-v5", FIVE_TASKS[1], *(pytest.param(x, marks=pytest.mark.slow) for x in FIVE_TASKS[2:])],
+)
 def test_one_step_matches_native_mujoco(name):
     states = 500 if name == "Ant-v5" else 200  # Ant's steep contacts are rare.
     assert_within_tolerance(one_step_errors(MjxEnv(name), bundled.policy(name), states))

@@ -77,7 +77,9 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("experiments")
 
 
-@pytest.mark.parametrize("name", read_experiments())
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x == "atari")) for x in read_experiments()]
+)
 def test_each_experiment_runs_and_renders(name, folder, capsys):
     command(folder, "run", name, "--no-estimate", "--only", *SAMPLES[name])
     command(folder, "plan", name, "--only", *SAMPLES[name])

@@ -22,9 +22,16 @@ LABELLED = dataclasses.replace(
 )
 # The other methods with 2IWIL are made of the same parts as these.
 DISTINCT = sorted(METHODS.keys() - {"bc", "gail", "seail", "2iwil", "seail+2iwil", "2iwil+mixup"})
+LIKE_OTHERS = ("eairl", "fgail", "icgail", "rilco")  # Their states are of kinds that others have.
 
 
-@pytest.mark.parametrize(("method", "learner"), [*((m, "trpo") for m in DISTINCT), ("gail", "sac")])
+@pytest.mark.parametrize(
+    ("method", "learner"),
+    [
+        *(pytest.param(m, "trpo", marks=[pytest.mark.slow] * (m in LIKE_OTHERS)) for m in DISTINCT),
+        ("gail", "sac"),
+    ],
+)
 def test_a_job_of_two_seeds_resumes_bit_for_bit(method, learner, tmp_path):
     config = tiny_config(method=method, learner=learner, steps=200, job__checkpoint_every=100)
 

@@ -1,12 +1,14 @@
 """Whole jobs through the Python interface: what is learnt, and what must not matter."""
 
+import dataclasses
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import seail_jax
-from seail_jax import Config, ExpertConfig
+from seail_jax import Config, ExpertConfig, InputWarning
 from seail_jax.algorithms import imitation
 from seail_jax.envs.native import NativeBatch
 from seail_jax.training.expert import choose_intermediates
@@ -41,7 +43,8 @@ FROM_SCRATCH = SMALL | {
 
 
 @pytest.mark.parametrize(
-    ("method", "learner"), [("seail", "trpo"), ("gail", "ppo"), ("bc", "trpo")]
+    ("method", "learner"),
+    [("seail", "trpo"), pytest.param("gail", "ppo", marks=pytest.mark.slow), ("bc", "trpo")],
 )
 @pytest.mark.heavy
 def test_each_method_learns_from_demonstrations(method, learner):
@@ -53,6 +56,20 @@ def test_each_method_learns_from_demonstrations(method, learner):
         assert member.policy.steps == 0
     else:
         assert member.metrics[0]["return"] < STANDING_STILL / 2
+
+
+@pytest.mark.heavy
+def test_states_alone_teach_it_and_poor_states_do_not():
+    config = Config(method="gail").override(FROM_SCRATCH | {"seeds": 4})
+    with pytest.warns(InputWarning, match="no actions, so gail learns from states alone"):
+        good, poor = (
+            seail_jax.train(config, dataclasses.replace(demos, actions=None), env=Homing())
+            for demos in map(Homing.demonstrations, (None, -Homing.goal))
+        )
+    assert good.mean_return > -15 > STANDING_STILL > poor.mean_return
+    for result in (good, poor):  # Both imitate what they were shown.
+        assert result.best.distance < 0.25 * result.best.metrics[0]["distance"]
+    assert good.best.returns.mean() > -15
 
 
 @pytest.mark.heavy

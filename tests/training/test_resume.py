@@ -154,9 +154,10 @@ def test_the_same_seed_gives_the_same_bits_in_two_processes(undisturbed, tmp_pat
 
 
 @pytest.mark.heavy
-def test_ten_hard_kills_change_nothing(undisturbed, tmp_path):
+@pytest.mark.parametrize("kills", [3, pytest.param(10, marks=pytest.mark.slow)])
+def test_hard_kills_change_nothing(kills, undisturbed, tmp_path):
     rng = random.Random(0)
-    for kill in range(10):
+    for kill in range(kills):
         with start_seail(*COMMAND, tmp_path) as process:
             if kill % 3 == 0:  # While it starts, claims the folder or restores.
                 time.sleep(rng.uniform(0.5, 3))

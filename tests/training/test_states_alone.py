@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import seail_jax
-from seail_jax import Config, Demonstrations, InputError, InputWarning, Transitions
+from seail_jax import Config, Demonstrations, InputError, Transitions
 from seail_jax.algorithms.settings import for_states_alone
 from seail_jax.cli.main import main
 from seail_jax.envs import native
@@ -57,20 +57,6 @@ def test_the_recipe_for_states_alone_scales_the_users_own_settings():
     found = (config.value.discount, config.value.gae_lambda, config.trpo.max_kl)
     assert (*found, config.policy.initial_log_std) == pytest.approx((0.8, 0.9, 0.17, 0))
     assert for_states_alone(Config(preset="paper")).value.discount == pytest.approx(0.995)
-
-
-@pytest.mark.heavy
-def test_a_point_learns_to_home_from_states_and_poor_states_teach_nothing():
-    settings = {"rollout.envs": 10, "rollout.length": 40, "policy.averaging": 0.5, "pairs": 50}
-    config = Config(method="gail", seeds=1, steps=40_000).override(settings)
-    with pytest.warns(InputWarning, match="no actions, so gail learns from states alone"):
-        good, poor = (
-            seail_jax.train(config, without_actions(Homing.demonstrations(goal)), env=Homing())
-            for goal in (None, -Homing.goal)
-        )
-    assert good.mean_return > -15 > -60 > poor.mean_return
-    for (member,) in (good.members, poor.members):  # Both imitate what they were shown.
-        assert member.distance < 0.25 * member.metrics[0]["distance"]
 
 
 class PlacedHoming(Homing):
