@@ -7,6 +7,7 @@ import sys
 from typing import Any
 
 from experiments.cells import Budget, Cell, cells_of
+from experiments.data.folder import VARIABLE, data_folder
 from experiments.definitions import HERE, Experiment, read_experiments
 from experiments.figures import write_figure
 from experiments.outcomes import read_outcomes, write_outcome
@@ -21,6 +22,7 @@ from seail_jax.core.startup import dispatch_inline, use_compilation_cache
 DOCS = HERE.parent / "docs"
 
 _COMMANDS = {
+    "fetch": "Download the public demonstrations that --data lacks.",
     "plan": "List the cells that are left, and estimate their time.",
     "run": "Do that, and run them.",
     "show": "Print the tables, and write the figures beside the run folders.",
@@ -31,6 +33,7 @@ _COMMANDS = {
 def main(arguments: list[str] | None = None) -> None:
     flags = _parser().parse_intermixed_args(arguments)
     with reporting_failures():
+        flags.data = flags.data or data_folder()
         for name in ("data", "runs", "results"):  # As a `type`, argparse would hide the message.
             setattr(flags, name, local_path(getattr(flags, name)))
         known = read_experiments()
@@ -39,7 +42,9 @@ def main(arguments: list[str] | None = None) -> None:
                 raise unknown_name("experiment", name, known)
         chosen = [known[name] for name in flags.names or known]
         budget = Budget(flags.full, flags.bundled, flags.expert_steps, _settings(flags))
-        if flags.command in ("plan", "run"):
+        if flags.command == "fetch":
+            _fetch(flags, chosen, budget)
+        elif flags.command in ("plan", "run"):
             _run(flags, _select(flags, chosen, budget))
         else:
             _render(flags, chosen, budget)
@@ -59,7 +64,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--shard", default="0/1", metavar="K/N", help="every N-th cell, from the K-th")
     add("--no-estimate", action="store_true", help="skip the timing that the estimate needs")
     add("--bundled", action="store_true", help="use no public data")
-    add("--data", default=HERE.parents[1] / "shared" / "data", help="the public data")
+    add("--data", help=f"folder for the public data; the default is ${VARIABLE}, or a cache")
+    add("--server", metavar="URL", help="a mirror of GitHub's raw files, for fetch")
     add("--runs", default="runs/experiments", help="folder for the run folders")
     add("--results", default=HERE / "results", help="folder for the result files")
     return parser
@@ -98,6 +104,19 @@ def _select(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget)
                 distinct.setdefault(cell.name, (description, cell))
     # Finished cells keep their turn, so that machines agree whenever each of them starts.
     return dict(list(distinct.values())[int(index) :: int(count)])
+
+
+def _fetch(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget) -> None:
+    from experiments.data.fetching import GITHUB, fetch
+    from experiments.data.sources import SOURCES
+
+    sources = SOURCES
+    if flags.names or flags.only:
+        needed = {file for cell in _select(flags, chosen, budget).values() for file in cell.files}
+        sources = {name: source for name, source in SOURCES.items() if name in needed}
+    print(f"The public data is kept in {flags.data}.", flush=True)
+    for line in fetch(sources, flags.data, flags.server or GITHUB):
+        print(f"  {line}", flush=True)
 
 
 def _run(flags: argparse.Namespace, cells: dict[str, Cell]) -> None:

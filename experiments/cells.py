@@ -64,6 +64,16 @@ class Cell:
         return {name: getattr(self, name) for name in _OPTIONS}
 
     @property
+    def files(self) -> tuple[str, ...]:
+        """All that it reads from the folder of public data."""
+        return (*self.expert_files, *self.config.mixture.suboptimal)
+
+    @property
+    def expert_files(self) -> tuple[str, ...]:
+        demos = self.config.demos
+        return (demos,) if isinstance(demos, str) else demos or ()
+
+    @property
     def is_offline(self) -> bool:
         """Whether its method learns without stepping the environment."""
         return self.config.method == "bc"

@@ -47,11 +47,11 @@ class Folders:
 
 def require_data(cells: Sequence[Cell], folders: Folders) -> None:
     for cell in cells:
-        for file in (*_files(cell.config), *cell.config.mixture.suboptimal):
+        for file in cell.files:
             if not (folders.data / file).exists():
                 raise InputError(
-                    f"{folders.data / file} is missing. Name the folder of public data with "
-                    "--data, or use the bundled demonstrations with --bundled."
+                    f"{folders.data / file} is missing. Run `python -m experiments fetch`, name "
+                    "another folder with --data, or use the bundled demonstrations with --bundled."
                 )
 
 
@@ -76,7 +76,8 @@ def run_cell(cell: Cell, folders: Folders) -> Outcome:
         for name in ("returns", "sampled_returns")
     }
     measures["distances"] = json_numbers([round(member.distance, 4) for member in members])
-    expert = expert or result.demonstrator_return or 0.0
+    if not (expert := expert or result.demonstrator_return or 0.0):
+        raise InputError(f"{cell.name}: Its recording has no rewards. Set `expert_return`.")
     steps, seconds = result.members[0].policy.steps, round(result.seconds, 1)
     return Outcome(measures, round(expert, 2), steps, seconds, commit, describe_machine())
 
@@ -151,16 +152,12 @@ def _steps_in_equal_time(config: Config) -> int:
     return max(round(config.steps * speed), 1)
 
 
-def _files(config: Config) -> tuple[str, ...]:
-    return (config.demos,) if isinstance(config.demos, str) else config.demos or ()
-
-
 def _located(cell: Cell, folders: Folders) -> Config:
     config = cell.config
     return config.override(
         {
             "out": folders.runs / cell.name,
-            "demos": [folders.data / file for file in _files(config)] or None,
+            "demos": [folders.data / file for file in cell.expert_files] or None,
             "mixture.suboptimal": [folders.data / file for file in config.mixture.suboptimal],
             "job.eval_every": _EVAL_EVERY,
         }

@@ -97,9 +97,11 @@ def copy_at(steps, run, copy):
 
 
 def public_file(name):
-    path = ROOT.parent / "shared" / "data" / name
+    from experiments.data.folder import data_folder  # The wheel's tests run without `experiments`.
+
+    path = data_folder() / name
     if not path.exists():
-        pytest.skip(f"needs the public data set {name}")
+        pytest.skip(f"needs {name}: see docs/experiments.md on public data")
     return str(path)
 
 

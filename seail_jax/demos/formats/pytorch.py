@@ -7,7 +7,7 @@ import struct
 import zipfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -56,14 +56,20 @@ def read_archive(
     with archive.open(pickle_name) as file:
         content = inert_pickle.load(file)
     storage = functools.cache(lambda key: archive.read(f"{folder}data/{key}"))
-    return _from_pickle(content, storage, ">" if is_big else "<", options, spec)
+    values = _with_tensors(content, storage, ">" if is_big else "<", options)
+    return _as_demonstrations(values, options, spec)
 
 
 def read_legacy(
     path: Path, options: ReadOptions, spec: EnvSpec | None
 ) -> Demonstrations | np.ndarray:
-    """The layout before PyTorch 1.6: five pickles, then each storage after its count of values."""
     check_size(size := path.stat().st_size, options)
+    with path.open("rb") as file:
+        return _as_demonstrations(legacy_values(file, size, options), options, spec)
+
+
+def legacy_values(file: IO[bytes], size: int, options: ReadOptions | None = None) -> Any:
+    """The layout before PyTorch 1.6: five pickles, then each storage after its count of values."""
     storages, kinds = {}, {}
 
     def note_storage(identifier: Any) -> None:
@@ -72,24 +78,19 @@ def read_legacy(
         else:  # The source code of a module's class.
             raise InputError(_NOT_DATA)
 
-    with path.open("rb") as file:
-        *_, content, keys = (inert_pickle.load(file, note_storage) for _ in range(5))
-        for key in keys:
-            (count,) = struct.unpack("<q", file.read(8))
-            length = count * np.dtype(_DTYPES[kinds[key]]).itemsize
-            if not 0 <= length <= size - file.tell():
-                raise EOFError("a tensor is cut short")
-            storages[key] = file.read(length)
-    return _from_pickle(content, storages.__getitem__, "<", options, spec)
+    *_, content, keys = (inert_pickle.load(file, note_storage) for _ in range(5))
+    for key in keys:
+        (count,) = struct.unpack("<q", file.read(8))
+        length = count * np.dtype(_DTYPES[kinds[key]]).itemsize
+        if not 0 <= length <= size - file.tell():
+            raise EOFError("a tensor is cut short")
+        storages[key] = file.read(length)
+    return _with_tensors(content, storages.__getitem__, "<", options or ReadOptions())
 
 
-def _from_pickle(
-    content: Any,
-    storage: Callable[[str], bytes],
-    byte_order: str,
-    options: ReadOptions,
-    spec: EnvSpec | None,
-) -> Demonstrations | np.ndarray:
+def _with_tensors(
+    content: Any, storage: Callable[[str], bytes], byte_order: str, options: ReadOptions
+) -> Any:
     size = 0
 
     def tensor(call: Call) -> np.ndarray | None:
@@ -100,7 +101,12 @@ def _from_pickle(
         check_size(size, options)
         return _view(storage, byte_order, *arguments[:4])
 
-    values = inert_pickle.rebuild(content, tensor)
+    return inert_pickle.rebuild(content, tensor)
+
+
+def _as_demonstrations(
+    values: Any, options: ReadOptions, spec: EnvSpec | None
+) -> Demonstrations | np.ndarray:
     try:
         demos = from_objects(values, options, spec)
     except InputError:
