@@ -12,7 +12,7 @@ from experiments.definitions import HERE, Experiment, read_experiments
 from experiments.figures import write_figure
 from experiments.outcomes import read_outcomes, write_outcome
 from experiments.pages import filled, section
-from experiments.tables import is_finished, table_of
+from experiments.tables import table_of
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.failures import reporting_failures
 from seail_jax.core.files import atomic_write
@@ -121,7 +121,7 @@ def _fetch(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget) 
 
 def _run(flags: argparse.Namespace, cells: dict[str, Cell]) -> None:
     finished = read_outcomes(flags.results)
-    left = {place: cell for place, cell in cells.items() if not is_finished(cell, finished)}
+    left = {place: cell for place, cell in cells.items() if cell.name not in finished}
     print(f"{len(left)} of {len(cells)} cells are left.", *left, sep="\n  ", flush=True)
     if not left:
         if cells:

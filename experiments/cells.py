@@ -8,12 +8,11 @@ from typing import Any
 
 from experiments.definitions import Experiment, Place, read_tasks
 from seail_jax import Config
-from seail_jax.config.files import VERSION_1_SETTINGS, manifest_of
+from seail_jax.config.files import UNNAMED_SETTINGS, VERSION_1_SETTINGS, manifest_of
 from seail_jax.config.parsing import dotted, substitute
 
 # They do not change what is learnt, nor how it is scored.
 _INCIDENTAL = ("eval_every", "eval_episodes", "checkpoint_every", "tensorboard")
-_NEVER_FALL = ("HalfCheetah", "Swimmer")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,21 +78,10 @@ class Cell:
         return self.config.method == "bc"
 
     @property
-    def without_endings(self) -> "Cell":
-        """This cell as a result of run format 1 has it: every ending is worth 0."""
-        return dataclasses.replace(self, config=substitute(self.config, VERSION_1_SETTINGS))
-
-    @property
-    def ignores_endings(self) -> bool:
-        """Whether `without_endings` computes the same, so that its result is this cell's too."""
-        config = self.config
-        if config.method == "eairl":  # Its reward differs too.
-            return False
-        if config.method in ("bc", "asaf") or config.env.startswith(_NEVER_FALL):
-            return True
-        # A fall stays worth 0 if no reward is negative, and no demonstrator falls.
-        experts_alone = config.mixture.optimality == 1 and not self.expert_steps
-        return experts_alone and config.method not in ("airl", "fgail")
+    def forerunners(self) -> list["Cell"]:
+        """This cell under each earlier recipe, the latest first."""
+        recipes = (UNNAMED_SETTINGS, UNNAMED_SETTINGS | VERSION_1_SETTINGS)
+        return [dataclasses.replace(self, config=substitute(self.config, each)) for each in recipes]
 
     @functools.cached_property
     def name(self) -> str:
@@ -102,6 +90,12 @@ class Cell:
             del settings["job"][name]
         if self.is_offline:  # Tables of any budget share it.
             del settings["steps"]
+        if self.config.method != "cail":
+            del settings["cail"]
+        if self.states_only and self.config.states.live_spread:
+            del settings["cloning"], settings["inputs"]["live_spread"]
+        if self.diagnostics:
+            settings = {name: settings[name] for name in ("env", "demos", "repr")}
         digest = hashlib.sha256(json.dumps([settings, self.options], sort_keys=True).encode())
         env = self.config.env.replace("/", "-")
         return f"{env}-{self.config.method}-{digest.hexdigest()[:8]}"

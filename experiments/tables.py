@@ -14,7 +14,7 @@ class Table:
     """`outcomes` lacks the cells that have not been run.
 
     Attributes:
-        outdated: The cells whose outcome is from `Cell.without_endings`, and may differ today.
+        outdated: The cells whose outcome is that of one of their `forerunners`.
     """
 
     experiment: Experiment
@@ -30,15 +30,20 @@ class Table:
 
 
 def table_of(experiment: Experiment, budget: Budget, outcomes: dict[str, Outcome]) -> Table:
+    """A task keeps its earlier results until all are redone, so that no recipe meets another."""
     cells = cells_of(experiment, budget)
-    known = {
-        place: found
+    current = {place: outcomes[cell.name] for place, cell in cells.items() if cell.name in outcomes}
+    earlier = {
+        place: outcomes[forerunner.name]
         for place, cell in cells.items()
-        if (found := outcomes.get(cell.name) or outcomes.get(cell.without_endings.name))
+        for forerunner in reversed(cell.forerunners)
+        if forerunner.name in outcomes
     }
-    outdated = frozenset(place for place in known if not is_finished(cells[place], outcomes))
+    waiting = {place.task for place in earlier.keys() - current.keys()}
+    known = {
+        place: found[place]
+        for place in cells
+        if place in (found := earlier if place.task in waiting else current)
+    }
+    outdated = frozenset(place for place in known if known[place] is not current.get(place))
     return Table(experiment, cells, known, outdated)
-
-
-def is_finished(cell: Cell, outcomes: dict[str, Outcome]) -> bool:
-    return cell.name in outcomes or (cell.ignores_endings and cell.without_endings.name in outcomes)

@@ -129,15 +129,15 @@ class Algorithm:
             The next state, and scalar metrics by name. After a step that is not finite, the state
             stays as it was, with `state.diverged` set.
         """
-        method = self._parts.value.method.module
-        if method is None:
+        entry = self._parts.value.method
+        if entry.module is None:
             raise InputError("bc has no update: `init` does all its learning.")
         batch = checked_batch(self.spec, batch)
         with threefry():
             key, rollout_key, step_key = jax.random.split(state.key, 3)
             agent_state, method_state, metrics = iterate(
                 self._problem(state),
-                method,
+                entry,
                 state.agent,
                 state.reward_state,
                 step_key,
@@ -237,7 +237,7 @@ class Algorithm:
             state = state._replace(reward_state=imitation._replace(method=method_state))
             if not config.cloning.warm_start or not has_actions:
                 return state
-        clone = bc.clone(config.cloning, network, fresh.policy, cloning_key, expert)
+        clone = bc.clone(self._problem(state), cloning_key)
         cloned = fresh._replace(policy=clone, averaged_policy=clone)
         return unless_diverged(state, state._replace(agent=cloned))
 

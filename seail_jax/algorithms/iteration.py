@@ -15,10 +15,11 @@ from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, sp
 from seail_jax.core.descent import is_used
 from seail_jax.learners import agent, off_policy
 from seail_jax.learners.agent import AgentState
-from seail_jax.learners.critic import KnownValues
+from seail_jax.learners.critic import KnownValues, Penalty
 from seail_jax.learners.replay import Replay
 from seail_jax.methods import bc
-from seail_jax.methods.interface import Demonstrated, PolicyMethod, Problem, Ranked, RewardMethod
+from seail_jax.methods.interface import Demonstrated, PolicyMethod, Problem, Ranked
+from seail_jax.methods.registry import Entry
 
 _EXPERT_ROWS = 256  # Enough for the mean reward of the demonstrated pairs.
 
@@ -40,7 +41,7 @@ class ImitationState(NamedTuple):
 
 def iterate(
     problem: Problem,
-    method: RewardMethod | PolicyMethod,
+    entry: Entry,
     agent_state: AgentState,
     state: ImitationState,
     key: Array,
@@ -52,7 +53,8 @@ def iterate(
     Args:
         applied: The batch's actions as the simulator got them.
     """
-    config = problem.config
+    config, method = problem.config, entry.module
+    assert method is not None
     if isinstance(method, PolicyMethod):
         steps = merge_time_and_envs(batch)
         if state.endings is not None:  # Demonstrated steps earn 1, and the agent's 0.
@@ -77,9 +79,6 @@ def iterate(
     else:
         agent_key, method_key = jax.random.split(key)
         earned = (rewards + ending_bonus(shown)).reshape(batch.terminated.shape)
-        penalty = None
-        if state.goal is not None and problem.has_actions and is_used(config.cloning.anchor_weight):
-            penalty = bc.anchor(problem, jax.random.fold_in(key, 2))
         agent_state, agent_metrics = agent.update(
             config,
             problem.network,
@@ -89,11 +88,25 @@ def iterate(
             batch,
             earned,
             known,
-            penalty,
+            _anchor(problem, entry, state, jax.random.fold_in(key, 2)),
         )
     method_state, method_metrics = method.update(problem, state.method, method_key, shown)
     metrics |= {"imitation_reward": rewards.mean(), **agent_metrics, **method_metrics}
     return agent_state, method_state, metrics
+
+
+def _anchor(problem: Problem, entry: Entry, state: ImitationState, key: Array) -> Penalty | None:
+    """What holds an on-policy step to the demonstrated actions."""
+    config = problem.config.cloning
+    if not problem.has_actions:
+        return None
+    if state.goal is not None:
+        weight, share = config.anchor_weight, 1.0
+    elif entry.doubts_pairs:
+        return None
+    else:
+        weight, share = config.base_anchor_weight, bc.trust(config, problem.expert)
+    return bc.anchor(problem, key, share * weight) if is_used(weight) else None
 
 
 def _value_endings(

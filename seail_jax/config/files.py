@@ -18,6 +18,14 @@ VERSION_1_SETTINGS = {
     "endings.learn": False,
     "eairl.entropy_weight": 1.0,
 }
+# What a run of any format did, if it does not name these.
+UNNAMED_SETTINGS = {
+    "inputs.live_spread": False,
+    "cloning.steps_factor": 1,
+    "cloning.margin": 0.0,
+    "cloning.base_anchor_weight": 0.0,
+    "cail.penalty_share": 1.0,
+}
 
 
 def read_json(path: Path) -> dict[str, Any]:
@@ -58,8 +66,9 @@ def config_from_manifest(manifest: dict[str, Any], path: Path) -> Config | Exper
     if version > RUN_FORMAT_VERSION:
         raise InputError(f"{path} has run format {version}. Upgrade seail-jax to read it.")
     expert = manifest.get("kind") == "expert"
-    if version == 1 and not expert:
-        settings = VERSION_1_SETTINGS | dict(dotted(settings, whole=("sweep", "env_kwargs")))
+    if not expert:
+        earlier = UNNAMED_SETTINGS | (VERSION_1_SETTINGS if version == 1 else {})
+        settings = earlier | dict(dotted(settings, whole=("sweep", "env_kwargs")))
     return _from_settings(settings, expert, path)
 
 

@@ -64,6 +64,8 @@ class InputConfig:
     """Scale actions by the demonstrated ones, where their bounds are over ten times as wide."""
     survey_steps: Count = 15_000
     """The most random steps that a job spends on finding columns to ignore; 0 ignores none."""
+    live_spread: bool = True
+    """Scale no observation by less than its spread under those random steps."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,7 +97,7 @@ class CloningConfig:
     warm_start: bool = True
     """Clone the pairs before adversarial training."""
     steps: Count = 500
-    """AdamW steps."""
+    """AdamW steps, for a handful of pairs."""
     batch_size: Size = 128
     """Pairs in each step."""
     learning_rate: Positive = 1e-3
@@ -108,6 +110,14 @@ class CloningConfig:
     """Added to that spread, so that an action that hardly varies is still explored."""
     anchor_weight: Weight = 50.0
     """Weight of the cloning loss in every step of TRPO or PPO, on a task that has a goal."""
+    trusted_pairs: Size = 1000
+    """The next three apply in full to so many pairs, and by the square root of a smaller share."""
+    steps_factor: Count = 6
+    """Multiplies --cloning.steps, but never lowers them."""
+    margin: Weight = 1.0
+    """How far beyond its bound an action at that bound is aimed, with bounds at -1 and 1."""
+    base_anchor_weight: Weight = 3.0
+    """Weight of the cloning loss in every step of TRPO or PPO, on a task without a goal."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -115,7 +125,7 @@ class StatesConfig:
     """What changes for a recording without actions, where the policy has no clone to start from."""
 
     live_spread: bool = True
-    """Scale no observation by less than its spread under the survey's random actions."""
+    """Turns on --inputs.live-spread."""
     extra_log_std: float = 0.6
     """Added to --policy.initial-log-std."""
     horizon_factor: Positive = 0.5

@@ -161,3 +161,5 @@ class CailConfig:
     """The step size of the confidences."""
     warm_up_steps: Count = 1_000_000
     """Environment steps before discriminator steps that worsen the ranking are skipped."""
+    penalty_share: Weight = 0.0
+    """Its share of --discriminator.gradient-penalty, which makes its reward pay for noise alone."""

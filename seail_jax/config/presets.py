@@ -39,7 +39,11 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "paper": {
         "rollout": RolloutConfig(envs=5, length=1000, short_envs=0),
         "inputs": InputConfig(
-            normalize=False, clip_actions=False, scale_actions=False, survey_steps=0
+            normalize=False,
+            clip_actions=False,
+            scale_actions=False,
+            survey_steps=0,
+            live_spread=False,
         ),
         "policy": PolicyConfig(_THREE_LAYERS, initial_log_std=0.0, averaging=0.0),
         "value": ValueConfig(
@@ -51,7 +55,14 @@ _PRESETS: dict[str, dict[str, Any]] = {
             batch_size=128,
             learning_rate=3e-4,
         ),
-        "cloning": CloningConfig(warm_start=False, weight_decay=0.0, scale_noise=False),
+        "cloning": CloningConfig(
+            warm_start=False,
+            weight_decay=0.0,
+            scale_noise=False,
+            steps_factor=1,
+            margin=0.0,
+            base_anchor_weight=0.0,
+        ),
         "states": StatesConfig(False, extra_log_std=0.0, horizon_factor=1.0, kl_factor=1.0),
         "trpo": TrpoConfig(max_kl=0.01, fisher_stride=1, backtrack_ratio=0.5),
         "discriminator": DiscriminatorConfig(

@@ -108,6 +108,7 @@ def find_view(
 
     unmixing = _unmixing(survey, ~unmoved, demos) if directions.size else None
     spread = live.std(axis=0)
+    live_spread &= unmixing is None  # A mixed column's spread is mostly that of the noise.
     understated = (live_spread | unmoved | (np.ptp(recorded, axis=0) == 0)) & (
         np.ptp(live, axis=0) > 0
     )

@@ -37,8 +37,11 @@ class Samples(NamedTuple):
     advantage: Array
 
 
-# A further loss of the policy's weights, for its step to lower.
-Penalty = Callable[[Params], Array]
+class Penalty(NamedTuple):
+    """A further loss of the policy's weights, and the observations at which it is measured."""
+
+    loss: Callable[[Params], Array]
+    observation: Array
 
 
 def generalized_advantages(

@@ -60,4 +60,5 @@ def _loss(
     entropy = distribution.entropy().mean()
     kl = jnp.mean(jnp.expm1(log_ratio) - log_ratio)
     metrics = {"policy_gain": gain, "entropy": entropy, "kl": kl}
-    return (penalty(params) if penalty else 0.0) - gain - config.entropy_weight * entropy, metrics
+    further = penalty.loss(params) if penalty else 0.0
+    return further - gain - config.entropy_weight * entropy, metrics

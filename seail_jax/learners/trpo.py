@@ -16,6 +16,8 @@ from seail_jax.networks.distributions import Distribution
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy_network import PolicyNetwork
 
+_VISITED_FOR_EACH_PENALISED = 5
+
 # From flat weights and `[samples, ...]` observations to a distribution for each sample.
 FlatPolicy = Callable[[Array, Array], Distribution]
 
@@ -53,15 +55,17 @@ def update(
     # and rounding alone would register as KL.
     with jax.default_matmul_precision("highest"):
         old = policy(weights, samples.observation)
-        penalty_before = penalty(params) if penalty else 0.0
+        penalty_before = penalty.loss(params) if penalty else 0.0
 
         def measure(weights: Array) -> tuple[Array, Array]:
             gain, kl = _gain_and_kl(policy, old, samples, weights)
-            return gain - (penalty(unflatten(weights)) - penalty_before) if penalty else gain, kl
+            if penalty:
+                gain -= penalty.loss(unflatten(weights)) - penalty_before
+            return gain, kl
 
         gradient, _ = jax.grad(measure, has_aux=True)(weights)
         fisher = fisher_operator(
-            policy, weights, samples.observation[:: config.fisher_stride], config.damping
+            policy, weights, _watched(config, samples, penalty), config.damping
         )
         # Not the default start: on a CPU, XLA 0.10 can fuse a matrix product with constant zeros
         # into a reduction, which then returns garbage.
@@ -89,6 +93,19 @@ def fisher_operator(
         return total / len(observation) + damping * vector
 
     return product
+
+
+def _watched(config: TrpoConfig, samples: Samples, penalty: Penalty | None) -> Array:
+    """The observations of the Fisher matrix.
+
+    Without the penalty's own, a step would overshoot wherever the agent does not yet go, and the
+    line search would shrink it to nothing.
+    """
+    visited = samples.observation[:: config.fisher_stride]
+    if penalty is None:
+        return visited
+    rows = jnp.arange(len(visited) // _VISITED_FOR_EACH_PENALISED) % len(penalty.observation)
+    return jnp.concatenate([visited, penalty.observation[rows]])
 
 
 def _gain_and_kl(

@@ -1,54 +1,89 @@
-"""Behaviour cloning: supervised learning of the demonstrated actions."""
+"""Behaviour cloning: supervised learning of the demonstrated actions.
 
+A clone of a few pairs is wrong nearly everywhere, and one of a whole episode is nearly right. So
+how long it is fitted, and how firmly the policy is held to it, grow with the number of pairs.
+"""
+
+import math
+from typing import Any
+
+import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
 
 from seail_jax.config.groups import CloningConfig
 from seail_jax.core.batches import Metrics, take
-from seail_jax.core.descent import descend, minibatches
+from seail_jax.core.descent import descend, is_used, minibatches
 from seail_jax.learners.critic import Penalty
 from seail_jax.methods.interface import Demonstrated, Problem
 from seail_jax.networks.distributions import Gaussian
 from seail_jax.networks.mlp import Params
-from seail_jax.networks.policy_network import PolicyNetwork
+
+_AT_BOUND = 1e-3  # A file's rounding, or a tanh, may leave an action just short of its bound.
+_FURTHEST_MARGINS = 3  # From much further out, exploration could never bring an action back.
 
 
-def clone(
-    config: CloningConfig, network: PolicyNetwork, params: Params, key: Array, expert: Demonstrated
-) -> Params:
-    """Fits the policy's deterministic action to `expert`. The noise is scaled, not fitted."""
+def trust(config: CloningConfig, expert: Demonstrated) -> float:
+    """From 0 to 1. It rises as the standard error of a mean over the pairs falls."""
+    return math.sqrt(min(len(expert.action) / config.trusted_pairs, 1))
 
-    def loss(params: Params, batch: Demonstrated) -> tuple[Array, Metrics]:
-        errors = network.distribution(params, batch.observation).cloning_loss(batch.action)
-        return jnp.mean(batch.weights * errors), {}
+
+def clone(problem: Problem, key: Array) -> Params:
+    """Fits the policy's deterministic action to the pairs. The noise is scaled, not fitted."""
+    config, expert, params = problem.config.cloning, problem.expert, problem.policy
+    network, margin = problem.network, config.margin * trust(config, expert)
+    is_clipped = not (network.discrete or network.squashed) and is_used(config.margin)
+
+    def loss(params: Params, rows: Array) -> tuple[Array, Metrics]:
+        batch = take(expert, rows)  # All minibatches at once could take gigabytes.
+        distribution, target = network.distribution(params, batch.observation), batch.action
+        if is_clipped:
+            reach = (margin, _FURTHEST_MARGINS * margin)
+            target = aim(distribution.mean, target, problem.action_bounds, *reach)
+        return jnp.mean(batch.weights * distribution.cloning_loss(target)), {}
 
     decayed = {"params": {name: name != "log_std" for name in params["params"]}}
     optimizer = optax.adamw(config.learning_rate, weight_decay=config.weight_decay, mask=decayed)
-    batches = minibatches(key, expert, config.steps, config.batch_size)
+    steps = round(config.steps * max(config.steps_factor * trust(config, expert), 1))
+    batches = minibatches(key, jnp.arange(len(expert.action)), steps, config.batch_size)
     params = descend(loss, optimizer, params, optimizer.init(params), batches)[0]
     if network.discrete or not config.scale_noise:
         return params
     # Noise that suits a gait of large actions would drown one of small actions.
     spread = expert.action.std(axis=0) + config.spread_offset
+    if is_clipped:  # Little noise on an action that stays at a bound would use up the KL limit.
+        at_low, at_high = _at_bounds(expert.action, problem.action_bounds)
+        spread = jnp.maximum(spread, (at_low | at_high).mean(axis=0))
     log_std = params["params"]["log_std"] + jnp.log(spread)
     return {"params": params["params"] | {"log_std": log_std}}
 
 
-def anchor(problem: Problem, key: Array) -> Penalty:
-    """The cloning loss of one minibatch, weighted for a step of TRPO or PPO."""
-    config = problem.config.cloning
-    batch = take(minibatches(key, problem.expert, 1, 2 * config.batch_size), 0)
+def aim(mean: Array, action: Array, bounds: tuple[Any, Any], least: Any, most: Any) -> Array:
+    """Regression targets for a `mean` that will be clipped. All arrays are `[..., action_size]`.
 
-    def penalty(params: Params) -> Array:
-        distribution = problem.network.distribution(params, batch.observation)
-        if isinstance(distribution, Gaussian):  # Beyond a bound is as good as at it.
-            (low, high), mean = problem.action_bounds, distribution.mean
-            beyond = ((batch.action <= low) & (mean < low)) | (
-                (batch.action >= high) & (mean > high)
-            )
-            distribution = distribution._replace(mean=jnp.where(beyond, batch.action, mean))
-        errors = distribution.cloning_loss(batch.action)
-        return config.anchor_weight * jnp.mean(batch.weights * errors)
+    A mean exactly at its bound gives less than the bound in every second sample. So for an action
+    at a bound, any mean from `least` to `most` beyond it is right.
+    """
+    (low, high), mean = bounds, jax.lax.stop_gradient(mean)
+    at_low, at_high = _at_bounds(action, bounds)
+    below, above = mean.clip(low - most, low - least), mean.clip(high + least, high + most)
+    return jnp.where(at_low, below, jnp.where(at_high, above, action))
 
-    return penalty
+
+def anchor(problem: Problem, key: Array, weight: Any) -> Penalty:
+    """`weight` times the cloning loss of one minibatch, for a step of TRPO or PPO."""
+    batch = take(minibatches(key, problem.expert, 1, 2 * problem.config.cloning.batch_size), 0)
+
+    def loss(params: Params) -> Array:
+        distribution, target = problem.network.distribution(params, batch.observation), batch.action
+        if isinstance(distribution, Gaussian):
+            target = aim(distribution.mean, target, problem.action_bounds, 0.0, jnp.inf)
+        return weight * jnp.mean(batch.weights * distribution.cloning_loss(target))
+
+    return Penalty(loss, batch.observation)
+
+
+def _at_bounds(action: Array, bounds: tuple[Any, Any]) -> tuple[Array, Array]:
+    low, high = bounds
+    return action <= low + _AT_BOUND, action >= high - _AT_BOUND

@@ -8,8 +8,9 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
+from seail_jax.config.parsing import substitute
 from seail_jax.core.batches import Metrics, Transitions, take
-from seail_jax.core.descent import repeat
+from seail_jax.core.descent import is_used, repeat
 from seail_jax.methods import adversarial, airl
 from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem
@@ -91,4 +92,11 @@ def _inner_loss(
     """AIRL's loss. `minibatch.expert` holds row numbers, so that each pair keeps its weight."""
     expert = take(problem.expert._replace(weight=confidence), minibatch.expert)
     f = functools.partial(airl.advantage, problem, params)
-    return airl.loss(problem, f, minibatch._replace(expert=expert))
+    return airl.loss(_with_its_penalty(problem), f, minibatch._replace(expert=expert))
+
+
+def _with_its_penalty(problem: Problem) -> Problem:
+    """The reward is `sp(f - log pi)`, so f must be free to grow as sharp as `log pi`."""
+    share, usual = problem.config.cail.penalty_share, problem.config.discriminator.gradient_penalty
+    own = {"discriminator.gradient_penalty": share * usual if is_used(share) else 0.0}
+    return problem._replace(config=substitute(problem.config, own))

@@ -40,6 +40,7 @@ class Entry(NamedTuple):
         uses_density: Whether it needs `log pi` of given actions, which SAC's lacks at its bounds.
         rewards_transitions: Whether its reward depends on the next observation.
         actions_optional: Whether it can learn from states alone.
+        doubts_pairs: Whether it learns which pairs to avoid, and gives cloning no weights.
         from_outside: Whether it is a user's own.
     """
 
@@ -50,6 +51,7 @@ class Entry(NamedTuple):
     uses_density: bool = False
     rewards_transitions: bool = False
     actions_optional: bool = True
+    doubts_pairs: bool = False
     from_outside: bool = False
 
     @property
@@ -74,14 +76,15 @@ METHODS = {
     "2iwil+mixup": Entry(gail, ("labels",), (two_iwil.weigh, mixup.split)),
     "seail+2iwil": Entry(seail, ("labels",), (two_iwil.weigh,)),
     "seail+2iwil+mixup": Entry(seail, ("labels",), (two_iwil.weigh, mixup.split)),
-    "icgail": Entry(icgail, ("labels",)),
-    "rilco": Entry(rilco),
+    "icgail": Entry(icgail, ("labels",), doubts_pairs=True),
+    "rilco": Entry(rilco, doubts_pairs=True),
     "cail": Entry(
         cail,
         ("next states", "ranking"),
         uses_density=True,
         rewards_transitions=True,
         actions_optional=False,
+        doubts_pairs=True,
     ),
 }
 

@@ -114,7 +114,8 @@ def _pairs_for(config: Config, setup: Setup, demos: Demonstrations | None) -> Dr
 
 
 def _surveyed(config: Config, drawn: DrawnPairs, demos: Demonstrations, env: Env) -> DrawnPairs:
-    live_spread = config.states.live_spread and drawn.pairs[0].actions is None
+    states_alone = drawn.pairs[0].actions is None
+    live_spread = config.inputs.live_spread or (states_alone and config.states.live_spread)
     view, steps = survey(demos, env, config.inputs.survey_steps, live_spread)
     columns, mixtures = view.ignored_columns, view.ignored_mixtures
     ignored = [name_columns(columns)] if columns else []
