@@ -2,12 +2,12 @@
 
 import functools
 import tempfile
-from importlib import resources
 from pathlib import Path
 
 from benchmarks import harness
 from seail_jax import Config, save_demonstrations
 from seail_jax.core.startup import dispatch_inline
+from seail_jax.envs.tasks.locomotion import model_file
 from seail_jax.runs import bundled
 from seail_jax.training.timing import Bench
 
@@ -21,7 +21,7 @@ def steps_per_second(bench: Bench) -> float:
 def main() -> None:
     flags = harness.flag_parser(__doc__).parse_args()
     dispatch_inline()
-    model = resources.files("gymnasium") / "envs" / "mujoco" / "assets" / "half_cheetah.xml"
+    model = model_file("half_cheetah.xml")
     with tempfile.TemporaryDirectory() as folder:
         save_demonstrations(demos := Path(folder, "demos.npz"), bundled.demonstrations(_TASK))
         settings = {"demos": demos, "robot.hidden_positions": 1, "robot.reset_noise": 0.1}

@@ -1,7 +1,6 @@
 """Runs experiments, and renders their tables and figures."""
 
 import argparse
-import functools
 import json
 import sys
 from typing import Any
@@ -11,7 +10,7 @@ from experiments.data.folder import VARIABLE, data_folder
 from experiments.definitions import HERE, Experiment, read_experiments
 from experiments.figures import write_figure
 from experiments.outcomes import read_outcomes, write_outcome
-from experiments.pages import filled, section
+from experiments.pages import claims_of, filled, section
 from experiments.tables import table_of
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.failures import reporting_failures
@@ -150,16 +149,19 @@ def _render(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget)
     outcomes = read_outcomes(flags.results)
     tables = [table_of(experiment, budget, outcomes) for experiment in chosen]
     if flags.command == "render":
+        # The table of claims spans every experiment, whichever were named.
+        every = [table_of(each, budget, outcomes) for each in read_experiments().values()]
         for page in DOCS.glob("*.md"):
-            text = functools.reduce(filled, tables, page.read_text(encoding="utf-8"))
+            text = filled(page.read_text(encoding="utf-8"), every)
             with atomic_write(page) as file:
                 file.write(text.encode())
-    for table in tables:
-        if flags.command == "show":
-            print(f"## {table.experiment.name}\n\n{section(table)}\n")
-        folder = flags.runs if flags.command == "show" else DOCS / "images"
-        if figure := write_figure(table, folder):
-            print(f"Wrote {figure}")
+        figures = [write_figure(table.without_gaps(), DOCS / "images") for table in tables]
+    else:
+        shown = [f"## {table.experiment.name}\n\n{section(table)}" for table in tables]
+        print(*filter(None, [*shown, claims_of(tables)]), sep="\n\n", end="\n\n")
+        figures = [write_figure(table, flags.runs) for table in tables]
+    for figure in filter(None, figures):
+        print(f"Wrote {figure}")
 
 
 if __name__ == "__main__":

@@ -11,16 +11,20 @@ from experiments.definitions import Claim, Place
 from experiments.tables import Table
 from seail_jax.reporting.statistics import mean_and_error
 
+UNTESTED = "**untested**"
+
 
 def verdict(claim: Claim, table: Table) -> str:
     """One comparison that fails refutes a claim. To reproduce it, all must have been run."""
     comparisons = list(_comparisons(claim, table))
-    held, failed = comparisons.count(True), comparisons.count(False)
-    word = "not reproduced" if failed else "reproduced" if held == len(comparisons) else "not run"
-    if not held + failed or len(comparisons) == 1:
+    held, failed, left = (comparisons.count(each) for each in (True, False, None))
+    if not held + failed:
+        return UNTESTED
+    word = "not reproduced" if failed else "holds so far" if left else "reproduced"
+    if len(comparisons) == 1:
         return f"**{word}**"
-    unknown = f", {comparisons.count(None)} not run" if None in comparisons else ""
-    return f"**{word}** ({held} of {len(comparisons)} comparisons hold{unknown})"
+    unknown = f", with {left} more to run" if left else ""
+    return f"**{word}** ({held} of {held + failed} comparisons hold{unknown})"
 
 
 def _comparisons(claim: Claim, table: Table) -> Iterator[bool | None]:

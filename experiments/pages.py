@@ -6,30 +6,57 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.stats import spearmanr
 
-from experiments.claims import verdict
+from experiments.claims import UNTESTED, verdict
 from experiments.definitions import Place, read_tasks
 from experiments.outcomes import Outcome
 from experiments.tables import Table
 from seail_jax.reporting.statistics import estimate
 from seail_jax.reporting.tables import duration
 
-_NOT_RUN = "not run"
+_BLOCK = re.compile(r"<!-- (claims|experiment: \S+) -->.*?<!-- end -->", re.DOTALL)
+_EARLIER = "[earlier defaults](experiments.md#earlier-defaults)"
 
 
-def filled(page: str, table: Table) -> str:
-    """`page`, with the experiment's section between its markers, if it has them."""
-    opening = f"<!-- experiment: {table.experiment.name} -->"
-    block = re.compile(f"{re.escape(opening)}.*?<!-- end -->", re.DOTALL)
-    return block.sub(lambda _: f"{opening}\n{section(table)}\n<!-- end -->", page)
+def filled(page: str, tables: Sequence[Table]) -> str:
+    """`page`, with the claims and each experiment between their markers, where it has them."""
+    tables = [table.without_gaps() for table in tables]
+    blocks = {f"experiment: {table.experiment.name}": section(table) for table in tables}
+    in_order = sorted(tables, key=lambda table: page.find(f"experiment: {table.experiment.name} "))
+    blocks["claims"] = claims_of(in_order)
+
+    def fill(block: re.Match[str]) -> str:
+        name = block[1]
+        return f"<!-- {name} -->\n{blocks[name]}\n<!-- end -->" if name in blocks else block[0]
+
+    return _BLOCK.sub(fill, page)
 
 
 def section(table: Table) -> str:
     experiment = table.experiment
+    if not table.outcomes:
+        return _left_to_run(table)
     tables = _beside_the_papers(table) if experiment.from_paper else [_seed_by_seed(table)]
     if experiment.ranks_seeds:
         tables = [_rankings(table)]
-    claims = "\n".join(f"- {claim.text} {verdict(claim, table)}" for claim in experiment.claims)
-    return "\n\n".join(filter(None, [*tables, _method(table), claims]))
+    return "\n\n".join(filter(None, [*tables, _method(table), _left_to_run(table)]))
+
+
+def claims_of(tables: Sequence[Table]) -> str:
+    """One table of the claims that have been tested."""
+    rows = [
+        [claim.text, f"`{table.experiment.name}`{' †' * bool(table.outdated)}", found]
+        for table in tables
+        for claim in table.experiment.claims
+        if (found := verdict(claim, table)) != UNTESTED
+    ]
+    return _markdown(["The paper's claim", "Experiment", "Verdict"], rows) if rows else ""
+
+
+def _left_to_run(table: Table) -> str:
+    total, command = len(table.cells), f"`python -m experiments run {table.experiment.name}`"
+    if not table.outcomes:
+        return f"{command} runs it, in {total} cell{'s' * (total > 1)}."
+    return f"{command} fills in the rest." if len(table.outcomes) < total else ""
 
 
 def _beside_the_papers(table: Table) -> list[str]:
@@ -44,20 +71,16 @@ def _beside_the_papers(table: Table) -> list[str]:
             rows.insert(0, ["Expert", *(_experts(table, task) for task, _ in columns.values())])
         return _markdown([corner, *columns], rows)
 
+    begun = list(dict.fromkeys((place.task, place.column) for place in table.outcomes))
     if "" in experiment.columns:
-        return [block("", {task: (task, "") for task in experiment.tasks})]
-    known = {*experiment.paper, *(place.task for place in table.outcomes)}
-    tables = [
-        block(task, {column: (task, column) for column in experiment.columns})
-        for task in experiment.tasks
-        if task in known
+        return [block("Method", {pair[0]: pair for pair in begun})]
+    return [
+        block(task, {pair[1]: pair for pair in begun if pair[0] == task}) for task in dict(begun)
     ]
-    blank = [task for task in experiment.tasks if task not in known]
-    return [*tables, f"Not run: {', '.join(blank)}." if blank else ""]
 
 
 def _entry(table: Table, place: Place) -> str:
-    ours = _our_value(table, place) if place in table.outcomes else _NOT_RUN
+    ours = _our_value(table, place) if place in table.outcomes else "not run"
     theirs, expert = table.experiment.paper_value(place), read_tasks()[place.task].paper_expert
     if theirs and expert and table.experiment.measure == "returns":
         theirs += f" ({float(theirs.split()[0]) / expert:.0%})"
@@ -66,7 +89,7 @@ def _entry(table: Table, place: Place) -> str:
 
 def _experts(table: Table, task: str) -> str:
     returns = (found.expert_return for place, found in table.outcomes.items() if place.task == task)
-    ours = _either(f"{value:,.0f}" for value in returns) or _NOT_RUN
+    ours = _either(f"{value:,.0f}" for value in returns)
     return _stacked(ours, str(read_tasks()[task].paper_expert or ""))
 
 
@@ -80,18 +103,16 @@ def _our_value(table: Table, place: Place) -> str:
     style = ",.0f" if measure == "returns" else ".3f"
     text = f"{found.mean:{style}}" + f" ± {found.standard_error:{style}}" * (found.seeds > 1)
     if measure == "returns":
-        text += f" ({table.scores(place).mean():z.0%}), {_time(outcome)}"
+        text += f" ({table.scores(place).mean():z.0%})"
     text += _marks(table, place)
     if table.cells[place].equal_time:
-        text += f", equal time: {outcome.steps:,} steps"
+        text += f" in {outcome.steps:,} steps"
     return text
 
 
 def _seed_by_seed(table: Table) -> str:
     def row(place: Place) -> list[str]:
         labels = list(filter(None, place))
-        if place not in table.outcomes:
-            return [*labels, "", _NOT_RUN, "", "", ""]
         outcome, shares = table.outcomes[place], table.scores(place)
         found = estimate(shares)
         interval = f" ({found.iqm_low:z.0%} to {found.iqm_high:z.0%})" * (found.seeds > 1)
@@ -108,13 +129,11 @@ def _seed_by_seed(table: Table) -> str:
     experiment = table.experiment
     labels = ["Task", "Method", *[experiment.plot or "Case"] * ("" not in experiment.columns)]
     titles = ["Steps", "IQM", "Seeds from 0, %", "Expert", "Wall time"]
-    return _markdown([*labels, *titles], map(row, table.cells))
+    return _markdown([*labels, *titles], map(row, table.outcomes))
 
 
 def _rankings(table: Table) -> str:
     def row(place: Place) -> list[str]:
-        if place not in table.outcomes:
-            return [place.task, _NOT_RUN, "", "", ""]
         outcome, shares = table.outcomes[place], table.scores(place)
         nearness = -np.nan_to_num(np.array(outcome.measures["distances"], float), nan=1.0)
         is_ranked = np.ptp(nearness) > 0 and np.ptp(shares) > 0
@@ -127,12 +146,12 @@ def _rankings(table: Table) -> str:
         ]
 
     titles = ["Task", "Budget", "Rank correlation", "The seed named best", "Worst, median, best"]
-    return _markdown(titles, map(row, table.cells))
+    return _markdown(titles, map(row, table.outcomes))
 
 
 def _method(table: Table) -> str:
     """What the cells have in common. Where they differ, their labels say which is which."""
-    cells = table.cells.values()
+    cells = [table.cells[place] for place in table.outcomes]
     hardware = [outcome.machine["hardware"] for outcome in table.outcomes.values()]
     machines = _either(h["cpu" if h["platform"] == "cpu" else "device"] for h in hardware)
     parts = []
@@ -142,23 +161,23 @@ def _method(table: Table) -> str:
         for name in counted:
             counts = sorted(getattr(cell.config, name) for cell in cells)
             parts += [f"{_either(f'{count:,}' for count in counts)} {name}"]
-    text = ", ".join(filter(None, [*parts, machines and f"on {machines}"]))
-    return text and f"{text[0].upper()}{text[1:]}.{_footnote(table)}"
+    text = ", ".join([*parts, f"on {machines}"])
+    return f"{text[0].upper()}{text[1:]}.{_footnote(table)}"
 
 
 def _footnote(table: Table) -> str:
     if not table.outdated:
         return ""
-    has_eairl = any(table.cells[place].config.method == "eairl" for place in table.outdated)
-    also = ", and EAIRL with `--eairl.entropy-weight 1`" if has_eairl else ""
-    return f" † Run with `--endings.no-learn`{also}."
+    return f" † {'All with' if _is_all_outdated(table) else 'With'} {_EARLIER}."
+
+
+def _is_all_outdated(table: Table) -> bool:
+    return table.outdated == table.outcomes.keys()
 
 
 def _marks(table: Table, place: Place) -> str:
-    return (
-        " †" * (place in table.outdated)
-        + ", draft physics" * table.cells[place].config.simulator.draft
-    )
+    dagger = " †" * (place in table.outdated and not _is_all_outdated(table))
+    return dagger + ", draft physics" * table.cells[place].config.simulator.draft
 
 
 def _time(outcome: Outcome) -> str:

@@ -5,7 +5,6 @@ import dataclasses
 import statistics
 import time
 from collections.abc import Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +23,7 @@ from seail_jax.envs import native
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.envs.registry import env_spec, make_env
 from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.locomotion import model_file
 from seail_jax.rollouts.evaluation import score
 from seail_jax.runs.folder import Layout, open_run
 from seail_jax.runs.lock import InUseError
@@ -66,7 +66,7 @@ def run_cell(cell: Cell, folders: Folders) -> Outcome:
         config = config.override({"steps": _steps_in_equal_time(config)})
     env, demos, expert = _altered(cell, config)
     if cell.as_mjcf:
-        model = resources.files("gymnasium") / "envs" / "mujoco" / "assets" / TASKS[config.env].xml
+        model = model_file(TASKS[config.env].xml)
         config = config.override({"env": str(model)})
     result = seail_jax.train(config, demos, resume=True, env=env)
     members = _scored_in_the_task(cell, result) if cell.as_mjcf else result.members

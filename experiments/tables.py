@@ -28,6 +28,14 @@ class Table:
         unit = outcome.expert_return if measure == "returns" else 1
         return np.array(outcome.measures[measure]) / unit
 
+    def without_gaps(self) -> "Table":
+        """For the docs. Beside the paper, cells form a grid, where only whole columns are kept."""
+        if not self.experiment.from_paper:
+            return self
+        gaps = {(place.task, place.column) for place in self.cells.keys() - self.outcomes.keys()}
+        kept = {p: found for p, found in self.outcomes.items() if (p.task, p.column) not in gaps}
+        return dataclasses.replace(self, outcomes=kept, outdated=self.outdated.intersection(kept))
+
 
 def table_of(experiment: Experiment, budget: Budget, outcomes: dict[str, Outcome]) -> Table:
     """A task keeps its earlier results until all are redone, so that no recipe meets another."""

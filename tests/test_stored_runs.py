@@ -62,6 +62,16 @@ def test_a_run_keeps_its_behaviour_also_after_its_settings_are_written_again(imi
         assert config.eairl.entropy_weight == 1
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_run_that_names_no_later_setting_gets_none_of_their_effects(version, imitation):
+    manifest = imitation / "config.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": version}))
+    config = open_run(imitation).config
+    cloning = config.cloning
+    assert (cloning.steps_factor, cloning.margin, cloning.base_anchor_weight) == (1, 0, 0)
+    assert (config.inputs.live_spread, config.cail.penalty_share) == (False, 1)
+
+
 def test_newer_formats_ask_for_an_upgrade(imitation):
     policy, manifest = imitation / "seed_0" / "policy.npz", imitation / "config.json"
     with np.load(policy) as archive:

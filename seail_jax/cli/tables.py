@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 
 from seail_jax.config.sweep import Member
+from seail_jax.core.ranking import nearest
 
 
 def print_scores(
@@ -34,8 +35,8 @@ def print_scores(
     for point, values in {member.point: member.values for member in members}.items():
         rows = [row for row, member in enumerate(members) if member.point == point]
         where = "".join(f" at {name}={value:g}" for name, value in values.items())
-        if has_distances:
-            best = min(rows, key=distances.__getitem__)
+        if (position := nearest(distances[row] for row in rows)) is not None:
+            best = rows[position]
             print(
                 f"Best seed{where}: {members[best].seed}, with an imitation distance of "
                 f"{distances[best]:.3f} (0 is the recording, 1 is random actions)"

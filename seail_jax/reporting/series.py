@@ -12,6 +12,7 @@ import numpy as np
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import Member
 from seail_jax.core.errors import InputError
+from seail_jax.core.ranking import nearest
 from seail_jax.reporting.columns import Columns, read_columns
 from seail_jax.reporting.statistics import Estimate, estimate
 from seail_jax.reporting.text import printable
@@ -92,8 +93,8 @@ class Series:
 
     @property
     def best_seed(self) -> int | None:
-        distances = self.outcome.distances
-        return self.seeds[np.nanargmin(distances)] if np.isfinite(distances).any() else None
+        best = nearest(self.outcome.distances)
+        return None if best is None else self.seeds[best]
 
     @property
     def has_only_distances(self) -> bool:

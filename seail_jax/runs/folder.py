@@ -10,6 +10,7 @@ from seail_jax.config.runs import Config, ExpertConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
+from seail_jax.core.ranking import nearest
 
 Row = dict[str, Any]  # One iteration's metrics.
 
@@ -106,10 +107,10 @@ class Run(Layout):
         """The seed whose final policy has the lowest imitation distance at this sweep point."""
         self.member(point=point)
         entries = (self.results() or {}).get("members", [])
-        scored = [e for e in entries if e["point"] == point and e.get("distance") is not None]
-        if not scored:
+        entries = [entry for entry in entries if entry["point"] == point]
+        if (best := nearest(entry.get("distance") for entry in entries)) is None:
             raise InputError(f"{self.path} has no final imitation distances. Choose with --seed.")
-        return min(scored, key=lambda entry: entry["distance"])["seed"]
+        return entries[best]["seed"]
 
     def member(self, seed: int | None = None, point: int = 0) -> Member:
         """The member with this seed, by default the first, at this point of the sweep."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from seail_jax.core.ranking import nearest
 from seail_jax.networks.policy import Policy
 
 
@@ -91,4 +92,4 @@ class Result:
     @property
     def best(self) -> MemberResult:
         """The member with the lowest imitation distance, or the first if none has one."""
-        return min(self.members, key=lambda member: (math.isnan(member.distance), member.distance))
+        return self.members[nearest(member.distance for member in self.members) or 0]

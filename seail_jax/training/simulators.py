@@ -98,7 +98,8 @@ def _robot_for_job(config: RunConfig, earlier: Run | None) -> Robot:
     """A run goes on with its own copy, unless it is given the file from another place."""
     kept = robots.stored(earlier) if earlier else None
     if earlier and kept:
-        moved = not local_path(config.env).exists()
+        path = local_path(config.env)
+        moved = not path.exists() and path.name == Path(earlier.config.env).name
         if moved or config.env == earlier.config.env:
             return robot_task(kept, config.robot)
     files = read_model_files(config.env)

@@ -1,4 +1,7 @@
-"""Files that other projects published. Skipped where they are not beside the repository."""
+"""Files that other projects published. Skipped where the folder of public data lacks them."""
+
+import hashlib
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -53,12 +56,25 @@ DIGESTS = {
     "sfm/walker_run.npz": ("04df9e70b6cc34f0", "04df9e70b6cc34f0"),
     "sfm/walker_walk.npz": ("9500e36f85cb370e", "9500e36f85cb370e"),
 }
+# These are played from policies, and rounding gives each machine other episodes. The digests above
+# are of the files whose SHA-256 begins so.
+PLAYED = {
+    "ant_cail/expert.npz": "0dbe1215b484",
+    "ant_cail/suboptimal1.npz": "8bf702155095",
+    "ant_cail/suboptimal2.npz": "f88156b02509",
+    "ant_cail/suboptimal3.npz": "3d200098e066",
+    "ant_cail/suboptimal4.npz": "a354faeb52fb",
+    "berkeley/Humanoid-v4.npz": "752a141af3c8",
+}
 
 
 @pytest.mark.filterwarnings("ignore:.*were clipped")
 @pytest.mark.parametrize("name", DIGESTS)
 def test_digests_stay_the_same(name):
-    demos = load_demonstrations(public_file(name))
+    path = Path(public_file(name))
+    if not hashlib.sha256(path.read_bytes()).hexdigest().startswith(PLAYED.get(name, "")):
+        pytest.skip(f"{name} holds other episodes of the same policy")
+    demos = load_demonstrations(path)
     width, limit = demos.actions.shape[1], 200 if "pendulum" in name else 1000
     spec = EnvSpec("Any", demos.observations.shape[1], width, (-1,) * width, (1,) * width, limit)
     assert (demos.digest[:16], fit_to_env(demos, spec).digest[:16]) == DIGESTS[name]

@@ -1,7 +1,6 @@
 """A user's MJCF file as a task."""
 
 import shutil
-from importlib import resources
 
 import jax
 import mujoco
@@ -13,6 +12,7 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.demos import fit_to_env
 from seail_jax.envs import native
 from seail_jax.envs.mjx import MjxEnv
+from seail_jax.envs.tasks.locomotion import model_file
 from seail_jax.envs.tasks.mjcf import read_model_files
 from seail_jax.envs.tasks.robot import robot_task
 from seail_jax.training.simulators import for_job
@@ -31,7 +31,7 @@ def task_of(path, **flags):
 
 
 def test_gymnasiums_own_file_moves_as_its_task_does():
-    path = resources.files("gymnasium") / "envs" / "mujoco" / "assets" / "half_cheetah.xml"
+    path = model_file("half_cheetah.xml")
     mine = native.make("mine", task=task_of(path, hidden_positions=1)).open(2)
     built_in = native.make("HalfCheetah-v4").open(2)
     start = built_in.reset(IDS, IDS)

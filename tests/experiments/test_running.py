@@ -40,20 +40,32 @@ SAMPLES = {
     "own-robot": ["HalfCheetah-Berkeley"],
     "ranking": ["HalfCheetah-Berkeley"],
     "hundred-pairs": ["Ant", "SEAIL"],
+    "humanoid": ["Humanoid-Berkeley", "BC"],
+    "four-pairs": ["BC"],
+    "cail": ["GAIL"],
+    "parts": ["Puck", "Without the encoders"],
+    "random-pairs": ["HalfCheetah-Berkeley"],
     "imperfect": ["GAIL"],
-    "pairs": ["SEAIL on random pairs", "10"],
+    "pairs": ["BC", "4"],
     "sac": ["SEAIL on TRPO"],
     "ten-pairs": ["Ant", "SEAIL"],
+}
+
+
+# Nothing is bundled for these: each one's file, and its numbers of observations and actions.
+STAND_INS = {
+    "control-suite": ("sfm/cheetah_run.npz", 17, 6),
+    "humanoid": ("berkeley/Humanoid-v4.npz", 376, 17),
 }
 
 
 def command(folder, *arguments):
     places = ["--runs", folder / "runs", "--results", folder / "results"]
     data = ["--bundled"]
-    if "control-suite" in arguments:  # Nothing is bundled for it.
-        data = ["--data", folder]
-        states = Demonstrations(np.random.default_rng(0).normal(size=(50, 17)))
-        seail_jax.save_demonstrations(folder / "sfm" / "cheetah_run.npz", states)
+    for name in STAND_INS.keys() & set(arguments):
+        data, (file, *widths) = ["--data", folder], STAND_INS[name]
+        columns = (np.random.default_rng(0).uniform(-0.4, 0.4, (50, width)) for width in widths)
+        seail_jax.save_demonstrations(folder / file, Demonstrations(*columns, rewards=np.ones(50)))
     main(
         [*map(str, (*arguments, *places, *data)), *BUDGET, "--set", *SETTINGS, "mixture.episodes=1"]
     )
@@ -89,9 +101,9 @@ def test_each_experiment_runs_and_renders(name, folder, capsys):
     )
     command(folder, "show", name)
     shown = capsys.readouterr().out
-    assert "not run" in shown or name == "own-robot"  # That has only one cell.
+    assert "fills in the rest" in shown or name == "own-robot"  # That has only one cell.
     assert "nan" not in shown
-    assert " core" in shown or "corruption-" in name
+    assert "%" in shown or "corruption-" in name
     assert (folder / "runs" / f"{name}.png").exists() == (name in ("optimality", "pairs"))
 
 

@@ -45,29 +45,61 @@ BLURRED = CLEAR | {("Ant", "B"): [82, 90]}  # 4 ± 5 apart.
 @pytest.mark.parametrize(
     ("returns", "claim", "expected"),
     [
-        ({}, {"beats": ["B"]}, "**not run**"),
-        (ON_ANT, {"beats": ["B"]}, "**not run** (1 of 2 comparisons hold, 1 not run)"),
+        ({}, {"beats": ["B"]}, "**untested**"),
+        (
+            ON_ANT,
+            {"beats": ["B"]},
+            "**holds so far** (1 of 1 comparisons hold, with 1 more to run)",
+        ),
         (CLEAR, {"beats": ["B"]}, "**reproduced** (2 of 2 comparisons hold)"),
         (BLURRED, {"beats": ["B"]}, "**not reproduced** (1 of 2 comparisons hold)"),
         (BLURRED, {"beats": ["B"], "pooled": True}, "**reproduced**"),
-        (ON_ANT, {"beats": ["B"], "pooled": True}, "**not run**"),
+        (ON_ANT, {"beats": ["B"], "pooled": True}, "**untested**"),
         (CLEAR, {"beats": ["B"], "pooled": True, "lower_is_better": True}, "**not reproduced**"),
         (CLEAR, {"reaches": 0.5}, "**reproduced** (2 of 2 comparisons hold)"),
-        (ON_ANT, {"reaches": 0.91}, "**not reproduced** (0 of 2 comparisons hold, 1 not run)"),
+        (
+            ON_ANT,
+            {"reaches": 0.91},
+            "**not reproduced** (0 of 1 comparisons hold, with 1 more to run)",
+        ),
     ],
 )
 def test_verdicts(returns, claim, expected):
     assert verdict(Claim("", ["A"], **claim), table(returns)) == expected
 
 
-def test_a_cell_shows_our_figure_beside_the_papers_or_that_it_was_not_run():
-    row = "| A | 90 ± 3 (90%), 2.5 min on 2 cores<br>*paper: 4787.23 ± 5 (100%)* | not run |"
-    assert row in section(table(ON_ANT)).splitlines()
+HALF_DONE = ON_ANT | {("Hopper", "A"): [50, 50]}
+PAGE = "<!-- claims -->\n<!-- end -->\nProse.\n<!-- experiment: x -->\nStale.\n<!-- end -->"
 
 
-def test_the_expert_row_has_ours_once_a_cell_has_run():
-    row = "| Expert | 100<br>*paper: 4787.23* | not run<br>*paper: 3531.03* |"
-    assert section(table(ON_ANT, expert_row=True)).splitlines()[2] == row
+def test_our_figures_stand_beside_the_papers():
+    assert section(table(HALF_DONE, expert_row=True)).splitlines()[2:5] == [
+        "| Expert | 100<br>*paper: 4787.23* | 100<br>*paper: 3531.03* |",
+        "| A | 90 ± 3 (90%)<br>*paper: 4787.23 ± 5 (100%)* | 50 ± 0 (50%) |",
+        "| B | 84 ± 4 (84%)<br>*paper: 0 (0%)* | not run |",
+    ]
+
+
+def test_a_page_has_whole_columns_and_the_claims_that_they_test():
+    claims = [Claim("A wins.", ["A"], ["B"]), Claim("On average too.", ["A"], ["B"], pooled=True)]
+    page = filled(PAGE, [table(HALF_DONE, claims=claims)])
+    assert "| A wins. | `x` | **holds so far**" in page
+    assert "| Method | Ant |\n" in page
+    assert "Prose." in page
+    assert "`python -m experiments run x` fills in the rest." in page
+    assert not any(text in page for text in ("not run", "On average", "Stale"))
+    assert "fills in" not in filled(PAGE, [table(CLEAR)])
+    assert section(table({})) == "`python -m experiments run x` runs it, in 4 cells."
+
+
+def test_a_task_keeps_its_earlier_results_until_all_are_redone():
+    made_up = table(CLEAR)
+    old, new = (Outcome({"returns": [x]}, 100.0, 10, 1.0, "", MACHINE) for x in (1, 2))
+    outcomes = {cell.forerunners[0].name: old for cell in made_up.cells.values()}
+    outcomes |= {cell.name: new for place, cell in made_up.cells.items() if place[:2] in HALF_DONE}
+    found = table_of(made_up.experiment, Budget(), outcomes)
+    assert list(found.outcomes.values()) == [new, new, old, old]
+    assert section(found).splitlines()[3] == "| B | 2 (2%)<br>*paper: 0 (0%)* | 1 (1%) † |"
 
 
 @pytest.mark.parametrize(("row", "names"), [("BC", 1), ("GAIL", 2)])
@@ -82,7 +114,8 @@ def test_every_cell_has_valid_settings_that_no_other_in_its_table_has(budget):
     for experiment in EXPERIMENTS.values():
         cells = cells_of(experiment, budget).values()
         assert all(find_method(cell.config) for cell in cells)
-        assert len({cell.name for cell in cells}) == len(cells), experiment.name
+        if not (budget.full and experiment.name == "parts"):  # The paper's preset has none of them.
+            assert len({cell.name for cell in cells}) == len(cells), experiment.name
 
 
 def test_the_full_budget_is_the_papers():
@@ -92,13 +125,15 @@ def test_the_full_budget_is_the_papers():
 
 
 def test_the_docs_show_every_committed_result_and_nothing_else():
-    outcomes, used = read_outcomes(HERE / "results"), set()
+    outcomes, used, tables = read_outcomes(HERE / "results"), set(), []
     text = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
     for name, experiment in EXPERIMENTS.items():
         found = table_of(experiment, Budget(), outcomes)
         assert text.count(f"<!-- experiment: {name} -->") == 1
-        assert filled(text, found) == text, "Run `python -m experiments render`."
-        used |= {id(outcome) for outcome in found.outcomes.values()}
+        used |= {id(outcome) for outcome in found.without_gaps().outcomes.values()}
+        tables.append(found)
+    assert filled(text, tables) == text, "Run `python -m experiments render`."
+    assert text.count("<!-- claims -->") == 1
     assert [name for name, outcome in outcomes.items() if id(outcome) not in used] == []
     assert not any(outcome.commit.endswith("-dirty") for outcome in outcomes.values())
 

@@ -8,6 +8,7 @@ from jax.flatten_util import ravel_pytree
 
 from seail_jax.config.groups import PpoConfig, TrpoConfig
 from seail_jax.learners import ppo, trpo
+from seail_jax.learners.critic import Penalty
 from seail_jax.networks.policy_network import PolicyNetwork
 from tests.learners.problems import samples_of, tiny_problem
 
@@ -86,3 +87,21 @@ def test_ppo_moves_towards_better_actions(discrete):
     new_params, _, _ = step(params, ppo.init(config, params), jax.random.key(0), samples)
     old, new = (network.apply(p, samples.observation)[0][:, 0] for p in (params, new_params))
     assert new.mean() > old.mean() + 0.01
+
+
+def test_a_steep_penalty_where_the_agent_never_goes_does_not_stall_the_step():
+    network, key = PolicyNetwork((), 1, False), jax.random.key(0)
+    visited = jax.random.normal(key, (500, 2)) * jnp.array([1.0, 0.0])
+    elsewhere = jnp.array([[0.0, 100.0]])
+    params = jax.tree.map(jnp.zeros_like, network.init(key, visited))
+    samples = samples_of(network, params, visited, key)
+
+    def loss(params):
+        return jnp.square(network.apply(params, elsewhere).mean - 0.1).sum()
+
+    @jax.jit
+    def kl(watched):
+        penalty = Penalty(loss, watched)
+        return trpo.update(TrpoConfig(), network, params, (), None, samples, penalty)[2]["kl"]
+
+    assert kl(visited[:1]) < 0.001 < 0.01 < kl(elsewhere)

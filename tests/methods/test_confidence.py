@@ -11,7 +11,7 @@ from sklearn.metrics import roc_auc_score
 from sklearn.mixture import GaussianMixture
 
 from seail_jax import Config, losses
-from seail_jax.methods import adversarial, bc, gail, mixup, two_iwil
+from seail_jax.methods import adversarial, gail, mixup, two_iwil
 from seail_jax.methods.interface import Demonstrated
 from tests.methods.reference import KEY, cross_entropy, made_up, normal, run, scalar, scrambled
 
@@ -79,12 +79,3 @@ def test_mixup_adds_its_term_on_mixed_features():
     plain = cross_entropy(scalar(params, z[0]), scalar(params, z[1]))
     mixing = float(losses.mixup(scalar(params, mixed), y))
     assert loss == pytest.approx(plain + 2 * mixing, rel=1e-4)
-
-
-def test_cloning_follows_the_weights():
-    problem, _ = made_up(cloning__steps=300, cloning__learning_rate=0.02, cloning__weight_decay=0)
-    action = np.float32(np.repeat([[0.8], [-0.8]], 5, axis=1))
-    expert = Demonstrated(np.zeros((2, 10), "f4"), action, weight=np.float32([3, 1]))
-    clone = run(bc.clone, problem.config.cloning, problem.network, problem.policy, KEY, expert)
-    mean = problem.network.distribution(clone, np.zeros(10)).mean
-    np.testing.assert_allclose(mean, 0.4, atol=0.01)

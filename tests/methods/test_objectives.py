@@ -253,6 +253,17 @@ def test_cails_ranking_loss_and_reward():
     assert run(cail.reward, problem, state, agent) == approx(softplus(logits))
 
 
+def test_cail_has_only_its_share_of_the_gradient_penalty():
+    def objective(penalty, **settings):
+        problem, minibatch = made_up(discriminator__gradient_penalty=penalty, **settings)
+        params = scrambled(cail.init, problem, KEY).discriminator.params
+        rows = minibatch._replace(expert=np.arange(12))
+        return run(cail._inner_loss, problem, params, np.ones(12), rows)[0]
+
+    assert objective(0.3) == approx(objective(0))
+    assert objective(0.3, cail__penalty_share=1) > objective(0) + 0.01
+
+
 def test_cails_confidences_follow_the_slope_of_the_ranking_loss():
     problem, minibatch = made_up(discriminator__learning_rate=0.1)
     # Actions that the policy finds likely keep the logits, and so the slopes, away from extremes.

@@ -1,4 +1,4 @@
-"""The paper's own Ant demonstrators, 25 optimal pairs among 100. Each test prints its figures."""
+"""25 optimal pairs among 100, mostly of the paper's own Ants. Each test prints its figures."""
 
 import jax
 import numpy as np
@@ -14,6 +14,7 @@ pytestmark = SLOW
 
 PAPERS_RETURN = 3966
 MIXTURES_RETURN = 2856  # The demonstrators' returns, weighted by their shares.
+CHEETAHS_RETURN = 6765  # The bundled expert's.
 
 
 @pytest.fixture
@@ -46,16 +47,19 @@ def test_the_classifier_ranks_unlabelled_expert_pairs_first(mixture):
 
 
 @pytest.mark.parametrize(
-    ("method", "low", "high"),
-    [
-        ("seail+2iwil+mixup", PAPERS_RETURN, np.inf),
-        ("2iwil", MIXTURES_RETURN, np.inf),
-        ("gail", -np.inf, PAPERS_RETURN),  # Without labels, nothing points to the expert.
-    ],
-    ids=["seail+2iwil+mixup", "2iwil", "gail"],
+    ("method", "least"), [("seail+2iwil+mixup", PAPERS_RETURN), ("2iwil", MIXTURES_RETURN)]
 )
-def test_learning_from_the_mixture(method, low, high, mixture, tmp_path):
+def test_learning_from_the_mixture(method, least, mixture, tmp_path):
     result = train(tmp_path, None, method=method, steps=2_000_000, **mixture)
     returns = stock_returns(result)
     print(f"\n{method}: returns {returns.round()}, mean {returns.mean():.0f}")
-    assert low <= returns.mean() < high
+    assert returns.mean() >= least
+
+
+def test_without_labels_gail_learns_to_run_but_not_like_the_expert(tmp_path):
+    """On HalfCheetah, because an Ant that learns nothing outscores its weakest demonstrator."""
+    settings = {"env": "HalfCheetah-v4", "mixture.optimality": 0.25}
+    result = train(tmp_path, None, method="gail", steps=1_000_000, **settings)
+    shares = stock_returns(result) / CHEETAHS_RETURN
+    print(f"\ngail: shares {shares.round(2)}")
+    assert 0.2 < shares.mean() < 0.8  # Its weakest and its strongest imperfect demonstrator.

@@ -3,7 +3,6 @@
 import dataclasses
 import shlex
 import shutil
-from importlib import resources
 
 import mujoco
 import numpy as np
@@ -11,6 +10,7 @@ import onnxruntime
 from markdown_it import MarkdownIt
 
 from seail_jax.cli.main import main
+from seail_jax.envs.tasks.locomotion import model_file
 from tests.helpers import ROOT
 from tests.slow.scoring import SLOW, public, stock_return, train
 
@@ -48,7 +48,7 @@ def test_the_guide_teaches_the_beetle_to_trot(tmp_path, monkeypatch):
 
 def test_a_plain_mjcf_half_cheetah_learns_from_states(tmp_path):
     demos = public("berkeley/HalfCheetah-v4.npz")
-    path = resources.files("gymnasium") / "envs" / "mujoco" / "assets" / "half_cheetah.xml"
+    path = model_file("half_cheetah.xml")
     robot = {"hidden_positions": 1, "reset_noise": 0.1}
     states = dataclasses.replace(demos, actions=None)
     result = train(tmp_path, states, env=str(path), robot=robot, steps=1_000_000)

@@ -98,6 +98,7 @@ def test_a_robot_trains_and_its_run_outlives_its_files(tmp_path, capsys):
         (["expert", "--env", robot, "--out", tmp_path / "expert"], "no reward"),
         (["eval", run / "seed_0" / "policy.npz"], "Only the run folder has the robot"),
         (["train", "--resume", "--out", run, "--env", write_hopper(tmp_path / "b")], "another"),
+        (["train", "--resume", "--out", run, "--env", robot.with_name("typo.xml")], "typo.xml"),
     ]:
         with pytest.raises(SystemExit, match="2"):
             seail(*command)

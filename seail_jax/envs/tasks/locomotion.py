@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from importlib import resources
+from importlib.resources.abc import Traversable
 from typing import Any
 
 import mujoco
@@ -10,6 +11,11 @@ import numpy as np
 
 from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks.base import TORSO, Array, Readout, Task, between, flat
+
+
+def model_file(name: str) -> Traversable:
+    """An MJCF file of the installed Gymnasium."""
+    return resources.files("gymnasium") / "envs" / "mujoco" / "assets" / name
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -24,9 +30,8 @@ class Locomotion(Task):
     bonus_when_falling: bool = True
 
     def stock_model(self) -> mujoco.MjModel:
-        path = resources.files("gymnasium") / "envs" / "mujoco" / "assets" / self.xml
         with quiet_mujoco():
-            return mujoco.MjModel.from_xml_string(path.read_text(encoding="utf-8"))
+            return mujoco.MjModel.from_xml_string(model_file(self.xml).read_text(encoding="utf-8"))
 
     def observed_parts(self, state: Readout) -> list[Array]:
         positions, speeds = super().observed_parts(state)

@@ -1,0 +1,57 @@
+import jax
+import numpy as np
+import pytest
+
+from seail_jax.config.groups import CloningConfig
+from seail_jax.methods import bc
+from seail_jax.methods.interface import Demonstrated
+from tests.methods.reference import KEY, made_up, mlp, run
+
+FITTED = {"cloning__steps": 300, "cloning__learning_rate": 0.02, "cloning__weight_decay": 0}
+
+
+def test_cloning_follows_the_weights():
+    problem, _ = made_up(**FITTED)
+    action = np.float32(np.repeat([[0.8], [-0.8]], 5, axis=1))
+    expert = Demonstrated(np.zeros((2, 10), "f4"), action, weight=np.float32([3, 1]))
+    clone = run(bc.clone, problem._replace(expert=jax.device_put(expert)), KEY)
+    np.testing.assert_allclose(mlp(clone, np.zeros(10)), 0.4, atol=0.01)
+
+
+@pytest.mark.parametrize(("pairs", "expected"), [(10, 0.1), (250, 0.5), (1000, 1), (5000, 1)])
+def test_trust_grows_with_the_root_of_the_pairs(pairs, expected):
+    expert = Demonstrated(np.zeros((pairs, 1)), np.zeros((pairs, 1)))
+    assert bc.trust(CloningConfig(), expert) == pytest.approx(expected)
+
+
+def test_the_aim_by_hand():
+    action = np.float32([0.3, 1, 1, 1, -1, -1, 0.9999, 0.99])
+    mean = np.float32([2.0, 0, 2, 9, 0.5, -9, 0, 2])
+    aimed = bc.aim(mean, action, (-1, 1), 0.5, 1.5)
+    np.testing.assert_allclose(aimed, [0.3, 1.5, 2, 2.5, -1.5, -2.5, 1.5, 0.99])
+
+
+def test_a_clone_keeps_its_samples_at_a_demonstrated_bound():
+    problem, _ = made_up(**FITTED, cloning__trusted_pairs=2, cloning__steps_factor=1)
+    expert = Demonstrated(np.zeros((2, 10), "f4"), np.float32([[1, -1, 0.5, 0, 0]] * 2))
+    problem.policy["params"]["log_std"][:] = 0
+    clone = run(bc.clone, problem._replace(expert=jax.device_put(expert)), KEY)
+    mean = mlp(clone, np.zeros(10))
+    assert min(mean[0], -mean[1]) > 1.99
+    np.testing.assert_allclose(mean[2:], [0.5, 0, 0], atol=0.01)
+    np.testing.assert_allclose(np.exp(clone["params"]["log_std"]), [1, 1, 0.1, 0.1, 0.1], rtol=1e-5)
+
+
+def test_the_anchor_does_not_mind_a_mean_beyond_a_demonstrated_bound():
+    problem, _ = made_up()
+    problem = problem._replace(expert=Demonstrated(np.zeros((1, 10), "f4"), np.ones((1, 5), "f4")))
+
+    @jax.jit
+    def loss(mean):
+        params = jax.tree.map(np.zeros_like, problem.policy)
+        params["params"]["mlp"]["output"]["bias"] += mean
+        return bc.anchor(problem, KEY, 3.0).loss(params)
+
+    assert loss(7.0) == 0
+    assert loss(-1.0) == pytest.approx(4 * loss(0.0))
+    assert loss(0.0) > 0
