@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from seail_jax.runs.loading import load_policy
     from seail_jax.training.collecting import collect
     from seail_jax.training.expert import train_expert
+    from seail_jax.training.pairs import load_view
     from seail_jax.training.results import MemberResult, Progress, Result
     from seail_jax.training.rewards import load_reward
     from seail_jax.training.train import train
@@ -56,6 +57,7 @@ __all__ = [
     "load_demonstrations",
     "load_policy",
     "load_reward",
+    "load_view",
     "losses",
     "networks",
     "register_method",
@@ -86,6 +88,7 @@ _HOMES = {
     "training.collecting": ("collect",),
     "training.expert": ("train_expert",),
     "training.results": ("MemberResult", "Progress", "Result"),
+    "training.pairs": ("load_view",),
     "training.rewards": ("load_reward",),
     "training.train": ("train",),
 }

@@ -4,6 +4,7 @@ import json
 import shutil
 from pathlib import Path
 
+import jax
 import numpy as np
 import pytest
 
@@ -70,6 +71,12 @@ def test_a_run_that_names_no_later_setting_gets_none_of_their_effects(version, i
     cloning = config.cloning
     assert (cloning.steps_factor, cloning.margin, cloning.base_anchor_weight) == (1, 0, 0)
     assert (config.inputs.live_spread, config.cail.penalty_share) == (False, 1)
+
+
+def test_a_run_without_a_survey_has_an_empty_view_and_an_expert_none():
+    assert not jax.tree.leaves(seail_jax.load_view(VERSION_1 / "imitation"))
+    with pytest.raises(InputError, match="no survey"):
+        seail_jax.load_view(VERSION_1 / "expert")
 
 
 def test_newer_formats_ask_for_an_upgrade(imitation):

@@ -106,7 +106,7 @@ class Algorithm:
                 recording that `demos` were drawn from. They scale a task without real bounds.
             ranked: What `train` gives CAIL. Without it, CAIL ranks the episodes of `demos`, which
                 then cannot be traced.
-            view: What `train`'s survey of the simulator says to ignore. Without it, nothing is.
+            view: From `load_view`: which columns a run ignores, and how it scales the others.
         """
         key, swept = raw_key(key), self._checked_sweep(swept or {})
         with threefry():
@@ -211,6 +211,7 @@ class Algorithm:
             action=to_network_units(spec, scale, raw.action) if has_actions else raw.action,
             next_observation=jax.tree.map(normalizer.__call__, raw.next_observation),
         )
+        expert = jax.tree.map(jnp.asarray, expert)  # NumPy cannot be indexed by traced rows.
         for annotate in entry.annotations:
             method_key, annotation_key = jax.random.split(method_key)
             expert = annotate(config, annotation_key, expert)

@@ -3,6 +3,7 @@
 import dataclasses
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ from seail_jax.demos.relevance import View
 from seail_jax.methods.registry import find_method, require_actions_or_optional
 from seail_jax.rollouts.distance import Reference
 from seail_jax.runs import findings
-from seail_jax.runs.folder import Run
+from seail_jax.runs.folder import Run, open_run
 
 _MIXTURE_LABELLED_SHARE = 0.4
 
@@ -89,6 +90,13 @@ def draw(
     if not spec.discrete and not lacking:
         description["action_range"] = _action_range(config, spec, sources).tolist()
     return DrawnPairs(pairs, ranked, description)
+
+
+def load_view(run: str | Path) -> View:
+    """What a run's survey found, to pass to `Algorithm.init` as `view`. Its fields are private."""
+    if (drawn := stored(open_run(run))) is None:
+        raise InputError(f"{run} is not a whole imitation run, so it has no survey.")
+    return drawn.view
 
 
 def stored(run: Run) -> DrawnPairs | None:

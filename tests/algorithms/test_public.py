@@ -38,7 +38,8 @@ def test_update_and_train_give_the_same_weights_from_the_same_transitions(tmp_pa
 
     algo = seail_jax.algorithm(config, seail_jax.env_spec("Hopper-v4"))
     pairs = seail_jax.load_demonstrations(tmp_path / "seed_0" / "pairs.npz")
-    state = jax.jit(Algorithm.init)(algo, seed_keys([0], STATE_STREAM)[0], pairs)
+    key, view = seed_keys([0], STATE_STREAM)[0], seail_jax.load_view(tmp_path)
+    state = jax.jit(Algorithm.init)(algo, key, pairs, view=view)
     cloned, update = weights(algo.policy(state)), jax.jit(Algorithm.update)
     for batch in batches:
         state, metrics = update(algo, state, batch)
