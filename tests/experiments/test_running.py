@@ -36,19 +36,19 @@ SAMPLES = {
     "paper-preset": ["GAIL"],
     "control-suite": ["cheetah-run"],
     "distractors": ["Hopper-Berkeley", "GAIL", "Rotated mismatched"],
-    "goals": ["Puck", "BC", "Plain"],
+    "goals": ["Puck", "SEAIL", "Plain"],
     "own-robot": ["HalfCheetah-Berkeley"],
     "ranking": ["HalfCheetah-Berkeley"],
-    "hundred-pairs": ["Ant", "SEAIL"],
+    "hundred-pairs": ["HalfCheetah-Berkeley", "SEAIL"],
     "humanoid": ["Humanoid-Berkeley", "BC"],
     "four-pairs": ["BC"],
     "cail": ["GAIL"],
-    "parts": ["Puck", "Without the encoders"],
+    "parts": ["Puck", "SEAIL"],
     "random-pairs": ["HalfCheetah-Berkeley"],
-    "imperfect": ["GAIL"],
+    "imperfect": ["HalfCheetah", "GAIL"],
     "pairs": ["BC", "4"],
     "sac": ["SEAIL on TRPO"],
-    "ten-pairs": ["Ant", "SEAIL"],
+    "ten-pairs": ["HalfCheetah-Berkeley", "BC"],
 }
 
 
@@ -65,7 +65,8 @@ def command(folder, *arguments):
     for name in STAND_INS.keys() & set(arguments):
         data, (file, *widths) = ["--data", folder], STAND_INS[name]
         columns = (np.random.default_rng(0).uniform(-0.4, 0.4, (50, width)) for width in widths)
-        seail_jax.save_demonstrations(folder / file, Demonstrations(*columns, rewards=np.ones(50)))
+        demos = Demonstrations(*columns, rewards=np.ones(50), truncated=np.arange(50) == 49)
+        seail_jax.save_demonstrations(folder / file, demos)
     main(
         [*map(str, (*arguments, *places, *data)), *BUDGET, "--set", *SETTINGS, "mixture.episodes=1"]
     )
