@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import hashlib
 import json
+from operator import attrgetter
 from typing import Any
 
 from experiments.definitions import Experiment, Place, read_tasks
@@ -79,9 +80,17 @@ class Cell:
 
     @property
     def forerunners(self) -> list["Cell"]:
-        """This cell under each earlier recipe, the latest first."""
+        """This cell under each earlier recipe, the latest first.
+
+        It has none under a recipe that would undo its own settings, as for an ablation.
+        """
+        usual = Config(preset=self.config.preset, learner=self.config.learner)
         recipes = (UNNAMED_SETTINGS, UNNAMED_SETTINGS | VERSION_1_SETTINGS)
-        return [dataclasses.replace(self, config=substitute(self.config, each)) for each in recipes]
+        return [
+            dataclasses.replace(self, config=substitute(self.config, recipe))
+            for recipe in recipes
+            if attrgetter(*recipe)(self.config) == attrgetter(*recipe)(usual)
+        ]
 
     @functools.cached_property
     def name(self) -> str:

@@ -102,6 +102,12 @@ def test_a_task_keeps_its_earlier_results_until_all_are_redone():
     assert section(found).splitlines()[3] == "| B | 2 (2%)<br>*paper: 0 (0%)* | 1 (1%) † |"
 
 
+def test_no_earlier_result_stands_in_for_an_ablation_of_the_recipe():
+    cells = cells_of(EXPERIMENTS["parts"], Budget())
+    assert len(cells[Place("Puck", "SEAIL")].forerunners) == 2
+    assert cells[Place("Puck", "Without the margin")].forerunners == []
+
+
 @pytest.mark.parametrize(("row", "names"), [("BC", 1), ("GAIL", 2)])
 def test_only_cloning_is_the_same_cell_at_any_number_of_steps(row, names):
     budgets = (Budget(settings={"steps": steps}) for steps in (10_000, 20_000))
