@@ -64,6 +64,7 @@ class Experiment:
         expert_row: Whether a table beside the paper's begins with both experts' returns.
         plot: The name of what the columns count, for a figure that has them along its x axis.
         ranks_seeds: Whether to show how well the imitation distance ranks each cell's seeds.
+        shows_logits: Whether to show the discriminator's late logit of the agent's pairs.
     """
 
     name: str
@@ -80,6 +81,7 @@ class Experiment:
     expert_row: bool = False
     plot: str = ""
     ranks_seeds: bool = False
+    shows_logits: bool = False
 
     @property
     def places(self) -> list[Place]:

@@ -21,7 +21,8 @@ class Outcome:
 
     Attributes:
         measures: A figure for each seed, or for each draw of a diagnostic. Training gives the
-            final policy's mean `returns`, `sampled_returns` and imitation `distances`.
+            final policy's mean `returns`, `sampled_returns` and imitation `distances`, and a
+            discriminator's mean `agent_logits` over the last tenth of the run.
         expert_return: The mean return in the expert's demonstrations.
         steps: Environment steps that each seed took.
         seconds: Wall time of all seeds together, with compilation and evaluation.

@@ -124,11 +124,15 @@ def _seed_by_seed(table: Table) -> str:
             each,
             expert,
         ]
+        if experiment.shows_logits:
+            logits = np.array(outcome.measures["agent_logits"], float)
+            return [*labels, *figures, f"{logits.mean():z.1f}"]
         return [*labels, *figures, _time(outcome)]
 
     experiment = table.experiment
     labels = ["Task", "Method", *[experiment.plot or "Case"] * ("" not in experiment.columns)]
-    titles = ["Steps", "IQM", "Seeds from 0, %", "Expert", "Wall time"]
+    titles = ["Steps", "IQM", "Seeds from 0, %", "Expert"]
+    titles.append("The agent's logit" if experiment.shows_logits else "Wall time")
     return _markdown([*labels, *titles], map(row, table.outcomes))
 
 

@@ -76,10 +76,18 @@ def run_cell(cell: Cell, folders: Folders) -> Outcome:
         for name in ("returns", "sampled_returns")
     }
     measures["distances"] = json_numbers([round(member.distance, 4) for member in members])
+    if "agent_logit" in members[0].metrics[-1]:
+        measures["agent_logits"] = json_numbers([_late_mean(m, "agent_logit") for m in members])
     if not (expert := expert or result.demonstrator_return or 0.0):
         raise InputError(f"{cell.name}: Its recording has no rewards. Set `expert_return`.")
     steps, seconds = result.members[0].policy.steps, round(result.seconds, 1)
     return Outcome(measures, round(expert, 2), steps, seconds, commit, describe_machine())
+
+
+def _late_mean(member: MemberResult, metric: str) -> float:
+    """Over the last tenth of the iterations."""
+    values = np.array([row[metric] for row in member.metrics if metric in row], float)
+    return round(float(values[len(values) * 9 // 10 :].mean()), 2)
 
 
 def _altered(cell: Cell, config: Config) -> tuple[Any, Demonstrations | None, float]:

@@ -73,6 +73,17 @@ def test_a_run_that_names_no_later_setting_gets_none_of_their_effects(version, i
     assert (config.inputs.live_spread, config.cail.penalty_share) == (False, 1)
 
 
+@pytest.mark.parametrize("chosen", [{"preset": "paper"}, {"learner": "sac"}])
+def test_a_stored_run_keeps_the_recipe_of_its_preset_and_learner(chosen, imitation):
+    manifest = imitation / "config.json"
+    stored = json.loads(manifest.read_text())
+    manifest.write_text(json.dumps(stored | {"config": stored["config"] | chosen}))
+    config = open_run(imitation).config
+    assert (config.value.target, config.trpo.line_search) == ("gae", "kl")
+    assert (config.weights.like_pytorch, config.sac.layer_norm) == (False, False)
+    assert config.value.discount == stored["config"]["value"]["discount"]
+
+
 def test_a_run_without_a_survey_has_an_empty_view_and_an_expert_none():
     assert not jax.tree.leaves(seail_jax.load_view(VERSION_1 / "imitation"))
     with pytest.raises(InputError, match="no survey"):

@@ -25,6 +25,10 @@ UNNAMED_SETTINGS = {
     "cloning.margin": 0.0,
     "cloning.base_anchor_weight": 0.0,
     "cail.penalty_share": 1.0,
+    "sac.layer_norm": False,
+    "weights.like_pytorch": False,
+    "value.target": "gae",
+    "trpo.line_search": "kl",
 }
 
 

@@ -79,6 +79,14 @@ class EndingsConfig:
 
 
 @dataclasses.dataclass(frozen=True)
+class WeightsConfig:
+    """How the policy, the value function, the discriminator and the encoders start."""
+
+    like_pytorch: bool = False
+    """Draw them as PyTorch does, with random biases and a third of the usual variance."""
+
+
+@dataclasses.dataclass(frozen=True)
 class PolicyConfig:
     """The policy network."""
 
@@ -152,6 +160,8 @@ class ValueConfig:
     """States in each step."""
     learning_rate: Positive = 1e-3
     """Adam's step size."""
+    target: Literal["gae", "monte_carlo"] = "gae"
+    """What values are fitted to: value plus advantage, or the rest of the episode's rewards."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -170,6 +180,8 @@ class TrpoConfig:
     """Step lengths that the line search tries before it gives up."""
     backtrack_ratio: Share = 0.8
     """How each try shrinks the step."""
+    line_search: Literal["kl", "ratio"] = "kl"
+    """What a step must do besides gain: keep the KL limit, or gain a tenth of the forecast."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -266,6 +278,8 @@ class ReprConfig:
     """Decay of the moving average that is BYOL's target encoder, for each step."""
     min_action_size: Size = 4
     """L_AC is left out for actions with fewer dimensions than this."""
+    shared_moments: bool = False
+    """Keep one set of Adam moments for the encoders, in this step and the GAIL step."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -105,6 +105,8 @@ class SacConfig:
     """How far the target critics move towards the critics in each step."""
     initial_temperature: Positive = 0.4
     """Where the learnt weight of the entropy starts."""
+    layer_norm: bool = False
+    """Standardise each hidden layer of the critics, which bounds their values on unseen actions."""
 
 
 @dataclasses.dataclass(frozen=True)

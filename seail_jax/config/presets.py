@@ -14,6 +14,7 @@ from seail_jax.config.groups import (
     StatesConfig,
     TrpoConfig,
     ValueConfig,
+    WeightsConfig,
 )
 from seail_jax.config.methods import ConfidenceConfig, EairlConfig, SacConfig
 from seail_jax.core.errors import unknown_name
@@ -24,6 +25,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
     "fast": {
         "rollout": RolloutConfig(),
         "inputs": InputConfig(),
+        "weights": WeightsConfig(),
         "policy": PolicyConfig(),
         "value": ValueConfig(),
         "cloning": CloningConfig(),
@@ -45,11 +47,13 @@ _PRESETS: dict[str, dict[str, Any]] = {
             survey_steps=0,
             live_spread=False,
         ),
+        "weights": WeightsConfig(like_pytorch=True),
         "policy": PolicyConfig(_THREE_LAYERS, initial_log_std=0.0, averaging=0.0),
         "value": ValueConfig(
             _THREE_LAYERS,
             discount=0.995,
             gae_lambda=0.97,
+            target="monte_carlo",
             reward_scale=1.0,
             steps=30,
             batch_size=128,
@@ -64,7 +68,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
             base_anchor_weight=0.0,
         ),
         "states": StatesConfig(False, extra_log_std=0.0, horizon_factor=1.0, kl_factor=1.0),
-        "trpo": TrpoConfig(max_kl=0.01, fisher_stride=1, backtrack_ratio=0.5),
+        "trpo": TrpoConfig(max_kl=0.01, fisher_stride=1, line_search="ratio", backtrack_ratio=0.5),
         "discriminator": DiscriminatorConfig(
             _THREE_LAYERS, steps=1, batch_size=5000, learning_rate=1e-3, gradient_penalty=0.0
         ),

@@ -20,6 +20,7 @@ from seail_jax.config.groups import (
     StatesConfig,
     TrpoConfig,
     ValueConfig,
+    WeightsConfig,
 )
 from seail_jax.config.methods import (
     AirlConfig,
@@ -69,6 +70,7 @@ class RunConfig:
     job: JobConfig = dataclasses.field(default_factory=JobConfig)
     rollout: RolloutConfig = _FROM_PRESET
     inputs: InputConfig = _FROM_PRESET
+    weights: WeightsConfig = _FROM_PRESET
     policy: PolicyConfig = _FROM_PRESET
     value: ValueConfig = _FROM_PRESET
     ppo: PpoConfig = dataclasses.field(default_factory=PpoConfig)
@@ -168,6 +170,7 @@ class ExpertConfig(RunConfig):
             {
                 "rollout": RolloutConfig(envs=32, length=128, short_envs=0),
                 "inputs": InputConfig(std_offset=1e-3),
+                "weights": WeightsConfig(),
                 "policy": PolicyConfig((64, 64), initial_log_std=-1.0, averaging=0.0),
                 "value": ValueConfig((64, 64), gae_lambda=0.95, reward_scale=1.0, steps=80),
             }

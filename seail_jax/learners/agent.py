@@ -12,6 +12,7 @@ from seail_jax.config.runs import RunConfig
 from seail_jax.core.batches import Metrics, Transitions
 from seail_jax.core.spec import EnvSpec
 from seail_jax.learners import critic, ppo, trpo
+from seail_jax.networks import pytorch
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy_network import PolicyNetwork
 
@@ -47,14 +48,15 @@ def init(
     policy_key, critic_key = jax.random.split(key)
     observation = jnp.zeros(spec.observation_size)
     policy = network.init(policy_key, observation, config.policy.initial_log_std)
+    if config.weights.like_pytorch and network.body is None:
+        policy = pytorch.redrawn(policy_key, policy)
     if learner is None:
         return AgentState(policy, policy, (), ())
-    return AgentState(
-        policy,
-        policy,
-        critic.init(config.value, critic_key, spec.observation_size),
-        _LEARNERS[learner].init(getattr(config, learner), policy),
-    )
+    values = critic.init(config.value, critic_key, spec.observation_size)
+    if config.weights.like_pytorch:
+        values = values._replace(params=pytorch.redrawn(critic_key, values.params))
+    learner_state = _LEARNERS[learner].init(getattr(config, learner), policy)
+    return AgentState(policy, policy, values, learner_state)
 
 
 def update(

@@ -70,6 +70,17 @@ def generalized_advantages(
     return jax.lax.scan(step, jnp.zeros_like(deltas[0]), (deltas, decays), reverse=True)[1]
 
 
+def monte_carlo_returns(rewards: Array, last_value: Array, ended: Array, discount: float) -> Array:
+    """Discounted sums up to each episode's end. `last_value` follows one that the batch cuts."""
+
+    def step(later: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        reward, is_last = now
+        total = reward + discount * jnp.where(is_last, 0.0, later)
+        return total, total
+
+    return jax.lax.scan(step, last_value, (rewards, ended), reverse=True)[1]
+
+
 def init(config: ValueConfig, key: Array, observation_size: int) -> CriticState:
     params = ValueNetwork(config.hidden_sizes).init(key, jnp.zeros(observation_size))
     return CriticState(params, adam(config.learning_rate).init(params))
@@ -85,16 +96,16 @@ def update(
 ) -> tuple[CriticState, Samples, Metrics]:
     """Estimates advantages with the current values, then fits the values to the new returns."""
     values = _values(config, state.params, batch.observation)
+    next_values = _values(config, state.params, batch.next_observation)
+    rewards = config.reward_scale * rewards
+    ends = (batch.terminated, batch.truncated)
     advantages = generalized_advantages(
-        config.reward_scale * rewards,
-        values,
-        _values(config, state.params, batch.next_observation),
-        batch.terminated,
-        batch.truncated,
-        config.discount,
-        config.gae_lambda,
+        rewards, values, next_values, *ends, config.discount, config.gae_lambda
     )
-    targets = merge_time_and_envs((batch.observation, advantages + values))
+    returns = advantages + values
+    if config.target == "monte_carlo":
+        returns = monte_carlo_returns(rewards, next_values[-1], ends[0] | ends[1], config.discount)
+    targets = merge_time_and_envs((batch.observation, returns))
     sizes = (config.steps, min(config.batch_size, rewards.size))
     batches = minibatches(key, targets, *sizes)
     if known is not None:

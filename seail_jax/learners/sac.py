@@ -117,7 +117,13 @@ def actor_loss(
 
 def _critic(config: Config, network: PolicyNetwork) -> MLP:
     outputs = network.action_size if network.discrete else 1
-    return MLP(config.value.hidden_sizes, outputs, nn.relu, output_scale=0.1)
+    activation = _standardized_relu if config.sac.layer_norm else nn.relu
+    return MLP(config.value.hidden_sizes, outputs, activation, output_scale=0.1)
+
+
+def _standardized_relu(x: Array) -> Array:
+    """Layer normalisation with no learnt gain, which could grow without bound, then ReLU."""
+    return nn.relu(jax.nn.standardize(x))
 
 
 def _q_values(

@@ -17,6 +17,7 @@ from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy_network import PolicyNetwork
 
 _VISITED_FOR_EACH_PENALISED = 5
+_LEAST_SHARE_OF_FORECAST = 0.1
 
 # From flat weights and `[samples, ...]` observations to a distribution for each sample.
 FlatPolicy = Callable[[Array, Array], Distribution]
@@ -73,7 +74,8 @@ def update(
         direction, _ = jax.scipy.sparse.linalg.cg(fisher, gradient, start, maxiter=config.cg_steps)
         # The length at which the quadratic model of the KL reaches the limit.
         length = jnp.sqrt(2 * config.max_kl / (jnp.vdot(direction, fisher(direction)) + 1e-20))
-        weights, metrics = _line_search(config, measure, weights, length * direction)
+        step = length * direction
+        weights, metrics = _line_search(config, measure, weights, step, jnp.vdot(gradient, step))
     return unflatten(weights), state, {**metrics, "entropy": old.entropy().mean()}
 
 
@@ -121,11 +123,16 @@ def _line_search(
     measure: Callable[[Array], tuple[Array, Array]],
     weights: Array,
     step: Array,
+    forecast: Array,
 ) -> tuple[Array, Metrics]:
-    """Takes the longest tried step that gains and keeps within the KL limit, or none."""
+    """Takes the longest acceptable step, or none. `forecast` is the whole step's linear gain."""
 
     def acceptable(trial: _Trial) -> Array:
-        return (trial.gain > 0) & (trial.kl <= config.max_kl)  # False for NaN too.
+        gains = trial.gain > 0  # False for NaN too.
+        if config.line_search == "kl":
+            return gains & (trial.kl <= config.max_kl)
+        expected = forecast * config.backtrack_ratio ** (trial.tries - 1)
+        return gains & (trial.gain > _LEAST_SHARE_OF_FORECAST * expected)
 
     def try_shorter(trial: _Trial) -> _Trial:
         candidate = weights + config.backtrack_ratio**trial.tries * step

@@ -15,6 +15,7 @@ from seail_jax.core.batches import Metrics, Pairs, Transitions, concatenate
 from seail_jax.core.descent import Loss, adam, descend, is_used, minibatches
 from seail_jax.methods import mixup
 from seail_jax.methods.interface import Demonstrated, Problem
+from seail_jax.networks import pytorch
 from seail_jax.networks.mlp import Discriminator, Params
 
 
@@ -41,7 +42,10 @@ def start(config: Config, params: Params) -> Trained:
 
 def init_network(problem: Problem, key: Array, *inputs: Array) -> Params:
     """New weights for `network`."""
-    return _discriminator(problem).init(key, jnp.concatenate(inputs, axis=-1))
+    params = _discriminator(problem).init(key, jnp.concatenate(inputs, axis=-1))
+    if problem.config.weights.like_pytorch and problem.components.discriminator is None:
+        return pytorch.redrawn(key, params)
+    return params
 
 
 def network(problem: Problem, params: Params, *inputs: Array) -> Array:

@@ -18,6 +18,7 @@ from seail_jax.core.randomness import draw
 from seail_jax.core.spec import EnvSpec
 from seail_jax.losses._corruption import corrupt
 from seail_jax.methods.interface import Problem
+from seail_jax.networks import pytorch
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.representation import ActionEncoder, ForwardModel, Predictor, StateEncoder
 
@@ -58,6 +59,10 @@ def init(problem: Problem, key: Array) -> ReprState:
     z = encode(problem, encoders, blank)
     noise = jnp.zeros((len(z.action), _noise_size(config)))
     forward_model = ForwardModel(config.forward_hidden_sizes).init(forward_key, *z, noise)
+    if problem.config.weights.like_pytorch:
+        own = {} if problem.components.state_encoder is None else {"state": encoders["state"]}
+        encoders = pytorch.redrawn(state_key, encoders, has_head=False) | own
+        forward_model = pytorch.redrawn(forward_key, forward_model, has_head=False)
     predictors = {
         term: Predictor(config.predictor_size).init(key, z.action if term == "action" else z[0])
         for (term, form), key in zip(forms.items(), predictor_keys, strict=False)

@@ -33,6 +33,9 @@ def init(problem: Problem, key: Array) -> SeailState:
     z = _features(problem, learnt.encoders, problem.expert.pairs)
     discriminator = adversarial.init_network(problem, discriminator_key, z)
     moments = adversarial.optimizer(problem.config).init((learnt.encoders, discriminator))
+    if problem.config.repr.shared_moments:
+        learnt = learnt._replace(optimizer=_counting_for_each_weight(learnt.optimizer))
+        moments = _counting_for_each_weight(moments)
     return SeailState(*learnt, discriminator, moments)
 
 
@@ -57,14 +60,33 @@ def update(
         return adversarial.gail_loss(problem.config, features, head, minibatch)
 
     repr_key, gail_key = jax.random.split(key)
+    handed_over = functools.partial(_with_encoder_moments, problem, state.encoders)
     learnt, repr_metrics = representation.update(
         problem, representation.ReprState(*state[:-2]), repr_key, batch
     )
-    trained = Trained((learnt.encoders, state.discriminator), state.gail_optimizer)
+    moments = handed_over(learnt.optimizer, state.gail_optimizer)
+    trained = Trained((learnt.encoders, state.discriminator), moments)
     trained, gail_metrics = adversarial.train(problem, loss, trained, gail_key, batch)
     encoders, discriminator = trained.params
-    state = SeailState(*learnt._replace(encoders=encoders), discriminator, trained.optimizer)
-    return state, repr_metrics | gail_metrics
+    moments = handed_over(trained.optimizer, learnt.optimizer)
+    learnt = learnt._replace(encoders=encoders, optimizer=moments)
+    return SeailState(*learnt, discriminator, trained.optimizer), repr_metrics | gail_metrics
+
+
+def _counting_for_each_weight(moments: optax.OptState) -> optax.OptState:
+    """Adam corrects a moment by its number of steps, and shared moments take more than others."""
+    counts = jnp.zeros(optax.tree.get(moments, "mu").shape, jnp.int32)
+    return optax.tree.set(moments, count=counts)
+
+
+def _with_encoder_moments(
+    problem: Problem, encoders: Params, source: optax.OptState, target: optax.OptState
+) -> optax.OptState:
+    """`target`, with `source`'s moments of the encoders if shared. They lead both flat vectors."""
+    if not problem.config.repr.shared_moments:
+        return target
+    size = sum(leaf.size for leaf in jax.tree.leaves(encoders))
+    return jax.tree.map(lambda new, old: old.at[:size].set(new[:size]), source, target)
 
 
 def _features(problem: Problem, encoders: Params, pairs: Pairs) -> Array:

@@ -34,6 +34,8 @@ SAMPLES = {
     "noise": ["Ant", "With noise"],
     "optimality": ["Ant", "SEAIL + 2IWIL", "50%"],
     "paper-preset": ["GAIL"],
+    "paper-readings": ["Shared moments"],
+    "paper-ant": ["SEAIL"],
     "control-suite": ["cheetah-run"],
     "distractors": ["Hopper-Berkeley", "GAIL", "Rotated mismatched"],
     "goals": ["Puck", "SEAIL", "Plain"],

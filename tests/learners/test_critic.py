@@ -43,9 +43,20 @@ def test_advantages_equal_the_explicit_sum(seed):
     np.testing.assert_allclose(advantages, expected, atol=1e-5)
 
 
-@pytest.mark.parametrize(("terminates", "value"), [(True, 1.0), (False, 2.0)])
-def test_values_learn_a_probe_whose_every_step_ends(terminates, value):
-    config = ValueConfig((8,), discount=0.5, reward_scale=1.0, steps=50, learning_rate=0.01)
+def test_monte_carlo_returns_by_hand():
+    rewards, ended = jnp.array([1.0, 2.0, 3.0, 4.0]), jnp.array([False, True, False, False])
+    returns = critic.monte_carlo_returns(rewards, jnp.array(8.0), ended, discount=0.5)
+    np.testing.assert_allclose(returns, [2, 2, 7, 8])
+
+
+@pytest.mark.parametrize(
+    ("terminates", "target", "value"),
+    [(True, "gae", 1), (False, "gae", 2), (False, "monte_carlo", 1)],
+)
+def test_values_learn_a_probe_whose_every_step_ends(terminates, target, value):
+    config = ValueConfig(
+        (8,), discount=0.5, reward_scale=1.0, steps=50, learning_rate=0.01, target=target
+    )
     observation, ends = jnp.ones((4, 2, 1)), jnp.full((4, 2), terminates)
     batch = Transitions(observation, observation, observation, ends, ~ends)
     state = critic.init(config, jax.random.key(0), 1)

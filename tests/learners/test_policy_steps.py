@@ -105,3 +105,13 @@ def test_a_steep_penalty_where_the_agent_never_goes_does_not_stall_the_step():
         return trpo.update(TrpoConfig(), network, params, (), None, samples, penalty)[2]["kl"]
 
     assert kl(visited[:1]) < 0.001 < 0.01 < kl(elsewhere)
+
+
+@pytest.mark.parametrize(("line_search", "taken"), [("kl", 1 / 16), ("ratio", 1 / 4)])
+def test_each_line_search_by_hand(line_search, taken):
+    # The gain at 1/2 is positive, but only 0.05 of its forecast. At 1/4 it is 0.525 of it.
+    config = TrpoConfig(max_kl=0.01, backtrack_ratio=0.5, line_search=line_search)
+    weight, _ = trpo._line_search(
+        config, lambda w: (w - 1.9 * w**2, w**2), jnp.zeros(()), jnp.ones(()), forecast=1.0
+    )
+    assert weight == taken

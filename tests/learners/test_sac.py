@@ -96,3 +96,15 @@ def test_sqil_pays_one_on_a_half_of_demonstrations_and_zero_on_a_half_of_replay(
     for source, reward in ((problem.expert, 1), (batch, 0)):
         rows = {tuple(row) for row in np.column_stack(source[:4])}
         assert {tuple(row) for row in np.column_stack(take(drawn, rewards == reward)[:4])} == rows
+
+
+@pytest.mark.parametrize(("layer_norm", "growth"), [(True, 1), (False, 1000)])
+def test_layer_norm_bounds_the_values_of_far_inputs(layer_norm, growth):
+    problem, (batch, _, _) = made_up(squashed=True, sac__layer_norm=layer_norm)
+    config, network = problem.config, problem.network
+    critics = run(sac.init, config, network, problem.policy, KEY, batch.pairs).critics
+    near, far = (
+        run(sac._q_values, config, network, critics, scale * np.hstack(batch.pairs))
+        for scale in (1, 1000)
+    )
+    np.testing.assert_allclose(far, growth * near, rtol=0.01, atol=1e-4 * growth)
