@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from experiments.cells import Budget, Cell, cells_of
+from experiments.checks import read_checks
 from experiments.data.folder import VARIABLE, data_folder
 from experiments.definitions import HERE, Experiment, read_experiments
 from experiments.figures import write_figure
@@ -151,8 +152,9 @@ def _render(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget)
     if flags.command == "render":
         # The table of claims spans every experiment, whichever were named.
         every = [table_of(each, budget, outcomes) for each in read_experiments().values()]
+        checks = read_checks(flags.results / "checks")
         for page in DOCS.glob("*.md"):
-            text = filled(page.read_text(encoding="utf-8"), every)
+            text = filled(page.read_text(encoding="utf-8"), every, checks)
             with atomic_write(page) as file:
                 file.write(text.encode())
         figures = [write_figure(table.without_gaps(), DOCS / "images") for table in tables]

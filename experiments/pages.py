@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.stats import spearmanr
 
+from experiments.checks import Check
 from experiments.claims import UNTESTED, verdict
 from experiments.definitions import Place, read_tasks
 from experiments.outcomes import Outcome
@@ -13,16 +15,18 @@ from experiments.tables import Table
 from seail_jax.reporting.statistics import estimate
 from seail_jax.reporting.tables import duration
 
-_BLOCK = re.compile(r"<!-- (claims|experiment: \S+) -->.*?<!-- end -->", re.DOTALL)
+_BLOCK = re.compile(r"<!-- (claims|(?:experiment|check): \S+) -->.*?<!-- end -->", re.DOTALL)
 _EARLIER = "[earlier defaults](experiments.md#earlier-defaults)"
 
 
-def filled(page: str, tables: Sequence[Table]) -> str:
-    """`page`, with the claims and each experiment between their markers, where it has them."""
+def filled(page: str, tables: Sequence[Table], checks: Sequence[Check] = ()) -> str:
+    """`page`, with the claims and each table between their markers, where it has them."""
     tables = [table.without_gaps() for table in tables]
     blocks = {f"experiment: {table.experiment.name}": section(table) for table in tables}
     in_order = sorted(tables, key=lambda table: page.find(f"experiment: {table.experiment.name} "))
     blocks["claims"] = claims_of(in_order)
+    for name in {check.table for check in checks}:
+        blocks[f"check: {name}"] = _checked([check for check in checks if check.table == name])
 
     def fill(block: re.Match[str]) -> str:
         name = block[1]
@@ -50,6 +54,22 @@ def claims_of(tables: Sequence[Table]) -> str:
         if (found := verdict(claim, table)) != UNTESTED
     ]
     return _markdown(["The paper's claim", "Experiment", "Verdict"], rows) if rows else ""
+
+
+def _checked(checks: Sequence[Check]) -> str:
+    def shown(entry: Any) -> str:
+        if isinstance(entry, list):
+            return "; ".join(map(shown, entry))
+        return entry if isinstance(entry, str) else f"{entry:,}"
+
+    rows = [[shown(entry) for entry in check.entries.values()] for check in checks]
+    machines = _machines(check.machine for check in checks)
+    return f"{_markdown(list(checks[0].entries), rows)}\n\nOn {machines}."
+
+
+def _machines(machines: Iterable[dict[str, Any]]) -> str:
+    hardware = (machine["hardware"] for machine in machines)
+    return _either(h["cpu" if h["platform"] == "cpu" else "device"] for h in hardware)
 
 
 def _left_to_run(table: Table) -> str:
@@ -156,8 +176,7 @@ def _rankings(table: Table) -> str:
 def _method(table: Table) -> str:
     """What the cells have in common. Where they differ, their labels say which is which."""
     cells = [table.cells[place] for place in table.outcomes]
-    hardware = [outcome.machine["hardware"] for outcome in table.outcomes.values()]
-    machines = _either(h["cpu" if h["platform"] == "cpu" else "device"] for h in hardware)
+    machines = _machines(outcome.machine for outcome in table.outcomes.values())
     parts = []
     if not any(cell.diagnostics for cell in cells):
         parts += [f"`{_either(cell.config.preset for cell in cells)}` preset"]

@@ -102,7 +102,7 @@ def _anchor(problem: Problem, entry: Entry, state: ImitationState, key: Array) -
         return None
     if state.goal is not None:
         weight, share = config.anchor_weight, 1.0
-    elif entry.doubts_pairs:
+    elif entry.doubts_pairs or not config.warm_start:
         return None
     else:
         weight, share = config.base_anchor_weight, bc.trust(config, problem.expert)

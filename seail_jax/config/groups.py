@@ -103,7 +103,7 @@ class CloningConfig:
     """Behaviour cloning: the whole of `bc`, and the other methods' starting point."""
 
     warm_start: bool = True
-    """Clone the pairs before adversarial training."""
+    """Clone the pairs before adversarial training. --cloning.base-anchor-weight needs it."""
     steps: Count = 500
     """AdamW steps, for a handful of pairs."""
     batch_size: Size = 128

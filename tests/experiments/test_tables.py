@@ -1,10 +1,12 @@
 import json
+import re
 import shutil
 
 import pytest
 
 from experiments.__main__ import DOCS
 from experiments.cells import Budget, cells_of
+from experiments.checks import Check, read_checks, write_check
 from experiments.claims import verdict
 from experiments.definitions import (
     HERE,
@@ -138,10 +140,19 @@ def test_the_docs_show_every_committed_result_and_nothing_else():
         assert text.count(f"<!-- experiment: {name} -->") == 1
         used |= {id(outcome) for outcome in found.without_gaps().outcomes.values()}
         tables.append(found)
-    assert filled(text, tables) == text, "Run `python -m experiments render`."
+    checks = read_checks(HERE / "results" / "checks")
+    assert {check.table for check in checks} == set(re.findall(r"<!-- check: (\S+) -->", text))
+    assert filled(text, tables, checks) == text, "Run `python -m experiments render`."
     assert text.count("<!-- claims -->") == 1
     assert [name for name, outcome in outcomes.items() if id(outcome) not in used] == []
-    assert not any(outcome.commit.endswith("-dirty") for outcome in outcomes.values())
+    assert not any(outcome.commit.endswith("-dirty") for outcome in [*outcomes.values(), *checks])
+
+
+def test_a_checks_rerun_replaces_its_row(tmp_path):
+    for method, seeds in (("b", [1, 2]), ("a+b", [3, 4]), ("b", [1000, 0.5])):
+        write_check(tmp_path, Check("t", {"Method": method, "Seeds": seeds}, "abc", MACHINE))
+    page = filled("<!-- check: t --><!-- end -->", [], read_checks(tmp_path))
+    assert "| a+b | 3; 4 |\n| b | 1,000; 0.5 |\n\nOn Abacus." in page
 
 
 def test_a_result_from_before_a_setting_existed_keeps_its_cell(tmp_path):

@@ -4,14 +4,30 @@ import numpy as np
 import pytest
 
 import seail_jax
+from experiments.checks import Check, write_check
+from experiments.outcomes import current_commit
 from seail_jax import Config
-from tests.helpers import public_file, stock_env
+from seail_jax.training.hardware import describe_machine
+from tests.helpers import ROOT, public_file, stock_env
 
 SLOW = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::seail_jax.InputWarning")]
 
 
 def public(name):
     return seail_jax.load_demonstrations(public_file(name))
+
+
+def record(table, entries):
+    """Prints a row of one of the docs' tables, and keeps it in `runs/checks`."""
+    entries = {title: np.asarray(entry).tolist() for title, entry in entries.items()}
+    print(f"\n{entries}")
+    write_check(
+        ROOT / "runs" / "checks", Check(table, entries, current_commit(), describe_machine())
+    )
+
+
+def percent(shares):
+    return np.round(100 * np.asarray(shares)).astype(int)
 
 
 def stock_return(name, act, episodes):
@@ -39,8 +55,8 @@ def stock_returns(result, episodes=10):
     return np.array([stock_return(policy.spec.name, policy, episodes) for policy in policies])
 
 
-def train_and_score(folder, demos, floor=0.0, episodes=10, **settings):
-    """Each seed's share of the way from `floor` to the demonstrator."""
+def train_and_score(folder, demos, floor=0.0, episodes=10, row=None, **settings):
+    """Each seed's share of the way from `floor` to the demonstrator. A `row` label records it."""
     result = train(folder, demos, **settings)
     if settings.get("backend") == "brax":
         returns = [member.returns.mean() for member in result.members]
@@ -52,6 +68,10 @@ def train_and_score(folder, demos, floor=0.0, episodes=10, **settings):
         f"sampled {np.mean([member.sampled_returns for member in result.members]):.0f}, "
         f"demonstrator {result.demonstrator_return:.0f}, {result.seconds:.0f} s"
     )
+    if row:
+        labels = {"Setting": row, "Task": settings["env"], "Steps": settings["steps"]}
+        figures = {"Demonstrator": round(result.demonstrator_return), "Seeds, %": percent(shares)}
+        record("settings", labels | figures)
     return shares
 
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import seail_jax
-from tests.slow.scoring import SLOW, public, train, train_and_score
+from seail_jax.runs.folder import open_run
+from tests.slow.scoring import SLOW, public, record, train, train_and_score
 
 pytestmark = SLOW
 both_methods = pytest.mark.parametrize("method", ["seail", "gail"])
@@ -43,13 +44,20 @@ def lengths_of_each_seed(result):
     return [(demos.episode_lengths.mean(), demos.terminated.sum()) for demos in recorded]
 
 
+def record_lengths(task, result, demos, lengths):
+    config = open_run(result.folder).config
+    labels = {"Task": task, "Method": config.method.upper(), "Steps": config.steps}
+    figures = {"Demonstrator": demos.episode_lengths.mean().round(1), "Seeds": lengths.round(1)}
+    record("endings", labels | figures)
+
+
 @both_methods
 @pytest.mark.parametrize("env", ["MountainCarContinuous-v0", "Reach-v0"])
 def test_a_task_that_ends_in_success_is_finished_in_the_demonstrated_time(env, method, tmp_path):
     demos = seail_jax.collect(demonstrator(env), 20, env=env)
     result = train(tmp_path, demos, env=env, method=method, steps=300_000)
     lengths, finished = np.transpose(lengths_of_each_seed(result))
-    print(f"\n{env}, {method}: lengths {lengths} for {demos.episode_lengths.mean()}")
+    record_lengths(env, result, demos, lengths)
     assert (finished == 100).all()
     assert lengths.max() <= 1.3 * demos.episode_lengths.mean()
 
@@ -64,7 +72,9 @@ def test_a_pole_stays_up_as_long_as_the_demonstrators(act, lowest, highest, meth
     demos = seail_jax.collect(act, 20, env="CartPole-v1")
     result = train(tmp_path, demos, env="CartPole-v1", method=method, steps=100_000)
     lengths, _ = np.transpose(lengths_of_each_seed(result))
-    print(f"\nCartPole-v1, {method}: returns {lengths} for {result.demonstrator_return}")
+    record_lengths(
+        f"CartPole-v1, {'balanced' if lowest else 'pushed left'}", result, demos, lengths
+    )
     assert lowest < lengths.min()
     assert lengths.max() <= highest
 

@@ -8,7 +8,7 @@ from sklearn.metrics import roc_auc_score
 from seail_jax import Config
 from seail_jax.training.train import imitation_job
 from tests.helpers import public_file
-from tests.slow.scoring import SLOW, stock_returns, train
+from tests.slow.scoring import SLOW, record, stock_returns, train
 
 pytestmark = SLOW
 
@@ -41,7 +41,8 @@ def test_the_classifier_ranks_unlabelled_expert_pairs_first(mixture):
             for seed, hidden in enumerate(~estimated.labelled)
         ]
     )
-    print(f"\nAUC {areas.round(3)}, mean {areas.mean():.3f}")
+    figures = {"Mean AUC": areas.mean().round(3), "Seeds from 0": areas.round(2)}
+    record("classifier", {"Task": "Ant"} | figures)
     assert areas.mean() > 0.8
     assert areas.min() > 0.6
 

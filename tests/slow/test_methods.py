@@ -8,7 +8,7 @@ import pytest
 from seail_jax.methods.registry import METHODS
 from tests import endings
 from tests.slow.pendulum import Pendulum, random_demonstrations
-from tests.slow.scoring import SLOW, public, random_return, stock_returns, train
+from tests.slow.scoring import SLOW, percent, public, random_return, record, stock_returns, train
 
 pytestmark = SLOW
 
@@ -38,7 +38,8 @@ def test_a_method_learns_to_swing_up_only_from_good_demonstrations(method, tmp_p
     for name, demos in (("good", good), ("random", random_demonstrations())):
         returns = stock_returns(train(tmp_path / name, demos, Pendulum(), **settings))
         shares[name] = (returns.mean() - floor) / (good.episode_returns.mean() - floor)
-        print(f"\n{method}, {name}: returns {returns.round()}, share {shares[name]:.3f}")
+    figures = {f"{name.title()} pairs, %": percent(share) for name, share in shares.items()}
+    record("pendulum", {"Method": method} | figures)
     assert shares["good"] >= 0.8
     assert shares["random"] <= 0.4
 
@@ -57,6 +58,7 @@ def test_a_method_ends_its_episodes_as_the_demonstrator_does(method):
         for task in endings.TASKS
         for quality in ("good", "poor")
     }
-    print(f"\n{method}:", *(f"{' '.join(case)} {share:.2f};" for case, share in found.items()))
+    figures = {f"{task.title()}, {quality}, %": percent(x) for (task, quality), x in found.items()}
+    record("small-tasks", {"Method": method} | figures)
     assert min(found[task, "good"] for task in endings.TASKS) >= 0.8
     assert max(found[task, "poor"] for task in endings.TASKS) <= 0.2

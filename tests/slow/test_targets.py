@@ -12,9 +12,9 @@ pytestmark = SLOW
 CLASSIC_EPISODES = 100
 
 
-def share_above_random(folder, demos, env, steps):
+def share_above_random(folder, demos, env, steps, row):
     floor = random_return(env, CLASSIC_EPISODES)
-    return train_and_score(folder, demos, floor, CLASSIC_EPISODES, env=env, steps=steps).mean()
+    return train_and_score(folder, demos, floor, CLASSIC_EPISODES, row, env=env, steps=steps).mean()
 
 
 def own_demonstrations(folder, **settings):
@@ -39,7 +39,10 @@ def test_public_demonstrations(env, file, steps, tmp_path):
 
 def test_pendulum_from_the_imitation_librarys_file(tmp_path):
     demos = public("formats/imitation_pendulum.npz")
-    assert share_above_random(tmp_path, demos, "Pendulum-v1", 500_000) >= 0.9
+    assert (
+        share_above_random(tmp_path, demos, "Pendulum-v1", 500_000, "Gymnasium, public episodes")
+        >= 0.9
+    )
 
 
 @pytest.mark.parametrize(
@@ -52,7 +55,7 @@ def test_pendulum_from_the_imitation_librarys_file(tmp_path):
 )
 def test_trained_wholly_on_mjx(env, file, steps, tmp_path):
     settings = {"env": env, "backend": "mjx", "steps": steps, "seeds": 1, "job.eval_every": steps}
-    assert train_and_score(tmp_path, file and public(file), **settings).mean() >= 0.9
+    assert train_and_score(tmp_path, file and public(file), row="MJX", **settings).mean() >= 0.9
 
 
 @pytest.mark.parametrize(
@@ -69,17 +72,19 @@ def test_trained_wholly_on_mjx(env, file, steps, tmp_path):
 )
 def test_through_gymnasium(env, expert, steps, tmp_path):
     demos = own_demonstrations(tmp_path, env=env, **expert)
-    assert share_above_random(tmp_path, demos, env, steps) >= 0.9
+    assert share_above_random(tmp_path, demos, env, steps, "Gymnasium") >= 0.9
 
 
 def test_on_brax(tmp_path):
     pytest.importorskip("brax")
     task = {"env": "halfcheetah", "backend": "brax", "seeds": 1, "job.eval_every": 250_000}
     demos = own_demonstrations(tmp_path, **task, steps=500_000)
-    assert train_and_score(tmp_path, demos, **task, steps=1_000_000).mean() >= 0.9
+    assert train_and_score(tmp_path, demos, row="Brax", **task, steps=1_000_000).mean() >= 0.9
 
 
 def test_the_wide_preset_learns(tmp_path):
     settings = {"preset": "wide", "seeds": 3, "steps": 1_000_000, "job.eval_every": 250_000}
     demos = public("berkeley/HalfCheetah-v4.npz")
-    assert train_and_score(tmp_path, demos, env="HalfCheetah-v4", **settings).min() >= 0.9
+    assert (
+        train_and_score(tmp_path, demos, row="Wide", env="HalfCheetah-v4", **settings).min() >= 0.9
+    )
