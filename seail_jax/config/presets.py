@@ -92,9 +92,9 @@ _PRESETS["wide"] = _PRESETS["fast"] | {
 _FAST_WITH_SAC = {
     "rollout": RolloutConfig(envs=10, short_envs=5),
     "policy": PolicyConfig(averaging=0.8),
-    "value": ValueConfig(reward_scale=1.0),
+    "value": ValueConfig(discount=0.97, reward_scale=1.0),
     "discriminator": DiscriminatorConfig(steps=10, gradient_penalty=1.0),
-    "sac": SacConfig(steps=500, initial_temperature=0.05),
+    "sac": SacConfig(steps=500, initial_temperature=0.05, layer_norm=True),
 }
 
 

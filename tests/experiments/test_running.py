@@ -49,7 +49,7 @@ SAMPLES = {
     "random-pairs": ["HalfCheetah-Berkeley"],
     "imperfect": ["HalfCheetah", "GAIL"],
     "pairs": ["BC", "4"],
-    "sac": ["SEAIL on TRPO"],
+    "sac": ["SEAIL on TRPO", "Short"],
     "ten-pairs": ["HalfCheetah-Berkeley", "BC"],
 }
 

@@ -6,7 +6,7 @@ from seail_jax.algorithms import iteration
 from seail_jax.config.groups import CloningConfig
 from seail_jax.methods import bc
 from seail_jax.methods.interface import Demonstrated
-from seail_jax.methods.registry import find_method
+from seail_jax.methods.registry import METHODS
 from tests.methods.reference import KEY, made_up, mlp, run
 
 FITTED = {"cloning__steps": 300, "cloning__learning_rate": 0.02, "cloning__weight_decay": 0}
@@ -66,5 +66,5 @@ def test_the_anchor_does_not_mind_a_mean_beyond_a_demonstrated_bound():
 def test_only_a_clone_of_trusted_pairs_is_anchored(method, warm_start, anchored):
     problem, _ = made_up(cloning__warm_start=warm_start)
     state = iteration.ImitationState(problem.expert, None, None, ())
-    penalty = iteration._anchor(problem, find_method(method), state, KEY)
+    penalty = iteration._anchor(problem, METHODS[method], state, KEY)
     assert (penalty is not None) == anchored
