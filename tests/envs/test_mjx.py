@@ -14,6 +14,7 @@ from seail_jax.envs.warp import WarpEnv
 from seail_jax.rollouts.parity import one_step_errors
 from seail_jax.runs import bundled
 from tests.helpers import tiny_config
+from tests.slow.scoring import record
 
 FIVE_TASKS = ["Ant-v4", "HalfCheetah-v4", "Hopper-v4", "Swimmer-v4", "Walker2d-v4"]
 
@@ -77,6 +78,13 @@ def test_the_experts_return_is_within_five_percent(name, capsys):
     # Two of the experts sometimes flip over, so their means need more episodes.
     episodes = "100" if name in ("Ant-v4", "HalfCheetah-v4") else "20"
     report = parity_report(capsys, "--env", name, "--episodes", episodes)
+    errors = {name: float(f"{error:.1e}") for name, error in report["observation_error"].items()}
+    row = {"Task": name, "Median error": errors["median"], "99th percentile": errors["p99"]}
+    row |= {"Largest": errors["max"], "Episodes": report["episodes"]}
+    for title, backend in (("Native", "native"), ("MJX", "mjx")):
+        mean, error = report[f"{backend}_return"], report[f"{backend}_standard_error"]
+        row[f"{title} return; standard error"] = [round(mean, 1), round(error, 1)]
+    record("parity", row)
     assert report["mjx_return"] == pytest.approx(report["native_return"], rel=0.05)
 
 

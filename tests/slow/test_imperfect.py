@@ -6,6 +6,9 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from seail_jax import Config
+from seail_jax.envs import native
+from seail_jax.rollouts.evaluation import score
+from seail_jax.runs import bundled
 from seail_jax.training.train import imitation_job
 from tests.helpers import public_file
 from tests.slow.scoring import SLOW, record, stock_returns, train
@@ -14,7 +17,6 @@ pytestmark = SLOW
 
 PAPERS_RETURN = 3966
 MIXTURES_RETURN = 2856  # The demonstrators' returns, weighted by their shares.
-CHEETAHS_RETURN = 6765  # The bundled expert's.
 
 
 @pytest.fixture
@@ -61,6 +63,9 @@ def test_without_labels_gail_learns_to_run_but_not_like_the_expert(tmp_path):
     """On HalfCheetah, because an Ant that learns nothing outscores its weakest demonstrator."""
     settings = {"env": "HalfCheetah-v4", "mixture.optimality": 0.25}
     result = train(tmp_path, None, method="gail", steps=1_000_000, **settings)
-    shares = stock_returns(result) / CHEETAHS_RETURN
-    print(f"\ngail: shares {shares.round(2)}")
-    assert 0.2 < shares.mean() < 0.8  # Its weakest and its strongest imperfect demonstrator.
+    returns = stock_returns(result)
+    imperfect = [bundled.policy("HalfCheetah-v4", stage) for stage in (1, 4)]
+    episodes = score(native.make("HalfCheetah-v4"), imperfect, 10, [0, 0]).deterministic
+    weakest, strongest = np.median(episodes, axis=1)  # An episode that flips over is no gait.
+    print(f"\ngail: returns {returns.round()}, between {weakest:.0f} and {strongest:.0f}")
+    assert weakest < returns.mean() < strongest
