@@ -21,7 +21,7 @@ class Budget:
     """Departures from the budget that an experiment's file states.
 
     Attributes:
-        full: The paper's preset and numbers of steps.
+        full: The paper's preset, and its numbers of steps where no column compares budgets.
         bundled: The bundled demonstrations in place of public ones.
         expert_steps: For the tasks whose expert has to be trained first.
         settings: Any other settings of `Config`, by dotted name. They have the last word.
@@ -131,7 +131,8 @@ def cells_of(experiment: Experiment, budget: Budget) -> dict[Place, Cell]:
         ):
             settings.update(dotted(layer))
         if budget.full:
-            settings |= {"preset": "paper", "steps": task.paper_steps, "equal_time": False}
+            steps = experiment.columns[place.column].get("steps", task.paper_steps)
+            settings |= {"preset": "paper", "steps": steps, "equal_time": False}
         settings |= budget.settings
         options = {name: settings.pop(name) for name in _OPTIONS if name in settings}
         config = Config(env=task.env, preset=settings.pop("preset", "fast")).override(settings)

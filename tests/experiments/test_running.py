@@ -52,6 +52,7 @@ SAMPLES = {
     "sac": ["SEAIL on TRPO", "Short"],
     "ten-pairs": ["HalfCheetah-Berkeley", "BC"],
 }
+COSTLY = ("atari", "paper-ant")
 
 
 # Nothing is bundled for these: each one's file, and its numbers of observations and actions.
@@ -93,7 +94,7 @@ def folder(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x == "atari")) for x in read_experiments()]
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * (x in COSTLY)) for x in read_experiments()]
 )
 def test_each_experiment_runs_and_renders(name, folder, capsys):
     command(folder, "run", name, "--no-estimate", "--only", *SAMPLES[name])
@@ -104,7 +105,7 @@ def test_each_experiment_runs_and_renders(name, folder, capsys):
     )
     command(folder, "show", name)
     shown = capsys.readouterr().out
-    assert "fills in the rest" in shown or name == "own-robot"  # That has only one cell.
+    assert "fills in the rest" in shown or len(read_experiments()[name].places) == 1
     assert "nan" not in shown
     assert "%" in shown or "corruption-" in name
     assert (folder / "runs" / f"{name}.png").exists() == (name in ("optimality", "pairs"))
