@@ -21,6 +21,8 @@ _REPEATS_BELOW, _UNSEEDED_ABOVE = 0.05, 0.4
 _NOISE_TURNS = 0.4
 # In standard errors. Thousands of correlations are tested, and chance must pass none.
 _SIGNIFICANT = 4.5
+# Of the live spread. A balanced pole stays well below, and gaits and reaches well above.
+_STILL_BELOW = 0.25
 
 
 class Survey(NamedTuple):
@@ -88,7 +90,7 @@ def find_view(
     """The view that drops noise, and whatever the task cannot show as it was recorded.
 
     Args:
-        live_spread: Give every column its `least_spread`, and not only those that need one.
+        live_spread: Give every column its `least_spread`, unless the demonstrator holds still.
     """
     changes, live = survey.changes, survey.rows
     if changes.shape[2] < STEPS_FOR_EACH_COLUMN * changes.shape[3]:
@@ -109,6 +111,8 @@ def find_view(
     unmixing = _unmixing(survey, ~unmoved, demos) if directions.size else None
     spread = live.std(axis=0)
     live_spread &= unmixing is None  # A mixed column's spread is mostly that of the noise.
+    if demos.actions is not None:
+        live_spread &= not _holds_still(recorded[:, ~unmoved], spread[~unmoved])
     understated = (live_spread | unmoved | (np.ptp(recorded, axis=0) == 0)) & (
         np.ptp(live, axis=0) > 0
     )
@@ -119,6 +123,11 @@ def find_view(
         np.float32(spread * understated) if understated.any() else None,
         goal if (goal := _holds_goal(survey) & ~ignored).any() else None,
     )
+
+
+def _holds_still(recorded: np.ndarray, spread: np.ndarray) -> bool:
+    """As in balancing. At the live scale all its pairs are one point, and show no feedback law."""
+    return bool((recorded.std(axis=0) <= _STILL_BELOW * spread).all())
 
 
 def _split_directions(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -82,6 +82,23 @@ def test_a_clean_task_is_left_alone_and_needs_no_long_survey():
     assert needs_more(survey_of([white]))
 
 
+@pytest.mark.parametrize(
+    ("scales", "has_actions", "widened"),
+    [
+        ([0.1, 0.1, 0.1], True, [3]),
+        ([0.1, 0.5, 0.1], True, [0, 1, 2, 3]),
+        ([0.1, 0.1, 0.1], False, [0, 1, 2, 3]),
+    ],
+    ids=["holds-still", "moves-one-column", "states-alone"],
+)
+def test_a_demonstrator_that_holds_still_keeps_its_own_scale(scales, has_actions, widened):
+    survey, rng = survey_of([goal]), np.random.default_rng(0)
+    rows = rng.normal(size=(500, 4)) * survey.rows.std(axis=0) * [*scales, 1]
+    demos = Demonstrations(rows, rng.normal(size=(500, 1)) if has_actions else None)
+    view = find_view(survey, demos, LIMIT, live_spread=True)
+    assert np.flatnonzero(view.least_spread).tolist() == widened
+
+
 def test_noise_is_ignored_and_goals_clocks_and_waves_are_kept():
     view = view_of([white, goal, drifting, clock, wave, unseeded])
     assert view.ignored_columns == [3, 5, 8]

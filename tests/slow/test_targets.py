@@ -37,6 +37,11 @@ def test_public_demonstrations(env, file, steps, tmp_path):
     assert shares.min() >= 0.85
 
 
+def test_every_seed_balances_a_pole_from_pairs_that_hardly_move(tmp_path):
+    settings = {"env": "InvertedPendulum-v4", "seeds": 8, "steps": 100_000}
+    assert train_and_score(tmp_path, None, row="MuJoCo", **settings).min() >= 0.9
+
+
 def test_pendulum_from_the_imitation_librarys_file(tmp_path):
     demos = public("formats/imitation_pendulum.npz")
     assert (
