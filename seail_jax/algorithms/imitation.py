@@ -238,7 +238,7 @@ class Algorithm:
             state = state._replace(reward_state=imitation._replace(method=method_state))
             if not config.cloning.warm_start or not has_actions:
                 return state
-        clone = bc.clone(self._problem(state), cloning_key)
+        clone = bc.clone(self._problem(state), cloning_key, at_rest=view.still is not None)
         cloned = fresh._replace(policy=clone, averaged_policy=clone)
         return unless_diverged(state, state._replace(agent=cloned))
 

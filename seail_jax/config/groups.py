@@ -113,7 +113,7 @@ class CloningConfig:
     weight_decay: Weight = 0.1
     """AdamW's decay."""
     scale_noise: bool = True
-    """Scale each action's exploration noise by that action's spread over the pairs."""
+    """Scale each action's noise by its spread over the pairs, unless the recording holds still."""
     spread_offset: Positive = 0.1
     """Added to that spread, so that an action that hardly varies is still explored."""
     anchor_weight: Weight = 50.0

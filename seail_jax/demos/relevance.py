@@ -22,7 +22,7 @@ _NOISE_TURNS = 0.4
 # In standard errors. Thousands of correlations are tested, and chance must pass none.
 _SIGNIFICANT = 4.5
 # Of the live spread. A balanced pole stays well below, and gaits and reaches well above.
-_STILL_BELOW = 0.25
+_STILL_BELOW = 0.15
 
 
 class Survey(NamedTuple):
@@ -54,12 +54,14 @@ class View(NamedTuple):
         unmixing: `observation @ unmixing` is free of the noise that was mixed into its columns.
         least_spread: The live spread of columns whose demonstrated spread says little, `[D]`.
         goal: Whether each column holds a goal: it changes between episodes, and not within them.
+        still: True if the demonstrator mostly holds still, as in balancing.
     """
 
     kept: Any = None
     unmixing: Any = None
     least_spread: Any = None
     goal: Any = None
+    still: Any = None
 
     @property
     def ignored_columns(self) -> list[int]:
@@ -111,8 +113,9 @@ def find_view(
     unmixing = _unmixing(survey, ~unmoved, demos) if directions.size else None
     spread = live.std(axis=0)
     live_spread &= unmixing is None  # A mixed column's spread is mostly that of the noise.
-    if demos.actions is not None:
-        live_spread &= not _holds_still(recorded[:, ~unmoved], spread[~unmoved])
+    still = live_spread and demos.actions is not None
+    still = still and _holds_still(recorded[:, ~unmoved], spread[~unmoved])
+    live_spread &= not still  # At that scale its pairs are one point, and show no feedback law.
     understated = (live_spread | unmoved | (np.ptp(recorded, axis=0) == 0)) & (
         np.ptp(live, axis=0) > 0
     )
@@ -122,12 +125,14 @@ def find_view(
         unmixing,
         np.float32(spread * understated) if understated.any() else None,
         goal if (goal := _holds_goal(survey) & ~ignored).any() else None,
+        np.True_ if still else None,
     )
 
 
 def _holds_still(recorded: np.ndarray, spread: np.ndarray) -> bool:
-    """As in balancing. At the live scale all its pairs are one point, and show no feedback law."""
-    return bool((recorded.std(axis=0) <= _STILL_BELOW * spread).all())
+    """By the median distance from the median, which leaves out the way to a resting place."""
+    usual = np.median(abs(recorded - np.median(recorded, axis=0)), axis=0)
+    return bool(usual.size and (usual <= _STILL_BELOW * spread).all())
 
 
 def _split_directions(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -29,8 +29,13 @@ def trust(config: CloningConfig, expert: Demonstrated) -> float:
     return math.sqrt(min(len(expert.action) / config.trusted_pairs, 1))
 
 
-def clone(problem: Problem, key: Array) -> Params:
-    """Fits the policy's deterministic action to the pairs. The noise is scaled, not fitted."""
+def clone(problem: Problem, key: Array, at_rest: bool = False) -> Params:
+    """Fits the policy's deterministic action to the pairs. The noise is scaled, not fitted.
+
+    Args:
+        at_rest: The demonstrator mostly holds still, so its clone may push the wrong way. Noise as
+            small as its actions would make the trust region too small to undo that.
+    """
     config, expert, params = problem.config.cloning, problem.expert, problem.policy
     network, margin = problem.network, config.margin * trust(config, expert)
     is_clipped = not (network.discrete or network.squashed) and is_used(config.margin)
@@ -48,7 +53,7 @@ def clone(problem: Problem, key: Array) -> Params:
     steps = round(config.steps * max(config.steps_factor * trust(config, expert), 1))
     batches = minibatches(key, jnp.arange(len(expert.action)), steps, config.batch_size)
     params = descend(loss, optimizer, params, optimizer.init(params), batches)[0]
-    if network.discrete or not config.scale_noise:
+    if network.discrete or at_rest or not config.scale_noise:
         return params
     # Noise that suits a gait of large actions would drown one of small actions.
     spread = expert.action.std(axis=0) + config.spread_offset

@@ -97,6 +97,16 @@ def test_a_demonstrator_that_holds_still_keeps_its_own_scale(scales, has_actions
     demos = Demonstrations(rows, rng.normal(size=(500, 1)) if has_actions else None)
     view = find_view(survey, demos, LIMIT, live_spread=True)
     assert np.flatnonzero(view.least_spread).tolist() == widened
+    assert bool(view.still) == (widened == [3])
+
+
+@pytest.mark.parametrize(("moving", "still"), [(100, True), (400, False)])
+def test_the_way_to_a_resting_place_is_left_out(moving, still):
+    survey, rng = survey_of([]), np.random.default_rng(0)
+    rows = rng.normal(size=(500, 3)) * survey.rows.std(axis=0)
+    rows[moving:] = 0
+    view = find_view(survey, Demonstrations(rows, rng.normal(size=(500, 1))), LIMIT, True)
+    assert bool(view.still) == (view.least_spread is None) == still
 
 
 def test_noise_is_ignored_and_goals_clocks_and_waves_are_kept():

@@ -2,11 +2,14 @@ import jax
 import numpy as np
 import pytest
 
+from seail_jax import Config, Demonstrations, algorithm
 from seail_jax.algorithms import iteration
 from seail_jax.config.groups import CloningConfig
+from seail_jax.demos.relevance import View
 from seail_jax.methods import bc
 from seail_jax.methods.interface import Demonstrated
 from seail_jax.methods.registry import METHODS
+from tests.helpers import Homing
 from tests.methods.reference import KEY, made_up, mlp, run
 
 FITTED = {"cloning__steps": 300, "cloning__learning_rate": 0.02, "cloning__weight_decay": 0}
@@ -68,3 +71,12 @@ def test_only_a_clone_of_trusted_pairs_is_anchored(method, warm_start, anchored)
     state = iteration.ImitationState(problem.expert, None, None, ())
     penalty = iteration._anchor(problem, METHODS[method], state, KEY)
     assert (penalty is not None) == anchored
+
+
+@pytest.mark.parametrize(("still", "scale"), [(None, 0.1), (np.True_, 1.0)])
+def test_a_demonstrator_at_rest_does_not_shrink_the_noise(still, scale):
+    config = Config(method="bc").override({"cloning.steps": 1, "policy.hidden_sizes": (4,)})
+    demos = Demonstrations(np.zeros((4, 2), "f4"), np.full((4, 2), 0.5, "f4"))
+    state = jax.jit(algorithm(config, Homing.spec).init)(KEY, demos, view=View(still=still))
+    noise = np.exp(state.agent.policy["params"]["log_std"])
+    np.testing.assert_allclose(noise, scale * np.exp(config.policy.initial_log_std), rtol=1e-5)
