@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 import tempfile
@@ -8,12 +9,14 @@ import pytest
 
 def pytest_configure(config):
     """Tiny runs spend their time compiling. Workers and subprocesses inherit these settings."""
+    gc.set_threshold(50_000)
     if "not slow" not in config.getoption("markexpr") or hasattr(config, "workerinput"):
         return
     cache = tempfile.mkdtemp(prefix="seail-jax-tests-")
     config.add_cleanup(lambda: shutil.rmtree(cache, ignore_errors=True))
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", cache)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
+    os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # Pytest's stacks are deep.
     flags = "--xla_backend_optimization_level=0"
     if metadata.version("jaxlib").startswith("0.10."):  # XLA aborts on a flag that it has dropped.
         flags += " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"

@@ -132,7 +132,7 @@ def test_other_environments_are_seeded_on_restart():
     ("name", "width"),
     [
         ("CartPole-v1", 4),
-        ("ALE/SpaceInvaders-v5", 128),
+        pytest.param("ALE/SpaceInvaders-v5", 128, marks=pytest.mark.slow),
         pytest.param("BeamRider-ram-v0", 128, marks=pytest.mark.slow),
     ],
 )
