@@ -1,4 +1,3 @@
-import gc
 import os
 import shutil
 import tempfile
@@ -6,10 +5,12 @@ from importlib import metadata
 
 import pytest
 
+from seail_jax.core.startup import collect_garbage_rarely
+
 
 def pytest_configure(config):
     """Tiny runs spend their time compiling. Workers and subprocesses inherit these settings."""
-    gc.set_threshold(50_000)
+    collect_garbage_rarely()
     if "not slow" not in config.getoption("markexpr") or hasattr(config, "workerinput"):
         return
     cache = tempfile.mkdtemp(prefix="seail-jax-tests-")
