@@ -35,6 +35,13 @@ _EVAL_EVERY = 250_000  # Only final policies are reported.
 _RANDOM_STEPS = 2000
 _SCORED_GOALS = 500
 _SECONDS_BETWEEN_TRIES = 30
+# Only the Atari games have their experts trained here, and PPO's defaults are for locomotion.
+_EXPERT_RECIPE = {
+    "policy.hidden_sizes": (256, 256),
+    "value.hidden_sizes": (256, 256),
+    "ppo.steps": 64,
+    "ppo.entropy_weight": 0.01,
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -178,7 +185,7 @@ def _trained_expert(cell: Cell, folders: Folders) -> Path:
     scoring = {"job.eval_every": _EVAL_EVERY, "job.final_episodes": cell.config.job.final_episodes}
     while True:
         try:
-            seail_jax.train_expert(config.override(scoring), resume=True)
+            seail_jax.train_expert(config.override(_EXPERT_RECIPE | scoring), resume=True)
         except InUseError:  # Another machine is training it.
             time.sleep(_SECONDS_BETWEEN_TRIES)
         else:
