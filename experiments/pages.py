@@ -151,7 +151,8 @@ def _seed_by_seed(table: Table) -> str:
 
     experiment = table.experiment
     labels = ["Task", "Method", *[experiment.plot or "Case"] * ("" not in experiment.columns)]
-    titles = ["Steps", "IQM", "Seeds from 0, %", "Expert"]
+    first_seed = _either(str(table.cells[place].config.seed) for place in table.outcomes)
+    titles = ["Steps", "IQM", f"Seeds from {first_seed}, %", "Expert"]
     titles.append("The agent's logit" if experiment.shows_logits else "Wall time")
     return _markdown([*labels, *titles], map(row, table.outcomes))
 

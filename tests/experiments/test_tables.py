@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import re
 import shutil
@@ -92,6 +93,12 @@ def test_a_page_has_whole_columns_and_the_claims_that_they_test():
     assert not any(text in page for text in ("not run", "On average", "Stale"))
     assert "fills in" not in filled(PAGE, [table(CLEAR)])
     assert section(table({})) == "`python -m experiments run x` runs it, in 4 cells."
+
+
+def test_our_tables_name_their_first_seed():
+    found = table(CLEAR, settings={"seed": 7})
+    ours = dataclasses.replace(found.experiment, from_paper=False)
+    assert "| Seeds from 7, % |" in section(Table(ours, found.cells, found.outcomes))
 
 
 def test_a_task_keeps_its_earlier_results_until_all_are_redone():
