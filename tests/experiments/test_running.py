@@ -36,6 +36,7 @@ SAMPLES = {
     "paper-preset": ["GAIL"],
     "paper-readings": ["Shared moments"],
     "paper-ant": ["SEAIL"],
+    "paper-penalty": ["A gradient penalty"],
     "control-suite": ["cheetah-run"],
     "distractors": ["Hopper-Berkeley", "GAIL", "Rotated mismatched"],
     "goals": ["Puck", "SEAIL", "Plain"],
@@ -52,7 +53,7 @@ SAMPLES = {
     "sac": ["SEAIL on TRPO", "Short"],
     "ten-pairs": ["HalfCheetah-Berkeley", "BC"],
 }
-COSTLY = ("atari", "paper-ant")
+COSTLY = ("atari", "paper-ant", "paper-penalty")
 
 
 # Nothing is bundled for these: each one's file, and its numbers of observations and actions.
