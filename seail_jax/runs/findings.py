@@ -13,9 +13,15 @@ Record = TypeVar("Record")
 
 
 def keep(path: Path, record: Any) -> None:
-    """Writes a named tuple's fields that are not None, unless there are none or it is there."""
+    """Writes `record`, unless it is there."""
+    if not path.exists():
+        write(path, record)
+
+
+def write(path: Path, record: Any) -> None:
+    """Writes a named tuple's fields that are not None, if it has any."""
     arrays = {name: value for name, value in record._asdict().items() if value is not None}
-    if arrays and not path.exists():
+    if arrays:
         with atomic_write(path) as file:
             np.savez_compressed(file, **arrays)
 

@@ -30,7 +30,8 @@ class Recorder:
                 save_demonstrations(file, demos)
 
     def keep_reference(self, reference: Any) -> None:
-        findings.keep(self._layout.reference_file, reference)
+        """Replaces the one that was kept before it was calibrated."""
+        findings.write(self._layout.reference_file, reference)
 
     def log(self, rows: list[list[Row]]) -> None:
         self._layout.results_file.unlink(missing_ok=True)  # The run is no longer finished.

@@ -160,6 +160,8 @@ class _Loop:
     def _open(self, layout: Layout) -> None:
         self._recorder = Recorder(layout, self._job.config, self._history)
         findings.keep(layout.view_file, self._job.drawn.view)  # The pairs imply that it is there.
+        if reference := self._job.drawn.reference:  # Likewise: the pairs would give another.
+            findings.keep(layout.reference_file, reference)
         self._recorder.keep_pairs(self._job.drawn.pairs, self._job.drawn.ranked)
         if robot := self._job.setup.simulators.robot:
             robots.keep(layout, robot.files)

@@ -13,6 +13,7 @@ import numpy as np
 import pytest
 
 import seail_jax
+from seail_jax.rollouts.evaluation import Evaluator
 from seail_jax.runs import checkpoints
 from seail_jax.runs.folder import Layout, open_run
 from tests.helpers import (
@@ -72,6 +73,21 @@ def test_ctrl_c_saves_and_loses_nothing(tmp_path):
     with pytest.raises(KeyboardInterrupt, match="Stopped at step 200"):
         seail_jax.train(parts, progress=interrupt_at(200))
     assert open_run(parts.out).results() is None
+    seail_jax.train(parts, resume=True)
+    assert_same_run(parts.out, whole.out)
+
+
+def test_a_stop_before_the_first_evaluation_keeps_the_distance(tmp_path, monkeypatch):
+    def die(*_):
+        raise SystemExit
+
+    config = tiny_config(method="gail")
+    whole, parts = (config.override({"out": tmp_path / name}) for name in ("whole", "parts"))
+    seail_jax.train(whole)
+    with monkeypatch.context() as patch:
+        patch.setattr(Evaluator, "calibrated", die)
+        with pytest.raises(SystemExit):
+            seail_jax.train(parts)
     seail_jax.train(parts, resume=True)
     assert_same_run(parts.out, whole.out)
 
