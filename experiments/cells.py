@@ -99,8 +99,8 @@ class Cell:
             del settings["job"][name]
         if self.is_offline:  # Tables of any budget share it.
             del settings["steps"]
-        if self.config.method != "cail":
-            del settings["cail"]
+        for method in {"asaf", "bc", "cail"} - {self.config.method}:
+            del settings[method]
         if self.states_only and self.config.states.live_spread:
             del settings["cloning"], settings["inputs"]["live_spread"]
         if self.diagnostics:

@@ -29,6 +29,9 @@ UNNAMED_SETTINGS = {
     "weights.like_pytorch": False,
     "value.target": "gae",
     "trpo.line_search": "kl",
+    "asaf.weight_decay": 0.0,
+    "bc.all_steps": False,
+    "bc.extra_weight_decay": 0.0,
 }
 
 

@@ -52,6 +52,16 @@ class MixupConfig:
 
 
 @dataclasses.dataclass(frozen=True)
+class BcConfig:
+    """What changes when the clone is the final policy, and not a starting point."""
+
+    all_steps: bool = True
+    """Apply --cloning.steps-factor in full, however few the pairs."""
+    extra_weight_decay: Weight = 4.0
+    """Added to --cloning.weight-decay for a handful of pairs. It fades out as they are trusted."""
+
+
+@dataclasses.dataclass(frozen=True)
 class AirlConfig:
     """AIRL."""
 
@@ -121,6 +131,8 @@ class AsafConfig:
     """Adam's step size."""
     max_gradient_norm: Positive = 1.0
     """Gradients are clipped to this global norm."""
+    weight_decay: Weight = 2.0
+    """AdamW's decay for a handful of pairs. It fades out at --cloning.trusted-pairs."""
 
 
 @dataclasses.dataclass(frozen=True)

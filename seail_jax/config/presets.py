@@ -16,7 +16,7 @@ from seail_jax.config.groups import (
     ValueConfig,
     WeightsConfig,
 )
-from seail_jax.config.methods import ConfidenceConfig, EairlConfig, SacConfig
+from seail_jax.config.methods import AsafConfig, BcConfig, ConfidenceConfig, EairlConfig, SacConfig
 from seail_jax.core.errors import unknown_name
 
 _THREE_LAYERS = (100, 100, 100)
@@ -37,6 +37,8 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "sac": SacConfig(),
         "endings": EndingsConfig(),
         "eairl": EairlConfig(),
+        "asaf": AsafConfig(),
+        "bc": BcConfig(),
     },
     "paper": {
         "rollout": RolloutConfig(envs=5, length=1000, short_envs=0),
@@ -77,6 +79,8 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "sac": SacConfig(steps=5000, learning_rate=3e-4),
         "endings": EndingsConfig(learn=False),
         "eairl": EairlConfig(entropy_weight=1.0),
+        "asaf": AsafConfig(weight_decay=0.0),
+        "bc": BcConfig(all_steps=False, extra_weight_decay=0.0),
     },
 }
 

@@ -25,6 +25,7 @@ from seail_jax.config.groups import (
 from seail_jax.config.methods import (
     AirlConfig,
     AsafConfig,
+    BcConfig,
     CailConfig,
     ConfidenceConfig,
     EairlConfig,
@@ -127,11 +128,12 @@ class Config(RunConfig):
     vail: VailConfig = dataclasses.field(default_factory=VailConfig)
     eairl: EairlConfig = _FROM_PRESET
     sac: SacConfig = _FROM_PRESET
-    asaf: AsafConfig = dataclasses.field(default_factory=AsafConfig)
+    asaf: AsafConfig = _FROM_PRESET
     fgail: FgailConfig = dataclasses.field(default_factory=FgailConfig)
     icgail: IcgailConfig = dataclasses.field(default_factory=IcgailConfig)
     rilco: RilcoConfig = dataclasses.field(default_factory=RilcoConfig)
     cail: CailConfig = dataclasses.field(default_factory=CailConfig)
+    bc: BcConfig = _FROM_PRESET
 
     def __post_init__(self) -> None:
         self._fill_groups(preset_groups(self.preset, self.learner))

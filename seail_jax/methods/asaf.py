@@ -1,16 +1,16 @@
 """ASAF-1 (Barde et al., 2020): the policy is its own discriminator, and needs no reward."""
 
 import functools
+from typing import Any
 
 import jax
 import optax
 from jax import Array
 
 from seail_jax import losses
-from seail_jax.config.methods import AsafConfig
 from seail_jax.core.batches import Metrics, Pairs, Transitions
 from seail_jax.core.descent import adam, descend, minibatches
-from seail_jax.methods import adversarial
+from seail_jax.methods import adversarial, bc
 from seail_jax.methods.interface import Problem
 from seail_jax.networks.mlp import Params
 
@@ -19,7 +19,7 @@ Scored = tuple[Pairs, Array]
 
 
 def init(problem: Problem, key: Array) -> optax.OptState:
-    return _optimizer(problem.config.asaf).init(problem.policy)
+    return _optimizer(problem).init(problem.policy)
 
 
 def improve(
@@ -34,7 +34,7 @@ def improve(
         )
     ]
     objective = functools.partial(loss, problem)
-    return descend(objective, _optimizer(config), problem.policy, state, batches)
+    return descend(objective, _optimizer(problem), problem.policy, state, batches)
 
 
 def loss(problem: Problem, policy: Params, batch: list[Scored]) -> tuple[Array, Metrics]:
@@ -48,6 +48,17 @@ def _log_prob(problem: Problem, policy: Params, pairs: Pairs) -> Array:
     return problem.network.distribution(policy, pairs.observation).log_prob(pairs.action)
 
 
-def _optimizer(config: AsafConfig) -> optax.GradientTransformation:
+def _optimizer(problem: Problem) -> optax.GradientTransformation:
+    """Without decay the mean fits a few pairs exactly, and the noise then shrinks to nothing."""
+    config, trust = problem.config.asaf, bc.trust(problem.config.cloning, problem.expert)
     clip = optax.clip_by_global_norm(config.max_gradient_norm)
-    return optax.chain(clip, adam(config.learning_rate))
+    plain = optax.chain(clip, adam(config.learning_rate))
+    shrinkage = config.learning_rate * config.weight_decay * (1 - trust)
+    decay = optax.add_decayed_weights(-shrinkage, bc.decayed)
+
+    def update(gradients: Any, state: optax.OptState, params: Any = None) -> Any:
+        steps, state = plain.update(gradients, state, params)
+        # The decay's state is empty. Outside the chain, it leaves checkpoints their structure.
+        return decay.update(steps, decay.init(params), params)[0], state
+
+    return optax.GradientTransformation(plain.init, update)

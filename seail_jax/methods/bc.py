@@ -48,9 +48,8 @@ def clone(problem: Problem, key: Array, at_rest: bool = False) -> Params:
             target = aim(distribution.mean, target, problem.action_bounds, *reach)
         return jnp.mean(batch.weights * distribution.cloning_loss(target)), {}
 
-    decayed = {"params": {name: name != "log_std" for name in params["params"]}}
-    optimizer = optax.adamw(config.learning_rate, weight_decay=config.weight_decay, mask=decayed)
-    steps = round(config.steps * max(config.steps_factor * trust(config, expert), 1))
+    steps, decay = _steps_and_decay(problem)
+    optimizer = optax.adamw(config.learning_rate, weight_decay=decay, mask=decayed(params))
     batches = minibatches(key, jnp.arange(len(expert.action)), steps, config.batch_size)
     params = descend(loss, optimizer, params, optimizer.init(params), batches)[0]
     if network.discrete or at_rest or not config.scale_noise:
@@ -62,6 +61,11 @@ def clone(problem: Problem, key: Array, at_rest: bool = False) -> Params:
         spread = jnp.maximum(spread, (at_low | at_high).mean(axis=0))
     log_std = params["params"]["log_std"] + jnp.log(spread)
     return {"params": params["params"] | {"log_std": log_std}}
+
+
+def decayed(params: Params) -> Params:
+    """The mask of weight decay, which spares the noise."""
+    return {"params": {name: name != "log_std" for name in params["params"]}}
 
 
 def aim(mean: Array, action: Array, bounds: tuple[Any, Any], least: Any, most: Any) -> Array:
@@ -87,6 +91,16 @@ def anchor(problem: Problem, key: Array, weight: Any) -> Penalty:
         return weight * jnp.mean(batch.weights * distribution.cloning_loss(target))
 
     return Penalty(loss, batch.observation)
+
+
+def _steps_and_decay(problem: Problem) -> tuple[int, Any]:
+    """A clone that nothing will correct must be smooth between its few pairs, and fully fitted."""
+    config, alone = problem.config.cloning, problem.config.bc
+    share, decay = trust(config, problem.expert), config.weight_decay
+    if problem.config.method == "bc":
+        decay += alone.extra_weight_decay * (1 - share)
+        share = 1.0 if alone.all_steps else share
+    return round(config.steps * max(config.steps_factor * share, 1)), decay
 
 
 def _at_bounds(action: Array, bounds: tuple[Any, Any]) -> tuple[Array, Array]:

@@ -80,3 +80,17 @@ def test_a_demonstrator_at_rest_does_not_shrink_the_noise(still, scale):
     state = jax.jit(algorithm(config, Homing.spec).init)(KEY, demos, view=View(still=still))
     noise = np.exp(state.agent.policy["params"]["log_std"])
     np.testing.assert_allclose(noise, scale * np.exp(config.policy.initial_log_std), rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("settings", "steps", "decay"),
+    [
+        ({"method": "gail"}, 15, 0.1),
+        ({"method": "bc"}, 30, 2.1),
+        ({"method": "bc", "cloning__trusted_pairs": 12}, 30, 0.1),
+        ({"method": "bc", "bc__all_steps": False, "bc__extra_weight_decay": 0}, 15, 0.1),
+    ],
+)
+def test_only_a_final_clone_of_few_pairs_is_fitted_longer_and_decays_more(settings, steps, decay):
+    problem, _ = made_up(**{"cloning__trusted_pairs": 48} | settings)  # A trust of one half.
+    assert bc._steps_and_decay(problem) == (steps, pytest.approx(decay))

@@ -158,6 +158,20 @@ def test_asaf():
     assert loss == approx(-(np.log(1 - agent).mean() + np.log(expert).mean()) / 2)
 
 
+def test_asaf_decays_its_weights_but_not_its_noise():
+    def stepped(decay):
+        problem, minibatch = made_up(
+            asaf__steps=1, asaf__weight_decay=decay, cloning__trusted_pairs=48
+        )
+        state = asaf.init(problem, KEY)
+        return problem.policy, run(asaf.improve, problem, state, KEY, minibatch.agent)[0]
+
+    (before, plain), (_, decayed) = stepped(0), stepped(200)
+    expected = jax.tree.map(lambda w, old: w - 1e-3 * 200 * 0.5 * old, plain, before)
+    expected["params"]["log_std"] = plain["params"]["log_std"]
+    jax.tree.map(lambda *both: np.testing.assert_allclose(*both, atol=1e-6), decayed, expected)
+
+
 def convex_by_loops(params, u):
     layers, z = jax.device_get(params["params"]), np.zeros(0)
     for i in range(len(layers) // 3):
