@@ -37,6 +37,7 @@ SAMPLES = {
     "paper-readings": ["Shared moments"],
     "paper-ant": ["SEAIL"],
     "paper-penalty": ["A gradient penalty"],
+    "paper-mended": ["HalfCheetah"],
     "control-suite": ["cheetah-run"],
     "distractors": ["Hopper-Berkeley", "GAIL", "Rotated mismatched"],
     "goals": ["Puck", "SEAIL", "Plain"],
@@ -53,7 +54,7 @@ SAMPLES = {
     "sac": ["SEAIL on TRPO", "Short"],
     "ten-pairs": ["HalfCheetah-Berkeley", "BC"],
 }
-COSTLY = ("atari", "paper-ant", "paper-penalty")
+COSTLY = ("atari", "paper-ant", "paper-mended", "paper-penalty")
 
 
 # Nothing is bundled for these: each one's file, and its numbers of observations and actions.
