@@ -1,15 +1,18 @@
-"""The learning results in docs/results.md. Each test prints its figures."""
+"""The learning results in the docs. Each test prints its figures."""
 
+import numpy as np
 import pytest
 
 import seail_jax
 from seail_jax import ExpertConfig
-from tests.slow.scoring import SLOW, public, random_return, train_and_score
+from seail_jax.envs import gym
+from tests.slow.scoring import SLOW, public, random_return, record, train_and_score
 
 pytestmark = SLOW
 
 # On Pendulum, one start in 10 that is never swung up would decide a test.
 CLASSIC_EPISODES = 100
+ATARI_EPISODES = 50
 
 
 def share_above_random(folder, demos, env, steps, row):
@@ -93,3 +96,19 @@ def test_the_wide_preset_learns(tmp_path):
     assert (
         train_and_score(tmp_path, demos, row="Wide", env="HalfCheetah-v4", **settings).min() >= 0.9
     )
+
+
+@pytest.mark.parametrize(("game", "published"), [("BeamRider", 363.9), ("SpaceInvaders", 148.0)])
+def test_random_actions_score_as_in_mnih_et_al_2015(game, published):
+    pytest.importorskip("ale_py")
+    env, scores = gym.create(f"{game}-ram-v0"), np.zeros(ATARI_EPISODES)
+    env.action_space.seed(0)
+    for episode in range(ATARI_EPISODES):
+        env.reset(seed=None if episode else 0)  # Seeding reloads the ROM.
+        ended = ()
+        while not any(ended):
+            _, reward, *ended, _ = env.step(env.action_space.sample())
+            scores[episode] += reward
+    figures = {"Episodes": ATARI_EPISODES, "Random actions": round(scores.mean())}
+    record("atari-random", {"Game": game} | figures)
+    assert scores.mean() == pytest.approx(published, rel=0.25)
