@@ -99,7 +99,7 @@ class Cell:
             del settings["job"][name]
         if self.is_offline:  # Tables of any budget share it.
             del settings["steps"]
-        for method in {"asaf", "bc", "cail"} - {self.config.method}:
+        for method in {"asaf", "bc", "cail", "vail"} - {self.config.method}:
             del settings[method]
         if self.states_only and self.config.states.live_spread:
             del settings["cloning"], settings["inputs"]["live_spread"]

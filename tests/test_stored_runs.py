@@ -72,7 +72,8 @@ def test_a_run_that_names_no_later_setting_gets_none_of_their_effects(version, i
     assert (cloning.steps_factor, cloning.margin, cloning.base_anchor_weight) == (1, 0, 0)
     assert (config.inputs.live_spread, config.cail.penalty_share) == (False, 1)
     assert (config.bc.all_steps, config.bc.extra_weight_decay) == (False, 0)
-    assert config.asaf.weight_decay == 0
+    assert (config.asaf.weight_decay, config.asaf.tails) == (0, False)
+    assert not config.vail.penalize_samples
 
 
 @pytest.mark.parametrize("chosen", [{"preset": "paper"}, {"learner": "sac"}])

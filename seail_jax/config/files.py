@@ -30,6 +30,8 @@ UNNAMED_SETTINGS = {
     "value.target": "gae",
     "trpo.line_search": "kl",
     "asaf.weight_decay": 0.0,
+    "asaf.tails": False,
+    "vail.penalize_samples": False,
     "bc.all_steps": False,
     "bc.extra_weight_decay": 0.0,
 }

@@ -83,6 +83,8 @@ class VailConfig:
     """Where that constraint's Lagrange multiplier, beta, starts."""
     multiplier_rate: Weight = 1e-4
     """The step size of beta."""
+    penalize_samples: bool = True
+    """Apply --discriminator.gradient-penalty to sampled codes, and not to their mean."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -133,6 +135,8 @@ class AsafConfig:
     """Gradients are clipped to this global norm."""
     weight_decay: Weight = 2.0
     """AdamW's decay for a handful of pairs. It fades out at --cloning.trusted-pairs."""
+    tails: bool = True
+    """With --inputs.clip-actions, give an action at its bound the probability of the whole tail."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -45,7 +45,10 @@ def loss(problem: Problem, policy: Params, batch: list[Scored]) -> tuple[Array, 
 
 
 def _log_prob(problem: Problem, policy: Params, pairs: Pairs) -> Array:
-    return problem.network.distribution(policy, pairs.observation).log_prob(pairs.action)
+    distribution = problem.network.distribution(policy, pairs.observation)
+    if problem.config.asaf.tails:
+        return problem.log_prob(pairs, distribution)
+    return distribution.log_prob(pairs.action)
 
 
 def _optimizer(problem: Problem) -> optax.GradientTransformation:

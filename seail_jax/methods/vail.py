@@ -68,12 +68,15 @@ def loss(
     agent, expert, key = minibatch
     noise_key, penalty_key = jax.random.split(key)
     code, agents = _code(config, params, *concatenate(agent.pairs, expert.pairs)), len(agent.action)
-    z = code.sample(Gaussian.noise(noise_key, code.mean.shape))
-    agent_logits, expert_logits = jnp.split(_logits(config, params, z), [agents])
+    noise = Gaussian.noise(noise_key, code.mean.shape)
+    agent_logits, expert_logits = jnp.split(_logits(config, params, code.sample(noise)), [agents])
     divergence = code.kl(Gaussian(jnp.zeros(()), jnp.zeros(())))
     information = (divergence[:agents].mean() + divergence[agents:].mean()) / 2
     value = losses.gail(agent_logits, expert_logits)
+    # A penalty on the mean alone drives what the code tells into its spread, past the reward.
     logits = functools.partial(_noiseless, config, params)
+    if config.vail.penalize_samples:
+        logits = functools.partial(_sampled, config, params, noise[:agents])
     penalty = adversarial.gradient_penalty(config, logits, penalty_key, agent.pairs, expert.pairs)
     total = value + multiplier * (information - config.vail.information_limit) + penalty
     metrics = adversarial.report(value, agent_logits, expert_logits)
@@ -101,3 +104,7 @@ def _code(config: Config, params: Params, *pairs: Array) -> Gaussian:
 
 def _noiseless(config: Config, params: Params, *pairs: Array) -> Array:
     return _logits(config, params, _code(config, params, *pairs).mean)
+
+
+def _sampled(config: Config, params: Params, noise: Array, *pairs: Array) -> Array:
+    return _logits(config, params, _code(config, params, *pairs).sample(noise))

@@ -101,6 +101,21 @@ def test_vail():
     assert reward == approx(softplus(scalar(params["head"], mean[:16])))
 
 
+@pytest.mark.parametrize("penalize_samples", [True, False])
+def test_vails_penalty_sees_what_the_code_tells_through_its_spread(penalize_samples):
+    def loss(weight):
+        problem, minibatch = made_up(
+            vail__latent_size=3,
+            vail__penalize_samples=penalize_samples,
+            discriminator__gradient_penalty=weight,
+        )
+        params = scrambled(vail.init, problem, KEY).discriminator.params
+        params["encoder"]["params"]["output"]["kernel"][:, :3] = 0  # The mean tells nothing.
+        return run(vail.loss, problem.config, 0.0, params, minibatch)[0]
+
+    assert (loss(1.0) > loss(0.0) + 1e-3) == penalize_samples
+
+
 def test_vails_multiplier_lasts_across_iterations_and_stays_non_negative():
     def multipliers(limit):
         settings = {"vail__information_limit": limit, "vail__multiplier_rate": 0.01}
@@ -144,8 +159,9 @@ def trained(state):
     return [(n, v) for n, v in state._asdict().items() if isinstance(v, adversarial.Trained)]
 
 
-def test_asaf():
-    problem, minibatch = made_up()
+@pytest.mark.parametrize(("tails", "log_pi"), [(True, clipped_log_pi), (False, log_pi)])
+def test_asaf(tails, log_pi):
+    problem, minibatch = made_up(asaf__tails=tails)
     new = jax.tree.map(lambda w: 0.9 * w, problem.policy)
     pairs = [steps.pairs for steps in minibatch[:2]]
     old = [log_pi(problem.policy, *each) for each in pairs]
