@@ -65,6 +65,7 @@ class Experiment:
         plot: The name of what the columns count, for a figure that has them along its x axis.
         ranks_seeds: Whether to show how well the imitation distance ranks each cell's seeds.
         shows_logits: Whether to show the discriminator's late logit of the agent's pairs.
+        shows_speed: Whether a table beside the paper's gives each seed's steps to 90%.
     """
 
     name: str
@@ -82,6 +83,7 @@ class Experiment:
     plot: str = ""
     ranks_seeds: bool = False
     shows_logits: bool = False
+    shows_speed: bool = False
 
     @property
     def places(self) -> list[Place]:

@@ -21,8 +21,9 @@ class Outcome:
 
     Attributes:
         measures: A figure for each seed, or for each draw of a diagnostic. Training gives the
-            final policy's mean `returns`, `sampled_returns` and imitation `distances`, and a
-            discriminator's mean `agent_logits` over the last tenth of the run.
+            final policy's mean `returns`, `sampled_returns` and imitation `distances`, a
+            discriminator's mean `agent_logits` over the last tenth of the run, and the
+            `steps_to_90` percent of the expert, which are None for a seed that never got there.
         expert_return: The mean return in the expert's demonstrations.
         steps: Environment steps that each seed took.
         seconds: Wall time of all seeds together, with compilation and evaluation.
@@ -30,7 +31,7 @@ class Outcome:
         machine: The versions and the hardware.
     """
 
-    measures: dict[str, list[float]]
+    measures: dict[str, list[Any]]
     expert_return: float
     steps: int
     seconds: float

@@ -127,7 +127,18 @@ def _our_value(table: Table, place: Place) -> str:
     text += _marks(table, place)
     if table.cells[place].equal_time:
         text += f" in {outcome.steps:,} steps"
+    if table.experiment.shows_speed and "steps_to_90" in outcome.measures:
+        text += f"<br>{_speed(outcome.measures['steps_to_90'])}"
     return text
+
+
+def _speed(steps: Sequence[int | None]) -> str:
+    """When each seed first had 90% of the expert's return.
+
+    >>> _speed([250_000, None, 1_000_000])
+    '90% at 250k, never, 1,000k'
+    """
+    return "90% at " + ", ".join("never" if n is None else f"{n / 1000:,.0f}k" for n in steps)
 
 
 def _seed_by_seed(table: Table) -> str:

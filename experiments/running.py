@@ -31,7 +31,7 @@ from seail_jax.training import demonstrators
 from seail_jax.training.hardware import describe_machine
 from seail_jax.training.timing import Bench
 
-_EVAL_EVERY = 250_000  # Only final policies are reported.
+_EXPERT_EVAL_EVERY = 250_000  # Only an expert's final policy is used.
 _RANDOM_STEPS = 2000
 _SCORED_GOALS = 500
 _SECONDS_BETWEEN_TRIES = 30
@@ -78,7 +78,7 @@ def run_cell(cell: Cell, folders: Folders) -> Outcome:
     result = seail_jax.train(config, demos, resume=True, env=env)
     members = _scored_in_the_task(cell, result) if cell.as_mjcf else result.members
     jax.clear_caches()  # Or a long list of cells keeps all their programs in memory.
-    measures = {
+    measures: dict[str, list[Any]] = {
         name: [round(float(getattr(member, name).mean()), 2) for member in members]
         for name in ("returns", "sampled_returns")
     }
@@ -87,8 +87,16 @@ def run_cell(cell: Cell, folders: Folders) -> Outcome:
         measures["agent_logits"] = json_numbers([_late_mean(m, "agent_logit") for m in members])
     if not (expert := expert or result.demonstrator_return or 0.0):
         raise InputError(f"{cell.name}: Its recording has no rewards. Set `expert_return`.")
+    if expert > 0 and not cell.as_mjcf:  # No share of a cost is a goal, and a robot has no reward.
+        measures["steps_to_90"] = [steps_to(0.9 * expert, member.metrics) for member in members]
     steps, seconds = result.members[0].policy.steps, round(result.seconds, 1)
     return Outcome(measures, round(expert, 2), steps, seconds, commit, describe_machine())
+
+
+def steps_to(goal: float, metrics: Sequence[dict[str, Any]]) -> int | None:
+    """The steps at the first evaluation whose mean return is `goal` or more, if there is one."""
+    scored = (row for row in metrics if row.get("return") is not None)
+    return next((row["steps"] for row in scored if row["return"] >= goal), None)
 
 
 def _late_mean(member: MemberResult, metric: str) -> float:
@@ -174,7 +182,6 @@ def _located(cell: Cell, folders: Folders) -> Config:
             "out": folders.runs / cell.name,
             "demos": [folders.data / file for file in cell.expert_files] or None,
             "mixture.suboptimal": [folders.data / file for file in config.mixture.suboptimal],
-            "job.eval_every": _EVAL_EVERY,
         }
     )
 
@@ -182,7 +189,8 @@ def _located(cell: Cell, folders: Folders) -> Config:
 def _trained_expert(cell: Cell, folders: Folders) -> Path:
     folder = folders.runs / f"{cell.config.env}-expert-{cell.expert_steps}"
     config = ExpertConfig(env=cell.config.env, steps=cell.expert_steps, out=str(folder))
-    scoring = {"job.eval_every": _EVAL_EVERY, "job.final_episodes": cell.config.job.final_episodes}
+    episodes = cell.config.job.final_episodes
+    scoring = {"job.eval_every": _EXPERT_EVAL_EVERY, "job.final_episodes": episodes}
     while True:
         try:
             seail_jax.train_expert(config.override(_EXPERT_RECIPE | scoring), resume=True)

@@ -19,6 +19,7 @@ from experiments.definitions import (
 )
 from experiments.outcomes import Outcome, read_outcomes
 from experiments.pages import filled, section
+from experiments.running import steps_to
 from experiments.tables import Table, table_of
 from seail_jax import InputError
 from seail_jax.methods.registry import find_method
@@ -188,3 +189,16 @@ def test_a_faulty_definition_is_named(text, message, tmp_path):
     (tmp_path / "x.toml").write_text(text)
     with pytest.raises(InputError, match=message):
         read_experiment(tmp_path / "x.toml")
+
+
+def test_speed_is_the_first_evaluation_that_reaches_the_goal():
+    returns = {0: 10.0, 50: None, 100: 89.9, 150: 90.0, 200: 20.0, 250: 95.0}
+    rows = [{"steps": 25}, *({"steps": steps, "return": x} for steps, x in returns.items())]
+    assert [steps_to(goal, rows) for goal in (5, 90, 91, 96)] == [0, 150, 250, None]
+
+
+@pytest.mark.parametrize("shows_speed", [True, False])
+def test_an_ablation_can_show_each_seeds_speed(shows_speed):
+    found = table(CLEAR, shows_speed=shows_speed)
+    found.outcomes[Place("Ant", "B")].measures["steps_to_90"] = [150_000, None]
+    assert ("| 84 ± 4 (84%)<br>90% at 150k, never<br>*paper" in section(found)) == shows_speed
