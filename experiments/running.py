@@ -12,11 +12,12 @@ import jax
 import numpy as np
 
 import seail_jax
+from experiments.atari import trained_expert
 from experiments.cells import Cell
 from experiments.outcomes import Outcome, current_commit
 from experiments.robustness import goals
 from experiments.robustness.distractors import CASES
-from seail_jax import Config, Demonstrations, ExpertConfig, InputError, MemberResult, Result
+from seail_jax import Config, Demonstrations, InputError, MemberResult, Result
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.files import json_numbers
 from seail_jax.envs import native
@@ -26,22 +27,12 @@ from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.locomotion import model_file
 from seail_jax.rollouts.evaluation import score
 from seail_jax.runs.folder import Layout, open_run
-from seail_jax.runs.lock import InUseError
 from seail_jax.training import demonstrators
 from seail_jax.training.hardware import describe_machine
 from seail_jax.training.timing import Bench
 
-_EXPERT_EVAL_EVERY = 250_000  # Only an expert's final policy is used.
 _RANDOM_STEPS = 2000
 _SCORED_GOALS = 500
-_SECONDS_BETWEEN_TRIES = 30
-# Only the Atari games have their experts trained here, and PPO's defaults are for locomotion.
-_EXPERT_RECIPE = {
-    "policy.hidden_sizes": (256, 256),
-    "value.hidden_sizes": (256, 256),
-    "ppo.steps": 64,
-    "ppo.entropy_weight": 0.01,
-}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,7 +57,8 @@ def run_cell(cell: Cell, folders: Folders) -> Outcome:
     """Runs `cell` to its end, from its last checkpoint if it has one."""
     commit, config = current_commit(), _located(cell, folders)
     if cell.expert_steps:
-        config = config.override({"demos": _trained_expert(cell, folders)})
+        demonstrator = trained_expert(config.env, cell.expert_steps, folders.runs)
+        config = config.override({"demos": demonstrator})
     if cell.diagnostics:
         return _diagnose(config, commit)
     if cell.equal_time:
@@ -184,20 +176,6 @@ def _located(cell: Cell, folders: Folders) -> Config:
             "mixture.suboptimal": [folders.data / file for file in config.mixture.suboptimal],
         }
     )
-
-
-def _trained_expert(cell: Cell, folders: Folders) -> Path:
-    folder = folders.runs / f"{cell.config.env}-expert-{cell.expert_steps}"
-    config = ExpertConfig(env=cell.config.env, steps=cell.expert_steps, out=str(folder))
-    episodes = cell.config.job.final_episodes
-    scoring = {"job.eval_every": _EXPERT_EVAL_EVERY, "job.final_episodes": episodes}
-    while True:
-        try:
-            seail_jax.train_expert(config.override(_EXPERT_RECIPE | scoring), resume=True)
-        except InUseError:  # Another machine is training it.
-            time.sleep(_SECONDS_BETWEEN_TRIES)
-        else:
-            return folder
 
 
 def _expert_episodes(config: Config) -> Demonstrations:

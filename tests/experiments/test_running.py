@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import seail_jax
-from experiments import running
+from experiments import atari, running
 from experiments.__main__ import main
 from experiments.definitions import read_experiments
 from experiments.outcomes import read_outcomes
@@ -86,8 +86,8 @@ def _leave_jax_as_it_is(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def _tiny_experts(monkeypatch):
-    make = running.ExpertConfig
-    monkeypatch.setattr(running, "ExpertConfig", lambda **k: make(**k).override(TINY_EXPERT))
+    make = atari.ExpertConfig
+    monkeypatch.setattr(atari, "ExpertConfig", lambda **k: make(**k).override(TINY_EXPERT))
 
 
 @pytest.fixture(scope="module")
