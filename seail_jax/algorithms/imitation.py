@@ -221,7 +221,8 @@ class Algorithm:
         endings = None
         if config.endings.learn and entry.has_rewards and may_terminate(demos, config.read.endings):
             rates, terminal = endings_by_row(demos, spec.max_episode_steps, config.read.endings)
-            rates = rates * expert.weights
+            # One pair of a demonstrator that falls, if taken for optimal, would make falls pay.
+            rates = rates * expert.label_weights
             endings = absorbing.summarize(rates, normalizer(terminal), expert.observation)
 
         on_policy = config.learner != "sac" and not isinstance(entry.module, PolicyMethod)

@@ -49,6 +49,14 @@ class Demonstrated(NamedTuple):
         """The mean confidence of the labelled pairs: an estimate of the optimality."""
         return self.confidence.mean(where=self.labelled)
 
+    @property
+    def label_weights(self) -> Any:
+        """Weights with a mean of 1 from the labels alone, or 1 where the method reads none."""
+        if self.labelled is None:
+            return 1.0
+        labels = self.confidence * self.labelled
+        return labels / (labels.mean() + 1e-12)
+
 
 class Ranked(NamedTuple):
     """Evenly spaced states of whole episodes, `[episodes, states, ...]`. The best rank is 1."""

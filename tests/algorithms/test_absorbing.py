@@ -4,12 +4,13 @@ import jax
 import numpy as np
 import pytest
 
-from seail_jax import Config, Demonstrations, Transitions
+from seail_jax import Config, Demonstrations, EnvSpec, Transitions, algorithm
 from seail_jax.algorithms import absorbing
 from seail_jax.algorithms.absorbing import Endings
 from seail_jax.demos import sample_pairs
 from seail_jax.demos.endings import assumption, endings_by_row
 from seail_jax.demos.pytree import register_pytree
+from tests.helpers import tiny_config
 
 register_pytree()
 
@@ -105,3 +106,26 @@ def test_drawn_pairs_estimate_the_terminations_for_each_step(seed):
     drawn_rates, drawn_terminal = endings_by_row(sample_pairs(kept, 300, seed), 1000, "auto")
     assert drawn_rates.mean() == pytest.approx(rates.mean(), rel=0.2)
     assert np.isin(drawn_terminal[drawn_rates > 0], demos.next_observations[demos.terminated]).all()
+
+
+@pytest.mark.parametrize(
+    ("method", "with_successes", "with_falls"),
+    [("2iwil", 0.08, 0), ("icgail", 0.08, 0), ("gail", 0.04, 0.3)],
+)
+def test_labels_alone_say_whose_endings_are_worth_reaching(method, with_successes, with_falls):
+    config = tiny_config(method=method, cloning__warm_start=False)
+    algo, rows = algorithm(config, EnvSpec("line", 1, 1, (-1,), (1,))), np.zeros((5, 1), "f4")
+    init = jax.jit(algo.init)
+
+    def rate(rates):
+        demos = Demonstrations(
+            rows,
+            rows,
+            confidences=np.float32([1, 0.25, 0, np.nan, np.nan]),
+            termination_rates=rates,
+            terminal_observations=rows,
+        )
+        return init(jax.random.key(0), demos).reward_state.endings.rate
+
+    assert rate(np.float32([0.1, 0, 0.1, 0, 0])) == pytest.approx(with_successes)
+    assert rate(np.float32([0, 0, 0.5, 0.5, 0.5])) == pytest.approx(with_falls)
