@@ -134,6 +134,21 @@ def test_every_cell_has_valid_settings_that_no_other_in_its_table_has(budget):
             assert len({cell.name for cell in cells}) == len(cells), experiment.name
 
 
+@pytest.mark.parametrize(
+    ("name", "row"),
+    [
+        ("corruption", "Swap"),
+        ("demonstration-count", "SEAIL, 100 pairs"),
+        ("loss-terms", "All"),
+        ("noise", "With noise"),
+    ],
+)
+def test_an_ablation_shares_its_unchanged_row_with_the_main_table(name, row):
+    main, ablation = (cells_of(EXPERIMENTS[found], Budget()) for found in ("main", name))
+    for task in EXPERIMENTS[name].tasks:
+        assert ablation[Place(task, row, "")].name == main[Place(task, "SEAIL", "")].name
+
+
 def test_the_full_budget_is_the_papers():
     cells = cells_of(EXPERIMENTS["main"], Budget(full=True))
     found = {(place.task, cell.config.iterations) for place, cell in cells.items()}
