@@ -13,6 +13,7 @@ pytestmark = SLOW
 # On Pendulum, one start in 10 that is never swung up would decide a test.
 CLASSIC_EPISODES = 100
 ATARI_EPISODES = 50
+HELD_STEPS = 5000  # A game waits for its player to move, which some actions never do.
 
 
 def share_above_random(folder, demos, env, steps, row):
@@ -98,17 +99,28 @@ def test_the_wide_preset_learns(tmp_path):
     )
 
 
+def atari_score(env, actions):
+    """The points of one game, until it or `actions` ends."""
+    env.reset()
+    score = 0.0
+    for action in actions:
+        _, points, *ended, _ = env.step(action)
+        score += points
+        if any(ended):
+            break
+    return score
+
+
 @pytest.mark.parametrize(("game", "published"), [("BeamRider", 363.9), ("SpaceInvaders", 148.0)])
-def test_random_actions_score_as_in_mnih_et_al_2015(game, published):
+def test_random_actions_score_as_in_mnih_et_al_2015_and_a_held_one_beats_them(game, published):
     pytest.importorskip("ale_py")
-    env, scores = gym.create(f"{game}-ram-v0"), np.zeros(ATARI_EPISODES)
+    env = gym.create(f"{game}-ram-v0")
+    env.reset(seed=0)  # Only once, since seeding reloads the ROM.
     env.action_space.seed(0)
-    for episode in range(ATARI_EPISODES):
-        env.reset(seed=None if episode else 0)  # Seeding reloads the ROM.
-        ended = ()
-        while not any(ended):
-            _, reward, *ended, _ = env.step(env.action_space.sample())
-            scores[episode] += reward
-    figures = {"Episodes": ATARI_EPISODES, "Random actions": round(scores.mean())}
-    record("atari-random", {"Game": game} | figures)
-    assert scores.mean() == pytest.approx(published, rel=0.25)
+    draws = iter(env.action_space.sample, None)
+    random = np.mean([atari_score(env, draws) for _ in range(ATARI_EPISODES)])
+    held = max(atari_score(env, [action] * HELD_STEPS) for action in range(env.action_space.n))
+    figures = {"Random actions": round(random), "The best held action": round(held)}
+    record("atari-random", {"Game": game, "Episodes": ATARI_EPISODES} | figures)
+    assert random == pytest.approx(published, rel=0.25)
+    assert held > random
