@@ -168,6 +168,7 @@ def test_the_docs_show_every_committed_result_and_nothing_else():
     assert filled(text, tables, checks) == text, "Run `python -m experiments render`."
     assert text.count("<!-- claims -->") == 1
     assert [name for name, outcome in outcomes.items() if id(outcome) not in used] == []
+    assert len(outcomes) == len(list(HERE.glob("results/*.json"))), "Two files hold one cell."
     assert not any(outcome.commit.endswith("-dirty") for outcome in [*outcomes.values(), *checks])
 
 
