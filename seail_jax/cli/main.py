@@ -3,11 +3,11 @@
 import importlib
 import io
 import sys
-from importlib import metadata
 
 from seail_jax.core.errors import unknown_name
 from seail_jax.core.failures import reporting_failures
 from seail_jax.core.startup import collect_garbage_rarely, use_compilation_cache
+from seail_jax.core.version import VERSION
 
 # Each is a module of this package, with a `main(arguments)`.
 _COMMANDS = {
@@ -39,7 +39,7 @@ def _dispatch(arguments: list[str]) -> None:
         lines = "\n".join(f"  {name:<11} {summary}" for name, summary in _COMMANDS.items())
         print(f"usage: seail COMMAND [--help] [OPTIONS]\n\n{lines}")
     elif command == "--version":
-        print(metadata.version("seail-jax"))
+        print(VERSION)
     elif command in _COMMANDS:
         # As under `python -m`, `--env module:Env-v0` finds a module in the working folder.
         sys.path.append("")

@@ -6,6 +6,7 @@ import json
 import numpy as np
 
 from seail_jax.cli.flags import parse
+from seail_jax.config.groups import SimulatorConfig
 from seail_jax.core.errors import InputError
 
 
@@ -35,7 +36,7 @@ def main(arguments: list[str]) -> None:
     from seail_jax.training.hardware import describe_devices
 
     policy = bundled.policy(flags.env)
-    env = MjxEnv(flags.env, flags.stock_solver)
+    env = MjxEnv(flags.env, SimulatorConfig(mjx_stock_solver=flags.stock_solver))
     say = (lambda line: None) if flags.json else (lambda line: print(line, flush=True))
     say(f"{flags.env}: MJX on {describe_devices()} against native MuJoCo")
     errors = parity.one_step_errors(env, policy, flags.states)

@@ -56,7 +56,7 @@ class _Display:
         grid = f" x {now.members // config.seeds} settings" if config.sweep else ""
         resumed = f", resumed at step {now.steps:,}" if now.steps else ""
         why = f" ({now.backend_reason})" if now.backend_reason else ""
-        why += ", draft physics" * config.simulator.draft
+        why += ", draft physics" * config.simulator.is_draft
         where = f"Back end {now.backend}{why}, device {now.device}"
         print(f"{where}: {method} on {config.env}, {seeds}{grid}{resumed}", flush=True)
         if sys.stdout.isatty():

@@ -19,12 +19,29 @@ class SimulatorConfig:
     """Cores for a host simulator; 0 uses all. Results do not depend on it."""
     draft: bool = False
     """Train a built-in task on a cheaper integrator. Evaluation always uses the stock model."""
+    draft_contacts: bool = False
+    """Train a robot without self-collisions and with simpler friction, which MJX needs for most."""
+    mjx_contacts: Count = 0
+    """The most contacts that MJX keeps for a robot, deepest first; 0 keeps every possible one."""
+    mjx_iterations: Count = 0
+    """MJX's Newton iterations; 0 takes the task's default."""
+    mjx_line_search_iterations: Count = 0
+    """MJX's line-search iterations in each of those; 0 takes the task's default."""
     mjx_stock_solver: bool = False
     """Use the model's own solver iterations on MJX, not the cheaper ones that keep parity."""
     mjx_implementation: Literal["jax", "warp"] = "jax"
     """MJX's implementation. Warp needs the warp-lang package."""
     brax_pipeline: Literal["spring", "positional", "generalized"] = "spring"
     """Brax's physics pipeline."""
+
+    @property
+    def is_draft(self) -> bool:
+        """Whether training uses other physics than the stock model's."""
+        return self.draft or self.draft_contacts
+
+    def stock(self) -> "SimulatorConfig":
+        """These options without draft physics, as for evaluation."""
+        return dataclasses.replace(self, draft=False, draft_contacts=False, mjx_contacts=0)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -32,5 +32,7 @@ def use_compilation_cache() -> None:
     os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(10**9))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+    # XLA's own caches would go there too, and a failure to write those ends a run on a GPU.
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_ENABLE_XLA_CACHES", "none")
     # A cache that is damaged or cannot be written only costs the time that it would have saved.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")

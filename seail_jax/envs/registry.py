@@ -21,11 +21,12 @@ from seail_jax.envs.protocols import Env, HostEnv
 from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
 from seail_jax.envs.tasks.mjcf import read_model_files
-from seail_jax.envs.tasks.robot import robot_task
+from seail_jax.envs.tasks.robot import Robot, robot_task
 
 # A step on MJX takes about as long for one simulation as for a thousand, and in that time a CPU's
 # cores step some hundreds. This is reasoned, not measured.
 _ENOUGH_FOR_MJX = 512
+_MOST_ROWS_FOR_MJX = 400
 
 
 def choose_backend(
@@ -56,12 +57,30 @@ def choose_backend(
     )
 
 
+def mjx_obstacle(robot: Robot, options: SimulatorConfig) -> str:
+    """Why `auto` should keep a robot on native MuJoCo, or nothing if MJX suits it."""
+    from seail_jax.envs.mjx import MjxEnv, UnsupportedModelError  # Slow to import.
+
+    try:
+        env = make_env(robot.xml, "mjx", options, robot=robot)
+    except UnsupportedModelError as error:
+        advice = "; try --simulator.draft-contacts" * (not options.draft_contacts)
+        return f"MJX cannot run this model: {error.reason}{advice}"
+    assert isinstance(env, MjxEnv)
+    if options.mjx_implementation == "warp" or env.constraint_rows <= _MOST_ROWS_FOR_MJX:
+        return ""
+    return (
+        f"its {env.constraint_rows:,} constraint rows would be slow on MJX; "
+        "see --simulator.draft-contacts and --simulator.mjx-contacts"
+    )
+
+
 def make_env(
     name: str,
     backend: str,
     options: SimulatorConfig,
     env_kwargs: Mapping[str, Any] | None = None,
-    robot: Task | None = None,
+    robot: Robot | None = None,
 ) -> Env:
     """The environment `name` on `backend`. `env_kwargs` go to `gymnasium.make`.
 
@@ -75,7 +94,8 @@ def make_env(
     if backend == "brax":
         return BraxEnv(name, options.brax_pipeline)
     if is_robot(name):
-        task = robot or robot_task(read_model_files(name), RobotConfig())
+        robot = robot or robot_task(read_model_files(name), RobotConfig())
+        task: Task = robot.with_contacts(options.draft_contacts, options.mjx_contacts)
         name = task.xml
     elif name in TASKS:
         task = TASKS[name]
@@ -89,9 +109,7 @@ def make_env(
     from seail_jax.envs.mjx import MjxEnv
     from seail_jax.envs.warp import WarpEnv
 
-    if options.mjx_implementation == "warp":
-        return WarpEnv(name, options.draft, task)
-    return MjxEnv(name, options.mjx_stock_solver, options.draft, task)
+    return (WarpEnv if options.mjx_implementation == "warp" else MjxEnv)(name, options, task)
 
 
 def adopt(env: Any, options: SimulatorConfig | None = None) -> tuple[str, Env]:

@@ -1,11 +1,13 @@
 """The tasks on MJX's Warp implementation."""
 
 import copy
+import dataclasses
 import importlib.util
 from typing import Self
 
 import jax
 
+from seail_jax.config.groups import SimulatorConfig
 from seail_jax.core.errors import InputError
 from seail_jax.envs.mjx import MjxEnv, mjx
 from seail_jax.envs.tasks.base import Task
@@ -14,14 +16,17 @@ from seail_jax.envs.tasks.base import Task
 class WarpEnv(MjxEnv):
     """A `JaxEnv` whose physics run as Warp kernels, with the model's own solver settings."""
 
-    def __init__(self, name: str, draft: bool = False, task: Task | None = None) -> None:
+    def __init__(
+        self, name: str, options: SimulatorConfig | None = None, task: Task | None = None
+    ) -> None:
         if importlib.util.find_spec("warp") is None:
             raise InputError("MJX's Warp implementation needs the warp-lang package.")
         if jax.default_backend() == "tpu":
             raise InputError("Warp runs on NVIDIA GPUs and on CPUs, not on TPUs.")
-        super().__init__(name, stock_solver=True, draft=draft, task=task)
+        options = dataclasses.replace(options or SimulatorConfig(), mjx_stock_solver=True)
+        super().__init__(name, options, task)
         self.identity += ("warp",)
-        if {"cfrc_ext", "cinert"} & set(self._task.reads):
+        if {"cfrc_ext", "cinert"} & set(self.task.reads):
             raise InputError(
                 f"{name} observes contact forces or inertias, which need MJX's JAX implementation."
             )

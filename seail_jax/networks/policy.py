@@ -79,7 +79,9 @@ class Policy:
 @jax.jit
 def _likeliest_action(shape: Static, actor: Actor, observation: Any) -> Array:
     spec, network = shape.value
-    return act(spec, network, actor, observation, jnp.zeros(spec.action_size))
+    # An accelerator's default precision would not match the ONNX export.
+    with jax.default_matmul_precision("highest"):
+        return act(spec, network, actor, observation, jnp.zeros(spec.action_size))
 
 
 def _joined(spec: EnvSpec, observation: Any) -> Any:

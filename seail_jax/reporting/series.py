@@ -183,7 +183,7 @@ def _series_at(
         curve=curve,
         outcome=outcome,
         demonstrator_return=run.demonstrator_return,
-        draft=run.config.simulator.draft,
+        draft=run.config.simulator.is_draft,
         columns=read_columns(run, members),
     )
 

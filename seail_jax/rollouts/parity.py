@@ -1,5 +1,6 @@
 """How closely MJX follows native MuJoCo, along an expert's episodes."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -26,9 +27,11 @@ class StepErrors(NamedTuple):
     reward: np.ndarray
 
 
-def one_step_errors(env: MjxEnv, policy: Policy, states: int) -> StepErrors:
+def one_step_errors(
+    env: MjxEnv, policy: Callable[[np.ndarray], np.ndarray], states: int
+) -> StepErrors:
     """Errors at `states` states, evenly spaced along the policy's native episodes."""
-    starts, actions, observations, rewards = _native_steps(env.spec.name, policy)
+    starts, actions, observations, rewards = _native_steps(env, policy)
     # The floor keeps columns that hardly move from turning rounding into large errors.
     spread = np.maximum(observations.std(axis=0), 1e-2)
     chosen = np.linspace(0, len(actions) - 1, min(states, len(actions))).astype(int)
@@ -51,12 +54,12 @@ def returns(env: MjxEnv, policy: Policy, episodes: int) -> tuple[np.ndarray, np.
 
 
 def _native_steps(
-    name: str, policy: Policy
+    env: MjxEnv, policy: Callable[[np.ndarray], np.ndarray]
 ) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, np.ndarray]:
     """Each step's start state, action, next observation and reward."""
-    batch, ids = native.make(name).open(_EPISODES_FOR_STATES), np.arange(_EPISODES_FOR_STATES)
+    batch, ids = native.NativeBatch(env.task, _EPISODES_FOR_STATES), np.arange(_EPISODES_FOR_STATES)
     observation, steps = batch.reset(ids, ids), []
-    for time in range(1, policy.spec.max_episode_steps + 1):
+    for time in range(1, env.spec.max_episode_steps + 1):
         start, action = batch.snapshot(), policy(observation)
         step = batch.step(action)
         steps.append((start, action, step.observation, step.reward))

@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +11,7 @@ from onnx import TensorProto, helper, numpy_helper
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
+from seail_jax.core.version import VERSION
 from seail_jax.networks.policy import Policy
 from seail_jax.networks.units import action_bounds, scale_of_bounds
 
@@ -55,7 +55,7 @@ def write_onnx(path: Path, policy: Policy) -> None:
         opset_imports=[helper.make_opsetid("", _OPSET)],
         ir_version=_IR_VERSION,
         producer_name="seail-jax",
-        producer_version=metadata.version("seail-jax"),
+        producer_version=VERSION,
     )
     helper.set_model_props(model, {"env": json.dumps(dataclasses.asdict(spec))})
     onnx.checker.check_model(model, full_check=True)

@@ -8,9 +8,10 @@ from typing import Any
 import jax
 
 from seail_jax.core.machine import processor_name, usable_cores
+from seail_jax.core.version import VERSION
 
 _LIBRARIES = (
-    *("seail-jax", "jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy"),
+    *("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy"),
     *("mujoco", "mujoco-mjx", "gymnasium", "brax", "ale-py"),
 )
 
@@ -35,7 +36,7 @@ def describe_machine() -> dict[str, Any]:
 
 @functools.cache
 def _library_versions() -> dict[str, str]:
-    versions = {}
+    versions = {"seail-jax": VERSION}
     for name in _LIBRARIES:
         try:
             versions[name] = metadata.version(name)

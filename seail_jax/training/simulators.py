@@ -1,6 +1,5 @@
 """The simulators that settings name, for a new job or for a policy that was trained earlier."""
 
-import dataclasses
 import json
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from seail_jax.core.paths import is_robot, local_path
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.checks import require_same_spaces
 from seail_jax.envs.protocols import Env
-from seail_jax.envs.registry import adopt, choose_backend, make_env
+from seail_jax.envs.registry import adopt, choose_backend, make_env, mjx_obstacle
 from seail_jax.envs.tasks.mjcf import read_model_files
 from seail_jax.envs.tasks.robot import Robot, robot_task
 from seail_jax.runs import robots
@@ -50,6 +49,11 @@ def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulato
     robot = _robot_for_job(config, earlier) if env is None and is_robot(config.env) else None
     if robot is None and config.robot != RobotConfig():
         raise InputError("The --robot flags go with an MJCF file, such as --env robot.xml.")
+    if robot is None and (options.draft_contacts or options.mjx_contacts):
+        raise InputError(
+            "--simulator.draft-contacts and --simulator.mjx-contacts go with an MJCF file, "
+            "such as --env robot.xml."
+        )
     if env is not None:
         if config.env_kwargs:
             raise InputError("env_kwargs go to gymnasium.make, so they cannot be used with `env=`.")
@@ -57,15 +61,17 @@ def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulato
     elif config.env:
         simulations = len(members(config)) * config.rollout.envs
         backend, reason = choose_backend(config.env, config.backend, config.env_kwargs, simulations)
+        if robot and (config.backend, backend) == ("auto", "mjx"):
+            obstacle = mjx_obstacle(robot, options)
+            backend, reason = ("mujoco", obstacle) if obstacle else (backend, reason)
         training = make_env(config.env, backend, options, config.env_kwargs, robot)
     else:
         raise InputError("Name an environment, such as --env HalfCheetah-v4.")
     if options.draft and backend not in ("mujoco", "mjx"):
         raise InputError("--simulator.draft needs a built-in task or robot, on mujoco or mjx.")
     evaluation = training
-    if options.draft or backend == "mjx":  # An accelerator is slow at a few long episodes.
-        stock = dataclasses.replace(options, draft=False)
-        evaluation = make_env(config.env, "mujoco", stock, robot=robot)
+    if options.is_draft or backend == "mjx":  # An accelerator is slow at a few long episodes.
+        evaluation = make_env(config.env, "mujoco", options.stock(), robot=robot)
     return Simulators(backend, reason, training, evaluation, robot)
 
 
@@ -76,8 +82,11 @@ def for_policy(
     if env is None or isinstance(env, str):
         robot = robot_of(source, spec) if env is None and is_robot(spec.name) else None
         config = _recorded(source, spec, backend) if env is None else Config(env=env)
-        config = config.override({"backend": backend or config.backend, "simulator.draft": False})
-        simulator = make_env(config.env, config.backend, config.simulator, config.env_kwargs, robot)
+        # As in training, a run on MJX is played on native MuJoCo.
+        backend = backend or ("mujoco" if config.backend == "mjx" else config.backend)
+        config = config.override({"backend": backend})
+        options = config.simulator.stock()
+        simulator = make_env(config.env, config.backend, options, config.env_kwargs, robot)
     else:
         simulator = adopt(env)[1]
     require_same_spaces(spec, simulator.spec, source or "The policy")

@@ -6,6 +6,7 @@ import functools
 import math
 import statistics
 import time
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from jax.tree_util import Partial
 from seail_jax.algorithms.imitation import algorithm
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
-from seail_jax.core.errors import InputError
+from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.machine import peak_host_bytes
 from seail_jax.core.placement import MemberMap, map_members
 from seail_jax.demos import Demonstrations
@@ -134,7 +135,10 @@ def benchmark_job(config: Config) -> Job:
         outputs = rng.uniform(-1, 1, (config.pairs, spec.action_size))
         actions = as_applied(spec, to_task_units(spec, None, outputs)).reshape(config.pairs, -1)
         demos = Demonstrations(observations[0], actions, observations[1])
-    job = imitation_job(config, demos)
+    with warnings.catch_warnings():
+        if demos is not None:  # Advice about random pairs is of no use.
+            warnings.simplefilter("ignore", InputWarning)
+        job = imitation_job(config, demos)
     if not job.iterations:
         raise InputError(f"{config.method} takes no environment steps, so it has no throughput.")
     return job

@@ -8,6 +8,7 @@ import pytest
 
 import seail_jax
 from seail_jax.cli.main import main
+from seail_jax.config.groups import SimulatorConfig
 from seail_jax.envs import native
 from seail_jax.envs.mjx import MjxEnv, MjxState
 from seail_jax.envs.warp import WarpEnv
@@ -67,7 +68,10 @@ def test_the_parity_command(capsys):
 
 
 def test_the_stock_solver_is_the_models_own():
-    cheap, stock = (MjxEnv("Hopper-v4", stock)._model.opt for stock in (False, True))
+    cheap, stock = (
+        MjxEnv("Hopper-v4", SimulatorConfig(mjx_stock_solver=stock))._model.opt
+        for stock in (False, True)
+    )
     assert (stock.iterations, stock.ls_iterations) == (100, 50)
     assert cheap.iterations < 10
 

@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 
+import seail_jax
+from seail_jax.config.files import manifest_of
 from seail_jax.config.groups import TrpoConfig
+from seail_jax.core.files import write_json
 from seail_jax.envs import registry
 from seail_jax.envs.mjx import MjxEnv
 from seail_jax.envs.protocols import HostEnv
@@ -93,3 +96,15 @@ def test_a_job_on_mjx_is_evaluated_on_native_mujoco():
     found = simulators.for_job(tiny_config(backend="mjx"), None)
     assert isinstance(found.training, MjxEnv)
     assert isinstance(found.evaluation, HostEnv)
+
+
+def test_a_run_on_mjx_is_later_played_on_native_mujoco(tmp_path):
+    config = tiny_config(backend="mjx")
+    write_json(tmp_path / "config.json", manifest_of(config))
+    spec = seail_jax.env_spec(config.env)
+    assert isinstance(simulators.for_policy(tmp_path, spec), HostEnv)
+    assert isinstance(simulators.for_policy(tmp_path, spec, "mjx"), MjxEnv)
+
+
+def test_a_policy_acts_in_full_precision():
+    assert_full_precision(seail_jax.load_policy("bundled:Hopper-v4"), np.zeros((2, 11)))

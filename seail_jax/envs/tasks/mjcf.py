@@ -1,9 +1,11 @@
 """An MJCF file with all that it includes, held in memory so that it can outlive those files."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
 import os
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
 import mujoco
@@ -38,12 +40,25 @@ class ModelFiles:
     @functools.cached_property  # Meshes take seconds to compile.
     def model(self) -> mujoco.MjModel:
         """The compiled model. Copy it before changing it."""
+        with self._mounted() as (path, folder):
+            return mujoco.MjModel.from_xml_path(path, vfs=folder)
+
+    def edited_model(self, edit: Callable[[mujoco.MjSpec], None]) -> mujoco.MjModel:
+        """The model, compiled after `edit` has changed its specification."""
+        with self._mounted() as (path, folder):
+            spec = mujoco.MjSpec.from_file(path, vfs=folder)
+            edit(spec)
+            return spec.compile(vfs=folder)
+
+    @contextlib.contextmanager
+    def _mounted(self) -> Iterator[tuple[str, mujoco.MjVfs]]:
+        """The main file's path, in a virtual file system that holds all the files."""
         paths = [str(PurePosixPath(self.root, path)) for path, _ in self.files]
         with mujoco.MjVfs() as folder, quiet_mujoco():
             for path, (_, content) in zip(paths, self.files, strict=True):
                 folder[path] = content
             try:
-                return mujoco.MjModel.from_xml_path(paths[0], vfs=folder)
+                yield paths[0], folder
             except (ValueError, mujoco.FatalError) as error:
                 raise _unreadable(paths[0], error) from error
 

@@ -2,8 +2,9 @@
 
 import copy
 import dataclasses
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Self
 
 import mujoco
 import numpy as np
@@ -11,8 +12,12 @@ import numpy as np
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.spec import EnvSpec
+from seail_jax.envs.tasks import contacts
 from seail_jax.envs.tasks.base import TORSO, Array, Readout, Task, between
 from seail_jax.envs.tasks.mjcf import ModelFiles
+
+# Newton and line-search iterations on MJX. Pyramidal cones need far fewer than elliptic ones.
+_DRAFT_SOLVER = (4, 8)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -21,9 +26,21 @@ class Robot(Task):
     keyframe: int | None
     fall_body: int
     heights: tuple[float, float]
+    draft_contacts: bool = False
+    most_contacts: int = 0
+
+    def with_contacts(self, draft: bool, most: int) -> Self:
+        """With draft contacts if `draft`. MJX keeps the `most` deepest contacts, or all for 0."""
+        options, solver = self.files.model.opt, None
+        if draft:
+            newton, line_search = _DRAFT_SOLVER
+            solver = (min(options.iterations, newton), min(options.ls_iterations, line_search))
+        return dataclasses.replace(
+            self, draft_contacts=draft, most_contacts=most, fast_solver=solver
+        )
 
     def stock_model(self) -> mujoco.MjModel:
-        model = copy.copy(self.files.model)
+        model = copy.copy(self._model)
         # Which bodies sleep is no part of the state that a checkpoint can hold.
         model.opt.enableflags &= ~int(mujoco.mjtEnableBit.mjENBL_SLEEP)
         return model
@@ -41,6 +58,17 @@ class Robot(Task):
             return super().stands(state)
         lowest, highest = self.heights
         return between(lowest, state.derived["xpos"][..., self.fall_body, 2], highest)
+
+    @functools.cached_property
+    def _model(self) -> mujoco.MjModel:
+        def edit(spec: mujoco.MjSpec) -> None:
+            if self.draft_contacts:
+                contacts.use_draft_contacts(spec, self.files.model)
+            if self.most_contacts:
+                contacts.limit_contacts(spec, self.most_contacts)
+
+        edited = self.draft_contacts or self.most_contacts
+        return self.files.edited_model(edit) if edited else self.files.model
 
 
 def robot_task(files: ModelFiles, options: RobotConfig) -> Robot:

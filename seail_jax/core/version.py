@@ -1,0 +1,3 @@
+"""The version, which a checkout knows without being installed."""
+
+VERSION = "0.2.0"

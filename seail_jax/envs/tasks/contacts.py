@@ -1,0 +1,39 @@
+"""Cheaper contacts for a robot. MJX pays for every contact that could occur, at every step."""
+
+import itertools
+
+import mujoco
+
+_SLIDING_FRICTION = 3  # MuJoCo's `condim` without spinning and rolling friction.
+
+
+def use_draft_contacts(spec: mujoco.MjSpec, model: mujoco.MjModel) -> None:
+    """Removes self-collisions, and keeps sliding friction alone, in pyramidal cones.
+
+    Args:
+        spec: Is changed in place.
+        model: `spec` as it was compiled before.
+    """
+    spec.option.cone, spec.option.impratio = mujoco.mjtCone.mjCONE_PYRAMIDAL, 1
+    for part in (*spec.geoms, *spec.pairs):
+        part.condim = min(part.condim, _SLIDING_FRICTION)
+
+    tree = model.body_rootid
+    for pair in spec.pairs:
+        first, second = (model.geom(name).bodyid[0] for name in (pair.geomname1, pair.geomname2))
+        if tree[first] == tree[second]:
+            spec.delete(pair)
+    bodies = spec.bodies  # In the order of their ids.
+    for index, body in enumerate(bodies):
+        body.name = body.name or f"unnamed body {index}"  # An exclusion refers to names.
+    colliding = set(model.geom_bodyid[(model.geom_contype | model.geom_conaffinity) != 0])
+    for first, second in itertools.combinations(sorted(colliding), 2):
+        if tree[first] == tree[second]:
+            spec.add_exclude(bodyname1=bodies[first].name, bodyname2=bodies[second].name)
+
+
+def limit_contacts(spec: mujoco.MjSpec, most: int) -> None:
+    """Has MJX keep the `most` deepest contacts of each `condim`. Native MuJoCo ignores this."""
+    if earlier := spec.numeric("max_contact_points"):
+        spec.delete(earlier)
+    spec.add_numeric(name="max_contact_points", data=[most], size=1)
