@@ -19,7 +19,7 @@ from typing import NamedTuple
 from benchmarks import harness
 from seail_jax import Config, Progress, load_demonstrations, train
 from seail_jax.core.failures import reporting_failures
-from seail_jax.demos import sample_pairs
+from seail_jax.demos.selection import sample_pairs
 from seail_jax.runs import bundled
 
 _EVAL_EVERY, _EVAL_EPISODES = 50_000, 5

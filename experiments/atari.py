@@ -10,7 +10,7 @@ import numpy as np
 
 import seail_jax
 from seail_jax import ExpertConfig
-from seail_jax.envs import gym
+from seail_jax.envs.adapters import gym
 from seail_jax.runs.lock import InUseError
 
 _COST_OF_A_LIFE = 2.0

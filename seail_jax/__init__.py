@@ -15,21 +15,22 @@ if TYPE_CHECKING:
     from seail_jax.core.batches import Transitions
     from seail_jax.core.errors import InputError, InputWarning
     from seail_jax.core.spec import EnvSpec
-    from seail_jax.demos import Demonstrations, load_demonstrations, save_demonstrations
+    from seail_jax.demos.demonstrations import Demonstrations
     from seail_jax.envs.protocols import JaxEnv
     from seail_jax.envs.registry import env_spec
+    from seail_jax.formats.loading import load_demonstrations
+    from seail_jax.formats.native import save_demonstrations
     from seail_jax.losses._corruption import corrupt, swap_corruption
     from seail_jax.losses._diagnostics import corruption_diagnostics
     from seail_jax.methods.components import Components
     from seail_jax.methods.interface import Problem
     from seail_jax.methods.registry import register_method
     from seail_jax.networks.policy import Policy
+    from seail_jax.playback.collecting import collect
+    from seail_jax.playback.rewards import load_reward, load_view
     from seail_jax.runs.loading import load_policy
-    from seail_jax.training.collecting import collect
     from seail_jax.training.expert import train_expert
-    from seail_jax.training.pairs import load_view
     from seail_jax.training.results import MemberResult, Progress, Result
-    from seail_jax.training.rewards import load_reward
     from seail_jax.training.train import train
 
 __all__ = [
@@ -75,7 +76,9 @@ _HOMES = {
     "core.batches": ("Transitions",),
     "core.errors": ("InputError", "InputWarning"),
     "core.spec": ("EnvSpec",),
-    "demos": ("Demonstrations", "load_demonstrations", "save_demonstrations"),
+    "demos.demonstrations": ("Demonstrations",),
+    "formats.loading": ("load_demonstrations",),
+    "formats.native": ("save_demonstrations",),
     "envs.protocols": ("JaxEnv",),
     "envs.registry": ("env_spec",),
     "losses._corruption": ("corrupt", "swap_corruption"),
@@ -85,11 +88,10 @@ _HOMES = {
     "methods.registry": ("register_method",),
     "networks.policy": ("Policy",),
     "runs.loading": ("load_policy",),
-    "training.collecting": ("collect",),
+    "playback.collecting": ("collect",),
     "training.expert": ("train_expert",),
     "training.results": ("MemberResult", "Progress", "Result"),
-    "training.pairs": ("load_view",),
-    "training.rewards": ("load_reward",),
+    "playback.rewards": ("load_reward", "load_view"),
     "training.train": ("train",),
 }
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import seail_jax
-from seail_jax.demos import fit_to_env
-from seail_jax.envs import native
+from seail_jax.demos.fitting import fit_to_env
+from seail_jax.diagnostics.evaluation import score
+from seail_jax.envs.backends import native
 from seail_jax.envs.tasks.locomotion import LOCOMOTION
-from seail_jax.rollouts.evaluation import score
 from seail_jax.runs import bundled
 from tests.slow.scoring import record
 

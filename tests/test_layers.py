@@ -1,6 +1,7 @@
 """Imports point one way, in the order of the table in docs/architecture.md."""
 
 import ast
+import graphlib
 import re
 
 import pytest
@@ -38,10 +39,23 @@ def test_the_table_names_every_part():
 @pytest.mark.parametrize("part", PARTS)
 def test_a_part_imports_only_those_before_it(part):
     ranks = documented_layers()
-    for file in [*PACKAGE.glob(f"{part}.py"), *(PACKAGE / part).rglob("*.py")]:
+    for file in (PACKAGE / part).rglob("*.py"):
         for package, *inner in imported_parts(file):
             assert package not in ("benchmarks", "experiments", "tests"), file
             if package == "seail_jax":
-                # The package's own names load lazily from anywhere, so they rank with the last.
-                rank = ranks.get(inner[0] if inner else "", ranks["cli"])
-                assert rank <= ranks[part], f"{file} imports {inner}"
+                assert ranks[inner[0]] <= ranks[part], f"{file} imports {inner}"
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    files = {
+        file.relative_to(ROOT).with_suffix("").parts: file for file in PACKAGE.glob("*/**/*.py")
+    }
+
+    def module_of(name):
+        return next((n for n in (name, (*name, "__init__"), name[:-1]) if n in files), None)
+
+    graph = {
+        module: {module_of(tuple(name)) for name in imported_parts(file)} - {None}
+        for module, file in files.items()
+    }
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(files)

@@ -6,7 +6,7 @@ import numpy as np
 
 import seail_jax
 from seail_jax import Demonstrations, EnvSpec
-from seail_jax.envs import gym
+from seail_jax.envs.adapters import gym
 from seail_jax.envs.protocols import HostEnv, Step
 
 EPISODES = 20

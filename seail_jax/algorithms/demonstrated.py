@@ -12,9 +12,9 @@ from seail_jax.config.runs import Config
 from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
-from seail_jax.demos import Demonstrations
+from seail_jax.core.view import View
+from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.endings import episode_ends
-from seail_jax.demos.relevance import View
 from seail_jax.methods.interface import Demonstrated, Ranked
 from seail_jax.methods.registry import Need, require_actions_or_optional
 from seail_jax.networks.units import (

@@ -20,11 +20,10 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.randomness import raw_key, threefry
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.static import Static
-from seail_jax.demos import Demonstrations
+from seail_jax.core.view import View
+from seail_jax.demos.demonstrations import Demonstrations, register_pytree
 from seail_jax.demos.endings import endings_by_row, may_terminate
-from seail_jax.demos.pytree import register_pytree
 from seail_jax.demos.ranking import rank_episodes
-from seail_jax.demos.relevance import View
 from seail_jax.learners import agent, off_policy
 from seail_jax.methods import bc
 from seail_jax.methods.components import Components

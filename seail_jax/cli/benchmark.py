@@ -175,7 +175,7 @@ def _in_new_process(function: str, *arguments: Any) -> Any:
 def _call(function: str, *arguments: Any) -> Any:
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     dispatch_inline()
-    from seail_jax.training import timing
+    from seail_jax.benchmarking import timing
 
     warnings.simplefilter("ignore", InputWarning)  # They concern learning, and not speed.
     return getattr(timing, function)(*arguments)

@@ -2,7 +2,6 @@
 
 import dataclasses
 
-import seail_jax
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags
 from seail_jax.config.runs import Backend
@@ -27,7 +26,10 @@ class Collect(PolicyFlags):
 def main(arguments: list[str]) -> None:
     flags = parse(Collect, "collect", arguments)
     path = flags.output_file(flags.out)
-    demos = seail_jax.collect(
+    from seail_jax.formats.native import save_demonstrations
+    from seail_jax.playback.collecting import collect
+
+    demos = collect(
         flags.run,
         flags.episodes,
         seed=flags.chosen_seed,
@@ -37,7 +39,7 @@ def main(arguments: list[str]) -> None:
         start_seed=flags.start_seed,
         backend=flags.backend,
     )
-    seail_jax.save_demonstrations(path, demos)
+    save_demonstrations(path, demos)
     returns = demos.episode_returns
     mean = "unknown" if returns is None else f"{returns.mean():,.1f}"
     print(f"Wrote {flags.episodes} episodes ({len(demos):,} steps, mean return {mean}) to {path}")

@@ -5,8 +5,9 @@ import json
 import typing
 
 from seail_jax.cli.flags import parse
+from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
-from seail_jax.demos import ReadOptions, load_demonstrations, load_for_env
+from seail_jax.formats.loading import load_demonstrations, load_for_env
 
 
 @dataclasses.dataclass(frozen=True)

@@ -31,11 +31,11 @@ class Eval:
 
 def main(arguments: list[str]) -> None:
     flags = parse(Eval, "eval", arguments)
-    from seail_jax.rollouts.distance import Reference
-    from seail_jax.rollouts.evaluation import score
+    from seail_jax.diagnostics.distance import Reference
+    from seail_jax.diagnostics.evaluation import score
+    from seail_jax.playback.simulators import for_policy
     from seail_jax.runs import findings
     from seail_jax.runs.loading import is_run, load_policy
-    from seail_jax.training.simulators import for_policy
 
     run = open_run(flags.run) if is_run(flags.run) else None
     members = run.members if run else [Member("policy", 0, 0, {})]

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import tyro
 
-import seail_jax
 from seail_jax.cli.flags import parse
 from seail_jax.cli.jobs import JobFlags, base_settings, run_job
 from seail_jax.config.parsing import validated
@@ -21,4 +20,7 @@ class Expert(JobFlags):
 
 def main(arguments: list[str]) -> None:
     flags = parse(Expert, "expert", arguments, Expert(settings=base_settings(arguments, True)))
-    run_job(flags, validated(flags.settings), seail_jax.train_expert)
+    config = validated(flags.settings)
+    from seail_jax.training.expert import train_expert
+
+    run_job(flags, config, train_expert)

@@ -9,12 +9,14 @@ import tyro
 
 from seail_jax.cli.flags import parse
 from seail_jax.config.groups import SimulatorConfig
+from seail_jax.config.reading import ReadOptions
 from seail_jax.config.robot import RobotConfig
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputWarning
-from seail_jax.demos import Demonstrations, ReadOptions, load_demonstrations, load_for_env
+from seail_jax.core.text import printable
+from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.summary import summarize
-from seail_jax.reporting.text import printable
+from seail_jax.formats.loading import load_demonstrations, load_for_env
 
 
 @dataclasses.dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Inspect:
         if self.env is None:
             return load_demonstrations(self.file, **dataclasses.asdict(self.read))
         # These import JAX and the simulators.
-        from seail_jax.rollouts.probing import compare_with_live
+        from seail_jax.diagnostics.random_play import compare_with_live
         from seail_jax.training.simulators import for_job
 
         env = for_job(

@@ -30,8 +30,8 @@ def main(arguments: list[str]) -> None:
     flags = parse(Parity, "parity", arguments)
     if flags.states < 1 or flags.episodes < 0 or flags.episodes == 1:
         raise InputError("--states must be at least 1, and --episodes 0 or at least 2.")
-    from seail_jax.envs.mjx import MjxEnv
-    from seail_jax.rollouts import parity
+    from seail_jax.diagnostics import parity
+    from seail_jax.envs.backends.mjx import MjxEnv
     from seail_jax.runs import bundled
     from seail_jax.training.hardware import describe_devices
 

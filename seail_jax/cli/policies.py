@@ -2,13 +2,16 @@
 
 import dataclasses
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import tyro
 
-import seail_jax
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
 from seail_jax.runs.folder import open_run
+
+if TYPE_CHECKING:
+    from seail_jax.networks.policy import Policy
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,8 +35,10 @@ class PolicyFlags:
             raise InputError("--best chooses the seed, so leave out --seed.")
         return open_run(self.run).best_seed(self.point) if self.best else self.seed
 
-    def load(self) -> "seail_jax.Policy":
-        return seail_jax.load_policy(
+    def load(self) -> "Policy":
+        from seail_jax.runs.loading import load_policy  # It imports JAX, which --help does without.
+
+        return load_policy(
             self.run, self.chosen_seed, point=self.point, intermediate=self.intermediate
         )
 

@@ -65,13 +65,13 @@ def _check(flags: Video) -> None:
 
 def _open_env(source: str, spec: EnvSpec, width: int) -> gymnasium.Env:
     """The environment that a policy was trained in, able to draw itself."""
-    from seail_jax.envs import gym
+    from seail_jax.envs.adapters import gym
     from seail_jax.envs.checks import require_same_spaces
     from seail_jax.envs.tasks import TASKS
     from seail_jax.envs.tasks.control_suite import PREFIX
+    from seail_jax.playback.simulators import robot_of
     from seail_jax.reporting.video.gymnasium_env import with_pictures
     from seail_jax.reporting.video.task_env import TaskEnv
-    from seail_jax.training.simulators import robot_of
 
     if spec.physics == "mujoco":
         task = robot_of(source, spec) if is_robot(spec.name) else TASKS[spec.name]

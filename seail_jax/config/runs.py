@@ -38,8 +38,8 @@ from seail_jax.config.methods import (
     VailConfig,
 )
 from seail_jax.config.presets import preset_groups, scaled_to
+from seail_jax.config.reading import ReadOptions
 from seail_jax.config.robot import RobotConfig
-from seail_jax.demos.options import ReadOptions
 
 Backend = Literal["auto", "mujoco", "mjx", "brax", "gymnasium"]
 

@@ -15,7 +15,8 @@ _PROCESS = Path("/proc/self")
 def usable_cores() -> int:
     """Fewer than the machine has where a scheduler, such as SLURM, or a container grants only some.
 
-    A quota is rounded up, since it takes two threads to use one and a half cores.
+    A quota is rounded up, since it takes two threads to use one and a half cores. Libraries
+    such as joblib read only the top control group, and so miss a quota that systemd sets.
     """
     visible = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return math.ceil(min(visible or 1, _cpu_quota(_PROCESS)))

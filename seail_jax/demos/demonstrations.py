@@ -1,9 +1,11 @@
 """The one form that every demonstration file is read into."""
 
 import dataclasses
+import functools
 import hashlib
 import sys
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -91,8 +93,6 @@ class Demonstrations:
             object.__setattr__(self, name, _CONVERTERS[name](name, values))
         self._check_sizes()
         if "jax" in sys.modules:
-            from seail_jax.demos.pytree import register_pytree
-
             register_pytree()
         if (self.terminated is None) != (self.truncated is None):
             missing = "terminated" if self.terminated is None else "truncated"
@@ -155,3 +155,29 @@ class Demonstrations:
             digest.update(f"{name}{array.shape}".encode())
             digest.update(np.ascontiguousarray(array, array.dtype.newbyteorder("<")).data)
         return digest.hexdigest()
+
+
+_FIELDS = {field.name: field.default for field in dataclasses.fields(Demonstrations)}
+# These are dropped, so that any two files stack.
+_LABELS = ("env_id", "physics", "source", "format", "observation_parts", "action_parts")
+_SWITCHES = ("consecutive", "endings_known")
+_ARRAYS = tuple(name for name in _FIELDS if name not in (*_LABELS, *_SWITCHES))
+
+
+@functools.cache
+def register_pytree() -> None:
+    """Makes `Demonstrations` a pytree. Reading a file never needs that, or JAX."""
+    import jax
+
+    jax.tree_util.register_pytree_node(Demonstrations, _flatten, _unflatten)
+
+
+def _flatten(demos: Demonstrations) -> tuple[list[Any], tuple[bool, ...]]:
+    return [getattr(demos, n) for n in _ARRAYS], tuple(getattr(demos, n) for n in _SWITCHES)
+
+
+def _unflatten(switches: tuple[bool, ...], arrays: Any) -> Demonstrations:
+    demos = object.__new__(Demonstrations)  # Its checks cannot read traced or stacked arrays.
+    vars(demos).update(_FIELDS)
+    vars(demos).update(zip((*_SWITCHES, *_ARRAYS), (*switches, *arrays), strict=True))
+    return demos

@@ -9,8 +9,8 @@ import numpy as np
 from seail_jax.core.arrays import require_each
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec, ObservationPart, one_hot
+from seail_jax.core.text import normalize
 from seail_jax.demos.demonstrations import OBSERVATION_FIELDS, Demonstrations, Parts
-from seail_jax.demos.names import normalize
 
 # A task's key, and what LeRobot and robomimic call the same part.
 _RECORDED_AS = {"agent_pos": "state", "object_state": "object"}

@@ -14,14 +14,15 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.paths import is_robot
 from seail_jax.core.spec import EnvSpec
-from seail_jax.envs import gym, native
-from seail_jax.envs.brax import BraxEnv
+from seail_jax.envs.adapters import gym
+from seail_jax.envs.adapters.brax import BraxEnv
+from seail_jax.envs.backends import native
 from seail_jax.envs.checks import check_jax_env
 from seail_jax.envs.protocols import Env, HostEnv
+from seail_jax.envs.robot.mjcf import read_model_files
+from seail_jax.envs.robot.task import Robot, robot_task
 from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
-from seail_jax.envs.tasks.mjcf import read_model_files
-from seail_jax.envs.tasks.robot import Robot, robot_task
 
 # A step on MJX takes about as long for one simulation as for a thousand, and in that time a CPU's
 # cores step some hundreds. This is reasoned, not measured.
@@ -59,7 +60,7 @@ def choose_backend(
 
 def mjx_obstacle(robot: Robot, options: SimulatorConfig) -> str:
     """Why `auto` should keep a robot on native MuJoCo, or nothing if MJX suits it."""
-    from seail_jax.envs.mjx import MjxEnv, UnsupportedModelError  # Slow to import.
+    from seail_jax.envs.backends.mjx import MjxEnv, UnsupportedModelError  # Slow to import.
 
     try:
         env = make_env(robot.xml, "mjx", options, robot=robot)
@@ -106,8 +107,8 @@ def make_env(
     if not task.runs_on_mjx:
         raise InputError(f"{name} runs on the mujoco and gymnasium back ends, but not on mjx.")
     # These are slow to import, and only this back end needs them.
-    from seail_jax.envs.mjx import MjxEnv
-    from seail_jax.envs.warp import WarpEnv
+    from seail_jax.envs.backends.mjx import MjxEnv
+    from seail_jax.envs.backends.warp import WarpEnv
 
     return (WarpEnv if options.mjx_implementation == "warp" else MjxEnv)(name, options, task)
 

@@ -8,7 +8,7 @@ from jax import Array
 
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError, unknown_name
-from seail_jax.demos import Demonstrations
+from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.methods import (
     airl,
     asaf,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seail_jax.config.sweep import Member
-from seail_jax.demos import load_demonstrations
+from seail_jax.formats.loading import load_demonstrations
 from seail_jax.runs.folder import Run
 
 _PERCENTILES = (5, 50, 95)

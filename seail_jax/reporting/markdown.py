@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
+from seail_jax.core.text import markdown_text
 from seail_jax.reporting.curves import CAPTION
 from seail_jax.reporting.tables import Table
-from seail_jax.reporting.text import markdown_text
 
 
 def to_markdown(tables: Sequence[Table], image_files: Mapping[str, str]) -> str:

@@ -13,9 +13,9 @@ from seail_jax.config.runs import Config
 from seail_jax.config.sweep import Member
 from seail_jax.core.errors import InputError
 from seail_jax.core.ranking import nearest
+from seail_jax.core.text import printable
 from seail_jax.reporting.columns import Columns, read_columns
 from seail_jax.reporting.statistics import Estimate, estimate
-from seail_jax.reporting.text import printable
 from seail_jax.runs.folder import Row, Run, open_run
 
 

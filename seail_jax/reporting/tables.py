@@ -6,9 +6,9 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from seail_jax.core.text import spreadsheet_text
 from seail_jax.reporting.series import Series
 from seail_jax.reporting.statistics import CONFIDENCE
-from seail_jax.reporting.text import spreadsheet_text
 
 _MISSING = "n/a"
 _TEXT_COLUMNS = {"Environment", "Run", "Notes", "Method", "Preset", "Back end", "Hardware"}

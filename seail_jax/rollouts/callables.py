@@ -10,13 +10,13 @@ from seail_jax.core.batches import stack
 from seail_jax.core.errors import InputError
 from seail_jax.core.randomness import EVALUATION_STREAM, seed_keys, threefry
 from seail_jax.core.spec import EnvSpec
-from seail_jax.demos import Demonstrations
-from seail_jax.envs import gym
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.envs.adapters import gym
+from seail_jax.envs.adapters.gym.spaces import unflatten_actions
 from seail_jax.envs.checks import check_jax_env
-from seail_jax.envs.gym.spaces import unflatten_actions
 from seail_jax.envs.protocols import JaxEnv, Step
 from seail_jax.networks.units import as_applied
-from seail_jax.rollouts.evaluation import as_demonstrations, check_episodes
+from seail_jax.rollouts.episodes import as_demonstrations, check_episodes
 from seail_jax.rollouts.rollout import START_TRIES, is_finite, no_finite_start, record
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import members
 from seail_jax.core.files import atomic_write, json_numbers, write_json
-from seail_jax.demos import Demonstrations, save_demonstrations
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.formats.native import save_demonstrations
 from seail_jax.networks.policy import Policy
 from seail_jax.runs import checkpoints, findings
 from seail_jax.runs.folder import Layout, Row

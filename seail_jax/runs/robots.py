@@ -4,7 +4,7 @@ from typing import Any
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
-from seail_jax.envs.tasks.mjcf import ModelFiles
+from seail_jax.envs.robot.mjcf import ModelFiles
 from seail_jax.runs.folder import Layout, Run
 
 

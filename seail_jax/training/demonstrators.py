@@ -9,16 +9,19 @@ from typing import Any
 import jax
 import numpy as np
 
+from seail_jax.config.reading import ReadOptions
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
 from seail_jax.core.spec import EnvSpec
-from seail_jax.demos import Demonstrations, ReadOptions, fit_to_env, load_for_env
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.fitting import fit_to_env
 from seail_jax.envs.checks import require_same_spaces
 from seail_jax.envs.protocols import Env
+from seail_jax.formats.loading import load_for_env
 from seail_jax.networks.policy import Policy
-from seail_jax.rollouts.evaluation import record
+from seail_jax.rollouts.episodes import record
 from seail_jax.runs import bundled
 from seail_jax.runs.loading import BUNDLED, holds_policy, load_policy
 

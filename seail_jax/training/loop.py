@@ -10,8 +10,8 @@ import numpy as np
 
 from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError
+from seail_jax.diagnostics.evaluation import Evaluator, Scores
 from seail_jax.envs.protocols import HostEnv
-from seail_jax.rollouts.evaluation import Evaluator, Scores
 from seail_jax.rollouts.rollout import training_plan
 from seail_jax.rollouts.samplers import make_sampler
 from seail_jax.runs import checkpoints, findings, robots

@@ -3,7 +3,6 @@
 import dataclasses
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,20 +13,17 @@ from seail_jax.config.sweep import Member, members
 from seail_jax.core.batches import stack
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
-from seail_jax.demos import (
-    Demonstrations,
-    load_demonstrations,
-    sample_pairs,
-    with_next_observations,
-)
+from seail_jax.core.view import View
+from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.endings import assumption, endings_by_row
 from seail_jax.demos.mixing import hide_labels, mix
 from seail_jax.demos.ranking import rank_episodes
-from seail_jax.demos.relevance import View
+from seail_jax.demos.selection import sample_pairs, with_next_observations
+from seail_jax.diagnostics.distance import Reference
+from seail_jax.formats.loading import load_demonstrations
 from seail_jax.methods.registry import find_method, require_actions_or_optional
-from seail_jax.rollouts.distance import Reference
 from seail_jax.runs import findings
-from seail_jax.runs.folder import Run, open_run
+from seail_jax.runs.folder import Run
 
 _MIXTURE_LABELLED_SHARE = 0.4
 
@@ -90,13 +86,6 @@ def draw(
     if not spec.discrete and not lacking:
         description["action_range"] = _action_range(config, spec, sources).tolist()
     return DrawnPairs(pairs, ranked, description)
-
-
-def load_view(run: str | Path) -> View:
-    """What a run's survey found, to pass to `Algorithm.init` as `view`. Its fields are private."""
-    if (drawn := stored(open_run(run))) is None:
-        raise InputError(f"{run} is not a whole imitation run, so it has no survey.")
-    return drawn.view
 
 
 def stored(run: Run) -> DrawnPairs | None:

@@ -6,14 +6,14 @@ from typing import Any
 from seail_jax.algorithms.imitation import algorithm
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError, InputWarning
-from seail_jax.demos import Demonstrations
-from seail_jax.demos.comparison import name_columns
+from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.selection import join
+from seail_jax.diagnostics.comparison import name_columns
+from seail_jax.diagnostics.distance import Reference
+from seail_jax.diagnostics.random_play import compare_with_live, survey
 from seail_jax.envs.protocols import Env
 from seail_jax.methods.components import Components
 from seail_jax.methods.registry import find_method
-from seail_jax.rollouts.distance import Reference
-from seail_jax.rollouts.probing import compare_with_live, survey
 from seail_jax.runs.folder import Run
 from seail_jax.training import demonstrators, loop, pairs
 from seail_jax.training.job import Job, Setup, prepare

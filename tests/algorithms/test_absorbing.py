@@ -3,13 +3,13 @@
 import jax
 import numpy as np
 import pytest
+from seail_jax.demos.pytree import register_pytree
 
 from seail_jax import Config, Demonstrations, EnvSpec, Transitions, algorithm
 from seail_jax.algorithms import absorbing
 from seail_jax.algorithms.absorbing import Endings
-from seail_jax.demos import sample_pairs
 from seail_jax.demos.endings import assumption, endings_by_row
-from seail_jax.demos.pytree import register_pytree
+from seail_jax.demos.selection import sample_pairs
 from tests.helpers import tiny_config
 
 register_pytree()

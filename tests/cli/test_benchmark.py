@@ -11,10 +11,10 @@ from PIL import Image
 
 from benchmarks.limits import matmul_flops
 from seail_jax import InputError
+from seail_jax.benchmarking import timing
 from seail_jax.cli import benchmark
 from seail_jax.cli.main import main
 from seail_jax.reporting.throughput import recommend
-from seail_jax.training import timing
 from tests.helpers import TINY, finish, start_python, start_seail, tiny_config
 
 FIGURES = {
@@ -53,7 +53,7 @@ def test_the_command_writes_figures_a_plot_and_a_trace(tmp_path):
 
 
 def test_peak_memory_leaves_out_that_of_the_parent_process():
-    report = "from seail_jax.training.timing import peak_memory; print(peak_memory()['host_bytes'])"
+    report = "from seail_jax.benchmarking import timing; print(timing.peak_memory()['host_bytes'])"
     parent = f"""
 import subprocess, sys
 ballast = b"x" * 10**9

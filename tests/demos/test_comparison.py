@@ -9,8 +9,10 @@ import pytest
 
 import seail_jax
 from seail_jax.core.errors import InputWarning
-from seail_jax.demos import Demonstrations, load_demonstrations, sample_pairs
-from seail_jax.demos.comparison import find_differences, warn_of_differences
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.selection import sample_pairs
+from seail_jax.diagnostics.comparison import find_differences, warn_of_differences
+from seail_jax.formats.loading import load_demonstrations
 from tests.helpers import public_file, stock_env
 
 BUNDLED = Path(seail_jax.__file__).parent / "bundled"

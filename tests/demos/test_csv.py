@@ -5,7 +5,7 @@ import pytest
 
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
-from seail_jax.demos import load_demonstrations, load_for_env
+from seail_jax.formats.loading import load_demonstrations, load_for_env
 from tests.demos.episodes import assert_holds
 
 HEADER = "obs_0,obs_1,action,done\n"
@@ -65,6 +65,16 @@ def test_variants_give_the_same_arrays(load, name):
 )
 def test_encodings_are_detected(load, encoding):
     assert_holds(load("Démonstration\n" + CLEAN, encoding), EXPECTED)
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be", "gbk"])
+def test_a_title_in_another_script_does_not_hide_the_encoding(load, encoding):
+    assert_holds(load("演示数据\n" + CLEAN, encoding), EXPECTED)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_byte_order_mark_outranks_the_flag(load, encoding):
+    assert_holds(load(CLEAN, encoding, encoding="cp1252"), EXPECTED)
 
 
 def test_a_code_page_is_asked_for_only_when_a_number_needs_it(load):

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from seail_jax.cli.inspect import main
-from seail_jax.demos import Demonstrations, save_demonstrations
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.formats.native import save_demonstrations
 from tests.demos import writers
 
 

@@ -7,15 +7,12 @@ import h5py
 import numpy as np
 import pytest
 
+from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
-from seail_jax.demos import (
-    Demonstrations,
-    ReadOptions,
-    fit_to_env,
-    load_demonstrations,
-    load_for_env,
-)
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.fitting import fit_to_env
+from seail_jax.formats.loading import load_demonstrations, load_for_env
 
 pytestmark = pytest.mark.filterwarnings("error::seail_jax.core.errors.InputWarning")
 

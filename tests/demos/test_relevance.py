@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import ortho_group
 
 from seail_jax import Demonstrations
-from seail_jax.demos.relevance import Survey, View, find_view, needs_more
+from seail_jax.core.view import View
+from seail_jax.diagnostics.survey import Survey, find_view, needs_more
 
 LIMIT, LENGTH, EPISODES = 200, 25, 120
 

@@ -5,7 +5,9 @@ import pytest
 
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
-from seail_jax.demos import Demonstrations, load_demonstrations, load_for_env, save_demonstrations
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.formats.loading import load_demonstrations, load_for_env
+from seail_jax.formats.native import save_demonstrations
 from tests.demos import writers
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -7,7 +7,8 @@ import h5py
 import numpy as np
 import pyarrow as pa
 
-from seail_jax.demos import Demonstrations, save_demonstrations
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.formats.native import save_demonstrations
 from tests.demos.episodes import flat
 
 

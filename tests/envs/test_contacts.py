@@ -5,7 +5,7 @@ import mujoco
 import pytest
 
 from seail_jax import Config, InputError
-from seail_jax.envs.mjx import MjxEnv
+from seail_jax.envs.backends.mjx import MjxEnv
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.training import simulators
 

@@ -8,7 +8,8 @@ from scipy.stats import ks_2samp
 
 from seail_jax import InputError, env_spec
 from seail_jax.config.groups import SimulatorConfig
-from seail_jax.envs import gym, native
+from seail_jax.envs.adapters import gym
+from seail_jax.envs.backends import native
 from seail_jax.envs.registry import make_env
 from seail_jax.envs.tasks import CONTROL_SUITE
 

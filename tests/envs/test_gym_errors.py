@@ -6,7 +6,7 @@ import types
 import pytest
 
 from seail_jax import InputError
-from seail_jax.envs import gym
+from seail_jax.envs.adapters import gym
 from tests.envs.points import Point, register
 
 RESET = r"must return \(observation, info\)"

@@ -11,7 +11,8 @@ from gymnasium.wrappers import TimeLimit, TransformReward
 
 from seail_jax import InputError, InputWarning
 from seail_jax.config.groups import SimulatorConfig
-from seail_jax.envs import gym, registry
+from seail_jax.envs import registry
+from seail_jax.envs.adapters import gym
 from tests.envs.points import Point
 
 

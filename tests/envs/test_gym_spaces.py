@@ -7,7 +7,7 @@ from gymnasium.spaces import Box, Dict, Discrete, MultiBinary, MultiDiscrete, Te
 
 from seail_jax import InputError
 from seail_jax.core.spec import NO_LIMIT
-from seail_jax.envs import gym
+from seail_jax.envs.adapters import gym
 
 UNIT = Box(-1, 1, (1,))
 

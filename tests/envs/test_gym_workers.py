@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 from seail_jax import InputError
-from seail_jax.envs import gym
+from seail_jax.envs.adapters import gym
 from tests.envs.points import CostlyPoint, Point, register
 from tests.helpers import ROOT
 
@@ -96,7 +96,7 @@ def test_an_environment_that_would_differ_in_a_worker_stays_here(make, tmp_path,
 
 SCRIPT = """
 import os, signal, gymnasium, numpy as np
-from seail_jax.envs import gym
+from seail_jax.envs.adapters import gym
 from tests.envs.points import CostlyPoint
 
 class Mine(CostlyPoint):

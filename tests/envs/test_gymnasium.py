@@ -7,7 +7,8 @@ import pytest
 import seail_jax
 from seail_jax import ExpertConfig, InputError
 from seail_jax.config.groups import SimulatorConfig
-from seail_jax.envs import gym, registry
+from seail_jax.envs import registry
+from seail_jax.envs.adapters import gym
 from seail_jax.envs.tasks import TASKS
 from tests.envs.points import Point, register
 from tests.helpers import TINY_EXPERT, tiny_config

@@ -9,10 +9,10 @@ import pytest
 import seail_jax
 from seail_jax.cli.main import main
 from seail_jax.config.groups import SimulatorConfig
-from seail_jax.envs import native
-from seail_jax.envs.mjx import MjxEnv, MjxState
-from seail_jax.envs.warp import WarpEnv
-from seail_jax.rollouts.parity import one_step_errors
+from seail_jax.diagnostics.parity import one_step_errors
+from seail_jax.envs.backends import native
+from seail_jax.envs.backends.mjx import MjxEnv, MjxState
+from seail_jax.envs.backends.warp import WarpEnv
 from seail_jax.runs import bundled
 from tests.helpers import tiny_config
 from tests.slow.scoring import record

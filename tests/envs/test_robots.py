@@ -9,12 +9,12 @@ import pytest
 
 from seail_jax import Config, Demonstrations, InputError, env_spec
 from seail_jax.config.robot import RobotConfig
-from seail_jax.demos import fit_to_env
-from seail_jax.envs import native
-from seail_jax.envs.mjx import MjxEnv
+from seail_jax.demos.fitting import fit_to_env
+from seail_jax.envs.backends import native
+from seail_jax.envs.backends.mjx import MjxEnv
+from seail_jax.envs.robot.mjcf import read_model_files
+from seail_jax.envs.robot.task import robot_task
 from seail_jax.envs.tasks.locomotion import model_file
-from seail_jax.envs.tasks.mjcf import read_model_files
-from seail_jax.envs.tasks.robot import robot_task
 from seail_jax.training.simulators import for_job
 from tests.robots import write_hopper
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from seail_jax.envs import native
+from seail_jax.envs.backends import native
 from seail_jax.envs.tasks import HUMANOIDS, LOCOMOTION
 from tests.helpers import stock_env
 

@@ -5,7 +5,7 @@ import pytest
 from seail_jax import Config, Demonstrations, algorithm
 from seail_jax.algorithms import iteration
 from seail_jax.config.groups import CloningConfig
-from seail_jax.demos.relevance import View
+from seail_jax.core.view import View
 from seail_jax.methods import bc
 from seail_jax.methods.interface import Demonstrated
 from seail_jax.methods.registry import METHODS

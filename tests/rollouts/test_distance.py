@@ -5,9 +5,9 @@ import pytest
 
 from seail_jax import Config, Demonstrations
 from seail_jax.core.batches import Transitions
-from seail_jax.demos.relevance import View
-from seail_jax.rollouts.distance import Reference, transport_cost
-from seail_jax.rollouts.evaluation import _occupied
+from seail_jax.core.view import View
+from seail_jax.diagnostics.distance import Reference, transport_cost
+from seail_jax.diagnostics.evaluation import _occupied
 from seail_jax.rollouts.rollout import Rollout
 
 

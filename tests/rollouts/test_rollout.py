@@ -9,8 +9,9 @@ import pytest
 from seail_jax import EnvSpec
 from seail_jax.config.groups import RolloutConfig
 from seail_jax.core.randomness import seed_keys
-from seail_jax.envs import gym, native
-from seail_jax.rollouts.evaluation import Evaluator
+from seail_jax.diagnostics.evaluation import Evaluator
+from seail_jax.envs.adapters import gym
+from seail_jax.envs.backends import native
 from seail_jax.rollouts.rollout import training_plan
 from tests.rollouts.samplers import sampler_for, two_actors
 
@@ -67,7 +68,7 @@ def test_evaluation_counts_only_each_first_episode(env):
 
 
 def mjx_pendulum():
-    from seail_jax.envs.mjx import MjxEnv
+    from seail_jax.envs.backends.mjx import MjxEnv
 
     return MjxEnv("InvertedPendulum-v4")
 

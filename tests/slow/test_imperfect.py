@@ -6,8 +6,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from seail_jax import Config
-from seail_jax.envs import native
-from seail_jax.rollouts.evaluation import score
+from seail_jax.diagnostics.evaluation import score
+from seail_jax.envs.backends import native
 from seail_jax.runs import bundled
 from seail_jax.training.train import imitation_job
 from tests.helpers import public_file

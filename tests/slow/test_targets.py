@@ -5,7 +5,7 @@ import pytest
 
 import seail_jax
 from seail_jax import ExpertConfig
-from seail_jax.envs import gym
+from seail_jax.envs.adapters import gym
 from tests.slow.scoring import SLOW, public, random_return, record, train_and_score
 
 pytestmark = SLOW

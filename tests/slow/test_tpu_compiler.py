@@ -6,7 +6,7 @@ import jax
 import pytest
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from seail_jax.envs.mjx import MjxEnv
+from seail_jax.envs.backends.mjx import MjxEnv
 from tests.helpers import finish, start_python
 from tests.training.fused import fused_step
 

@@ -13,9 +13,10 @@ from seail_jax.config.files import manifest_of
 from seail_jax.config.groups import TrpoConfig
 from seail_jax.core.files import write_json
 from seail_jax.envs import registry
-from seail_jax.envs.mjx import MjxEnv
+from seail_jax.envs.backends.mjx import MjxEnv
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.learners import trpo
+from seail_jax.playback.simulators import for_policy
 from seail_jax.training import simulators
 from tests.helpers import Homing, assert_full_precision, tiny_config
 from tests.learners.problems import tiny_problem
@@ -102,8 +103,8 @@ def test_a_run_on_mjx_is_later_played_on_native_mujoco(tmp_path):
     config = tiny_config(backend="mjx")
     write_json(tmp_path / "config.json", manifest_of(config))
     spec = seail_jax.env_spec(config.env)
-    assert isinstance(simulators.for_policy(tmp_path, spec), HostEnv)
-    assert isinstance(simulators.for_policy(tmp_path, spec, "mjx"), MjxEnv)
+    assert isinstance(for_policy(tmp_path, spec), HostEnv)
+    assert isinstance(for_policy(tmp_path, spec, "mjx"), MjxEnv)
 
 
 def test_a_policy_acts_in_full_precision():

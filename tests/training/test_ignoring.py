@@ -11,8 +11,8 @@ from experiments.robustness.distractors import CASES, Distractors
 from seail_jax import InputWarning
 from seail_jax.algorithms.demonstrated import fit_normalizer, inverse_root
 from seail_jax.config.groups import InputConfig
-from seail_jax.demos.relevance import View
-from seail_jax.rollouts.probing import survey
+from seail_jax.core.view import View
+from seail_jax.diagnostics.random_play import survey
 from tests.helpers import tiny_config, weights
 
 

@@ -10,7 +10,7 @@ import pytest
 import seail_jax
 from seail_jax import Config, ExpertConfig, InputWarning
 from seail_jax.algorithms import imitation
-from seail_jax.envs.native import NativeBatch
+from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.training.expert import choose_intermediates
 from tests.helpers import Homing, tiny_config, weights
 

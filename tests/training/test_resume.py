@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 import seail_jax
-from seail_jax.rollouts.evaluation import Evaluator
+from seail_jax.diagnostics.evaluation import Evaluator
 from seail_jax.runs import checkpoints
 from seail_jax.runs.folder import Layout, open_run
 from tests.helpers import (

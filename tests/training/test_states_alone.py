@@ -12,7 +12,7 @@ import seail_jax
 from seail_jax import Config, Demonstrations, InputError, Transitions
 from seail_jax.algorithms.settings import for_states_alone
 from seail_jax.cli.main import main
-from seail_jax.envs import native
+from seail_jax.envs.backends import native
 from seail_jax.methods.registry import BUILT_IN
 from seail_jax.rollouts import starts
 from tests.helpers import TINY, Homing, as_flags, tiny_config

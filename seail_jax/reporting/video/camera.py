@@ -6,8 +6,8 @@ from typing import NamedTuple
 import mujoco
 import numpy as np
 
+from seail_jax.envs.robot.task import Robot
 from seail_jax.envs.tasks.base import TORSO, Task
-from seail_jax.envs.tasks.robot import Robot
 from seail_jax.reporting.video.gl import choose_library
 
 

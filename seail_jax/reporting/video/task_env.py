@@ -5,7 +5,7 @@ from typing import Any
 import gymnasium
 import numpy as np
 
-from seail_jax.envs.native import NativeBatch
+from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.tasks.base import Task
 from seail_jax.reporting.video.camera import Camera
 

@@ -1,0 +1,1 @@
+"""Internal. Measuring the speed and memory of a job."""

@@ -1,0 +1,190 @@
+"""Measuring a job's compile time, speed and memory. No clock is read before the device is done."""
+
+import collections
+import contextlib
+import functools
+import math
+import statistics
+import time
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax.tree_util import Partial
+
+from seail_jax.algorithms.imitation import algorithm
+from seail_jax.config.parsing import validated
+from seail_jax.config.runs import Config
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.machine import peak_host_bytes
+from seail_jax.core.placement import MemberMap, map_members
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.diagnostics.evaluation import Evaluator
+from seail_jax.envs.registry import choose_backend
+from seail_jax.envs.tasks.locomotion import LOCOMOTION
+from seail_jax.networks.units import as_applied, to_task_units
+from seail_jax.rollouts.device import DeviceSampler
+from seail_jax.rollouts.rollout import training_plan
+from seail_jax.rollouts.samplers import make_sampler
+from seail_jax.training import simulators
+from seail_jax.training.carry import Carry
+from seail_jax.training.engines import learn, make_engine
+from seail_jax.training.hardware import describe_machine
+from seail_jax.training.job import Job
+from seail_jax.training.train import imitation_job
+
+# Each phase of an update is timed as what its steps add to those before it.
+_PHASE_STEPS = {"repr": "repr.steps", "discriminator": "discriminator.steps"}
+
+
+def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """The function's result, and the seconds until it was ready."""
+    began = time.perf_counter()
+    result = jax.block_until_ready(function(*arguments))
+    return result, time.perf_counter() - began
+
+
+def median_seconds(calls: Mapping[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
+    """Times the calls in turn, so that a drift in the machine's speed reaches all alike.
+
+    A first round compiles them, and is not counted.
+    """
+    rounds = [[timed(call)[1] for call in calls.values()] for _ in range(repeats + 1)]
+    return dict(zip(calls, np.median(rounds[1:], axis=0).tolist(), strict=True))
+
+
+class Bench:
+    """A job that has been started, and that trains without evaluating or saving."""
+
+    def __init__(self, config: Config) -> None:
+        self.config, self.job = config, benchmark_job(config)
+        job, seeds = self.job, [member.seed for member in self.job.members]
+        env = job.setup.simulators.training
+        plan = training_plan(config.rollout, env.spec)
+        self.sampler = make_sampler(
+            env, job.algorithm.network, plan, len(seeds), config.job.chunk_size
+        )
+        rows = np.arange(len(seeds))
+        carry = Carry(job.first_states(rows), job.first_episodes(self.sampler, rows))
+        self.engine = make_engine(config.job, job.algorithm, self.sampler, carry)
+        self.iterations_in_call = config.job.scan_iterations
+
+    @property
+    def steps(self) -> int:
+        """Environment steps in one iteration, over all members."""
+        return len(self.job.members) * self.config.rollout.batch_size
+
+    def advance(self) -> float:
+        """An iteration's seconds, over a few. No work is under way before or after them."""
+        began, remaining = time.perf_counter(), self.iterations_in_call
+        while remaining:
+            remaining -= self.engine.advance(remaining, remaining)["diverged"].shape[1]
+        return (time.perf_counter() - began) / self.iterations_in_call
+
+    def evaluation_seconds(self) -> float:
+        """The time of all the evaluations of a whole run, from one of each size."""
+        job, settings = self.job, self.config.job
+        env, seeds = job.setup.simulators.evaluation, [member.seed for member in job.members]
+        during = math.ceil(
+            job.iterations / math.ceil(settings.eval_every / self.config.rollout.batch_size)
+        )
+        counts = collections.Counter({job.evaluation_episodes(last=False): during})
+        counts[job.evaluation_episodes(last=True)] += 1
+        total = 0.0
+        for episodes, count in counts.items():
+            evaluator = Evaluator(
+                env, job.algorithm.network, len(seeds), episodes, settings.chunk_size
+            )
+            with contextlib.closing(evaluator):
+                first, later = (timed(evaluator, self.engine.actor, seeds)[1] for _ in range(2))
+            total += first + (count - 1) * later
+        return total
+
+    def phase_seconds(self, repeats: int) -> dict[str, float]:
+        """The time of each phase of the next iteration, from separate jitted calls."""
+        config, (state, episodes) = self.config, self.engine.carry
+        collect = functools.partial(
+            self.sampler.collect, state.exploring_actor, episodes, state.rollout_key
+        )
+        rollout = collect()[1]
+        over_members = MemberMap if isinstance(self.sampler, DeviceSampler) else map_members
+
+        def update_without(*phases: str) -> Callable[[], Any]:
+            reduced = config.override({_PHASE_STEPS[phase]: 0 for phase in phases})
+            update = Partial(learn, algorithm(reduced, self.job.algorithm.spec))
+            return functools.partial(over_members(update, config.job.chunk_size), state, rollout)
+
+        phases = [*_PHASE_STEPS] if config.method.startswith("seail") else ["discriminator"]
+        updates = {
+            name: update_without(*phases[index:]) for index, name in enumerate(["learner", *phases])
+        }
+        seconds = median_seconds({"rollout": collect, **updates}, repeats)
+        totals = np.maximum.accumulate([seconds[name] for name in updates])
+        return seconds | dict(zip(updates, np.diff(totals, prepend=0).tolist(), strict=True))
+
+
+def benchmark_job(config: Config) -> Job:
+    """The job of `config`. A task without demonstrations gets random pairs, which cost the same."""
+    found, demos = simulators.for_job(validated(config), None), None
+    if config.demos is None and (config.env not in LOCOMOTION or found.backend == "brax"):
+        rng, spec = np.random.default_rng(0), found.spec
+        observations = rng.normal(size=(2, config.pairs, spec.observation_size))
+        outputs = rng.uniform(-1, 1, (config.pairs, spec.action_size))
+        actions = as_applied(spec, to_task_units(spec, None, outputs)).reshape(config.pairs, -1)
+        demos = Demonstrations(observations[0], actions, observations[1])
+    with warnings.catch_warnings():
+        if demos is not None:  # Advice about random pairs is of no use.
+            warnings.simplefilter("ignore", InputWarning)
+        job = imitation_job(config, demos)
+    if not job.iterations:
+        raise InputError(f"{config.method} takes no environment steps, so it has no throughput.")
+    return job
+
+
+def survey(
+    configs: list[Config], seeds: Sequence[int]
+) -> tuple[dict[str, Any], list[dict[int, str]]]:
+    """Checks that each config can run. Returns the machine, and its back end by number of seeds."""
+    backends = []
+    for config in configs:
+        benchmark_job(config)
+        choose = functools.partial(choose_backend, config.env, config.backend, config.env_kwargs)
+        backends.append({count: choose(count * config.rollout.envs)[0] for count in seeds})
+    return describe_machine(), backends
+
+
+def measure(config: Config, repeats: int, phases: bool, trace: Path | None) -> dict[str, Any]:
+    """One job's figures. Compile time and peak memory are only right in a new process."""
+    began = time.perf_counter()
+    bench = Bench(config)
+    with contextlib.closing(bench.sampler):
+        setup = time.perf_counter() - began
+        first, *later = (bench.advance() for _ in range(repeats + 1))
+        seconds = statistics.median(later)
+        figures = {
+            "setup_seconds": setup,
+            "compile_seconds": max(first - seconds, 0.0) * bench.iterations_in_call,
+            "iteration_seconds": seconds,
+            "steps_per_second": bench.steps / seconds,
+            **peak_memory(),
+        }
+        start_up = setup + figures["compile_seconds"]
+        figures["run_seconds"] = (
+            start_up + bench.job.iterations * seconds + bench.evaluation_seconds()
+        )
+        if trace is not None:
+            with jax.profiler.trace(trace):
+                bench.advance()
+        return figures | {"phase_seconds": bench.phase_seconds(repeats) if phases else {}}
+
+
+def peak_memory() -> dict[str, Any]:
+    """The most bytes that this process has held, and that one accelerator has."""
+    usage = (device.memory_stats() or {} for device in jax.local_devices())
+    return {
+        "host_bytes": peak_host_bytes(),
+        "device_bytes": max(each.get("peak_bytes_in_use", 0) for each in usage) or None,
+    }

@@ -1,0 +1,37 @@
+"""What the survey of a task decided that the networks are shown."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class View(NamedTuple):
+    """What the networks are shown of observations. Each part is None if it would change nothing.
+
+    Attributes:
+        kept: Whether each column is shown, `[D]`.
+        unmixing: `observation @ unmixing` is free of the noise that was mixed into its columns.
+        least_spread: The live spread of columns whose demonstrated spread says little, `[D]`.
+        goal: Whether each column holds a goal: it changes between episodes, and not within them.
+        still: True if the demonstrator mostly holds still, as in balancing.
+    """
+
+    kept: Any = None
+    unmixing: Any = None
+    least_spread: Any = None
+    goal: Any = None
+    still: Any = None
+
+    @property
+    def ignored_columns(self) -> list[int]:
+        return [] if self.kept is None else np.flatnonzero(~self.kept).tolist()
+
+    @property
+    def ignored_mixtures(self) -> int:
+        """The trace of a projection counts the directions that it keeps."""
+        return 0 if self.unmixing is None else round(len(self.unmixing) - np.trace(self.unmixing))
+
+    def clean(self, centred: Any) -> Any:
+        """`[..., D]` in NumPy or JAX, with zeros for all that is ignored."""
+        shown = centred if self.kept is None else centred * self.kept
+        return shown if self.unmixing is None else shown @ self.unmixing

@@ -1,0 +1,89 @@
+"""The imitation distance: how far a policy's states are from the demonstrated ones.
+
+It is the cost of the cheapest one-to-one transport between two samples of standardised states,
+scaled so that more of the same recording would be 0 away, and random actions are 1 away.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seail_jax.config.runs import Config
+from seail_jax.core.view import View
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.endings import endings_by_row
+
+_KEPT_ROWS, _SAMPLE_SIZE, _SAMPLES = 1000, 250, 2
+_LIMIT = 10  # Standard deviations, so that one wild column cannot hide all the others.
+# Neighbouring rows are nearly the same, so two halves take turns in long blocks. Their number is
+# prime, or one half might get the first part of every episode.
+_BLOCKS = 23
+
+
+class Reference(NamedTuple):
+    """What distances are measured against.
+
+    Attributes:
+        states: Evenly spaced rows of the recording.
+        weights: From each column's units to standard deviations. 0 for an ignored one.
+        horizon: An episode that terminates sooner stays in its last state until then.
+        random_cost: The transport cost of random actions. NaN until they have been played.
+        unmixing: That of the run's `View`.
+    """
+
+    states: np.ndarray
+    weights: np.ndarray
+    horizon: int
+    random_cost: float = np.nan
+    unmixing: np.ndarray | None = None
+
+    @staticmethod
+    def of(config: Config, demos: Demonstrations, view: View, time_limit: int) -> "Reference":
+        rows = np.linspace(0, len(demos) - 1, min(len(demos), _KEPT_ROWS)).astype(int)
+        states = demos.observations[rows]
+        spread = view.clean(states - states.mean(axis=0, dtype=np.float64)).std(axis=0)
+        if view.least_spread is not None:
+            spread = np.maximum(spread, view.least_spread)
+        weights = (1 if view.kept is None else view.kept) / (spread + config.inputs.std_offset)
+        rate = endings_by_row(demos, time_limit, config.read.endings)[0].mean()
+        horizon = round(1 / max(float(rate), 1 / time_limit))  # A demonstrated episode's length.
+        return Reference(states, weights.astype(np.float32), horizon, unmixing=view.unmixing)
+
+    def cost(self, visited: np.ndarray) -> float:
+        """What transport between `[rows, D]` and the recording costs beyond that within each.
+
+        Small samples of one distribution lie apart too, and more so the wider it is. Without this
+        correction, standing still in the recording's middle would score better than its gait.
+        """
+        halves, rng = [*self._halves(visited), *self._halves(self.states)], np.random.default_rng(0)
+        size, costs = min(_SAMPLE_SIZE, *map(len, halves)), []
+        for _ in range(_SAMPLES):
+            own, own_too, shown, shown_too = (rng.permutation(half)[:size] for half in halves)
+            across = transport_cost(own, shown) + transport_cost(own_too, shown_too)
+            costs.append(across - transport_cost(own, own_too) - transport_cost(shown, shown_too))
+        return max(float(np.mean(costs)) / 2, 0.0)
+
+    def distance(self, visited: np.ndarray) -> float:
+        """NaN if random actions already match the recording, which leaves no scale."""
+        return self.cost(visited) / self.random_cost if self.random_cost > 0 else np.nan
+
+    def _halves(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        centred = states - self.states.mean(axis=0, dtype=np.float64)
+        standard = (View(unmixing=self.unmixing).clean(centred) * self.weights).clip(
+            -_LIMIT, _LIMIT
+        )
+        turn = np.arange(len(states)) * min(_BLOCKS, len(states)) // len(states) % 2
+        return (standard[turn == 0], standard[turn == 1]) if turn.any() else (standard, standard)
+
+
+def transport_cost(points: np.ndarray, targets: np.ndarray) -> float:
+    """The 1-Wasserstein distance between two equally large samples.
+
+    >>> transport_cost(np.array([[0.0, 0.0], [9.0, 0.0]]), np.array([[9.0, 1.0], [3.0, 4.0]]))
+    3.0
+    """
+    from scipy.optimize import linear_sum_assignment  # Slow to import.
+    from scipy.spatial.distance import cdist
+
+    costs = cdist(points, targets)
+    return float(costs[linear_sum_assignment(costs)].mean())

@@ -1,0 +1,210 @@
+"""Which parts of an observation can only mislead: those that no action moves and no skill needs.
+
+The evidence is three copies of the simulator that start alike. Two play the same random actions,
+and the third plays others. What the third does not change is beyond any policy's reach.
+docs/method.md states the rules.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seail_jax.core.view import View
+from seail_jax.demos.demonstrations import Demonstrations
+
+STEPS_FOR_EACH_COLUMN = 4  # With fewer, chance alone leaves some direction unmoved.
+
+_ROUNDING = 1e-10  # Of a variance, in float32.
+_MOST_ROWS = 20_000
+# Between copies that play alike, as a share of the difference between copies that do not.
+_REPEATS_BELOW, _UNSEEDED_ABOVE = 0.05, 0.4
+# Noise turns back at every second step or more often, and a body or a clock seldom does.
+_NOISE_TURNS = 0.4
+# In standard errors. Thousands of correlations are tested, and chance must pass none.
+_SIGNIFICANT = 4.5
+# Of the live spread. A balanced pole stays well below, and gaits and reaches well above.
+_STILL_BELOW = 0.15
+
+
+class Survey(NamedTuple):
+    """Steps at which all three copies were still in their first episode.
+
+    Attributes:
+        observations: Three in a row from each copy, `[copies, 3, steps, D]`.
+        actions: Those between the last two, `[copies, steps, A]`.
+    """
+
+    observations: np.ndarray
+    actions: np.ndarray
+
+    @property
+    def changes(self) -> np.ndarray:
+        """`[copies, 2, steps, D]`."""
+        return np.diff(self.observations, axis=1)
+
+    @property
+    def rows(self) -> np.ndarray:
+        return self.observations.reshape(-1, self.observations.shape[-1])
+
+
+def needs_more(survey: Survey) -> bool:
+    """Whether anything varies that actions may not move, or there are too few steps to tell."""
+    *_, steps, width = survey.observations.shape
+    if steps < STEPS_FOR_EACH_COLUMN * width:
+        return True
+    return bool(_holds_goal(survey).any() or _split_directions(survey.changes[:, 1])[0].size)
+
+
+def find_view(
+    survey: Survey, demos: Demonstrations, time_limit: int, live_spread: bool = False
+) -> View:
+    """The view that drops noise, and whatever the task cannot show as it was recorded.
+
+    Args:
+        live_spread: Give every column its `least_spread`, unless the demonstrator holds still.
+    """
+    changes, live = survey.changes, survey.rows
+    if changes.shape[2] < STEPS_FOR_EACH_COLUMN * changes.shape[3]:
+        return View()
+    recorded = demos.observations.astype(np.float64)
+    repeat_gap, other_gap = ((changes[0, 1] - changes[copy, 1]) ** 2 for copy in (1, 2))
+    repeat_gap, other_gap = repeat_gap.mean(axis=0), other_gap.mean(axis=0)
+    unmoved = other_gap <= _ROUNDING * (changes[0, 1] ** 2).mean(axis=0)
+    directions, moved = _split_directions(changes[:, 1])
+    if directions.size:  # Unseeded noise, in a column that nothing else is mixed into.
+        unused = (moved**2).sum(axis=1) * other_gap < 1e-3
+        unmoved |= unused & (repeat_gap > 0.7 * other_gap) & _is_noisy(changes)
+    ignored = unmoved & _lies_apart(live, recorded)
+    ignored |= unmoved & _is_another_clock(survey, demos, time_limit)
+    noise = unmoved & _is_noisy(changes)
+    ignored[noise] |= ~_matters(recorded[:, noise], recorded[:, ~unmoved], demos)
+
+    unmixing = _unmixing(survey, ~unmoved, demos) if directions.size else None
+    spread = live.std(axis=0)
+    live_spread &= unmixing is None  # A mixed column's spread is mostly that of the noise.
+    still = live_spread and demos.actions is not None
+    still = still and _holds_still(recorded[:, ~unmoved], spread[~unmoved])
+    live_spread &= not still  # At that scale its pairs are one point, and show no feedback law.
+    understated = (live_spread | unmoved | (np.ptp(recorded, axis=0) == 0)) & (
+        np.ptp(live, axis=0) > 0
+    )
+    understated &= ~ignored
+    return View(
+        ~ignored if ignored.any() else None,
+        unmixing,
+        np.float32(spread * understated) if understated.any() else None,
+        goal if (goal := _holds_goal(survey) & ~ignored).any() else None,
+        np.True_ if still else None,
+    )
+
+
+def _holds_still(recorded: np.ndarray, spread: np.ndarray) -> bool:
+    """By the median distance from the median, which leaves out the way to a resting place."""
+    usual = np.median(abs(recorded - np.median(recorded, axis=0)), axis=0)
+    return bool(usual.size and (usual <= _STILL_BELOW * spread).all())
+
+
+def _split_directions(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Weights `[D, signals]` on the columns: for what varies without actions, and for the rest.
+
+    `changes` is `[copies, steps, D]`. Each signal changes by about 1 in a step.
+    """
+    first, again, other = changes
+    white = _whitener(np.vstack([first, other]))
+    repeat_gap, other_gap = (_second_moments((first - copy) @ white) for copy in (again, other))
+    # With this floor, seeded noise has the ratio 1 that unseeded noise has anyway.
+    floor = 1e-6 * np.eye(white.shape[1])
+    to_unit = np.linalg.inv(np.linalg.cholesky(other_gap + floor)).T
+    ratios, vectors = np.linalg.eigh(to_unit.T @ (repeat_gap + floor) @ to_unit)
+    weights, repeats, unmoved = (
+        white @ to_unit @ vectors,
+        ratios < _REPEATS_BELOW,
+        ratios > _UNSEEDED_ABOVE,
+    )
+    # Without a clean split, the starts or the physics do not repeat, and nothing can be told.
+    unmoved &= np.trace(repeat_gap) <= _ROUNDING or (repeats.any() and (repeats | unmoved).all())
+    return weights[:, unmoved] @ _whitener(first @ weights[:, unmoved]), weights[:, ~unmoved]
+
+
+def _unmixing(survey: Survey, moved: np.ndarray, demos: Demonstrations) -> np.ndarray | None:
+    """The projection that removes noise from the `moved` columns, if they hold any."""
+    seen, changes = survey.observations[..., moved], survey.changes[..., moved]
+    weights, _ = _split_directions(changes[:, 1])
+    if not weights.size:
+        return None
+    earlier, later = changes[0] @ weights
+    weights = weights @ np.linalg.eigh(earlier.T @ later + later.T @ earlier)[1]  # By smoothness.
+    weights = weights[:, _is_noisy(changes @ weights)]
+    # Given the step before, little of a body's state is left to be mistaken for noise.
+    before, after = (np.concatenate(seen[::2, time]) for time in (1, 2))
+    known = np.hstack([after @ weights, before, np.concatenate(survey.actions[::2])])
+    loadings = np.linalg.lstsq(known - known.mean(axis=0), after - after.mean(axis=0))[0]
+    loadings = loadings[: weights.shape[1]]
+    recorded = demos.observations[:, moved].astype(np.float64)
+    signals = recorded @ weights
+    idle = ~_matters(signals, recorded - signals @ loadings, demos, ignores_leaks=True)
+    if not idle.any():
+        return None
+    unmixing = np.eye(len(moved), dtype=np.float32)
+    unmixing[np.ix_(moved, moved)] -= weights[:, idle] @ loadings[idle]
+    return unmixing
+
+
+def _holds_goal(survey: Survey) -> np.ndarray:
+    return ~survey.changes.any(axis=(0, 1, 2)) & (np.ptp(survey.rows, axis=0) > 0)
+
+
+def _is_noisy(changes: np.ndarray) -> np.ndarray:
+    return (changes[:, 0] * changes[:, 1] < 0).mean(axis=(0, 1)) > _NOISE_TURNS
+
+
+def _lies_apart(live: np.ndarray, recorded: np.ndarray) -> np.ndarray:
+    (low, high), (least, most) = ((x.min(axis=0), x.max(axis=0)) for x in (live, recorded))
+    margin = 0.25 * (high - low) + 1e-4 * np.maximum(abs(low), abs(high)) + 1e-6
+    return (least > high + margin) | (most < low - margin)
+
+
+def _is_another_clock(survey: Survey, demos: Demonstrations, time_limit: int) -> np.ndarray:
+    """Columns that tick evenly, but in the recording at another rate or for too long."""
+    ticks, recorded = survey.changes[0, 1], demos.observations
+    tick = ticks.mean(axis=0)
+    reach = abs(tick) * time_limit + np.ptp(survey.rows, axis=0)
+    differs = np.ptp(recorded, axis=0) > 1.1 * reach
+    if demos.consecutive and len(recorded) > 1:
+        differs |= abs(np.median(np.diff(recorded, axis=0), axis=0) - tick) > 0.1 * abs(tick)
+    return differs & (ticks.std(axis=0) < 0.01 * abs(tick))
+
+
+def _matters(
+    signals: np.ndarray, body: np.ndarray, demos: Demonstrations, ignores_leaks: bool = False
+) -> np.ndarray:
+    """Whether the demonstrator responds to each of `signals`, at once or a step later.
+
+    Changes are compared, since two columns that both drift would be correlated by chance.
+    """
+    from scipy.stats import rankdata  # Slow to import, and clean tasks never come here.
+
+    if len(signals) < 4 or not signals.size:
+        return np.zeros(signals.shape[1], bool)
+    responses = body if demos.actions is None else np.hstack([body, demos.actions])
+    if ignores_leaks and demos.actions is not None:
+        responses = demos.actions
+    causes, effects = (np.diff(x[:_MOST_ROWS], axis=0) for x in (signals, responses))
+    ranks = [rankdata(x, axis=0) for x in (causes[:-1], np.hstack([effects[:-1], effects[1:]]))]
+    causes, effects = ((x - x.mean(axis=0)) / (x.std(axis=0) + 1e-12) for x in ranks)
+    strongest = abs(causes.T @ effects / len(causes)).max(axis=1, initial=0)
+    # Neighbouring changes share a row, which at most halves the number of independent ones.
+    return strongest > np.tanh(_SIGNIFICANT / np.sqrt(len(causes) / 2))
+
+
+def _whitener(rows: np.ndarray) -> np.ndarray:
+    """`[D, rank]`, which gives `rows` unit second moments."""
+    sizes = np.sqrt((rows**2).mean(axis=0))
+    to_unit = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
+    variances, axes = np.linalg.eigh(_second_moments(rows * to_unit))
+    real = variances > _ROUNDING * variances.max(initial=0)
+    return to_unit[:, None] * axes[:, real] / np.sqrt(variances[real])
+
+
+def _second_moments(rows: np.ndarray) -> np.ndarray:
+    return rows.T @ rows / len(rows)

@@ -1,0 +1,1 @@
+"""One module for each outside library of environments."""

@@ -1,0 +1,68 @@
+"""Copies of a `gymnasium.Env` object.
+
+MuJoCo, Box2D and Atari environments are `EzPickle`: copying or pickling one calls its constructor
+again, which silently drops whatever the user has changed since.
+"""
+
+import copy
+import io
+import pickle
+from typing import Any
+
+import cloudpickle
+import gymnasium
+from gymnasium.utils import EzPickle
+
+from seail_jax.envs.adapters.gym.calls import layers
+
+
+class WholeCopies:
+    """A factory of copies that keep every attribute, here and after pickling."""
+
+    def __init__(self, env: gymnasium.Env) -> None:
+        self._template = _whole_copy(env)
+
+    def __call__(self) -> gymnasium.Env:
+        return _whole_copy(self._template)
+
+    def __getstate__(self) -> bytes:
+        file = io.BytesIO()
+        _WholePickler(file).dump(self._template)
+        return file.getvalue()
+
+    def __setstate__(self, state: bytes) -> None:
+        self._template = pickle.loads(state)
+
+
+class PlainCopies:
+    """A factory of copies made as the environment's class sees fit."""
+
+    def __init__(self, env: gymnasium.Env) -> None:
+        self._template = copy.deepcopy(env)
+
+    def __call__(self) -> gymnasium.Env:
+        return copy.deepcopy(self._template)
+
+
+def _whole_copy(env: gymnasium.Env) -> gymnasium.Env:
+    # `deepcopy` takes what it finds in its memo, and so never asks these how to copy themselves.
+    originals = [layer for layer in layers(env) if isinstance(layer, EzPickle)]
+    memo: dict[int, Any] = {id(layer): _blank(type(layer)) for layer in originals}
+    for layer in originals:
+        _fill(memo[id(layer)], copy.deepcopy(vars(layer), memo))
+    return copy.deepcopy(env, memo)
+
+
+class _WholePickler(cloudpickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, EzPickle) and isinstance(value, gymnasium.Env):
+            return _blank, (type(value),), vars(value), None, None, _fill
+        return super().reducer_override(value)
+
+
+def _blank(cls: type) -> Any:
+    return object.__new__(cls)
+
+
+def _fill(blank: Any, attributes: dict[str, Any]) -> None:
+    vars(blank).update(attributes)

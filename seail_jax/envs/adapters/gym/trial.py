@@ -1,0 +1,102 @@
+"""A few steps in an environment, which check it, time it and tell it from a different one."""
+
+import contextlib
+import dataclasses
+import hashlib
+import statistics
+import time
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import gymnasium
+import numpy as np
+
+from seail_jax.core.spec import EnvSpec
+from seail_jax.envs.adapters.gym import calls, spaces
+
+_STEPS = 5
+
+# Atari's own limit, and that at 4 frames a step. The second also bounds any other environment
+# that has no time limit, so that evaluation always ends.
+_ATARI_FRAMES = 108_000
+_DEFAULT_TIME_LIMIT = _ATARI_FRAMES // 4
+
+
+@dataclasses.dataclass(frozen=True)
+class Trial:
+    """Two trials are equal if their environments have the same spaces and played alike.
+
+    Attributes:
+        digest: A hash of every observation, reward and flag.
+        step_seconds: The median time of a step.
+    """
+
+    spec: EnvSpec
+    digest: bytes
+    step_seconds: float = dataclasses.field(compare=False)
+
+
+class Source(NamedTuple):
+    """A checked environment: how to make a new one, and how a new one plays."""
+
+    create: calls.Factory
+    trial: Trial
+    physics: str
+
+    @property
+    def spec(self) -> EnvSpec:
+        return dataclasses.replace(self.trial.spec, physics=self.physics)
+
+
+def try_new(name: str, create: calls.Factory) -> Trial:
+    """The trial of a new environment, which is closed again."""
+    with discarding(create()) as env:
+        return try_out(name, env)
+
+
+@contextlib.contextmanager
+def discarding(env: gymnasium.Env) -> Iterator[gymnasium.Env]:
+    """Closes `env` on leaving. A broken one may fail to, which must not hide what broke it."""
+    try:
+        yield env
+    finally:
+        with contextlib.suppress(Exception):
+            env.close()
+
+
+def try_out(name: str, env: gymnasium.Env) -> Trial:
+    """Plays fixed actions from a fixed seed. Raises an `InputError` if `env` cannot be used."""
+    observations, actions = (getattr(env, f"{x}_space", None) for x in ("observation", "action"))
+    spec = spaces.describe(name, observations, actions, _time_limit(env))  # type: ignore[arg-type]
+    flatten = spaces.observation_flattener(name, env.observation_space)
+    digest, seconds, ended = hashlib.sha256(), [], True
+    for seed, action in enumerate(spaces.unflatten_actions(env.action_space, _actions(spec))):
+        if ended:
+            with calls.calling(name, "reset"):
+                digest.update(calls.reset(name, env, flatten, seed).tobytes())
+        with calls.calling(name, "step"):
+            start = time.perf_counter()
+            observation, reward, *flags = calls.step(name, env, flatten, action)
+            seconds.append(time.perf_counter() - start)
+        digest.update(np.append(observation, [reward, *flags]).tobytes())
+        ended = any(flags) or not np.isfinite(observation).all()
+    return Trial(spec, digest.digest(), statistics.median(seconds))
+
+
+def _actions(spec: EnvSpec) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    if spec.discrete:
+        return spec.starts + rng.integers(spec.choices, size=(_STEPS, len(spec.choices)))
+    # Bounds may be placeholders far beyond what the simulation can take, so these stay small.
+    small = rng.uniform(-1, 1, (_STEPS, spec.action_size))
+    return np.rint(small) if spec.integer_actions else small
+
+
+def _time_limit(env: gymnasium.Env) -> int:
+    if limit := getattr(env.spec, "max_episode_steps", None):
+        return limit
+    for layer in calls.layers(env):  # An environment that was not made by id has no spec.
+        if isinstance(layer, gymnasium.wrappers.TimeLimit):
+            return layer._max_episode_steps
+    frames = getattr(env.unwrapped, "_frameskip", None) if calls.is_atari(env) else None
+    return _ATARI_FRAMES // frames if isinstance(frames, int) else _DEFAULT_TIME_LIMIT

@@ -1,0 +1,1 @@
+"""Physics alone: native MuJoCo, MJX and Warp. Each runs any `Task`."""

@@ -1,0 +1,136 @@
+"""The tasks on MJX, as pure functions that run on the accelerator."""
+
+import contextlib
+import io
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import mujoco
+
+from seail_jax.config.groups import SimulatorConfig
+from seail_jax.core.errors import InputError
+from seail_jax.envs.backends.mjx_contacts import native_friction_directions
+from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.base import Readout, Task
+
+# MJX prints a notice on import when its optional Warp implementation is absent.
+with contextlib.redirect_stdout(io.StringIO()):
+    from mujoco import mjx
+
+
+class UnsupportedModelError(InputError):
+    """The model uses something that MJX lacks."""
+
+    def __init__(self, name: str, reason: str) -> None:
+        super().__init__(
+            f"MJX cannot run {name}: {reason}. Use --backend mujoco, or try "
+            "--simulator.draft-contacts if the cause is a contact."
+        )
+        self.reason = reason
+
+
+class MjxState(NamedTuple):
+    """All that one step passes to the next. The rest of `mjx.Data` is recomputed."""
+
+    qpos: jax.Array
+    qvel: jax.Array
+    qacc_warmstart: jax.Array
+    position: jax.Array
+    act: jax.Array | None = None
+
+
+class MjxEnv:
+    """A `JaxEnv` over MJX, for `task` or the built-in one `name`."""
+
+    def __init__(
+        self, name: str, options: SimulatorConfig | None = None, task: Task | None = None
+    ) -> None:
+        task, options = task or TASKS[name], options or SimulatorConfig()
+        self.task = task.drafted() if options.draft else task
+        self.spec = self.task.spec(name)
+        self._host_model = self.task.load_model()
+        solver = self._host_model.opt
+        if solver.solver == mujoco.mjtSolver.mjSOL_PGS:  # MJX lacks it. Both seek one optimum.
+            solver.solver = mujoco.mjtSolver.mjSOL_NEWTON
+        if task.fast_solver and not options.mjx_stock_solver:
+            solver.iterations, solver.ls_iterations = task.fast_solver
+        solver.iterations = options.mjx_iterations or solver.iterations
+        solver.ls_iterations = options.mjx_line_search_iterations or solver.ls_iterations
+        self.identity: tuple[object, ...] = (
+            name,
+            self.task,
+            solver.iterations,
+            solver.ls_iterations,
+        )
+        # Kept on the host, they become constants of whichever device's program uses them.
+        # MJX's default device would be one of process 0's, which other processes cannot reach.
+        device = jax.local_devices()[0]
+        try:
+            if self._host_model.nhistory or self._host_model.nplugin:
+                raise NotImplementedError("it has delays or plugins")
+            self._model = jax.device_get(mjx.put_model(self._host_model, device, impl="jax"))
+            self._blank = jax.device_get(mjx.make_data(self._host_model, device, impl="jax"))
+        except NotImplementedError as error:
+            raise UnsupportedModelError(name, str(error).rstrip(".")) from error
+        self._for_starts = self._model, self._blank
+
+    @property
+    def constraint_rows(self) -> int:
+        """How many the solver works on at every step, whether or not they are active."""
+        return int(self._blank._impl.nefc)
+
+    def reset(self, key: jax.Array) -> tuple[MjxState, jax.Array]:
+        keys = iter(jax.random.split(key))
+        qpos, qvel = self.task.draw_start(
+            self._host_model,
+            lambda size: jax.random.uniform(next(keys), (size,), minval=-1.0),
+            lambda size: jax.random.normal(next(keys), (size,)),
+        )
+        return self._start(qpos, qvel)
+
+    def place(self, observation: jax.Array) -> tuple[MjxState, jax.Array]:
+        """`reset` to the state that gives `observation`."""
+        return self._start(*self.task.state_from(self._host_model, observation))
+
+    def step(
+        self, state: MjxState, action: jax.Array
+    ) -> tuple[MjxState, jax.Array, jax.Array, jax.Array]:
+        task, model = self.task, self._host_model
+        # Accelerators multiply in reduced precision by default, which upsets the contact solver.
+        with jax.default_matmul_precision("highest"):
+            state, readouts = jax.lax.scan(
+                lambda state, _: self._substep(state, action), state, length=task.frame_skip
+            )
+        readout = jax.tree.map(lambda substeps: substeps[-1], readouts)
+        position, stood = task.position(model, readout), task.stands(readout)
+        progress = position - state.position
+        reward = task.reward(model, progress, action, stood, *task.reward_inputs(readout))
+        return state._replace(position=position), task.observe(readout), reward, ~stood
+
+    def _start(self, qpos: jax.Array, qvel: jax.Array) -> tuple[MjxState, jax.Array]:
+        task, (model, data) = self.task, jax.tree.map(jnp.asarray, self._for_starts)
+        start = Readout(qpos, qvel, {})
+        if task.reads:
+            with jax.default_matmul_precision("highest"):
+                data = mjx.kinematics(model, data.replace(qpos=qpos, qvel=qvel))
+                data = mjx.com_vel(model, mjx.com_pos(model, data))
+            start = start._replace(derived=self._derived(data))
+        act = jnp.asarray(task.rest(self._host_model)[2]) if self._host_model.na else None
+        position = task.position(self._host_model, start)
+        return MjxState(qpos, qvel, jnp.zeros_like(qvel), position, act), task.observe(start)
+
+    def _substep(self, state: MjxState, action: jax.Array) -> tuple[MjxState, Readout]:
+        model, blank = jax.tree.map(jnp.asarray, (self._model, self._blank))
+        names = ["qpos", "qvel", "qacc_warmstart", *["act"] * (state.act is not None)]
+        data = blank.replace(ctrl=action, **{name: getattr(state, name) for name in names})
+        with native_friction_directions():
+            data = mjx.step(model, data)
+        if "cfrc_ext" in self.task.reads:
+            data = mjx.rne_postconstraint(model, data)
+        state = state._replace(**{name: getattr(data, name) for name in names})
+        return state, Readout(data.qpos, data.qvel, self._derived(data))
+
+    def _derived(self, data: mjx.Data) -> dict[str, Any]:
+        inner = ("cinert", "cfrc_ext")
+        return {n: getattr(data._impl if n in inner else data, n) for n in self.task.reads}

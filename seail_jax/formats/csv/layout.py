@@ -1,0 +1,180 @@
+"""Finding the table in a text file: its delimiter, its header and its rows."""
+
+import csv
+import dataclasses
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import TextIO
+
+from seail_jax.config.reading import ReadOptions
+from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.formats.columns import header_fields, is_known
+from seail_jax.formats.csv.numbers import fitting_marks
+from seail_jax.formats.names import matching, missing_fields
+
+Splits = list[dict[str, list[str]]]  # The cells of each line, by delimiter.
+
+# The comma follows the others, because it may be a decimal mark in their files.
+_DELIMITERS = ";\t|, "
+_LINES_SEARCHED = 100
+_SUMMARIES = ("total", "sum", "mean", "average")
+_UNIT = re.compile(r"[(\[]?(?:-|(?:1/|[^\W\d]|[%°]).{0,15})?[)\]]?")
+_NOT_UNITS = ("nan", "na", "n/a", "inf", "null", "none", "true", "false")
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """Where a table is. `header` is None for bare numbers, and `skip` lines precede the rows."""
+
+    delimiter: str
+    skip: int
+    width: int
+    header: list[str] | None
+
+
+def find_steps(file: TextIO, options: ReadOptions) -> Layout:
+    """Finds a header that names observations, or else a table of bare numbers."""
+    lines, splits = _first_lines(file)
+    if chosen := (*options.observation_columns, *options.action_columns):
+        layout = _under_header(splits, lambda cells: _has_any(chosen, cells))
+        if layout is None:
+            raise unknown_name("column", chosen[0], _likeliest_header(splits))
+        if options.observation_columns or "observations" in header_fields(layout.header or ()):
+            return layout
+        raise _no_header(splits, ["observations"])
+    layout = _under_header(
+        splits, lambda cells: {"observations", "actions"} <= header_fields(cells)
+    ) or _of_states_alone(splits, _bare_numbers(lines, least_width=2))
+    if layout is None:
+        raise _no_header(splits, ["observations", "actions"])
+    return layout
+
+
+def find_labels(file: TextIO) -> Layout:
+    """Finds a header that names confidences, or else bare numbers."""
+    lines, splits = _first_lines(file)
+    layout = _under_header(splits, lambda cells: "confidences" in header_fields(cells))
+    if (layout := layout or _bare_numbers(lines, least_width=1)) is None:
+        raise _no_header(splits, ["confidences"])
+    return layout
+
+
+def _first_lines(file: TextIO) -> tuple[list[str], Splits]:
+    lines = list(itertools.islice(file, _LINES_SEARCHED))
+    # `numpy.savetxt` writes its header as a comment.
+    return lines, [{d: _split(line.removeprefix("# "), d) for d in _DELIMITERS} for line in lines]
+
+
+def _has_any(patterns: Sequence[str], cells: list[str]) -> bool:
+    names = [cell.strip() for cell in cells if not fitting_marks(cell)]
+    return any(matching(pattern, names) for pattern in patterns)
+
+
+def _of_states_alone(splits: Splits, bare: Layout | None) -> Layout | None:
+    """A comment above bare numbers may mention states without being their header."""
+    layout = _under_header(splits, lambda cells: "observations" in header_fields(cells))
+    if layout is None or bare is None:
+        return layout or bare
+    is_header = layout.width == bare.width and all(map(is_known, layout.header or ()))
+    return layout if is_header else bare
+
+
+def _under_header(splits: Splits, is_header: Callable[[list[str]], bool]) -> Layout | None:
+    """Takes the last header before the data, as a title may read `States and actions`."""
+    layout = None
+    for number, split in enumerate(splits, start=1):
+        if layout and _is_data(split[layout.delimiter], layout.width):
+            break
+        found = [Layout(d, number, len(row), row) for d, row in split.items() if is_header(row)]
+        # Left in one piece, `obs_0,obs_1` would pass for an observation labelled `0_obs_1`.
+        is_whole = len(found) > 1 and all(f.width == 1 or f.delimiter == " " for f in found)
+        below = next((s[" "] for s in splits[number:] if s[" "]), [])
+        if is_whole and (len(below) < 2 or below[0].startswith("[")):
+            layout = found[0]  # One column, whose name may have spaces.
+        elif found:
+            layout = next((candidate for candidate in found if candidate.width > 1), found[0])
+    return layout
+
+
+def _is_data(cells: list[str], width: int) -> bool:
+    has_list = any(cell.startswith("[") for cell in cells)  # It may go on over several lines.
+    return has_list or (len(cells) >= width and any(map(fitting_marks, cells)))
+
+
+def _bare_numbers(lines: list[str], least_width: int) -> Layout | None:
+    for number, line in enumerate(lines):
+        if _is_skipped([line.strip(_DELIMITERS + "\r\n")]):
+            continue
+        for delimiter in _DELIMITERS:
+            cells = _split(line, delimiter)
+            if len(cells) >= least_width and all(map(fitting_marks, cells)):
+                # pandas numbers the columns that have no names.
+                is_numbering = len(cells) > 2 and cells == list(map(str, range(len(cells))))
+                return Layout(delimiter, number + is_numbering, len(cells), None)
+        break
+    return None
+
+
+def _no_header(splits: Splits, required: Sequence[str]) -> InputError:
+    likeliest = _likeliest_header(splits)
+    missing = [field for field in required if field not in header_fields(likeliest)]
+    return missing_fields(missing, "columns", likeliest)
+
+
+def _likeliest_header(splits: Splits) -> list[str]:
+    """The first of the widest rows that are not split at spaces."""
+    if not any(cells for split in splits for cells in split.values()):
+        raise InputError("The file is empty.")
+    widest = max((split[d] for split in splits for d in _DELIMITERS.strip(" ")), key=len)
+    return [cell.strip() for cell in widest]
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return _without_blank_tail(cells, 0)
+
+
+def _without_blank_tail(cells: list[str], width: int) -> list[str]:
+    while len(cells) > width and not cells[-1].strip():
+        cells.pop()
+    return cells
+
+
+def _is_skipped(cells: list[str]) -> bool:
+    """A blank row, a comment, a Markdown fence or the DOS end-of-file mark. `#N/A` is a value."""
+    first = cells[0].strip() if cells else ""
+    is_comment = first == "#" or first.startswith(("# ", "```"))
+    return is_comment or not any(cell.strip().strip("\x1a") for cell in cells)
+
+
+def _is_units(cells: list[str]) -> bool:
+    """A row such as `s, m/s, [rad], -`, which loggers write below the header."""
+    words = [cell.strip().casefold() for cell in cells]
+    return all(_UNIT.fullmatch(word) and word not in _NOT_UNITS for word in words)
+
+
+def read_rows(file: TextIO, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+    """Each row of data with its line number, from the top of the table."""
+    file.seek(0)
+    lines = itertools.islice(file, layout.skip, None)
+    reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True)
+    may_be_units = layout.header is not None
+    for row in reader:
+        cells = _without_blank_tail(row, layout.width)
+        if _is_skipped(cells) or cells == layout.header:  # Joined files repeat their header.
+            continue
+        is_units, may_be_units = may_be_units and _is_units(cells), False
+        if is_units:
+            continue
+        line = layout.skip + reader.line_num
+        if len(cells) != layout.width:
+            unquoted = len(cells) > layout.width and layout.delimiter == ","
+            hint = " Decimal commas need quotes, or semicolons between cells." if unquoted else ""
+            raise InputError(
+                f"Line {line} has {len(cells)} cells, but the table has {layout.width} columns."
+                + hint
+            )
+        if cells[0].strip(": ").casefold() in _SUMMARIES:
+            raise InputError(f"Line {line} is a summary ({cells[0]!r}), not a step. Remove it.")
+        yield line, cells

@@ -1,0 +1,26 @@
+"""Pickled demonstrations, which are read only when the user allows it."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+
+from seail_jax.config.reading import ReadOptions
+from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.formats.limits import check_pickle_allowed, check_size
+from seail_jax.formats.objects import from_objects
+
+
+def read_pickle(
+    path: Path, options: ReadOptions, spec: EnvSpec | None
+) -> Demonstrations | np.ndarray:
+    check_pickle_allowed("The file is a pickle", options)
+    check_size(path.stat().st_size, options)
+    try:
+        with path.open("rb") as file:
+            content = pickle.load(file, encoding="latin1")
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"The pickle needs code that is not installed: {error}.") from error
+    return from_objects(content, options, spec)

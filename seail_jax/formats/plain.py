@@ -1,0 +1,43 @@
+"""One array without names: each row is an observation followed by its action."""
+
+import numpy as np
+
+from seail_jax.config.reading import ReadOptions
+from seail_jax.core.arrays import as_numbers
+from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.formats.notices import notify
+
+
+def split_columns(array: np.ndarray, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
+    array = as_numbers("The array", array)
+    if array.ndim != 2 or array.shape[1] < 2:
+        raise InputError(
+            "An array without names needs a row for each step, with the observation and then the "
+            f"action. This one has the shape {array.shape}."
+        )
+    width = array.shape[1]
+    if options.observation_size is not None:
+        split = options.observation_size
+    elif spec is not None and width == spec.observation_size:
+        notify(f"The {width} columns fill an observation of {spec.name}, so there are no actions.")
+        split = width
+    elif spec is not None:
+        # Counting from the right leaves any misfit in the observations, where it is explained.
+        split = width - (len(spec.choices) or spec.action_size)
+    else:
+        raise InputError(
+            f"The {width} columns have no names, so it is not known where actions begin. "
+            "Pass --env, or --read.observation-size (observation_size in Python)."
+        )
+    if split < 1:
+        raise InputError(f"There are only {width} columns, which leaves none for the observations.")
+    if split > width:
+        raise InputError(f"There are only {width} columns, but --read.observation-size is {split}.")
+    return Demonstrations(
+        array[:, :split],
+        array[:, split:] if split < width else None,
+        format="plain array",
+        consecutive=options.rows != "separate",
+    )

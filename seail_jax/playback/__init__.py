@@ -1,0 +1,1 @@
+"""Internal. Using a stored run: its simulator, its learnt reward, and episodes of its policies."""
