@@ -211,6 +211,6 @@ def _random_demonstrations(config: Config) -> Demonstrations:
             if ended:
                 observation = batch.reset(np.array([0]), np.array([index]))
             observations.append(observation[0])
-            observation, _, terminated, _ = batch.step(action[None])
+            observation, _, terminated, *_ = batch.step(action[None])
             ended = bool(terminated[0])
     return Demonstrations(np.array(observations), actions)

@@ -8,7 +8,7 @@ from seail_jax.cli.jobs import base_settings
 from seail_jax.config.files import manifest_of, read_config
 from seail_jax.config.parsing import validated
 from seail_jax.config.sweep import members
-from seail_jax.training.job import prepare
+from seail_jax.training.setup import prepare
 
 SETTINGS = {"env": "Ant-v2", "preset": "paper", "steps": 1e6, "trpo": {"max_kl": 0.02}}
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import onnxruntime
 import pytest
 
 import seail_jax
@@ -15,6 +16,7 @@ from seail_jax.runs.folder import open_run
 from tests.helpers import weights
 
 VERSION_1 = Path(__file__).parent / "stored" / "version_1"
+VERSION_2 = VERSION_1.with_name("version_2")
 
 
 @pytest.fixture
@@ -48,6 +50,36 @@ def test_a_run_resumes_from_its_checkpoint_and_reports(kind, command, tmp_path):
     assert stored.config.env in (tmp_path / "report" / "report.csv").read_text()
 
 
+@pytest.mark.parametrize(
+    ("kind", "stored", "resumed"),
+    [
+        ("imitation", [-0.026133, -0.08152, 0.015441], [-0.026375, -0.075515, 0.022467]),
+        ("states_alone", [-0.019341, -0.041049, -0.034205], [-0.018421, -0.042274, -0.032701]),
+    ],
+)
+def test_a_run_of_version_2_goes_on_as_its_release_did(kind, stored, resumed, tmp_path):
+    def actions():
+        policy = seail_jax.load_policy(folder)
+        return policy(np.linspace(-1, 1, policy.spec.observation_size))[:3]
+
+    folder = shutil.copytree(VERSION_2 / kind, tmp_path / "run")
+    np.testing.assert_allclose(actions(), stored, atol=1e-5)
+    for steps in ("300", "400"):  # The second time, it reads settings in today's format.
+        main(["train", "--out", str(folder), "--resume", "--steps", steps])
+    np.testing.assert_allclose(actions(), resumed, atol=1e-4)
+    main(["report", str(folder), "--out", str(tmp_path / "report")])
+
+
+def test_an_export_has_the_interface_and_the_actions_of_the_first_one(tmp_path):
+    main(["export", str(VERSION_2 / "imitation"), "--out", str(tmp_path / "new.onnx")])
+    rows = {"observation": np.random.default_rng(0).normal(size=(5, 11)).astype("f4")}
+    old, new = (
+        onnxruntime.InferenceSession(path).run(["action"], rows)
+        for path in (VERSION_2 / "imitation.onnx", tmp_path / "new.onnx")
+    )
+    np.testing.assert_allclose(new, old, atol=1e-6)
+
+
 def test_the_reward_is_the_one_that_it_learnt_then():
     reward = seail_jax.load_reward(VERSION_1 / "imitation", seed=1)
     pairs = (np.linspace(-1, 1, 2 * width).reshape(2, width) for width in (17, 6))
@@ -56,7 +88,7 @@ def test_the_reward_is_the_one_that_it_learnt_then():
 
 def test_a_run_keeps_its_behaviour_also_after_its_settings_are_written_again(imitation):
     main(["train", "--out", str(imitation), "--resume"])
-    assert open_run(imitation).manifest["format_version"] == 2
+    assert open_run(imitation).manifest["format_version"] == 3
     for config in (open_run(folder).config for folder in (VERSION_1 / "imitation", imitation)):
         assert not config.endings.learn
         assert not config.inputs.scale_actions
@@ -97,11 +129,11 @@ def test_newer_formats_ask_for_an_upgrade(imitation):
     policy, manifest = imitation / "seed_0" / "policy.npz", imitation / "config.json"
     with np.load(policy) as archive:
         arrays = dict(archive)
-    np.savez(policy, **arrays | {"format_version": 3})
-    with pytest.raises(InputError, match=r"policy format 3\. Upgrade"):
+    np.savez(policy, **arrays | {"format_version": 4})
+    with pytest.raises(InputError, match=r"policy format 4\. Upgrade"):
         seail_jax.load_policy(imitation)
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 3}))
-    with pytest.raises(InputError, match=r"run format 3\. Upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 4}))
+    with pytest.raises(InputError, match=r"run format 4\. Upgrade"):
         seail_jax.load_policy(imitation, seed=1)
 
 

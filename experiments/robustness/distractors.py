@@ -47,7 +47,9 @@ class Distractors:
             if following is None
             else _joined(following, noise[1:], rotation),
         )
-        spec = dataclasses.replace(env.spec, observation_size=width, observation_parts=())
+        spec = dataclasses.replace(
+            env.spec, observation_size=width, observation_parts=(), observation_names=()
+        )
         return env._replace(spec=spec, open=open_batch), demos
 
     @property

@@ -1,4 +1,4 @@
-"""What an ending is worth, for every method that has rewards.
+"""The reward for ending an episode, for every method that has rewards.
 
 An episode that terminates enters an absorbing state for good (Kostrikov et al., 2019). If that
 state pays nothing, positive rewards teach the agent never to finish, and negative ones to fall.
@@ -13,6 +13,7 @@ from jax import Array
 
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Transitions, spaced
+from seail_jax.core.columns import Columns, select
 from seail_jax.learners.critic import KnownValues
 
 _KEPT_ENDINGS = 32
@@ -35,54 +36,68 @@ class Endings(NamedTuple):
     far: Array
 
 
-def summarize(rates: Array, terminal: Array, observation: Array) -> Endings:
-    """From each pair's termination rate, its episode's last observation, and its own."""
+def summarize(rates: Array, terminal: Array, observation: Array, columns: Columns = ()) -> Endings:
+    """From each pair's termination rate, its episode's last observation, and its own.
+
+    Distances are measured in `columns`, here and in `bonus`.
+    """
     ended = rates > 0
     picks = jnp.arange(_KEPT_ENDINGS) * ended.sum() // _KEPT_ENDINGS
     kept = terminal[jnp.argsort(~ended, stable=True)[picks]]
-    distances = _distance_to(kept, spaced(observation, _REFERENCE_PAIRS))
+    distances = _distance_to(kept, spaced(observation, _REFERENCE_PAIRS), columns)
     return Endings(rates.mean(), kept, jnp.median(distances), distances.max())
 
 
-class Worth(NamedTuple):
+class TerminalRewards(NamedTuple):
     """The reward for each step in an absorbing state: of a failure, and of the demonstrator's."""
 
-    unlike: Array
-    alike: Array
+    failure: Array
+    demonstrated: Array
 
 
-def worth(
+def terminal_rewards(
     config: Config, endings: Endings | None, batch: Transitions, rewards: Array, expert_reward: Any
-) -> Worth:
+) -> TerminalRewards:
     """From the agent's latest transitions, their rewards, and the demonstrated pairs' mean one."""
     lowest = jnp.minimum(rewards.min(), 0.0)  # No step is worse than a failure.
     if endings is None:
-        return Worth(lowest, lowest)
+        return TerminalRewards(lowest, lowest)
     expected = endings.rate * batch.terminated.size
     ratio = jnp.minimum(expected / jnp.maximum(batch.terminated.sum(), 1), config.endings.max_ratio)
-    return Worth(lowest, lowest + ratio * jnp.maximum(expert_reward - lowest, 0.0))
+    return TerminalRewards(lowest, lowest + ratio * jnp.maximum(expert_reward - lowest, 0.0))
 
 
-def bonus(config: Config, endings: Endings | None, worth: Worth, batch: Transitions) -> Array:
+def bonus(
+    config: Config,
+    endings: Endings | None,
+    terminal: TerminalRewards,
+    batch: Transitions,
+    columns: Columns = (),
+) -> Array:
     """The discounted rewards of the absorbing state that each transition enters, or else 0."""
-    each_step = worth.unlike
+    each_step = terminal.failure
     if endings is not None:
-        distance = _distance_to(endings.observations, batch.next_observation)
+        distance = _distance_to(endings.observations, batch.next_observation, columns)
         excess = jnp.maximum(distance - endings.near, 0.0) / (endings.far - endings.near + 1e-3)
-        each_step += jnp.maximum(1 - excess, 0.0) * (worth.alike - worth.unlike)
-    return jnp.where(batch.terminated, config.value.discount * _for_good(config, each_step), 0.0)
+        each_step += jnp.maximum(1 - excess, 0.0) * (terminal.demonstrated - terminal.failure)
+    return jnp.where(
+        batch.terminated, config.value.discount * _discounted_sum(config, each_step), 0.0
+    )
 
 
-def known_values(config: Config, endings: Endings, worth: Worth) -> KnownValues:
+def known_values(config: Config, endings: Endings, terminal: TerminalRewards) -> KnownValues:
     """The demonstrated endings' values, which draw an agent that has never reached one."""
-    return KnownValues(endings.observations, _for_good(config, worth.alike), endings.rate > 0)
+    return KnownValues(
+        endings.observations, _discounted_sum(config, terminal.demonstrated), endings.rate > 0
+    )
 
 
-def _for_good(config: Config, reward: Array) -> Array:
+def _discounted_sum(config: Config, reward: Array) -> Array:
     return reward / jnp.maximum(1 - config.value.discount, 1e-3)
 
 
-def _distance_to(targets: Array, points: Array) -> Array:
+def _distance_to(targets: Array, points: Array, columns: Columns) -> Array:
     """From each of `points` to the nearest of `targets`."""
+    targets, points = select(targets, columns), select(points, columns)
     squares = jnp.sum(targets**2, axis=1) - 2 * points @ targets.T
     return jnp.sqrt(jnp.maximum(squares.min(axis=1) + jnp.sum(points**2, axis=1), 0.0))

@@ -49,7 +49,8 @@ def _check_loss(name: str, loss: Callable[..., Any]) -> None:
 def _check_module(name: str, module: Any, spec: EnvSpec) -> None:
     if not isinstance(module, nn.Module):
         raise InputError(f"Your {name} must be an instance of a flax.linen.Module.")
-    inputs = (*_ROWS, spec.observation_size)
+    columns = spec.policy_columns if name == "policy" else spec.discriminator_columns
+    inputs = (*_ROWS, len(columns) or spec.observation_size)
 
     def run() -> Any:
         variables = module.init(jax.random.key(0), jnp.zeros(inputs))

@@ -93,7 +93,14 @@ class ExpertAlgorithm:
         # The batch is scaled as it was when the policy acted, so that it is on-policy.
         scaled = in_network_units(self.spec, state, batch)
         agent_state, metrics = agent.update(
-            config, self.network, "ppo", state.agent, agent_key, scaled, rewards
+            config,
+            self.network,
+            "ppo",
+            state.agent,
+            agent_key,
+            scaled,
+            rewards,
+            critic_columns=self.spec.critic_columns,
         )
 
         normalizer = state.normalizer

@@ -10,19 +10,20 @@ from jax import Array
 
 from seail_jax.algorithms import absorbing, demonstrated
 from seail_jax.algorithms.checks import check_components, checked_batch
+from seail_jax.algorithms.compared import compared, compared_problem, require_policy_columns
 from seail_jax.algorithms.iteration import ImitationState, iterate
-from seail_jax.algorithms.settings import Settings, for_states_alone
+from seail_jax.algorithms.settings import Settings
 from seail_jax.algorithms.state import TrainState, first_state, in_network_units, unless_diverged
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions
 from seail_jax.core.errors import InputError
 from seail_jax.core.randomness import raw_key, threefry
-from seail_jax.core.spec import EnvSpec
+from seail_jax.core.spec import EnvSpec, declares_groups
 from seail_jax.core.static import Static
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations, register_pytree
-from seail_jax.demos.endings import endings_by_row, may_terminate
+from seail_jax.demos.endings import may_terminate, with_endings
 from seail_jax.demos.ranking import rank_episodes
 from seail_jax.learners import agent, off_policy
 from seail_jax.methods import bc
@@ -51,6 +52,8 @@ def algorithm(config: Config, spec: EnvSpec, components: Components | None = Non
     config, components = validated(config), components or Components()
     method = find_method(config)
     check_components(components, config, spec, method)
+    if method.uses_density:
+        require_policy_columns(spec, config.method)
     squashed = method.squashed or config.learner == "sac"
     network = agent.policy_network(config, spec, squashed, components.policy)
     parts = _Parts(spec, method, components, network, tuple(config.sweep))
@@ -108,6 +111,11 @@ class Algorithm:
             view: From `load_view`: which columns a run ignores, and how it scales the others.
         """
         key, swept = raw_key(key), self._checked_sweep(swept or {})
+        if view and declares_groups(self.spec) and not (view.kept is view.unmixing is None):
+            raise InputError(
+                f"{self.spec.name} declares which columns each network sees, so it takes no view "
+                "that ignores any."
+            )
         with threefry():
             return self._init(key, demos, swept, action_range, ranked, view or View())
 
@@ -170,7 +178,10 @@ class Algorithm:
             following = self._pairs(state, next_observation, action)[0].observation
         never = jnp.zeros(len(following), bool)
         steps = Transitions(*pairs, following, never, never)
-        return entry.module.reward(problem, state.reward_state.method, steps).reshape(shape)
+        rewards = entry.module.reward(
+            compared_problem(problem), state.reward_state.method, compared(self.spec, steps)
+        )
+        return rewards.reshape(shape)
 
     def encode(self, state: TrainState, observation: Any, action: Any) -> tuple[Array, Array]:
         """The embeddings `(z_state, z_action)` of Section 4.2, each `[..., features]`.
@@ -181,7 +192,9 @@ class Algorithm:
         if (encode := getattr(self._parts.value.method.module, "encode", None)) is None:
             raise InputError(f"{problem.config.method} has no encoders.")
         pairs, shape = self._pairs(state, observation, action)
-        z_state, z_action = encode(problem, state.reward_state.method, pairs)
+        z_state, z_action = encode(
+            compared_problem(problem), state.reward_state.method, compared(self.spec, pairs)
+        )
         return z_state.reshape(*shape, -1), z_action.reshape(*shape, -1)
 
     def policy(self, state: TrainState) -> Policy:
@@ -197,12 +210,12 @@ class Algorithm:
         ranked: Ranked | None,
         view: View,
     ) -> TrainState:
+        has_actions = demos.actions is not None
+        swept = self._settings.own_values(swept, has_actions)
         config, (spec, entry, _, network, _) = self._settings.config(swept), self._parts.value
         key, agent_key, method_key, cloning_key = jax.random.split(key, 4)
         raw = demonstrated.as_pairs(config, spec, entry.needs, demos)
         normalizer = demonstrated.fit_normalizer(config.inputs, raw.observation, view)
-        if not (has_actions := demos.actions is not None):
-            config = for_states_alone(config)
         actions = raw.action if action_range is None else jnp.asarray(action_range)
         scale = demonstrated.fit_action_scale(config.inputs, spec, actions) if has_actions else None
         expert = raw._replace(
@@ -213,28 +226,42 @@ class Algorithm:
         expert = jax.tree.map(jnp.asarray, expert)  # NumPy cannot be indexed by traced rows.
         for annotate in entry.annotations:
             method_key, annotation_key = jax.random.split(method_key)
-            expert = annotate(config, annotation_key, expert)
+            annotated = annotate(config, annotation_key, compared(spec, expert))
+            expert = annotated._replace(
+                observation=expert.observation, next_observation=expert.next_observation
+            )
         if "ranking" in entry.needs:
             ranked = ranked or _rank(config, demos)
             ranked = ranked._replace(observation=normalizer(ranked.observation))
         endings = None
         if config.endings.learn and entry.has_rewards and may_terminate(demos, config.read.endings):
-            rates, terminal = endings_by_row(demos, spec.max_episode_steps, config.read.endings)
+            marked = with_endings(demos, spec.max_episode_steps, config.read.endings).arrays
+            rates, terminal = (
+                marked["termination_rates"],
+                jnp.asarray(marked["terminal_observations"]),
+            )
             # One pair of a demonstrator that falls, if taken for optimal, would make falls pay.
             rates = rates * expert.label_weights
-            endings = absorbing.summarize(rates, normalizer(terminal), expert.observation)
+            endings = absorbing.summarize(
+                rates, normalizer(terminal), expert.observation, spec.discriminator_columns
+            )
 
         on_policy = config.learner != "sac" and not isinstance(entry.module, PolicyMethod)
         fresh = agent.init(config, spec, network, config.learner if on_policy else None, agent_key)
         if config.learner == "sac":
             sac_key = jax.random.fold_in(agent_key, 2)
             like = Pairs(expert.observation, jnp.zeros((len(expert.action), spec.action_size)))
-            learner = off_policy.init(config, network, fresh.policy, sac_key, like)
+            learner = off_policy.init(
+                config, network, fresh.policy, sac_key, like, spec.critic_columns
+            )
             fresh = fresh._replace(learner=learner)
         imitation = ImitationState(expert, ranked, endings, (), view.goal)
         state = first_state(key, swept, Actor(fresh.policy, normalizer, scale), fresh, imitation)
         if entry.module is not None:
-            method_state = entry.module.init(self._problem(state), method_key)
+            problem = self._problem(state)
+            if isinstance(entry.module, RewardMethod):
+                problem = compared_problem(problem)
+            method_state = entry.module.init(problem, method_key)
             state = state._replace(reward_state=imitation._replace(method=method_state))
             if not config.cloning.warm_start or not has_actions:
                 return state
@@ -254,8 +281,6 @@ class Algorithm:
         spec, _, components, network, _ = self._parts.value
         config, (expert, ranked, *_) = self._settings.config(state.swept), state.reward_state
         problem = Problem(config, spec, expert, ranked, network, state.agent.policy, components)
-        if not problem.has_actions:
-            problem = problem._replace(config=for_states_alone(config))
         if spec.discrete:
             return problem
         low, high = (to_network_units(spec, state.action_scale, x) for x in action_bounds(spec))

@@ -10,7 +10,7 @@ from jax import Array
 
 from seail_jax.algorithms import absorbing
 from seail_jax.algorithms.absorbing import Endings
-from seail_jax.config.runs import Config
+from seail_jax.algorithms.compared import compared, compared_problem
 from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, spaced
 from seail_jax.core.descent import is_used
 from seail_jax.learners import agent, off_policy
@@ -53,22 +53,29 @@ def iterate(
     Args:
         applied: The batch's actions as the simulator got them.
     """
-    config, method = problem.config, entry.module
+    config, spec, method = problem.config, problem.spec, entry.module
     assert method is not None
+    columns = spec.discriminator_columns
     if isinstance(method, PolicyMethod):
         steps = merge_time_and_envs(batch)
         if state.endings is not None:  # Demonstrated steps earn 1, and the agent's 0.
-            worth = absorbing.worth(config, state.endings, steps, jnp.zeros(()), 1.0)
-            bonus = functools.partial(absorbing.bonus, config, state.endings, worth)
+            terminal = absorbing.terminal_rewards(config, state.endings, steps, jnp.zeros(()), 1.0)
+            bonus = functools.partial(
+                absorbing.bonus, config, state.endings, terminal, columns=columns
+            )
             problem = problem._replace(ending_bonus=bonus)
         policy, method_state, metrics = method.improve(problem, state.method, key, steps)
         return agent_state.with_policy(policy, config.policy.averaging), method_state, metrics
     shown = merge_time_and_envs(
         batch._replace(action=applied) if config.inputs.clip_actions else batch
     )
-    reward = functools.partial(method.reward, problem, state.method)
+    method_problem = compared_problem(problem)
+
+    def reward(steps: Transitions) -> Array:
+        return method.reward(method_problem, state.method, compared(spec, steps))
+
     rewards = reward(shown)
-    ending_bonus, known, metrics = _value_endings(config, state, reward, shown, rewards)
+    ending_bonus, known, metrics = _value_endings(problem, state, reward, shown, rewards)
 
     if config.learner == "sac":
         agent_key, replay_key, method_key = jax.random.split(key, 3)
@@ -89,8 +96,11 @@ def iterate(
             earned,
             known,
             _anchor(problem, entry, state, jax.random.fold_in(key, 2)),
+            spec.critic_columns,
         )
-    method_state, method_metrics = method.update(problem, state.method, method_key, shown)
+    method_state, method_metrics = method.update(
+        method_problem, state.method, method_key, compared(spec, shown)
+    )
     metrics |= {"imitation_reward": rewards.mean(), **agent_metrics, **method_metrics}
     return agent_state, method_state, metrics
 
@@ -110,13 +120,14 @@ def _anchor(problem: Problem, entry: Entry, state: ImitationState, key: Array) -
 
 
 def _value_endings(
-    config: Config,
+    problem: Problem,
     state: ImitationState,
     reward: Callable[[Transitions], Array],
     batch: Transitions,
     rewards: Array,
 ) -> tuple[Callable[[Transitions], Any], KnownValues | None, Metrics]:
     """What a transition earns by ending its episode, and the demonstrated endings' values."""
+    config, columns = problem.config, problem.spec.discriminator_columns
     if not config.endings.learn:
         return lambda transitions: 0.0, None, {}
     endings, expert_reward = state.endings, None
@@ -124,10 +135,10 @@ def _value_endings(
         expert = spaced(state.expert, _EXPERT_ROWS)
         weights = jnp.ones(len(expert.action)) * expert.weights + 1e-8
         expert_reward = jnp.average(reward(_as_transitions(expert)), weights=weights)
-    worth = absorbing.worth(config, endings, batch, rewards, expert_reward)
-    known = None if endings is None else absorbing.known_values(config, endings, worth)
-    bonus = functools.partial(absorbing.bonus, config, endings, worth)
-    return bonus, known, {"ending_reward": worth.alike}
+    terminal = absorbing.terminal_rewards(config, endings, batch, rewards, expert_reward)
+    known = None if endings is None else absorbing.known_values(config, endings, terminal)
+    bonus = functools.partial(absorbing.bonus, config, endings, terminal, columns=columns)
+    return bonus, known, {"ending_reward": terminal.demonstrated}
 
 
 def _as_transitions(expert: Demonstrated) -> Transitions:
@@ -152,6 +163,13 @@ def _off_policy_step(
         return minibatch, config.value.reward_scale * reward(minibatch)
 
     policy, learner, metrics = off_policy.update(
-        config, problem.network, state.policy, state.learner, key, batch, draw
+        config,
+        problem.network,
+        state.policy,
+        state.learner,
+        key,
+        batch,
+        draw,
+        problem.spec.critic_columns,
     )
     return state._replace(learner=learner).with_policy(policy, config.policy.averaging), metrics

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from seail_jax.config.parsing import flatten, substitute
-from seail_jax.config.runs import Config, RunConfig
+from seail_jax.config.runs import RunConfig
+from seail_jax.config.states_alone import settings_without_actions
 from seail_jax.core.static import Static
 
 # These say what to run, where and for how long. No update reads them.
@@ -53,18 +54,7 @@ class Settings:
         base, names = self.structure.value
         return substitute(base, dict(zip(names, self.reals, strict=True)) | dict(swept))
 
-
-def for_states_alone(config: Config) -> Config:
-    """`config` with its `states` group applied. Its real values may be traced."""
-    states = config.states
-
-    def shortened(decay: Any) -> Any:
-        return jnp.maximum(1 - (1 - decay) / states.horizon_factor, 0.0)
-
-    changes = {
-        "policy.initial_log_std": config.policy.initial_log_std + states.extra_log_std,
-        "value.discount": shortened(config.value.discount),
-        "value.gae_lambda": shortened(config.value.gae_lambda),
-        "trpo.max_kl": config.trpo.max_kl * states.kl_factor,
-    }
-    return substitute(config, changes)
+    def own_values(self, swept: Mapping[str, Any], has_actions: bool) -> dict[str, Any]:
+        """What a state keeps as `swept`: those values, and any that change without actions."""
+        changed = {} if has_actions else settings_without_actions(self.config(swept), jnp)
+        return {name: jnp.asarray(x, jnp.float32) for name, x in {**swept, **changed}.items()}

@@ -23,7 +23,8 @@ class TrainState(NamedTuple):
         key: The randomness of the next update.
         rollout_key: The randomness of the next rollout, if `train` makes it.
         steps: How many transitions it has learnt from.
-        swept: This seed's values of the swept settings, by dotted name.
+        swept: This seed's own values of settings, by dotted name: the swept ones, and those that
+            change for demonstrations without actions.
         normalizer: How raw observations reach every network.
         action_scale: How continuous actions do, where the demonstrations decide that.
         agent: The policy, the value function and their optimisers.

@@ -5,7 +5,6 @@ import itertools
 import math
 import multiprocessing
 import os
-import shlex
 import signal
 import warnings
 from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
@@ -17,6 +16,7 @@ from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import local_path
 from seail_jax.core.startup import dispatch_inline
+from seail_jax.core.text import say, shell_word
 
 _CPU_SEEDS, _ACCELERATOR_SEEDS = (1, 4, 16), (1, 4, 16, 64, 256)
 _PHASES = ("rollout", "learner", "repr", "discriminator")
@@ -89,7 +89,7 @@ def main(arguments: list[str]) -> None:
             f"Recommended for {best['env']} on {best['backend']}: {best['seeds']} or more seeds "
             f"in one job{more}. This repeats that row:\n  {best['command']}"
         )
-    print(f"Wrote {throughput.JSON_FILE} and {throughput.PLOT_FILE} to {folder}")
+    say(f"Wrote {throughput.JSON_FILE} and {throughput.PLOT_FILE} to {folder}")
 
 
 def _setups(flags: Benchmark) -> list[Config]:
@@ -133,7 +133,7 @@ def _command(config: Config, file: str | None) -> str:
         "out": "runs/a",
     }
     words = (word for name, value in flags.items() for word in (f"--{name}", value))
-    return shlex.join(["seail", "train", *(str(word) for word in words if word is not None)])
+    return " ".join(["seail train", *(shell_word(str(word)) for word in words if word is not None)])
 
 
 def _figures(cell: dict[str, Any], peak_bytes: int) -> list[str]:
@@ -150,7 +150,7 @@ def _figures(cell: dict[str, Any], peak_bytes: int) -> list[str]:
 def _print_row(backend: str, env: str, rest: Any) -> None:
     widths = itertools.chain((5, 6, 11, 10, 8, 8, 9, 9, 9), itertools.repeat(13))
     columns = (f"{text:>{width}}" for text, width in zip(rest, widths, strict=False))
-    print(" ".join([f"{backend:<9} {env:<19}", *columns]).rstrip(), flush=True)
+    say(" ".join([f"{backend:<9} {env:<19}", *columns]).rstrip())
 
 
 def _in_new_process(function: str, *arguments: Any) -> Any:

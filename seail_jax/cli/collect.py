@@ -3,8 +3,9 @@
 import dataclasses
 
 from seail_jax.cli.flags import parse
-from seail_jax.cli.policies import PolicyFlags
+from seail_jax.cli.policies import PolicyFlags, warn_if_unfinished
 from seail_jax.config.runs import Backend
+from seail_jax.core.text import say
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -39,7 +40,8 @@ def main(arguments: list[str]) -> None:
         start_seed=flags.start_seed,
         backend=flags.backend,
     )
+    warn_if_unfinished(flags.run)
     save_demonstrations(path, demos)
     returns = demos.episode_returns
     mean = "unknown" if returns is None else f"{returns.mean():,.1f}"
-    print(f"Wrote {flags.episodes} episodes ({len(demos):,} steps, mean return {mean}) to {path}")
+    say(f"Wrote {flags.episodes} episodes ({len(demos):,} steps, mean return {mean}) to {path}")

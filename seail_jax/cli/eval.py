@@ -2,14 +2,17 @@
 
 import dataclasses
 import json
+from typing import Any
 
 import tyro
 
 from seail_jax.cli.flags import parse
+from seail_jax.cli.policies import warn_if_unfinished
 from seail_jax.cli.tables import print_scores
 from seail_jax.config.runs import Backend
 from seail_jax.config.sweep import Member
 from seail_jax.core.files import json_numbers
+from seail_jax.core.text import say
 from seail_jax.runs.folder import open_run
 
 
@@ -41,20 +44,25 @@ def main(arguments: list[str]) -> None:
     members = run.members if run else [Member("policy", 0, 0, {})]
     demonstrator_return = run.demonstrator_return if run else None
     policies = [load_policy(flags.run, member.seed, point=member.point) for member in members]
+    warn_if_unfinished(flags.run)
     reference = findings.stored(run.reference_file, Reference) if run else None
     env = for_policy(flags.run, policies[0].spec, flags.backend)
     seeds = [m.seed if flags.start_seed is None else flags.start_seed for m in members]
     scores = score(env, policies, flags.episodes, seeds, reference)
-    figures = {
+    figures: dict[str, Any] = {
         "returns": scores.deterministic,
         "sampled_returns": scores.sampled,
         "blow_ups": scores.blow_ups,
         "distance": scores.distances,
+        "measures": [
+            {name: values[row] for name, values in scores.measures.items()}
+            for row in range(len(members))
+        ],
     }
     if not flags.json:
-        print(f"{env.spec.name} after {policies[0].steps:,} steps, {flags.episodes} episodes each")
-        returns, sampled, blow_ups, distances = map(list, figures.values())
-        print_scores(members, returns, sampled, blow_ups, distances, demonstrator_return)
+        say(f"{env.spec.name} after {policies[0].steps:,} steps, {flags.episodes} episodes each")
+        returns, sampled, blow_ups, distances, measures = map(list, figures.values())
+        print_scores(members, returns, sampled, blow_ups, distances, measures, demonstrator_return)
         return
     report = {
         "env": env.spec.name,

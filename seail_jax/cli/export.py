@@ -5,6 +5,7 @@ import dataclasses
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags
 from seail_jax.core.errors import InputError
+from seail_jax.core.text import say
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -24,4 +25,5 @@ def main(arguments: list[str]) -> None:
 
     write_onnx(path, policy)
     action = ", ".join(["batch", *map(str, policy.spec.action_shape)])
-    print(f"Wrote {path}: observation [batch, {policy.spec.observation_size}] to action [{action}]")
+    width = len(policy.spec.policy_columns) or policy.spec.observation_size
+    say(f"Wrote {path}: observation [batch, {width}] to action [{action}]")

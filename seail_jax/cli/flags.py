@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 import json
+import sys
 import typing
 from collections.abc import Iterator
 from typing import Any, Literal, TypeVar
@@ -10,6 +11,7 @@ from typing import Any, Literal, TypeVar
 import tyro
 from tyro.constructors import ConstructorRegistry, PrimitiveConstructorSpec, PrimitiveTypeInfo
 
+from seail_jax.cli.short_help import short_help
 from seail_jax.core.errors import InputError, unknown_name
 
 Command = TypeVar("Command")
@@ -18,6 +20,11 @@ _REGISTRY = ConstructorRegistry()
 
 
 def parse(kind: type[Command], name: str, arguments: list[str], default: Any = None) -> Command:
+    if "--help-all" in arguments:
+        arguments = ["--help"]
+    elif {"-h", "--help"} & set(arguments) and (text := short_help(name)):
+        print(text)
+        sys.exit(0)
     # With many similar names, tyro's own suggestions can leave out the nearest.
     known = {"--help", *_flags_of(kind)}
     for word in itertools.takewhile(lambda word: word != "--", arguments):

@@ -1,5 +1,6 @@
 """`seail inspect`."""
 
+import contextlib
 import dataclasses
 import json
 import warnings
@@ -43,14 +44,16 @@ class Inspect:
         if self.env is None:
             return load_demonstrations(self.file, **dataclasses.asdict(self.read))
         # These import JAX and the simulators.
-        from seail_jax.diagnostics.random_play import compare_with_live
+        from seail_jax.diagnostics.comparison import warn_of_differences
+        from seail_jax.diagnostics.random_play import RandomPlay
         from seail_jax.training.simulators import for_job
 
         env = for_job(
             Config(env=self.env, robot=self.robot, simulator=SimulatorConfig(threads=1)), None
         ).evaluation
         demos = load_for_env(self.file, env.spec, self.read)
-        compare_with_live(demos, env)
+        with contextlib.closing(RandomPlay(env, demos)) as player:
+            warn_of_differences(player, demos)
         return demos
 
 

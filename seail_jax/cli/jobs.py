@@ -15,6 +15,7 @@ from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
 from seail_jax.core.startup import dispatch_inline
+from seail_jax.core.text import say, shell_word
 from seail_jax.reporting.wandb import wandb_callback
 
 if TYPE_CHECKING:
@@ -49,6 +50,8 @@ def base_settings(arguments: list[str], expert: bool) -> Any:
     for name in _ROLLOUT_SIZES:
         parser.add_argument(f"--{name}", nargs="?")
     parser.add_argument("--resume", action="store_true")
+    no_spread = ("--inputs.no-live-spread", "--inputs.no_live_spread")
+    parser.add_argument(*no_spread, dest="no_live_spread", action="store_true")
     early, _ = parser.parse_known_args(arguments)
     stored = local_path(early.out or "") / "config.json"
     resumes = early.resume and early.out and stored.exists()
@@ -65,6 +68,8 @@ def base_settings(arguments: list[str], expert: bool) -> Any:
     # Other defaults follow these. A size that is no number is refused with the other flags.
     sizes = {name: vars(early)[name] or "" for name in _ROLLOUT_SIZES}
     leading: dict[str, Any] = {name: int(text) for name, text in sizes.items() if text.isdecimal()}
+    if early.no_live_spread:
+        leading["inputs.live_spread"] = False
     return base.override(leading | ({"learner": early.learner} if early.learner else {}))
 
 
@@ -74,19 +79,23 @@ def run_job(flags: JobFlags, config: RunConfig, train: Callable[..., "Result"]) 
     dispatch_inline()
     speaks = _join_cluster(flags)
     try:
-        with contextlib.ExitStack() as stack:
-            observer = stack.enter_context(progress_display(config, enabled=speaks))
+        with contextlib.ExitStack() as stack, contextlib.ExitStack() as display:
+            observer = display.enter_context(progress_display(config, enabled=speaks))
             logs = speaks and flags.wandb
             callback = stack.enter_context(wandb_callback(logs, config)) if logs else None
             result = train(config, resume=flags.resume, progress=observer, callback=callback)
+            display.close()  # The table goes below the bar.
+            if speaks:
+                _summarize(config, result)
+            if all(member.diverged for member in result.members):
+                raise InputError("Every seed diverged. Try lower learning rates.")
     except KeyboardInterrupt as stop:
         if hasattr(stop, "signal_number"):
-            stop.args = (f"{stop} Saved; continue with --out {config.out} --resume.",)
+            command = "train" if isinstance(config, Config) else "expert"
+            folder = shell_word(config.out)
+            out = f"--out{'=' if config.out.startswith('-') else ' '}{folder}"
+            stop.args = (f"{stop} The run is saved. Continue with: seail {command} {out} --resume",)
         raise
-    if speaks:
-        _summarize(config, result)
-    if all(member.diverged for member in result.members):
-        raise InputError("Every seed diverged. Try lower learning rates.")
 
 
 def _summarize(config: RunConfig, result: "Result") -> None:
@@ -97,6 +106,7 @@ def _summarize(config: RunConfig, result: "Result") -> None:
         [outcome.sampled_returns for outcome in outcomes],
         [outcome.blow_ups for outcome in outcomes],
         [outcome.distance for outcome in outcomes],
+        [outcome.measures for outcome in outcomes],
         result.demonstrator_return,
     )
     for member, outcome in zip(members(config), outcomes, strict=True):
@@ -105,7 +115,7 @@ def _summarize(config: RunConfig, result: "Result") -> None:
             print(f"{member.name} diverged at step {first:,}; its last finite policy is saved.")
         if faults := _faults(outcome.metrics):
             print(f"{member.name}: {faults}.")
-    print(f"Finished in {result.seconds:.0f} s. The run is in {config.out}")
+    say(f"Finished in {result.seconds:.0f} s. The run is in {config.out}")
 
 
 def _faults(rows: list[dict[str, Any]]) -> str:

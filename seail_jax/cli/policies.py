@@ -1,12 +1,13 @@
 """The flags that pick one trained policy, and name a file to write."""
 
 import dataclasses
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import tyro
 
-from seail_jax.core.errors import InputError
+from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import local_path
 from seail_jax.runs.folder import open_run
 
@@ -38,9 +39,11 @@ class PolicyFlags:
     def load(self) -> "Policy":
         from seail_jax.runs.loading import load_policy  # It imports JAX, which --help does without.
 
-        return load_policy(
+        policy = load_policy(
             self.run, self.chosen_seed, point=self.point, intermediate=self.intermediate
         )
+        warn_if_unfinished(self.run)
+        return policy
 
     def output_file(self, name: str | Path) -> Path:
         """The path to write, checked before any work is done."""
@@ -51,3 +54,16 @@ class PolicyFlags:
             raise InputError(f"{path} exists. Add --overwrite, or change --out.")
         path.parent.mkdir(parents=True, exist_ok=True)
         return path
+
+
+def warn_if_unfinished(source: str) -> None:
+    """A run that was stopped, or is still training, has only the policies of a checkpoint."""
+    from seail_jax.runs.loading import is_run
+
+    if is_run(source) and (run := open_run(source)).results() is None:
+        steps = (run.last_checkpoint() or 0) * run.config.rollout.batch_size
+        message = (
+            f"The run in {source} is unfinished. Its policies are from the last checkpoint, at "
+            f"step {steps:,} of {run.config.steps:,}."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)

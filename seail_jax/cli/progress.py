@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import rich.progress
 
 from seail_jax.config.runs import RunConfig
+from seail_jax.core.text import say
 
 if TYPE_CHECKING:
     from seail_jax.training.results import Progress
@@ -58,7 +59,7 @@ class _Display:
         why = f" ({now.backend_reason})" if now.backend_reason else ""
         why += ", draft physics" * config.simulator.is_draft
         where = f"Back end {now.backend}{why}, device {now.device}"
-        print(f"{where}: {method} on {config.env}, {seeds}{grid}{resumed}", flush=True)
+        say(f"{where}: {method} on {config.env}, {seeds}{grid}{resumed}")
         if sys.stdout.isatty():
             columns = (rich.progress.BarColumn(20), rich.progress.TextColumn("{task.description}"))
             self._bar = self._stack.enter_context(rich.progress.Progress(*columns))

@@ -12,6 +12,7 @@ from rich.console import Console, JustifyMethod
 from seail_jax.cli.flags import parse
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
+from seail_jax.core.text import say
 
 if TYPE_CHECKING:
     from seail_jax.reporting.tables import Table
@@ -43,7 +44,7 @@ def main(arguments: list[str]) -> None:
     write_report(series, folder)
     for table in readable_tables(series):
         _print_table(table)
-    print(f"Wrote {', '.join(FILES)} to {folder}")
+    say(f"Wrote {', '.join(FILES)} to {folder}")
 
 
 def _print_table(table: "Table") -> None:

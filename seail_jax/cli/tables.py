@@ -1,6 +1,6 @@
 """The table of scores that training and evaluation print."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from rich.table import Table
 
 from seail_jax.config.sweep import Member
 from seail_jax.core.ranking import nearest
+from seail_jax.core.text import printable
 
 
 def print_scores(
@@ -18,6 +19,7 @@ def print_scores(
     sampled_returns: Sequence[np.ndarray],
     blow_ups: Iterable[int],
     distances: Sequence[float],
+    measures: Sequence[Mapping[str, np.ndarray]],
     demonstrator_return: float | None,
 ) -> None:
     """A row for each member, then each grid point's mean return and its best seed."""
@@ -31,6 +33,9 @@ def print_scores(
         columns["sampled return"] = [_figure(each.mean()) for each in sampled_returns]
     if has_distances:
         columns["distance"] = [f"{distance:.3f}" for distance in distances]
+    for name in measures[0]:
+        title = printable(f"measure/{name}" if name in columns else name)
+        columns[title] = [_figure(each[name].mean(), ".3g") for each in measures]
     _print_table(columns)
     for point, values in {member.point: member.values for member in members}.items():
         rows = [row for row, member in enumerate(members) if member.point == point]
@@ -64,8 +69,8 @@ def _print_table(columns: dict[str, list[str]]) -> None:
     console.print(table)
 
 
-def _figure(value: Any) -> str:
-    return f"{value:,.1f}" if np.isfinite(value) else "unknown"
+def _figure(value: Any, style: str = ",.1f") -> str:
+    return format(value, style) if np.isfinite(value) else "unknown"
 
 
 def _comparison(mean: float, demonstrator_return: float | None) -> str:

@@ -10,6 +10,7 @@ from seail_jax.cli.policies import PolicyFlags
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import is_robot, local_path
 from seail_jax.core.spec import EnvSpec
+from seail_jax.core.text import say
 from seail_jax.reporting.video.encoding import check_format, write_video
 from seail_jax.reporting.video.episode import Episode
 from seail_jax.reporting.video.gl import choose_library, requested_library
@@ -45,7 +46,7 @@ def main(arguments: list[str]) -> None:
         write_video(path, episode, episode.frame_seconds)
     extent = "a whole episode of" if episode.ended else "an episode's first"
     earned = f" (return {episode.total_reward:,.1f})" * policy.spec.has_reward
-    print(
+    say(
         f"Wrote {extent} {episode.steps:,} steps{earned} "
         f"to {path} ({path.stat().st_size / 1000:,.0f} kB)"
     )

@@ -5,11 +5,14 @@ import json
 from pathlib import Path
 from typing import Any
 
-from seail_jax.config.parsing import dotted
+import numpy as np
+
+from seail_jax.config.parsing import dotted, flatten, substitute
 from seail_jax.config.runs import Config, ExpertConfig, RunConfig
+from seail_jax.config.states_alone import settings_without_actions
 from seail_jax.core.errors import InputError
 
-RUN_FORMAT_VERSION = 2
+RUN_FORMAT_VERSION = 3
 
 # What an imitation run of format 1 did, in the settings that it did not yet have.
 VERSION_1_SETTINGS = {
@@ -60,12 +63,26 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def manifest_of(config: RunConfig) -> dict[str, Any]:
-    """The part of `config.json` that holds the settings. A run folder may be moved."""
-    settings = dataclasses.asdict(config)
+def manifest_of(config: RunConfig, has_actions: bool = True) -> dict[str, Any]:
+    """The part of `config.json` that holds the settings. A run folder may be moved.
+
+    `config` holds the values that training uses. Where a lack of actions changes one, `adjusted`
+    keeps the value that was given, so that a resumed or repeated run does not change it twice.
+    """
+    given, changes = flatten(config), {}
+    if isinstance(config, Config) and not has_actions:
+        changes = {n: round(float(x), 12) for n, x in settings_without_actions(config, np).items()}
+        changes["inputs.live_spread"] = config.inputs.live_spread or config.states.live_spread
+    settings = dataclasses.asdict(substitute(config, changes))
     del settings["out"]
-    kind = "expert" if isinstance(config, ExpertConfig) else "imitation"
-    return {"format_version": RUN_FORMAT_VERSION, "kind": kind, "config": settings}
+    return {
+        "format_version": RUN_FORMAT_VERSION,
+        "kind": "expert" if isinstance(config, ExpertConfig) else "imitation",
+        "config": settings,
+        "adjusted": {
+            n: {"given": given[n], "used": x} for n, x in changes.items() if x != given[n]
+        },
+    }
 
 
 def config_from_manifest(manifest: dict[str, Any], path: Path) -> Config | ExpertConfig:
@@ -78,6 +95,12 @@ def config_from_manifest(manifest: dict[str, Any], path: Path) -> Config | Exper
     if not expert:
         earlier = UNNAMED_SETTINGS | (VERSION_1_SETTINGS if version == 1 else {})
         settings = earlier | dict(dotted(settings, whole=("sweep", "env_kwargs")))
+        try:
+            for name, values in manifest.get("adjusted", {}).items():
+                if settings[name] == values["used"]:  # Otherwise a user has edited the file.
+                    settings[name] = values["given"]
+        except (AttributeError, KeyError, TypeError) as error:
+            raise InputError(f"{path} has a damaged entry named adjusted.") from error
     return _from_settings(settings, expert, path)
 
 

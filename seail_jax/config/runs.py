@@ -141,7 +141,8 @@ class Config(RunConfig):
     def override(self, values: dict[str, Any]) -> Self:
         """A copy with some settings changed, each named like `steps` or `trpo.max_kl`.
 
-        Settings that still have their defaults follow a new `learner` or size of rollout.
+        Settings that still have their defaults follow a new `learner`, a new size of rollout, and
+        `inputs.live_spread`.
         """
         own, defaults = parsing.flatten(self), self._defaults()
         untouched = [name for name in own if own[name] == defaults[name]]
@@ -155,7 +156,9 @@ class Config(RunConfig):
 
     def _defaults(self) -> dict[str, Any]:
         unscaled = parsing.flatten(Config(preset=self.preset, learner=self.learner))
-        return unscaled | scaled_to(preset_groups(self.preset, self.learner), self.rollout)
+        live_spread = unscaled["states.live_spread"] and self.inputs.live_spread
+        scaled = scaled_to(preset_groups(self.preset, self.learner), self.rollout)
+        return unscaled | scaled | {"states.live_spread": live_spread}
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)

@@ -1,14 +1,19 @@
 """What learning code and file readers may know about an environment."""
 
 import dataclasses
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from seail_jax.core.errors import InputError
+from seail_jax.core.columns import Columns, find_columns, numbered
+from seail_jax.core.errors import InputError, InputWarning, unknown_name
 
 # Stands for "no limit" in the bounds of actions, which keeps them finite and writable as JSON.
 NO_LIMIT = float(np.finfo(np.float32).max)
+
+COLUMN_GROUPS = ("policy_columns", "critic_columns", "discriminator_columns")
+_SUMMARIES = ("mean", "sum", "max", "last")
 
 
 class ObservationPart(NamedTuple):
@@ -50,6 +55,20 @@ class EnvSpec:
         observation_parts: What the columns of a Dict or Tuple observation come from, in order.
         env_kwargs: The arguments that `gymnasium.make` was given, as JSON, if there were any.
         has_reward: False for a task without a reward, whose returns are then unknown.
+        observation_names: A name for each column of the observation, for messages, reports and
+            exports. The default comes from `observation_parts`, if there are any.
+        policy_columns: The columns that the policy sees, by name or index. `gyro` stands for
+            `gyro[0]`, `gyro[1]` and so on. Empty means all. They are kept as sorted indices.
+        critic_columns: Those that the value function sees, likewise.
+        discriminator_columns: Those that are compared with the demonstrations, likewise.
+        measures: What the environment measures at each step besides the reward, such as success.
+            It maps each name to how an episode's steps are summed up: `mean`, `sum`, `max` or
+            `last`. Measures are reported, and never learnt from.
+
+    >>> spec = EnvSpec("Cart", 3, 2, observation_names=["tilt", "speed[0]", "speed[1]"],
+    ...                policy_columns=["tilt"], measures={"success": "max"})
+    >>> spec.policy_columns, spec.critic_columns, spec.measures
+    ((0,), (), (('success', 'max'),))
     """
 
     name: str
@@ -65,6 +84,11 @@ class EnvSpec:
     observation_parts: tuple[ObservationPart, ...] = ()
     env_kwargs: str = ""
     has_reward: bool = True
+    observation_names: tuple[str, ...] = ()
+    policy_columns: Columns = ()
+    critic_columns: Columns = ()
+    discriminator_columns: Columns = ()
+    measures: tuple[tuple[str, str], ...] = ()
 
     def __post_init__(self) -> None:
         # Tuples of plain numbers keep the spec hashable and writable as JSON, whatever was passed.
@@ -84,6 +108,29 @@ class EnvSpec:
         for name, value in plain.items():
             object.__setattr__(self, name, value)
         self._check()
+        for name, value in self._declarations().items():
+            object.__setattr__(self, name, value)
+
+    def _declarations(self) -> dict[str, Any]:
+        names, size = tuple(map(str, self.observation_names)), self.observation_size
+        if len(set(names)) < len(names):
+            raise InputError(f"{self.name} has the same name twice in its observation_names.")
+        if names and len(names) != size:  # No error: a program may resize a built-in task's spec.
+            message = f"{self.name} has {size} columns, so its {len(names)} names are dropped."
+            warnings.warn(message, InputWarning, stacklevel=4)
+            names = ()
+        if not names and sum(part.size for part in self.observation_parts) == size:
+            parts = self.observation_parts
+            names = tuple(n for p in parts for n in numbered(p.name or "observation", p.size))
+        try:
+            measures = {str(name): how for name, how in dict(self.measures).items()}
+        except (TypeError, ValueError) as error:
+            example = "{'success': 'max'}"
+            raise InputError(f"{self.name} needs measures in the form {example}.") from error
+        if unknown := [how for how in measures.values() if how not in _SUMMARIES]:
+            raise unknown_name("summary of a measure", str(unknown[0]), _SUMMARIES)
+        groups = {group: find_columns(getattr(self, group), names, size) for group in COLUMN_GROUPS}
+        return {"observation_names": names, "measures": tuple(measures.items()), **groups}
 
     def _check(self) -> None:
         if min(self.observation_size, self.action_size, self.max_episode_steps) < 1:
@@ -96,6 +143,11 @@ class EnvSpec:
             raise InputError(f"{self.name} needs action_choices that add up to its action_size.")
         if len(self.starts) != len(self.choices):
             raise InputError(f"{self.name} needs one of action_starts for each discrete choice.")
+
+    @property
+    def measure_names(self) -> tuple[str, ...]:
+        """The names in `measures`, in order."""
+        return tuple(name for name, _ in self.measures)
 
     @property
     def discrete(self) -> bool:
@@ -118,6 +170,22 @@ class EnvSpec:
         if self.discrete:
             return (len(self.action_choices),) if self.action_choices else ()
         return (self.action_size,)
+
+
+def declares_groups(spec: EnvSpec) -> bool:
+    """Whether any network sees only some of the columns."""
+    return any(getattr(spec, group) for group in COLUMN_GROUPS)
+
+
+def narrowed(spec: EnvSpec, columns: Columns) -> EnvSpec:
+    """The spec of an environment that has only those columns, and shows them to every network."""
+    if not columns:
+        return spec
+    names = spec.observation_names and tuple(spec.observation_names[i] for i in columns)
+    groups: dict[str, Any] = dict.fromkeys(COLUMN_GROUPS, ())
+    return dataclasses.replace(
+        spec, observation_size=len(columns), observation_parts=(), observation_names=names, **groups
+    )
 
 
 def one_hot(values: Any, choices: tuple[int, ...], starts: tuple[int, ...]) -> Any:

@@ -1,6 +1,8 @@
 """Users' text: comparing names, and printing it so that no format interprets it."""
 
+import os
 import re
+import shlex
 import unicodedata
 
 # Besides markup, this covers what GitHub turns into links, emoji and mathematics.
@@ -14,6 +16,27 @@ def printable(text: str) -> str:
     größe\n2
     """
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def shell_word(text: str) -> str:
+    r"""`text` as one word of a shell command, on one line.
+
+    >>> print(shell_word("runs/a"), shell_word("my run"), shell_word("two\nlines"))
+    runs/a 'my run' $'two\x0alines'
+    """
+    if text.isprintable():
+        return shlex.quote(text)
+    plain = (c if c.isprintable() and c not in "\\'" else _as_bytes(c) for c in text)
+    return f"$'{''.join(plain)}'"
+
+
+def _as_bytes(character: str) -> str:
+    return "".join(f"\\x{byte:02x}" for byte in os.fsencode(character))
+
+
+def say(line: str) -> None:
+    """Prints one line at once, whatever characters the user's names in it hold."""
+    print(printable(line), flush=True)
 
 
 def markdown_text(text: str) -> str:

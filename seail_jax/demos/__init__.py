@@ -1,1 +1,1 @@
-"""Internal. `Demonstrations`, fitting them to a task, and drawing from them. Nothing here imports JAX."""
+"""Internal. `Demonstrations`: fitting them to a task, and drawing from them, without JAX."""

@@ -3,9 +3,18 @@
 The arrays may be NumPy's or JAX's, also traced ones.
 """
 
+import copy
 from typing import Any
 
 from seail_jax.demos.demonstrations import Demonstrations
+
+
+def with_endings(demos: Demonstrations, time_limit: int, cause: str) -> Demonstrations:
+    """`demos` with `termination_rates` and `terminal_observations`, as `endings_by_row` gives."""
+    marked = copy.copy(demos)  # `dataclasses.replace` would check the arrays, which may be traced.
+    rates, observations = endings_by_row(demos, time_limit, cause)
+    vars(marked).update(termination_rates=rates, terminal_observations=observations)
+    return marked
 
 
 def may_terminate(demos: Demonstrations, cause: str) -> bool:

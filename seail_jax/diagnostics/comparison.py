@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seail_jax.core.columns import list_columns
 from seail_jax.core.errors import InputWarning
+from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.diagnostics.random_play import RandomPlay
 
 _FEWEST_ROWS = 20
 _FEWEST_STARTS = 8
 _MOST_ROWS = 20_000
-_MOST_LISTED = 8
 # How many times larger than any live value a column must be, to suggest other units.
 _OTHER_SCALE = 20
 
@@ -29,29 +31,38 @@ class _Samples(NamedTuple):
     shown_starts: np.ndarray
     live: np.ndarray
     live_starts: np.ndarray
+    names: Sequence[str]
 
 
 def warn_of_differences(
-    demos: Demonstrations, starts: np.ndarray, visited: np.ndarray, ignored: Sequence[int] = ()
+    player: RandomPlay, demos: Demonstrations, view: View | None = None
 ) -> None:
     """Gives at most two warnings, of columns that a discriminator could tell apart at a glance.
 
     Args:
         demos: Demonstrations that were fitted to the task.
-        starts: Observations after fresh resets of the live task, `[M, D]`.
-        visited: Its observations under uniformly random actions, `[K, D]`.
-        ignored: Columns that no network is shown.
+        view: The columns that it ignores get no warning.
     """
-    if ignored:
-        shown = ~np.isin(np.arange(starts.shape[1]), ignored)
-        demos = dataclasses.replace(demos, observations=demos.observations * shown)
-        starts, visited = starts * shown, visited * shown
-    for message in find_differences(demos, starts, visited):
+    if view and view.unmixing is not None:
+        return
+    starts, visited = player.opening()
+    if view and view.kept is not None:
+        demos = dataclasses.replace(demos, observations=demos.observations * view.kept)
+        starts, visited = starts * view.kept, visited * view.kept
+    for message in find_differences(demos, starts, visited, player.spec.observation_names):
         warnings.warn(f"{demos.source}: {message}", InputWarning, stacklevel=2)
 
 
-def find_differences(demos: Demonstrations, starts: np.ndarray, visited: np.ndarray) -> list[str]:
-    """The messages of `warn_of_differences`."""
+def find_differences(
+    demos: Demonstrations, starts: np.ndarray, visited: np.ndarray, names: Sequence[str] = ()
+) -> list[str]:
+    """The messages of `warn_of_differences`.
+
+    Args:
+        starts: Observations after fresh resets of the live task, `[M, D]`.
+        visited: Its observations under random actions, `[K, D]`.
+        names: Those of the columns, if the task gives any.
+    """
     starts, visited = _finite_rows(starts), _finite_rows(visited)
     if min(len(demos), len(visited)) < _FEWEST_ROWS or len(starts) < _FEWEST_STARTS:
         return []
@@ -61,7 +72,7 @@ def find_differences(demos: Demonstrations, starts: np.ndarray, visited: np.ndar
     lengths = demos.episode_lengths
     firsts = rows[:0] if lengths is None else np.cumsum(lengths) - lengths
     shown, shown_starts = (demos.observations[r].astype(np.float64) for r in (rows, firsts))
-    samples = _Samples(shown, shown_starts, np.vstack([starts, visited]), starts)
+    samples = _Samples(shown, shown_starts, np.vstack([starts, visited]), starts, names)
     # Either of these explains whatever else differs.
     if message := _standardised(samples) or _reordered(samples):
         return [message]
@@ -89,9 +100,9 @@ def _standardised(samples: _Samples) -> str | None:
     if not (is_uneven or is_offset or (is_exact and (np.abs(np.log(live_spread)) > 0.5).any())):
         return None
     return (
-        f"Observations look standardised: {_columns(unit)} a mean near 0 and a spread near 1, "
-        "unlike the task's. They were probably recorded under a normalising wrapper, such as "
-        "VecNormalize or NormalizeObservation. Record the raw observations."
+        f"Observations look standardised: {_columns(samples, unit)} a mean near 0 and a spread "
+        "near 1, unlike the task's. They were probably recorded under a normalising wrapper, such "
+        "as VecNormalize or NormalizeObservation. Record the raw observations."
     )
 
 
@@ -143,15 +154,15 @@ def _constant(samples: _Samples) -> str | None:
     if other_value.any():
         first = other_value.argmax()
         return (
-            f"In the demonstrations, {_columns(other_value)} another constant value than in the "
-            f"task: {shown[0, first]:.4g} for {live[0, first]:.4g} in column {first}. They "
-            "probably come from another version of the model or simulator, and a discriminator "
-            "needs nothing else to tell them apart."
+            f"In the demonstrations, {_columns(samples, other_value)} another constant value than "
+            f"in the task: {shown[0, first]:.4g} for {live[0, first]:.4g} in column {first}. They "
+            "probably come from another version of the model or simulator. The discriminator can "
+            "tell them from the policy's by that alone."
         )
     if never_filled.any():
         return (
-            f"In the demonstrations, {_columns(never_filled)} the constant value 0, but in the "
-            "task a new one at every step. The recorder probably did not fill them in."
+            f"In the demonstrations, {_columns(samples, never_filled)} the constant value 0, but "
+            "in the task a new one at every step. The recorder probably did not fill them in."
         )
     return None
 
@@ -173,9 +184,9 @@ def _other_units(samples: _Samples) -> str | None:
         return None
     first = scaled.argmax()
     return (
-        f"In the demonstrations, {_columns(scaled)} another scale than in the task: up to "
-        f"{size[:, first].max():.3g} for {reach[first]:.3g} in column {first}. They are probably "
-        "in other units, such as degrees for radians or millimetres for metres."
+        f"In the demonstrations, {_columns(samples, scaled)} another scale than in the task: up "
+        f"to {size[:, first].max():.3g} for {reach[first]:.3g} in column {first}. They are "
+        "probably in other units, such as degrees for radians or millimetres for metres."
     )
 
 
@@ -196,8 +207,8 @@ def _other_starts(samples: _Samples) -> str | None:
     first = wrong.argmax()
     live = samples.live_starts[:, first]
     return (
-        f"As the demonstrated episodes begin, {_columns(wrong)} values that no reset gives: "
-        f"{samples.shown_starts[0, first]:.3g} in column {first}, for {live.min():.3g} to "
+        f"As the demonstrated episodes begin, {_columns(samples, wrong)} values that no reset "
+        f"gives: {samples.shown_starts[0, first]:.3g} in column {first}, for {live.min():.3g} to "
         f"{live.max():.3g}. They may be in other units or in another order."
     )
 
@@ -241,20 +252,7 @@ def _finite_rows(values: np.ndarray) -> np.ndarray:
     return rows[(np.abs(rows) < 1e38).all(axis=-1)]
 
 
-def _columns(chosen: np.ndarray) -> str:
-    """The chosen columns as the subject of a sentence, with its verb.
-
-    >>> _columns(np.array([True, True, True, False, True]))
-    'columns 0-2, 4 (counting from 0) have'
-    """
-    return f"{name_columns(np.flatnonzero(chosen))} {'has' if chosen.sum() == 1 else 'have'}"
-
-
-def name_columns(numbers: Sequence[int] | np.ndarray) -> str:
-    if len(numbers) == 1:
-        return f"column {numbers[0]} (counting from 0)"
-    runs = np.split(np.asarray(numbers), np.flatnonzero(np.diff(numbers) > 1) + 1)
-    names = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    more = sum(map(len, runs[_MOST_LISTED:]))
-    listed = ", ".join(names[:_MOST_LISTED]) + (f" and {more} more" if more else "")
-    return f"columns {listed} (counting from 0)"
+def _columns(samples: _Samples, chosen: np.ndarray) -> str:
+    """The chosen columns as the subject of a sentence, with its verb."""
+    listed = list_columns(np.flatnonzero(chosen), samples.names)
+    return f"{listed} {'has' if chosen.sum() == 1 else 'have'}"

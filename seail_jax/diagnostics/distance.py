@@ -9,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from seail_jax.config.runs import Config
+from seail_jax.core.spec import EnvSpec
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.endings import endings_by_row
+from seail_jax.diagnostics.random_play import RandomPlay
+from seail_jax.rollouts.rollout import Rollout
 
 _KEPT_ROWS, _SAMPLE_SIZE, _SAMPLES = 1000, 250, 2
 _LIMIT = 10  # Standard deviations, so that one wild column cannot hide all the others.
@@ -38,16 +40,24 @@ class Reference(NamedTuple):
     unmixing: np.ndarray | None = None
 
     @staticmethod
-    def of(config: Config, demos: Demonstrations, view: View, time_limit: int) -> "Reference":
+    def of(config: Config, demos: Demonstrations, view: View, spec: EnvSpec) -> "Reference":
+        """For `demos` that have been through `with_endings`. It is not yet `calibrated`."""
         rows = np.linspace(0, len(demos) - 1, min(len(demos), _KEPT_ROWS)).astype(int)
         states = demos.observations[rows]
         spread = view.clean(states - states.mean(axis=0, dtype=np.float64)).std(axis=0)
         if view.least_spread is not None:
             spread = np.maximum(spread, view.least_spread)
         weights = (1 if view.kept is None else view.kept) / (spread + config.inputs.std_offset)
-        rate = endings_by_row(demos, time_limit, config.read.endings)[0].mean()
-        horizon = round(1 / max(float(rate), 1 / time_limit))  # A demonstrated episode's length.
+        if spec.discriminator_columns:
+            weights *= np.isin(np.arange(len(weights)), spec.discriminator_columns)
+        rate = float(demos.arrays["termination_rates"].mean())
+        horizon = round(1 / max(rate, 1 / spec.max_episode_steps))  # An episode's mean length.
         return Reference(states, weights.astype(np.float32), horizon, unmixing=view.unmixing)
+
+    def calibrated(self, player: RandomPlay) -> "Reference":
+        """This reference, with the cost of random actions as the scale of its distances."""
+        visited = occupied_states(*player.whole_episodes(), self.horizon)
+        return self._replace(random_cost=self.cost(visited))
 
     def cost(self, visited: np.ndarray) -> float:
         """What transport between `[rows, D]` and the recording costs beyond that within each.
@@ -74,6 +84,18 @@ class Reference(NamedTuple):
         )
         turn = np.arange(len(states)) * min(_BLOCKS, len(states)) // len(states) % 2
         return (standard[turn == 0], standard[turn == 1]) if turn.any() else (standard, standard)
+
+
+def occupied_states(rollout: Rollout, playing: np.ndarray, horizon: int) -> np.ndarray:
+    """Evenly spaced observations of `[time, episodes]`. A failure lasts until `horizon`."""
+    steps, lengths = rollout.transitions, playing.sum(axis=0)
+    failed = ((steps.terminated | rollout.blew_up) & playing).any(axis=0)
+    ends = np.cumsum(np.maximum(lengths, horizon * failed))
+    rows = np.linspace(0, ends[-1] - 1, _KEPT_ROWS).astype(int)
+    episode = np.searchsorted(ends, rows, side="right")
+    time, last = rows - np.append(0, ends)[episode], lengths[episode] - 1
+    at = (np.minimum(time, last), episode)
+    return np.where((time > last)[:, None], steps.next_observation[at], steps.observation[at])
 
 
 def transport_cost(points: np.ndarray, targets: np.ndarray) -> float:

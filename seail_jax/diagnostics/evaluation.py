@@ -4,19 +4,15 @@ import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
 from seail_jax.core.batches import joined, stack, take
-from seail_jax.diagnostics.distance import Reference
+from seail_jax.diagnostics.distance import Reference, occupied_states
 from seail_jax.envs.protocols import Env
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.rollouts.episodes import play, whole_episodes
-from seail_jax.rollouts.rollout import Rollout
 from seail_jax.rollouts.samplers import make_sampler
-
-_KEPT_OBSERVATIONS = 1000
 
 
 class Scores(NamedTuple):
@@ -28,6 +24,7 @@ class Scores(NamedTuple):
         blow_ups: How many observations or rewards were not finite, over all those episodes.
         visited: Evenly spaced observations of the deterministic episodes.
         distances: The imitation distance of those episodes, `[members]`. NaN without a reference.
+        measures: Each of the task's measures, summed up over each of those episodes.
     """
 
     deterministic: np.ndarray
@@ -35,6 +32,7 @@ class Scores(NamedTuple):
     blow_ups: np.ndarray
     visited: np.ndarray
     distances: np.ndarray
+    measures: dict[str, np.ndarray]
 
 
 class Evaluator:
@@ -70,21 +68,17 @@ class Evaluator:
         visited, distances = [], np.full(len(seeds), np.nan)
         for row in range(len(seeds)):
             own, mask = joined(take(slices, np.s_[row, :, : self._episodes]), axis=0)
-            visited.append(_occupied(own, mask, horizon=0))
+            visited.append(occupied_states(own, mask, horizon=0))
             if reference:
-                distances[row] = reference.distance(_occupied(own, mask, reference.horizon))
+                distances[row] = reference.distance(occupied_states(own, mask, reference.horizon))
         deterministic, sampled = np.split(returns, 2, axis=1)
         faults = (blew_up | bad_reward).sum(axis=(1, 2))
-        return Scores(deterministic, sampled, faults, np.stack(visited), distances)
-
-    def calibrated(self, reference: Reference, like: Actor) -> Reference:
-        """`reference` with the cost of random actions: the noise of a policy without weights."""
-        blank = like._replace(params=jax.tree.map(np.zeros_like, like.params))
-        slices = play(self._sampler, blank, [0] * len(like.normalizer.mean))
-        sampled = [jax.tree.map(lambda x: x[0, :, self._episodes :].copy(), x) for x in slices]
-        rollout, playing = joined(sampled, axis=0)
-        occupied = _occupied(rollout, playing, reference.horizon)
-        return reference._replace(random_cost=reference.cost(occupied))
+        measured = np.concatenate([each.measures for each, _ in slices], axis=1)
+        measures = {
+            name: summarize_measure(measured[..., index], playing, how)[:, : self._episodes]
+            for index, (name, how) in enumerate(self._spec.measures)
+        }
+        return Scores(deterministic, sampled, faults, np.stack(visited), distances, measures)
 
     def close(self) -> None:
         self._sampler.close()
@@ -103,13 +97,10 @@ def score(
         return evaluator(stack(policy.actor for policy in policies), seeds, reference)
 
 
-def _occupied(rollout: Rollout, playing: np.ndarray, horizon: int) -> np.ndarray:
-    """Evenly spaced observations of `[time, episodes]`. A failure lasts until `horizon`."""
-    steps, lengths = rollout.transitions, playing.sum(axis=0)
-    failed = ((steps.terminated | rollout.blew_up) & playing).any(axis=0)
-    ends = np.cumsum(np.maximum(lengths, horizon * failed))
-    rows = np.linspace(0, ends[-1] - 1, _KEPT_OBSERVATIONS).astype(int)
-    episode = np.searchsorted(ends, rows, side="right")
-    time, last = rows - np.append(0, ends)[episode], lengths[episode] - 1
-    at = (np.minimum(time, last), episode)
-    return np.where((time > last)[:, None], steps.next_observation[at], steps.observation[at])
+def summarize_measure(values: np.ndarray, playing: np.ndarray, how: str) -> np.ndarray:
+    """From `[members, time, episodes]` to `[members, episodes]`. NaN if no step measured it."""
+    known = np.ma.masked_where(~playing | ~np.isfinite(values), values.astype(np.float64))
+    if how == "last":
+        last = known.shape[1] - 1 - np.argmin(np.ma.getmaskarray(known)[:, ::-1], axis=1)
+        return np.take_along_axis(known.filled(np.nan), last[:, None], axis=1)[:, 0]
+    return getattr(known, how)(axis=1).filled(np.nan)

@@ -1,11 +1,12 @@
 """How closely MJX follows native MuJoCo, along an expert's episodes."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from seail_jax.core.batches import take
 from seail_jax.envs.backends import native
 from seail_jax.envs.backends.mjx import MjxEnv, MjxState
 from seail_jax.networks.policy import Policy
@@ -35,8 +36,8 @@ def one_step_errors(
     # The floor keeps columns that hardly move from turning rounding into large errors.
     spread = np.maximum(observations.std(axis=0), 1e-2)
     chosen = np.linspace(0, len(actions) - 1, min(states, len(actions))).astype(int)
-    _, mjx_observations, mjx_rewards, _ = jax.jit(jax.vmap(env.step))(
-        MjxState(**{name: values[chosen] for name, values in starts.items()}), actions[chosen]
+    _, mjx_observations, mjx_rewards, *_ = jax.jit(jax.vmap(env.step))(
+        MjxState(**take(starts, chosen)), actions[chosen]
     )
     difference = (np.asarray(mjx_observations) - observations[chosen]) / spread
     return StepErrors(
@@ -55,7 +56,7 @@ def returns(env: MjxEnv, policy: Policy, episodes: int) -> tuple[np.ndarray, np.
 
 def _native_steps(
     env: MjxEnv, policy: Callable[[np.ndarray], np.ndarray]
-) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray, np.ndarray]:
+) -> tuple[dict[str, Any], np.ndarray, np.ndarray, np.ndarray]:
     """Each step's start state, action, next observation and reward."""
     batch, ids = native.NativeBatch(env.task, _EPISODES_FOR_STATES), np.arange(_EPISODES_FOR_STATES)
     observation, steps = batch.reset(ids, ids), []

@@ -1,7 +1,7 @@
-"""Which parts of an observation can only mislead: those that no action moves and no skill needs.
+"""Finds observation columns that no action changes, and that the demonstrator does not react to.
 
 The evidence is three copies of the simulator that start alike. Two play the same random actions,
-and the third plays others. What the third does not change is beyond any policy's reach.
+and the third plays others. A column that is the same in the third is uncontrollable.
 docs/method.md states the rules.
 """
 
@@ -9,11 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seail_jax.core.batches import stack
+from seail_jax.core.spec import declares_groups
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.diagnostics.random_play import RandomPlay
+from seail_jax.networks.units import as_applied
 
 STEPS_FOR_EACH_COLUMN = 4  # With fewer, chance alone leaves some direction unmoved.
 
+_COPIES = 3
+_UNIFORM_SPREAD = 3**-0.5  # The standard deviation of uniform actions.
 _ROUNDING = 1e-10  # Of a variance, in float32.
 _MOST_ROWS = 20_000
 # Between copies that play alike, as a share of the difference between copies that do not.
@@ -47,6 +53,41 @@ class Survey(NamedTuple):
         return self.observations.reshape(-1, self.observations.shape[-1])
 
 
+def run_survey(
+    player: RandomPlay, demos: Demonstrations, most_steps: int, live_spread: bool = False
+) -> tuple[View, int]:
+    """What to show of the task's observations, and how many steps it took to find that."""
+    spec, cost, parts = player.spec, _COPIES * player.rollout_steps, []
+    # Bytes and flags jump about as noise does, whatever they mean.
+    whole_numbers = np.array_equal(demos.observations, demos.observations.round())
+    if whole_numbers or most_steps < max(
+        cost, _COPIES * STEPS_FOR_EACH_COLUMN * spec.observation_size
+    ):
+        return View(), 0
+    for number in range(most_steps // cost):
+        parts.append(_three_copies(player, number))
+        observations, actions = zip(*parts, strict=True)
+        found = Survey(np.concatenate(observations, 2), np.concatenate(actions, 1))
+        if not needs_more(found):
+            break
+    view = find_view(found, demos, spec.max_episode_steps, live_spread, not declares_groups(spec))
+    return view, len(parts) * cost
+
+
+def _three_copies(player: RandomPlay, number: int) -> Survey:
+    """They play in turn from one seed, so a simulator need not be able to save its state."""
+    played = stack(
+        player.play(player.start(number), 2 * number + other, _UNIFORM_SPREAD)[1]
+        for other in (0, 0, 1)
+    )
+    steps, ended = played.transitions, played.ended.any(axis=0)
+    # The step that ends an episode still counts, unless it blew up.
+    usable = ((np.cumsum(ended, axis=0) == ended) & ~played.blew_up.any(axis=0))[1:]
+    in_a_row = (steps.observation[:, :-1], steps.observation[:, 1:], steps.next_observation[:, 1:])
+    actions = as_applied(player.spec, steps.action).reshape(*played.reward.shape, -1)
+    return Survey(np.stack(in_a_row, 1, dtype=float)[:, :, usable], actions[:, 1:][:, usable])
+
+
 def needs_more(survey: Survey) -> bool:
     """Whether anything varies that actions may not move, or there are too few steps to tell."""
     *_, steps, width = survey.observations.shape
@@ -56,12 +97,17 @@ def needs_more(survey: Survey) -> bool:
 
 
 def find_view(
-    survey: Survey, demos: Demonstrations, time_limit: int, live_spread: bool = False
+    survey: Survey,
+    demos: Demonstrations,
+    time_limit: int,
+    live_spread: bool = False,
+    may_ignore: bool = True,
 ) -> View:
     """The view that drops noise, and whatever the task cannot show as it was recorded.
 
     Args:
         live_spread: Give every column its `least_spread`, unless the demonstrator holds still.
+        may_ignore: False for a task that declares what each network sees.
     """
     changes, live = survey.changes, survey.rows
     if changes.shape[2] < STEPS_FOR_EACH_COLUMN * changes.shape[3]:
@@ -77,9 +123,12 @@ def find_view(
     ignored = unmoved & _lies_apart(live, recorded)
     ignored |= unmoved & _is_another_clock(survey, demos, time_limit)
     noise = unmoved & _is_noisy(changes)
-    ignored[noise] |= ~_matters(recorded[:, noise], recorded[:, ~unmoved], demos)
+    ignored[noise] |= ~_correlates_with_demonstrator(
+        recorded[:, noise], recorded[:, ~unmoved], demos
+    )
+    ignored &= may_ignore
 
-    unmixing = _unmixing(survey, ~unmoved, demos) if directions.size else None
+    unmixing = _unmixing(survey, ~unmoved, demos) if may_ignore and directions.size else None
     spread = live.std(axis=0)
     live_spread &= unmixing is None  # A mixed column's spread is mostly that of the noise.
     still = live_spread and demos.actions is not None
@@ -142,7 +191,9 @@ def _unmixing(survey: Survey, moved: np.ndarray, demos: Demonstrations) -> np.nd
     loadings = loadings[: weights.shape[1]]
     recorded = demos.observations[:, moved].astype(np.float64)
     signals = recorded @ weights
-    idle = ~_matters(signals, recorded - signals @ loadings, demos, ignores_leaks=True)
+    idle = ~_correlates_with_demonstrator(
+        signals, recorded - signals @ loadings, demos, ignores_leaks=True
+    )
     if not idle.any():
         return None
     unmixing = np.eye(len(moved), dtype=np.float32)
@@ -175,7 +226,7 @@ def _is_another_clock(survey: Survey, demos: Demonstrations, time_limit: int) ->
     return differs & (ticks.std(axis=0) < 0.01 * abs(tick))
 
 
-def _matters(
+def _correlates_with_demonstrator(
     signals: np.ndarray, body: np.ndarray, demos: Demonstrations, ignores_leaks: bool = False
 ) -> np.ndarray:
     """Whether the demonstrator responds to each of `signals`, at once or a step later.

@@ -1,6 +1,6 @@
 """Checks that run before anything compiles: of a user's JAX environment, and of stored spaces."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +32,10 @@ def check_jax_env(env: JaxEnv) -> None:
 
     start, observation = _trace(env, "reset", jax.eval_shape(lambda: jax.random.key(0)))
     _require_shape(f"{spec.name}.reset", "an observation", observation, width)
-    state, observation, reward, terminated = _trace(env, "step", start, action)
+    state, observation, reward, terminated, *measured = _trace(env, "step", start, action)
+    for name in spec.measure_names if measured else ():
+        value = measured[0].get(name) if isinstance(measured[0], Mapping) else None
+        _require_shape(f"{spec.name}.step", f"a measure {name!r}", value, ())
     _require_shape(f"{spec.name}.step", "an observation", observation, width)
     _require_shape(f"{spec.name}.step", "a reward", reward, ())
     _require_shape(f"{spec.name}.step", "a `terminated` flag", terminated, ())
@@ -60,7 +63,8 @@ def _trace(env: JaxEnv, method: str, *arguments: Any) -> Any:
             "all made of arrays."
         ) from error
     count = len(results) if isinstance(results, tuple | list) else 1
-    if count != len(names):
+    has_measures = method == "step" and env.spec.measures and count == len(names) + 1
+    if count != len(names) and not has_measures:
         raise InputError(f"{where} must return {len(names)} results, {wanted}, not {count}.")
     return results
 
@@ -109,7 +113,13 @@ def require_same_spaces(stored: EnvSpec, live: EnvSpec, source: str | Path) -> N
 def _observation_changes(stored: EnvSpec, live: EnvSpec) -> Iterator[str]:
     if stored.observation_size != live.observation_size:
         yield f"observations were {stored.observation_size} wide and are {live.observation_size}"
-    if not stored.observation_parts:  # Nothing is known of the columns but their number.
+    elif stored.observation_names and not stored.observation_parts and live.observation_names:
+        # A renamed column may still mean the same, but one that has moved does not.
+        for index, name in enumerate(stored.observation_names):
+            if name != live.observation_names[index] and name in live.observation_names:
+                yield f"{name} was column {index} and is {live.observation_names.index(name)}"
+                break
+    if not stored.observation_parts:
         return
     was, now = ([part.name for part in spec.observation_parts] for spec in (stored, live))
     if was != now:

@@ -23,20 +23,26 @@ class JaxEnv(Protocol):
     def reset(self, key: jax.Array) -> tuple[Any, jax.Array]:
         """Returns a start `(state, observation)`. The state is any pytree of arrays."""
 
-    def step(self, state: Any, action: jax.Array) -> tuple[Any, jax.Array, jax.Array, jax.Array]:
+    def step(self, state: Any, action: jax.Array) -> tuple[Any, ...]:
         """Returns `(state, observation, reward, terminated)`, without resetting.
 
+        If `spec` declares measures, a fifth result maps their names to scalars.
         An observation that is not finite marks a simulation that blew up.
         """
 
 
 class Step(NamedTuple):
-    """What a batch of environments returns for one action each, before any reset."""
+    """What a batch of environments returns for one action each, before any reset.
+
+    Attributes:
+        measures: A column for each of `EnvSpec.measures`. NaN where a step did not measure it.
+    """
 
     observation: Any
     reward: Any
     terminated: Any
     truncated: Any
+    measures: Any = np.zeros(0, np.float32)
 
 
 class HostBatch(Protocol):
@@ -76,10 +82,10 @@ class DeferringBatch(HostBatch, Protocol):
 
 
 class PlacingBatch(HostBatch, Protocol):
-    """A `HostBatch` whose state follows from an observation."""
+    """A `HostBatch` that can be put into a physics state."""
 
-    def place(self, ids: np.ndarray, observations: np.ndarray) -> np.ndarray:
-        """`reset` to the states that give `observations`."""
+    def place(self, ids: np.ndarray, states: np.ndarray) -> np.ndarray:
+        """`reset` to `states`, each of which is `qpos` followed by `qvel`."""
 
 
 class HostEnv(NamedTuple):

@@ -1,1 +1,1 @@
-"""Internal. Reading and writing files of demonstrations. `loading.py` chooses a reader for each file."""
+"""Internal. Files of demonstrations. `loading.py` chooses a reader for each."""

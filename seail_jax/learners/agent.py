@@ -10,6 +10,7 @@ from jax import Array
 
 from seail_jax.config.runs import RunConfig
 from seail_jax.core.batches import Metrics, Transitions
+from seail_jax.core.columns import Columns
 from seail_jax.core.spec import EnvSpec
 from seail_jax.learners import critic, ppo, trpo
 from seail_jax.networks import pytorch
@@ -37,7 +38,13 @@ def policy_network(
 ) -> PolicyNetwork:
     sizes = config.policy.hidden_sizes
     return PolicyNetwork(
-        sizes, spec.action_size, spec.discrete, squashed, spec.action_choices, body
+        sizes,
+        spec.action_size,
+        spec.discrete,
+        squashed,
+        spec.action_choices,
+        body,
+        spec.policy_columns,
     )
 
 
@@ -52,7 +59,9 @@ def init(
         policy = pytorch.redrawn(policy_key, policy)
     if learner is None:
         return AgentState(policy, policy, (), ())
-    values = critic.init(config.value, critic_key, spec.observation_size)
+    values = critic.init(
+        config.value, critic_key, len(spec.critic_columns) or spec.observation_size
+    )
     if config.weights.like_pytorch:
         values = values._replace(params=pytorch.redrawn(critic_key, values.params))
     learner_state = _LEARNERS[learner].init(getattr(config, learner), policy)
@@ -69,11 +78,12 @@ def update(
     rewards: Array,
     known: critic.KnownValues | None = None,
     penalty: critic.Penalty | None = None,
+    critic_columns: Columns = (),
 ) -> tuple[AgentState, Metrics]:
     """One on-policy step, from normalised transitions and their `[time, envs]` rewards."""
     critic_key, policy_key = jax.random.split(key)
     critic_state, samples, value_metrics = critic.update(
-        config.value, state.critic, critic_key, batch, rewards, known
+        config.value, state.critic, critic_key, batch, rewards, known, critic_columns
     )
     policy, learner_state, policy_metrics = _LEARNERS[learner].update(
         getattr(config, learner), network, state.policy, state.learner, policy_key, samples, penalty

@@ -12,6 +12,7 @@ from jax import Array
 
 from seail_jax.config.groups import ValueConfig
 from seail_jax.core.batches import Metrics, Transitions, concatenate, merge_time_and_envs
+from seail_jax.core.columns import Columns, select
 from seail_jax.core.descent import adam, descend, minibatches
 from seail_jax.networks.mlp import Params, ValueNetwork
 
@@ -93,10 +94,15 @@ def update(
     batch: Transitions,
     rewards: Array,
     known: KnownValues | None = None,
+    columns: Columns = (),
 ) -> tuple[CriticState, Samples, Metrics]:
-    """Estimates advantages with the current values, then fits the values to the new returns."""
-    values = _values(config, state.params, batch.observation)
-    next_values = _values(config, state.params, batch.next_observation)
+    """Estimates advantages with the current values, then fits the values to the new returns.
+
+    The value function reads only `columns` of the observations. The samples keep all of them.
+    """
+    observation = select(batch.observation, columns)
+    values = _values(config, state.params, observation)
+    next_values = _values(config, state.params, select(batch.next_observation, columns))
     rewards = config.reward_scale * rewards
     ends = (batch.terminated, batch.truncated)
     advantages = generalized_advantages(
@@ -105,12 +111,12 @@ def update(
     returns = advantages + values
     if config.target == "monte_carlo":
         returns = monte_carlo_returns(rewards, next_values[-1], ends[0] | ends[1], config.discount)
-    targets = merge_time_and_envs((batch.observation, returns))
+    targets = merge_time_and_envs((observation, returns))
     sizes = (config.steps, min(config.batch_size, rewards.size))
     batches = minibatches(key, targets, *sizes)
     if known is not None:
         scaled = jnp.full(len(known.observation), config.reward_scale * known.value)
-        more = concatenate(targets, (known.observation, scaled))
+        more = concatenate(targets, (select(known.observation, columns), scaled))
         choose = functools.partial(jnp.where, known.valid)
         batches = jax.tree.map(choose, minibatches(key, more, *sizes), batches)
     loss = functools.partial(_loss, config)

@@ -9,6 +9,7 @@ from jax import Array
 
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.columns import Columns
 from seail_jax.core.descent import repeat
 from seail_jax.learners import sac
 from seail_jax.learners.replay import Replay
@@ -25,13 +26,18 @@ class OffPolicyState(NamedTuple):
 
 
 def init(
-    config: Config, network: PolicyNetwork, policy: Params, key: Array, like: Pairs
+    config: Config,
+    network: PolicyNetwork,
+    policy: Params,
+    key: Array,
+    like: Pairs,
+    critic_columns: Columns = (),
 ) -> OffPolicyState:
     flags = jnp.zeros(len(like.action), bool)
     blank = Transitions(*like, like.observation, flags, flags)
     capacity = max(config.sac.buffer_size, config.rollout.batch_size)
     return OffPolicyState(
-        sac.init(config, network, policy, key, like), Replay.empty(blank, capacity)
+        sac.init(config, network, policy, key, like, critic_columns), Replay.empty(blank, capacity)
     )
 
 
@@ -43,6 +49,7 @@ def update(
     key: Array,
     batch: Transitions,
     draw: Draw,
+    critic_columns: Columns = (),
 ) -> tuple[Params, OffPolicyState, Metrics]:
     """Stores an iteration's `[samples, ...]` transitions, then takes its steps of SAC."""
     replay = state.replay.adding(batch)
@@ -52,7 +59,9 @@ def update(
     ) -> tuple[tuple[Params, sac.SacState], Metrics]:
         batch_key, step_key = jax.random.split(key)
         minibatch = draw(replay, batch_key)
-        policy, learner, metrics = sac.step(config, network, *carry, step_key, *minibatch)
+        policy, learner, metrics = sac.step(
+            config, network, *carry, step_key, *minibatch, critic_columns
+        )
         return (policy, learner), metrics
 
     keys = jax.random.split(key, config.sac.steps)

@@ -16,6 +16,7 @@ from jax import Array
 
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.columns import Columns, select
 from seail_jax.core.descent import adam, descent_step
 from seail_jax.networks.mlp import MLP, Params
 from seail_jax.networks.policy_network import PolicyNetwork
@@ -30,8 +31,14 @@ class SacState(NamedTuple):
 
 
 def init(
-    config: Config, network: PolicyNetwork, policy: Params, key: Array, like: Pairs
+    config: Config,
+    network: PolicyNetwork,
+    policy: Params,
+    key: Array,
+    like: Pairs,
+    critic_columns: Columns = (),
 ) -> SacState:
+    like = like._replace(observation=select(like.observation, critic_columns))
     inputs = like.observation if network.discrete else jnp.hstack(like)
     first, second = (_critic(config, network).init(k, inputs) for k in jax.random.split(key))
     log_temperature = jnp.log(jnp.asarray(config.sac.initial_temperature, jnp.float32))
@@ -53,20 +60,23 @@ def step(
     key: Array,
     batch: Transitions,
     rewards: Array,
+    critic_columns: Columns = (),
 ) -> tuple[Params, SacState, Metrics]:
     """One gradient step of everything, on a minibatch of transitions from any policy."""
     optimizer = adam(config.sac.learning_rate)
     next_noise, noise = network.noise(key, (2, len(rewards)))
-    targets = soft_targets(config, network, policy, state, next_noise, batch, rewards)
+    targets = soft_targets(
+        config, network, policy, state, next_noise, batch, rewards, critic_columns
+    )
     critics, critic_optimizer, critic_metrics = descent_step(
         functools.partial(_critic_loss, config, network),
         optimizer,
         state.critics,
         state.critic_optimizer,
-        (batch.pairs, targets),
+        (Pairs(select(batch.observation, critic_columns), batch.action), targets),
     )
     (policy, log_temperature), actor_optimizer, actor_metrics = descent_step(
-        functools.partial(actor_loss, config, network, critics),
+        functools.partial(actor_loss, config, network, critics, critic_columns=critic_columns),
         optimizer,
         (policy, state.log_temperature),
         state.actor_optimizer,
@@ -85,10 +95,11 @@ def soft_targets(
     noise: Array,
     batch: Transitions,
     rewards: Array,
+    critic_columns: Columns = (),
 ) -> Array:
     """`r + discount * (min Q'(s', a') - temperature * log pi(a' | s'))`, and `r` at termination."""
     value, entropy = _value_and_entropy(
-        config, network, policy, state.target_critics, batch.next_observation, noise
+        config, network, policy, state.target_critics, batch.next_observation, noise, critic_columns
     )
     soft_value = value + jnp.exp(state.log_temperature) * entropy
     return rewards + config.value.discount * jnp.where(batch.terminated, 0.0, soft_value)
@@ -100,10 +111,12 @@ def actor_loss(
     critics: tuple[Params, Params],
     params: tuple[Params, Array],
     batch: tuple[Array, Array],
+    critic_columns: Columns = (),
 ) -> tuple[Array, Metrics]:
     """The policy's loss plus the temperature's. Each holds the other's weights fixed."""
     policy, log_temperature = params
-    value, entropy = map(jnp.mean, _value_and_entropy(config, network, policy, critics, *batch))
+    estimates = _value_and_entropy(config, network, policy, critics, *batch, critic_columns)
+    value, entropy = map(jnp.mean, estimates)
     size = network.action_size
     wanted_entropy = (
         0.3 * sum(map(math.log, network.choices or [size])) if network.discrete else -size
@@ -140,9 +153,11 @@ def _value_and_entropy(
     critics: tuple[Params, Params],
     observation: Array,
     noise: Array,
+    critic_columns: Columns,
 ) -> tuple[Array, Array]:
     """Estimates of `min Q` and of `-log pi` under the policy's actions, for each observation."""
     distribution = network.distribution(policy, observation)
+    observation = select(observation, critic_columns)
     if network.discrete:
         values = _q_values(config, network, critics, observation).min(axis=0)
         return jnp.sum(distribution.probabilities * values, axis=-1), distribution.entropy()

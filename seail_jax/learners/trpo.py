@@ -66,7 +66,7 @@ def update(
 
         gradient, _ = jax.grad(measure, has_aux=True)(weights)
         fisher = fisher_operator(
-            policy, weights, _watched(config, samples, penalty), config.damping
+            policy, weights, _fisher_observations(config, samples, penalty), config.damping
         )
         # Not the default start: on a CPU, XLA 0.10 can fuse a matrix product with constant zeros
         # into a reduction, which then returns garbage.
@@ -97,7 +97,7 @@ def fisher_operator(
     return product
 
 
-def _watched(config: TrpoConfig, samples: Samples, penalty: Penalty | None) -> Array:
+def _fisher_observations(config: TrpoConfig, samples: Samples, penalty: Penalty | None) -> Array:
     """The observations of the Fisher matrix.
 
     Without the penalty's own, a step would overshoot wherever the agent does not yet go, and the

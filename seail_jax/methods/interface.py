@@ -7,6 +7,7 @@ from jax import Array
 
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.methods.components import Components
 from seail_jax.networks.distributions import Distribution, Gaussian
@@ -69,7 +70,8 @@ class Ranked(NamedTuple):
 class Problem(NamedTuple):
     """What a method imitates, and the policy so far: the first argument of its functions.
 
-    Observations are normalised, and actions are one-hot or mostly within -1 and 1.
+    Observations are normalised, and actions are one-hot or mostly within -1 and 1. A method that
+    learns a reward gets only the task's `discriminator_columns`, and a `spec` to match.
 
     Attributes:
         config: The settings of learning. Real-valued ones may be traced.
@@ -105,6 +107,8 @@ class Problem(NamedTuple):
         The density at a clipped action would pay for moving the mean far beyond the bounds.
         """
         if distribution is None:
+            if self.network is None:
+                raise InputError("`log_prob` needs the discriminator to see the policy's columns.")
             distribution = self.network.distribution(self.policy, pairs.observation)
         if isinstance(distribution, Gaussian) and self.config.inputs.clip_actions:
             return distribution.clipped_log_prob(pairs.action, *self.action_bounds)

@@ -16,7 +16,12 @@ from seail_jax.networks.mlp import Params
 
 def init(problem: Problem, key: Array) -> OffPolicyState:
     return off_policy.init(
-        problem.config, problem.network, problem.policy, key, problem.expert.pairs
+        problem.config,
+        problem.network,
+        problem.policy,
+        key,
+        problem.expert.pairs,
+        problem.spec.critic_columns,
     )
 
 
@@ -25,7 +30,14 @@ def improve(
 ) -> tuple[Params, OffPolicyState, Metrics]:
     draw = functools.partial(draw_minibatch, problem)
     return off_policy.update(
-        problem.config, problem.network, problem.policy, state, key, batch, draw
+        problem.config,
+        problem.network,
+        problem.policy,
+        state,
+        key,
+        batch,
+        draw,
+        problem.spec.critic_columns,
     )
 
 

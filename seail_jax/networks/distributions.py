@@ -27,8 +27,12 @@ class Gaussian(NamedTuple):
     def noise(key: Array, shape: tuple[int, ...]) -> Array:
         return draw(jax.random.normal, key, shape)
 
+    @property
+    def mode(self) -> Array:
+        return self.mean
+
     def sample(self, noise: Array) -> Array:
-        return self.mean + jnp.exp(self.log_std) * noise
+        return self.mean + self.log_std.__array_namespace__().exp(self.log_std) * noise
 
     def log_prob(self, action: Array) -> Array:
         deviation = (action - self.mean) * jnp.exp(-self.log_std)
@@ -66,8 +70,14 @@ class SquashedGaussian(NamedTuple):
     mean: Array
     log_std: Array
 
+    @property
+    def mode(self) -> Array:
+        """The action without noise."""
+        return self.mean.__array_namespace__().tanh(self.mean)
+
     def sample(self, noise: Array) -> Array:
-        return jnp.tanh(Gaussian(*self).sample(noise))
+        unsquashed = Gaussian(*self).sample(noise)
+        return unsquashed.__array_namespace__().tanh(unsquashed)
 
     def sample_log_prob(self, noise: Array) -> Array:
         """The log-density of `sample(noise)`, which stays finite where tanh rounds to 1."""

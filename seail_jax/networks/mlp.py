@@ -49,6 +49,14 @@ class MLP(nn.Module):
         return dense(self.output_size, self.output_scale, name="output")(x)
 
 
+def apply_mlp(layers: Params, x: Any, activation: Callable[[Any], Any]) -> Any:
+    """What an `MLP` computes from its `params`, in any library of arrays."""
+    for index in range(len(layers) - 1):
+        layer = layers[f"hidden_{index}"]
+        x = activation(x @ layer["kernel"] + layer["bias"])
+    return x @ layers["output"]["kernel"] + layers["output"]["bias"]
+
+
 class ScalarMLP(nn.Module):
     """One number for each input row: `[..., features]` to `[...]`."""
 

@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from seail_jax.core.columns import select
 from seail_jax.core.errors import InputError
-from seail_jax.core.spec import EnvSpec, one_hot
+from seail_jax.core.spec import EnvSpec, narrowed, one_hot
 from seail_jax.core.static import Static
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy_network import PolicyNetwork
@@ -25,10 +25,20 @@ class Actor(NamedTuple):
     action_scale: ActionScale | None = None
 
 
-def act(spec: EnvSpec, network: PolicyNetwork, actor: Actor, observation: Any, noise: Any) -> Array:
-    """From raw observations to actions in the task's units, not yet clipped."""
+def act(
+    spec: EnvSpec, network: PolicyNetwork, actor: Actor, observation: Any, noise: Any = None
+) -> Any:
+    """From raw observations to actions in the task's units, not yet clipped.
+
+    This is the policy's only forward pass. It computes in the library of its arrays: JAX, NumPy,
+    or the values of an ONNX graph. Without `noise` it gives the deterministic action.
+    """
     distribution = network.distribution(actor.params, actor.normalizer(observation))
-    return to_task_units(spec, actor.action_scale, distribution.sample(noise))
+    if spec.discrete:  # The largest of the logits plus Gumbel noise is a sample.
+        output = distribution.logits if noise is None else distribution.logits + noise
+    else:
+        output = distribution.mode if noise is None else distribution.sample(noise)
+    return to_task_units(spec, actor.action_scale, output)
 
 
 @jax.tree_util.register_pytree_node_class
@@ -52,11 +62,14 @@ class Policy:
         """`[..., observation_size]` to `[..., action_size]`, or to `[...]` for discrete actions.
 
         A JAX array in gives a JAX array out, also under `jit`. Anything else gives NumPy. Dict
-        and Tuple observations may also be passed as the environment gives them.
+        and Tuple observations may also be passed as the environment gives them. If the policy sees
+        only `spec.policy_columns`, those columns alone may be passed.
         """
         observation = _joined(self.spec, observation)
         on_device = isinstance(observation, jax.Array)
         array: Any = observation if on_device else np.asarray(observation, np.float32)
+        if self.network.columns and array.shape[-1:] == (len(self.network.columns),):
+            return on_own_columns(self)(array)
         if array.shape[-1:] != (self.spec.observation_size,):
             raise InputError(
                 f"This {self.spec.name} policy takes observations {self.spec.observation_size} "
@@ -76,12 +89,21 @@ class Policy:
         return cls(spec, steps, network, actor)
 
 
+def on_own_columns(policy: Policy) -> Policy:
+    """The same policy, for observations that hold only the columns that it sees."""
+    columns, normalizer = policy.network.columns, policy.actor.normalizer
+    mean, scale = (select(values, columns) for values in (normalizer.mean, normalizer.scale))
+    actor = policy.actor._replace(normalizer=normalizer._replace(mean=mean, scale=scale))
+    network = policy.network.clone(columns=())
+    return Policy(narrowed(policy.spec, columns), policy.steps, network, actor)
+
+
 @jax.jit
 def _likeliest_action(shape: Static, actor: Actor, observation: Any) -> Array:
     spec, network = shape.value
     # An accelerator's default precision would not match the ONNX export.
     with jax.default_matmul_precision("highest"):
-        return act(spec, network, actor, observation, jnp.zeros(spec.action_size))
+        return act(spec, network, actor, observation)
 
 
 def _joined(spec: EnvSpec, observation: Any) -> Any:

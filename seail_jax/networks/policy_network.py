@@ -3,11 +3,11 @@
 from typing import Any
 
 import flax.linen as nn
-import jax.numpy as jnp
 from jax import Array
 
+from seail_jax.core.columns import Columns, select
 from seail_jax.networks.distributions import Categorical, Gaussian, SquashedGaussian, categorical
-from seail_jax.networks.mlp import MLP, Params
+from seail_jax.networks.mlp import MLP, Params, apply_mlp
 
 
 class PolicyNetwork(nn.Module):
@@ -22,6 +22,7 @@ class PolicyNetwork(nn.Module):
             continuous actions.
         choices: The sizes of several discrete choices that are made at once.
         body: A module that gives the mean or the logits, in place of the hidden layers.
+        columns: The only columns of the observation that it reads, or empty for all.
     """
 
     hidden_sizes: tuple[int, ...]
@@ -30,33 +31,57 @@ class PolicyNetwork(nn.Module):
     squashed: bool = False
     choices: tuple[int, ...] = ()
     body: nn.Module | None = None
+    columns: Columns = ()
 
     @nn.compact
     def __call__(self, observation: Array, initial_log_std: float = 0.0) -> Any:
-        spread_varies = self.squashed and not self.discrete and self.body is None
-        if self.body is None:
-            activation = nn.relu if self.squashed else nn.tanh
-            width = self.action_size * (1 + spread_varies)
-            output = MLP(self.hidden_sizes, width, activation, 0.1, name="mlp")(observation)
-        else:
-            output = self.body(observation)
-        if self.discrete:
-            return categorical(output, self.choices)
-        initializer = nn.initializers.constant(initial_log_std)
-        log_std = self.param("log_std", initializer, (self.action_size,))
-        if spread_varies:
-            mean, change = jnp.split(output, 2, axis=-1)
-            return SquashedGaussian(mean, jnp.clip(log_std + change, -20, 2))
-        kind = SquashedGaussian if self.squashed else Gaussian
-        return kind(output, jnp.broadcast_to(log_std, output.shape))
+        seen, output = select(observation, self.columns), None
+        if self.body is not None:
+            output = self.body(seen)
+        elif self.is_initializing():  # The module only declares the weights.
+            width = self.action_size * (1 + self._spread_varies())
+            MLP(self.hidden_sizes, width, output_scale=0.1, name="mlp")(seen)
+        if not self.discrete:
+            initializer = nn.initializers.constant(initial_log_std)
+            self.param("log_std", initializer, (self.action_size,))
+        if output is None:
+            return self.distribution(self.variables, observation)
+        return self._head(output, self.variables["params"].get("log_std"))
 
     @nn.nowrap
-    def distribution(self, params: Params, observation: Array) -> Any:
-        """`apply`, for callers that work with any kind of distribution."""
-        return self.apply(params, observation)
+    def distribution(self, params: Params, observation: Any) -> Any:
+        """`apply`. Without a `body` it also takes NumPy arrays, and then computes in NumPy."""
+        if self.body is not None:
+            return self.apply(params, observation)
+        weights, activation = params["params"], _relu if self.squashed else _tanh
+        output = apply_mlp(weights["mlp"], select(observation, self.columns), activation)
+        return self._head(output, weights.get("log_std"))
+
+    @nn.nowrap
+    def _head(self, output: Any, log_std: Any) -> Any:
+        if self.discrete:
+            return categorical(output, self.choices)
+        xp, size = output.__array_namespace__(), self.action_size
+        if self._spread_varies():
+            mean, change = output[..., :size], output[..., size:]
+            return SquashedGaussian(mean, xp.clip(log_std + change, -20.0, 2.0))
+        kind = SquashedGaussian if self.squashed else Gaussian
+        return kind(output, log_std + xp.zeros_like(output))
+
+    @nn.nowrap
+    def _spread_varies(self) -> bool:
+        return self.squashed and not self.discrete and self.body is None
 
     @nn.nowrap
     def noise(self, key: Array, batch_shape: tuple[int, ...]) -> Array:
         """Noise for `sample`, `[*batch_shape, action_size]`. Zeros give the likeliest action."""
         kind = Categorical if self.discrete else Gaussian
         return kind.noise(key, (*batch_shape, self.action_size))
+
+
+def _tanh(x: Any) -> Any:
+    return x.__array_namespace__().tanh(x)
+
+
+def _relu(x: Any) -> Any:
+    return x.__array_namespace__().maximum(x, 0.0)

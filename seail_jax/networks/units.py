@@ -6,6 +6,7 @@ To a network, a discrete action is one-hot, and a continuous one mostly lies wit
 import functools
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -31,11 +32,14 @@ class Normalizer(NamedTuple):
         # The largest float, not infinity: a state that is not finite counts as diverged.
         return Normalizer(jnp.zeros(size), jnp.ones(size), jnp.asarray(jnp.finfo("float32").max))
 
-    def __call__(self, observation: Array) -> Array:
+    def __call__(self, observation: Any) -> Any:
         x = (observation - self.mean) / self.scale
-        if self.projection is not None:  # In an accelerator's own precision, noise would leak.
-            x = jnp.matmul(x, self.projection, precision="highest")
-        return jnp.clip(x, -self.limit, self.limit)
+        if self.projection is not None:
+            # In an accelerator's default precision, the ignored noise would leak through.
+            with jax.default_matmul_precision("highest"):
+                x = x @ self.projection
+        xp = x.__array_namespace__()
+        return xp.minimum(xp.maximum(x, -self.limit), self.limit)
 
 
 class ActionScale(NamedTuple):

@@ -1,10 +1,12 @@
 """Each column of the observation, as demonstrated and as the final policies met it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from seail_jax.config.sweep import Member
+from seail_jax.core.text import printable
 from seail_jax.formats.loading import load_demonstrations
 from seail_jax.runs.folder import Run
 
@@ -12,10 +14,15 @@ _PERCENTILES = (5, 50, 95)
 
 
 class Columns(NamedTuple):
-    """The 5th, 50th and 95th percentiles over all seeds, each `[observation_size, 3]`."""
+    """The 5th, 50th and 95th percentiles over all seeds, each `[observation_size, 3]`.
+
+    Attributes:
+        names: The task's name for each column, if it gives any.
+    """
 
     demonstrated: np.ndarray
     visited: np.ndarray
+    names: Sequence[str] = ()
 
     @property
     def apart(self) -> np.ndarray:
@@ -31,4 +38,5 @@ def read_columns(run: Run, members: list[Member]) -> Columns | None:
     if not all(file.exists() for file in (run.results_file, *pairs, *visited)):
         return None
     both = ([load_demonstrations(file).observations for file in pairs], list(map(np.load, visited)))
-    return Columns(*(np.percentile(np.concatenate(rows), _PERCENTILES, axis=0).T for rows in both))
+    shown, met = (np.percentile(np.concatenate(rows), _PERCENTILES, axis=0).T for rows in both)
+    return Columns(shown, met, list(map(printable, run.manifest.get("observation_names", ()))))

@@ -18,6 +18,8 @@ from seail_jax.reporting.columns import Columns, read_columns
 from seail_jax.reporting.statistics import Estimate, estimate
 from seail_jax.runs.folder import Row, Run, open_run
 
+_MEASURE = "measure/"
+
 
 class Setup(NamedTuple):
     """How a run was trained. An expert's run has no preset and no pairs."""
@@ -57,6 +59,7 @@ class Series:
         setting: The swept values, such as `trpo.max_kl=0.01`. Empty without a sweep.
         diverged: The seeds that stopped learning at an update that was not finite.
         draft: Whether it trained on the cheaper physics.
+        measures: The mean over the seeds of each of the task's measures, at the last evaluation.
     """
 
     run: str
@@ -70,6 +73,7 @@ class Series:
     demonstrator_return: float | None
     draft: bool = False
     columns: Columns | None = None
+    measures: dict[str, float] = dataclasses.field(default_factory=dict)
 
     @property
     def label(self) -> str:
@@ -185,6 +189,7 @@ def _series_at(
         demonstrator_return=run.demonstrator_return,
         draft=run.config.simulator.is_draft,
         columns=read_columns(run, members),
+        measures=_latest_measures(histories, outcome.steps),
     )
 
 
@@ -200,6 +205,15 @@ def _curve(histories: list[list[Row]]) -> Curve:
             [[row.get("distance") for row in rows[:shared]] for rows in evaluations], float
         ),
     )
+
+
+def _latest_measures(histories: list[list[Row]], steps: int) -> dict[str, float]:
+    rows = [row for history in histories for row in history if row["steps"] == steps]
+    keys = dict.fromkeys(key for row in rows for key in row if key.startswith(_MEASURE))
+    return {
+        printable(key.removeprefix(_MEASURE)): np.array([row[key] for row in rows], float).mean()
+        for key in keys
+    }
 
 
 def _latest_evaluation(curve: Curve) -> Outcome:

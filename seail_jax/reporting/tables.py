@@ -11,7 +11,7 @@ from seail_jax.reporting.series import Series
 from seail_jax.reporting.statistics import CONFIDENCE
 
 _MISSING = "n/a"
-_TEXT_COLUMNS = {"Environment", "Run", "Notes", "Method", "Preset", "Back end", "Hardware"}
+_TEXT_COLUMNS = {"Environment", "Run", "Name", "Notes", "Method", "Preset", "Back end", "Hardware"}
 
 
 class Column(NamedTuple):
@@ -30,6 +30,7 @@ class Table(NamedTuple):
 
 def readable_tables(series: Sequence[Series]) -> list[Table]:
     """What each run reached, and how it was trained. As one table they would fit no page."""
+    measures = list(dict.fromkeys(name for one in series for name in one.measures))
     return [
         _table(
             "Returns",
@@ -37,7 +38,7 @@ def readable_tables(series: Sequence[Series]) -> list[Table]:
             "mean, with its bootstrap interval. Share is the mean over the demonstrator's return. "
             "Distance is the mean imitation distance: 0 is the recording, and 1 is random actions. "
             "An unfinished run shows its latest evaluation.",
-            [_returns_row(one) for one in series],
+            [_returns_row(one, measures) for one in series],
         ),
         _table(
             "Setup",
@@ -63,12 +64,18 @@ def column_tables(series: Sequence[Series]) -> list[Table]:
             [
                 {
                     "Column": str(index),
+                    "Name": one.columns.names[index] if one.columns.names else "",
                     "Demonstrated": spread(*demonstrated),
                     "Final policy": spread(*visited),
                     "Notes": "apart" * bool(apart),
                 }
                 for index, (demonstrated, visited, apart) in enumerate(
-                    zip(*one.columns, one.columns.apart, strict=True)
+                    zip(
+                        one.columns.demonstrated,
+                        one.columns.visited,
+                        one.columns.apart,
+                        strict=True,
+                    )
                 )
             ],
         )
@@ -79,7 +86,11 @@ def column_tables(series: Sequence[Series]) -> list[Table]:
 
 def to_csv(series: Sequence[Series]) -> str:
     """Both tables side by side, unrounded, with an empty cell for what is not known."""
-    records = [_record(one) for one in series]
+    measures = dict.fromkeys(name for one in series for name in one.measures)
+    records = [
+        _record(one) | {f"measure/{name}": one.measures.get(name) for name in measures}
+        for one in series
+    ]
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     writer.writerow(records[0])
@@ -112,7 +123,7 @@ def _table(title: str, caption: str, rows: list[dict[str, str]]) -> Table:
     return Table(title, caption, columns, list(distinct))
 
 
-def _returns_row(series: Series) -> dict[str, str]:
+def _returns_row(series: Series, measures: Sequence[str]) -> dict[str, str]:
     estimate = series.estimate
     style = ",.3f" if abs(estimate.mean) < 10 else ",.1f"
     interval = f"{estimate.iqm_low:{style}} to {estimate.iqm_high:{style}}"
@@ -127,6 +138,10 @@ def _returns_row(series: Series) -> dict[str, str]:
         "Share": _format(series.share, ".0%"),
         "Distance": "" if series.distance is None else f"{series.distance:.3f}",
         "Best seed": "" if series.best_seed is None else str(series.best_seed),
+        **{
+            f"Mean {name}": _format(series.measures[name], ".3g") if name in series.measures else ""
+            for name in measures
+        },
         "Notes": "; ".join(series.notes),
     }
 

@@ -11,7 +11,6 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.core.static import Static
 from seail_jax.networks.policy import Actor, act
 from seail_jax.networks.policy_network import PolicyNetwork
-from seail_jax.networks.units import to_task_units
 
 # From raw observations and noise to actions in the task's units, not yet clipped. The rows hold
 # equally many environments of each member in turn.
@@ -41,28 +40,8 @@ def host_policy(spec: EnvSpec, network: PolicyNetwork, actors: Actor) -> HostPol
 
 def _in_numpy(spec: EnvSpec, network: PolicyNetwork, actors: Actor) -> HostPolicy:
     """A product for each row: BLAS rounds a whole matrix differently as its height changes."""
-    params, (mean, scale, limit, projection), action_scale = jax.tree.map(
-        lambda x: x.reshape(len(x), *(1,) * (4 - x.ndim), *x.shape[1:]), actors
-    )
-    layers, log_std = params["params"]["mlp"], params["params"].get("log_std", np.float32(0))
-    hidden = [layers[f"hidden_{index}"] for index in range(len(network.hidden_sizes))]
-    spread = np.exp(log_std)
-
-    def policy(observation: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        x = (observation - mean) / scale
-        x = np.minimum(np.maximum(x if projection is None else x @ projection, -limit), limit)
-        for layer in hidden:
-            x = x @ layer["kernel"] + layer["bias"]
-            x = np.maximum(x, 0) if network.squashed else np.tanh(x)
-        x = x @ layers["output"]["kernel"] + layers["output"]["bias"]
-        if network.squashed and not network.discrete:
-            centre, change = np.split(x, 2, axis=-1)
-            x = np.tanh(centre + np.exp(np.clip(log_std + change, -20, 2)) * noise)
-        else:  # The largest of the logits plus Gumbel noise is a sample too.
-            x += spread * noise
-        return to_task_units(spec, action_scale, x)
-
-    return policy
+    by_row = jax.tree.map(lambda x: x.reshape(len(x), *(1,) * (4 - x.ndim), *x.shape[1:]), actors)
+    return functools.partial(act, spec, network, by_row)
 
 
 def _in_xla(spec: EnvSpec, network: PolicyNetwork, actors: Actor) -> HostPolicy:

@@ -59,7 +59,7 @@ class _SteppedJax:
     def step(self, action: np.ndarray) -> Step:
         with threefry():
             self._state, *outcome = self._step(self._state, action)
-        observation, reward, terminated = jax.device_get(outcome)
+        observation, reward, terminated = jax.device_get(outcome[:3])
         return Step(observation, reward, terminated, False)
 
     def flatten_observation(self, observation: Any) -> np.ndarray:
@@ -85,7 +85,7 @@ def _play(env: _Stepped, act: Callable[[Any], Any], episodes: int, seed: int) ->
         for age in range(1, spec.max_episode_steps + 1):
             seen = np.array(env.flatten_observation(observation), np.float32)
             action = as_applied(spec, env.flatten_action(act(observation)))
-            observation, reward, *ends = env.step(action)
+            observation, reward, *ends, _ = env.step(action)
             following = np.array(env.flatten_observation(observation), np.float32)
             outcome = Step(following, np.float32(np.asarray(reward).item()), *map(np.bool, ends))
             steps.append(record(seen, action, outcome, age == spec.max_episode_steps, 0))

@@ -51,11 +51,16 @@ class Player:
         ) -> tuple[Episodes, Rollout]:
             noise, reset_key = randomness
             action = act(env.spec, network, actor, episodes.observation, noise)
-            physics, observation, reward, terminated = jax.vmap(env.step)(
+            physics, observation, reward, terminated, *measured = jax.vmap(env.step)(
                 episodes.physics, as_applied(env.spec, action)
             )
             reward = reward.astype(jnp.float32)
             outcome = Step(observation.astype(jnp.float32), reward, terminated.astype(bool), False)
+            unknown = jnp.full(len(reward), jnp.nan)
+            columns = [
+                measured[0][name] if measured else unknown for name in env.spec.measure_names
+            ]
+            outcome = outcome._replace(measures=jnp.array(columns, jnp.float32).T)
             age = episodes.age + 1
             step = record(episodes.observation, action, outcome, age >= self.time_limit, None)
             continued = Episodes(physics, step.transitions.next_observation, age)

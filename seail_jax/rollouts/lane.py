@@ -40,9 +40,9 @@ class Lane:
         spec, batch, shape = self._spec, self._batch, seeds.shape
         seen = np.empty((len(seeds) + 1, *episodes.observation.shape), np.float32)
         actions = np.empty((*shape, *spec.action_shape), np.int32 if spec.discrete else np.float32)
-        steps = Step(
-            np.empty_like(seen[1:]), np.empty(shape, np.float32), *np.empty((2, *shape), bool)
-        )
+        rewards, (terminated, truncated) = np.empty(shape, np.float32), np.empty((2, *shape), bool)
+        measures = np.empty((*shape, len(spec.measures)), np.float32)
+        steps = Step(np.empty_like(seen[1:]), rewards, terminated, truncated, measures)
         out_of_time, bad_starts = np.empty(shape, bool), np.zeros(shape, np.int32)
         seen[0], last_step = episodes.observation, self._time_limit - episodes.age - 1
         batch.restore(episodes.physics)

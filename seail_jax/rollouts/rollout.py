@@ -33,8 +33,8 @@ class Episodes(NamedTuple):
     """The episodes under way, `[envs, ...]`.
 
     Attributes:
-        starts: Observations that each environment restarts from, `[envs, choices, D]`. Where they
-            are NaN or None, the task draws a start.
+        starts: Physics states that each environment restarts from, `[envs, choices, size]`. Where
+            they are NaN or None, the task draws a start.
     """
 
     physics: Any
@@ -52,6 +52,7 @@ class Rollout(NamedTuple):
         bad_reward: The reward alone was not finite. Imitation must not depend on the true reward,
             so the episode goes on.
         bad_starts: How many starts after this step were not finite, and were drawn again.
+        measures: The task's own, with a last axis over `EnvSpec.measures`. NaN where unknown.
     """
 
     transitions: Transitions
@@ -59,6 +60,7 @@ class Rollout(NamedTuple):
     blew_up: Any
     bad_reward: Any
     bad_starts: Any
+    measures: Any = None
 
     @property
     def ended(self) -> Any:
@@ -104,4 +106,5 @@ def record(observation: Any, action: Any, step: Step, out_of_time: Any, bad_star
     following = xp.where(blew_up[..., None], observation, step.observation)
     reward = xp.where(blew_up | bad_reward, xp.float32(0), step.reward)
     transitions = Transitions(observation, action, following, terminated, truncated)
-    return Rollout(transitions, reward, blew_up, bad_reward, bad_starts)
+    measures = xp.where(blew_up[..., None], xp.float32(np.nan), step.measures)
+    return Rollout(transitions, reward, blew_up, bad_reward, bad_starts, measures)

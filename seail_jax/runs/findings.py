@@ -12,12 +12,6 @@ from seail_jax.core.files import atomic_write
 Record = TypeVar("Record")
 
 
-def keep(path: Path, record: Any) -> None:
-    """Writes `record`, unless it is there."""
-    if not path.exists():
-        write(path, record)
-
-
 def write(path: Path, record: Any) -> None:
     """Writes a named tuple's fields that are not None, if it has any."""
     arrays = {name: value for name, value in record._asdict().items() if value is not None}

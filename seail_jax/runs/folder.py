@@ -46,6 +46,10 @@ class Layout:
         return self.path / "reference.npz"
 
     @property
+    def wandb_file(self) -> Path:
+        return self.path / "wandb.json"
+
+    @property
     def robot(self) -> Path:
         return self.path / "robot"
 

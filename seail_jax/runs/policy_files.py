@@ -20,7 +20,7 @@ from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.networks.units import ActionScale, Normalizer
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def write_policy(path: Path, policy: Policy) -> None:
@@ -71,6 +71,7 @@ def read_policy(path: Path, module: nn.Module | None = None) -> Policy:
         description.get("squashed", False),
         spec.action_choices,
         module if own else None,
+        spec.policy_columns,
     )
     if own and not _fits(network, tree, normalizer.mean):
         raise InputError(f"The weights in {path} do not fit this {type(module).__name__}.")

@@ -11,7 +11,7 @@ from seail_jax.core.files import atomic_write, json_numbers, write_json
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.formats.native import save_demonstrations
 from seail_jax.networks.policy import Policy
-from seail_jax.runs import checkpoints, findings
+from seail_jax.runs import checkpoints
 from seail_jax.runs.folder import Layout, Row
 from seail_jax.runs.policy_files import write_policy
 from seail_jax.runs.writer import MetricsLog
@@ -29,10 +29,6 @@ class Recorder:
         for file, demos in [(self._layout.ranked_file, ranked), *drawn]:
             if demos is not None and not file.exists():
                 save_demonstrations(file, demos)
-
-    def keep_reference(self, reference: Any) -> None:
-        """Replaces the one that was kept before it was calibrated."""
-        findings.write(self._layout.reference_file, reference)
 
     def log(self, rows: list[list[Row]]) -> None:
         self._layout.results_file.unlink(missing_ok=True)  # The run is no longer finished.

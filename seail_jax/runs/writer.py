@@ -25,6 +25,7 @@ _FREE_ON_RESUME = (
     "read.",
     "job.",
     "simulator.threads",
+    "states.live_spread",  # A run keeps the result of its survey.
 )
 _LEFT_BY_A_FAILED_START = {LOCK_NAME, ".config.json.partial"}
 
@@ -51,7 +52,7 @@ def claim(
             _require_same_run(run, config, manifest)
             # The versions and hardware on record stay those that began the run.
             manifest = run.manifest | {
-                name: manifest[name] for name in ("format_version", "config")
+                name: manifest[name] for name in ("format_version", "config", "adjusted")
             }
         write_json(layout.manifest_file, manifest)
         yield require_held

@@ -14,17 +14,17 @@ class Carry(NamedTuple):
 
 
 def as_stored(carry: Carry) -> dict[str, Any]:
-    """The tree whose paths are the names in a checkpoint. Its iteration gives the steps."""
+    """The tree whose paths are the names in a checkpoint. The rest follows from the settings."""
     state = carry.state._asdict()
     state["reward_source"] = state.pop("reward_state")
-    del state["steps"]
+    del state["steps"], state["swept"]
     episodes = carry.episodes and carry.episodes._replace(starts=None)  # They are in the pairs.
     return {"state": state, "episodes": episodes}
 
 
-def from_stored(stored: dict[str, Any], steps: int) -> Carry:
+def from_stored(stored: dict[str, Any], steps: int, swept: dict[str, Any]) -> Carry:
     """The inverse of `as_stored`, for arrays with a leading axis of members."""
     state = dict(stored["state"])
     state["reward_state"] = state.pop("reward_source")
     counted = np.full(len(state["key"]), steps).astype(np.uint32)
-    return Carry(TrainState(steps=counted, **state), stored["episodes"])  # type: ignore[arg-type]
+    return Carry(TrainState(steps=counted, swept=swept, **state), stored["episodes"])  # type: ignore[arg-type]

@@ -4,7 +4,6 @@ import dataclasses
 import hashlib
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
@@ -13,7 +12,6 @@ from seail_jax.config.reading import ReadOptions
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError
-from seail_jax.core.paths import local_path
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.fitting import fit_to_env
@@ -26,25 +24,6 @@ from seail_jax.runs import bundled
 from seail_jax.runs.loading import BUNDLED, holds_policy, load_policy
 
 Demonstrator = Demonstrations | Policy
-
-
-def with_absolute_paths(config: Config) -> Config:
-    """`config` in a form that works from any folder."""
-
-    def absolute(source: str | tuple[str, ...] | None) -> Any:
-        if isinstance(source, tuple):
-            return list(map(absolute, source))
-        return (
-            local_path(source).absolute() if source and not source.startswith(BUNDLED) else source
-        )
-
-    return config.override(
-        {
-            "demos": absolute(config.demos),
-            "read.confidence_file": absolute(config.read.confidence_file),
-            "mixture.suboptimal": absolute(config.mixture.suboptimal),
-        }
-    )
 
 
 def find(config: Config, spec: EnvSpec, demos: Demonstrations | None) -> list[Demonstrator]:

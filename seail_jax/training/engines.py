@@ -56,7 +56,7 @@ def make_engine(
 def learn(
     algorithm: AnyAlgorithm, state: TrainState, rollout: Rollout
 ) -> tuple[TrainState, Metrics]:
-    """One member's update. Only an expert is shown the true reward."""
+    """One member's update. Only an expert is shown the true reward, and nobody the measures."""
     if isinstance(algorithm, ExpertAlgorithm):
         state, metrics = algorithm.update(state, rollout.transitions, rollout.reward)
     else:
@@ -65,6 +65,8 @@ def learn(
     if algorithm.spec.has_reward:
         known = ~rollout.blew_up & ~rollout.bad_reward
         metrics = {"true_reward": masked_mean(rollout.reward, known), **metrics}
+    for index, name in enumerate(algorithm.spec.measure_names):
+        metrics[f"rollout/{name}"] = jnp.nanmean(rollout.measures[..., index])
     return state, {
         "terminations": rollout.transitions.terminated.sum(),
         "blow_ups": rollout.blew_up.sum() + bad_rewards + bad_starts,

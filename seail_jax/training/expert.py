@@ -12,12 +12,12 @@ from seail_jax.core.errors import InputError
 from seail_jax.runs.folder import Layout, Row
 from seail_jax.runs.policy_files import read_policy, write_policy
 from seail_jax.training import loop
-from seail_jax.training.job import Job, prepare
+from seail_jax.training.job import Job
 from seail_jax.training.results import Result
+from seail_jax.training.setup import prepare
 
 # Shares of the way from the worst evaluation to the final one, close to the paper's spacing.
 _INTERMEDIATE_LEVELS = (0.2, 0.4, 0.6, 0.8)
-_FEWEST_EVALUATIONS = 20
 
 
 def train_expert(
@@ -36,8 +36,6 @@ def train_expert(
     config, setup = prepare(config, env, resume)
     if not (spec := setup.simulators.spec).has_reward:
         raise InputError(f"{spec.name} has no reward for an expert to learn. Use `seail train`.")
-    often_enough = max(1, config.steps // _FEWEST_EVALUATIONS)
-    config = config.override({"job.eval_every": min(config.job.eval_every, often_enough)})
     algorithm = ExpertAlgorithm.of(config, setup.simulators.spec)
     job = Job(config, setup, algorithm, config.iterations, keeps_snapshots=True)
     epilogue = (

@@ -1,48 +1,31 @@
 """A job: its inputs, read and checked once. From here on only arrays travel."""
 
 import dataclasses
-import warnings
-from typing import Any, NamedTuple, TypeVar
+from typing import Any
 
 import jax
 import numpy as np
 from jax.tree_util import Partial
 
+from seail_jax.algorithms.settings import Settings
 from seail_jax.algorithms.state import TrainState
 from seail_jax.config.files import manifest_of
-from seail_jax.config.parsing import validated
-from seail_jax.config.runs import Config, RunConfig
+from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.batches import take
-from seail_jax.core.errors import InputError, InputWarning
-from seail_jax.core.paths import is_robot, local_path
 from seail_jax.core.placement import map_members
 from seail_jax.core.randomness import EPISODE_STREAM, STATE_STREAM, seed_keys, threefry
-from seail_jax.envs.checks import require_same_spaces
 from seail_jax.envs.protocols import HostEnv
+from seail_jax.envs.tasks import TASKS
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.rollouts import starts
 from seail_jax.rollouts.rollout import Episodes
 from seail_jax.rollouts.samplers import Sampler
 from seail_jax.runs import robots
-from seail_jax.runs.folder import Layout, Run, open_run
-from seail_jax.runs.policy_files import read_spec
-from seail_jax.training import simulators
 from seail_jax.training.engines import AnyAlgorithm
 from seail_jax.training.hardware import describe_machine
 from seail_jax.training.pairs import DrawnPairs
-from seail_jax.training.simulators import Simulators
-
-AnyConfig = TypeVar("AnyConfig", bound=RunConfig)
-
-
-class Setup(NamedTuple):
-    """Where a job runs and is stored. `earlier` is the run that it resumes."""
-
-    simulators: Simulators
-    layout: Layout | None
-    resume: bool
-    earlier: Run | None
+from seail_jax.training.setup import Setup
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,8 +65,9 @@ class Job:
         episodes, placed = sampler.start(keys), rollout.demonstrated_envs
         if not placed:
             return episodes
-        demonstrated = self.inputs["demos"].observations[rows]
-        return episodes._replace(starts=starts.deal(demonstrated, rollout.envs, placed))
+        task = self.setup.simulators.robot or TASKS[self.config.env]
+        states = starts.physics_states(task, self.inputs["demos"].observations[rows])
+        return episodes._replace(starts=starts.deal(states, rollout.envs, placed))
 
     def policies(self, actor: Actor, iteration: int) -> list[Policy]:
         """Each member's policy, from an actor with a leading axis of members."""
@@ -101,8 +85,10 @@ class Job:
     def manifest(self) -> dict[str, Any]:
         """The content of `config.json`."""
         robot = self.setup.simulators.robot
-        return manifest_of(self.config) | {
+        pairs = self.drawn.pairs
+        return manifest_of(self.config, has_actions=not pairs or pairs[0].actions is not None) | {
             **({"robot": robots.describe(robot.files)} if robot else {}),
+            "observation_names": self.algorithm.spec.observation_names,
             "backend": self.setup.simulators.backend,
             "demonstrations": self.drawn.description,
             "components": self.components,
@@ -110,51 +96,18 @@ class Job:
         }
 
 
-def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup]:
-    """Checks the settings, the simulator and any run to resume."""
-    config = validated(config)
-    if resume and config.out is None:
-        raise InputError("Resuming needs the run folder: set `out`.")
-    layout = None if config.out is None else Layout(local_path(config.out).absolute())
-    earlier = open_run(layout.path) if resume and layout and layout.manifest_file.exists() else None
-    if earlier and config.backend == "auto" and env is None:  # It may now have other hardware.
-        config = config.override({"backend": earlier.config.backend})
-    found = simulators.for_job(config, env, earlier)
-    if found.robot:  # A run's robot is known by its content, and no longer by its path.
-        known = earlier and is_robot(earlier.config.env) and earlier.config.env
-        config = config.override({"env": known or local_path(config.env).absolute()})
-    config = config.override(
-        {"backend": found.backend} if env is None else {"env": found.spec.name}
-    )
-    rollout = config.rollout
-    if rollout.demonstrated_envs and not (
-        isinstance(config, Config) and found.backend in ("mujoco", "mjx")
-    ):
-        raise InputError(
-            "--rollout.demonstrated-envs needs demonstrations, and the mujoco or mjx back end."
-        )
-    if (
-        rollout.short_envs >= rollout.envs
-        and rollout.short_episode_steps < found.spec.max_episode_steps
-    ):
-        message = (
-            f"All {rollout.envs} environments restart after {rollout.short_episode_steps} steps, "
-            "so training never sees the rest of an episode. Lower --rollout.short-envs."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
-    # Another `env` is refused later, with the other settings that may not change.
-    if earlier and earlier.config.env == config.env and earlier.last_checkpoint() is not None:
-        stored = earlier.policy_file(earlier.members[0])
-        if stored.exists():
-            require_same_spaces(read_spec(stored), found.spec, earlier.path)
-    return config, Setup(found, layout, resume, earlier)
-
-
 def init_arguments(config: RunConfig, inputs: dict[str, Any]) -> dict[str, Any]:
     """All keyword arguments of `algorithm.init`, with a leading axis of members."""
     everyone = members(config)
     swept = {name: np.float32([m.values[name] for m in everyone]) for name in config.sweep}  # type: ignore[arg-type]
     return {"key": seed_keys([m.seed for m in everyone], STATE_STREAM), "swept": swept, **inputs}
+
+
+def own_settings(config: RunConfig, inputs: dict[str, Any]) -> dict[str, np.ndarray]:
+    """`TrainState.swept` as `algorithm.init` sets it, with a leading axis of members."""
+    has_actions = "demos" not in inputs or inputs["demos"].actions is not None
+    values = Settings.of(config).own_values(init_arguments(config, {})["swept"], has_actions)
+    return {name: np.full(len(members(config)), x, np.float32) for name, x in values.items()}
 
 
 def state_shapes(algorithm: AnyAlgorithm, arguments: dict[str, Any]) -> TrainState:

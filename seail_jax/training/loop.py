@@ -22,7 +22,7 @@ from seail_jax.training import history, processes
 from seail_jax.training.carry import Carry, as_stored, from_stored
 from seail_jax.training.engines import Engine, make_engine
 from seail_jax.training.hardware import describe_devices
-from seail_jax.training.job import Job, init_arguments, state_shapes
+from seail_jax.training.job import Job, init_arguments, own_settings, state_shapes
 from seail_jax.training.results import MemberResult, Progress, Result
 from seail_jax.training.signals import Interrupted, deferred_signals
 
@@ -85,7 +85,6 @@ class _Loop:
         self._save_period = math.ceil(config.job.checkpoint_every / config.rollout.batch_size)
         self._evaluators: dict[int, Evaluator] = {}
         self._scores: Scores | None = None
-        self._reference = job.drawn.reference
 
     @property
     def steps(self) -> int:
@@ -142,6 +141,7 @@ class _Loop:
                 "sampled_returns": scores.sampled[row],
                 "blow_ups": int(scores.blow_ups[row]),
                 "distance": float(scores.distances[row]),
+                "measures": take(scores.measures, row),
             }
             for row in range(len(policies))
         ]
@@ -159,9 +159,10 @@ class _Loop:
 
     def _open(self, layout: Layout) -> None:
         self._recorder = Recorder(layout, self._job.config, self._history)
-        findings.keep(layout.view_file, self._job.drawn.view)  # The pairs imply that it is there.
-        if reference := self._job.drawn.reference:  # Likewise: the pairs would give another.
-            findings.keep(layout.reference_file, reference)
+        # These are written before the pairs, since resuming takes the pairs as a sign of them.
+        findings.write(layout.view_file, self._job.drawn.view)
+        if reference := self._job.drawn.reference:
+            findings.write(layout.reference_file, reference)
         self._recorder.keep_pairs(self._job.drawn.pairs, self._job.drawn.ranked)
         if robot := self._job.setup.simulators.robot:
             robots.keep(layout, robot.files)
@@ -171,7 +172,9 @@ class _Loop:
         assert layout is not None
         like = Carry(state_shapes(job.algorithm, init_arguments(job.config, job.inputs)), fresh)
         stored = checkpoints.restore(layout.checkpoints, self.iteration, as_stored(like))
-        carry = take(from_stored(stored, self.steps), self._local)
+        carry = take(
+            from_stored(stored, self.steps, own_settings(job.config, job.inputs)), self._local
+        )
         # A simulator that cannot save its state keeps the episodes that it has just begun.
         unsaved = isinstance(job.setup.simulators.training, HostEnv) and not fresh.physics
         episodes = fresh if unsaved else carry.episodes._replace(starts=fresh.starts)
@@ -191,8 +194,10 @@ class _Loop:
             scores = self._evaluate(engine)
             metrics["return"] = scores.deterministic.mean(axis=1, keepdims=True)
             metrics["sampled_return"] = scores.sampled.mean(axis=1, keepdims=True)
-            if self._reference:
+            if job.drawn.reference:
                 metrics["distance"] = scores.distances[:, None]
+            for name, values in scores.measures.items():
+                metrics[f"measure/{name}"] = values.mean(axis=1, keepdims=True)
             if job.keeps_snapshots:
                 policies = job.policies(self._gather(engine.actor), self.iteration)
                 self._write(lambda recorder: recorder.snapshot(policies))
@@ -216,11 +221,8 @@ class _Loop:
                 env, job.algorithm.network, len(self._local), episodes, settings.chunk_size
             )
             self._resources.callback(self._evaluators[episodes].close)
-        evaluator, actor = self._evaluators[episodes], engine.actor
-        if self._reference and np.isnan(self._reference.random_cost):
-            reference = self._reference = evaluator.calibrated(self._reference, actor)
-            self._write(lambda recorder: recorder.keep_reference(reference))
-        self._scores = self._gather(evaluator(actor, self._seeds, self._reference))
+        evaluator = self._evaluators[episodes]
+        self._scores = self._gather(evaluator(engine.actor, self._seeds, job.drawn.reference))
         return self._scores
 
     def _report(self) -> None:

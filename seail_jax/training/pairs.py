@@ -15,7 +15,6 @@ from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.endings import assumption, endings_by_row
 from seail_jax.demos.mixing import hide_labels, mix
 from seail_jax.demos.ranking import rank_episodes
 from seail_jax.demos.selection import sample_pairs, with_next_observations
@@ -49,15 +48,17 @@ class DrawnPairs(NamedTuple):
 def draw(
     config: Config, spec: EnvSpec, sources: Sequence[Demonstrations], digest: str
 ) -> DrawnPairs:
-    """From any weaker demonstrators, weakest first, and then the expert."""
+    """From any weaker demonstrators, weakest first, and then the expert, all `with_endings`."""
     method, usable, ranked = find_method(config), list(sources), None
     for source in sources:
         require_actions_or_optional(config, source)
     if lacking := [source for source in sources if source.actions is None]:
         usable = [dataclasses.replace(source, actions=None) for source in usable]
         _notify(lacking[-1], f"There are no actions, so {config.method} learns from states alone.")
-    if config.endings.learn and method.has_rewards:
-        usable = _with_endings(usable, spec.max_episode_steps, config.read.endings)
+    terminates = any(source.arrays["termination_rates"].any() for source in sources)
+    if not (terminates and config.endings.learn and method.has_rewards):
+        unmarked: Any = {"termination_rates": None, "terminal_observations": None}
+        usable = [dataclasses.replace(source, **unmarked) for source in usable]
     if "next states" in method.needs:
         usable = [with_next_observations(source, config.method) for source in usable]
     if "ranking" in method.needs:
@@ -143,19 +144,6 @@ def _action_range(config: Config, spec: EnvSpec, sources: Sequence[Demonstration
             "policy's scale instead. --inputs.no-scale-actions keeps the bounds'.",
         )
     return extremes
-
-
-def _with_endings(sources: list[Demonstrations], limit: int, cause: str) -> list[Demonstrations]:
-    """`sources` with each row's part in how its episode ends, if any episode terminates."""
-    if cause == "auto" and (assumed := assumption(sources[-1], limit)):
-        _notify(sources[-1], assumed)
-    endings = [endings_by_row(source, limit, cause) for source in sources]
-    if not any(rates.any() for rates, _ in endings):
-        return sources
-    return [
-        dataclasses.replace(source, termination_rates=rates, terminal_observations=observations)
-        for source, (rates, observations) in zip(sources, endings, strict=True)
-    ]
 
 
 def _draw_pairs(config: Config, member: Member, sources: list[Demonstrations]) -> Demonstrations:

@@ -54,6 +54,7 @@ class MemberResult:
         blow_ups: How many observations or rewards were not finite in the final evaluation.
         distance: How far its states are from the demonstrated ones: 0 is as near as the recording
             is to itself, and 1 as far as random actions. It needs no reward. NaN for an expert.
+        measures: Each measure that the task declares, for each of the deterministic episodes.
     """
 
     seed: int
@@ -66,6 +67,7 @@ class MemberResult:
     metrics: list[dict[str, Any]] = dataclasses.field(repr=False)
     blow_ups: int = 0
     distance: float = math.nan
+    measures: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

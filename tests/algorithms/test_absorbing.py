@@ -3,11 +3,11 @@
 import jax
 import numpy as np
 import pytest
-from seail_jax.demos.pytree import register_pytree
 
 from seail_jax import Config, Demonstrations, EnvSpec, Transitions, algorithm
 from seail_jax.algorithms import absorbing
 from seail_jax.algorithms.absorbing import Endings
+from seail_jax.demos.demonstrations import register_pytree
 from seail_jax.demos.endings import assumption, endings_by_row
 from seail_jax.demos.selection import sample_pairs
 from tests.helpers import tiny_config
@@ -21,7 +21,7 @@ ENDINGS = Endings(np.float32(0.25), np.float32([[10.0]]), near=1.0, far=3.0)
 def bonuses(endings, reached, terminated, rewards, expert_reward=2.0):
     reached, terminated = np.float32(reached)[:, None], np.array(terminated, bool)
     batch = Transitions(reached, None, reached, terminated, ~terminated)
-    worth = absorbing.worth(CONFIG, endings, batch, np.float32(rewards), expert_reward)
+    worth = absorbing.terminal_rewards(CONFIG, endings, batch, np.float32(rewards), expert_reward)
     return absorbing.bonus(CONFIG, endings, worth, batch).tolist()
 
 
@@ -44,10 +44,10 @@ def test_an_ending_counts_as_far_as_it_is_like_a_demonstrated_one():
 
 
 def test_the_critic_is_told_the_value_of_a_demonstrated_ending():
-    known = absorbing.known_values(CONFIG, ENDINGS, absorbing.Worth(-1.0, 2.0))
+    known = absorbing.known_values(CONFIG, ENDINGS, absorbing.TerminalRewards(-1.0, 2.0))
     assert (known.observation.tolist(), known.value, known.valid) == ([[10]], 8, True)
     assert not absorbing.known_values(
-        CONFIG, ENDINGS._replace(rate=0.0), absorbing.Worth(0, 0)
+        CONFIG, ENDINGS._replace(rate=0.0), absorbing.TerminalRewards(0, 0)
     ).valid
 
 

@@ -19,5 +19,7 @@ def test_the_nearest_seed_is_one_that_has_a_distance(distances, expected):
 
 def test_a_first_seed_without_a_distance_is_not_printed_as_the_best(capsys):
     returns = np.ones((2, 3))
-    print_scores(members(tiny_config(seeds=2)), returns, returns, [0, 0], [nan, 0.4], None)
+    print_scores(
+        members(tiny_config(seeds=2)), returns, returns, [0, 0], [nan, 0.4], [{}, {}], None
+    )
     assert "Best seed: 1," in capsys.readouterr().out

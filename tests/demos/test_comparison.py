@@ -12,6 +12,8 @@ from seail_jax.core.errors import InputWarning
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.selection import sample_pairs
 from seail_jax.diagnostics.comparison import find_differences, warn_of_differences
+from seail_jax.diagnostics.random_play import RandomPlay
+from seail_jax.envs.backends import native
 from seail_jax.formats.loading import load_demonstrations
 from tests.helpers import public_file, stock_env
 
@@ -68,7 +70,7 @@ def scaled(column, factor):
         (lambda x: np.roll(x, 6, axis=1), "reordered: column 6 like the task's 0"),
         (scaled(0, 1000), "column 0 .* other units"),
         (scaled(0, 0.01), "column 0 .* other units"),
-        (scaled(3, 57.3), "column 3 .* degrees"),
+        (scaled(3, 57.3), r"column 3 \(qpos\[leg_joint\]\) .* degrees"),
         (scaled(0, 3.28), "column 0 .* no reset gives"),
         (scaled(7, 0), "column 7 .* constant value 0"),
     ],
@@ -77,7 +79,7 @@ def test_one_line_names_the_columns_and_the_likely_cause(change, cause):
     demos = bundled("Hopper-v4")
     changed = dataclasses.replace(demos, observations=change(demos.observations))
     with pytest.warns(InputWarning, match=cause) as notices:
-        warn_of_differences(changed, *live("Hopper-v4"))
+        warn_of_differences(RandomPlay(native.make("Hopper-v4"), changed), changed)
     assert len(notices) == 1
     assert "\n" not in str(notices[0].message)
 
@@ -115,4 +117,4 @@ def test_what_an_expert_may_do_differently_is_no_alarm():
 def test_public_files_that_differ(file, name, cause):
     demos = load_demonstrations(public_file(file))
     with pytest.warns(InputWarning, match=cause):
-        warn_of_differences(demos, *live(name))
+        warn_of_differences(RandomPlay(native.make(name), demos), demos)

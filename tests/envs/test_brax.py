@@ -4,7 +4,7 @@ import pytest
 
 import seail_jax
 from seail_jax import InputError, InputWarning
-from seail_jax.diagnostics.evaluation import seed_keys
+from seail_jax.core.randomness import seed_keys
 from seail_jax.envs.adapters.brax import BraxEnv
 from tests.helpers import assert_full_precision, tiny_config
 from tests.rollouts.samplers import sampler_for

@@ -12,6 +12,7 @@ from seail_jax.envs.adapters import gym
 from seail_jax.envs.backends import native
 from seail_jax.envs.registry import make_env
 from seail_jax.envs.tasks import CONTROL_SUITE
+from seail_jax.rollouts.starts import physics_states
 
 WALK = "dm_control/walker-walk-v0"
 
@@ -31,12 +32,16 @@ def suite_env(name):
 def test_a_native_task_matches_dm_control_step_for_step(name):
     env, reference, rng = native.make(name), suite_env(name), np.random.default_rng(0)
     batch, start = env.open(1), joined(reference.reset().observation)
-    np.testing.assert_allclose(batch.place(np.array([0]), start[None])[0], start, atol=1e-12)
+    np.testing.assert_allclose(
+        batch.place(np.array([0]), physics_states(CONTROL_SUITE[name], start[None]))[0],
+        start,
+        atol=1e-12,
+    )
     rewards = []
     for _ in range(150):
         physics, action = reference.physics.data, rng.uniform(-1, 1, 6)
         state = {name: getattr(physics, name) for name in ("qpos", "qvel", "qacc_warmstart")}
-        batch.restore(state | {"position": 0})
+        batch.restore(state | {"position": 0, "task_state": {}})
         step, expected = batch.step(action[None]), reference.step(action)
         np.testing.assert_allclose(step.observation[0], joined(expected.observation), atol=1e-8)
         assert step.reward[0] == pytest.approx(expected.reward, abs=1e-9)

@@ -1,5 +1,7 @@
 """The Gymnasium back end: users' own environments, discrete actions and Atari."""
 
+import dataclasses
+
 import gymnasium
 import numpy as np
 import pytest
@@ -21,13 +23,18 @@ def test_it_steps_as_stock_gymnasium_does():
     start = batch.reset(np.arange(2), np.array([4, 5]))
     np.testing.assert_array_equal(start[1], stock.reset(seed=5)[0])
     step = batch.step(np.float32([[0.5], [-1.5]]))
-    np.testing.assert_equal([part[1] for part in step], list(stock.step(np.float32([-1.5]))[:4]))
+    np.testing.assert_equal(
+        [part[1] for part in step[:4]], list(stock.step(np.float32([-1.5]))[:4])
+    )
 
 
 def test_v2_ids_are_v4_with_the_old_observations():
     old, new = (gym.make(name, threads=1).open(1).reset([0], [3]) for name in ("Ant-v2", "Ant-v4"))
     np.testing.assert_array_equal(old, np.pad(new, ((0, 0), (0, 84))))
-    assert gym.make("Ant-v2", threads=1).spec == TASKS["Ant-v2"].spec("Ant-v2")
+    undeclared = dataclasses.replace(
+        TASKS["Ant-v2"].spec("Ant-v2"), observation_names=(), measures=()
+    )
+    assert gym.make("Ant-v2", threads=1).spec == undeclared
 
 
 def test_a_module_is_imported_for_its_environment(tmp_path, monkeypatch):

@@ -13,6 +13,7 @@ from seail_jax.diagnostics.parity import one_step_errors
 from seail_jax.envs.backends import native
 from seail_jax.envs.backends.mjx import MjxEnv, MjxState
 from seail_jax.envs.backends.warp import WarpEnv
+from seail_jax.rollouts.starts import physics_states
 from seail_jax.runs import bundled
 from tests.helpers import tiny_config
 from tests.slow.scoring import record
@@ -43,10 +44,12 @@ def test_humanoid_matches_native_mujoco_as_it_falls():
     env, ids = MjxEnv("Humanoid-v5"), np.arange(8)
     batch, step = native.make("Humanoid-v5").open(len(ids)), jax.jit(jax.vmap(env.step))
     start = batch.reset(ids, ids)
-    np.testing.assert_allclose(jax.jit(jax.vmap(env.place))(start)[1], start, atol=1e-4)
+    np.testing.assert_allclose(
+        jax.jit(jax.vmap(env.place))(physics_states(env.task, start))[1], start, atol=1e-4
+    )
     errors, forces = [], 0
     for actions in np.random.default_rng(0).uniform(-0.4, 0.4, (25, len(ids), 17)):
-        _, observation, reward, _ = step(MjxState(**batch.snapshot()), actions)
+        _, observation, reward, *_ = step(MjxState(**batch.snapshot()), actions)
         expected = batch.step(actions)
         gap = np.c_[observation - expected.observation, reward - expected.reward]
         errors += list(np.linalg.norm(gap, axis=1) / np.linalg.norm(expected.observation, axis=1))

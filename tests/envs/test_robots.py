@@ -14,7 +14,9 @@ from seail_jax.envs.backends import native
 from seail_jax.envs.backends.mjx import MjxEnv
 from seail_jax.envs.robot.mjcf import read_model_files
 from seail_jax.envs.robot.task import robot_task
+from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.locomotion import model_file
+from seail_jax.rollouts.starts import physics_states
 from seail_jax.training.simulators import for_job
 from tests.robots import write_hopper
 
@@ -34,7 +36,7 @@ def test_gymnasiums_own_file_moves_as_its_task_does():
     path = model_file("half_cheetah.xml")
     mine = native.make("mine", task=task_of(path, hidden_positions=1)).open(2)
     built_in = native.make("HalfCheetah-v4").open(2)
-    start = built_in.reset(IDS, IDS)
+    start = physics_states(TASKS["HalfCheetah-v4"], built_in.reset(IDS, IDS))
     np.testing.assert_array_equal(mine.place(IDS, start), built_in.place(IDS, start))
     for action in np.random.default_rng(0).uniform(-1, 1, (30, 2, 6)):
         np.testing.assert_array_equal(mine.step(action)[0], built_in.step(action)[0])

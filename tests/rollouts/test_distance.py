@@ -3,16 +3,17 @@ import itertools
 import numpy as np
 import pytest
 
-from seail_jax import Config, Demonstrations
+from seail_jax import Config, Demonstrations, EnvSpec
 from seail_jax.core.batches import Transitions
 from seail_jax.core.view import View
-from seail_jax.diagnostics.distance import Reference, transport_cost
-from seail_jax.diagnostics.evaluation import _occupied
+from seail_jax.demos.endings import with_endings
+from seail_jax.diagnostics.distance import Reference, occupied_states, transport_cost
 from seail_jax.rollouts.rollout import Rollout
 
 
 def reference_of(states, view=None, **marks):
-    return Reference.of(Config(), Demonstrations(states, **marks), view or View(), 1000)
+    demos = with_endings(Demonstrations(states, **marks), 1000, "auto")
+    return Reference.of(Config(), demos, view or View(), EnvSpec("Any", states.shape[1], 2))
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -54,6 +55,6 @@ def test_an_episode_that_falls_stays_there_until_the_horizon():
     fell[1, 0] = True
     rollout = Rollout(Transitions(seen, None, seen + 0.5, fell, never), None, never, never, None)
     playing = np.cumsum(fell, axis=0) == fell
-    values, counts = np.unique(_occupied(rollout, playing, horizon=10), return_counts=True)
+    values, counts = np.unique(occupied_states(rollout, playing, horizon=10), return_counts=True)
     assert values.tolist() == [0, 1, 1.5, *range(10, 20)]
     assert counts[2] / counts.sum() == pytest.approx(8 / 20, abs=0.03)

@@ -12,7 +12,8 @@ from seail_jax import InputWarning
 from seail_jax.algorithms.demonstrated import fit_normalizer, inverse_root
 from seail_jax.config.groups import InputConfig
 from seail_jax.core.view import View
-from seail_jax.diagnostics.random_play import survey
+from seail_jax.diagnostics.random_play import RandomPlay
+from seail_jax.diagnostics.survey import run_survey
 from tests.helpers import tiny_config, weights
 
 
@@ -36,7 +37,7 @@ def test_a_view_hides_columns_and_widens_scales():
 def test_the_survey_finds_each_case_beside_a_goal(case):
     kind = CASES[case]
     env, demos = kind.apply(*goals.puck())
-    view, steps = survey(demos, env, most_steps=6000)
+    view, steps = run_survey(RandomPlay(env, demos), demos, most_steps=6000)
     assert steps == 6000
     if kind.rotated:
         assert (view.ignored_columns, view.ignored_mixtures) == ([], kind.columns)

@@ -1,7 +1,9 @@
 """A user's own networks, losses and methods, and what a notebook relies on."""
 
+import contextlib
 import json
 import sys
+from unittest import mock
 
 import flax.linen as nn
 import jax
@@ -13,6 +15,7 @@ import seail_jax
 from seail_jax import Components, EnvSpec, InputError, networks
 from seail_jax.cli.main import main
 from seail_jax.methods import registry
+from seail_jax.reporting.wandb import wandb_callback
 from tests.helpers import TINY, Homing, as_flags, tiny_config, weights
 
 DEMOS = Homing.demonstrations()
@@ -187,6 +190,20 @@ def test_wandb_gets_the_metrics_in_its_offline_mode(tmp_path, monkeypatch):
     row = json.loads((tmp_path / "run/seed_1/metrics.jsonl").read_text().splitlines()[-1])
     for expected in ("my-project", "seed_1/gail_loss", repr(row["gail_loss"])):
         assert expected.encode() in log.read_bytes()
+
+
+def test_wandb_continues_a_resumed_run_and_hears_of_a_failure(tmp_path, monkeypatch):
+    wandb, run = pytest.importorskip("wandb"), mock.Mock(id="abc123")
+    monkeypatch.setattr(wandb, "init", mock.Mock(return_value=run))
+    config, row = tiny_config(out=tmp_path), {"member": "seed_0", "steps": 1}
+    with wandb_callback("project", config) as log:
+        log(row)
+    with contextlib.suppress(OSError), wandb_callback("project", config) as log:
+        log(row)
+        raise OSError
+    begun = [(call.kwargs["id"], call.kwargs["resume"]) for call in wandb.init.call_args_list]
+    assert begun == [(None, None), ("abc123", "allow")]
+    assert [call.kwargs["exit_code"] for call in run.finish.call_args_list] == [0, 1]
 
 
 def test_collect_takes_a_policy_or_any_function():

@@ -85,7 +85,7 @@ def test_a_stop_before_the_first_evaluation_keeps_the_distance(tmp_path, monkeyp
     whole, parts = (config.override({"out": tmp_path / name}) for name in ("whole", "parts"))
     seail_jax.train(whole)
     with monkeypatch.context() as patch:
-        patch.setattr(Evaluator, "calibrated", die)
+        patch.setattr(Evaluator, "__call__", die)
         with pytest.raises(SystemExit):
             seail_jax.train(parts)
     seail_jax.train(parts, resume=True)

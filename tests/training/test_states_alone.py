@@ -10,8 +10,10 @@ import pytest
 
 import seail_jax
 from seail_jax import Config, Demonstrations, InputError, Transitions
-from seail_jax.algorithms.settings import for_states_alone
+from seail_jax.cli.jobs import base_settings
 from seail_jax.cli.main import main
+from seail_jax.config.files import config_from_manifest, manifest_of
+from seail_jax.config.parsing import dotted
 from seail_jax.envs.backends import native
 from seail_jax.methods.registry import BUILT_IN
 from seail_jax.rollouts import starts
@@ -52,11 +54,33 @@ def test_every_other_method_has_an_update_whose_reward_ignores_actions(method, l
     )
 
 
-def test_the_recipe_for_states_alone_scales_the_users_own_settings():
-    config = for_states_alone(Config().override({"value.discount": 0.9, "trpo.max_kl": 0.1}))
-    found = (config.value.discount, config.value.gae_lambda, config.trpo.max_kl)
-    assert (*found, config.policy.initial_log_std) == pytest.approx((0.8, 0.9, 0.17, 0))
-    assert for_states_alone(Config(preset="paper")).value.discount == pytest.approx(0.995)
+def test_the_recipe_for_states_alone_scales_the_users_own_settings_and_is_recorded():
+    config = tiny_config(value__discount=0.9, trpo__max_kl=0.1, states__kl_factor=1.7)
+    expected = {
+        "value.discount": 0.8,
+        "value.gae_lambda": 0.9,
+        "trpo.max_kl": 0.17,
+        "policy.initial_log_std": 0,
+    }
+    algo = seail_jax.algorithm(config, Homing.spec)
+    state = jax.jit(algo.init)(jax.random.key(0), without_actions(Homing.demonstrations()))
+    assert jax.tree.map(float, state.swept) == pytest.approx(expected)
+
+    manifest = json.loads(json.dumps(manifest_of(config, has_actions=False)))
+    recorded = dict(dotted(manifest["config"]))
+    assert {name: recorded[name] for name in expected} == expected
+    assert config_from_manifest(manifest, "config.json") == config
+    manifest["config"]["value"]["discount"] = 0.5  # An edit outranks what was first given.
+    assert config_from_manifest(manifest, "config.json").value.discount == 0.5
+    assert manifest_of(Config(preset="paper"), has_actions=False)["adjusted"] == {}
+
+
+def test_turning_the_live_spread_off_holds_without_actions_too():
+    off = {"inputs.live_spread": False}
+    for config in (Config().override(off), base_settings(["--inputs.no-live-spread"], False)):
+        assert not manifest_of(config, has_actions=False)["config"]["inputs"]["live_spread"]
+    asked = Config().override(off | {"states.live_spread": True})
+    assert manifest_of(asked, has_actions=False)["config"]["inputs"]["live_spread"]
 
 
 class PlacedHoming(Homing):

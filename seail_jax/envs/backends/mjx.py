@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 from typing import Any, NamedTuple
 
 import jax
@@ -9,10 +10,11 @@ import jax.numpy as jnp
 import mujoco
 
 from seail_jax.config.groups import SimulatorConfig
+from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError
 from seail_jax.envs.backends.mjx_contacts import native_friction_directions
 from seail_jax.envs.tasks import TASKS
-from seail_jax.envs.tasks.base import Readout, Task
+from seail_jax.envs.tasks.base import Readout, Start, Task
 
 # MJX prints a notice on import when its optional Warp implementation is absent.
 with contextlib.redirect_stdout(io.StringIO()):
@@ -37,6 +39,7 @@ class MjxState(NamedTuple):
     qvel: jax.Array
     qacc_warmstart: jax.Array
     position: jax.Array
+    task_state: dict[str, jax.Array]
     act: jax.Array | None = None
 
 
@@ -81,36 +84,40 @@ class MjxEnv:
         return int(self._blank._impl.nefc)
 
     def reset(self, key: jax.Array) -> tuple[MjxState, jax.Array]:
-        keys = iter(jax.random.split(key))
-        qpos, qvel = self.task.draw_start(
+        later = (jax.random.fold_in(key, index) for index in itertools.count(2))
+        keys = itertools.chain(jax.random.split(key), later)
+        start = self.task.draw_start(
             self._host_model,
             lambda size: jax.random.uniform(next(keys), (size,), minval=-1.0),
             lambda size: jax.random.normal(next(keys), (size,)),
         )
-        return self._start(qpos, qvel)
+        return self._start(start)
 
-    def place(self, observation: jax.Array) -> tuple[MjxState, jax.Array]:
-        """`reset` to the state that gives `observation`."""
-        return self._start(*self.task.state_from(self._host_model, observation))
+    def place(self, state: jax.Array) -> tuple[MjxState, jax.Array]:
+        """`reset` to a physics state: `qpos` followed by `qvel`."""
+        first, nq = self.task.first_task_state(self._host_model), self._host_model.nq
+        return self._start(Start(state[:nq], state[nq:], first))
 
-    def step(
-        self, state: MjxState, action: jax.Array
-    ) -> tuple[MjxState, jax.Array, jax.Array, jax.Array]:
+    def step(self, state: MjxState, action: jax.Array) -> tuple[Any, ...]:
         task, model = self.task, self._host_model
+        control, task_state = task.control(action, state.task_state)
+        state = state._replace(task_state=dict(task_state))
         # Accelerators multiply in reduced precision by default, which upsets the contact solver.
         with jax.default_matmul_precision("highest"):
-            state, readouts = jax.lax.scan(
-                lambda state, _: self._substep(state, action), state, length=task.frame_skip
+            state, substeps = jax.lax.scan(
+                lambda state, _: self._substep(state, control), state, length=task.frame_skip
             )
-        readout = jax.tree.map(lambda substeps: substeps[-1], readouts)
+        readout = Readout(state.qpos, state.qvel, take(substeps, -1), state.task_state)
         position, stood = task.position(model, readout), task.stands(readout)
         progress = position - state.position
         reward = task.reward(model, progress, action, stood, *task.reward_inputs(readout))
-        return state._replace(position=position), task.observe(readout), reward, ~stood
+        results = state._replace(position=position), task.observe(readout), reward, ~stood
+        return (*results, task.measure(model, readout, progress)) if self.spec.measures else results
 
-    def _start(self, qpos: jax.Array, qvel: jax.Array) -> tuple[MjxState, jax.Array]:
+    def _start(self, begin: Start) -> tuple[MjxState, jax.Array]:
         task, (model, data) = self.task, jax.tree.map(jnp.asarray, self._for_starts)
-        start = Readout(qpos, qvel, {})
+        qpos, qvel, task_state = jax.tree.map(jnp.asarray, (*begin[:2], dict(begin.task_state)))
+        start = Readout(qpos, qvel, {}, task_state)
         if task.reads:
             with jax.default_matmul_precision("highest"):
                 data = mjx.kinematics(model, data.replace(qpos=qpos, qvel=qvel))
@@ -118,18 +125,19 @@ class MjxEnv:
             start = start._replace(derived=self._derived(data))
         act = jnp.asarray(task.rest(self._host_model)[2]) if self._host_model.na else None
         position = task.position(self._host_model, start)
-        return MjxState(qpos, qvel, jnp.zeros_like(qvel), position, act), task.observe(start)
+        state = MjxState(qpos, qvel, jnp.zeros_like(qvel), position, task_state, act)
+        return state, task.observe(start)
 
-    def _substep(self, state: MjxState, action: jax.Array) -> tuple[MjxState, Readout]:
+    def _substep(self, state: MjxState, control: jax.Array) -> tuple[MjxState, dict[str, Any]]:
         model, blank = jax.tree.map(jnp.asarray, (self._model, self._blank))
         names = ["qpos", "qvel", "qacc_warmstart", *["act"] * (state.act is not None)]
-        data = blank.replace(ctrl=action, **{name: getattr(state, name) for name in names})
+        data = blank.replace(ctrl=control, **{name: getattr(state, name) for name in names})
         with native_friction_directions():
             data = mjx.step(model, data)
         if "cfrc_ext" in self.task.reads:
             data = mjx.rne_postconstraint(model, data)
         state = state._replace(**{name: getattr(data, name) for name in names})
-        return state, Readout(data.qpos, data.qvel, self._derived(data))
+        return state, self._derived(data)
 
     def _derived(self, data: mjx.Data) -> dict[str, Any]:
         inner = ("cinert", "cfrc_ext")

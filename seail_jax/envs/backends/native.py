@@ -1,6 +1,8 @@
 """The tasks on native MuJoCo, in batches that a thread each can step."""
 
 import functools
+from collections.abc import Mapping
+from typing import Any
 
 import mujoco
 import numpy as np
@@ -10,7 +12,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.machine import usable_cores
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.envs.tasks import TASKS
-from seail_jax.envs.tasks.base import FORCES, Readout, Task
+from seail_jax.envs.tasks.base import FORCES, Readout, Start, Task
 
 # MuJoCo answers these by silently restarting the simulation from its rest pose.
 _BLOW_UP_WARNINGS = [
@@ -40,7 +42,11 @@ class NativeBatch:
         derived = {name: self._batch.bind(name) for name in task.reads if name != "cfrc_ext"}
         if has_contacts:
             derived["cfrc_ext"] = np.zeros((size, self._model.nbody, 6))
-        self._state = Readout(self._saved["qpos"], self._saved["qvel"], derived)  # Live arrays.
+        first = task.first_task_state(self._model)
+        self._task_state = {name: np.stack([values] * size) for name, values in first.items()}
+        # These arrays are live: each step changes them in place.
+        self._state = Readout(self._saved["qpos"], self._saved["qvel"], derived, self._task_state)
+        self._measure_names = task.spec(task.xml).measure_names
         self._scratch = mujoco.MjData(self._model) if has_contacts else None
         self._stage = _UP_TO_VELOCITIES if task.reads_afresh else _NO_STAGE
         self._unrewarded: list[tuple[np.ndarray, ...]] = []
@@ -56,8 +62,9 @@ class NativeBatch:
 
     restart = reset
 
-    def place(self, ids: np.ndarray, observations: np.ndarray) -> np.ndarray:
-        return self._start(ids, [self._task.state_from(self._model, x) for x in observations])
+    def place(self, ids: np.ndarray, states: np.ndarray) -> np.ndarray:
+        first, nq = self._task.first_task_state(self._model), self._model.nq
+        return self._start(ids, [Start(state[:nq], state[nq:], first) for state in states])
 
     def step(self, actions: np.ndarray) -> Step:
         step = self.advance(actions)
@@ -68,7 +75,8 @@ class NativeBatch:
     def advance(self, actions: np.ndarray) -> Step:
         """`step` without its reward, which no action has to wait for."""
         task, state = self._task, self._state
-        self._controls[:] = actions
+        self._controls[:], task_state = task.control(actions, state.task_state)
+        self._set_task_state(slice(None), task_state)
         try:
             self._batch.step(nstep=task.frame_skip, stage=self._stage)
         except SimulationError as error:  # Such as a user's model that runs out of memory.
@@ -79,10 +87,13 @@ class NativeBatch:
         before, self._position = self._position, task.position(self._model, state).copy()
         stood, observation = task.stands(state), task.observe(state)
         inputs = map(np.copy, task.reward_inputs(state))
-        self._unrewarded.append((self._position - before, stood, *inputs))
+        progress = self._position - before
+        self._unrewarded.append((progress, stood, *inputs))
+        measured = task.measure(self._model, state, progress)
+        measures = np.array([measured[name] for name in self._measure_names]).T
         if self._batch.warning.any():
             observation[self._batch.warning[:, _BLOW_UP_WARNINGS, 1].any(axis=1)] = np.nan
-        return Step(observation, 0.0, ~stood, False)
+        return Step(observation, 0.0, ~stood, False, measures)
 
     def rewards(self, actions: np.ndarray) -> np.ndarray:
         """Those of each `advance` since the last call, from their `[time, envs, ...]` actions."""
@@ -90,24 +101,31 @@ class NativeBatch:
         self._unrewarded = []
         return self._task.reward(self._model, progress, actions, stood, *inputs)
 
-    def snapshot(self) -> dict[str, np.ndarray]:
+    def snapshot(self) -> dict[str, Any]:
         saved = {name: values.copy() for name, values in self._saved.items()}
-        return {**saved, "position": self._position.copy()}
+        own = {name: values.copy() for name, values in self._task_state.items()}
+        return {**saved, "position": self._position.copy(), "task_state": own}
 
-    def restore(self, snapshot: dict[str, np.ndarray]) -> None:
+    def restore(self, snapshot: dict[str, Any]) -> None:
         for name, values in self._saved.items():
             values[:] = snapshot[name]
         self._position[:] = snapshot["position"]
+        self._set_task_state(slice(None), snapshot["task_state"])
 
     def close(self) -> None:
         """The batch frees its threads when it is collected."""
 
-    def _start(
-        self, ids: np.ndarray, states: list[tuple[np.ndarray, np.ndarray]], settling_steps: int = 0
-    ) -> np.ndarray:
-        task, (qpos, qvel, derived) = self._task, self._state
+    def _set_task_state(self, rows: Any, task_state: Mapping[str, Any]) -> None:
+        # Copied first, since one new array may be another's old one, as in a queue.
+        for name, values in [(name, np.array(x)) for name, x in task_state.items()]:
+            self._task_state[name][rows] = values
+
+    def _start(self, ids: np.ndarray, starts: list[Start], settling_steps: int = 0) -> np.ndarray:
+        task, (qpos, qvel, derived, task_state) = self._task, self._state
         self._batch.reset(ids, stage=_NO_STAGE)
-        qpos[ids], qvel[ids] = zip(*states, strict=True)
+        for row, each in zip(ids, starts, strict=True):
+            qpos[row], qvel[row] = each.qpos, each.qvel
+            self._set_task_state(row, each.task_state)
         if "act" in self._saved:
             self._saved["act"][ids] = task.rest(self._model)[2]
         if settling_steps:
@@ -118,7 +136,7 @@ class NativeBatch:
             name: np.zeros_like(values[ids]) if name in FORCES else values[ids]
             for name, values in derived.items()
         }
-        start = Readout(qpos[ids], qvel[ids], own)
+        start = Readout(qpos[ids], qvel[ids], own, {n: x[ids] for n, x in task_state.items()})
         self._position[ids] = task.position(self._model, start)
         return task.observe(start)
 

@@ -2,13 +2,17 @@
 
 import abc
 import dataclasses
+import itertools
+import types
 from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, NamedTuple, Self
 
 import mujoco
 import numpy as np
 
+from seail_jax.core.columns import numbered
 from seail_jax.core.spec import EnvSpec
+from seail_jax.envs.tasks.names import entry_names
 
 Array = Any
 Sampler = Callable[[int], Array]
@@ -20,11 +24,25 @@ FORCES = ("cfrc_ext", "qfrc_actuator")
 
 
 class Readout(NamedTuple):
-    """What a task reads from the physics. `derived` has the `MjData` fields in `Task.reads`."""
+    """What a task reads.
+
+    Attributes:
+        derived: The `MjData` fields that `Task.reads` lists.
+        task_state: The task's own arrays, such as a clock or the last action.
+    """
 
     qpos: Array
     qvel: Array
     derived: Mapping[str, Array]
+    task_state: Mapping[str, Array] = types.MappingProxyType({})
+
+
+class Start(NamedTuple):
+    """The state in which an episode begins."""
+
+    qpos: Array
+    qvel: Array
+    task_state: Mapping[str, Array]
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -78,25 +96,51 @@ class Task(abc.ABC):
     def spec(self, name: str) -> EnvSpec:
         """The task's sizes and limits under the id `name`."""
         model = self.load_model()
-        data = mujoco.MjData(model)
-        derived = {field: getattr(data, field) for field in self.reads}
-        width = len(self.observe(Readout(data.qpos, data.qvel, derived)))
         ranges = model.actuator_ctrlrange
         low, high = np.where(ranges[:, :1] < ranges[:, 1:], ranges, [-np.inf, np.inf]).T
-        return EnvSpec(name, width, model.nu, low, high, self.episode_steps, physics="mujoco")
+        names = tuple(self.column_names(model))
+        sizes = (len(names), model.nu, low, high, self.episode_steps)
+        return EnvSpec(name, *sizes, physics="mujoco", observation_names=names)
+
+    def column_names(self, model: mujoco.MjModel) -> list[str]:
+        """The model's names for the observed entries. A task that computes columns overrides it."""
+        data, fields = mujoco.MjData(model), {}
+        name_of: dict[float, str] = {}
+        # Each entry gets a value of its own, too small to be clipped, and is found again by it.
+        for field in ("qpos", "qvel", *self.reads):
+            shape = getattr(data, field).shape
+            values = 1e-6 * (1 + len(name_of) + np.arange(np.prod(shape)))
+            name_of |= dict(zip(values, entry_names(model, field, shape), strict=True))
+            fields[field] = values.reshape(shape)
+        parts = self.observed_parts(Readout(fields.pop("qpos"), fields.pop("qvel"), fields))
+        observed = [name_of[value] for value in itertools.chain(*parts)]
+        return observed + numbered("zero", self.zeroed_columns)
+
+    def first_task_state(self, model: mujoco.MjModel) -> dict[str, np.ndarray]:
+        """The task's own arrays as an episode begins. Checkpoints keep them with the physics."""
+        return {}
+
+    def control(
+        self, action: Array, task_state: Mapping[str, Array]
+    ) -> tuple[Array, Mapping[str, Array]]:
+        """The actuators' `ctrl` for one step, and the task's own arrays after it."""
+        return action, task_state
+
+    def measure(self, model: mujoco.MjModel, state: Readout, progress: Array) -> dict[str, Array]:
+        """The measures that `spec` declares, after a step in which `position` moved `progress`."""
+        return {}
 
     def rest(self, model: mujoco.MjModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The `(qpos, qvel, act)` that starts are drawn around."""
         return model.qpos0, np.zeros(model.nv), np.zeros(model.na)
 
-    def draw_start(
-        self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler
-    ) -> tuple[Array, Array]:
-        """One start `(qpos, qvel)`, given samplers of U(-1, 1) and N(0, 1) vectors."""
+    def draw_start(self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler) -> Start:
+        """One start, given samplers of U(-1, 1) and N(0, 1) vectors."""
         qpos, qvel, _ = self.rest(model)
         velocity_noise = normal if self.gaussian_reset_velocity else uniform
         qpos = qpos + self.reset_noise * uniform(model.nq)
-        return qpos, qvel + self.reset_noise * velocity_noise(model.nv)
+        qvel = qvel + self.reset_noise * velocity_noise(model.nv)
+        return Start(qpos, qvel, self.first_task_state(model))
 
     def observe(self, state: Readout) -> Array:
         xp = state.qpos.__array_namespace__()
@@ -109,7 +153,7 @@ class Task(abc.ABC):
         return [state.qpos[..., self.hidden_positions :], state.qvel]
 
     def state_from(self, model: mujoco.MjModel, observation: Array) -> tuple[Array, Array]:
-        """The `(qpos, qvel)` that give one observation. Hidden positions are at rest."""
+        """The `(qpos, qvel)` of a demonstrated observation. Hidden positions are at rest."""
         xp, shown = observation.__array_namespace__(), model.nq - self.hidden_positions
         hidden = xp.asarray(self.rest(model)[0][: self.hidden_positions], dtype=observation.dtype)
         return xp.concatenate([hidden, observation[:shown]]), observation[shown : shown + model.nv]

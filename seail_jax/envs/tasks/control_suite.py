@@ -11,7 +11,7 @@ import numpy as np
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec, ObservationPart
 from seail_jax.envs.quiet import quiet_mujoco
-from seail_jax.envs.tasks.base import TORSO, Array, Readout, Sampler, Task, flat
+from seail_jax.envs.tasks.base import TORSO, Array, Readout, Sampler, Start, Task, flat
 
 PREFIX = "dm_control/"
 
@@ -43,13 +43,11 @@ class _SuiteTask(Task):
     def spec(self, name: str) -> EnvSpec:
         return dataclasses.replace(super().spec(name), observation_parts=self.parts)
 
-    def draw_start(
-        self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler
-    ) -> tuple[Array, Array]:
+    def draw_start(self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler) -> Start:
         """Each limited joint anywhere in its range."""
         low, high = model.jnt_range.T
         anywhere = (low + high) / 2 + (high - low) / 2 * uniform(model.nq)
-        return np.where(model.jnt_limited, anywhere, model.qpos0), np.zeros(model.nv)
+        return Start(np.where(model.jnt_limited, anywhere, model.qpos0), np.zeros(model.nv), {})
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -67,12 +65,10 @@ class _Cheetah(_SuiteTask):
 class _Walker(_SuiteTask):
     """Its `qpos` begins with the torso's height, distance and pitch."""
 
-    def draw_start(
-        self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler
-    ) -> tuple[Array, Array]:
-        qpos, qvel = super().draw_start(model, uniform, normal)
-        qpos[2] = np.pi * uniform(1)[0]
-        return qpos, qvel
+    def draw_start(self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler) -> Start:
+        start = super().draw_start(model, uniform, normal)
+        start.qpos[2] = np.pi * uniform(1)[0]
+        return start
 
     def observed_parts(self, state: Readout) -> list[Array]:
         cosines_and_sines = flat(state.derived["xmat"][..., TORSO:, 0:3:2])

@@ -9,6 +9,7 @@ from typing import Any
 import mujoco
 import numpy as np
 
+from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks.base import TORSO, Array, Readout, Task, between, flat
 
@@ -32,6 +33,13 @@ class Locomotion(Task):
     def stock_model(self) -> mujoco.MjModel:
         with quiet_mujoco():
             return mujoco.MjModel.from_xml_string(model_file(self.xml).read_text(encoding="utf-8"))
+
+    def spec(self, name: str) -> EnvSpec:
+        measures = (("speed", "mean"),) if self.progress_weight else ()
+        return dataclasses.replace(super().spec(name), measures=measures)
+
+    def measure(self, model: mujoco.MjModel, state: Readout, progress: Array) -> dict[str, Array]:
+        return {"speed": progress / (model.opt.timestep * self.frame_skip)}
 
     def observed_parts(self, state: Readout) -> list[Array]:
         positions, speeds = super().observed_parts(state)

@@ -26,7 +26,7 @@ class TaskEnv(gymnasium.Env):
         return self._batch.reset(np.array([0]), np.array([seed]))[0], {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        (observation,), (reward,), (terminated,), _ = self._batch.step(action[None])
+        (observation,), (reward,), (terminated,), *_ = self._batch.step(action[None])
         blew_up = not np.isfinite(observation).all()
         return observation, float(reward), bool(terminated), blew_up, {}
 

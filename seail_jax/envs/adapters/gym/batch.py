@@ -20,6 +20,7 @@ class GymBatch:
         self._flatten = spaces.observation_flattener(name, envs[0].observation_space)
         self._width = gymnasium.spaces.flatdim(envs[0].observation_space)
         self._slow_to_seed = calls.is_atari(envs[0])  # Seeding reloads the ROM.
+        self._measures = list(dict(calls.declarations(envs[0]).get("measures", ())))
         self._seeded: set[int] = set()
 
     def reset(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
@@ -43,7 +44,10 @@ class GymBatch:
         own = spaces.unflatten_actions(self._action_space, actions)
         pairs = list(zip(self._envs, own, strict=True))
         with calls.calling(self._name, "step"):
-            results = [calls.step(self._name, env, self._flatten, action) for env, action in pairs]
+            results = [
+                calls.step(self._name, env, self._flatten, action, self._measures)
+                for env, action in pairs
+            ]
         return Step(*map(np.array, zip(*results, strict=True)))
 
     def snapshot(self) -> dict[str, np.ndarray]:

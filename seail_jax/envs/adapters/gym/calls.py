@@ -3,7 +3,7 @@
 import contextlib
 import re
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import gymnasium
@@ -107,9 +107,12 @@ def reset(name: str, env: gymnasium.Env, flatten: Flatten, seed: int | None) -> 
 
 
 def step(
-    name: str, env: gymnasium.Env, flatten: Flatten, action: Any
-) -> tuple[np.ndarray, float, bool, bool]:
-    """The flat observation, the reward and both flags. Call it inside `calling`."""
+    name: str, env: gymnasium.Env, flatten: Flatten, action: Any, measures: Sequence[str] = ()
+) -> tuple[np.ndarray, float, bool, bool, list[float]]:
+    """The flat observation, the reward, both flags, and those `measures` from the step's info.
+
+    Call it inside `calling`.
+    """
     result: Any = env.step(action)
     if not isinstance(result, tuple | list) or len(result) < 4 or isinstance(result[3], dict):
         raise _old_method(name, "step")
@@ -121,4 +124,15 @@ def step(
             f"{name}.step must return one number as its reward, and one bool each as terminated "
             f"and truncated, not {tuple(result[1:4])}."
         ) from error
-    return flatten(result[0]), reward, terminated, truncated
+    try:
+        measured = [float(np.asarray(result[4].get(key, np.nan)).item()) for key in measures]
+    except (AttributeError, TypeError, ValueError) as error:
+        raise InputError(
+            f"{name}.step must return an info with one number for each of {', '.join(measures)}."
+        ) from error
+    return flatten(result[0]), reward, terminated, truncated, measured
+
+
+def declarations(env: gymnasium.Env) -> Any:
+    """What `env` says about its columns and measures."""
+    return (env.metadata or {}).get("seail", {})

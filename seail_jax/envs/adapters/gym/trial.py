@@ -5,16 +5,18 @@ import dataclasses
 import hashlib
 import statistics
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import gymnasium
 import numpy as np
 
-from seail_jax.core.spec import EnvSpec
+from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.core.spec import COLUMN_GROUPS, EnvSpec
 from seail_jax.envs.adapters.gym import calls, spaces
 
 _STEPS = 5
+_DECLARABLE = ("observation_names", *COLUMN_GROUPS, "measures")
 
 # Atari's own limit, and that at 4 frames a step. The second also bounds any other environment
 # that has no time limit, so that evaluation always ends.
@@ -68,6 +70,7 @@ def try_out(name: str, env: gymnasium.Env) -> Trial:
     """Plays fixed actions from a fixed seed. Raises an `InputError` if `env` cannot be used."""
     observations, actions = (getattr(env, f"{x}_space", None) for x in ("observation", "action"))
     spec = spaces.describe(name, observations, actions, _time_limit(env))  # type: ignore[arg-type]
+    spec = _with_declarations(spec, env)
     flatten = spaces.observation_flattener(name, env.observation_space)
     digest, seconds, ended = hashlib.sha256(), [], True
     for seed, action in enumerate(spaces.unflatten_actions(env.action_space, _actions(spec))):
@@ -76,11 +79,23 @@ def try_out(name: str, env: gymnasium.Env) -> Trial:
                 digest.update(calls.reset(name, env, flatten, seed).tobytes())
         with calls.calling(name, "step"):
             start = time.perf_counter()
-            observation, reward, *flags = calls.step(name, env, flatten, action)
+            observation, reward, *flags, _ = calls.step(
+                name, env, flatten, action, spec.measure_names
+            )
             seconds.append(time.perf_counter() - start)
         digest.update(np.append(observation, [reward, *flags]).tobytes())
         ended = any(flags) or not np.isfinite(observation).all()
     return Trial(spec, digest.digest(), statistics.median(seconds))
+
+
+def _with_declarations(spec: EnvSpec, env: gymnasium.Env) -> EnvSpec:
+    """An environment declares fields of its spec in `metadata["seail"]`."""
+    declared = calls.declarations(env)
+    if not isinstance(declared, Mapping):
+        raise InputError(f'The metadata["seail"] of {spec.name} must be a dict.')
+    if unknown := [field for field in declared if field not in _DECLARABLE]:
+        raise unknown_name('entry of metadata["seail"]', str(unknown[0]), _DECLARABLE)
+    return dataclasses.replace(spec, **declared)
 
 
 def _actions(spec: EnvSpec) -> np.ndarray:

@@ -1,0 +1,88 @@
+"""From a job's demonstrators to its pairs: reading, drawing, and comparing with the task."""
+
+import contextlib
+import warnings
+from typing import Any
+
+import numpy as np
+
+from seail_jax.config.runs import Config
+from seail_jax.core.columns import list_columns
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.endings import assumption, with_endings
+from seail_jax.demos.selection import join
+from seail_jax.diagnostics.comparison import warn_of_differences
+from seail_jax.diagnostics.distance import Reference
+from seail_jax.diagnostics.random_play import RandomPlay
+from seail_jax.diagnostics.survey import run_survey
+from seail_jax.envs.protocols import Env
+from seail_jax.methods.registry import find_method
+from seail_jax.training import demonstrators, pairs
+from seail_jax.training.pairs import DrawnPairs
+from seail_jax.training.setup import Setup
+
+
+def pairs_for(config: Config, setup: Setup, demos: Demonstrations | None) -> DrawnPairs:
+    earlier, env = setup.earlier, setup.simulators.evaluation
+    # A run keeps its pairs, so it resumes even when their source is gone.
+    unchanged = earlier and demos is None and _source(config) == _source(earlier.config)
+    kept = pairs.stored(earlier) if earlier else None
+    if unchanged and kept:
+        return _completed(config, kept, env)
+
+    found = demonstrators.find(config, env.spec, demos)
+    digest = demonstrators.digest(found)
+    if earlier and earlier.manifest["demonstrations"].get("digest") not in (None, digest):
+        raise InputError(f"Cannot resume {earlier.path}: it began with other demonstrations.")
+    sources = [demonstrators.episodes_of(each, env, config.mixture.episodes) for each in found]
+    limit, cause = env.spec.max_episode_steps, config.read.endings
+    assumed = cause == "auto" and assumption(sources[-1], limit)
+    sources = [with_endings(source, limit, cause) for source in sources]
+    drawn = pairs.draw(config, env.spec, sources, digest)
+    if assumed and config.endings.learn and find_method(config).has_rewards:
+        warnings.warn(f"{sources[-1].source}: {assumed}", InputWarning, stacklevel=2)
+    if kept:
+        return _completed(config, drawn._replace(view=kept.view, reference=kept.reference), env)
+    expert = sources[-1]
+    with contextlib.closing(RandomPlay(env, expert)) as player:
+        drawn = _surveyed(config, drawn, expert, player)
+        if isinstance(found[-1], Demonstrations) and (demos is not None or config.demos):
+            warn_of_differences(player, expert, drawn.view)
+        reference = Reference.of(config, expert, drawn.view, env.spec)
+        return drawn._replace(reference=reference.calibrated(player))
+
+
+def _completed(config: Config, kept: DrawnPairs, env: Env) -> DrawnPairs:
+    """A run of format 1 has no reference, and one that stopped early may lack its scale."""
+    if kept.reference and not np.isnan(kept.reference.random_cost):
+        return kept
+    rows = with_endings(join(kept.pairs), env.spec.max_episode_steps, config.read.endings)
+    reference = kept.reference or Reference.of(config, rows, kept.view, env.spec)
+    with contextlib.closing(RandomPlay(env, rows)) as player:
+        return kept._replace(reference=reference.calibrated(player))
+
+
+def _surveyed(
+    config: Config, drawn: DrawnPairs, demos: Demonstrations, player: RandomPlay
+) -> DrawnPairs:
+    states_alone = drawn.pairs[0].actions is None
+    live_spread = config.inputs.live_spread or (states_alone and config.states.live_spread)
+    view, steps = run_survey(player, demos, config.inputs.survey_steps, live_spread)
+    columns, mixtures = view.ignored_columns, view.ignored_mixtures
+    ignored = [list_columns(columns, player.spec.observation_names)] if columns else []
+    if mixtures:
+        ignored.append(f"{mixtures} source{'s' * (mixtures > 1)} of noise mixed into the columns")
+    if ignored:
+        message = (
+            f"{demos.source}: Ignoring {' and '.join(ignored)}. No action changes them, and they "
+            "look like noise or like something that was recorded differently. This is a guess: "
+            "--inputs.survey-steps 0 keeps every column."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    found = {"survey_steps": steps, "ignored_columns": columns, "ignored_mixtures": mixtures}
+    return drawn._replace(description=drawn.description | found, view=view)
+
+
+def _source(config: Any) -> Any:
+    return isinstance(config, Config) and (config.demos, config.mixture, config.method)

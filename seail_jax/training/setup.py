@@ -1,0 +1,92 @@
+"""Resolving a job's settings, once and before anything runs, and finding its simulators."""
+
+import warnings
+from typing import Any, NamedTuple, TypeVar
+
+from seail_jax.config.parsing import validated
+from seail_jax.config.runs import Config, RunConfig
+from seail_jax.config.sweep import members
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.paths import is_robot, local_path
+from seail_jax.envs.checks import require_same_spaces
+from seail_jax.runs.folder import Layout, Run, open_run
+from seail_jax.runs.loading import BUNDLED
+from seail_jax.runs.policy_files import read_spec
+from seail_jax.training import simulators
+from seail_jax.training.simulators import Simulators
+
+_FEWEST_EXPERT_EVALUATIONS = 20  # Its weaker policies are chosen among these.
+
+AnyConfig = TypeVar("AnyConfig", bound=RunConfig)
+
+
+class Setup(NamedTuple):
+    """Where a job runs and is stored. `earlier` is the run that it resumes."""
+
+    simulators: Simulators
+    layout: Layout | None
+    resume: bool
+    earlier: Run | None
+
+
+def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup]:
+    """The checked settings as a run records them, with nothing left to `auto` or to a path."""
+    config = validated(config)
+    members(config)  # Refuses too many.
+    if resume and config.out is None:
+        raise InputError("Resuming needs the run folder: set `out`.")
+    layout = None if config.out is None else Layout(local_path(config.out).absolute())
+    earlier = open_run(layout.path) if resume and layout and layout.manifest_file.exists() else None
+    if earlier and config.backend == "auto" and env is None:  # It may now have other hardware.
+        config = config.override({"backend": earlier.config.backend})
+    setup = Setup(simulators.for_job(config, env, earlier), layout, resume, earlier)
+    config = config.override(_resolved(config, setup, named=env is None))
+    _check(config, setup)
+    return config, setup
+
+
+def _resolved(config: RunConfig, setup: Setup, named: bool) -> dict[str, Any]:
+    found, earlier = setup.simulators, setup.earlier
+    values: dict[str, Any] = {"backend": found.backend} if named else {"env": found.spec.name}
+    if found.robot:  # A run's robot is known by its content, and no longer by its path.
+        known = earlier and is_robot(earlier.config.env) and earlier.config.env
+        values["env"] = known or local_path(config.env).absolute()
+    if not isinstance(config, Config):
+        often_enough = max(1, config.steps // _FEWEST_EXPERT_EVALUATIONS)
+        return values | {"job.eval_every": min(config.job.eval_every, often_enough)}
+    return values | {
+        "demos": _absolute(config.demos),
+        "read.confidence_file": _absolute(config.read.confidence_file),
+        "mixture.suboptimal": _absolute(config.mixture.suboptimal),
+    }
+
+
+def _absolute(source: str | tuple[str, ...] | None) -> Any:
+    """In a form that works from any folder."""
+    if isinstance(source, tuple):
+        return list(map(_absolute, source))
+    return local_path(source).absolute() if source and not source.startswith(BUNDLED) else source
+
+
+def _check(config: RunConfig, setup: Setup) -> None:
+    found, earlier, rollout = setup.simulators, setup.earlier, config.rollout
+    if rollout.demonstrated_envs and not (
+        isinstance(config, Config) and found.backend in ("mujoco", "mjx")
+    ):
+        raise InputError(
+            "--rollout.demonstrated-envs needs demonstrations, and the mujoco or mjx back end."
+        )
+    if (
+        rollout.short_envs >= rollout.envs
+        and rollout.short_episode_steps < found.spec.max_episode_steps
+    ):
+        message = (
+            f"All {rollout.envs} environments restart after {rollout.short_episode_steps} steps, "
+            "so training never sees the rest of an episode. Lower --rollout.short-envs."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+    # Another `env` is refused later, with the other settings that may not change.
+    if earlier and earlier.config.env == config.env and earlier.last_checkpoint() is not None:
+        stored = earlier.policy_file(earlier.members[0])
+        if stored.exists():
+            require_same_spaces(read_spec(stored), found.spec, earlier.path)
