@@ -32,3 +32,26 @@ def write_hopper(folder):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text)
     return folder / "model" / "hopper.xml"
+
+
+FLOOR = '<geom type="plane" size="0 0 1"/>'
+WALKER = """<mujoco><compiler angle="radian"/>{option}<worldbody>{scene}
+  <body name="trunk" pos="0 0 {height}"><freejoint/><geom type="box" size="0.2 0.1 0.05"/>
+    <body pos="0.2 0 0"><joint name="front" axis="0 1 0" range="0 1"/>
+      <geom type="capsule" size="0.02" fromto="0 0 0 0 0 -0.2"/></body>
+    <body pos="-0.2 0 0"><joint name="hind" axis="0 1 0" range="-1 1"/>
+      <geom type="capsule" size="0.02" fromto="0 0 0 0 0 -0.2"/></body>
+  </body></worldbody>
+  <actuator>
+    <position name="front_servo" joint="front" ctrlrange="-1 1" {servo}/>
+    <position joint="hind" ctrlrange="-1 1"/>
+  </actuator>{extra}
+</mujoco>"""
+
+
+def write_walker(folder, scene=FLOOR, height=0.22, option="", servo="", extra=""):
+    """A floating trunk on two legs. `scene` comes before it in the world."""
+    path = folder / "walker.xml"
+    parts = {"scene": scene, "height": height, "option": option, "servo": servo, "extra": extra}
+    path.write_text(WALKER.format(**parts))
+    return path

@@ -19,5 +19,5 @@ def local_path(name: str | os.PathLike[str]) -> Path:
 
 
 def is_robot(env: str) -> bool:
-    """Whether `env` names an MJCF file, and not an environment's id."""
-    return env.lower().endswith((".xml", ".mjcf"))
+    """Whether `env` names an MJCF or URDF file, and not an environment's id."""
+    return env.lower().endswith((".xml", ".mjcf", ".urdf"))

@@ -44,7 +44,7 @@ def robot_of(source: str | Path | None, spec: EnvSpec) -> Robot:
     run = open_run(source)
     if (files := robots.stored(run)) is None:
         raise InputError(f"{run.robot} lacks some of the files of {spec.name}.")
-    return robot_task(files, run.config.robot)
+    return robot_task(files, run.config.robot, robots.is_legacy(run))
 
 
 def _recorded(source: str | Path | None, spec: EnvSpec, backend: str | None) -> RunConfig:

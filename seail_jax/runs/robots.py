@@ -19,6 +19,11 @@ def keep(layout: Layout, robot: ModelFiles) -> None:
             file.write(content)
 
 
+def is_legacy(run: Run) -> bool:
+    """Whether the first release began the run. It was the last not to name the columns."""
+    return "observation_names" not in run.manifest
+
+
 def stored(run: Run) -> ModelFiles | None:
     """The run's robot, if it has one and all of it was saved."""
     entry = run.manifest.get("robot")

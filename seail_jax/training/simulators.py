@@ -73,12 +73,13 @@ def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulato
 def _robot_for_job(config: RunConfig, earlier: Run | None) -> Robot:
     """A run goes on with its own copy, unless it is given the file from another place."""
     kept = robots.stored(earlier) if earlier else None
+    legacy = earlier is not None and robots.is_legacy(earlier)
     if earlier and kept:
         path = local_path(config.env)
         moved = not path.exists() and path.name == Path(earlier.config.env).name
         if moved or config.env == earlier.config.env:
-            return robot_task(kept, config.robot)
+            return robot_task(kept, config.robot, legacy)
     files = read_model_files(config.env)
     if earlier and earlier.manifest.get("robot", {}).get("digest") not in (None, files.digest):
         raise InputError(f"Cannot resume {earlier.path}: it began with another {files.name}.")
-    return robot_task(kept or files, config.robot)
+    return robot_task(kept or files, config.robot, legacy)

@@ -98,7 +98,7 @@ def test_mjx_follows_native_mujoco_from_a_placed_state(hopper):
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"env": "missing.xml"}, "no MJCF file at missing.xml"),
+        ({"env": "missing.xml"}, "no MJCF or URDF file at missing.xml"),
         ({"robot.hidden_positions": 4}, "only 3 positions"),
         ({"robot.keyframe": "hihg"}, "Did you mean 'high'"),
         ({"robot.fall_body": "fot", "robot.min_height": 0}, "Did you mean 'foot'"),

@@ -126,6 +126,7 @@ class NativeBatch:
         for row, each in zip(ids, starts, strict=True):
             qpos[row], qvel[row] = each.qpos, each.qvel
             self._set_task_state(row, each.task_state)
+        self._controls[ids] = task.rest_control(self._model)
         if "act" in self._saved:
             self._saved["act"][ids] = task.rest(self._model)[2]
         if settling_steps:

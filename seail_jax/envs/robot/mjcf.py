@@ -1,18 +1,30 @@
-"""An MJCF file with all that it includes, held in memory so that it can outlive those files."""
+"""An MJCF or URDF file and all that it refers to, held in memory so that it outlives the files."""
 
 import contextlib
 import dataclasses
 import functools
 import hashlib
 import os
-from collections.abc import Callable, Iterator
-from pathlib import Path, PurePosixPath
+import posixpath
+import re
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import mujoco
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
 from seail_jax.envs.quiet import quiet_mujoco
+
+_DRIVE = re.compile(r"^[A-Za-z]:")
+# An XML attribute that names a file or folder, up to the first slash of an absolute path.
+_ABSOLUTE_PATH = re.compile(rb"""(\s(?:file\w*|\w+dir)\s*=\s*["'])(?:[A-Za-z]:)?(?=[/\\])""")
+_PACKAGE_ADVICE = (
+    " MuJoCo does not look up ROS packages. Name the folder of the meshes inside <robot>, as in "
+    '<mujoco><compiler meshdir="../meshes" strippath="true"/></mujoco>.'
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,46 +52,95 @@ class ModelFiles:
     @functools.cached_property  # Meshes take seconds to compile.
     def model(self) -> mujoco.MjModel:
         """The compiled model. Copy it before changing it."""
-        with self._mounted() as (path, folder):
-            return mujoco.MjModel.from_xml_path(path, vfs=folder)
+        return self.edited_model(lambda spec: None)
 
     def edited_model(self, edit: Callable[[mujoco.MjSpec], None]) -> mujoco.MjModel:
         """The model, compiled after `edit` has changed its specification."""
-        with self._mounted() as (path, folder):
-            spec = mujoco.MjSpec.from_file(path, vfs=folder)
+        with self._opened() as (spec, _, _):
             edit(spec)
-            return spec.compile(vfs=folder)
+            return spec.compile()
+
+    def edited(self, edit: Callable[[mujoco.MjSpec], None]) -> "ModelFiles":
+        """The files after `edit` has changed the specification, with one of MJCF as the first."""
+        with self._opened() as (spec, folder, copies):
+            edit(spec)
+            for mesh in spec.meshes:  # One file cannot state an attached model's own meshdir.
+                if found := _locate(spec, mesh.compiler.meshdir, mesh.file, copies):
+                    mesh.file = found.as_posix()
+            spec.strippath = False
+            spec.compile()
+            text = spec.to_xml().replace(folder, "")
+        main = PurePosixPath(self.files[0][0]).with_suffix(".xml").as_posix()
+        others = tuple(file for file in self.files[1:] if file[0] != main)
+        return ModelFiles(self.root, ((main, text.encode()), *others))
 
     @contextlib.contextmanager
-    def _mounted(self) -> Iterator[tuple[str, mujoco.MjVfs]]:
-        """The main file's path, in a virtual file system that holds all the files."""
-        paths = [str(PurePosixPath(self.root, path)) for path, _ in self.files]
-        with mujoco.MjVfs() as folder, quiet_mujoco():
-            for path, (_, content) in zip(paths, self.files, strict=True):
-                folder[path] = content
-            try:
-                yield paths[0], folder
-            except (ValueError, mujoco.FatalError) as error:
-                raise _unreadable(paths[0], error) from error
+    def _opened(self) -> Iterator[tuple[mujoco.MjSpec, str, list[Path]]]:
+        """A new specification, a temporary folder that stands in for `/`, and the files in it.
+
+        MuJoCo's virtual file system would not do: it confuses files of one name in two folders.
+        """
+        with tempfile.TemporaryDirectory() as temporary:
+            folder, copies = Path(temporary).as_posix(), []
+            for path, content in self.files:
+                original = posixpath.normpath(f"/{_DRIVE.sub('', self.root)}/{path}")
+                copies.append(Path(folder + original))
+                copies[-1].parent.mkdir(parents=True, exist_ok=True)
+                copies[-1].write_bytes(_rerooted(content, folder))
+            with _reporting(str(PurePosixPath(self.root, self.files[0][0])), folder):
+                yield _parse(copies[0]), folder, copies
 
 
 def read_model_files(name: str) -> ModelFiles:
-    """The MJCF file `name`, with its includes, meshes and textures."""
+    """The MJCF or URDF file `name`, with its includes, meshes and textures."""
     main = _absolute(local_path(name))
     if not main.is_file():
-        raise InputError(f"There is no MJCF file at {name}.")
+        raise InputError(f"There is no MJCF or URDF file at {name}.")
     try:
-        with quiet_mujoco():
-            mujoco.MjSpec.from_file(str(main))  # Its messages name the line at fault.
-            others = set(map(_absolute, mujoco.mju_getXMLDependencies(str(main))))
-        contents = {path: path.read_bytes() for path in (main, *sorted(others - {main}))}
-        root = Path(os.path.commonpath([path.parent for path in contents]))
+        with _reporting(name):
+            spec = _parse(main)
+            listed = sorted(map(_absolute, mujoco.mju_getXMLDependencies(str(main))))
+        # That list has no meshes for a URDF, and wrong paths for some of an MJCF file's.
+        found = {*filter(Path.is_file, listed), *_assets(spec, [main, *listed])}
+        contents = {path: path.read_bytes() for path in (main, *sorted(found - {main}))}
     except OSError as error:
         raise InputError(f"Cannot read {error.filename} for {name}: {error.strerror}.") from error
-    except (ValueError, mujoco.FatalError) as error:
-        raise _unreadable(name, error) from error
+    root = Path(os.path.commonpath([path.parent for path in contents]))
     files = tuple((path.relative_to(root).as_posix(), data) for path, data in contents.items())
     return ModelFiles(root.as_posix(), files)
+
+
+def _parse(path: Path) -> mujoco.MjSpec:
+    if path.suffix == ".xml":
+        return mujoco.MjSpec.from_file(str(path))
+    # MuJoCo chooses its parser by the suffix, and the XML parser reads both MJCF and URDF.
+    with mujoco.MjVfs() as renamed:
+        renamed[f"{path}.xml"] = path.read_bytes()
+        return mujoco.MjSpec.from_file(f"{path}.xml", vfs=renamed)
+
+
+def _rerooted(content: bytes, folder: str) -> bytes:
+    """An XML file's `content`, with `folder` before each absolute path that it names."""
+    if b"<mujoco" not in content and b"<robot" not in content:
+        return content
+    return _ABSOLUTE_PATH.sub(lambda match: match[1] + os.fsencode(folder), content)
+
+
+def _assets(spec: mujoco.MjSpec, models: Sequence[Path]) -> Iterator[Path]:
+    """The files of meshes, textures and the like. Compiling reports any that are missing."""
+    named = [(mesh.compiler.meshdir, mesh.file) for mesh in spec.meshes]
+    named += [(spec.meshdir, asset.file) for asset in (*spec.hfields, *spec.skins)]
+    for texture in spec.textures:
+        named += [(spec.texturedir, file) for file in (texture.file, *texture.cubefiles)]
+    return filter(None, (_locate(spec, folder, file, models) for folder, file in named))
+
+
+def _locate(spec: mujoco.MjSpec, folder: str, file: str, models: Sequence[Path]) -> Path | None:
+    """An asset's file, which is relative to the first of `models` or to one that it attaches."""
+    path = PureWindowsPath(file)  # MuJoCo takes either kind of slash on every system.
+    relative = Path(folder, path.name if spec.strippath else path.as_posix())
+    candidates = (_absolute(model.parent / relative) for model in models)
+    return next(filter(Path.is_file, candidates), None)
 
 
 def _absolute(path: str | Path) -> Path:
@@ -87,5 +148,15 @@ def _absolute(path: str | Path) -> Path:
     return Path(os.path.normpath(Path(path).absolute()))
 
 
-def _unreadable(name: str, error: Exception) -> InputError:
-    return InputError(f"MuJoCo cannot load {name}: {' '.join(str(error).split()).rstrip('.')}.")
+@contextlib.contextmanager
+def _reporting(name: str, temporary_folder: str = "") -> Iterator[None]:
+    """Turns MuJoCo's errors into one line that names the user's own paths."""
+    try:
+        with quiet_mujoco(), warnings.catch_warnings(action="ignore", category=UserWarning):
+            yield
+    except InputError:
+        raise
+    except (ValueError, mujoco.FatalError) as error:
+        reason = " ".join(str(error).replace(temporary_folder, "").split()).rstrip(".")
+        advice = _PACKAGE_ADVICE if "package:/" in reason else ""
+        raise InputError(f"MuJoCo cannot load {name}: {reason}.{advice}") from error

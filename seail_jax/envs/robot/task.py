@@ -12,22 +12,30 @@ import numpy as np
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.spec import EnvSpec
-from seail_jax.envs.robot import contacts
+from seail_jax.envs.robot import contacts, starts
 from seail_jax.envs.robot.mjcf import ModelFiles
-from seail_jax.envs.tasks.base import TORSO, Array, Readout, Task, between
+from seail_jax.envs.tasks.base import TORSO, Array, Readout, Sampler, Start, Task, between
+from seail_jax.motion.skeleton import find_skeleton
 
 # Newton and line-search iterations on MJX. Pyramidal cones need far fewer than elliptic ones.
 _DRAFT_SOLVER = (4, 8)
+_BASE_POSITIONS = 3  # x, y and z.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Robot(Task):
+    """A model whose observation is `qpos` then `qvel`, and whose action is `ctrl`."""
+
     files: ModelFiles
     keyframe: int | None
     fall_body: int
     heights: tuple[float, float]
     draft_contacts: bool = False
     most_contacts: int = 0
+    first_hidden: int = 0
+    """The entry of `qpos` at which the hidden positions begin."""
+    legacy: bool = False
+    """Whether to behave as the first release did, for a run that it began. See `robot_task`."""
 
     def with_contacts(self, draft: bool, most: int) -> Self:
         """With draft contacts if `draft`. MJX keeps the `most` deepest contacts, or all for 0."""
@@ -43,15 +51,39 @@ class Robot(Task):
         model = copy.copy(self._model)
         # Which bodies sleep is no part of the state that a checkpoint can hold.
         model.opt.enableflags &= ~int(mujoco.mjtEnableBit.mjENBL_SLEEP)
+        if not self.legacy:
+            starts.apply_keyframe(model, self.keyframe)
+            # A range that MuJoCo does not enforce must not become the bounds of actions.
+            model.actuator_ctrlrange[~model.actuator_ctrllimited.astype(bool)] = 0
+            if model.opt.disableflags & int(mujoco.mjtDisableBit.mjDSBL_CLAMPCTRL):
+                model.actuator_ctrlrange[:], model.actuator_ctrllimited[:] = 0, False
         return model
 
     def spec(self, name: str) -> EnvSpec:
         return dataclasses.replace(super().spec(name), has_reward=False)
 
     def rest(self, model: mujoco.MjModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        if (key := self.keyframe) is None:
-            return super().rest(model)
-        return model.key_qpos[key], model.key_qvel[key], model.key_act[key]
+        return starts.keyframe_state(model, self.keyframe)[:3]
+
+    def rest_control(self, model: mujoco.MjModel) -> np.ndarray:
+        return starts.keyframe_state(model, self.keyframe).ctrl
+
+    def draw_start(self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler) -> Start:
+        qpos, qvel, _ = self.rest(model)
+        qpos = starts.add_position_noise(model, qpos, self.reset_noise * uniform(model.nq))
+        qvel = qvel + self.reset_noise * uniform(model.nv)
+        return Start(qpos, qvel, self.first_task_state(model))
+
+    def observed_parts(self, state: Readout) -> list[Array]:
+        first, end = self.first_hidden, self.first_hidden + self.hidden_positions
+        return [state.qpos[..., :first], state.qpos[..., end:], state.qvel]
+
+    def state_from(self, model: mujoco.MjModel, observation: Array) -> tuple[Array, Array]:
+        xp, shown = observation.__array_namespace__(), model.nq - self.hidden_positions
+        first, end = self.first_hidden, self.first_hidden + self.hidden_positions
+        hidden = xp.asarray(self.rest(model)[0][first:end], dtype=observation.dtype)
+        qpos = xp.concatenate([observation[:first], hidden, observation[first:shown]])
+        return qpos, observation[shown : shown + model.nv]
 
     def stands(self, state: Readout) -> Array:
         if not self.reads:
@@ -71,11 +103,22 @@ class Robot(Task):
         return self.files.edited_model(edit) if edited else self.files.model
 
 
-def robot_task(files: ModelFiles, options: RobotConfig) -> Robot:
-    """The checked task of a model and its `--robot` flags."""
+def robot_task(files: ModelFiles, options: RobotConfig, legacy: bool = False) -> Robot:
+    """The checked task of a model and its `--robot` flags.
+
+    Args:
+        legacy: Keep the task that a run of the first release was trained on. That release took
+            the first body for the base, bounded actions by every control range, left mocap bodies
+            where the model has them, and accepted any start.
+    """
     model, name = files.model, files.name
-    if model.nu == 0 or model.nq == 0:
+    if model.nq == 0:
         raise InputError(f"{name} needs joints and actuators, or a policy has nothing to move.")
+    if model.nu == 0:
+        raise InputError(
+            f"{name} has no actuators, which --demos needs and a URDF cannot describe. Use "
+            "--motion, which adds a motor to each joint, or an MJCF file with actuators."
+        )
     if options.hidden_positions > model.nq:
         raise InputError(
             f"--robot.hidden-positions is {options.hidden_positions}, "
@@ -85,6 +128,7 @@ def robot_task(files: ModelFiles, options: RobotConfig) -> Robot:
     falls = (lowest, highest) != (None, None)
     if options.fall_body is not None and not falls:
         raise InputError("--robot.fall-body needs --robot.min-height or --robot.max-height.")
+    base = TORSO if legacy else _base(model)
     task = Robot(
         xml=name,
         frame_skip=options.frame_skip,
@@ -94,11 +138,35 @@ def robot_task(files: ModelFiles, options: RobotConfig) -> Robot:
         reset_noise=options.reset_noise,
         files=files,
         keyframe=_index(f"keyframe of {name}", options.keyframe, model.key, model.nkey, None),
-        fall_body=_index(f"body of {name}", options.fall_body, model.body, model.nbody, TORSO),
+        fall_body=_index(f"body of {name}", options.fall_body, model.body, model.nbody, base),
         heights=(-np.inf if lowest is None else lowest, np.inf if highest is None else highest),
+        first_hidden=0 if legacy else _first_hidden(model, base, options.hidden_positions),
+        legacy=legacy,
     )
+    model = task.stock_model()
+    if not legacy:
+        starts.require_clear_start(model, task.rest(model)[0], name, task.keyframe)
     _require_standing_start(task, model)
     return task
+
+
+def _base(model: mujoco.MjModel) -> int:
+    """The root of the tree that the actuators move."""
+    skeleton = find_skeleton(model)
+    sites = model.actuator_trnid[model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_SITE), 0]
+    if len(sites) and not skeleton.joints:  # A drone has thrusters in place of joints.
+        return int(model.body_rootid[model.site_bodyid[sites[0]]])
+    return skeleton.base
+
+
+def _first_hidden(model: mujoco.MjModel, base: int, count: int) -> int:
+    """Hidden positions begin at the base's own, unless they are meant for the bodies before it."""
+    joint = model.body_jntadr[base]
+    if joint < 0 or joint in find_skeleton(model).joints:  # An arm has no position to hide.
+        return 0
+    first = int(model.jnt_qposadr[joint])
+    covers_earlier_bodies = count >= first and count > _BASE_POSITIONS
+    return 0 if covers_earlier_bodies or first + count > model.nq else first
 
 
 def _index(

@@ -134,6 +134,10 @@ class Task(abc.ABC):
         """The `(qpos, qvel, act)` that starts are drawn around."""
         return model.qpos0, np.zeros(model.nv), np.zeros(model.na)
 
+    def rest_control(self, model: mujoco.MjModel) -> np.ndarray:
+        """The actuators' `ctrl` from a reset until the first action."""
+        return np.zeros(model.nu)
+
     def draw_start(self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler) -> Start:
         """One start, given samplers of U(-1, 1) and N(0, 1) vectors."""
         qpos, qvel, _ = self.rest(model)

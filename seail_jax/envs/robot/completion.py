@@ -1,0 +1,125 @@
+"""Adds what a URDF cannot describe: motors, and for a walking robot a free joint and a floor."""
+
+import mujoco
+import numpy as np
+
+from seail_jax.core.errors import InputError
+from seail_jax.envs.robot.mjcf import ModelFiles
+
+_SCALAR_JOINTS = (mujoco.mjtJoint.mjJNT_HINGE, mujoco.mjtJoint.mjJNT_SLIDE)
+_FREE, _PLANE = mujoco.mjtJoint.mjJNT_FREE, mujoco.mjtGeom.mjGEOM_PLANE
+_CLEARANCE = 0.002  # Metres between the floor and the lowest point of the robot at rest.
+_FAR = 1e3
+
+
+def completed(files: ModelFiles, floating: bool) -> ModelFiles:
+    """`files` if the model has actuators, and otherwise an MJCF model that has them.
+
+    Each hinge and slide joint gets a torque motor, limited to the joint's effort limit.
+
+    Args:
+        files: A URDF, or an MJCF model.
+        floating: Whether the robot moves about. It then gets a free joint, a floor and a light,
+            where it lacks them, and rests just above the floor.
+    """
+    if files.model.nu:
+        return files
+
+    def complete(spec: mujoco.MjSpec) -> None:
+        _add_motors(spec, files.name)
+        if floating:
+            base = max(spec.worldbody.bodies, key=lambda body: len(body.find_all("joint")))
+            _add_free_joint(spec, base, files.model)
+            _add_scenery(spec)
+            _rest_on_floor(spec, base)
+        else:
+            _exclude_mount_contacts(spec, files.model)
+
+    return files.edited(complete)
+
+
+def _add_motors(spec: mujoco.MjSpec, name: str) -> None:
+    for index, joint in enumerate(spec.joints):
+        if joint.type in _SCALAR_JOINTS:
+            joint.name = joint.name or f"joint {index}"  # A motor refers to its joint by name.
+            motor = spec.add_actuator(
+                name=joint.name, target=joint.name, trntype=mujoco.mjtTrn.mjTRN_JOINT
+            )
+            motor.set_to_motor()
+            low, high = joint.actfrcrange  # MuJoCo reads a URDF's effort limit into this.
+            if low < high:
+                motor.ctrlrange, motor.ctrllimited = (low, high), mujoco.mjtLimited.mjLIMITED_TRUE
+    if not spec.actuators:
+        raise InputError(f"{name} has no hinge or slide joint, so a policy has nothing to move.")
+
+
+def _add_free_joint(spec: mujoco.MjSpec, base: mujoco.MjsBody, before: mujoco.MjModel) -> None:
+    if any(joint.type == _FREE for joint in base.joints):
+        return
+    base.add_freejoint()
+    # Keyframes list every joint, so the new one's entries go where the base's tree began.
+    in_tree = base.find_all("joint")
+    first = [joint.name for joint in spec.joints].index(in_tree[-1].name) + 1 - len(in_tree)
+    for index, key in enumerate(spec.keys):
+        pose = [*base.pos, *base.quat]
+        key.qpos = np.insert(before.key_qpos[index], before.jnt_qposadr[first], pose)
+        key.qvel = np.insert(before.key_qvel[index], before.jnt_dofadr[first], np.zeros(6))
+
+
+def _add_scenery(spec: mujoco.MjSpec) -> None:
+    if not spec.lights:
+        spec.worldbody.add_light(pos=(0, 0, 3), type=mujoco.mjtLightType.mjLIGHT_DIRECTIONAL)
+    if any(geom.type == _PLANE for geom in spec.geoms):
+        return
+    # Without a pattern on the floor, a video that follows the robot would not show it moving.
+    name, spec.compiler.discardvisual = "floor tiles", False
+    spec.add_texture(
+        name=name,
+        type=mujoco.mjtTexture.mjTEXTURE_2D,
+        builtin=mujoco.mjtBuiltin.mjBUILTIN_CHECKER,
+        width=64,
+        height=64,
+        rgb1=(1, 1, 1),
+        rgb2=(0.8, 0.8, 0.8),
+    )
+    material = spec.add_material(name=name, texrepeat=(4, 4), texuniform=True)
+    material.textures[mujoco.mjtTextureRole.mjTEXROLE_RGB] = name
+    spec.worldbody.add_geom(type=_PLANE, size=(0, 0, 1), material=name, contype=1, conaffinity=1)
+
+
+def _rest_on_floor(spec: mujoco.MjSpec, base: mujoco.MjsBody) -> None:
+    """Moves the base up or down, in the model's own pose and in each keyframe."""
+    model = spec.compile()
+    height = model.jnt_qposadr[model.body_jntadr[base.id]] + 2
+    base.pos[2] += _CLEARANCE - _gap_to_floor(model, model.qpos0, base.id)
+    for key, qpos in zip(spec.keys, model.key_qpos, strict=True):
+        qpos[height] += _CLEARANCE - _gap_to_floor(model, qpos, base.id)
+        key.qpos = qpos
+
+
+def _gap_to_floor(model: mujoco.MjModel, qpos: np.ndarray, base: int) -> float:
+    data = mujoco.MjData(model)
+    data.qpos = qpos
+    mujoco.mj_kinematics(model, data)
+    floor = np.flatnonzero(model.geom_type == int(_PLANE))[0]
+    collides = (model.geom_contype | model.geom_conaffinity) != 0
+    own = np.flatnonzero(collides & (model.body_rootid[model.geom_bodyid] == base))
+    if not len(own):
+        raise InputError("The robot has no collision shapes, so it cannot stand on a floor.")
+    return min(mujoco.mj_geomDistance(model, data, floor, geom, _FAR, None) for geom in own)
+
+
+def _exclude_mount_contacts(spec: mujoco.MjSpec, model: mujoco.MjModel) -> None:
+    """Lets the first link overlap a fixed base, which would otherwise jam its joint.
+
+    MuJoCo ignores contacts between a body and its parent, unless that is fixed to the world.
+    """
+    data = mujoco.MjData(model)
+    mujoco.mj_forward(model, data)
+    touching = {tuple(sorted(bodies)) for bodies in model.geom_bodyid[data.contact.geom]}
+    for mount, link in sorted(touching):
+        is_first_link = model.body_weldid[model.body_parentid[model.body_weldid[link]]] == 0
+        is_loose = model.body_dofnum[model.body_weldid[link]] == 6
+        names = model.body(mount).name, model.body(link).name
+        if model.body_weldid[mount] == 0 and is_first_link and not is_loose and all(names):
+            spec.add_exclude(bodyname1=names[0], bodyname2=names[1])
