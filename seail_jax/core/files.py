@@ -1,12 +1,35 @@
 """Writing files so that a crash or a full disk never leaves half of one."""
 
 import contextlib
+import errno
 import json
 import math
 import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
+
+# A full disk, a used-up quota, and a limit on the size of one file.
+NO_SPACE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def no_space_error(report: str, path: Path) -> OSError | None:
+    """The error for a write to `path`, if a library's own `report` says that space ran out."""
+    for code in NO_SPACE:
+        if os.strerror(code) in report:
+            return OSError(code, os.strerror(code), str(path))
+    return None
+
+
+@contextlib.contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Adds `path` to an error for lack of space. A failed `write` does not name its file."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno in NO_SPACE and error.filename is None:
+            error.filename = str(path)
+        raise
 
 
 @contextlib.contextmanager
@@ -15,7 +38,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".{path.name}.partial")
     try:
-        with temporary.open("wb") as file:
+        with writing_to(path), temporary.open("wb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())

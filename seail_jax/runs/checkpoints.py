@@ -3,6 +3,7 @@
 import contextlib
 import errno
 import json
+import logging
 import os
 import shutil
 import tempfile
@@ -14,6 +15,7 @@ import jax
 import numpy as np
 
 from seail_jax.core.errors import InputError
+from seail_jax.core.files import no_space_error
 
 _ROOM_FOR_METADATA = 2**20
 
@@ -23,7 +25,6 @@ def save(directory: Path, iteration: int, tree: Any) -> None:
     directory.mkdir(exist_ok=True)
     _remove_partial(directory)
     arrays = {name: np.asarray(leaf) for name, leaf in _named_leaves(tree).items() if leaf.size}
-    # A write that fails inside Orbax floods the console, so a full disk is caught beforehand.
     needed = sum(leaf.nbytes for leaf in arrays.values()) + _ROOM_FOR_METADATA
     if shutil.disk_usage(directory).free < needed:
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(directory))
@@ -34,7 +35,8 @@ def save(directory: Path, iteration: int, tree: Any) -> None:
             _require_stored(alias / "partial", arrays)
     except (KeyError, ValueError, OSError) as error:  # TensorStore's failures are ValueErrors.
         _remove_partial(directory)
-        raise OSError(f"Cannot write a checkpoint in {directory}: {error}") from error
+        other = OSError(f"Cannot write a checkpoint in {directory}: {error}")
+        raise no_space_error(str(error), directory) or other from error
     (directory / "partial").rename(directory / str(iteration))
     for older in directory.iterdir():
         if older.name.isdecimal() and older.name != str(iteration):
@@ -129,9 +131,15 @@ def _flush(folder: Path) -> None:
                 os.fsync(file.fileno())
 
 
+def _is_not_about_space(record: logging.LogRecord) -> bool:
+    """Each of Orbax's threads logs a full disk with a traceback, but `save` raises it anyway."""
+    return not (record.exc_info and no_space_error(str(record.exc_info[1]), Path()))
+
+
 def _checkpointer() -> Any:
     import orbax.checkpoint as ocp  # Slow to import, and runs without a folder never need it.
 
+    logging.getLogger("absl").addFilter(_is_not_about_space)
     # Process 0 writes alone, so Orbax must not wait for the others.
     me = jax.process_index()
     alone = ocp.options.MultiprocessingOptions(primary_host=me, active_processes={me})

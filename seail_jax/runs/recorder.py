@@ -1,5 +1,6 @@
 """Writing what a job produces into its run folder."""
 
+import io
 from collections.abc import Sequence
 from typing import Any
 
@@ -49,8 +50,10 @@ class Recorder:
     ) -> None:
         """Saves the final evaluation: each member's figures, and observations that it met."""
         for member, observations in zip(self._members, visited, strict=True):
+            # Writing to a real file, NumPy would report a full disk only as a count of items.
+            np.save(array := io.BytesIO(), observations)
             with atomic_write(self._layout.visited_file(member)) as file:
-                np.save(file, observations)
+                file.write(array.getvalue())
         entries = [m._asdict() | own for m, own in zip(self._members, outcomes, strict=True)]
         content = {"steps": steps, "seconds": round(seconds, 3), "members": entries}
         write_json(self._layout.results_file, json_numbers(content))

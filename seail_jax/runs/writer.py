@@ -12,7 +12,7 @@ from seail_jax.config.parsing import flatten
 from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.errors import InputError
-from seail_jax.core.files import atomic_write, write_json
+from seail_jax.core.files import atomic_write, write_json, writing_to
 from seail_jax.runs.folder import Layout, Row, Run, open_run
 from seail_jax.runs.lock import LOCK_NAME, locked
 
@@ -99,7 +99,8 @@ class MetricsLog:
 
     def append(self, new_rows: list[list[Row]]) -> None:
         for member, rows in zip(self._members, new_rows, strict=True):
-            with self._layout.metrics_file(member).open("ab") as file:
+            path = self._layout.metrics_file(member)
+            with writing_to(path), path.open("ab") as file:
                 file.write(_lines(rows))
             if self._tensorboard:
                 self._write_events(member, rows)
@@ -107,13 +108,15 @@ class MetricsLog:
     def sync(self) -> None:
         """Forces the rows to disk. A checkpoint must never be ahead of them."""
         for member in self._members:
-            with self._layout.metrics_file(member).open("ab") as file:
+            path = self._layout.metrics_file(member)
+            with writing_to(path), path.open("ab") as file:
                 os.fsync(file.fileno())
 
     def _write_events(self, member: Member, rows: list[Row]) -> None:
         from seail_jax.runs.tensorboard import append_events  # Slow to import.
 
-        append_events(self._layout.tensorboard(member), rows)
+        with writing_to(folder := self._layout.tensorboard(member)):
+            append_events(folder, rows)
 
 
 def _lines(rows: list[Row]) -> bytes:

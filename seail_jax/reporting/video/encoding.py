@@ -14,7 +14,7 @@ import numpy as np
 from PIL import Image
 
 from seail_jax.core.errors import InputError
-from seail_jax.core.files import atomic_write
+from seail_jax.core.files import atomic_write, no_space_error
 
 _Encoder = Callable[[BinaryIO, Iterator[Image.Image], float], None]
 
@@ -71,14 +71,19 @@ def _encode_mp4(file: BinaryIO, frames: Iterator[Image.Image], frame_seconds: fl
         options = f"-loglevel error {source} -r {1 / frame_seconds} -i - {_H264}".split()
         # The library's own writer forks, which is unsafe beside JAX's threads.
         command = [imageio_ffmpeg.get_ffmpeg_exe(), *options, str(scratch)]
-        with (
-            contextlib.suppress(BrokenPipeError),  # The exit status tells of that.
-            subprocess.Popen(command, stdin=subprocess.PIPE) as ffmpeg,
-        ):
+        # Python ignores the signal for a file that is too large. So must ffmpeg, to report that.
+        with subprocess.Popen(
+            command, stdin=subprocess.PIPE, stderr=subprocess.PIPE, restore_signals=False
+        ) as ffmpeg:
             assert ffmpeg.stdin is not None
-            for frame in itertools.chain([first], frames):
-                ffmpeg.stdin.write(frame.tobytes())
+            with contextlib.suppress(BrokenPipeError):  # The exit status tells of that.
+                for frame in itertools.chain([first], frames):
+                    ffmpeg.stdin.write(frame.tobytes())
+            report = ffmpeg.communicate()[1].decode(errors="replace").strip()
+        if error := no_space_error(report, scratch):
+            raise error
         if ffmpeg.returncode:
-            raise OSError(f"ffmpeg failed with status {ffmpeg.returncode}.")
+            reason = report.rpartition("\n")[2]
+            raise OSError(f"ffmpeg failed with status {ffmpeg.returncode}. {reason}".strip())
         with scratch.open("rb") as encoded:
             shutil.copyfileobj(encoded, file)
