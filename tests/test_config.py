@@ -45,7 +45,7 @@ def test_settings_round_trip_through_a_manifest(kind, tmp_path):
         ('{"policy": {"hidden_sizes": [64, 0]}}', "must be at least 1"),
         ('{"trpo": {"maxkl": 1}}', "Did you mean 'trpo.max_kl'"),
         ('{"preset": ["fast"]}', "Unknown preset"),
-        ('{"format_version": 3, "config": {}}', "Upgrade seail-jax"),
+        ('{"format_version": 99, "config": {}}', "Upgrade seail-jax"),
     ],
 )
 def test_a_bad_file_is_named_with_its_fault(text, message, tmp_path):

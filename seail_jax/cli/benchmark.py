@@ -11,14 +11,17 @@ from concurrent.futures.process import BrokenProcessPool, ProcessPoolExecutor
 from typing import Any
 
 from seail_jax.cli.flags import parse
+from seail_jax.config.bounds import require_at_most
 from seail_jax.config.files import manifest_of, read_config
 from seail_jax.config.runs import Config
+from seail_jax.config.sweep import MOST_MEMBERS
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import local_path
 from seail_jax.core.startup import dispatch_inline
 from seail_jax.core.text import say, shell_word
 
 _CPU_SEEDS, _ACCELERATOR_SEEDS = (1, 4, 16), (1, 4, 16, 64, 256)
+_MOST_REPEATS = 10_000
 _PHASES = ("rollout", "learner", "repr", "discriminator")
 
 
@@ -27,21 +30,22 @@ class Benchmark:
     """Measure speed, compile time and memory for each combination, and recommend a sweep size."""
 
     env: tuple[str, ...] = ("HalfCheetah-v4",)
-    """Tasks."""
+    """The tasks to time."""
     backend: tuple[str, ...] = ("auto",)
-    """Back ends."""
+    """The back ends to time."""
     seeds: tuple[int, ...] = ()
     """Numbers of seeds in one job. The default is 1 4 16, and also 64 256 on an accelerator."""
     rollout_envs: tuple[int, ...] = ()
-    """Numbers of environments for each seed. An iteration keeps its number of steps."""
+    """Numbers of environments for each seed.
+    The rollout's length is adjusted so that an iteration always has the same number of steps."""
     method: str | None = None
-    """The imitation method, if not seail or that of --config."""
+    """The imitation method. The default is that of --config, or else seail."""
     config: str | None = None
     """A run's config.json, or your own JSON, for all other settings."""
     repeats: int = 7
-    """Timed calls of which each figure is the median."""
+    """How many calls to time. Each figure is their median."""
     phases: bool = True
-    """Also time each phase, which takes more compilation."""
+    """Also time the rollout and each phase of the update. This compiles more programs."""
     trace: bool = False
     """Write a JAX profiler trace of each job."""
     out: str = "benchmark"
@@ -98,6 +102,8 @@ def _setups(flags: Benchmark) -> list[Config]:
     assert isinstance(base, Config)
     if min(flags.repeats, *flags.seeds, *flags.rollout_envs, 1) < 1:
         raise InputError("--repeats, --seeds and --rollout-envs must be at least 1.")
+    require_at_most("--seeds", max(flags.seeds, default=1), MOST_MEMBERS)
+    require_at_most("--repeats", flags.repeats, _MOST_REPEATS)
     if not flags.env or not flags.backend:
         raise InputError("--env and --backend each need at least one name.")
     rollout = base.rollout
@@ -154,7 +160,7 @@ def _print_row(backend: str, env: str, rest: Any) -> None:
 
 
 def _in_new_process(function: str, *arguments: Any) -> Any:
-    """Calls into `training.timing`. Each job starts with nothing compiled and no memory used.
+    """Calls into `benchmarking.timing`. Each job starts with nothing compiled and no memory used.
 
     This process never starts JAX, which would keep a GPU's memory or a whole TPU from them.
     """

@@ -5,14 +5,17 @@ import json
 import typing
 
 from seail_jax.cli.flags import parse
+from seail_jax.config.bounds import require_at_most
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
 from seail_jax.formats.loading import load_demonstrations, load_for_env
 
+_MOST_DRAWS = 100_000
+
 
 @dataclasses.dataclass(frozen=True)
 class Corruption:
-    """Compare the corruptions by the variance of corrupted states and their local outliers."""
+    """Compare the ways to corrupt states, by the variance and the share of outliers they give."""
 
     env: str | None = None
     """The task. Without --demos, the states are those of its bundled demonstrations."""
@@ -23,7 +26,7 @@ class Corruption:
     draws: int = 20
     """How many times to draw states and corrupt them."""
     seed: int = 0
-    """Decides those draws."""
+    """The random seed of those draws."""
     json: bool = False
     """Print JSON, with the figures of each draw."""
     read: ReadOptions = dataclasses.field(default_factory=ReadOptions)
@@ -31,6 +34,7 @@ class Corruption:
 
 def main(arguments: list[str]) -> None:
     flags = parse(Corruption, "corruption", arguments)
+    require_at_most("--draws", flags.draws, _MOST_DRAWS)
     from seail_jax.envs.registry import env_spec
     from seail_jax.losses._corruption import Kind
     from seail_jax.losses._diagnostics import corruption_diagnostics

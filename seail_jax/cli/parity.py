@@ -6,6 +6,7 @@ import json
 import numpy as np
 
 from seail_jax.cli.flags import parse
+from seail_jax.config.bounds import MOST_EPISODES, require_at_most
 from seail_jax.config.groups import SimulatorConfig
 from seail_jax.core.errors import InputError
 
@@ -19,7 +20,7 @@ class Parity:
     states: int = 1000
     """How many of the expert's states to take one step from."""
     episodes: int = 20
-    """Episodes on each back end; 0 leaves the returns out."""
+    """Episodes to play on each back end; 0 skips the comparison of returns."""
     stock_solver: bool = False
     """Use the model's own solver iterations on MJX."""
     json: bool = False
@@ -30,6 +31,7 @@ def main(arguments: list[str]) -> None:
     flags = parse(Parity, "parity", arguments)
     if flags.states < 1 or flags.episodes < 0 or flags.episodes == 1:
         raise InputError("--states must be at least 1, and --episodes 0 or at least 2.")
+    require_at_most("--episodes", flags.episodes, MOST_EPISODES)
     from seail_jax.diagnostics import parity
     from seail_jax.envs.backends.mjx import MjxEnv
     from seail_jax.runs import bundled

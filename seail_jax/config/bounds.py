@@ -4,6 +4,13 @@ import dataclasses
 from collections.abc import Callable
 from typing import Annotated
 
+from seail_jax.core.errors import InputError
+
+# Sizes beyond these limits are typing errors, which would otherwise fill the memory or hang.
+MOST_EPISODES = 100_000
+MOST_SIMULATIONS = 10_000_000  # At once, over all the seeds and sweep points of a job.
+MOST_ITERATION_STEPS = 10_000_000  # Of one seed.
+
 
 @dataclasses.dataclass(frozen=True)
 class Bound:
@@ -13,9 +20,20 @@ class Bound:
     description: str
 
 
+def require_at_most(name: str, value: int, limit: int) -> None:
+    if value > limit:
+        raise InputError(f"{name} must be at most {limit:,}, not {value:,}.")
+
+
+def _up_to(limit: int) -> str:
+    return f"at least 1 and at most {limit:,}"
+
+
 Size = Annotated[int, Bound(lambda x: x >= 1, "at least 1")]
 BatchSize = Annotated[int, Bound(lambda x: x >= 2, "at least 2")]
 Count = Annotated[int, Bound(lambda x: x >= 0, "at least 0")]
+Episodes = Annotated[int, Bound(lambda x: 1 <= x <= MOST_EPISODES, _up_to(MOST_EPISODES))]
+RolloutSize = Annotated[int, Bound(lambda x: 1 <= x <= 10**6, _up_to(10**6))]
 Seed = Annotated[int, Bound(lambda x: 0 <= x < 2**31, "from 0 to 2147483647")]
 Positive = Annotated[float, Bound(lambda x: x > 0, "above 0")]
 Weight = Annotated[float, Bound(lambda x: x >= 0, "at least 0")]

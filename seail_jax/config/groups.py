@@ -6,7 +6,16 @@ Every `float` can be swept within one job. Everything else fixes a shape or a co
 import dataclasses
 from typing import Literal
 
-from seail_jax.config.bounds import BatchSize, Count, Positive, Share, Size, Weight
+from seail_jax.config.bounds import (
+    BatchSize,
+    Count,
+    Episodes,
+    Positive,
+    RolloutSize,
+    Share,
+    Size,
+    Weight,
+)
 
 Consistency = Literal["mse", "byol", "simsiam", "barlow", "vicreg"]
 
@@ -16,19 +25,22 @@ class SimulatorConfig:
     """Options of the physics back ends."""
 
     threads: Count = 0
-    """Cores for a host simulator; 0 uses all. Results do not depend on it."""
+    """CPU cores for simulating on the host; 0 uses all. Results do not depend on it."""
     draft: bool = False
-    """Train a built-in task on a cheaper integrator. Evaluation always uses the stock model."""
+    """Train with MuJoCo's cheaper implicitfast integrator in place of RK4.
+    Evaluation always uses the unchanged model."""
     draft_contacts: bool = False
-    """Train a robot without self-collisions and with simpler friction, which MJX needs for most."""
+    """For an MJCF file: train without self-collisions, and with sliding friction only.
+    Most robots need this to run on MJX. Evaluation always uses the unchanged model."""
     mjx_contacts: Count = 0
-    """The most contacts that MJX keeps for a robot, deepest first; 0 keeps every possible one."""
+    """For an MJCF file: keep only this many of the deepest contacts on MJX; 0 keeps all."""
     mjx_iterations: Count = 0
-    """MJX's Newton iterations; 0 takes the task's default."""
+    """Newton iterations of MJX's solver; 0 uses the task's default."""
     mjx_line_search_iterations: Count = 0
-    """MJX's line-search iterations in each of those; 0 takes the task's default."""
+    """Line-search iterations in each Newton iteration on MJX; 0 uses the task's default."""
     mjx_stock_solver: bool = False
-    """Use the model's own solver iterations on MJX, not the cheaper ones that keep parity."""
+    """Use the solver iterations of the model's file on MJX. By default a built-in task uses
+    fewer, which still match native MuJoCo."""
     mjx_implementation: Literal["jax", "warp"] = "jax"
     """MJX's implementation. Warp needs the warp-lang package."""
     brax_pipeline: Literal["spring", "positional", "generalized"] = "spring"
@@ -48,16 +60,18 @@ class SimulatorConfig:
 class RolloutConfig:
     """How each iteration gathers experience."""
 
-    envs: Size = 25
+    envs: RolloutSize = 25
     """Parallel environments for each seed."""
-    length: Size = 100
-    """Steps in each environment for each iteration."""
+    length: RolloutSize = 100
+    """Steps that each environment takes in one iteration."""
     short_envs: Count = 15
-    """How many of them restart early, to practise starting. The default follows --rollout.envs."""
+    """How many of the environments cut their episodes short, so that the policy practises
+    starting more often. The default scales with --rollout.envs."""
     short_episode_steps: Size = 250
-    """Where those environments' episodes are cut."""
+    """The episode length in those environments."""
     demonstrated_envs: Count = 0
-    """How many restart from demonstrated states, on the mujoco and mjx back ends."""
+    """How many environments start their episodes from demonstrated states (reference state
+    initialisation). Needs the mujoco or mjx back end."""
 
     @property
     def batch_size(self) -> int:
@@ -70,37 +84,41 @@ class InputConfig:
     """How observations and actions reach the networks."""
 
     normalize: bool = True
-    """Standardise observations: by the drawn pairs, or for an expert by all that it has seen."""
+    """Standardise observations by the mean and standard deviation of the drawn pairs.
+    An expert uses running statistics."""
     std_offset: Positive = 0.05
     """Added to each standard deviation, so that constant columns stay finite."""
     limit: Positive = 10.0
     """Standardised observations are clipped to this magnitude."""
     clip_actions: bool = True
-    """Show the discriminator the agent's actions as the simulator got them, within bounds."""
+    """Clip the agent's actions to their bounds before the discriminator sees them."""
     scale_actions: bool = True
-    """Scale actions by the demonstrated ones, where their bounds are over ten times as wide."""
+    """Scale actions by their demonstrated range, if the bounds are over ten times as wide."""
     survey_steps: Count = 15_000
-    """The most random steps that a job spends on finding columns to ignore; 0 ignores none."""
+    """Upper limit on the steps of random actions that look for observation columns to ignore,
+    such as noise. 0 turns this survey off."""
     live_spread: bool = True
-    """Scale no observation by less than its spread under those random steps."""
+    """When standardising a column, divide by at least its standard deviation under the survey's
+    random actions."""
 
 
 @dataclasses.dataclass(frozen=True)
 class EndingsConfig:
-    """What the end of an episode is worth, for every method that has rewards."""
+    """The reward for terminating an episode, in every method that has rewards."""
 
     learn: bool = True
-    """Learn it from how the demonstrated episodes end. Otherwise it is worth 0."""
+    """Learn that reward from how the demonstrated episodes end. Otherwise it is 0."""
     max_ratio: Weight = 2.0
-    """The most that ending too seldom multiplies that worth."""
+    """Upper limit on the ratio of the expert's termination rate to the agent's, which scales
+    that reward."""
 
 
 @dataclasses.dataclass(frozen=True)
 class WeightsConfig:
-    """How the policy, the value function, the discriminator and the encoders start."""
+    """Initial weights of the policy, the value function, the discriminator and the encoders."""
 
     like_pytorch: bool = False
-    """Draw them as PyTorch does, with random biases and a third of the usual variance."""
+    """Use PyTorch's default initialisation: random biases, and a third of our weights' variance."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -110,65 +128,73 @@ class PolicyConfig:
     hidden_sizes: tuple[Size, ...] = (100, 100)
     """Widths of the tanh layers."""
     initial_log_std: float = -0.6
-    """Log of the starting exploration noise, with action bounds at -1 and 1, before any scaling."""
+    """Initial log standard deviation of the exploration noise, in units where the action bounds
+    are -1 and 1. --cloning.scale-noise then scales it."""
     averaging: Share = 0.95
-    """Decay of the moving average of weights that is evaluated and saved; 0 keeps the latest."""
+    """Decay of the moving average of the policy's weights.
+    The average is evaluated and saved; 0 uses the latest weights."""
 
 
 @dataclasses.dataclass(frozen=True)
 class CloningConfig:
-    """Behaviour cloning: the whole of `bc`, and the other methods' starting point."""
+    """Behaviour cloning. It is all of --method bc, and it pretrains every other method's policy."""
 
     warm_start: bool = True
-    """Clone the pairs before adversarial training. --cloning.base-anchor-weight needs it."""
+    """Pretrain the policy by cloning before adversarial training.
+    --cloning.base-anchor-weight has no effect without it."""
     steps: Count = 500
-    """AdamW steps, for a handful of pairs."""
+    """AdamW steps, before --cloning.steps-factor is applied."""
     batch_size: Size = 128
     """Pairs in each step."""
     learning_rate: Positive = 1e-3
     """AdamW's step size."""
     weight_decay: Weight = 0.1
-    """AdamW's decay."""
+    """AdamW's weight decay."""
     scale_noise: bool = True
-    """Scale each action's noise by its spread over the pairs, unless the recording holds still."""
+    """Scale each action's exploration noise by that action's standard deviation over the pairs.
+    This is skipped if the demonstrator mostly holds still, as in balancing."""
     spread_offset: Positive = 0.1
-    """Added to that spread, so that an action that hardly varies is still explored."""
+    """Added to that standard deviation, so that an action that hardly varies is still explored."""
     anchor_weight: Weight = 50.0
-    """Weight of the cloning loss in every step of TRPO or PPO, on a task that has a goal."""
+    """Weight of the cloning loss that is added to every TRPO or PPO step, on a task whose
+    observation holds a goal."""
     trusted_pairs: Size = 1000
-    """The next three apply in full to so many pairs, and by the square root of a smaller share."""
+    """--cloning.steps-factor, --cloning.margin and --cloning.base-anchor-weight are scaled by
+    min(1, sqrt(pairs / this))."""
     steps_factor: Count = 6
-    """Multiplies --cloning.steps, but never lowers them."""
+    """Multiplies --cloning.steps. After scaling for the number of pairs, it is at least 1."""
     margin: Weight = 1.0
-    """How far beyond its bound an action at that bound is aimed, with bounds at -1 and 1."""
+    """If a demonstrated action is at its bound, fit the policy's mean at least this far beyond
+    the bound, so that noisy samples still reach it. The bounds are -1 and 1."""
     base_anchor_weight: Weight = 3.0
-    """Weight of the cloning loss in every step of TRPO or PPO, on a task without a goal."""
+    """Weight of the cloning loss that is added to every TRPO or PPO step, on a task without a
+    goal."""
 
 
 @dataclasses.dataclass(frozen=True)
 class StatesConfig:
-    """What changes for a recording without actions, where the policy has no clone to start from."""
+    """Adjustments for demonstrations without actions, where there is no cloning to start from."""
 
     live_spread: bool = True
-    """Turns on --inputs.live-spread."""
+    """Turn on --inputs.live-spread."""
     extra_log_std: float = 0.6
     """Added to --policy.initial-log-std."""
     horizon_factor: Positive = 0.5
-    """Multiplies the horizons 1 / (1 - x) of --value.discount and --value.gae-lambda."""
+    """Multiplies the effective horizon 1 / (1 - x) of --value.discount and --value.gae-lambda."""
     kl_factor: Positive = 1.7
-    """Multiplies --trpo.max-kl. The default shrinks with a smaller rollout."""
+    """Multiplies --trpo.max-kl. The default is lower if an iteration has fewer steps."""
 
 
 @dataclasses.dataclass(frozen=True)
 class ValueConfig:
-    """The value function and the advantages that it gives."""
+    """The value function (the critic) and advantage estimation."""
 
     hidden_sizes: tuple[Size, ...] = (100, 100)
     """Widths of the tanh layers."""
     discount: Share = 0.99
-    """The paper's gamma."""
+    """The discount factor, gamma."""
     gae_lambda: Share = 0.95
-    """The decay of generalised advantage estimation."""
+    """Lambda of generalised advantage estimation."""
     reward_scale: Positive = 0.1
     """Multiplies rewards, to keep values near the scale of a new network's outputs."""
     steps: Count = 30
@@ -178,7 +204,7 @@ class ValueConfig:
     learning_rate: Positive = 1e-3
     """Adam's step size."""
     target: Literal["gae", "monte_carlo"] = "gae"
-    """What values are fitted to: value plus advantage, or the rest of the episode's rewards."""
+    """The value function's regression target: value plus advantage, or Monte Carlo returns."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -192,13 +218,15 @@ class TrpoConfig:
     cg_steps: Size = 10
     """Conjugate-gradient iterations."""
     fisher_stride: Size = 5
-    """Fisher products use every n-th sample. The KL limit is checked on all of them."""
+    """Fisher-vector products use every n-th sample. The KL limit is checked on all samples."""
     backtracks: Size = 10
     """Step lengths that the line search tries before it gives up."""
     backtrack_ratio: Share = 0.8
-    """How each try shrinks the step."""
+    """Each try of the line search multiplies the step's length by this."""
     line_search: Literal["kl", "ratio"] = "kl"
-    """What a step must do besides gain: keep the KL limit, or gain a tenth of the forecast."""
+    """When the line search accepts a step that improves the objective.
+    kl: if it is within the KL limit.
+    ratio: if it achieves a tenth of the expected improvement."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -212,7 +240,7 @@ class PpoConfig:
     learning_rate: Positive = 3e-4
     """Adam's step size. For an expert it falls linearly to 0 over the run."""
     clip: Positive = 0.2
-    """How far a probability ratio may leave 1 and still earn a gradient."""
+    """The probability ratio is clipped to within this distance of 1."""
     entropy_weight: Weight = 0.0
     """Weight of the entropy bonus."""
     max_gradient_norm: Positive = 0.5
@@ -221,23 +249,24 @@ class PpoConfig:
 
 @dataclasses.dataclass(frozen=True)
 class DiscriminatorConfig:
-    """The discriminator and the GAIL step."""
+    """The discriminator and its training."""
 
     hidden_sizes: tuple[Size, ...] = (100, 100)
     """Widths of the tanh layers."""
     steps: Count = 5
     """Adam steps in each iteration."""
     batch_size: Size = 256
-    """Agent pairs in each step, and the most demonstrated pairs."""
+    """Agent pairs in each step. A step also takes up to this many demonstrated pairs."""
     learning_rate: Positive = 1e-3
-    """Adam's step size, also for the encoders in this step."""
+    """Adam's step size. SEAIL's encoders use it too when they train with the discriminator."""
     gradient_penalty: Weight = 0.3
-    """Weight of the logit's squared gradient, between agent and demonstrated pairs."""
+    """Weight of the penalty on the logit's squared input gradient, at points interpolated
+    between agent and demonstrated pairs."""
 
 
 @dataclasses.dataclass(frozen=True)
 class ReprConfig:
-    """SEAIL's encoders, its forward model and the Repr step."""
+    """SEAIL's representation learning: the state and action encoders, and the forward model."""
 
     state_hidden_sizes: tuple[Size, ...] = (100, 100)
     """Widths of the state encoder's tanh layers."""
@@ -246,13 +275,14 @@ class ReprConfig:
     action_channels: tuple[Size, ...] = (64, 64)
     """Channels of the action encoder's convolutions."""
     action_kernel_size: Count = 0
-    """Kernel along the action axis; 0 takes the action's dimensions as channels instead."""
+    """Kernel size of the convolutions along the action's dimensions.
+    0 treats those dimensions as channels instead."""
     action_embedding_size: Size = 8
     """Width of an action's embedding."""
     forward_hidden_sizes: tuple[Size, ...] = (114,)
     """Widths of the forward model's ReLU layers."""
     noise_size: Count = 6
-    """Gaussian inputs of the forward model."""
+    """Dimensions of Gaussian noise in the forward model's input."""
     steps: Count = 2
     """Adam steps in each iteration."""
     batch_size: BatchSize = 256
@@ -260,9 +290,10 @@ class ReprConfig:
     learning_rate: Positive = 1e-3
     """Adam's step size."""
     temperature: Positive = 0.1
-    """L_F's tau."""
+    """Temperature of the contrastive forward loss, L_F."""
     include_positive: bool = True
-    """Count the positive pair in L_F's denominator. The paper's equation leaves it out."""
+    """Count the positive pair in the forward loss's denominator, as SimCLR does.
+    The paper's equation leaves it out."""
     corruption: Literal["swap", "random", "mean", "each_dim"] = "swap"
     """What replaces a corrupted feature."""
     state_corruption: Share = 0.1
@@ -270,50 +301,54 @@ class ReprConfig:
     action_corruption: Share = 0.2
     """Share of an action's features that are corrupted."""
     ranged_state_corruption: bool = False
-    """Draw the states' share for each step, uniformly up to its setting."""
+    """Draw the share for each step uniformly from 0 to --repr.state-corruption."""
     ranged_action_corruption: bool = False
-    """Draw the actions' share for each step, uniformly up to its setting."""
+    """Draw the share for each step uniformly from 0 to --repr.action-corruption."""
     forward_input: Literal["noise", "plain", "corrupted"] = "noise"
-    """The forward model's view of a state: with Gaussian inputs, without, or corrupted instead."""
+    """What the forward model gets besides the action: the state and Gaussian noise, the state
+    alone, or a corrupted state."""
     forward_loss: Literal["simclr", "mse", "byol", "barlow"] = "simclr"
-    """The form of L_F."""
+    """The forward model's loss, L_F."""
     state_loss: Consistency = "mse"
-    """The form of L_SC."""
+    """The consistency loss between clean and corrupted states, L_SC."""
     action_loss: Consistency = "barlow"
-    """The form of L_AC."""
+    """The consistency loss between clean and corrupted actions, L_AC."""
     forward_weight: Weight = 1.0
-    """Weight of L_F; 0 turns it off."""
+    """Weight of the forward loss; 0 turns it off."""
     state_weight: Weight = 100.0
-    """Weight of L_SC; 0 turns it off."""
+    """Weight of the state consistency loss; 0 turns it off."""
     action_weight: Weight = 1.0
-    """Weight of L_AC; 0 turns it off."""
+    """Weight of the action consistency loss; 0 turns it off."""
     off_diagonal_weight: Weight = 0.005
-    """The cost of redundancy within Barlow twins."""
+    """Weight of the off-diagonal terms in the Barlow Twins loss."""
     predictor_size: Size = 100
     """Width of the hidden layer of BYOL's and SimSiam's predictors."""
     target_decay: Share = 0.99
-    """Decay of the moving average that is BYOL's target encoder, for each step."""
+    """Decay of BYOL's target encoder, a moving average that is updated at every step."""
     min_action_size: Size = 4
-    """L_AC is left out for actions with fewer dimensions than this."""
+    """The action consistency loss is left out for actions with fewer dimensions than this."""
     shared_moments: bool = False
-    """Keep one set of Adam moments for the encoders, in this step and the GAIL step."""
+    """Share the encoders' Adam moments between representation learning and the discriminator's
+    training."""
 
 
 @dataclasses.dataclass(frozen=True)
 class JobConfig:
-    """When to evaluate and save, and how to lay out the work. None of it changes what is learnt."""
+    """Evaluation, saving and batching. None of these changes what is learnt."""
 
     eval_every: Size = 50_000
     """Environment steps between evaluations."""
-    eval_episodes: Size = 2
-    """Episodes of each kind, deterministic and sampled, in an evaluation during training."""
-    final_episodes: Size = 10
-    """Episodes of each kind in the final evaluation."""
+    eval_episodes: Episodes = 2
+    """Episodes in each evaluation during training.
+    This many are played with deterministic actions, and as many with sampled ones."""
+    final_episodes: Episodes = 10
+    """Episodes in the final evaluation, again both with deterministic and with sampled actions."""
     checkpoint_every: Size = 100_000
     """Environment steps between checkpoints."""
     scan_iterations: Size = 5
-    """The most iterations that an on-device simulator runs before it reports to the host."""
+    """Upper limit on the iterations that a JAX simulator runs in one call, between log updates."""
     chunk_size: Count = 0
-    """The most seeds that a device vmaps at once; 0 chooses, and halves when memory runs out."""
+    """Upper limit on the seeds that one device trains at once.
+    0 starts with all of them, and halves the number whenever memory runs out."""
     tensorboard: bool = True
     """Write TensorBoard logs for each seed."""

@@ -1,12 +1,12 @@
 """Settings of imperfect demonstrations, and those that only one method reads.
 
 Networks, step counts and learning rates that a method does not set here come from the
-`discriminator` group, so that all methods share one recipe.
+`discriminator` group, so that methods differ only in their objective.
 """
 
 import dataclasses
 
-from seail_jax.config.bounds import BatchSize, Count, Positive, Share, Size, Weight
+from seail_jax.config.bounds import BatchSize, Count, Episodes, Positive, Share, Size, Weight
 
 
 @dataclasses.dataclass(frozen=True)
@@ -14,12 +14,15 @@ class MixtureConfig:
     """Mixing the expert's pairs with those of weaker demonstrators."""
 
     optimality: Share = 1.0
-    """The paper's psi: the share of pairs from --demos. The weaker ones share the rest equally."""
+    """The share of pairs that come from --demos (the paper's psi).
+    The weaker demonstrators give equal shares of the rest."""
     suboptimal: tuple[str, ...] = ()
-    """Files or policies, weakest first. The default is the expert's intermediate policies."""
+    """The weaker demonstrators, as files or policies, weakest first.
+    The default is the expert's intermediate policies."""
     labelled_share: Share | None = None
-    """The share of pairs with a known confidence: 0.4 of a mixture, or all of your own labels."""
-    episodes: Size = 4
+    """The share of pairs that keep their confidence label.
+    The default is 0.4 for a mixture, and every label for a file that has its own."""
+    episodes: Episodes = 4
     """Episodes to record from each demonstrator that is a policy and not a file."""
 
 
@@ -34,7 +37,7 @@ class ConfidenceConfig:
     steps: Count = 2000
     """AMSGrad steps, all before the first iteration."""
     batch_size: Size = 320
-    """The most pairs in a step, labelled and unlabelled together."""
+    """Upper limit on the pairs in each step, labelled and unlabelled together."""
     learning_rate: Positive = 1e-3
     """AMSGrad's step size."""
 
@@ -46,19 +49,21 @@ class MixupConfig:
     alpha: Positive = 4.0
     """Mixing weights are drawn from Beta(alpha, alpha)."""
     threshold: Share = 0.5
-    """A pair counts as optimal above this probability of the more confident Gaussian."""
+    """Two Gaussians are fitted to the confidences.
+    A pair counts as optimal if its probability of belonging to the upper one is above this."""
     weight: Weight = 1.0
     """Weight of the mixed pairs' loss."""
 
 
 @dataclasses.dataclass(frozen=True)
 class BcConfig:
-    """What changes when the clone is the final policy, and not a starting point."""
+    """Settings of --method bc only, where the cloned policy is not trained any further."""
 
     all_steps: bool = True
-    """Apply --cloning.steps-factor in full, however few the pairs."""
+    """Multiply --cloning.steps by the whole of --cloning.steps-factor, even with few pairs."""
     extra_weight_decay: Weight = 4.0
-    """Added to --cloning.weight-decay for a handful of pairs. It fades out as they are trusted."""
+    """Added to --cloning.weight-decay, after scaling by 1 - min(1, sqrt(pairs /
+    --cloning.trusted-pairs))."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,11 +81,11 @@ class VailConfig:
     """VAIL's information bottleneck."""
 
     latent_size: Size = 16
-    """Width of the Gaussian code."""
+    """Dimensions of the latent Gaussian code."""
     information_limit: Weight = 0.5
-    """The code's mean KL divergence from its prior is held to this."""
+    """Upper limit on the code's mean KL divergence from its prior, I_c."""
     initial_multiplier: Weight = 0.1
-    """Where that constraint's Lagrange multiplier, beta, starts."""
+    """Initial value of beta, the Lagrange multiplier for that limit."""
     multiplier_rate: Weight = 1e-4
     """The step size of beta."""
     penalize_samples: bool = True
@@ -94,16 +99,16 @@ class EairlConfig:
     potential_steps: Count = 4
     """Adam steps on the empowerment potential in each iteration."""
     target_period: Size = 5
-    """Iterations between copies of the potential to its target."""
+    """Iterations between updates of the potential's target network."""
     entropy_weight: Weight = 0.1
     """Weight of -log pi in the reward. With 1, the reward is the discriminator's logit."""
     information_weight: Weight = 0.001
-    """Weight of L_I in the reward."""
+    """Weight of the empowerment loss, L_I, which is subtracted from the reward."""
 
 
 @dataclasses.dataclass(frozen=True)
 class SacConfig:
-    """SAC, for SQIL and --learner sac. Its widths and discount are the value group's."""
+    """SAC, for SQIL and --learner sac. It also reads --value.hidden-sizes and --value.discount."""
 
     steps: Count = 1000
     """Adam steps in each iteration."""
@@ -112,13 +117,13 @@ class SacConfig:
     learning_rate: Positive = 1e-3
     """Adam's step size, for the policy, the critics and the temperature."""
     buffer_size: Size = 200_000
-    """Transitions kept for replay, and at least one iteration's."""
+    """Transitions in the replay buffer. It always holds at least one iteration."""
     target_rate: Share = 0.005
     """How far the target critics move towards the critics in each step."""
     initial_temperature: Positive = 0.4
-    """Where the learnt weight of the entropy starts."""
+    """Initial value of the learnt entropy coefficient, alpha."""
     layer_norm: bool = False
-    """Standardise each hidden layer of the critics, which bounds their values on unseen actions."""
+    """Use layer normalisation in the critics, which bounds their values on unseen actions."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -128,15 +133,16 @@ class AsafConfig:
     steps: Count = 200
     """Adam steps in each iteration."""
     batch_size: Size = 256
-    """Agent pairs in each step, and the most demonstrated pairs."""
+    """Agent pairs in each step. A step also takes up to this many demonstrated pairs."""
     learning_rate: Positive = 1e-3
     """Adam's step size."""
     max_gradient_norm: Positive = 1.0
     """Gradients are clipped to this global norm."""
     weight_decay: Weight = 2.0
-    """AdamW's decay for a handful of pairs. It fades out at --cloning.trusted-pairs."""
+    """AdamW's weight decay, after scaling by 1 - min(1, sqrt(pairs / --cloning.trusted-pairs))."""
     tails: bool = True
-    """With --inputs.clip-actions, give an action at its bound the probability of the whole tail."""
+    """With --inputs.clip-actions, the likelihood of an action at its bound is the probability of
+    the Gaussian's whole tail beyond that bound."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -146,7 +152,7 @@ class FgailConfig:
     hidden_sizes: tuple[Size, ...] = (100, 100, 100)
     """Widths of its LeakyReLU layers."""
     learning_rate: Weight = 3e-7
-    """Adam's step size for it."""
+    """Adam's step size for the conjugate."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -154,7 +160,7 @@ class IcgailConfig:
     """IC-GAIL."""
 
     min_agent_weight: Share = 0.7
-    """The least share of the negative class that the agent's pairs make up."""
+    """Lower limit on the weight of the agent's pairs in the discriminator's negative class."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -162,9 +168,9 @@ class RilcoConfig:
     """RIL-CO's pseudo-labels."""
 
     negative_share: Share = 0.2
-    """The largest share of a minibatch of demonstrations that is labelled as not expert."""
+    """Upper limit on the share of a minibatch's demonstrated pairs that are labelled non-expert."""
     negative_weight: Share = 0.5
-    """Those pairs' share of the negative class."""
+    """The weight of those pairs in the negative class. The agent's pairs have the rest."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -172,12 +178,13 @@ class CailConfig:
     """CAIL's learnt confidences."""
 
     episodes: BatchSize = 20
-    """The most ranked episodes."""
+    """Upper limit on the number of episodes that are ranked."""
     episode_states: Size = 50
-    """Evenly spaced states from which each one's learnt return is estimated."""
+    """How many evenly spaced states of an episode are used to estimate its learnt return."""
     confidence_rate: Weight = 0.1
     """The step size of the confidences."""
     warm_up_steps: Count = 1_000_000
-    """Environment steps before discriminator steps that worsen the ranking are skipped."""
+    """After this many environment steps, skip discriminator steps that would worsen the ranking."""
     penalty_share: Weight = 0.0
-    """Its share of --discriminator.gradient-penalty, which makes its reward pay for noise alone."""
+    """Multiplies --discriminator.gradient-penalty for CAIL. It is 0 because, with the penalty,
+    CAIL's reward mostly encourages a noisy policy."""

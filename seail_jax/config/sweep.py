@@ -4,6 +4,7 @@ import itertools
 import math
 from typing import NamedTuple
 
+from seail_jax.config.bounds import MOST_ITERATION_STEPS, MOST_SIMULATIONS, require_at_most
 from seail_jax.config.runs import RunConfig
 from seail_jax.core.errors import InputError
 
@@ -24,6 +25,19 @@ class Member(NamedTuple):
     seed: int
     point: int
     values: dict[str, float]
+
+
+def check_job_size(config: RunConfig) -> None:
+    """Refuses sizes that are each within their own limit, but too large together."""
+    count, rollout, job = len(members(config)), config.rollout, config.job
+    steps = "--rollout.envs times --rollout.length"
+    require_at_most(steps, rollout.batch_size, MOST_ITERATION_STEPS)
+    for flag, size in (
+        ("--rollout.envs", rollout.envs),
+        ("--job.eval-episodes", job.eval_episodes),
+        ("--job.final-episodes", job.final_episodes),
+    ):
+        require_at_most(f"{flag} times the job's {count:,} runs", count * size, MOST_SIMULATIONS)
 
 
 def members(config: RunConfig) -> list[Member]:

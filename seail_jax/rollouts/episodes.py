@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import jax
 import numpy as np
 
+from seail_jax.config.bounds import MOST_EPISODES, require_at_most
 from seail_jax.core.batches import joined, stack, take
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.randomness import EVALUATION_STREAM, seed_keys
@@ -60,6 +61,7 @@ def as_demonstrations(spec: EnvSpec, rollout: Rollout) -> Demonstrations:
 def check_episodes(episodes: int) -> None:
     if episodes < 1:
         raise InputError(f"episodes must be at least 1, not {episodes}.")
+    require_at_most("episodes", episodes, MOST_EPISODES)
 
 
 def whole_episodes(env: Env, episodes: int, sampled: tuple[bool, ...]) -> Plan:

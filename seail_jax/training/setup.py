@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config, RunConfig
-from seail_jax.config.sweep import members
+from seail_jax.config.sweep import check_job_size
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import is_robot, local_path
 from seail_jax.envs.checks import require_same_spaces
@@ -32,7 +32,7 @@ class Setup(NamedTuple):
 def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup]:
     """The checked settings as a run records them, with nothing left to `auto` or to a path."""
     config = validated(config)
-    members(config)  # Refuses too many.
+    check_job_size(config)
     if resume and config.out is None:
         raise InputError("Resuming needs the run folder: set `out`.")
     layout = None if config.out is None else Layout(local_path(config.out).absolute())
