@@ -1,4 +1,4 @@
-"""Measuring a job's compile time, speed and memory. No clock is read before the device is done."""
+"""Measuring a job's compile time, speed and memory. Every timing waits for the device."""
 
 import collections
 import contextlib
@@ -36,7 +36,7 @@ from seail_jax.training.hardware import describe_machine
 from seail_jax.training.job import Job
 from seail_jax.training.train import imitation_job
 
-# Each phase of an update is timed as what its steps add to those before it.
+# A phase's time is the difference between updates with and without its steps.
 _PHASE_STEPS = {"repr": "repr.steps", "discriminator": "discriminator.steps"}
 
 
@@ -48,7 +48,7 @@ def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
 
 def median_seconds(calls: Mapping[str, Callable[[], Any]], repeats: int) -> dict[str, float]:
-    """Times the calls in turn, so that a drift in the machine's speed reaches all alike.
+    """Times the calls in turn, so that a drift in the machine's speed affects all equally.
 
     A first round compiles them, and is not counted.
     """
@@ -78,7 +78,7 @@ class Bench:
         return len(self.job.members) * self.config.rollout.batch_size
 
     def advance(self) -> float:
-        """An iteration's seconds, over a few. No work is under way before or after them."""
+        """Runs a few iterations to completion, and returns the mean seconds of one."""
         began, remaining = time.perf_counter(), self.iterations_in_call
         while remaining:
             remaining -= self.engine.advance(remaining, remaining)["diverged"].shape[1]
@@ -182,7 +182,7 @@ def measure(config: Config, repeats: int, phases: bool, trace: Path | None) -> d
 
 
 def peak_memory() -> dict[str, Any]:
-    """The most bytes that this process has held, and that one accelerator has."""
+    """The peak memory of this process and of the fullest accelerator, in bytes."""
     usage = (device.memory_stats() or {} for device in jax.local_devices())
     return {
         "host_bytes": peak_host_bytes(),

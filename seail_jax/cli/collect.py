@@ -17,11 +17,12 @@ class Collect(PolicyFlags):
     episodes: int = 10
     """How many episodes to record."""
     start_seed: int = 0
-    """Decides the start states."""
+    """The random seed of the start states."""
     sampled: bool = False
     """Add the policy's exploration noise to its actions."""
     backend: Backend | None = None
-    """Another back end than the one that the policy was trained on."""
+    """The back end to record on.
+    The default is the one that the policy was trained on, with native MuJoCo in place of MJX."""
 
 
 def main(arguments: list[str]) -> None:

@@ -27,7 +27,7 @@ class Report:
     runs: tyro.conf.Positional[Annotated[tuple[str, ...], tyro.conf.arg(metavar="RUN...")]]
     """Run folders, finished or not."""
     out: str = "report"
-    """The folder to write. An earlier report there is replaced, and no other file is."""
+    """The folder to write. An earlier report there is replaced; other files never are."""
 
 
 def main(arguments: list[str]) -> None:

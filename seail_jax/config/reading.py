@@ -1,4 +1,4 @@
-"""What a demonstration file cannot say about itself."""
+"""Options for reading a demonstration file, for what the file itself does not state."""
 
 import dataclasses
 import typing
@@ -18,25 +18,27 @@ class ReadOptions:
     observation_columns: tuple[str, ...] = ()
     """The columns or arrays that make up an observation, in this order. * matches any text."""
     action_columns: tuple[str, ...] = ()
-    """The columns or arrays that make up an action, likewise."""
+    """The columns or arrays that make up an action, in this order. * matches any text."""
     observation_size: int | None = None
-    """How many leading columns of an array without names are observations."""
+    """In an array without column names, how many leading columns are the observation."""
     layout: Literal["auto", "steps", "episodes", "envs"] = "auto"
     """The leading axes of the arrays: (steps), (episodes, steps) or (steps, environments)."""
     rows: Literal["auto", "consecutive", "separate"] = "auto"
-    """Whether each row follows the one before it in time. Shuffled or thinned rows are separate."""
+    """Whether the rows are consecutive time steps.
+    Choose separate if they were shuffled or subsampled."""
     keep_padding: bool = False
     """Keep the rows at an episode's end that look like padding, such as rows of zeros."""
     tuple_fields: tuple[str, ...] = ()
     """What each entry of a pickled tuple is, such as: obs action reward next_obs done."""
     endings: Literal["auto", "terminated", "truncated"] = "auto"
-    """Why episodes ended, where the file does not say."""
+    """Whether the episodes ended in a terminal state, or were cut off as by a time limit.
+    auto uses the file's flags, or guesses from the episodes' lengths."""
     confidence_file: str | None = None
     """An npy or CSV file with a confidence from 0 to 1 for each step."""
     encoding: str | None = None
     """A CSV file's encoding, such as cp1252. UTF-8, UTF-16 and UTF-32 are detected."""
     decimal: str | None = None
-    """A CSV file's decimal mark, '.' or ',', for when its numbers do not show which it is."""
+    """A CSV file's decimal mark, '.' or ','. It is needed only if detection fails."""
     max_megabytes: int = 8000
     """Refuse files whose arrays take more memory than this."""
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 
 import jax
 
-# The products run in a library, so tuning the code around them only delays the first iteration.
+# The products run in a library, so optimising the code around them only adds compile time.
 _QUICK_ON_CPU = {
     "xla_backend_optimization_level": 1,
     "xla_cpu_use_fusion_emitters": False,
-    "xla_cpu_multi_thread_eigen": False,  # They are too small to share, and the cores are busy.
+    "xla_cpu_multi_thread_eigen": False,  # The products are too small to split over threads.
 }
-# Without those emitters tanh is slow, so the library takes that too: a fifth of an update's time.
+# Without fusion emitters, tanh takes a fifth of an update's time, so the library computes it too.
 _WITHOUT_EMITTERS = {
     "xla_cpu_experimental_ynn_fusion_type": "LIBRARY_FUSION_TYPE_DOT,LIBRARY_FUSION_TYPE_ELTWISE"
 }
@@ -21,7 +21,7 @@ Options = dict[str, int | bool | str]
 
 
 def quick_options() -> Options:
-    """Those that this XLA knows, and that the user's `XLA_FLAGS` does not set."""
+    """The options that this XLA knows, and that the user's `XLA_FLAGS` does not set."""
     if jax.default_backend() != "cpu":
         return {}
     options = _available(_QUICK_ON_CPU)

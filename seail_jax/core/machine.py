@@ -13,7 +13,7 @@ _PROCESS = Path("/proc/self")
 
 
 def usable_cores() -> int:
-    """Fewer than the machine has where a scheduler, such as SLURM, or a container grants only some.
+    """The cores that this process may use, within any limit of a scheduler or a container.
 
     A quota is rounded up, since it takes two threads to use one and a half cores. Libraries
     such as joblib read only the top control group, and so miss a quota that systemd sets.
@@ -23,7 +23,7 @@ def usable_cores() -> int:
 
 
 def processor_name() -> str:
-    """The model's name. On Linux, `platform` knows only the architecture."""
+    """The CPU's model name. On Linux, `platform` knows only the architecture."""
     found = re.search(r"model name\s*: (.+)", _read(Path("/proc/cpuinfo")))
     return found[1] if found else platform.processor()
 

@@ -1,7 +1,7 @@
-"""Running a function of one member for all of a job's: on devices, in chunks, or on threads.
+"""Mapping a function over a job's members (seeds): on devices, in chunks, or on threads.
 
-The function travels into `jit` as a `Partial`: a pytree whose arrays are traced, and whose other
-parts identify the program. So a later job with the same shapes finds it compiled.
+The function is passed to `jit` as a `Partial`: a pytree whose arrays are traced, and whose other
+parts are static. So a later job with the same shapes reuses the compiled program.
 """
 
 import functools
@@ -23,7 +23,7 @@ from seail_jax.core.randomness import threefry
 
 
 def prefers_threads(chunk_size: int) -> bool:
-    """Whether members are faster on a core each: XLA runs `vmap` on little more than one."""
+    """Whether to give each member a thread. On a CPU, `vmap` uses little more than one core."""
     return not chunk_size and jax.default_backend() == "cpu" and jax.local_device_count() == 1
 
 
@@ -36,7 +36,7 @@ def map_members(function: Callable[..., Any], chunk_size: int = 0) -> Callable[.
 def member_program(donate: bool = False) -> Any:
     """`(function, *arguments) -> function(*arguments)`, jitted for one member on a CPU.
 
-    With `donate`, the first of `arguments` gives up its memory to the results.
+    With `donate`, the buffers of the first of `arguments` are reused for the results.
     """
     return jax.jit(_call, donate_argnums=(1,) * donate, compiler_options=quick_options())
 
@@ -50,7 +50,7 @@ class ThreadMap:
     def __call__(self, *arguments: Any) -> Any:
         arguments = jax.tree.map(np.asarray, arguments)
         members = [take(arguments, row) for row in range(len(jax.tree.leaves(arguments)[0]))]
-        # Left to the threads, each would compile its own copy.
+        # Compiled here, because otherwise each thread would compile its own copy.
         run = member_program().lower(self._function, *members[0]).compile()
         with ThreadPoolExecutor(usable_cores()) as pool:
             return stack(pool.map(lambda one: jax.device_get(run(self._function, *one)), members))
@@ -64,8 +64,8 @@ class MemberMap:
     again in halves. Keyword arguments are shared by all members.
 
     Args:
-        donate: The first argument gives up its memory to the results. Pass it as NumPy arrays
-            at first, so that it outlives a try that does not fit.
+        donate: Reuse the first argument's buffers for the results. Pass NumPy arrays in the first
+            call, so that they are still there for a retry after running out of memory.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Random keys that mean the same everywhere, and random arrays that compile quickly."""
+"""Random keys that give the same numbers on every device, and draws that compile quickly."""
 
 import contextlib
 import math

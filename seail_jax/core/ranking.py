@@ -1,4 +1,4 @@
-"""Which of several seeds is the best, where no reward can tell."""
+"""Choosing the best seed without a reward, by its imitation distance."""
 
 import math
 from collections.abc import Iterable

@@ -44,7 +44,7 @@ class EnvSpec:
             discrete choices at once, the sum of `action_choices`.
         action_low: Lower bound of each action dimension, which may be infinite. Empty for
             discrete actions.
-        action_high: Upper bound of each action dimension, likewise.
+        action_high: Upper bound of each action dimension, in the same form.
         max_episode_steps: Episodes are truncated at this length.
         physics: The simulator family, such as `mujoco` or `brax-spring`. Demonstrations
             carry over only within a family.
@@ -59,10 +59,10 @@ class EnvSpec:
             exports. The default comes from `observation_parts`, if there are any.
         policy_columns: The columns that the policy sees, by name or index. `gyro` stands for
             `gyro[0]`, `gyro[1]` and so on. Empty means all. They are kept as sorted indices.
-        critic_columns: Those that the value function sees, likewise.
-        discriminator_columns: Those that are compared with the demonstrations, likewise.
+        critic_columns: The columns that the value function sees, in the same form.
+        discriminator_columns: The columns that are compared with the demonstrations.
         measures: What the environment measures at each step besides the reward, such as success.
-            It maps each name to how an episode's steps are summed up: `mean`, `sum`, `max` or
+            It maps each name to how an episode's steps are aggregated: `mean`, `sum`, `max` or
             `last`. Measures are reported, and never learnt from.
 
     >>> spec = EnvSpec("Cart", 3, 2, observation_names=["tilt", "speed[0]", "speed[1]"],

@@ -1,4 +1,4 @@
-"""Process-wide settings that suit JAX, which a command may choose and a library may not."""
+"""Process-wide settings that speed up JAX. The commands apply them; the library never does."""
 
 import gc
 import os
@@ -7,14 +7,14 @@ from pathlib import Path
 
 
 def collect_garbage_rarely() -> None:
-    """Importing and tracing make many lasting objects, which Python would scan again and again."""
+    """Imports and tracing create many long-lived objects, which each collection would rescan."""
     gc.set_threshold(50_000)
 
 
 def dispatch_inline() -> None:
-    """A host simulator waits for every action, and waking another thread takes longer than acting.
+    """Turns off JAX's asynchronous dispatch on the CPU. Call it before the first computation.
 
-    JAX reads this before its first computation. It concerns only the CPU.
+    A host simulator waits for every action, and waking a thread takes longer than the policy does.
     """
     import jax
 
@@ -22,7 +22,7 @@ def dispatch_inline() -> None:
 
 
 def use_compilation_cache() -> None:
-    """Turns the cache on, unless the user has placed it. JAX reads these when it is imported."""
+    """Turns the cache on, unless the user has set its folder. Call it before importing JAX."""
     if "JAX_COMPILATION_CACHE_DIR" in os.environ:
         return
     try:

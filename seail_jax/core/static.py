@@ -1,4 +1,4 @@
-"""Objects that pass through `jit` as part of the program, and decide when it compiles again."""
+"""Static arguments of `jit`: objects that are compared to decide whether to recompile."""
 
 from collections.abc import Hashable
 from typing import Generic, TypeVar
@@ -10,7 +10,7 @@ Value = TypeVar("Value")
 
 @jax.tree_util.register_static
 class Static(Generic[Value]):
-    """A pytree without leaves. Two are the same program if their identities are equal.
+    """A pytree without leaves. Two share a compiled program if their identities are equal.
 
     Args:
         identity: The default is `value` itself or, if that has no hash, its address.

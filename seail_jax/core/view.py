@@ -1,4 +1,4 @@
-"""What the survey of a task decided that the networks are shown."""
+"""The survey's result: which observation columns to ignore, and how to scale the others."""
 
 from typing import Any, NamedTuple
 
@@ -6,12 +6,13 @@ import numpy as np
 
 
 class View(NamedTuple):
-    """What the networks are shown of observations. Each part is None if it would change nothing.
+    """How observations are filtered for the networks. A field is None if it changes nothing.
 
     Attributes:
         kept: Whether each column is shown, `[D]`.
         unmixing: `observation @ unmixing` is free of the noise that was mixed into its columns.
-        least_spread: The live spread of columns whose demonstrated spread says little, `[D]`.
+        least_spread: A lower limit on each column's scale, `[D]`: its standard deviation under
+            random actions, or 0 for no limit.
         goal: Whether each column holds a goal: it changes between episodes, and not within them.
         still: True if the demonstrator mostly holds still, as in balancing.
     """
@@ -28,7 +29,7 @@ class View(NamedTuple):
 
     @property
     def ignored_mixtures(self) -> int:
-        """The trace of a projection counts the directions that it keeps."""
+        """How many noise sources `unmixing` removes. A projection's trace is its rank."""
         return 0 if self.unmixing is None else round(len(self.unmixing) - np.trace(self.unmixing))
 
     def clean(self, centred: Any) -> Any:

@@ -1,7 +1,7 @@
-"""Whether demonstrated observations are of the same kind as the live task's.
+"""Detects demonstrations whose observations differ from the simulator's in order, units or scale.
 
-An expert goes where random actions never do, so a column's range alone says little. Each test here
-looks for something that no policy could cause.
+An expert reaches states that random actions never do, so a different range alone is no evidence.
+Each test here looks for a difference that no policy could cause.
 """
 
 import dataclasses
@@ -37,7 +37,7 @@ class _Samples(NamedTuple):
 def warn_of_differences(
     player: RandomPlay, demos: Demonstrations, view: View | None = None
 ) -> None:
-    """Gives at most two warnings, of columns that a discriminator could tell apart at a glance.
+    """Gives at most two warnings, about columns that would trivially reveal the expert.
 
     Args:
         demos: Demonstrations that were fitted to the task.
@@ -86,7 +86,7 @@ def _standardised(samples: _Samples) -> str | None:
     shown, live = samples.shown, samples.live
     varies = ~_is_constant(shown)
     mean, spread = np.abs(shown.mean(axis=0)), shown.std(axis=0)
-    # A running normaliser is only roughly right, which is telling only over many columns.
+    # A running normaliser gives only roughly mean 0 and std 1, so a loose test needs many columns.
     if varies.sum() >= 6:
         unit = varies & (mean < 1.5) & (spread > 0.5) & (spread < 2)
     else:
@@ -100,9 +100,10 @@ def _standardised(samples: _Samples) -> str | None:
     if not (is_uneven or is_offset or (is_exact and (np.abs(np.log(live_spread)) > 0.5).any())):
         return None
     return (
-        f"Observations look standardised: {_columns(samples, unit)} a mean near 0 and a spread "
-        "near 1, unlike the task's. They were probably recorded under a normalising wrapper, such "
-        "as VecNormalize or NormalizeObservation. Record the raw observations."
+        f"Observations look standardised: {_columns(samples, unit)} a mean near 0 and a "
+        "standard deviation near 1, unlike the task's. They were probably recorded under a "
+        "normalising wrapper, such as VecNormalize or NormalizeObservation. Record the raw "
+        "observations."
     )
 
 
@@ -131,7 +132,7 @@ def _reordered(samples: _Samples) -> str | None:
 
 
 def _moved_starts(samples: _Samples) -> dict[int, int]:
-    """Where each column that starts wrongly is found instead, if they only trade places."""
+    """Maps each column with wrong start values to the one that holds them, if all are swapped."""
     if len(samples.shown_starts) == 0:
         return {}
     wrong = np.flatnonzero(_start_wrongly(samples))
@@ -155,9 +156,9 @@ def _constant(samples: _Samples) -> str | None:
         first = other_value.argmax()
         return (
             f"In the demonstrations, {_columns(samples, other_value)} another constant value than "
-            f"in the task: {shown[0, first]:.4g} for {live[0, first]:.4g} in column {first}. They "
-            "probably come from another version of the model or simulator. The discriminator can "
-            "tell them from the policy's by that alone."
+            f"in the task: {shown[0, first]:.4g} instead of {live[0, first]:.4g} in column "
+            f"{first}. They probably come from another version of the model or simulator. The "
+            "discriminator can tell them from the policy's observations by that alone."
         )
     if never_filled.any():
         return (
@@ -171,7 +172,7 @@ def _other_units(samples: _Samples) -> str | None:
     shown, live = samples.shown, samples.live
     size, reach = np.abs(shown), np.abs(live).max(axis=0)
     low, high = np.quantile(shown, [0.05, 0.95], axis=0)
-    # Only a distance covered grows without limit, and that sets out from the task's own values.
+    # A travelled distance may be large too, but it starts small and does not swing both ways.
     swings = np.minimum(-low, high) > _OTHER_SCALE * reach
     stays_large = size.min(axis=0) > _OTHER_SCALE * reach
     is_active = (live != 0).mean(axis=0) > 0.9  # Random actions say nothing of a rare contact.
@@ -185,13 +186,13 @@ def _other_units(samples: _Samples) -> str | None:
     first = scaled.argmax()
     return (
         f"In the demonstrations, {_columns(samples, scaled)} another scale than in the task: up "
-        f"to {size[:, first].max():.3g} for {reach[first]:.3g} in column {first}. They are "
+        f"to {size[:, first].max():.3g} instead of {reach[first]:.3g} in column {first}. They are "
         "probably in other units, such as degrees for radians or millimetres for metres."
     )
 
 
 def _scaled_from_the_start(samples: _Samples) -> np.ndarray:
-    """A column that is off from an episode's first step is no distance covered."""
+    """Large columns that are already wrong at the first step, unlike a travelled distance."""
     reach = np.abs(samples.live).max(axis=0)
     is_large = np.quantile(np.abs(samples.shown), 0.9, axis=0) > _OTHER_SCALE * reach
     wrong = _start_wrongly(samples)
@@ -208,13 +209,13 @@ def _other_starts(samples: _Samples) -> str | None:
     live = samples.live_starts[:, first]
     return (
         f"As the demonstrated episodes begin, {_columns(samples, wrong)} values that no reset "
-        f"gives: {samples.shown_starts[0, first]:.3g} in column {first}, for {live.min():.3g} to "
-        f"{live.max():.3g}. They may be in other units or in another order."
+        f"gives: {samples.shown_starts[0, first]:.3g} in column {first}, where resets give "
+        f"{live.min():.3g} to {live.max():.3g}. They may be in other units or in another order."
     )
 
 
 def _begin_at_resets(samples: _Samples, least_ratio: int) -> bool:
-    """A clip cut from a longer run starts wrongly in most of the columns that could show it."""
+    """False if most columns start far from a reset, as in a clip cut from a longer episode."""
     low, high = _start_range(samples.live_starts)
     outside = ((samples.shown < low) | (samples.shown > high)).mean(axis=0) > 0.5
     wrong = _start_wrongly(samples)
@@ -228,13 +229,13 @@ def _start_wrongly(samples: _Samples) -> np.ndarray:
 
 
 def _is_flag(samples: _Samples) -> np.ndarray:
-    """Of many one-hot columns, a few resets and random actions leave most at 0."""
+    """Columns of only 0 and 1. Random play may never set one, so its range is no evidence."""
     rows = (samples.shown, samples.live)
     return np.all([((values == 0) | (values == 1)).all(axis=0) for values in rows], axis=0)
 
 
 def _start_range(starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Bounds that one more reset is all but sure to keep."""
+    """A range that any further reset is almost sure to fall in."""
     margin = 2 * np.ptp(starts, axis=0) + 1e-3 * np.abs(starts).max(axis=0) + 1e-6
     return starts.min(axis=0) - margin, starts.max(axis=0) + margin
 

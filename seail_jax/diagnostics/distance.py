@@ -1,7 +1,7 @@
 """The imitation distance: how far a policy's states are from the demonstrated ones.
 
-It is the cost of the cheapest one-to-one transport between two samples of standardised states,
-scaled so that more of the same recording would be 0 away, and random actions are 1 away.
+It is a debiased 1-Wasserstein distance between two samples of standardised states. It is scaled so
+that another sample of the same recording scores 0, and random actions score 1.
 """
 
 from typing import NamedTuple
@@ -17,8 +17,8 @@ from seail_jax.rollouts.rollout import Rollout
 
 _KEPT_ROWS, _SAMPLE_SIZE, _SAMPLES = 1000, 250, 2
 _LIMIT = 10  # Standard deviations, so that one wild column cannot hide all the others.
-# Neighbouring rows are nearly the same, so two halves take turns in long blocks. Their number is
-# prime, or one half might get the first part of every episode.
+# Neighbouring rows are nearly the same, so a sample is split into halves by alternating long
+# blocks. The number of blocks is prime, or one half might get the first part of every episode.
 _BLOCKS = 23
 
 
@@ -30,7 +30,7 @@ class Reference(NamedTuple):
         weights: From each column's units to standard deviations. 0 for an ignored one.
         horizon: An episode that terminates sooner stays in its last state until then.
         random_cost: The transport cost of random actions. NaN until they have been played.
-        unmixing: That of the run's `View`.
+        unmixing: The run's `View.unmixing`, which removes noise that is mixed into the columns.
     """
 
     states: np.ndarray
@@ -60,10 +60,10 @@ class Reference(NamedTuple):
         return self._replace(random_cost=self.cost(visited))
 
     def cost(self, visited: np.ndarray) -> float:
-        """What transport between `[rows, D]` and the recording costs beyond that within each.
+        """The transport cost from `[rows, D]` to the recording, minus the cost within each.
 
-        Small samples of one distribution lie apart too, and more so the wider it is. Without this
-        correction, standing still in the recording's middle would score better than its gait.
+        Two small samples of one distribution also have a cost, which grows with its variance.
+        Without the correction, standing still at the recording's mean would beat its own gait.
         """
         halves, rng = [*self._halves(visited), *self._halves(self.states)], np.random.default_rng(0)
         size, costs = min(_SAMPLE_SIZE, *map(len, halves)), []
@@ -87,7 +87,7 @@ class Reference(NamedTuple):
 
 
 def occupied_states(rollout: Rollout, playing: np.ndarray, horizon: int) -> np.ndarray:
-    """Evenly spaced observations of `[time, episodes]`. A failure lasts until `horizon`."""
+    """Evenly spaced observations. A failed episode repeats its last one until `horizon`."""
     steps, lengths = rollout.transitions, playing.sum(axis=0)
     failed = ((steps.terminated | rollout.blew_up) & playing).any(axis=0)
     ends = np.cumsum(np.maximum(lengths, horizon * failed))

@@ -24,7 +24,7 @@ class Scores(NamedTuple):
         blow_ups: How many observations or rewards were not finite, over all those episodes.
         visited: Evenly spaced observations of the deterministic episodes.
         distances: The imitation distance of those episodes, `[members]`. NaN without a reference.
-        measures: Each of the task's measures, summed up over each of those episodes.
+        measures: Each of the task's measures, aggregated over each of those episodes.
     """
 
     deterministic: np.ndarray
@@ -38,9 +38,9 @@ class Scores(NamedTuple):
 class Evaluator:
     """Scores many members at once, with deterministic and with sampled actions.
 
-    A step that gave no usable reward counts as the worst that its member has, or as 0 if that is
-    lower, and so does each step that a blow-up cut off. So a fault never flatters a score. A
-    member without any usable reward scores NaN, as does every member on a task without a reward.
+    A step without a finite reward counts as the member's lowest reward, or as 0 if that is lower.
+    So does each step that an episode lost because the simulation blew up, so a fault never raises
+    a score. A member without any finite reward scores NaN, as on a task without a reward.
     """
 
     def __init__(

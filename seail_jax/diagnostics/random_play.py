@@ -22,7 +22,7 @@ _START_BATCHES, _OPENING_ROLLOUTS = 4, 5
 
 
 class RandomPlay:
-    """A few environments, whose starts and actions follow from the numbers that they are given.
+    """A few environments under random actions. Each `number` argument acts as a random seed.
 
     Attributes:
         rollout_steps: How many steps each call of `play` takes, over all its environments.
@@ -58,7 +58,7 @@ class RandomPlay:
         return starts, np.reshape(visited, (-1, self.spec.observation_size))
 
     def whole_episodes(self) -> tuple[Rollout, np.ndarray]:
-        """The `opening`, played on: `[time, envs]` steps, and a mask of each first episode.
+        """Continues `opening` to the end: `[time, envs]` steps, and a mask of first episodes.
 
         Call it once, and without `start` or `play` since the `opening`.
         """
@@ -84,7 +84,7 @@ class RandomPlay:
 
 
 def _random_actor(spec: EnvSpec, demos: Demonstrations, spread: float) -> Actor:
-    """It takes the bounds for its scale, unless they dwarf the demonstrated actions."""
+    """A Gaussian policy, scaled to the action bounds or to much smaller demonstrated actions."""
     width, size = spec.observation_size, spec.action_size
     output = {"kernel": np.zeros((width, size), "f4"), "bias": np.zeros(size, "f4")}
     params = {"mlp": {"output": output}}

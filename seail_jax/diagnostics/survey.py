@@ -16,19 +16,19 @@ from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.networks.units import as_applied
 
-STEPS_FOR_EACH_COLUMN = 4  # With fewer, chance alone leaves some direction unmoved.
+STEPS_FOR_EACH_COLUMN = 4  # With fewer, some direction looks uncontrollable by chance.
 
 _COPIES = 3
 _UNIFORM_SPREAD = 3**-0.5  # The standard deviation of uniform actions.
 _ROUNDING = 1e-10  # Of a variance, in float32.
 _MOST_ROWS = 20_000
-# Between copies that play alike, as a share of the difference between copies that do not.
+# The difference between copies with the same actions, relative to that with different actions.
 _REPEATS_BELOW, _UNSEEDED_ABOVE = 0.05, 0.4
-# Noise turns back at every second step or more often, and a body or a clock seldom does.
+# Noise reverses direction in at least half of all steps. A body or a clock seldom does.
 _NOISE_TURNS = 0.4
-# In standard errors. Thousands of correlations are tested, and chance must pass none.
+# In standard errors. It is high because thousands of correlations are tested.
 _SIGNIFICANT = 4.5
-# Of the live spread. A balanced pole stays well below, and gaits and reaches well above.
+# In standard deviations under random actions. Balancing is well below, and gaits are well above.
 _STILL_BELOW = 0.15
 
 
@@ -37,7 +37,7 @@ class Survey(NamedTuple):
 
     Attributes:
         observations: Three in a row from each copy, `[copies, 3, steps, D]`.
-        actions: Those between the last two, `[copies, steps, A]`.
+        actions: The actions between the last two observations, `[copies, steps, A]`.
     """
 
     observations: np.ndarray
@@ -75,7 +75,7 @@ def run_survey(
 
 
 def _three_copies(player: RandomPlay, number: int) -> Survey:
-    """They play in turn from one seed, so a simulator need not be able to save its state."""
+    """The copies play in turn from one seed, so the simulator need not be able to save state."""
     played = stack(
         player.play(player.start(number), 2 * number + other, _UNIFORM_SPREAD)[1]
         for other in (0, 0, 1)
@@ -103,7 +103,7 @@ def find_view(
     live_spread: bool = False,
     may_ignore: bool = True,
 ) -> View:
-    """The view that drops noise, and whatever the task cannot show as it was recorded.
+    """The view that drops noise, and uncontrollable columns that differ from the recording.
 
     Args:
         live_spread: Give every column its `least_spread`, unless the demonstrator holds still.
@@ -120,8 +120,8 @@ def find_view(
     if directions.size:  # Unseeded noise, in a column that nothing else is mixed into.
         unused = (moved**2).sum(axis=1) * other_gap < 1e-3
         unmoved |= unused & (repeat_gap > 0.7 * other_gap) & _is_noisy(changes)
-    ignored = unmoved & _lies_apart(live, recorded)
-    ignored |= unmoved & _is_another_clock(survey, demos, time_limit)
+    ignored = unmoved & _ranges_are_disjoint(live, recorded)
+    ignored |= unmoved & _is_mismatched_clock(survey, demos, time_limit)
     noise = unmoved & _is_noisy(changes)
     ignored[noise] |= ~_correlates_with_demonstrator(
         recorded[:, noise], recorded[:, ~unmoved], demos
@@ -133,7 +133,7 @@ def find_view(
     live_spread &= unmixing is None  # A mixed column's spread is mostly that of the noise.
     still = live_spread and demos.actions is not None
     still = still and _holds_still(recorded[:, ~unmoved], spread[~unmoved])
-    live_spread &= not still  # At that scale its pairs are one point, and show no feedback law.
+    live_spread &= not still  # At that scale, all its pairs would look the same.
     understated = (live_spread | unmoved | (np.ptp(recorded, axis=0) == 0)) & (
         np.ptp(live, axis=0) > 0
     )
@@ -148,13 +148,13 @@ def find_view(
 
 
 def _holds_still(recorded: np.ndarray, spread: np.ndarray) -> bool:
-    """By the median distance from the median, which leaves out the way to a resting place."""
+    """Judged by the median absolute deviation, which ignores an initial transient."""
     usual = np.median(abs(recorded - np.median(recorded, axis=0)), axis=0)
     return bool(usual.size and (usual <= _STILL_BELOW * spread).all())
 
 
 def _split_directions(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Weights `[D, signals]` on the columns: for what varies without actions, and for the rest.
+    """Two sets of directions `[D, signals]`: the uncontrollable ones, and the others.
 
     `changes` is `[copies, steps, D]`. Each signal changes by about 1 in a step.
     """
@@ -170,7 +170,7 @@ def _split_directions(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         ratios < _REPEATS_BELOW,
         ratios > _UNSEEDED_ABOVE,
     )
-    # Without a clean split, the starts or the physics do not repeat, and nothing can be told.
+    # Without a clean split, the simulator is not deterministic enough to draw any conclusion.
     unmoved &= np.trace(repeat_gap) <= _ROUNDING or (repeats.any() and (repeats | unmoved).all())
     return weights[:, unmoved] @ _whitener(first @ weights[:, unmoved]), weights[:, ~unmoved]
 
@@ -184,7 +184,7 @@ def _unmixing(survey: Survey, moved: np.ndarray, demos: Demonstrations) -> np.nd
     earlier, later = changes[0] @ weights
     weights = weights @ np.linalg.eigh(earlier.T @ later + later.T @ earlier)[1]  # By smoothness.
     weights = weights[:, _is_noisy(changes @ weights)]
-    # Given the step before, little of a body's state is left to be mistaken for noise.
+    # Regressing on the previous step too keeps the body's own motion from being taken for noise.
     before, after = (np.concatenate(seen[::2, time]) for time in (1, 2))
     known = np.hstack([after @ weights, before, np.concatenate(survey.actions[::2])])
     loadings = np.linalg.lstsq(known - known.mean(axis=0), after - after.mean(axis=0))[0]
@@ -209,14 +209,14 @@ def _is_noisy(changes: np.ndarray) -> np.ndarray:
     return (changes[:, 0] * changes[:, 1] < 0).mean(axis=(0, 1)) > _NOISE_TURNS
 
 
-def _lies_apart(live: np.ndarray, recorded: np.ndarray) -> np.ndarray:
+def _ranges_are_disjoint(live: np.ndarray, recorded: np.ndarray) -> np.ndarray:
     (low, high), (least, most) = ((x.min(axis=0), x.max(axis=0)) for x in (live, recorded))
     margin = 0.25 * (high - low) + 1e-4 * np.maximum(abs(low), abs(high)) + 1e-6
     return (least > high + margin) | (most < low - margin)
 
 
-def _is_another_clock(survey: Survey, demos: Demonstrations, time_limit: int) -> np.ndarray:
-    """Columns that tick evenly, but in the recording at another rate or for too long."""
+def _is_mismatched_clock(survey: Survey, demos: Demonstrations, time_limit: int) -> np.ndarray:
+    """Columns that count time, but in the recording at another rate or beyond the time limit."""
     ticks, recorded = survey.changes[0, 1], demos.observations
     tick = ticks.mean(axis=0)
     reach = abs(tick) * time_limit + np.ptp(survey.rows, axis=0)

@@ -24,7 +24,7 @@ _BOUND_TOLERANCE = 1e-6
 
 
 def check_jax_env(env: JaxEnv) -> None:
-    """Raises an `InputError` unless `env` keeps to `JaxEnv`. Traces it, and runs nothing."""
+    """Raises an `InputError` unless `env` follows `JaxEnv`. Traces it, and runs nothing."""
     spec = env.spec
     whole = spec.discrete or spec.integer_actions
     action = jax.ShapeDtypeStruct(spec.action_shape, jnp.int32 if whole else jnp.float32)
@@ -92,7 +92,7 @@ def _require_same_state(name: str, start: Any, stepped: Any) -> None:
 
 
 def _can_hold(before: Any, after: Any) -> bool:
-    """Whether a loop can carry both. It promotes Python numbers, and any narrower dtype."""
+    """Whether `lax.scan` accepts both dtypes. It promotes Python numbers and narrower dtypes."""
     if before.dtype == after.dtype:
         return True
     if any(jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key) for leaf in (before, after)):
@@ -101,7 +101,7 @@ def _can_hold(before: Any, after: Any) -> bool:
 
 
 def require_same_spaces(stored: EnvSpec, live: EnvSpec, source: str | Path) -> None:
-    """Raises an `InputError` if the policy in `source` would misread `live`, or misact in it."""
+    """Raises an `InputError` if the policy in `source` does not fit the spaces of `live`."""
     changes = [*_observation_changes(stored, live), *_action_changes(stored, live)]
     if changes:
         raise InputError(

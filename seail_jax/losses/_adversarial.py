@@ -16,7 +16,7 @@ def gail(agent_logits: Array, expert_logits: Array, expert_weights: ArrayLike = 
     Args:
         agent_logits: Logits of the agent's pairs, `[agent_batch]`.
         expert_logits: Logits of demonstrated pairs, `[expert_batch]`.
-        expert_weights: For 2IWIL, each one's confidence over the mean confidence.
+        expert_weights: For 2IWIL, each one's confidence divided by the mean confidence.
 
     >>> round(float(gail(jnp.zeros(4), jnp.zeros(2))), 4)  # A coin toss: 2 log 2.
     1.3863
@@ -46,7 +46,7 @@ def confidence_risk(logits: Array, confidences: Array, labelled: Array) -> Array
 
     With `l+ = softplus(-logit)`, `l- = softplus(logit)` and b the unlabelled share, the risk is
     `max(0, E_L[c l+]) + max(0, E_L[(1 - b - c) l-] + b E_U[l-])`. Where the labels' mean is above
-    one half, the two classes change places, so that unlabelled pairs stand for the commoner one.
+    one half, the two classes are swapped, so that unlabelled pairs stand for the commoner one.
 
     Args:
         logits: The classifier's logits, `[batch]`.

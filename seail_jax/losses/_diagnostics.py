@@ -31,8 +31,8 @@ def corruption_diagnostics(
 ) -> CorruptionDiagnostics:
     """The paper's two measures of a corruption, on up to 1,000 of `states` in each draw.
 
-    An outlier has a local outlier factor above 1.5, among the 10 nearest of the states that were
-    corrupted.
+    A corrupted state is an outlier if its local outlier factor, computed from its 10 nearest
+    uncorrupted states, is above 1.5.
 
     >>> states = np.random.default_rng(0).normal(size=(200, 4))
     >>> float(corruption_diagnostics(states, "mean", rate=1.0, draws=1).variance[0].round(6))

@@ -49,7 +49,8 @@ def forward_info_nce(
 def state_consistency(z: Array, z_corrupted: Array) -> Array:
     """L_SC: the squared difference of clean and corrupted embeddings, averaged over all entries.
 
-    Neither view is held fixed, so this loss alone would collapse them; L_F prevents that.
+    Both views get gradients, so this loss alone would collapse the embeddings;
+    L_F prevents that.
 
     Args:
         z: State embeddings, `[batch, features]`.
@@ -71,7 +72,7 @@ def barlow_twins(z: Array, z_corrupted: Array, off_diagonal_weight: ArrayLike = 
     Args:
         z: Action embeddings, `[batch, features]`.
         z_corrupted: Embeddings of the corrupted actions, same shape.
-        off_diagonal_weight: The cost of redundancy between features.
+        off_diagonal_weight: Weight of the terms that penalise correlation between features.
 
     >>> z = jnp.array([[1.0, 1.0], [-1.0, -1.0]])  # Two features that copy each other.
     >>> round(float(barlow_twins(z, z, off_diagonal_weight=0.5)), 3)

@@ -120,7 +120,7 @@ def gradient_penalty(
 ) -> Array:
     """The weighted mean squared norm of the logit's gradient, between agent and expert inputs.
 
-    It keeps the reward sloping towards a handful of demonstrations instead of spiking on them.
+    With few demonstrations, it keeps the reward smooth, and not a narrow peak at each pair.
     """
     weight = config.discriminator.gradient_penalty
     if not is_used(weight):

@@ -52,7 +52,7 @@ def _log_prob(problem: Problem, policy: Params, pairs: Pairs) -> Array:
 
 
 def _optimizer(problem: Problem) -> optax.GradientTransformation:
-    """Without decay the mean fits a few pairs exactly, and the noise then shrinks to nothing."""
+    """Adam with weight decay. Otherwise the mean overfits a few pairs, and the std collapses."""
     config, trust = problem.config.asaf, bc.trust(problem.config.cloning, problem.expert)
     clip = optax.clip_by_global_norm(config.max_gradient_norm)
     plain = optax.chain(clip, adam(config.learning_rate))
@@ -61,7 +61,7 @@ def _optimizer(problem: Problem) -> optax.GradientTransformation:
 
     def update(gradients: Any, state: optax.OptState, params: Any = None) -> Any:
         steps, state = plain.update(gradients, state, params)
-        # The decay's state is empty. Outside the chain, it leaves checkpoints their structure.
+        # The decay is applied outside the chain, so that stored optimiser states keep their shape.
         return decay.update(steps, decay.init(params), params)[0], state
 
     return optax.GradientTransformation(plain.init, update)

@@ -1,7 +1,8 @@
 """Behaviour cloning: supervised learning of the demonstrated actions.
 
-A clone of a few pairs is wrong nearly everywhere, and one of a whole episode is nearly right. So
-how long it is fitted, and how firmly the policy is held to it, grow with the number of pairs.
+A policy cloned from a few pairs generalises badly, and one cloned from a whole episode does well.
+So the number of cloning steps, and the weight of the cloning loss in later training (the anchor),
+grow with the number of pairs.
 """
 
 import math
@@ -25,7 +26,7 @@ _FURTHEST_MARGINS = 3  # From much further out, exploration could never bring an
 
 
 def trust(config: CloningConfig, expert: Demonstrated) -> float:
-    """From 0 to 1. It rises as the standard error of a mean over the pairs falls."""
+    """The factor `min(1, sqrt(pairs / trusted_pairs))`, which scales the cloning settings."""
     return math.sqrt(min(len(expert.action) / config.trusted_pairs, 1))
 
 
@@ -33,8 +34,8 @@ def clone(problem: Problem, key: Array, at_rest: bool = False) -> Params:
     """Fits the policy's deterministic action to the pairs. The noise is scaled, not fitted.
 
     Args:
-        at_rest: The demonstrator mostly holds still, so its clone may push the wrong way. Noise as
-            small as its actions would make the trust region too small to undo that.
+        at_rest: The demonstrator mostly holds still. Its clone may then have the wrong feedback
+            sign, so the noise is not scaled down: that would make TRPO's steps too short to fix it.
     """
     config, expert, params = problem.config.cloning, problem.expert, problem.policy
     network, margin = problem.network, config.margin * trust(config, expert)
@@ -54,9 +55,9 @@ def clone(problem: Problem, key: Array, at_rest: bool = False) -> Params:
     params = descend(loss, optimizer, params, optimizer.init(params), batches)[0]
     if network.discrete or at_rest or not config.scale_noise:
         return params
-    # Noise that suits a gait of large actions would drown one of small actions.
+    # The right amount of exploration noise depends on how large the demonstrated actions are.
     spread = expert.action.std(axis=0) + config.spread_offset
-    if is_clipped:  # Little noise on an action that stays at a bound would use up the KL limit.
+    if is_clipped:  # With a tiny std on a saturated action, any step would reach the KL limit.
         at_low, at_high = _at_bounds(expert.action, problem.action_bounds)
         spread = jnp.maximum(spread, (at_low | at_high).mean(axis=0))
     log_std = params["params"]["log_std"] + jnp.log(spread)
@@ -64,15 +65,15 @@ def clone(problem: Problem, key: Array, at_rest: bool = False) -> Params:
 
 
 def decayed(params: Params) -> Params:
-    """The mask of weight decay, which spares the noise."""
+    """The mask of weight decay: every parameter except `log_std`."""
     return {"params": {name: name != "log_std" for name in params["params"]}}
 
 
 def aim(mean: Array, action: Array, bounds: tuple[Any, Any], least: Any, most: Any) -> Array:
     """Regression targets for a `mean` that will be clipped. All arrays are `[..., action_size]`.
 
-    A mean exactly at its bound gives less than the bound in every second sample. So for an action
-    at a bound, any mean from `least` to `most` beyond it is right.
+    If the mean is exactly at a bound, half of the samples fall short of it. So for a demonstrated
+    action at a bound, any mean from `least` to `most` beyond the bound has no error.
     """
     (low, high), mean = bounds, jax.lax.stop_gradient(mean)
     at_low, at_high = _at_bounds(action, bounds)
@@ -94,7 +95,7 @@ def anchor(problem: Problem, key: Array, weight: Any) -> Penalty:
 
 
 def _steps_and_decay(problem: Problem) -> tuple[int, Any]:
-    """A clone that nothing will correct must be smooth between its few pairs, and fully fitted."""
+    """Cloning steps and weight decay. `bc` gets more of both, as no training follows it."""
     config, alone = problem.config.cloning, problem.config.bc
     share, decay = trust(config, problem.expert), config.weight_decay
     if problem.config.method == "bc":

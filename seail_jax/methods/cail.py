@@ -75,7 +75,7 @@ def outer_objective(
 
 
 def ranking_loss(problem: Problem, params: Params) -> Array:
-    """The sum of `max(0, R_worse - R_better)` over pairs of episodes, rounded at its corner."""
+    """The sum of `max(0, R_worse - R_better)` over pairs of episodes, smoothed near 0."""
     ranked = problem.ranked
     assert ranked is not None
     rewards = adversarial.network(problem, params["state_reward"], ranked.observation)
@@ -92,11 +92,11 @@ def _inner_loss(
     """AIRL's loss. `minibatch.expert` holds row numbers, so that each pair keeps its weight."""
     expert = take(problem.expert._replace(weight=confidence), minibatch.expert)
     f = functools.partial(airl.advantage, problem, params)
-    return airl.loss(_with_its_penalty(problem), f, minibatch._replace(expert=expert))
+    return airl.loss(_with_scaled_penalty(problem), f, minibatch._replace(expert=expert))
 
 
-def _with_its_penalty(problem: Problem) -> Problem:
-    """The reward is `sp(f - log pi)`, so f must be free to grow as sharp as `log pi`."""
+def _with_scaled_penalty(problem: Problem) -> Problem:
+    """Scales the gradient penalty, which would keep f smoother than the `log pi` it offsets."""
     share, usual = problem.config.cail.penalty_share, problem.config.discriminator.gradient_penalty
     own = {"discriminator.gradient_penalty": share * usual if is_used(share) else 0.0}
     return problem._replace(config=substitute(problem.config, own))

@@ -39,8 +39,8 @@ def init(problem: Problem, key: Array) -> EairlState:
 def reward(problem: Problem, state: EairlState, batch: Transitions) -> Array:
     """f, with Phi in place of its target, plus an entropy bonus, less a share of L_I.
 
-    With an entropy weight of 1 the first two are the logit. That pays for noise alone unless f
-    is as sharp as `log pi`, which a gradient penalty prevents.
+    With an entropy weight of 1, the first two terms are the discriminator's logit. A gradient
+    penalty keeps f smoother than `log pi`, so that logit would mostly reward a noisy policy.
     """
     config = problem.config.eairl
     params = {"reward": state.reward.params, "potential": state.potential.params}

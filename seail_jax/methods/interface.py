@@ -79,7 +79,7 @@ class Problem(NamedTuple):
         expert: The demonstrated `observation` and `action`, `[pairs, ...]`. For a method that
             needs next states, also `next_observation` and `terminated`.
         components: The user's own networks and losses.
-        ending_bonus: For SQIL, which sets rewards itself: what ending an episode adds to each.
+        ending_bonus: For SQIL, which sets rewards itself: each transition's terminal reward.
     """
 
     config: Config
@@ -98,13 +98,14 @@ class Problem(NamedTuple):
         return self.expert.action.shape[-1] > 0
 
     def as_demonstrated(self, batch: Transitions) -> Transitions:
-        """`batch` as it may be compared with `expert`: without actions, if that has none."""
+        """`batch`, without its actions if the demonstrations have none."""
         return batch if self.has_actions else batch._replace(action=batch.action[..., :0])
 
     def log_prob(self, pairs: Pairs, distribution: Distribution | None = None) -> Array:
-        """`log pi(a | s)` of pairs as a method is shown them, `[samples]`, or `distribution`'s.
+        """`log pi(a | s)` of normalised pairs, `[samples]`. `distribution` replaces the policy's.
 
-        The density at a clipped action would pay for moving the mean far beyond the bounds.
+        An action at its bound gets the probability of the whole tail. Using the density there
+        would reward a policy for moving its mean far beyond the bound.
         """
         if distribution is None:
             if self.network is None:

@@ -9,7 +9,7 @@ from seail_jax.config.runs import Config
 from seail_jax.methods.interface import Demonstrated
 
 _EM_STEPS = 100
-_VARIANCE_FLOOR = 5e-4  # Labels of exactly 0 or 1 would otherwise draw a component to a point.
+_VARIANCE_FLOOR = 5e-4  # Labels of exactly 0 or 1 would otherwise collapse a component.
 
 
 def split(config: Config, key: Array, expert: Demonstrated) -> Demonstrated:

@@ -35,12 +35,12 @@ class Entry(NamedTuple):
     Attributes:
         module: Its functions. Behaviour cloning has none: it is the others' starting point.
         needs: What the demonstrations must hold besides pairs.
-        annotations: Steps that add to the pairs, once, before anything else learns from them.
+        annotations: Functions that add fields to the pairs, such as weights, before training.
         squashed: Whether its policy is always SAC's.
         uses_density: Whether it needs `log pi` of given actions, which SAC's lacks at its bounds.
         rewards_transitions: Whether its reward depends on the next observation.
         actions_optional: Whether it can learn from states alone.
-        doubts_pairs: Whether it learns which pairs to avoid, and gives cloning no weights.
+        doubts_pairs: Whether it finds poor pairs during training, so cloning cannot weight them.
         from_outside: Whether it is a user's own.
     """
 
@@ -56,7 +56,7 @@ class Entry(NamedTuple):
 
     @property
     def has_rewards(self) -> bool:
-        """Whether its policy learns from rewards, and so must know what an ending is worth."""
+        """Whether its policy learns from rewards, and so needs a terminal reward."""
         return isinstance(self.module, RewardMethod) or self.module is sqil
 
 
@@ -163,7 +163,7 @@ def require_actions_or_optional(config: Config, demos: Demonstrations) -> None:
 
 def find_method(config: Config) -> Entry:
     entry = _look_up(config.method)
-    if isinstance(entry.module, PolicyMethod) and config.learner != Config.learner:
+    if isinstance(entry.module, PolicyMethod) and config.learner != "trpo":
         raise InputError(f"{config.method} trains its policy itself. Leave out --learner.")
     if entry.uses_density and config.learner == "sac":
         raise InputError(f"{config.method} does not work with SAC. Use --learner trpo or ppo.")

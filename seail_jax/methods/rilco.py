@@ -36,8 +36,8 @@ def reward(problem: Problem, state: Trained, batch: Transitions) -> Array:
 def update(
     problem: Problem, state: Trained, key: Array, batch: Transitions
 ) -> tuple[Trained, Metrics]:
-    # The pairs were drawn in random order, so their two ends are a random split. An odd one out
-    # belongs to both halves.
+    # The pairs were drawn in random order, so the two halves are a random split. With an odd
+    # number, the middle pair is in both.
     config, pairs = problem.config, problem.expert.pairs
     half = (len(pairs.action) + 1) // 2
     halves = (take(pairs, slice(half)), take(pairs, slice(-half, None)))

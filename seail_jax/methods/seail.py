@@ -34,8 +34,8 @@ def init(problem: Problem, key: Array) -> SeailState:
     discriminator = adversarial.init_network(problem, discriminator_key, z)
     moments = adversarial.optimizer(problem.config).init((learnt.encoders, discriminator))
     if problem.config.repr.shared_moments:
-        learnt = learnt._replace(optimizer=_counting_for_each_weight(learnt.optimizer))
-        moments = _counting_for_each_weight(moments)
+        learnt = learnt._replace(optimizer=_with_count_per_weight(learnt.optimizer))
+        moments = _with_count_per_weight(moments)
     return SeailState(*learnt, discriminator, moments)
 
 
@@ -73,8 +73,8 @@ def update(
     return SeailState(*learnt, discriminator, trained.optimizer), repr_metrics | gail_metrics
 
 
-def _counting_for_each_weight(moments: optax.OptState) -> optax.OptState:
-    """Adam corrects a moment by its number of steps, and shared moments take more than others."""
+def _with_count_per_weight(moments: optax.OptState) -> optax.OptState:
+    """Gives each weight its own step count for Adam's bias correction, as shared ones get more."""
     counts = jnp.zeros(optax.tree.get(moments, "mu").shape, jnp.int32)
     return optax.tree.set(moments, count=counts)
 
@@ -82,7 +82,7 @@ def _counting_for_each_weight(moments: optax.OptState) -> optax.OptState:
 def _with_encoder_moments(
     problem: Problem, encoders: Params, source: optax.OptState, target: optax.OptState
 ) -> optax.OptState:
-    """`target`, with `source`'s moments of the encoders if shared. They lead both flat vectors."""
+    """Copies the encoders' moments, which come first, from `source` to `target` if shared."""
     if not problem.config.repr.shared_moments:
         return target
     size = sum(leaf.size for leaf in jax.tree.leaves(encoders))

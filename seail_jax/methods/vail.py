@@ -73,7 +73,7 @@ def loss(
     divergence = code.kl(Gaussian(jnp.zeros(()), jnp.zeros(())))
     information = (divergence[:agents].mean() + divergence[agents:].mean()) / 2
     value = losses.gail(agent_logits, expert_logits)
-    # A penalty on the mean alone drives what the code tells into its spread, past the reward.
+    # With a penalty on the mean only, the encoder would hide its information in the variance.
     logits = functools.partial(_noiseless, config, params)
     if config.vail.penalize_samples:
         logits = functools.partial(_sampled, config, params, noise[:agents])

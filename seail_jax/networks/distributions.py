@@ -39,7 +39,7 @@ class Gaussian(NamedTuple):
         return -jnp.sum(0.5 * deviation**2 + self.log_std + 0.5 * math.log(2 * math.pi), axis=-1)
 
     def clipped_log_prob(self, action: Array, low: Any = -1.0, high: Any = 1.0) -> Array:
-        """Of a clipped sample: a bound has the probability of all that lies beyond it."""
+        """The log-likelihood of a clipped sample. A bound has the probability of the whole tail."""
         action = jnp.clip(action, low, high)
         inside = Gaussian(self.mean[..., None], self.log_std[..., None]).log_prob(action[..., None])
         outwards = jnp.where(action >= high, 1.0, -1.0)
@@ -60,7 +60,7 @@ class Gaussian(NamedTuple):
         return Gaussian(tangent.mean * jnp.exp(-2 * self.log_std), 2 * tangent.log_std)
 
     def cloning_loss(self, action: Array) -> Array:
-        """Squared error. Likelihood would shrink the spread to nothing on a few pairs."""
+        """Squared error. On a few pairs, maximum likelihood would collapse the variance."""
         return jnp.mean(jnp.square(self.mean - action), axis=-1)
 
 
@@ -172,5 +172,5 @@ def categorical(logits: Array, choices: tuple[int, ...]) -> Categorical | MultiC
     return MultiCategorical(logits, choices) if len(choices) > 1 else Categorical(logits)
 
 
-# Those that the on-policy learners take.
+# The distributions that the on-policy learners take.
 Distribution = Gaussian | Categorical | MultiCategorical

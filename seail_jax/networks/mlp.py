@@ -34,7 +34,7 @@ class MLP(nn.Module):
     """Hidden layers and a linear output: `[..., features]` to `[..., output_size]`.
 
     Attributes:
-        output_scale: A new network's output has about this times the spread of its last layer.
+        output_scale: The initial outputs' standard deviation, relative to the last hidden layer's.
     """
 
     hidden_sizes: tuple[int, ...]
@@ -50,7 +50,7 @@ class MLP(nn.Module):
 
 
 def apply_mlp(layers: Params, x: Any, activation: Callable[[Any], Any]) -> Any:
-    """What an `MLP` computes from its `params`, in any library of arrays."""
+    """What an `MLP` computes from its `params`, for NumPy, JAX or ONNX values."""
     for index in range(len(layers) - 1):
         layer = layers[f"hidden_{index}"]
         x = activation(x @ layer["kernel"] + layer["bias"])

@@ -1,4 +1,4 @@
-"""A trained policy that stands alone: the network, its weights and the task's units."""
+"""A self-contained trained policy: the network, its weights and the task's units."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ from seail_jax.networks.units import ActionScale, Normalizer, as_applied, to_tas
 
 
 class Actor(NamedTuple):
-    """All the numbers that acting needs. Without an `action_scale`, the bounds give it."""
+    """The arrays that a policy needs to act. `action_scale` defaults to that of the bounds."""
 
     params: Params
     normalizer: Normalizer

@@ -18,7 +18,7 @@ class PolicyNetwork(nn.Module):
     mostly within -1 and 1.
 
     Attributes:
-        squashed: SAC's form: ReLU layers, a spread that depends on the state, and tanh on
+        squashed: SAC's form: ReLU layers, a state-dependent standard deviation, and tanh on
             continuous actions.
         choices: The sizes of several discrete choices that are made at once.
         body: A module that gives the mean or the logits, in place of the hidden layers.
@@ -39,7 +39,7 @@ class PolicyNetwork(nn.Module):
         if self.body is not None:
             output = self.body(seen)
         elif self.is_initializing():  # The module only declares the weights.
-            width = self.action_size * (1 + self._spread_varies())
+            width = self.action_size * (1 + self._std_depends_on_state())
             MLP(self.hidden_sizes, width, output_scale=0.1, name="mlp")(seen)
         if not self.discrete:
             initializer = nn.initializers.constant(initial_log_std)
@@ -62,14 +62,14 @@ class PolicyNetwork(nn.Module):
         if self.discrete:
             return categorical(output, self.choices)
         xp, size = output.__array_namespace__(), self.action_size
-        if self._spread_varies():
+        if self._std_depends_on_state():
             mean, change = output[..., :size], output[..., size:]
             return SquashedGaussian(mean, xp.clip(log_std + change, -20.0, 2.0))
         kind = SquashedGaussian if self.squashed else Gaussian
         return kind(output, log_std + xp.zeros_like(output))
 
     @nn.nowrap
-    def _spread_varies(self) -> bool:
+    def _std_depends_on_state(self) -> bool:
         return self.squashed and not self.discrete and self.body is None
 
     @nn.nowrap

@@ -13,7 +13,7 @@ from jax import Array
 
 from seail_jax.core.spec import EnvSpec, one_hot
 
-_ANY_REAL_BOUND = 1e30  # A larger one is somebody's way to write "no limit".
+_LARGEST_REAL_BOUND = 1e30  # A bound above this is a placeholder for "no limit".
 
 
 class Normalizer(NamedTuple):
@@ -58,13 +58,13 @@ def action_bounds(spec: EnvSpec) -> tuple[np.ndarray, np.ndarray]:
 def scale_of_bounds(spec: EnvSpec) -> ActionScale:
     """Puts the bounds at -1 and 1. A dimension without both keeps the task's own units."""
     low, high = action_bounds(spec)
-    bounded = np.maximum(abs(low), abs(high)) < _ANY_REAL_BOUND
+    bounded = np.maximum(abs(low), abs(high)) < _LARGEST_REAL_BOUND
     middle = np.where(bounded, high / 2 + low / 2, np.clip(np.zeros_like(low), low, high))
     return ActionScale(middle, np.where(bounded, high / 2 - low / 2, np.ones_like(low)))
 
 
 def to_task_units(spec: EnvSpec, scale: ActionScale | None, action: Any) -> Any:
-    """From `[..., action_size]` to the task's shape, unclipped. No `scale` means the bounds'."""
+    """Network outputs as unclipped actions for the task. `scale` defaults to the bounds'."""
     if not spec.discrete:
         middle, reach = scale or scale_of_bounds(spec)
         return middle + reach * action
@@ -87,7 +87,7 @@ def to_network_units(spec: EnvSpec, scale: ActionScale | None, action: Any) -> A
 
 
 def as_applied(spec: EnvSpec, action: Any) -> Any:
-    """An action in the task's units as the simulator gets it: in bounds, and whole if need be."""
+    """An action in the task's units as the simulator gets it: clipped, and rounded if integer."""
     if spec.discrete:
         return action
     xp, (low, high) = action.__array_namespace__(), action_bounds(spec)

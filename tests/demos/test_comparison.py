@@ -94,7 +94,7 @@ def with_column(shown, at_start, later):
 
 def test_another_constant_is_named():
     (message,) = with_column(8.3, 8.9, 8.9)
-    assert "8.3 for 8.9 in column 11" in message
+    assert "8.3 instead of 8.9 in column 11" in message
 
 
 def test_what_an_expert_may_do_differently_is_no_alarm():

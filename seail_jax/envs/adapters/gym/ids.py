@@ -98,7 +98,7 @@ def _make(
 
 
 def _portable(registration: Registration) -> Registration:
-    """A worker has another `__main__`, so a class from there must travel in place of its name."""
+    """A worker cannot import the user's `__main__`, so a class from there is sent by value."""
     module, _, attribute = str(registration.entry_point).partition(":")
     if module == "__main__" and (creator := getattr(sys.modules[module], attribute, None)):
         return dataclasses.replace(registration, entry_point=creator)

@@ -77,7 +77,7 @@ def _from_object(env: gymnasium.Env) -> Source:
 
 
 def _warn_of_shared_randomness(name: str, create: calls.Factory) -> None:
-    """A generator that `reset` does not seed is copied too, and then draws alike in every copy."""
+    """A random generator that `reset` does not seed gives the same numbers in every copy."""
     with discarding(create()) as one, discarding(create()) as other, calls.calling(name, "reset"):
         flatten = spaces.observation_flattener(name, one.observation_space)
         first, same_seed, other_seed = (
@@ -98,9 +98,9 @@ def _name(env: gymnasium.Env) -> str:
 
 
 def _physics(env: gymnasium.Env, trial: Trial) -> str:
-    """`gymnasium-object`, unless the id alone gives this very environment.
+    """`gymnasium-object`, unless `gymnasium.make` of its id gives an identical environment.
 
-    `env` has just had its trial. After the same, a stock one must match it in every attribute.
+    `env` has just played its trial. A new one plays the same, and must then match every attribute.
     """
     name = trial.spec.name
     *wrappers, inner = calls.layers(env)

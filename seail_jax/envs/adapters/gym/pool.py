@@ -18,7 +18,7 @@ Call = Callable[..., Any]  # `Batches.call`, wherever the batches are.
 
 
 def pack(source: Source) -> bytes | None:
-    """Its factory, in a form that can go to another process. None if it has no such form."""
+    """The environment's pickled factory, or None if it cannot be pickled."""
     try:
         return cloudpickle.dumps(source.create)
     except Exception:
@@ -32,7 +32,7 @@ class WorkerPool:
         self._name = source.spec.name
         self._packed = packed
         self._size = size
-        # Workers must repeat the trial, if the environment can repeat it at all.
+        # If the environment is deterministic, each worker must reproduce its first steps.
         repeats = try_new(self._name, source.create) == source.trial
         self._expected = source.trial if repeats else None
         self._lock = threading.Lock()

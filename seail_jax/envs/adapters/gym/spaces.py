@@ -76,8 +76,8 @@ def _action_fields(name: str, space: Space) -> dict[str, Any]:
 def observation_flattener(name: str, space: Space) -> Callable[[Any], np.ndarray]:
     """A function from an observation to a new float64 row, in the order of Gymnasium's `flatten`.
 
-    That one casts to the declared dtype, which would round values and lose NaN, and it does not
-    notice a wrong shape.
+    Gymnasium's own function casts to the declared dtype, which would round values and lose NaN,
+    and it does not notice a wrong shape.
     """
     readers = [_leaf_reader(name, keys, leaf) for keys, leaf in _leaves(name, space)]
     if len(readers) == 1:

@@ -1,4 +1,4 @@
-"""A few steps in an environment, which check it, time it and tell it from a different one."""
+"""A trial: a few steps that check an environment, time it, and fingerprint its behaviour."""
 
 import contextlib
 import dataclasses
@@ -58,7 +58,7 @@ def try_new(name: str, create: calls.Factory) -> Trial:
 
 @contextlib.contextmanager
 def discarding(env: gymnasium.Env) -> Iterator[gymnasium.Env]:
-    """Closes `env` on leaving. A broken one may fail to, which must not hide what broke it."""
+    """Closes `env` on exit. Errors from `close` are dropped, so they cannot hide an earlier one."""
     try:
         yield env
     finally:

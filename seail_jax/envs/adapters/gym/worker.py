@@ -16,7 +16,7 @@ from seail_jax.envs.adapters.gym.calls import Factory
 from seail_jax.envs.adapters.gym.trial import Trial, try_new
 from seail_jax.envs.user_errors import summarise
 
-# Ends whatever was printed while the process started. Only answers follow.
+# Marks the end of anything that was printed during start-up. Only answers follow.
 READY = b"seail-jax worker ready\n"
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -93,7 +93,7 @@ def _take_over_pipes() -> tuple[BinaryIO, BinaryIO]:
 
 
 def _follow_only_the_parent(*pipes: BinaryIO) -> None:
-    """Outlasts a stop signal, so that the parent can save, but never the parent itself."""
+    """Ignores stop signals, so that the parent can save, and exits when the parent does."""
     # Unlike SIG_IGN, a handler does not pass to the programs that an environment starts.
     for number in _STOP_SIGNALS:
         signal.signal(number, lambda *_: None)
@@ -111,7 +111,7 @@ def _follow_only_the_parent(*pipes: BinaryIO) -> None:
 
 
 def _exit_when_orphaned(parent: int) -> None:
-    """The end of the pipe says the same sooner, but not to a worker that is stuck in a step."""
+    """For a worker that is stuck in a step, and so never sees its pipe close."""
     while os.getppid() == parent:
         time.sleep(1)
     time.sleep(2)  # Time to close the environments in good order.
