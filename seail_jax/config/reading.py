@@ -41,6 +41,10 @@ class ReadOptions:
     """A CSV file's decimal mark, '.' or ','. It is needed only if detection fails."""
     max_megabytes: int = 8000
     """Refuse files whose arrays take more memory than this."""
+    quaternion: Literal["auto", "xyzw", "wxyz"] = "auto"
+    """For a robot, the order of the components of the file's quaternions."""
+    degrees: bool = False
+    """For a robot, the file's joint angles, joint speeds and servo targets are in degrees."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

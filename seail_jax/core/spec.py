@@ -8,6 +8,7 @@ import numpy as np
 
 from seail_jax.core.columns import Columns, find_columns, numbered
 from seail_jax.core.errors import InputError, InputWarning, unknown_name
+from seail_jax.core.robot_layout import RobotLayout
 
 # Stands for "no limit" in the bounds of actions, which keeps them finite and writable as JSON.
 NO_LIMIT = float(np.finfo(np.float32).max)
@@ -64,6 +65,7 @@ class EnvSpec:
         measures: What the environment measures at each step besides the reward, such as success.
             It maps each name to how an episode's steps are aggregated: `mean`, `sum`, `max` or
             `last`. Measures are reported, and never learnt from.
+        robot: For a user's robot whose observation is `qpos` and `qvel`, what each entry means.
 
     >>> spec = EnvSpec("Cart", 3, 2, observation_names=["tilt", "speed[0]", "speed[1]"],
     ...                policy_columns=["tilt"], measures={"success": "max"})
@@ -89,6 +91,7 @@ class EnvSpec:
     critic_columns: Columns = ()
     discriminator_columns: Columns = ()
     measures: tuple[tuple[str, str], ...] = ()
+    robot: RobotLayout | None = None
 
     def __post_init__(self) -> None:
         # Tuples of plain numbers keep the spec hashable and writable as JSON, whatever was passed.
@@ -104,6 +107,7 @@ class EnvSpec:
                 ObservationPart(str(name), int(size), *map(_integers, rest))
                 for name, size, *rest in self.observation_parts
             ),
+            "robot": self.robot and RobotLayout.of(self.robot),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)

@@ -58,6 +58,9 @@ class Demonstrations:
         observation_parts: The name and width of each part that the observations were joined
             from, where the source names them. They are matched to a task's parts by name.
         action_parts: The same for actions.
+        observation_names: The name of each column, where the source is a table. They are matched
+            to the joints of a user's robot.
+        action_names: The same for actions, which are matched to its actuators.
 
     >>> demos = Demonstrations([[0.0], [1.0], [2.0]], [1, 0, 1], rewards=[1, 2, 4],
     ...                        terminated=[False, True, False])
@@ -82,6 +85,8 @@ class Demonstrations:
     terminal_observations: np.ndarray | None = None
     observation_parts: Parts = ()
     action_parts: Parts = ()
+    observation_names: tuple[str, ...] = ()
+    action_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.observations is None:
@@ -159,7 +164,10 @@ class Demonstrations:
 
 _FIELDS = {field.name: field.default for field in dataclasses.fields(Demonstrations)}
 # These are dropped, so that any two files stack.
-_LABELS = ("env_id", "physics", "source", "format", "observation_parts", "action_parts")
+_LABELS = (
+    *("env_id", "physics", "source", "format"),
+    *("observation_parts", "action_parts", "observation_names", "action_names"),
+)
 _SWITCHES = ("consecutive", "endings_known")
 _ARRAYS = tuple(name for name in _FIELDS if name not in (*_LABELS, *_SWITCHES))
 

@@ -1,30 +1,43 @@
 """Checking demonstrations against the environment that they are to be used in."""
 
 import dataclasses
+import functools
 import re
 import warnings
 
 import numpy as np
 
+from seail_jax.config.reading import ReadOptions
 from seail_jax.core.arrays import require_each
 from seail_jax.core.errors import InputError, InputWarning
-from seail_jax.core.paths import is_robot
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.parts import match_parts
+from seail_jax.demos.robot.fitting import check_angles, fit_to_robot
 
 _ANT_BY_WIDTH = {111: "Ant-v2", 27: "Ant-v4", 105: "Ant-v5"}
 _SAME_IN_ALL_VERSIONS = ("HalfCheetah", "Hopper", "Swimmer")
 _SAME_UNTIL_V5 = ("Ant", "Humanoid", "Walker2d")
 
 
-def fit_to_env(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
+def fit_to_env(
+    demos: Demonstrations, spec: EnvSpec, options: ReadOptions | None = None
+) -> Demonstrations:
     """`demos` as the environment would have recorded them. A second call changes nothing.
 
     Named parts of observations are put in the environment's order, actions are clipped to their
-    bounds, and episodes that reach the time limit are marked as truncated. Sizes that do not fit
-    raise `InputError`.
+    bounds, and episodes that reach the time limit are marked as truncated. A recording of a user's
+    robot also gets that robot's order and units, for which `options` may state the file's own.
+
+    Raises:
+        InputError: The sizes do not fit.
     """
+    notify = functools.partial(_notify, demos)
+    try:
+        demos = fit_to_robot(demos, spec, options or ReadOptions(), notify)
+        check_angles(demos, spec, notify)
+    except InputError as error:
+        raise type(error)(f"{demos.source}: {error}") from None
     demos = match_parts(demos, spec)
     _check_observations(demos, spec)
     if demos.actions is not None and spec.discrete:
@@ -42,13 +55,6 @@ def _check_observations(demos: Demonstrations, spec: EnvSpec) -> None:
     hint = ""
     if spec.name.startswith("Ant-") and width in _ANT_BY_WIDTH:
         hint = f" They fit {_ANT_BY_WIDTH[width]}."
-    elif is_robot(spec.name):
-        extra = spec.observation_size - width
-        hint = " Those are qpos, then qvel. " + (
-            f"If the first positions were left out, raise --robot.hidden-positions by {extra}."
-            if extra > 0
-            else "Leave hidden positions out of the file, or use --read.observation-columns."
-        )
     elif demos.env_id not in (None, spec.name):
         hint = f" They were recorded in {demos.env_id!r}."
     raise InputError(

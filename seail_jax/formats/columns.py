@@ -1,6 +1,7 @@
 """Which columns of a table's header hold which field."""
 
 import collections
+import dataclasses
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from seail_jax.core.arrays import as_numbers, flatten_rows
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.text import normalize
+from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.formats.names import ALIASES, FIELD_OF, in_number_order, listing, natural_key, pick
 from seail_jax.formats.notices import notify
 
@@ -74,6 +76,8 @@ def find_columns(
             if _all_labelled(positions) and len(positions) != _live_width(field, spec):
                 positions = _without_strays(positions) or positions
             columns[field] = _ordered(stem, positions, header)
+            if _is_mixed_vector(field, positions, spec):
+                columns[field] = sorted(_without_strays(positions).values())
     if options.observation_columns and "next_observations" in columns:
         _follow_choice(columns, header)
     return columns
@@ -121,6 +125,17 @@ def _without_strays(positions: Positions) -> Positions:
     return {s: position for s, position in positions.items() if not _STRAY.fullmatch(str(s))}
 
 
+def _is_mixed_vector(field: str, positions: Positions, spec: EnvSpec | None) -> bool:
+    """Whether numbered and labelled columns make one vector, as in `obs_0, obs_hip, obs_knee`."""
+    suffixes = list(_without_strays(positions))
+    numbered = sum(isinstance(suffix, int) for suffix in suffixes)
+    if field not in VECTORS or None in suffixes or numbered in (0, len(suffixes)):
+        return False
+    if (width := _live_width(field, spec)) in (numbered, len(suffixes)):
+        return width == len(suffixes)
+    return field != "actions" and numbered == 1 and len(suffixes) > 2
+
+
 def _live_width(field: str, spec: EnvSpec | None) -> int | None:
     """A task may well observe the time, which shows in its width."""
     if spec is None:
@@ -159,6 +174,16 @@ def mention_unused(
             f"These columns are not used: {listing(unused)}. To choose columns, pass "
             "--read.observation-columns or --read.action-columns."
         )
+
+
+def with_names(demos: Demonstrations, columns: Mapping[str, Sequence[str]]) -> Demonstrations:
+    """`demos` with the names of each field's `columns`, where each of them holds one number."""
+    names: dict[str, Any] = {
+        attribute: tuple(name.strip() for name in columns[field])
+        for field, attribute in (("observations", "observation_names"), ("actions", "action_names"))
+        if field in demos.arrays and len(columns.get(field, ())) == demos.arrays[field].shape[1]
+    }
+    return dataclasses.replace(demos, **names)
 
 
 def with_parts(columns: Mapping[str, np.ndarray]) -> Any:

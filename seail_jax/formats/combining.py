@@ -37,7 +37,13 @@ def combine(files: Sequence[Demonstrations], source: str, spec: EnvSpec | None) 
         consecutive=all(file.consecutive for file in files),
         observation_parts=files[0].observation_parts,
         action_parts=files[0].action_parts,
+        observation_names=_same_names([file.observation_names for file in files]),
+        action_names=_same_names([file.action_names for file in files]),
     )
+
+
+def _same_names(names: Sequence[tuple[str, ...]]) -> tuple[str, ...]:
+    return names[0] if len(set(names)) == 1 else ()
 
 
 def _aligned(file: Demonstrations, first: Demonstrations) -> Demonstrations:

@@ -15,6 +15,7 @@ from seail_jax.core.text import normalize
 from seail_jax.demos.parts import find_part
 from seail_jax.formats.names import FIELD_OF, by_field, listing, pick
 from seail_jax.formats.notices import notify
+from seail_jax.formats.robot_logs import with_state_columns
 
 OBSERVED = ("observations", "next_observations")
 
@@ -32,6 +33,9 @@ def select_fields(
     """`by_field`, with the arrays that the user names, and parts such as `observations/qpos`."""
     named = {str(name): value for name, value in named.items()}
     fields = by_field(named, required=())
+    given = options
+    if "observations" not in fields and "observations" not in _groups(named):
+        options = with_state_columns(list(named), options, spec)
     if options.action_columns:
         fields["actions"] = _picked(named, options.action_columns)
     if options.observation_columns:
@@ -47,7 +51,8 @@ def select_fields(
             if field == "observations" or all(key in parts for key in keys):
                 fields[field] = {key: parts[key] for key in keys}
     if "actions" not in fields:
-        _mention_unknown([name for name in named if _is_unknown(name, options)])
+        unused = [name for name in named if name not in options.observation_columns]
+        _mention_unknown([name for name in unused if _is_unknown(name, given)])
     return fields
 
 
@@ -69,7 +74,7 @@ def _groups(named: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 def _is_unknown(name: str, options: ReadOptions) -> bool:
     if options.observation_columns:  # The user has seen the names.
         return False
-    return normalize(name) not in FIELD_OF and not _groups({name: None})
+    return normalize(name) not in (*FIELD_OF, "time", "fps") and not _groups({name: None})
 
 
 def _mention_unknown(names: Sequence[str]) -> None:
@@ -100,6 +105,8 @@ def choose_keys(
         return [name for key in options.observation_keys for name in _under(key, names)]
     if len(names) == 1:
         return list(names)
+    if spec is not None and spec.robot is not None and {"qpos", "qvel"} <= set(names):
+        return ["qpos", "qvel"]
     if spec is not None and spec.observation_parts:
         found = {part.name: find_part(part.name, names) for part in spec.observation_parts}
         if missing := [wanted for wanted, name in found.items() if name is None]:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
@@ -60,16 +61,35 @@ def _read_episodes(
     for number, group in enumerate(groups):
         with naming_episode(number):
             fields = {n: _parts(n, item) for n, item in by_field(group).items() if n not in HINTS}
+            if _needs_simulator_states(group, options, spec):
+                fields["observations"] = group["states"]
+                fields.pop("next_observations", None)
             stored.append(choose_parts(fields, options, spec, all_by_default=False))
     check_headers((part for e in stored for part in flatten_parts(e).values()), options)
-    episodes: list[Fields] = []
-    for episode in stored:
-        arrays = {name: read_parts(item) for name, item in episode.items()}
-        # robomimic keeps `dones` true on every step after a success, within one episode.
-        if (dones := arrays.get("dones")) is not None and dones.size:
-            arrays["dones"] = dones.flat[-1]
-        episodes.append(arrays)
-    return episodes
+    episodes = [{name: read_parts(item) for name, item in episode.items()} for episode in stored]
+    _keep_true_endings([episode for episode in episodes if np.size(episode.get("dones", ()))])
+    return list(episodes)
+
+
+def _needs_simulator_states(group: h5py.Group, options: ReadOptions, spec: EnvSpec | None) -> bool:
+    """robomimic's `states` are the time, `qpos` and `qvel`, which is what a robot observes."""
+    if spec is None or spec.robot is None or options.observation_keys:
+        return False
+    states, parts = group.get("states"), group.get("obs")
+    fits = getattr(states, "shape", ())[1:] == (1 + len(spec.robot.coordinates),)
+    return fits and isinstance(parts, h5py.Group) and len(parts) > 1
+
+
+def _keep_true_endings(episodes: list[dict[str, Any]]) -> None:
+    """Reduces each episode's `dones` to whether it is known to have terminated.
+
+    robomimic sets `dones` on every step after a success, on every episode's last step, or on both.
+    Where all episodes end with it set, only an earlier step shows a success.
+    """
+    marks_every_end = all(episode["dones"].flat[-1] for episode in episodes)
+    for episode in episodes:
+        dones = np.ravel(episode["dones"])
+        episode["dones"] = (len(dones) > 1 and dones[-2]) if marks_every_end else dones[-1]
 
 
 def _parts(name: str, item: Any) -> h5py.Dataset | dict[str, h5py.Dataset]:

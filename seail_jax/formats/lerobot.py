@@ -3,11 +3,13 @@
 import dataclasses
 import json
 from pathlib import Path
+from typing import Any
 
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.formats.columns import with_names
 from seail_jax.formats.detection import file_kind
 from seail_jax.formats.names import natural_key
 from seail_jax.formats.notices import notify
@@ -35,4 +37,16 @@ def read_lerobot(folder: Path, options: ReadOptions, spec: EnvSpec | None) -> De
     demos = read_parquet(files, options, spec)
     if (listed := info.get("total_frames")) not in (None, len(demos)):
         notify(f"meta/info.json lists {listed} frames, but the tables hold {len(demos)}.")
+    if not (options.observation_columns or options.observation_keys or options.action_columns):
+        fields = {"observations": "observation.state", "actions": "action"}
+        demos = with_names(demos, {field: _names(info, key) for field, key in fields.items()})
     return dataclasses.replace(demos, format=f"LeRobot {version[:20]}")
+
+
+def _names(info: dict[str, Any], feature: str) -> list[str]:
+    """The names of a feature's entries, which older datasets nest as `{"motors": [...]}`."""
+    features = info.get("features")
+    match features.get(feature) if isinstance(features, dict) else None:
+        case {"names": [*names] | {"motors": [*names]}}:
+            return list(map(str, names))
+    return []

@@ -41,9 +41,9 @@ def read_arrays(stored: Mapping[str, Stored], options: ReadOptions) -> dict[str,
     return {name: np.asarray(array) for name, array in stored.items()}
 
 
-def check_pickle_allowed(what: str, options: ReadOptions) -> None:
+def check_pickle_allowed(what: str, options: ReadOptions, advice: str = "") -> None:
     if not options.allow_pickle:
         raise InputError(
             f"{what}, and unpickling can run any code. If you trust the file, pass "
-            "--read.allow-pickle (allow_pickle=True in Python)."
+            f"--read.allow-pickle (allow_pickle=True in Python).{advice}"
         )

@@ -20,6 +20,7 @@ from seail_jax.core.paths import local_path
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.fitting import fit_to_env
+from seail_jax.demos.robot.fitting import fit_to_robot
 from seail_jax.formats import (
     archives,
     folders,
@@ -28,6 +29,7 @@ from seail_jax.formats import (
     pickles,
     plain,
     pytorch,
+    robot_logs,
     tables,
 )
 from seail_jax.formats.combining import combine
@@ -96,6 +98,7 @@ def _load(
             content = _read(local, options, spec)
             if isinstance(content, np.ndarray):
                 content = plain.split_columns(content, options, spec)
+            content = fit_to_robot(content, spec, options, notices.notify)
             parts.append(dataclasses.replace(content, source=file))
             if len(files) > 1:
                 size += sum(array.nbytes for array in content.arrays.values())
@@ -140,6 +143,7 @@ def _read(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrati
         case "pickle":
             return pickles.read_pickle(path, options, spec)
         case "text":
+            robot_logs.refuse_json_clip(path)
             return read_csv(path, options, spec)
 
 
@@ -160,7 +164,7 @@ def _reading(source: Source, told: list[tuple[str, str]]) -> Iterator[Path]:
         with notices.collecting() as messages:
             yield path
     except InputError as error:
-        raise InputError(f"{source}: {error}") from error.__cause__
+        raise type(error)(f"{source}: {error}") from error.__cause__
     except (OSError, *_SIGNS_OF_DAMAGE) as error:
         if isinstance(error, OSError) and error.filename:
             raise InputError(f"{error.filename}: {error.strerror}.") from error

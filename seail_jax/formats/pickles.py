@@ -16,7 +16,9 @@ from seail_jax.formats.objects import from_objects
 def read_pickle(
     path: Path, options: ReadOptions, spec: EnvSpec | None
 ) -> Demonstrations | np.ndarray:
-    check_pickle_allowed("The file is a pickle", options)
+    is_for_robot = spec is not None and spec.robot is not None
+    advice = " If it is a motion clip, pass it to --motion instead." if is_for_robot else ""
+    check_pickle_allowed("The file is a pickle", options, advice)
     check_size(path.stat().st_size, options)
     try:
         with path.open("rb") as file:

@@ -5,8 +5,10 @@ import numpy as np
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.arrays import as_numbers
 from seail_jax.core.errors import InputError
+from seail_jax.core.robot_layout import RobotLayout
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.robot.widths import state_widths, wrong_width
 from seail_jax.formats.notices import notify
 
 
@@ -23,13 +25,16 @@ def split_columns(array: np.ndarray, options: ReadOptions, spec: EnvSpec | None)
     elif spec is not None and width == spec.observation_size:
         notify(f"The {width} columns fill an observation of {spec.name}, so there are no actions.")
         split = width
+    elif spec is not None and spec.robot is not None:
+        split = _state_width(array, spec.robot, spec.name)
     elif spec is not None:
         # Counting from the right leaves any misfit in the observations, where it is explained.
         split = width - (len(spec.choices) or spec.action_size)
     else:
         raise InputError(
             f"The {width} columns have no names, so it is not known where actions begin. "
-            "Pass --env, or --read.observation-size (observation_size in Python)."
+            "Pass --env, or --read.observation-size (observation_size in Python). A motion clip "
+            "has no actions: pass it to --motion, with the robot as --env."
         )
     if split < 1:
         raise InputError(f"There are only {width} columns, which leaves none for the observations.")
@@ -41,3 +46,16 @@ def split_columns(array: np.ndarray, options: ReadOptions, spec: EnvSpec | None)
         format="plain array",
         consecutive=options.rows != "separate",
     )
+
+
+def _state_width(array: np.ndarray, layout: RobotLayout, name: str) -> int:
+    """How many leading columns hold a robot's state. Any others are its actions."""
+    if not (candidates := state_widths(array, layout)):
+        raise wrong_width(array, layout, name, bare=True)
+    split, actions = candidates[0], array.shape[1] - candidates[0]
+    if candidates[1:] or split != len(layout.observed):
+        notify(
+            f"The first {split} columns are read as the state of {name}, followed by "
+            f"{actions or 'no'} actions. If that is wrong, pass --read.observation-size."
+        )
+    return split

@@ -13,10 +13,19 @@ from seail_jax.core.text import normalize
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.formats import arrow
 from seail_jax.formats.assembly import Fields, from_episodes, from_steps, naming_episode
-from seail_jax.formats.columns import VECTORS, find_columns, label, mention_unused, with_parts
+from seail_jax.formats.columns import (
+    VECTORS,
+    find_columns,
+    header_fields,
+    label,
+    mention_unused,
+    with_names,
+    with_parts,
+)
 from seail_jax.formats.composite import OBSERVED, choose_keys
 from seail_jax.formats.limits import check_size
 from seail_jax.formats.names import FIELD_OF, missing_fields
+from seail_jax.formats.robot_logs import with_state_columns
 
 Columns = Mapping[str, Sequence[str]]  # The names of each field's columns.
 
@@ -94,6 +103,8 @@ def _choose_columns(schema: Any, options: ReadOptions, spec: EnvSpec | None) -> 
     # Of pictures and notes, only those under a field's own name are read, and then refused.
     header = [n for n in flat.names if arrow.holds_numbers(kinds[n]) or normalize(n) in FIELD_OF]
     header = [name for name in header if not name.startswith("observation.image")]
+    if "observations" not in header_fields(header):
+        options = with_state_columns(header, options, spec)
     positions = find_columns(header, options, spec)
     if "observations" not in positions:
         raise missing_fields(["observations"], "columns", flat.names)
@@ -124,7 +135,7 @@ def _from_tables(
     is_imitation = {"obs", "acts"} <= values.keys() and "infos" in tables[0].column_names
     if not _has_a_row_per_episode(values, columns, options, is_imitation):
         arrays = {name: arrow.to_array(name, column) for name, column in values.items()}
-        return from_steps(_fields(arrays, columns), format, options)
+        return with_names(from_steps(_fields(arrays, columns), format, options), columns)
     episodes = []
     for row in range(len(table)):
         with naming_episode(row):

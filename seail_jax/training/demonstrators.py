@@ -30,7 +30,7 @@ def find(config: Config, spec: EnvSpec, demos: Demonstrations | None) -> list[De
     """Any weaker demonstrators, weakest first, and then the expert. Nothing is compiled."""
     expert: Demonstrator
     if demos is not None:
-        expert = fit_to_env(demos, spec)
+        expert = fit_to_env(demos, spec, config.read)
     elif config.demos is None:
         expert = fit_to_env(bundled.demonstrations(config.env), spec)
     else:

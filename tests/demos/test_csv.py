@@ -190,3 +190,36 @@ def test_states_alone(load, header, delimiter):
 
 def test_a_comment_above_bare_numbers_is_no_header(load):
     assert load("# state then torque\n1 2 3\n", observation_size=2).actions.tolist() == [[3]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"obs_hip\n(rad)","obs_knee\n(rad)","obs_toe\n(rad)"\n1,2,3\n4,5,6\n',
+        'obs_0,"obs_hip\n(rad)",obs_knee\n1,2,3\n4,5,6\n',
+        ('obs_a;"obs_b\r\n\r\n(m)";obs_c\r\n{}\r\n' * 2).format("1;2;3", "4;5;6"),
+        '"Unclosed title\n"obs_0","obs_1","obs_2"\n1,2,3\n4,5,6\n',
+        "Arm test 3\n1,2,3\n4,5,6\n",
+        "Joint states;;\nRecorded on Monday, by hand\n\n1;2;3\n4;5;6\n",
+        "The second test of the arm\n1 2 3\n4 5 6\n",
+    ],
+)
+def test_line_breaks_in_a_header_and_titles_without_one(text, tmp_path):
+    (tmp_path / "a.csv").write_bytes(text.encode())
+    demos = load_demonstrations(tmp_path / "a.csv", observation_size=3)
+    assert demos.observations.tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
+def test_a_wide_header_may_take_more_lines_than_are_searched(tmp_path):
+    header = ",".join(f'"obs_{i}\n(m)"' for i in range(150))
+    (tmp_path / "a.csv").write_text(f"{header}\n{','.join(['7'] * 150)}\n")
+    assert load_demonstrations(tmp_path / "a.csv").observations.tolist() == [[7] * 150]
+
+
+@pytest.mark.parametrize(
+    "text", ["a,b,c\n1,2,3\n", "left hip,knee\n0,5,0,25\n", "1,x,3\n4,5,6\n", "angle\n0,5\n"]
+)
+def test_an_unknown_header_or_a_damaged_row_is_no_title(text, tmp_path):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(InputError, match="Found the columns"):
+        load_demonstrations(tmp_path / "a.csv", observation_size=1)

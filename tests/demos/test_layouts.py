@@ -5,6 +5,7 @@ import pickle
 import sys
 import types
 
+import h5py
 import numpy as np
 import pytest
 
@@ -152,3 +153,22 @@ def test_minari_says_what_is_missing(path, monkeypatch):
 def test_an_object_array_with_a_vector_for_each_step(path):
     writers.savez(path, **PAIRS | {"obs": np.fromiter(PAIRS["obs"], object)})
     assert load_demonstrations(path, allow_pickle=True).observations.shape == (4, 2)
+
+
+@pytest.mark.parametrize(
+    ("dones", "terminated", "known"),
+    [
+        (([0, 0, 1], [0, 0, 1]), [False, False], False),  # Every last step is marked.
+        (([0, 1, 1], [0, 0, 1]), [True, False], False),  # So are the steps after a success.
+        (([0, 0, 1], [0, 0, 0]), [True, False], False),  # Only successes are.
+        (([0, 1, 1], [1, 1, 1]), [True, True], True),
+    ],
+)
+def test_robomimics_dones_are_terminations_only_where_they_show_one(dones, terminated, known, path):
+    with h5py.File(path, "w") as file:
+        for number, flags in enumerate(dones):
+            group = file.create_group(f"data/demo_{number}")
+            group["states"], group["actions"], group["dones"] = np.eye(3), np.ones(3), flags
+    demos = load_demonstrations(path)
+    assert (demos.terminated[2::3].tolist(), demos.endings_known) == (terminated, known)
+    assert demos.episode_lengths.tolist() == [3, 3]

@@ -13,12 +13,14 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.robot import contacts, starts
+from seail_jax.envs.robot.layout import robot_layout
 from seail_jax.envs.robot.mjcf import ModelFiles
 from seail_jax.envs.tasks.base import TORSO, Array, Readout, Sampler, Start, Task, between
 from seail_jax.motion.skeleton import find_skeleton
 
 # Newton and line-search iterations on MJX. Pyramidal cones need far fewer than elliptic ones.
 _DRAFT_SOLVER = (4, 8)
+_USUAL_PERIOD = 0.02  # Seconds between actions.
 _BASE_POSITIONS = 3  # x, y and z.
 
 
@@ -60,7 +62,12 @@ class Robot(Task):
         return model
 
     def spec(self, name: str) -> EnvSpec:
-        return dataclasses.replace(super().spec(name), has_reward=False)
+        spec, model = dataclasses.replace(super().spec(name), has_reward=False), self.load_model()
+        if self.legacy:
+            return spec
+        hidden = range(self.first_hidden, self.first_hidden + self.hidden_positions)
+        layout = robot_layout(model, _base(model), hidden, self.rest(model)[0])
+        return dataclasses.replace(spec, robot=layout)
 
     def rest(self, model: mujoco.MjModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         return starts.keyframe_state(model, self.keyframe)[:3]
@@ -131,14 +138,14 @@ def robot_task(files: ModelFiles, options: RobotConfig, legacy: bool = False) ->
     base = TORSO if legacy else _base(model)
     task = Robot(
         xml=name,
-        frame_skip=options.frame_skip,
+        frame_skip=frame_skip(model, options),
         episode_steps=options.episode_steps,
         reads=("xpos",) * falls,
         hidden_positions=options.hidden_positions,
         reset_noise=options.reset_noise,
         files=files,
-        keyframe=_index(f"keyframe of {name}", options.keyframe, model.key, model.nkey, None),
-        fall_body=_index(f"body of {name}", options.fall_body, model.body, model.nbody, base),
+        keyframe=index_of(f"keyframe of {name}", options.keyframe, model.key, model.nkey, None),
+        fall_body=index_of(f"body of {name}", options.fall_body, model.body, model.nbody, base),
         heights=(-np.inf if lowest is None else lowest, np.inf if highest is None else highest),
         first_hidden=0 if legacy else _first_hidden(model, base, options.hidden_positions),
         legacy=legacy,
@@ -148,6 +155,10 @@ def robot_task(files: ModelFiles, options: RobotConfig, legacy: bool = False) ->
         starts.require_clear_start(model, task.rest(model)[0], name, task.keyframe)
     _require_standing_start(task, model)
     return task
+
+
+def frame_skip(model: mujoco.MjModel, options: RobotConfig) -> int:
+    return options.frame_skip or max(round(_USUAL_PERIOD / model.opt.timestep), 1)
 
 
 def _base(model: mujoco.MjModel) -> int:
@@ -169,7 +180,7 @@ def _first_hidden(model: mujoco.MjModel, base: int, count: int) -> int:
     return 0 if covers_earlier_bodies or first + count > model.nq else first
 
 
-def _index(
+def index_of(
     what: str, name: str | None, entry: Callable[[int], Any], count: int, default: Any
 ) -> Any:
     if name is None:

@@ -60,10 +60,43 @@ def find_labels(file: TextIO) -> Layout:
     return layout
 
 
+def unknown_header(file: TextIO) -> list[str]:
+    """The cells of the likeliest header if the file names no observations, and otherwise none."""
+    lines, splits = _first_lines(file)
+    if _under_header(splits, _names_observations) or _bare_numbers(lines, least_width=2):
+        return []
+    return _likeliest_header(splits)
+
+
 def _first_lines(file: TextIO) -> tuple[list[str], Splits]:
-    lines = list(itertools.islice(file, _LINES_SEARCHED))
+    """A row whose quoted cells hold line breaks is joined on its last line. The rest are empty."""
+    file.seek(0)
+    lines: list[str] = []
+    remaining: Iterator[str] = iter(file)
+    for _ in range(_LINES_SEARCHED):
+        remaining, *copies = itertools.tee(remaining, 1 + len(_DELIMITERS))
+        count = max(map(_lines_in_row, copies, _DELIMITERS))
+        if row := list(itertools.islice(remaining, count)):
+            lines += [""] * (count - 1) + [_on_one_line("".join(row))]
     # `numpy.savetxt` writes its header as a comment.
     return lines, [{d: _split(line.removeprefix("# "), d) for d in _DELIMITERS} for line in lines]
+
+
+def _lines_in_row(lines: Iterator[str], delimiter: str) -> int:
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        next(reader, None)
+    except csv.Error:  # A title may open a quote that nothing closes.
+        return 1
+    return max(reader.line_num, 1)
+
+
+def _on_one_line(text: str) -> str:
+    return re.sub(r"[\r\n]+(?=[^\r\n])", " ", text)
+
+
+def _names_observations(cells: list[str]) -> bool:
+    return "observations" in header_fields(cells)
 
 
 def _has_any(patterns: Sequence[str], cells: list[str]) -> bool:
@@ -73,7 +106,7 @@ def _has_any(patterns: Sequence[str], cells: list[str]) -> bool:
 
 def _of_states_alone(splits: Splits, bare: Layout | None) -> Layout | None:
     """A comment above bare numbers may mention states without being their header."""
-    layout = _under_header(splits, lambda cells: "observations" in header_fields(cells))
+    layout = _under_header(splits, _names_observations)
     if layout is None or bare is None:
         return layout or bare
     is_header = layout.width == bare.width and all(map(is_known, layout.header or ()))
@@ -103,17 +136,36 @@ def _is_data(cells: list[str], width: int) -> bool:
 
 
 def _bare_numbers(lines: list[str], least_width: int) -> Layout | None:
+    """A table without a header: its first row of numbers, if only titles come before that."""
+    above: list[str] = []
     for number, line in enumerate(lines):
         if _is_skipped([line.strip(_DELIMITERS + "\r\n")]):
             continue
         for delimiter in _DELIMITERS:
             cells = _split(line, delimiter)
             if len(cells) >= least_width and all(map(fitting_marks, cells)):
+                if not all(_is_title(title, cells, delimiter) for title in above):
+                    return None
                 # pandas numbers the columns that have no names.
                 is_numbering = len(cells) > 2 and cells == list(map(str, range(len(cells))))
                 return Layout(delimiter, number + is_numbering, len(cells), None)
-        break
+        above.append(line)
     return None
+
+
+def _is_title(line: str, row: list[str], delimiter: str) -> bool:
+    """Whether `line` is free text, and neither a header for `row` nor a damaged row itself."""
+    cells = [cell.strip() for cell in _split(line, delimiter)]
+    # `0,5` below one word may be a single column with decimal commas.
+    may_be_one_column = len(row) == 1 or bool(fitting_marks(delimiter.join(row)))
+    if may_be_one_column or not cells or fitting_marks(cells[0]):
+        return False
+    if len(cells) == 1:
+        return " " in cells[0] or not is_known(cells[0])
+    is_prose = delimiter == " " or any(" " in cell for cell in cells)
+    # With unquoted decimal commas, a row has twice as many cells as its header.
+    fits_row = abs(len(cells) - len(row)) <= 1 or (delimiter == "," and 2 * len(cells) == len(row))
+    return is_prose and not fits_row and not all(map(is_known, cells))
 
 
 def _no_header(splits: Splits, required: Sequence[str]) -> InputError:
@@ -148,6 +200,13 @@ def _is_skipped(cells: list[str]) -> bool:
     return is_comment or not any(cell.strip().strip("\x1a") for cell in cells)
 
 
+def _repeats(header: list[str] | None, cells: list[str]) -> bool:
+    """Files that were joined end to end repeat their header."""
+    if header is None or len(cells) != len(header):
+        return False
+    return all(cell.split() == name.split() for cell, name in zip(cells, header, strict=True))
+
+
 def _is_units(cells: list[str]) -> bool:
     """A row such as `s, m/s, [rad], -`, which loggers write below the header."""
     words = [cell.strip().casefold() for cell in cells]
@@ -162,7 +221,7 @@ def read_rows(file: TextIO, layout: Layout) -> Iterator[tuple[int, list[str]]]:
     may_be_units = layout.header is not None
     for row in reader:
         cells = _without_blank_tail(row, layout.width)
-        if _is_skipped(cells) or cells == layout.header:  # Joined files repeat their header.
+        if _is_skipped(cells) or _repeats(layout.header, cells):
             continue
         is_units, may_be_units = may_be_units and _is_units(cells), False
         if is_units:

@@ -17,11 +17,12 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.formats.assembly import from_steps
-from seail_jax.formats.columns import VECTORS, find_columns, mention_unused, with_parts
-from seail_jax.formats.csv.layout import Layout, find_labels, find_steps, read_rows
+from seail_jax.formats.columns import VECTORS, find_columns, mention_unused, with_names, with_parts
+from seail_jax.formats.csv.layout import Layout, find_labels, find_steps, read_rows, unknown_header
 from seail_jax.formats.csv.numbers import find_decimal_mark, parse_cell, parse_plain
 from seail_jax.formats.limits import check_size
 from seail_jax.formats.names import listing
+from seail_jax.formats.robot_logs import with_state_columns
 
 Columns = dict[str, list[int]]
 
@@ -35,12 +36,15 @@ _COUNT = re.compile(r"([0-9]{1,15})(?:[.,]0+)?")
 def read_csv(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations | np.ndarray:
     """Demonstrations, or a bare array if there is no header."""
     with _opened(path, options) as file:
+        options = with_state_columns(unknown_header(file), options, spec)
         layout = find_steps(file, options)
         if layout.header is None:
             return _read_bare(file, layout, "observations", options)
         columns = find_columns(layout.header, options, spec)
         mention_unused(layout.header, columns, options)
-        return from_steps(_read_fields(file, layout, columns, options), "CSV", options)
+        demos = from_steps(_read_fields(file, layout, columns, options), "CSV", options)
+    names = {field: [layout.header[i] for i in found] for field, found in columns.items()}
+    return with_names(demos, names)
 
 
 def read_confidences(path: Path, options: ReadOptions) -> np.ndarray:

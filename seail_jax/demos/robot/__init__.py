@@ -1,0 +1,1 @@
+"""Fits a recording to the state and the actuators of a user's own robot."""

@@ -1,0 +1,61 @@
+"""Describes a MuJoCo model's state and actuators to the readers of demonstrations."""
+
+import mujoco
+import numpy as np
+
+from seail_jax.core.robot_layout import Actuator, Coordinate, RobotLayout
+
+_KINDS = ("free", "ball", "slide", "hinge")  # In the order of `mjtJoint`.
+_QUATERNION, _SPIN = ("qw", "qx", "qy", "qz"), ("wx", "wy", "wz")
+_POSITION_AXES = {"free": ("x", "y", "z", *_QUATERNION), "ball": _QUATERNION}
+_VELOCITY_AXES = {"free": ("vx", "vy", "vz", *_SPIN), "ball": _SPIN}
+_BASE_NAMES = ("", "base", "root")
+
+
+def robot_layout(model: mujoco.MjModel, base: int, hidden: range, qpos: np.ndarray) -> RobotLayout:
+    """The layout of a robot that starts at `qpos`, and hides those entries of it."""
+    positions: list[Coordinate] = []
+    velocities: list[Coordinate] = []
+    for joint in range(model.njnt):
+        kind, limited = _KINDS[model.jnt_type[joint]], bool(model.jnt_limited[joint])
+        owners = _owners(model, joint, base)
+        reach = _reach(model, joint) if kind == "hinge" else 0.0
+        for axis in _POSITION_AXES.get(kind, ("",)):
+            observed, rest = len(positions) not in hidden, float(qpos[len(positions)])
+            positions.append(Coordinate(False, kind, owners, axis, observed, rest, reach, limited))
+        for axis in _VELOCITY_AXES.get(kind, ("",)):
+            velocities.append(Coordinate(True, kind, owners, axis, True, 0.0, 0.0, False))
+    actuators = tuple(_actuator(model, index) for index in range(model.nu))
+    return RobotLayout((*positions, *velocities), actuators)
+
+
+def _owners(model: mujoco.MjModel, joint: int, base: int) -> tuple[str, ...]:
+    name, body = model.joint(joint).name or str(joint), model.jnt_bodyid[joint]
+    if _KINDS[model.jnt_type[joint]] != "free":
+        return (name,)
+    return (name, *filter(None, [model.body(body).name]), *(_BASE_NAMES if body == base else ()))
+
+
+def _reach(model: mujoco.MjModel, joint: int) -> float:
+    if model.jnt_limited[joint]:
+        return float(np.abs(model.jnt_range[joint]).max())
+    servos = [i for i in range(model.nu) if _driven(model, i) == joint and _takes_angle(model, i)]
+    return float(np.abs(model.actuator_ctrlrange[servos]).max(initial=0.0))
+
+
+def _actuator(model: mujoco.MjModel, index: int) -> Actuator:
+    joint = _driven(model, index)
+    joint_name = "" if joint is None else model.joint(joint).name
+    return Actuator(model.actuator(index).name, joint_name, _takes_angle(model, index))
+
+
+def _driven(model: mujoco.MjModel, actuator: int) -> int | None:
+    on_joint = model.actuator_trntype[actuator] == int(mujoco.mjtTrn.mjTRN_JOINT)
+    return int(model.actuator_trnid[actuator, 0]) if on_joint else None
+
+
+def _takes_angle(model: mujoco.MjModel, actuator: int) -> bool:
+    """A position servo's force is kp * (ctrl - position)."""
+    joint, gain = _driven(model, actuator), model.actuator_gainprm[actuator, 0]
+    is_servo = gain > 0 and model.actuator_biasprm[actuator, 1] == -gain
+    return bool(joint is not None and _KINDS[model.jnt_type[joint]] == "hinge" and is_servo)
