@@ -16,6 +16,8 @@ class Motion:
         loops: Whether the robot repeats the motion. Otherwise it plays it once and holds its end.
         name: The name of the file that it came from.
         assumptions: What was not stated by the file or a flag, and so was assumed, in words.
+        cycle: The first and last frame of the part that loops, or None if all of it does.
+        format: The kind of file that it came from.
     """
 
     qpos: np.ndarray
@@ -24,6 +26,8 @@ class Motion:
     loops: bool
     name: str = ""
     assumptions: tuple[str, ...] = ()
+    cycle: tuple[int, int] | None = None
+    format: str = ""
 
     @property
     def seconds(self) -> float:

@@ -1,0 +1,126 @@
+"""What the robot should track: a clip with its feet on the floor, as one cycle or played once."""
+
+import dataclasses
+
+import mujoco
+import numpy as np
+
+from seail_jax.motion import rotations
+from seail_jax.motion.clip import Motion
+from seail_jax.motion.feet import find_feet, floor_height, foot_contacts, ground_level
+from seail_jax.motion.kinematics import base_columns, robot_joints, velocities
+from seail_jax.motion.skeleton import Skeleton, find_skeleton
+from seail_jax.motion.strides import STRAIGHT, stride_rate
+
+__all__ = ["find_feet", "foot_contacts", "playable", "seam", "stride_rate", "travel"]
+
+_SEAM_SECONDS = 0.1  # A jump in velocity at the seam is spread this far to each side.
+
+
+def playable(motion: Motion, model: mujoco.MjModel) -> Motion:
+    """The clip as a reference to track.
+
+    If it loops, the result is one closed cycle of N + 1 frames: the last equals the first, but for
+    the base's travel and heading. Otherwise it has the clip's frames, and ends at rest.
+    """
+    skeleton, notes = find_skeleton(model), list(motion.assumptions)
+    if motion.loops:
+        first, last = motion.cycle or (0, len(motion.qpos) - 1)
+        qpos = _closed(model, motion.qpos[first : last + 1], motion.fps, notes)
+        qvel = velocities(model, qpos, motion.fps, periodic=True)
+    else:
+        qpos, qvel = motion.qpos.copy(), motion.qvel.copy()
+        qvel[-1] = 0
+    if skeleton.base_qpos is not None and (ground := ground_level(model, qpos)) is not None:
+        shift = floor_height(model) - ground
+        qpos[:, skeleton.base_qpos + 2] += shift
+        if abs(shift) >= 0.001:
+            verb = "raised" if shift > 0 else "lowered"
+            notes.append(f"{verb} by {abs(shift) * 100:.1f} cm to stand on the floor")
+    return dataclasses.replace(motion, qpos=qpos, qvel=qvel, cycle=None, assumptions=tuple(notes))
+
+
+def seam(angles: np.ndarray) -> float:
+    """The root mean square of the joints' differences between the last frame and the first."""
+    return float(np.sqrt(np.mean((angles[-1] - angles[0]) ** 2)))
+
+
+def travel(motion: Motion, model: mujoco.MjModel) -> tuple[float, float]:
+    """The base's speed over the floor from start to end, and its leftward turning in rad/s."""
+    skeleton = find_skeleton(model)
+    if not skeleton.floats:
+        return 0.0, 0.0
+    position, orientation = base_columns(skeleton)
+    # Chords of about a second follow a curved path, and leave out the sway within a stride.
+    marks = np.linspace(0, len(motion.qpos) - 1, 1 + max(1, int(motion.seconds))).astype(int)
+    chords = np.diff(motion.qpos[marks, position][:, :2], axis=0)
+    distance = np.linalg.norm(chords, axis=1).sum()
+    turn = rotations.headings(motion.qpos[:, orientation])[-1]
+    return float(distance / motion.seconds), float(turn / motion.seconds)
+
+
+def _closed(model: mujoco.MjModel, qpos: np.ndarray, fps: float, notes: list[str]) -> np.ndarray:
+    skeleton, columns = find_skeleton(model), model.jnt_qposadr[robot_joints(model)]
+    qpos = qpos.copy()
+    extended = _with_next_frame(skeleton, qpos)
+    # Some files repeat the first frame at the end, and others stop one frame short of it.
+    if seam(extended[:, columns]) < seam(qpos[:, columns]) / 2:
+        qpos = extended
+    if (gap := np.abs(qpos[-1, columns] - qpos[0, columns]).max(initial=0)) >= 0.01:
+        notes.append(f"a gap of {gap:.2f} rad at the seam spread over the cycle")
+    qpos[:, columns] = _periodic(qpos[:, columns], fps)
+    if skeleton.floats:
+        position, orientation = base_columns(skeleton)
+        turn = rotations.headings(qpos[:, orientation])[-1]
+        qpos[:, orientation] = _periodic_tilt(qpos[:, orientation], turn)
+        height = slice(position.stop - 1, position.stop)
+        qpos[:, height] = _periodic(qpos[:, height], fps)
+        if (rate := abs(turn) * fps / (len(qpos) - 1)) < STRAIGHT:
+            qpos[:, position], qpos[:, orientation] = _turned(
+                qpos[:, position], qpos[:, orientation], -turn
+            )
+            if rate >= 0.005:
+                notes.append(f"straightened, from a turn of {rate:.2f} rad/s")
+    return qpos
+
+
+def _with_next_frame(skeleton: Skeleton, qpos: np.ndarray) -> np.ndarray:
+    following = 2 * qpos[-1] - qpos[-2] if len(qpos) < 3 else 3 * (qpos[-1] - qpos[-2]) + qpos[-3]
+    if skeleton.floats:
+        _, orientation = base_columns(skeleton)
+        following[orientation] /= np.linalg.norm(following[orientation])
+    return np.vstack([qpos, following])
+
+
+def _periodic(values: np.ndarray, fps: float) -> np.ndarray:
+    """`values` with the gap between its ends spread evenly, and no kink where they meet."""
+    steps = len(values) - 1
+    # Each end goes half of the way, which keeps every frame nearest to the recording.
+    closed = values - np.outer(np.linspace(-0.5, 0.5, steps + 1), values[-1] - values[0])
+    if (width := min(round(_SEAM_SECONDS * fps), steps // 4)) >= 2:
+        before, at, after = np.diff(closed[[-3, -2, 0, 1, 2]], n=2, axis=0)
+        kink = at - (before + after) / 2  # The part of the bend that its neighbours lack.
+        distance = np.minimum(np.arange(steps + 1), np.arange(steps, -1, -1))
+        closed += np.outer(np.maximum(width - distance, 0) ** 3 / (6 * width**2), kink)
+    closed[-1] = closed[0]
+    return closed
+
+
+def _periodic_tilt(quaternions: np.ndarray, turn: float) -> np.ndarray:
+    """Orientations whose last is the first one, turned by `turn` about the vertical."""
+    wanted = rotations.multiply(rotations.about_vertical(turn), quaternions[0])
+    gap = rotations.local_steps(np.stack([quaternions[-1], wanted]))
+    shares = np.linspace(-0.5, 0.5, len(quaternions))[:, None]
+    return rotations.multiply(quaternions, rotations.from_rotation_vector(shares * gap))
+
+
+def _turned(
+    positions: np.ndarray, quaternions: np.ndarray, angle: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same steps in the base's own frame, on a path that turns by `angle` more."""
+    angles = np.linspace(0, angle, len(positions))
+    halfway = rotations.about_vertical((angles[:-1] + angles[1:]) / 2)
+    steps = rotations.rotate(halfway, np.diff(positions, axis=0))
+    bent = positions.copy()
+    bent[1:, :2] = positions[0, :2] + np.cumsum(steps[:, :2], axis=0)
+    return bent, rotations.multiply(rotations.about_vertical(angles), quaternions)

@@ -1,0 +1,154 @@
+"""Which of the model's joints each column of a file belongs to."""
+
+import collections
+import re
+from collections.abc import Sequence
+
+import mujoco
+import numpy as np
+
+from seail_jax.config.clip import ClipConfig
+from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.formats.names import listing
+from seail_jax.motion.entries import split_unit
+from seail_jax.motion.kinematics import joint_name, rest_pose, robot_joints
+from seail_jax.motion.skeleton import find_skeleton
+
+SKIP = -1  # In place of a joint's id, for a column that is not used.
+
+# Words beside a joint's name in a column's, by what they say that the column holds.
+NEUTRAL = {"obs", "observation", "observations", "state", "joint", "joints", "dof", "motor"}
+POSITION = {"qpos", "q", "pos", "position", "positions", "angle", "angles"}
+VELOCITY = {"qvel", "qd", "dq", "v", "vel", "velocity", "velocities", "speed", "rate", "dot"}
+OTHER = {"action", "actions", "act", "ctrl", "target", "cmd", "command", "goal", "des", "desired"}
+OTHER |= {"torque", "tau", "effort", "force", "current", "acc", "qacc", "next", "ref", "error"}
+
+_FLAG = "--clip.joints NAME ..., with the model's name for each in the file's order, or - to skip"
+
+
+def words(name: str) -> tuple[str, ...]:
+    return tuple(re.findall(r"[^\W\d_]+|\d+", split_unit(name)[0]))
+
+
+def chosen_joints(model: mujoco.MjModel, options: ClipConfig) -> np.ndarray:
+    """The joints that --clip.joints names."""
+    ids = {joint_name(model, joint): joint for joint in robot_joints(model)} | {"-": SKIP}
+    for name in options.joints:
+        if name not in ids:
+            raise unknown_name("joint in --clip.joints", name, ids)
+        if name != "-" and options.joints.count(name) > 1:
+            raise InputError(f"--clip.joints names {name!r} twice.")
+    if set(options.joints) == {"-"}:
+        raise InputError("--clip.joints skips every column.")
+    return np.array([ids[name] for name in options.joints])
+
+
+def unnamed_joints(
+    count: int, model: mujoco.MjModel, options: ClipConfig, notes: list[str]
+) -> np.ndarray:
+    """The joints of `count` columns: those of --clip.joints, or else the model's, in its order."""
+    if options.joints:
+        if len(options.joints) != count:
+            raise InputError(
+                f"--clip.joints has {len(options.joints)} names, but the clip has {count} joints."
+            )
+        return chosen_joints(model, options)
+    driven = np.array(find_skeleton(model).joints)
+    for joints in (robot_joints(model), driven):
+        if len(joints) == count:
+            notes.append("joints in the model's order")
+            return joints
+    raise InputError(
+        f"The clip has {count} joints, and the model has {len(driven)}. Is it for another robot? "
+        f"If not, pass {_FLAG}."
+    )
+
+
+def match_names(
+    names: Sequence[str], model: mujoco.MjModel, notes: list[str]
+) -> tuple[dict[int, str], dict[int, str]]:
+    """For each joint that `names` mention, the name of its position and that of its velocity."""
+    joints = {_key(name): int(j) for j in robot_joints(model) if (name := model.joint(j).name)}
+    exact = {model.joint(joint).name: int(joint) for joint in robot_joints(model)}
+    # Columns are grouped by whatever prefix is not a known word, such as a robot's name.
+    groups: dict[tuple[str, ...], tuple[dict[int, str], dict[int, str]]]
+    groups = collections.defaultdict(lambda: ({}, {}))
+    for name in names:
+        found = (exact[name], (), ()) if name in exact else _longest_match(words(name), joints)
+        if found is None:
+            continue
+        joint, before, after = found
+        if OTHER & {*before, *after} or set(after) - NEUTRAL - POSITION - VELOCITY:
+            continue
+        prefix = tuple(word for word in before if word not in NEUTRAL | POSITION | VELOCITY)
+        columns = groups[prefix][bool(VELOCITY & {*before, *after})]
+        if columns.setdefault(joint, name) != name:
+            raise _two_columns(model, joint, columns[joint], name)
+    ranked = sorted(groups, key=lambda prefix: (-len(groups[prefix][0]), bool(prefix)))
+    if not ranked or not groups[ranked[0]][0]:
+        return {}, {}
+    positions, speeds = groups[ranked[0]]
+    if ranked[0]:
+        if ranked[1:] and len(rival := groups[ranked[1]][0]) == len(positions):
+            joint = next(iter(rival))
+            raise _two_columns(model, joint, next(iter(positions.values())), rival[joint])
+        notes.append(f"joint names after the prefix {'_'.join(ranked[0])!r}")
+    return positions, speeds
+
+
+def check_matched(
+    matched: Sequence[int], others: Sequence[str], model: mujoco.MjModel, notes: list[str]
+) -> None:
+    """A joint without a column, beside a column without a joint, is likely one name spelt twice."""
+    skeleton = find_skeleton(model)
+    pairs = zip(skeleton.joints, skeleton.names, strict=True)
+    missing = [name for joint, name in pairs if joint not in matched]
+    if missing and (others or not matched):
+        raise InputError(
+            f"The clip has nothing named like the model's joints {listing(missing, 6)}. "
+            + (f"It has {listing(others, 12)}. If those are joints, pass {_FLAG}." * bool(others))
+        )
+    if others:
+        notes.append(f"{listing(others, 4)} not used")
+
+
+def legs_by_corner(model: mujoco.MjModel) -> dict[tuple[bool, bool], np.ndarray] | None:
+    """A quadruped's joints, by whether their leg is in front and on the left. None for others."""
+    skeleton = find_skeleton(model)
+    if skeleton.base_qpos is None or len(skeleton.joints) % 4:
+        return None
+    data = mujoco.MjData(model)
+    data.qpos = rest_pose(model)
+    mujoco.mj_kinematics(model, data)
+    legs = np.reshape(skeleton.joints, (4, -1))  # MuJoCo numbers each chain's joints in a run.
+    hips = data.xanchor[legs[:, 0]]
+    offsets = (hips - hips.mean(axis=0)) @ data.xmat[skeleton.base].reshape(3, 3)
+    if data.xmat[skeleton.base][8] < 0.7:  # The base's own axes do not have z up.
+        offsets = hips - hips.mean(axis=0)
+    corners = {(x > 0, y > 0): leg for (x, y, _), leg in zip(offsets.tolist(), legs, strict=True)}
+    return corners if len(corners) == 4 else None
+
+
+def _key(name: str) -> tuple[str, ...]:
+    """`hip_joint` may be called `hip`, but `joint_1` must not match `obs_1`."""
+    short = tuple(word for word in words(name) if word != "joint")
+    return words(name) if all(map(str.isdigit, short)) else short
+
+
+def _longest_match(
+    column: tuple[str, ...], joints: dict[tuple[str, ...], int]
+) -> tuple[int, tuple[str, ...], tuple[str, ...]] | None:
+    """The joint whose name is within the column's, and the words before and after it."""
+    for parts in (tuple(word for word in column if word != "joint"), column):
+        for length in range(len(parts), 0, -1):
+            for start in range(len(parts) - length + 1):
+                if (key := parts[start : start + length]) in joints:
+                    return joints[key], parts[:start], parts[start + length :]
+    return None
+
+
+def _two_columns(model: mujoco.MjModel, joint: int, first: str, second: str) -> InputError:
+    return InputError(
+        f"Both {first!r} and {second!r} could be the joint {joint_name(model, joint)!r}. "
+        f"Pass {_FLAG}."
+    )

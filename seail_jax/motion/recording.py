@@ -1,0 +1,52 @@
+"""A clip as its file has it, once its columns are known, and before anything is converted."""
+
+import dataclasses
+from typing import Literal
+
+import numpy as np
+
+Order = Literal["xyzw", "wxyz"]
+
+
+@dataclasses.dataclass
+class Recording:
+    """Arrays have a row for each frame. None stands for what the file lacks.
+
+    Attributes:
+        joints: The model's id of the joint in each column of `angles` and `speeds`.
+        ground_position: The base's x and y.
+        order: The order of `quaternions` by the format's convention. It is "named" if the file
+            leaves no doubt, and w is then first.
+        linear: The base's velocity, if the file may have it in MuJoCo's convention.
+        usual_fps: The rate to assume if nothing else gives one.
+        loops: What the file says of itself.
+        notes: What was assumed so far.
+    """
+
+    format: str
+    joints: np.ndarray
+    angles: np.ndarray
+    speeds: np.ndarray | None = None
+    in_degrees: np.ndarray | bool = False
+    ground_position: np.ndarray | None = None
+    height: np.ndarray | None = None
+    quaternions: np.ndarray | None = None
+    order: Order | Literal["named"] | None = None
+    linear: np.ndarray | None = None
+    angular: np.ndarray | None = None
+    times: np.ndarray | None = None
+    fps: float | None = None
+    usual_fps: float | None = None
+    loops: bool | None = None
+    notes: list[str] = dataclasses.field(default_factory=list)
+
+    def set_position(self, positions: np.ndarray) -> None:
+        """From x, y and z, or from z alone."""
+        self.height = positions[:, -1]
+        self.ground_position = positions[:, :2] if positions.shape[1] == 3 else None
+
+    def lengths(self) -> set[int]:
+        """The number of frames in each array."""
+        per_frame = (self.angles, self.speeds, self.ground_position, self.height, self.quaternions)
+        arrays = (*per_frame, self.linear, self.angular, self.times)
+        return {len(array) for array in arrays if array is not None}

@@ -1,0 +1,66 @@
+"""Arrays of unit quaternions, with w first as MuJoCo has it."""
+
+import numpy as np
+
+UP = np.array([0.0, 0.0, 1.0])
+
+
+def multiply(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """The rotation `b`, and then `a`."""
+    aw, av, bw, bv = a[..., :1], a[..., 1:], b[..., :1], b[..., 1:]
+    w = aw * bw - np.sum(av * bv, axis=-1, keepdims=True)
+    return np.concatenate([w, aw * bv + bw * av + np.cross(av, bv)], axis=-1)
+
+
+def inverse(quaternions: np.ndarray) -> np.ndarray:
+    return quaternions * [1, -1, -1, -1]
+
+
+def rotate(quaternions: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    twice = 2 * np.cross(quaternions[..., 1:], vectors)
+    return vectors + quaternions[..., :1] * twice + np.cross(quaternions[..., 1:], twice)
+
+
+def from_rotation_vector(vectors: np.ndarray) -> np.ndarray:
+    """The exponential map: a vector's direction is the axis, and its length is the angle."""
+    angle = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    return np.concatenate([np.cos(angle / 2), vectors * np.sinc(angle / (2 * np.pi)) / 2], axis=-1)
+
+
+def to_rotation_vector(quaternions: np.ndarray) -> np.ndarray:
+    """The shorter of the two ways round."""
+    quaternions = np.where(quaternions[..., :1] < 0, -quaternions, quaternions)
+    sine = np.linalg.norm(quaternions[..., 1:], axis=-1, keepdims=True)
+    angle = 2 * np.arctan2(sine, quaternions[..., :1])
+    return quaternions[..., 1:] * angle / np.maximum(sine, 1e-300)
+
+
+def about_vertical(angles: np.ndarray | float) -> np.ndarray:
+    return from_rotation_vector(np.multiply.outer(angles, UP))
+
+
+def continuous(quaternions: np.ndarray) -> np.ndarray:
+    """A sequence at unit length, with no jumps of sign, that starts with w at 0 or above."""
+    unit = quaternions / np.linalg.norm(quaternions, axis=-1, keepdims=True)
+    alignments = np.append(unit[0, 0], np.sum(unit[1:] * unit[:-1], axis=-1))
+    return unit * np.cumprod(np.where(alignments < 0, -1, 1))[:, None]
+
+
+def local_steps(quaternions: np.ndarray) -> np.ndarray:
+    """The rotation vector from each orientation to the next, in the body's own frame."""
+    return to_rotation_vector(multiply(inverse(quaternions[:-1]), quaternions[1:]))
+
+
+def headings(quaternions: np.ndarray) -> np.ndarray:
+    """How far each orientation has turned to the left since the first, whole turns included."""
+    change = multiply(quaternions, inverse(quaternions[0]))
+    twist = 2 * np.arctan2(change[:, 3], change[:, 0])
+    # The twist jumps where the body is upside down, so its whole turns come from the yaw rate.
+    summed = np.append(0, np.cumsum(rotate(quaternions[:-1], local_steps(quaternions))[:, 2]))
+    drift = np.unwrap(twist - summed)
+    return summed + drift - 2 * np.pi * np.round(drift[0] / (2 * np.pi))
+
+
+def tilts(quaternions: np.ndarray, upright: np.ndarray) -> np.ndarray:
+    """The angle of each orientation from `upright`, whatever its heading."""
+    return np.arccos(np.clip(rotate(quaternions, rotate(inverse(upright), UP))[..., 2], -1, 1))

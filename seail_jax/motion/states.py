@@ -1,0 +1,142 @@
+"""Rows of unnamed numbers: `qpos`, perhaps after the time and before `qvel` and the actions.
+
+A width fits several such layouts, so each is checked against the values: times rise, quaternions
+have unit length, and velocities follow the positions.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import mujoco
+import numpy as np
+
+from seail_jax.config.clip import ClipConfig
+from seail_jax.core.errors import InputError
+from seail_jax.motion.entries import Entries
+from seail_jax.motion.joints import check_matched, chosen_joints, match_names
+from seail_jax.motion.kinematics import robot_joints
+from seail_jax.motion.recording import Recording
+from seail_jax.motion.skeleton import find_skeleton
+
+
+class _Layout(NamedTuple):
+    """Where things are among the `nq` positions and the `nv` velocities.
+
+    `base` and `base_speed` are where the base's begin. The first is -2 if x and y are left out.
+    """
+
+    joints: np.ndarray
+    angles: np.ndarray
+    speeds: np.ndarray
+    base: int | None
+    base_speed: int | None
+    nq: int
+    nv: int
+
+
+def read_states(
+    entries: Entries, name: str, names: list[str] | None, model: mujoco.MjModel, options: ClipConfig
+) -> Recording:
+    """Reads the entry `name`. `names` are those of its joints, if the file has them."""
+    rows, is_qpos, notes = entries.numbers(name), name == entries.find("qpos"), list[str]()
+    qvel = entries.numbers(found) if (found := entries.find("qvel")) is not None else None
+    joints = chosen_joints(model, options) if options.joints else _by_name(names, model, notes)
+    layouts = list(_layouts(model, joints))
+    fitted = False
+    # The time before them, and after them velocities, or velocities and actions.
+    extras = [(0, 0)] if is_qpos else list(itertools.product((0, 1, 2), (0, 1)))
+    for layout, (tail, timed) in itertools.product(layouts, extras):
+        if rows.shape[1] != timed + layout.nq + (0, layout.nv, layout.nv + model.nu)[tail]:
+            continue
+        fitted, positions = True, rows[:, timed : timed + layout.nq]
+        speeds = rows[:, timed + layout.nq :][:, : layout.nv] if tail else qvel
+        recording = _recording(layout, positions, speeds)
+        recording.times = rows[:, 0] if timed else None
+        if _is_plausible(recording, rows, has_speeds=bool(tail)):
+            if not is_qpos:
+                parts = ["time"] * timed + ["positions", "velocities", "actions"][: tail + 1]
+                notes.append(f"columns as {' then '.join(parts)}")
+            if joints is None and not (is_qpos and layout.nq == model.nq):
+                notes.append("joints in the model's order")
+            recording.order, recording.notes = "wxyz" if is_qpos else None, notes
+            recording.in_degrees = entries.unit(name) in ("deg", "degrees", "°")
+            return recording
+    raise _misfit(rows.shape[1], layouts[0], fitted)
+
+
+def _by_name(names: list[str] | None, model: mujoco.MjModel, notes: list[str]) -> np.ndarray | None:
+    if names is None:
+        return None
+    matched = {name: joint for joint, name in match_names(names, model, notes)[0].items()}
+    if find_skeleton(model).floats and names[0] not in matched:
+        names = names[1:]  # The base's free joint.
+    check_matched(list(matched.values()), [n for n in names if n not in matched], model, notes)
+    return np.array([matched.get(name, -1) for name in names])
+
+
+def _layouts(model: mujoco.MjModel, chosen: np.ndarray | None) -> Iterator[_Layout]:
+    """The likeliest first: the whole model, the robot alone, and the robot without its x and y."""
+    skeleton, own = find_skeleton(model), robot_joints(model)
+    choices = [own, np.array(skeleton.joints)] if chosen is None else [chosen]
+    whole = []
+    if chosen is None:
+        addresses = model.jnt_qposadr[own], model.jnt_dofadr[own]
+        bases = skeleton.base_qpos, skeleton.base_qvel
+        whole.append(_Layout(own, *addresses, *bases, model.nq, model.nv))
+    for joints in choices if skeleton.floats else ():
+        run = np.arange(len(joints))
+        whole.append(_Layout(joints, 7 + run, 6 + run, 0, 0, 7 + len(run), 6 + len(run)))
+    yield from whole
+    yield from (
+        layout._replace(angles=layout.angles - 2, base=-2, nq=layout.nq - 2)
+        for layout in whole
+        if layout.base == 0
+    )
+    for joints in choices:
+        run = np.arange(len(joints))
+        yield _Layout(joints, run, run, None, None, len(run), len(run))
+
+
+def _recording(layout: _Layout, qpos: np.ndarray, qvel: np.ndarray | None) -> Recording:
+    recording = Recording("states", layout.joints, qpos[:, layout.angles])
+    if layout.base is not None:
+        recording.set_position(qpos[:, max(layout.base, 0) : layout.base + 3])
+        recording.quaternions = qpos[:, layout.base + 3 : layout.base + 7]
+    if qvel is not None and qvel.shape[1] == layout.nv:
+        recording.speeds = qvel[:, layout.speeds]
+        if layout.base_speed is not None:
+            recording.linear, recording.angular = np.hsplit(qvel[:, layout.base_speed :][:, :6], 2)
+    return recording
+
+
+def _is_plausible(recording: Recording, rows: np.ndarray, has_speeds: bool) -> bool:
+    if recording.times is not None and not (np.diff(recording.times) > 0).all():
+        return False
+    if recording.quaternions is not None:
+        if not _has_unit_length(recording.quaternions):
+            return False
+    elif rows.shape[1] > 7 and _has_unit_length(rows[:, 3:7], tolerance=0.005):
+        return False  # These are not joints alone, but another robot with its base.
+    if not has_speeds or recording.speeds is None:
+        return True
+    steps, means = np.diff(recording.angles, axis=0), recording.speeds[1:] + recording.speeds[:-1]
+    return bool(np.sum(steps * means) >= 0.6 * np.linalg.norm(steps) * np.linalg.norm(means))
+
+
+def _has_unit_length(vectors: np.ndarray, tolerance: float = 0.05) -> bool:
+    return bool(np.quantile(np.abs(np.linalg.norm(vectors, axis=1) - 1), 0.9) < tolerance)
+
+
+def _misfit(width: int, layout: _Layout, fitted: bool) -> InputError:
+    wanted = f"{layout.nq} for qpos, or {layout.nq + layout.nv} with qvel"
+    cause = (
+        f"The clip's {width} columns are not what this model's would be ({wanted}, perhaps after "
+        "the time): a quaternion, the velocities or the times do not hold."
+        if fitted
+        else f"The clip has {width} columns, and this model needs {wanted}."
+    )
+    return InputError(
+        f"{cause} Is it for another robot? If not, name the columns in a header, or pass "
+        "--clip.joints with the model's name for each joint in the file."
+    )
