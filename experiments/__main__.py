@@ -23,8 +23,8 @@ DOCS = HERE.parent / "docs"
 
 _COMMANDS = {
     "fetch": "Download the public demonstrations that --data lacks.",
-    "plan": "List the cells that are left, and estimate their time.",
-    "run": "Do that, and run them.",
+    "plan": "List the cells (training jobs) that have no result yet, and estimate their time.",
+    "run": "Run the cells that have no result yet.",
     "show": "Print the tables, and write the figures beside the run folders.",
     "render": "Rewrite the tables and figures in docs/.",
 }
@@ -60,10 +60,16 @@ def _parser() -> argparse.ArgumentParser:
     add("--seeds", type=int, help="seeds in every cell")
     add("--expert-steps", type=int, help="PPO steps, where an expert has to be trained")
     add("--set", nargs="+", default=[], metavar="NAME=VALUE", help="settings of every cell")
-    add("--only", nargs="+", default=[], metavar="LABEL", help="these tasks, rows or columns")
-    add("--shard", default="0/1", metavar="K/N", help="every N-th cell, from the K-th")
+    add(
+        "--only",
+        nargs="+",
+        default=[],
+        metavar="LABEL",
+        help="keep only these tasks, rows or columns",
+    )
+    add("--shard", default="0/1", metavar="K/N", help="run only every N-th cell, from the K-th")
     add("--no-estimate", action="store_true", help="skip the timing that the estimate needs")
-    add("--bundled", action="store_true", help="use no public data")
+    add("--bundled", action="store_true", help="use bundled demonstrations, not public data")
     add("--data", help=f"folder for the public data; the default is ${VARIABLE}, or a cache")
     add("--server", metavar="URL", help="a mirror of GitHub's raw files, for fetch")
     add("--runs", default="runs/experiments", help="folder for the run folders")
@@ -102,7 +108,7 @@ def _select(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget)
             if all(label in axis for label, axis in zip(place, kept, strict=True)):
                 description = f"{experiment.name}: {', '.join(filter(None, place))}"
                 distinct.setdefault(cell.name, (description, cell))
-    # Finished cells keep their turn, so that machines agree whenever each of them starts.
+    # Finished cells are counted too, so that shards do not depend on when a machine starts.
     return dict(list(distinct.values())[int(index) :: int(count)])
 
 
@@ -135,7 +141,7 @@ def _run(flags: argparse.Namespace, cells: dict[str, Cell]) -> None:
     running.require_data(list(left.values()), folders)
     if not flags.no_estimate:
         minutes = running.estimate_seconds(list(left.values())) / 60
-        print(f"They train for about {minutes:,.0f} minutes, without any experts.", flush=True)
+        print(f"They train for about {minutes:,.0f} minutes, not counting experts.", flush=True)
     if flags.command == "run":
         flags.results.mkdir(parents=True, exist_ok=True)
         for place, cell in left.items():
@@ -146,7 +152,7 @@ def _run(flags: argparse.Namespace, cells: dict[str, Cell]) -> None:
 
 def _render(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget) -> None:
     if flags.command == "render" and budget != Budget():
-        raise InputError("The docs hold each experiment's stated budget. Use `show` for others.")
+        raise InputError("`render` writes only the budgets in the experiments' files. Use `show`.")
     outcomes = read_outcomes(flags.results)
     tables = [table_of(experiment, budget, outcomes) for experiment in chosen]
     if flags.command == "render":
@@ -159,7 +165,11 @@ def _render(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget)
                 file.write(text.encode())
         figures = [write_figure(table.without_gaps(), DOCS / "images") for table in tables]
     else:
-        shown = [f"## {table.experiment.name}\n\n{section(table)}" for table in tables]
+        shown = [
+            f"## {table.experiment.name} ({len(table.outcomes)} of {len(table.cells)} cells run)"
+            f"\n\n{section(table)}"
+            for table in tables
+        ]
         print(*filter(None, [*shown, claims_of(tables)]), sep="\n\n", end="\n\n")
         figures = [write_figure(table, flags.runs) for table in tables]
     for figure in filter(None, figures):

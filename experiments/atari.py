@@ -17,7 +17,7 @@ _COST_OF_A_LIFE = 2.0
 _SECONDS_BETWEEN_TRIES = 30
 # PPO's defaults are for locomotion.
 _RECIPE = {
-    "inputs.std_offset": 10.0,  # Or a byte that seldom changes drowns the others when it does.
+    "inputs.std_offset": 10.0,  # Otherwise a byte that seldom changes gets a huge scale factor.
     "policy.hidden_sizes": (256, 256),
     "value.hidden_sizes": (256, 256),
     "value.discount": 0.98,

@@ -10,21 +10,22 @@ from typing import Any
 from experiments.definitions import Experiment, Place, read_tasks
 from seail_jax import Config
 from seail_jax.config.files import UNNAMED_SETTINGS, VERSION_1_SETTINGS, manifest_of
-from seail_jax.config.parsing import dotted, substitute
+from seail_jax.config.parsing import dotted, flatten, substitute
 
-# They do not change what is learnt, nor how it is scored.
+# These job settings change neither what is learnt nor how it is scored.
 _INCIDENTAL = ("eval_every", "eval_episodes", "checkpoint_every", "tensorboard")
+_METHOD_GROUPS = frozenset({"asaf", "bc", "cail", "eairl", "vail"})
 
 
 @dataclasses.dataclass(frozen=True)
 class Budget:
-    """Departures from the budget that an experiment's file states.
+    """Overrides of the budget that an experiment's file states.
 
     Attributes:
-        full: The paper's preset, and its numbers of steps where no column compares budgets.
+        full: Use the paper's preset, and its numbers of steps unless a column sets its own.
         bundled: The bundled demonstrations in place of public ones.
         expert_steps: For the tasks whose expert has to be trained first.
-        settings: Any other settings of `Config`, by dotted name. They have the last word.
+        settings: Any other settings of `Config`, by dotted name. They override all others.
     """
 
     full: bool = False
@@ -39,14 +40,14 @@ class Cell:
 
     Attributes:
         config: Its files are relative to the folder of public data.
-        expert_steps: If not 0, the demonstrator is an expert trained for so long.
+        expert_steps: If not 0, the demonstrator is an expert that is trained for this many steps.
         random_pairs: The demonstrations are of random actions, as a control.
-        equal_time: Run for as long as SEAIL takes for `config.steps`, and not for those steps.
+        equal_time: Take as many steps as fit in the time that SEAIL needs for `config.steps`.
         diagnostics: Train nothing, and measure the corruption of the demonstrated states.
         states_only: Leave out the demonstrated actions.
         distractors: The name of a case in `robustness/distractors.py`.
         as_mjcf: Train on the task's model as a plain MJCF file, and score in the task itself.
-        expert_return: The demonstrator's, for a recording without rewards.
+        expert_return: The demonstrator's return, for a recording without rewards.
     """
 
     config: Config
@@ -79,10 +80,10 @@ class Cell:
         return self.config.method == "bc"
 
     @property
-    def forerunners(self) -> list["Cell"]:
-        """This cell under each earlier recipe, the latest first.
+    def older_variants(self) -> list["Cell"]:
+        """This cell with the defaults of each earlier release, the latest first.
 
-        It has none under a recipe that would undo its own settings, as for an ablation.
+        A release is left out if the cell sets one of those settings itself, as an ablation does.
         """
         usual = Config(preset=self.config.preset, learner=self.config.learner)
         recipes = (UNNAMED_SETTINGS, UNNAMED_SETTINGS | VERSION_1_SETTINGS)
@@ -92,17 +93,32 @@ class Cell:
             if attrgetter(*recipe)(self.config) == attrgetter(*recipe)(usual)
         ]
 
+    def flags_over(self, other: "Cell") -> str:
+        """The flags that turn `other` into this cell, without those that its method ignores."""
+        config, given, flags = self.config, flatten(other.config), []
+        unused = _METHOD_GROUPS - {config.method}
+        if config.learner != "sac" and config.method != "sqil":
+            unused |= {"sac"}
+        for name, value in flatten(config).items():
+            group, _, field = name.replace("_", "-").partition(".")
+            if value != given[name] and group not in unused:
+                switch = f"--{group}.{'' if value else 'no-'}{field}"
+                flags.append(switch if type(value) is bool else f"--{group}.{field} {value}")
+        return " ".join(flags)
+
     @functools.cached_property
     def name(self) -> str:
         settings = manifest_of(self.config)["config"]
         for name in _INCIDENTAL:
             del settings["job"][name]
-        if self.is_offline:  # Tables of any budget share it.
+        if self.is_offline:  # It takes no steps, so tables of any budget share it.
             del settings["steps"]
         for method in {"asaf", "bc", "cail", "vail"} - {self.config.method}:
             del settings[method]
         if self.states_only and self.config.states.live_spread:
             del settings["cloning"], settings["inputs"]["live_spread"]
+        if not self.states_only:  # Its default follows `inputs.live_spread`, but it is not used.
+            del settings["states"]["live_spread"]
         if self.diagnostics:
             settings = {name: settings[name] for name in ("env", "demos", "repr")}
         digest = hashlib.sha256(json.dumps([settings, self.options], sort_keys=True).encode())

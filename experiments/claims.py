@@ -23,7 +23,7 @@ def verdict(claim: Claim, table: Table) -> str:
     word = "not reproduced" if failed else "holds so far" if left else "reproduced"
     if len(comparisons) == 1:
         return f"**{word}**"
-    unknown = f", with {left} more to run" if left else ""
+    unknown = f"; {left} not run" if left else ""
     return f"**{word}** ({held} of {held + failed} comparisons hold{unknown})"
 
 
@@ -54,7 +54,7 @@ def _groups(claim: Claim, table: Table) -> list[dict[str, list[Place]]]:
 
 
 def _average(places: list[Place], table: Table) -> tuple[float, float] | None:
-    """The mean of the cells' means, and its standard error. A single seed adds none."""
+    """The mean of the cells' means, and its standard error. A single seed has an error of 0."""
     if any(place not in table.outcomes for place in places):
         return None
     means, errors = np.transpose([mean_and_error(table.scores(place)) for place in places])

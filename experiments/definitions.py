@@ -60,11 +60,13 @@ class Experiment:
     Attributes:
         paper: For each task, the paper's values as it prints them: an entry for each row, which
             is a list if there are columns.
+        summary: If given, the experiment is in the results page's summary, under this label.
         measure: Which of a result's figures the table shows.
         expert_row: Whether a table beside the paper's begins with both experts' returns.
         plot: The name of what the columns count, for a figure that has them along its x axis.
         ranks_seeds: Whether to show how well the imitation distance ranks each cell's seeds.
-        shows_logits: Whether to show the discriminator's late logit of the agent's pairs.
+        shows_logits: Whether to show the discriminator's mean logit of the agent's pairs, over
+            the last tenth of each run.
         shows_speed: Whether a table beside the paper's gives each seed's steps to 90%.
     """
 
@@ -79,6 +81,7 @@ class Experiment:
     paper: dict[str, list[Any]] = dataclasses.field(default_factory=dict)
     claims: list[Claim] = dataclasses.field(default_factory=list)
     measure: str = "returns"
+    summary: str = ""
     expert_row: bool = False
     plot: str = ""
     ranks_seeds: bool = False

@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 
 @dataclasses.dataclass(frozen=True)
 class Outcome:
-    """What a cell gave.
+    """The result of one cell.
 
     Attributes:
         measures: A figure for each seed, or for each draw of a diagnostic. Training gives the
@@ -52,7 +52,7 @@ def write_outcome(folder: Path, cell: Cell, outcome: Outcome) -> None:
 
 
 def read_outcomes(folder: Path) -> dict[str, Outcome]:
-    """By the name that each file's cell has today, so that a new setting outdates none of them."""
+    """Results by cell name. Names are computed again, so adding a setting orphans no file."""
     return dict(map(_read_outcome, sorted(folder.glob("*.json"))))
 
 

@@ -1,4 +1,4 @@
-"""Experiments as Markdown, and the places in the docs that hold it."""
+"""Renders experiments as Markdown tables, and puts those between their markers in the docs."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -15,16 +15,18 @@ from experiments.tables import Table
 from seail_jax.reporting.statistics import estimate
 from seail_jax.reporting.tables import duration
 
-_BLOCK = re.compile(r"<!-- (claims|(?:experiment|check): \S+) -->.*?<!-- end -->", re.DOTALL)
-_EARLIER = "[earlier defaults](experiments.md#earlier-defaults)"
+_BLOCK = re.compile(
+    r"<!-- (claims|summary|(?:experiment|check): \S+) -->.*?<!-- end -->", re.DOTALL
+)
+_SUMMARY_METHODS = {"seail": "SEAIL", "gail": "GAIL", "bc": "Cloning"}
 
 
 def filled(page: str, tables: Sequence[Table], checks: Sequence[Check] = ()) -> str:
-    """`page`, with the claims and each table between their markers, where it has them."""
+    """`page`, with the text between each pair of markers replaced by the current table."""
     tables = [table.without_gaps() for table in tables]
     blocks = {f"experiment: {table.experiment.name}": section(table) for table in tables}
     in_order = sorted(tables, key=lambda table: page.find(f"experiment: {table.experiment.name} "))
-    blocks["claims"] = claims_of(in_order)
+    blocks |= {"claims": claims_of(in_order), "summary": summary_of(in_order)}
     for name in {check.table for check in checks}:
         blocks[f"check: {name}"] = _checked([check for check in checks if check.table == name])
 
@@ -38,17 +40,37 @@ def filled(page: str, tables: Sequence[Table], checks: Sequence[Check] = ()) -> 
 def section(table: Table) -> str:
     experiment = table.experiment
     if not table.outcomes:
-        return _left_to_run(table)
+        count, command = len(table.cells), f"`python -m experiments run {experiment.name}`"
+        return f"Not run. {command} runs its {count} job{'s' * (count > 1)}."
     tables = _beside_the_papers(table) if experiment.from_paper else [_seed_by_seed(table)]
     if experiment.ranks_seeds:
         tables = [_rankings(table)]
-    return "\n\n".join(filter(None, [*tables, _method(table), _left_to_run(table)]))
+    return "\n\n".join([*tables, _method(table)])
+
+
+def summary_of(tables: Sequence[Table]) -> str:
+    """One table of interquartile means, with a row for each task of the headline experiments."""
+    rows = []
+    for table in (table for table in tables if table.experiment.summary):
+        for task in dict.fromkeys(place.task for place in table.outcomes):
+            places = [place for place in table.outcomes if place.task == task]
+            configs = {place: table.cells[place].config for place in places}
+            shares = {
+                config.method.partition("+")[0]: f"{estimate(table.scores(place)).iqm:z.0%}"
+                for place, config in configs.items()
+            }
+            first = configs[places[0]]
+            labels = [f"{table.experiment.summary} (`{table.experiment.name}`)", task]
+            budget = [f"{count:,}" for count in (first.pairs, first.steps, first.seeds)]
+            rows.append([*labels, *budget, *(shares.get(name, "") for name in _SUMMARY_METHODS)])
+    titles = ["Demonstrations", "Task", "Pairs", "Steps", "Seeds", *_SUMMARY_METHODS.values()]
+    return _markdown(titles, rows)
 
 
 def claims_of(tables: Sequence[Table]) -> str:
     """One table of the claims that have been tested."""
     rows = [
-        [claim.text, f"`{table.experiment.name}`{' †' * bool(table.outdated)}", found]
+        [claim.text, _name_and_flags(table), found]
         for table in tables
         for claim in table.experiment.claims
         if (found := verdict(claim, table)) != UNTESTED
@@ -72,11 +94,9 @@ def _machines(machines: Iterable[dict[str, Any]]) -> str:
     return _either(h["cpu" if h["platform"] == "cpu" else "device"] for h in hardware)
 
 
-def _left_to_run(table: Table) -> str:
-    total, command = len(table.cells), f"`python -m experiments run {table.experiment.name}`"
-    if not table.outcomes:
-        return f"{command} runs it, in {total} cell{'s' * (total > 1)}."
-    return f"{command} fills in the rest." if len(table.outcomes) < total else ""
+def _name_and_flags(table: Table) -> str:
+    flags = _either(f"`{flags}`" for flags in table.extra_flags.values())
+    return f"`{table.experiment.name}`" + f", with {flags}" * bool(flags)
 
 
 def _beside_the_papers(table: Table) -> list[str]:
@@ -124,7 +144,7 @@ def _our_value(table: Table, place: Place) -> str:
     text = f"{found.mean:{style}}" + f" ± {found.standard_error:{style}}" * (found.seeds > 1)
     if measure == "returns":
         text += f" ({table.scores(place).mean():z.0%})"
-    text += _marks(table, place)
+    text += _physics(table, place)
     if table.cells[place].equal_time:
         text += f" in {outcome.steps:,} steps"
     if table.experiment.shows_speed and "steps_to_90" in outcome.measures:
@@ -151,7 +171,7 @@ def _seed_by_seed(table: Table) -> str:
         expert = f"{outcome.expert_return:,.{1 if abs(outcome.expert_return) < 100 else 0}f}"
         figures = [
             f"{outcome.steps:,}",
-            f"**{found.iqm:z.0%}**{interval}{_marks(table, place)}",
+            f"**{found.iqm:z.0%}**{interval}{_physics(table, place)}",
             each,
             expert,
         ]
@@ -163,8 +183,8 @@ def _seed_by_seed(table: Table) -> str:
     experiment = table.experiment
     labels = ["Task", "Method", *[experiment.plot or "Case"] * ("" not in experiment.columns)]
     first_seed = _either(str(table.cells[place].config.seed) for place in table.outcomes)
-    titles = ["Steps", "IQM", f"Seeds from {first_seed}, %", "Expert"]
-    titles.append("The agent's logit" if experiment.shows_logits else "Wall time")
+    titles = ["Steps", "Share of expert", f"Each seed from {first_seed}, %", "Expert's return"]
+    titles.append("Agent's mean logit" if experiment.shows_logits else "Wall time")
     return _markdown([*labels, *titles], map(row, table.outcomes))
 
 
@@ -181,12 +201,18 @@ def _rankings(table: Table) -> str:
             f"{shares.min():z.0%}, {np.median(shares):z.0%}, {shares.max():z.0%}",
         ]
 
-    titles = ["Task", "Budget", "Rank correlation", "The seed named best", "Worst, median, best"]
+    titles = [
+        "Task",
+        "Budget",
+        "Rank correlation",
+        "Lowest-distance seed",
+        "Worst, median, best seed",
+    ]
     return _markdown(titles, map(row, table.outcomes))
 
 
 def _method(table: Table) -> str:
-    """What the cells have in common. Where they differ, their labels say which is which."""
+    """The line below a table: its preset, its budget and the hardware."""
     cells = [table.cells[place] for place in table.outcomes]
     machines = _machines(outcome.machine for outcome in table.outcomes.values())
     parts = []
@@ -197,22 +223,24 @@ def _method(table: Table) -> str:
             counts = sorted(getattr(cell.config, name) for cell in cells)
             parts += [f"{_either(f'{count:,}' for count in counts)} {name}"]
     text = ", ".join([*parts, f"on {machines}"])
-    return f"{text[0].upper()}{text[1:]}.{_footnote(table)}"
+    return f"{text[0].upper()}{text[1:]}.{_other_settings(table)}"
 
 
-def _footnote(table: Table) -> str:
-    if not table.outdated:
-        return ""
-    return f" † {'All with' if _is_all_outdated(table) else 'With'} {_EARLIER}."
+def _other_settings(table: Table) -> str:
+    """A sentence for each set of tasks whose results have other flags than the experiment's."""
+    tasks: dict[str, list[str]] = {}
+    for place, flags in table.extra_flags.items():
+        tasks.setdefault(flags, []).append(place.task)
+    if len(tasks) == 1 and table.extra_flags.keys() == table.outcomes.keys():
+        return f" Trained with `{next(iter(tasks))}`."
+    return "".join(
+        f" {', '.join(dict.fromkeys(names))}: trained with `{flags}`."
+        for flags, names in tasks.items()
+    )
 
 
-def _is_all_outdated(table: Table) -> bool:
-    return table.outdated == table.outcomes.keys()
-
-
-def _marks(table: Table, place: Place) -> str:
-    dagger = " †" * (place in table.outdated and not _is_all_outdated(table))
-    return dagger + ", draft physics" * table.cells[place].config.simulator.draft
+def _physics(table: Table, place: Place) -> str:
+    return ", draft physics" * table.cells[place].config.simulator.draft
 
 
 def _time(outcome: Outcome) -> str:

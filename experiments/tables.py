@@ -1,4 +1,4 @@
-"""An experiment's cells, with what is known of each."""
+"""An experiment's cells, with the results of those that have been run."""
 
 import dataclasses
 
@@ -14,13 +14,14 @@ class Table:
     """`outcomes` lacks the cells that have not been run.
 
     Attributes:
-        outdated: The cells whose outcome is that of one of their `forerunners`.
+        extra_flags: For each outcome that comes from one of its cell's `older_variants`, the flags
+            that repeat it.
     """
 
     experiment: Experiment
     cells: dict[Place, Cell]
     outcomes: dict[Place, Outcome]
-    outdated: frozenset[Place] = frozenset()
+    extra_flags: dict[Place, str] = dataclasses.field(default_factory=dict)
 
     def scores(self, place: Place) -> np.ndarray:
         """The experiment's measure for each seed. Returns are shares of the expert's."""
@@ -29,23 +30,28 @@ class Table:
         return np.array(outcome.measures[measure]) / unit
 
     def without_gaps(self) -> "Table":
-        """For the docs. Beside the paper, cells form a grid, where only whole columns are kept."""
+        """For the docs: one of the paper's tables keeps only the columns that are complete."""
         if not self.experiment.from_paper:
             return self
         gaps = {(place.task, place.column) for place in self.cells.keys() - self.outcomes.keys()}
         kept = {p: found for p, found in self.outcomes.items() if (p.task, p.column) not in gaps}
-        return dataclasses.replace(self, outcomes=kept, outdated=self.outdated.intersection(kept))
+        flags = {place: flags for place, flags in self.extra_flags.items() if place in kept}
+        return dataclasses.replace(self, outcomes=kept, extra_flags=flags)
 
 
 def table_of(experiment: Experiment, budget: Budget, outcomes: dict[str, Outcome]) -> Table:
-    """A task keeps its earlier results until all are redone, so that no recipe meets another."""
+    """The results of `experiment` at `budget`.
+
+    After a default has changed, a task keeps its older results until all of them have been run
+    again, so that a table compares only runs with the same defaults.
+    """
     cells = cells_of(experiment, budget)
-    current = {place: outcomes[cell.name] for place, cell in cells.items() if cell.name in outcomes}
+    current = {place: cell for place, cell in cells.items() if cell.name in outcomes}
     earlier = {
-        place: outcomes[forerunner.name]
+        place: variant
         for place, cell in cells.items()
-        for forerunner in reversed(cell.forerunners)
-        if forerunner.name in outcomes
+        for variant in reversed(cell.older_variants)
+        if variant.name in outcomes
     }
     waiting = {place.task for place in earlier.keys() - current.keys()}
     known = {
@@ -53,5 +59,7 @@ def table_of(experiment: Experiment, budget: Budget, outcomes: dict[str, Outcome
         for place in cells
         if place in (found := earlier if place.task in waiting else current)
     }
-    outdated = frozenset(place for place in known if known[place] is not current.get(place))
-    return Table(experiment, cells, known, outdated)
+    flags = {
+        p: cell.flags_over(cells[p]) for p, cell in known.items() if cell.name != cells[p].name
+    }
+    return Table(experiment, cells, {p: outcomes[cell.name] for p, cell in known.items()}, flags)

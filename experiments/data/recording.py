@@ -15,7 +15,7 @@ _CONSTANT_BELOW = 1e-3
 
 
 def ant_episodes(first_seed: int, content: bytes) -> Arrays:
-    """Of a policy in a PyTorch file, with Ant-v2's observations."""
+    """Episodes of a policy in a PyTorch file, with Ant-v2's observations."""
     weights = pytorch.legacy_values(io.BytesIO(content), len(content))
 
     def act(observation: np.ndarray) -> np.ndarray:
@@ -28,7 +28,7 @@ def ant_episodes(first_seed: int, content: bytes) -> Arrays:
 
 
 def humanoid_episodes(content: bytes) -> Arrays:
-    """Of a Berkeley policy, which is shown nothing of the columns that never varied for it."""
+    """Episodes of a Berkeley policy. Columns that were constant in its training are zeroed."""
     policy = unpickled(content)["GaussianPolicy"]
     moments, hidden = policy["obsnorm"]["Standardizer"], policy["hidden"]["FeedforwardNet"]
     mean = moments["mean_1_D"][0]

@@ -34,13 +34,13 @@ SAMPLES = {
     "noise": ["Ant", "With noise"],
     "optimality": ["Ant", "SEAIL + 2IWIL", "50%"],
     "paper-preset": ["GAIL"],
-    "paper-readings": ["Shared moments"],
+    "paper-readings": ["Shared Adam moments"],
     "paper-ant": ["SEAIL"],
     "paper-penalty": ["A gradient penalty"],
     "paper-mended": ["HalfCheetah"],
     "control-suite": ["cheetah-run"],
     "distractors": ["Hopper-Berkeley", "GAIL", "Rotated mismatched"],
-    "goals": ["Puck", "SEAIL", "Plain"],
+    "goals": ["Puck", "SEAIL", "No noise"],
     "own-robot": ["HalfCheetah-Berkeley"],
     "ranking": ["HalfCheetah-Berkeley"],
     "hundred-pairs": ["HalfCheetah-Berkeley", "SEAIL"],
@@ -107,7 +107,7 @@ def test_each_experiment_runs_and_renders(name, folder, capsys):
     )
     command(folder, "show", name)
     shown = capsys.readouterr().out
-    assert "fills in the rest" in shown or len(read_experiments()[name].places) == 1
+    assert f"(1 of {len(read_experiments()[name].places)} cells run)" in shown
     assert "nan" not in shown
     assert "%" in shown or "corruption-" in name
     assert (folder / "runs" / f"{name}.png").exists() == (name in ("optimality", "pairs"))
@@ -166,7 +166,7 @@ def test_shards_split_the_distinct_cells(tmp_path, capsys):
         (["run", "main", "--set", "trpo.maxkl=1"], "trpo.max_kl"),
         (["run", "main", "--steps", "-1"], "steps"),
         (["run", "main", "--data", "nowhere"], "--bundled"),
-        (["render", "--steps", "5"], "stated budget"),
+        (["render", "--steps", "5"], "Use `show`"),
     ],
 )
 def test_bad_input_gets_one_message(arguments, message, tmp_path, capsys):

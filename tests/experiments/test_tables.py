@@ -53,7 +53,7 @@ BLURRED = CLEAR | {("Ant", "B"): [82, 90]}  # 4 ± 5 apart.
         (
             ON_ANT,
             {"beats": ["B"]},
-            "**holds so far** (1 of 1 comparisons hold, with 1 more to run)",
+            "**holds so far** (1 of 1 comparisons hold; 1 not run)",
         ),
         (CLEAR, {"beats": ["B"]}, "**reproduced** (2 of 2 comparisons hold)"),
         (BLURRED, {"beats": ["B"]}, "**not reproduced** (1 of 2 comparisons hold)"),
@@ -64,7 +64,7 @@ BLURRED = CLEAR | {("Ant", "B"): [82, 90]}  # 4 ± 5 apart.
         (
             ON_ANT,
             {"reaches": 0.91},
-            "**not reproduced** (0 of 1 comparisons hold, with 1 more to run)",
+            "**not reproduced** (0 of 1 comparisons hold; 1 not run)",
         ),
     ],
 )
@@ -90,32 +90,42 @@ def test_a_page_has_whole_columns_and_the_claims_that_they_test():
     assert "| A wins. | `x` | **holds so far**" in page
     assert "| Method | Ant |\n" in page
     assert "Prose." in page
-    assert "`python -m experiments run x` fills in the rest." in page
-    assert not any(text in page for text in ("not run", "On average", "Stale"))
-    assert "fills in" not in filled(PAGE, [table(CLEAR)])
-    assert section(table({})) == "`python -m experiments run x` runs it, in 4 cells."
+    assert not any(text in page for text in ("| not run", "On average", "Stale"))
+    assert section(table({})) == "Not run. `python -m experiments run x` runs its 4 jobs."
 
 
 def test_our_tables_name_their_first_seed():
     found = table(CLEAR, settings={"seed": 7})
     ours = dataclasses.replace(found.experiment, from_paper=False)
-    assert "| Seeds from 7, % |" in section(Table(ours, found.cells, found.outcomes))
+    assert "| Each seed from 7, % |" in section(Table(ours, found.cells, found.outcomes))
 
 
 def test_a_task_keeps_its_earlier_results_until_all_are_redone():
     made_up = table(CLEAR)
     old, new = (Outcome({"returns": [x]}, 100.0, 10, 1.0, "", MACHINE) for x in (1, 2))
-    outcomes = {cell.forerunners[0].name: old for cell in made_up.cells.values()}
+    outcomes = {cell.older_variants[0].name: old for cell in made_up.cells.values()}
     outcomes |= {cell.name: new for place, cell in made_up.cells.items() if place[:2] in HALF_DONE}
     found = table_of(made_up.experiment, Budget(), outcomes)
     assert list(found.outcomes.values()) == [new, new, old, old]
-    assert section(found).splitlines()[3] == "| B | 2 (2%)<br>*paper: 0 (0%)* | 1 (1%) † |"
+    assert section(found).splitlines()[3] == "| B | 2 (2%)<br>*paper: 0 (0%)* | 1 (1%) |"
+    assert section(found).endswith(
+        " Hopper: trained with `--inputs.no-live-spread --cloning.steps-factor 1 "
+        "--cloning.margin 0.0 --cloning.base-anchor-weight 0.0`."
+    )
+
+
+def test_the_summary_has_a_row_for_each_task_of_a_headline_experiment():
+    rows = {"A": {}, "B": {"method": "bc"}}
+    experiment = Experiment("x", False, {"Ant": {}}, rows, summary="Few")
+    found = Table(experiment, cells_of(experiment, Budget()), table(ON_ANT).outcomes)
+    page = filled("<!-- summary --><!-- end -->", [found, table(CLEAR)]).splitlines()
+    assert page[3:-1] == ["| Few (`x`) | Ant | 100 | 1,000,000 | 3 | 90% |  | 84% |"]
 
 
 def test_no_earlier_result_stands_in_for_an_ablation_of_the_recipe():
     cells = cells_of(EXPERIMENTS["parts"], Budget())
-    assert len(cells[Place("Puck", "SEAIL")].forerunners) == 2
-    assert cells[Place("Puck", "Without the margin")].forerunners == []
+    assert len(cells[Place("Puck", "SEAIL")].older_variants) == 2
+    assert cells[Place("Puck", "Without the margin")].older_variants == []
 
 
 @pytest.mark.parametrize(("row", "names"), [("BC", 1), ("GAIL", 2)])
