@@ -1,4 +1,4 @@
-"""MJX against native MuJoCo. docs/backends.md states these tolerances."""
+"""MJX against native MuJoCo. docs/accelerators.md states these tolerances."""
 
 import json
 
