@@ -223,3 +223,14 @@ def test_an_unknown_header_or_a_damaged_row_is_no_title(text, tmp_path):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(InputError, match="Found the columns"):
         load_demonstrations(tmp_path / "a.csv", observation_size=1)
+
+
+def test_a_bad_cell_in_the_first_row_is_not_taken_for_a_header(load):
+    with pytest.raises(InputError, match="column 2 of its first row holds 'NaN'"):
+        load("0.5,NaN,1\n0.5,2,1\n")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("length", [9, 2000])
+def test_many_symbols_do_not_hide_the_encoding(load, encoding, length):
+    assert_holds(load("# é\n" + CLEAN + "# " + "😀" * length + "\n", encoding), EXPECTED)

@@ -170,6 +170,12 @@ def _is_title(line: str, row: list[str], delimiter: str) -> bool:
 
 def _no_header(splits: Splits, required: Sequence[str]) -> InputError:
     likeliest = _likeliest_header(splits)
+    words = [cell for cell in likeliest if not fitting_marks(cell)]
+    if len(words) == 1 and any("." in cell for cell in likeliest if cell not in words):
+        return InputError(
+            f"The table has no header, and column {likeliest.index(words[0]) + 1} of its first "
+            f"row holds {words[0][:40]!r}, which is not a finite number."
+        )
     missing = [field for field in required if field not in header_fields(likeliest)]
     return missing_fields(missing, "columns", likeliest)
 

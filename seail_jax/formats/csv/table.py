@@ -3,6 +3,7 @@
 import array
 import contextlib
 import csv
+import json
 import math
 import re
 from collections.abc import Iterable, Iterator
@@ -29,6 +30,7 @@ Columns = dict[str, list[int]]
 _NO_LABEL = ("", "nan", "na", "n/a", "#n/a")
 _HEAD = 4096
 _UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+_ASCII_PAIR = re.compile("[ -~]{2}")
 _NOT_MEASURED = ("episode_ids", "step_numbers")
 _COUNT = re.compile(r"([0-9]{1,15})(?:[.,]0+)?")
 
@@ -79,10 +81,15 @@ def _opened(path: Path, options: ReadOptions) -> Iterator[TextIO]:
 def _encoding(path: Path, options: ReadOptions) -> str:
     """A byte-order mark outranks --read.encoding, which outranks detection."""
     with path.open("rb") as file:
-        found = charset_normalizer.from_bytes(file.read(_HEAD), cp_isolation=_UNICODE).best()
+        head = file.read(_HEAD)
+    found = charset_normalizer.from_bytes(head, cp_isolation=_UNICODE).best()
     if options.encoding and not (found and found.bom):
         return options.encoding
-    return found.encoding if found and found.encoding != "utf_8" else "utf-8-sig"
+    guess = found.encoding if found else json.detect_encoding(head)
+    # The library judges text as prose, and can miss UTF-16 that is all digits and symbols. Only
+    # the right encoding gives runs of ASCII.
+    candidates = ("utf-8-sig" if guess == "utf_8" else guess, "utf-16-le", "utf-16-be")
+    return max(candidates, key=lambda name: len(_ASCII_PAIR.findall(head.decode(name, "ignore"))))
 
 
 def _read_bare(file: TextIO, layout: Layout, field: str, options: ReadOptions) -> np.ndarray:
