@@ -30,7 +30,7 @@ Columns = dict[str, list[int]]
 _NO_LABEL = ("", "nan", "na", "n/a", "#n/a")
 _HEAD = 4096
 _UNICODE = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32"]
-_ASCII_PAIR = re.compile("[ -~]{2}")
+_NUMBER = re.compile(r"[0-9][0-9.,;| \t\r\n]")
 _NOT_MEASURED = ("episode_ids", "step_numbers")
 _COUNT = re.compile(r"([0-9]{1,15})(?:[.,]0+)?")
 
@@ -87,9 +87,9 @@ def _encoding(path: Path, options: ReadOptions) -> str:
         return options.encoding
     guess = found.encoding if found else json.detect_encoding(head)
     # The library judges text as prose, and can miss UTF-16 that is all digits and symbols. Only
-    # the right encoding gives runs of ASCII.
-    candidates = ("utf-8-sig" if guess == "utf_8" else guess, "utf-16-le", "utf-16-be")
-    return max(candidates, key=lambda name: len(_ASCII_PAIR.findall(head.decode(name, "ignore"))))
+    # the right encoding gives numbers.
+    candidates = ("utf-8-sig", guess, "utf-16-le", "utf-16-be")
+    return max(candidates, key=lambda name: len(_NUMBER.findall(head.decode(name, "ignore"))))
 
 
 def _read_bare(file: TextIO, layout: Layout, field: str, options: ReadOptions) -> np.ndarray:
