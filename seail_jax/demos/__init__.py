@@ -1,1 +1,1 @@
-"""Internal. `Demonstrations`: fitting them to a task, and drawing from them, without JAX."""
+"""Internal. `Demonstrations`, with checks against a task and sampling. It needs no JAX."""

@@ -1,4 +1,4 @@
-"""The one form that every demonstration file is read into."""
+"""`Demonstrations`, the type that every demonstration file is read into."""
 
 import dataclasses
 import functools
@@ -32,13 +32,13 @@ _CONVERTERS: dict[str, Callable[[str, np.ndarray], np.ndarray]] = {
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class Demonstrations:
-    """N steps of a demonstrator, one to a row. Arrays are checked and converted on construction.
+    """N steps of a demonstrator, one in each row. Arrays are checked and converted on construction.
 
     Attributes:
         observations: `[N, D]` float32. Further axes are flattened.
         actions: `[N, A]` float32. A discrete choice is one column of whole numbers. None for a
             recording of states alone.
-        next_observations: What each action led to, `[N, D]` float32.
+        next_observations: The observation after each action, `[N, D]` float32.
         rewards: `[N]` float32.
         terminated: `[N]` bool, true on a step that reached a terminal state.
         truncated: `[N]` bool, true on an episode's last step if it ended for another or an unknown
@@ -52,9 +52,9 @@ class Demonstrations:
         consecutive: Whether rows follow each other in time. Sampled pairs do not.
         endings_known: False where the source marks where episodes end, but not why. Those
             endings are held in `truncated`.
-        termination_rates: What sampled pairs keep of their episodes' endings, `[N]` float32: one
-            over the episode's length if it terminated, and otherwise 0.
-        terminal_observations: Where each of those episodes ended, `[N, D]` float32.
+        termination_rates: For each step, 1 / length of its episode if that terminated, and
+            otherwise 0, `[N]` float32. Sampled pairs keep their episodes' endings this way.
+        terminal_observations: The last observation of each step's episode, `[N, D]` float32.
         observation_parts: The name and width of each part that the observations were joined
             from, where the source names them. They are matched to a task's parts by name.
         action_parts: The same for actions.
@@ -163,7 +163,7 @@ class Demonstrations:
 
 
 _FIELDS = {field.name: field.default for field in dataclasses.fields(Demonstrations)}
-# These are dropped, so that any two files stack.
+# The pytree leaves these out, so that demonstrations from different files can be stacked.
 _LABELS = (
     *("env_id", "physics", "source", "format"),
     *("observation_parts", "action_parts", "observation_names", "action_names"),
@@ -185,7 +185,7 @@ def _flatten(demos: Demonstrations) -> tuple[list[Any], tuple[bool, ...]]:
 
 
 def _unflatten(switches: tuple[bool, ...], arrays: Any) -> Demonstrations:
-    demos = object.__new__(Demonstrations)  # Its checks cannot read traced or stacked arrays.
+    demos = object.__new__(Demonstrations)  # Skips the checks, which fail on traced arrays.
     vars(demos).update(_FIELDS)
     vars(demos).update(zip((*_SWITCHES, *_ARRAYS), (*switches, *arrays), strict=True))
     return demos

@@ -1,4 +1,4 @@
-"""What demonstrations say about how episodes end, in a form that single pairs can keep.
+"""How demonstrated episodes end, stored on each row so that sampled pairs keep it.
 
 The arrays may be NumPy's or JAX's, also traced ones.
 """
@@ -10,7 +10,7 @@ from seail_jax.demos.demonstrations import Demonstrations
 
 
 def with_endings(demos: Demonstrations, time_limit: int, cause: str) -> Demonstrations:
-    """`demos` with `termination_rates` and `terminal_observations`, as `endings_by_row` gives."""
+    """`demos` with the `termination_rates` and `terminal_observations` of `endings_by_row`."""
     marked = copy.copy(demos)  # `dataclasses.replace` would check the arrays, which may be traced.
     rates, observations = endings_by_row(demos, time_limit, cause)
     vars(marked).update(termination_rates=rates, terminal_observations=observations)
@@ -18,15 +18,15 @@ def with_endings(demos: Demonstrations, time_limit: int, cause: str) -> Demonstr
 
 
 def may_terminate(demos: Demonstrations, cause: str) -> bool:
-    """Whether `endings_by_row` can find a termination. It reads no values."""
-    told = demos.terminated is not None or demos.termination_rates is not None
-    return told or (demos.consecutive and cause == "terminated")
+    """Whether `endings_by_row` can find a termination. Safe on traced arrays."""
+    is_marked = demos.terminated is not None or demos.termination_rates is not None
+    return is_marked or (demos.consecutive and cause == "terminated")
 
 
 def endings_by_row(demos: Demonstrations, time_limit: int, cause: str) -> tuple[Any, Any]:
-    """The `termination_rates` and `terminal_observations` of `demos`, as it has or implies them.
+    """The `termination_rates` and `terminal_observations` of `demos`, computed if it lacks them.
 
-    Over pairs that are drawn at random, the mean rate estimates the terminations for each step.
+    Over pairs that are drawn at random, the mean rate estimates the terminations per step.
 
     Args:
         time_limit: An episode of this length did not terminate, whatever its flags say.
@@ -53,7 +53,7 @@ def endings_by_row(demos: Demonstrations, time_limit: int, cause: str) -> tuple[
 
 
 def assumption(demos: Demonstrations, time_limit: int) -> str | None:
-    """What `auto` takes for granted about the endings of `demos`, and the flag that changes it."""
+    """A notice of what `--read.endings auto` assumes about `demos`, if it assumes anything."""
     if demos.termination_rates is not None:
         return None
     if demos.terminated is None:
@@ -103,7 +103,7 @@ def _episodes(demos: Demonstrations, time_limit: int, cause: str) -> tuple[Any, 
     if cause != "auto":
         terminated = xp.full(len(last), cause == "terminated")
     elif not demos.endings_known:
-        # A recorder that cuts episodes off mostly cuts them at one length.
+        # Truncated episodes usually share one length, so unequal lengths suggest termination.
         early = lengths < time_limit
         terminated |= xp.where(early, lengths, 0).max() > xp.where(early, lengths, time_limit).min()
     return last, lengths, terminated & early

@@ -1,4 +1,4 @@
-"""Checking demonstrations against the environment that they are to be used in."""
+"""Checks demonstrations against an environment, and adapts them to it."""
 
 import dataclasses
 import functools
@@ -76,7 +76,7 @@ def _check_discrete_actions(source: str, actions: np.ndarray, spec: EnvSpec) -> 
 
 
 def _fit_actions(demos: Demonstrations, actions: np.ndarray, spec: EnvSpec) -> np.ndarray:
-    """Left as they are, their range or their fractions would tell a discriminator who acted."""
+    """Clips and rounds actions, or a discriminator could tell the expert by their range alone."""
     if (width := actions.shape[1]) != spec.action_size:
         raise InputError(
             f"{demos.source}: Actions are {width} wide, "
@@ -132,7 +132,7 @@ def _dynamics(env_id: str) -> str:
 
 
 def split_overlong_episodes(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
-    """Files without D4RL's `timeouts` run on across the resets at the time limit."""
+    """Splits episodes at the time limit, in a file that marks no time-outs of its own."""
     lengths, limit = demos.episode_lengths, spec.max_episode_steps
     if lengths is None or demos.truncated is None or demos.truncated.any():
         return demos
@@ -145,7 +145,7 @@ def split_overlong_episodes(demos: Demonstrations, spec: EnvSpec) -> Demonstrati
 
 
 def _mark_time_limits(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
-    """Many recorders have one flag for both kinds of ending."""
+    """Marks full-length episodes as truncated. Many recorders flag them as terminated."""
     lengths = demos.episode_lengths
     if lengths is None or demos.terminated is None or demos.truncated is None:
         return demos

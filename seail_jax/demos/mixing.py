@@ -1,4 +1,4 @@
-"""Imperfect demonstrations: an expert's pairs among weaker ones, and only some labelled."""
+"""Imperfect demonstrations: an expert's pairs mixed with weaker ones, some of them labelled."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ def mix(
 ) -> Demonstrations:
     """`count` shuffled pairs, with confidence 1 on the expert's and 0 on the others.
 
-    The expert gives the share `optimality`, rounded, and the others equal shares of the rest.
+    The fraction `optimality` comes from the expert, and the rest equally from the others.
     """
     optimal = int(optimality * count + 0.5)
     counts = [optimal, *map(len, np.array_split(range(count - optimal), len(suboptimal)))]
@@ -35,7 +35,7 @@ def mix(
 
 
 def hide_labels(pairs: Demonstrations, labelled_share: float) -> Demonstrations:
-    """Leaves labels on `labelled_share` of the shuffled `pairs`, or on all that have one if fewer.
+    """Removes labels until at most `labelled_share` of the shuffled `pairs` have one.
 
     Those kept are spread evenly from the most confident to the least, so that a few labels
     still show how common optimal pairs are.

@@ -1,4 +1,4 @@
-"""Putting the named parts of observations where the live task has them."""
+"""Puts the named parts of Dict and Tuple observations in the task's order."""
 
 import dataclasses
 from collections.abc import Iterable
@@ -60,7 +60,7 @@ def match_parts(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
 
 
 def _unnamed_parts(spec: EnvSpec) -> Parts:
-    """How a flat recording divides. Only a tuple's order goes without saying."""
+    """The parts of a recording that names none. Only a Tuple has an order that can be assumed."""
     live = spec.observation_parts
     if len(live) > 1 and not all(part.name.replace("/", "").isdigit() for part in live):
         return ()
@@ -69,7 +69,7 @@ def _unnamed_parts(spec: EnvSpec) -> Parts:
 
 def _encode(values: np.ndarray, part: ObservationPart, source: str, task: str) -> np.ndarray:
     name, width = f"{source}: The observations' part {part.name!r}", values.shape[1]
-    if width == len(part.choices) == part.size:  # Each choice has one value.
+    if width == len(part.choices) == part.size:  # Each choice has only one possible value.
         return np.ones_like(values)
     if width == len(part.choices):
         starts = part.starts or (0,) * width

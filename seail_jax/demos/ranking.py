@@ -13,8 +13,8 @@ from seail_jax.demos.selection import join, take_rows
 def rank_episodes(sources: Sequence[Demonstrations], most: int, needed_by: str) -> Demonstrations:
     """Up to `most` episodes from worst to best, with their ranks from 0 to 1 as confidences.
 
-    Episodes of several `sources`, weakest first, rank as their source does. Those of one rank by
-    their mean confidence, or else by their recorded return. Only the order is kept.
+    With several `sources`, weakest first, each episode has the rank of its source. With one source,
+    episodes are ranked by their mean confidence, or else by their recorded return.
     """
     episodes = [
         (source, rows, index if len(sources) > 1 else _quality(source, rows))
@@ -44,7 +44,7 @@ def _episode_rows(demos: Demonstrations) -> list[np.ndarray]:
 
 
 def _quality(demos: Demonstrations, rows: np.ndarray) -> float:
-    """A number that orders the episode among the others of `demos`, or NaN."""
+    """The episode's mean confidence, or else its return, or else NaN."""
     if demos.confidences is not None:
         labels = demos.confidences[rows]
         return np.nan if np.isnan(labels).all() else float(np.nanmean(labels, dtype=np.float64))

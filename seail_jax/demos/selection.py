@@ -1,4 +1,4 @@
-"""Choosing rows of demonstrations."""
+"""Samples, selects and concatenates rows of demonstrations."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -45,7 +45,7 @@ def with_next_observations(demos: Demonstrations, needed_by: str) -> Demonstrati
 
 
 def join(parts: Sequence[Demonstrations]) -> Demonstrations:
-    """The rows of all `parts` in turn, with the arrays that all of them have."""
+    """Concatenates `parts`, and keeps only the arrays that all of them have."""
     arrays: dict[str, Any] = {
         name: np.concatenate([part.arrays[name] for part in parts])
         for name in parts[0].arrays
@@ -56,6 +56,6 @@ def join(parts: Sequence[Demonstrations]) -> Demonstrations:
 
 
 def take_rows(demos: Demonstrations, rows: np.ndarray) -> Demonstrations:
-    """Those rows, as separate pairs."""
+    """The given rows, as separate pairs that form no episodes."""
     arrays: dict[str, Any] = {name: array[rows] for name, array in demos.arrays.items()}
     return dataclasses.replace(demos, **arrays, consecutive=False)

@@ -29,14 +29,14 @@ def read_zip(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstr
 
 
 def stable_baselines_advice(path: Path, env: str | None = None) -> str | None:
-    """How to record the stable-baselines3 model at `path`, or None if it is not one."""
+    """Advice on recording the stable-baselines3 model at `path`, or None for any other file."""
     if not zipfile.is_zipfile(path):
         return None
     with zipfile.ZipFile(path) as archive:
         if not {"data", "policy.pth"} <= set(archive.namelist()):
             return None
         with archive.open("data") as file:
-            # PPO and A2C share their policies, so only the other algorithms show by name.
+            # The file names its policy class. PPO and A2C share one, so PPO is the default.
             named = re.search(rb"stable_baselines3\.(sac|td3|dqn)\.policies", file.read(10**6))
     algorithm = named[1].decode().upper() if named else "PPO"
     policy = "lambda o: model.predict(o, deterministic=True)[0]"

@@ -1,4 +1,4 @@
-"""From arrays under the field names of `names.ALIASES` to `Demonstrations`."""
+"""Builds `Demonstrations` from arrays that are keyed by the fields of `names.ALIASES`."""
 
 import contextlib
 import dataclasses
@@ -21,7 +21,7 @@ Fields = Mapping[str, Any]
 
 
 def count_steps(fields: Fields) -> int:
-    """Observations are counted last, because there may be one more of them."""
+    """The number of steps. Actions and rewards count first: observations may have one more row."""
     if "actions" not in fields and np.ndim(fields.get("rewards", 0)) > 0:
         return len(fields["rewards"])
     name = "actions" if "actions" in fields else "observations"
@@ -65,7 +65,7 @@ def from_episodes(
     Args:
         episodes: The arrays of each episode. A flag may be one value, that of the last step.
         format: The layout's name.
-        options: What the user says about the file.
+        options: The user's `--read` flags.
         final_observation: Whether T actions come with T + 1 observations or with T. The default
             is whichever most episodes have.
     """
@@ -98,7 +98,7 @@ def join_episodes(episodes: Sequence[Fields]) -> tuple[list[dict[str, Any]], dic
     for number, episode in enumerate(episodes):
         with naming_episode(number):
             fields, parts = join_fields(episode, like=first)
-            count_steps(fields)  # Ragged rows are reported here, by episode.
+            count_steps(fields)  # Called for its error on ragged rows, which names the episode.
         joined.append(fields)
         first = first or parts
     return joined, first

@@ -1,4 +1,4 @@
-"""What the leading axes of arrays are: `(steps)`, `(episodes, steps)` or `(steps, envs)`."""
+"""Infers the leading axes of arrays: `(steps)`, `(episodes, steps)` or `(steps, envs)`."""
 
 import math
 from typing import Any
@@ -17,12 +17,13 @@ LAYOUTS = (
     "--read.layout episodes for (episodes, steps, ...), envs for (steps, environments, ...) "
     "or steps for (steps, ...)"
 )
-_MOST_CHOICES = 8  # More discrete choices in one action are rarer than episodes of that length.
+# A longer second axis of whole numbers is more likely time than the choices of one action.
+_MOST_CHOICES = 8
 _SAMPLE = 256
 
 
 def shows_two_axes(fields: Fields, options: ReadOptions) -> bool:
-    """Whether the arrays beside the observations have two leading axes, or the user says so."""
+    """Whether `--read.layout`, or the actions, rewards or flags, show two leading axes."""
     if options.layout != "auto":
         return options.layout != "steps"
     shapes: dict[str, Any] = {name: getattr(a, "shape", ()) for name, a in fields.items()}
@@ -35,7 +36,11 @@ def shows_two_axes(fields: Fields, options: ReadOptions) -> bool:
 def has_two_axes(
     fields: Fields, options: ReadOptions, spec: EnvSpec | None, has_returns: bool
 ) -> bool:
-    """`(E, T, D)` observations and `(E, T)` actions have the shapes of N grids and N actions."""
+    """Whether the arrays have two leading axes, judged by all the evidence.
+
+    Shapes alone may not tell: `(E, T, D)` observations with `(E, T)` actions are either E episodes
+    of T steps, or E steps that each have a T by D observation and an action T wide.
+    """
     shape, actions = fields["observations"].shape, fields.get("actions")
     if options.layout != "auto":
         if options.layout != "steps" and len(shape) < 2:
@@ -65,17 +70,17 @@ def has_two_axes(
     notify(
         f"Actions of shape {actions.shape} are read as "
         + ("one number for each step" if stacked else f"{count:,} steps, each {second:,} wide")
-        + f". To settle it, pass --env, or {LAYOUTS}."
+        + f". If that is wrong, pass --env, or {LAYOUTS}."
     )
     return stacked
 
 
 def _share_two_axes(observations: tuple[int, ...], actions: tuple[int, ...]) -> bool:
-    """Either axis may hold one observation more, which is the final one."""
+    """Whether the first two axes agree, allowing for a final observation on either of them."""
     if len(actions) < 2:
         return False
     extra = (observations[0] - actions[0], observations[1] - actions[1])
-    # A wrong count of episodes is reported later, in its own words.
+    # A different number of episodes passes here, and gets a clearer error in `unstack`.
     return extra == (1, 0) or extra[1] in (0, 1)
 
 
@@ -122,7 +127,7 @@ def _by_endings(fields: Fields) -> int | None:
 
 
 def _by_smoothness(fields: Fields) -> int | None:
-    """Neighbours in time are alike. Episodes and environments come in no order."""
+    """Time is the axis along which neighbouring observations are the most alike."""
     sample = _sample(fields["observations"])
     first, second = _roughness(sample), _roughness(sample.swapaxes(0, 1))
     if second < 0.7 * first:

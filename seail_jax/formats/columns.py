@@ -1,4 +1,4 @@
-"""Which columns of a table's header hold which field."""
+"""Maps the columns of a table's header to fields, such as observations and actions."""
 
 import collections
 import dataclasses
@@ -25,7 +25,7 @@ Positions = dict[int | str | None, int]  # By the number or label that follows a
 _VECTOR_NAMES = sorted((a for field in VECTORS for a in ALIASES[field]), key=len, reverse=True)
 _PART = re.compile(rf"({'|'.join(_VECTOR_NAMES)})(?:_?([0-9]{{1,9}})|_(.+))")
 _UNIT = re.compile(r"[(\[][^()\[\]]*[^()\[\]\d\s][^()\[\]]*[)\]]\s*$")  # `(m/s)`, but not `[3]`.
-# Labels of what a recorder notes about an observation or an action.
+# Labels of metadata that is no part of the vector, as in `obs_time` or `action_log_prob`.
 _STRAY = re.compile(
     r"(time|timestamp|time_stamp|stamp|timestep|time_step|step|frame|index|idx|id)(_[mnu]?s)?"
     r"|(log_?prob|prob|logp|log_pi|logit|log_std|mask|is_pad)s?(_?[0-9]+)?|probability|entropy"
@@ -37,12 +37,12 @@ _BOOKKEEPING = (
 
 
 def header_fields(header: Sequence[str]) -> set[str]:
-    """The fields that some cell of a row names."""
+    """The fields that the cells of a header name."""
     return {FIELD_OF[stem] for cell in header if (stem := _split(cell)[0]) in FIELD_OF}
 
 
 def is_known(cell: str) -> bool:
-    """Whether a cell names a field, or something that every table has."""
+    """Whether a cell names a field, or bookkeeping such as the time or a row index."""
     return (stem := _split(cell)[0]) in FIELD_OF or stem in _BOOKKEEPING
 
 
@@ -69,7 +69,7 @@ def find_columns(
             raise InputError(f"The header has the column {listing([cell])} twice.")
     for field, aliases in ALIASES.items():
         found = [(alias, suffixes[alias]) for alias in aliases if suffixes[alias]]
-        # A stray `observation_time` must not outrank `obs_0`, nor `state_x`.
+        # Prefers `obs_0` or `state_x` to metadata such as `observation_time`.
         found.sort(key=lambda item: (_all_labelled(item[1]), not _without_strays(item[1])))
         if found and field not in columns:
             stem, positions = found[0]
@@ -96,7 +96,7 @@ def _picked(header: Sequence[str], options: ReadOptions) -> dict[str, list[int]]
 
 
 def _follow_choice(columns: dict[str, list[int]], header: Sequence[str]) -> None:
-    """Keeps the next observations' columns that go with the chosen ones, if all have one."""
+    """Matches next observations to the chosen observation columns, or drops them if any lacks."""
     del columns["next_observations"]
     splits = [_split(cell) for cell in header]
     following = {s: i for i, (n, s) in enumerate(splits) if FIELD_OF.get(n) == "next_observations"}
@@ -137,14 +137,14 @@ def _is_mixed_vector(field: str, positions: Positions, spec: EnvSpec | None) -> 
 
 
 def _live_width(field: str, spec: EnvSpec | None) -> int | None:
-    """A task may well observe the time, which shows in its width."""
+    """The task's width for a field. It shows whether a column such as `obs_time` is observed."""
     if spec is None:
         return None
     return len(spec.choices) or spec.action_size if field == "actions" else spec.observation_size
 
 
 def _ordered(stem: str, positions: Positions, header: Sequence[str]) -> list[int]:
-    """Numbered columns, else the bare name, else labelled ones: `action_prob` is no action."""
+    """A field's columns in order: its numbered ones, or else the bare name, or else labelled."""
     numbers = sorted(suffix for suffix in positions if isinstance(suffix, int))
     if not numbers and None in positions:
         return [positions[None]]
@@ -165,6 +165,7 @@ def _ordered(stem: str, positions: Positions, header: Sequence[str]) -> list[int
 def mention_unused(
     header: Sequence[str], columns: Mapping[str, Sequence[int]], options: ReadOptions
 ) -> None:
+    """Warns of the columns that are neither read nor bookkeeping."""
     if options.observation_columns and options.action_columns:
         return
     used = {position for positions in columns.values() for position in positions}

@@ -1,4 +1,4 @@
-"""Several files as one set of demonstrations. Each file's end ends an episode."""
+"""Combines several files into one set of demonstrations. An episode ends with each file."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ _FIELDS_WITH_PARTS = {"observation_parts": OBSERVATION_FIELDS, "action_parts": (
 
 
 def combine(files: Sequence[Demonstrations], source: str, spec: EnvSpec | None) -> Demonstrations:
-    """The steps of all `files` in turn."""
+    """Concatenates `files`, with their named columns in one order."""
     if spec is not None:
         files = [match_parts(file, spec) for file in files]
     files = [_ended(_aligned(file, files[0]), spec) for file in files]
@@ -80,7 +80,7 @@ def _ended(file: Demonstrations, spec: EnvSpec | None) -> Demonstrations:
     is_marked = file.terminated is not None
     if not is_marked:
         file = dataclasses.replace(file, truncated=np.zeros(len(file), bool), endings_known=False)
-    # Once the file's end is marked, nothing would show that its time-outs are not.
+    # This must come first: once the last row is marked, the file seems to mark its time-outs.
     if spec is not None and (is_marked or file.rewards is not None):
         file = split_overlong_episodes(file, spec)
     if not file.consecutive:

@@ -30,7 +30,7 @@ _CHOOSE = "with --read.observation-keys (observation_keys in Python)"
 def select_fields(
     named: Mapping[Any, Any], options: ReadOptions, spec: EnvSpec | None
 ) -> dict[str, Any]:
-    """`by_field`, with the arrays that the user names, and parts such as `observations/qpos`."""
+    """The arrays of each field, found by the user's flags, by name, or as `observations/part`."""
     named = {str(name): value for name, value in named.items()}
     fields = by_field(named, required=())
     given = options
@@ -40,7 +40,7 @@ def select_fields(
         fields["actions"] = _picked(named, options.action_columns)
     if options.observation_columns:
         fields["observations"] = _picked(named, options.observation_columns)
-        fields.pop("next_observations", None)  # They would be of other columns.
+        fields.pop("next_observations", None)  # They would not match the chosen columns.
     elif "observations" not in fields:
         groups = _groups(named)
         if "observations" not in groups:
@@ -72,7 +72,7 @@ def _groups(named: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def _is_unknown(name: str, options: ReadOptions) -> bool:
-    if options.observation_columns:  # The user has seen the names.
+    if options.observation_columns:  # The user chose columns, and needs no list of them.
         return False
     return normalize(name) not in (*FIELD_OF, "time", "fps") and not _groups({name: None})
 
@@ -100,7 +100,7 @@ def flatten_parts(value: Any, prefix: str = "") -> dict[str, Any]:
 def choose_keys(
     names: Sequence[str], options: ReadOptions, spec: EnvSpec | None, default: Sequence[str] | None
 ) -> list[str]:
-    """The parts that the user names, or else those of the live task, or else the `default`."""
+    """The parts that the user names, or else the task's own, or else the `default`."""
     if options.observation_keys:
         return [name for key in options.observation_keys for name in _under(key, names)]
     if len(names) == 1:
@@ -158,11 +158,11 @@ def choose_parts(
 def join_fields(
     fields: Mapping[str, Any], like: Mapping[str, Any] | None = None, axes: int = 1
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The fields with their parts side by side, and the `Demonstrations` fields that name those.
+    """Concatenates the parts of each field. Also returns the names and widths of those parts.
 
     Args:
         fields: Arrays, or dicts of them for observations and actions.
-        like: What an earlier call returned, whose order of parts is to be kept.
+        like: The names and widths from an earlier call, whose order is kept.
         axes: How many leading axes the parts share.
     """
     joined, layouts = dict(fields), dict(like or {})
@@ -196,7 +196,7 @@ def read_parts(item: Any) -> Any:
 
 
 def collate(values: Any) -> Any:
-    """A dict for each step as one dict of arrays. Anything else becomes an array."""
+    """Turns a list with a dict for each step into a dict of arrays, and others into an array."""
     if isinstance(values, np.ndarray) and values.dtype != object:
         return values
     if isinstance(values, np.ndarray) and values.ndim == 0:

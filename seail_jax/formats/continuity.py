@@ -1,4 +1,4 @@
-"""Whether each row follows the one before it in time, or the rows were shuffled or thinned."""
+"""Detects whether rows are consecutive time steps, or were shuffled or subsampled."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,7 @@ from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.formats.marks import are_counts
 from seail_jax.formats.notices import notify
 
-# Resets that a file does not mark break the chain too, but only now and then.
+# The largest fraction of rows that may not lead to the next. Unmarked resets cause a few.
 _MOST_BREAKS = 0.2
 _ROWS_AT_ONCE = 65_536
 
@@ -33,7 +33,7 @@ def are_consecutive(demos: Demonstrations, fields: Mapping[str, Any], options: R
     else:
         return True
     if demos.terminated is None or demos.truncated is None:
-        return bool(breaks.sum() <= _MOST_BREAKS * len(breaks))  # No episode is at stake.
+        return bool(breaks.sum() <= _MOST_BREAKS * len(breaks))  # No returns to warn of.
     breaks = breaks[~(demos.terminated | demos.truncated)[:-1]]
     where = f"After {breaks.sum():,} of {len(breaks):,} rows within episodes, {sign}"
     if breaks.sum() > _MOST_BREAKS * len(breaks):
@@ -45,7 +45,7 @@ def are_consecutive(demos: Demonstrations, fields: Mapping[str, Any], options: R
     if breaks.any():
         notify(
             f"{where}. Steps or marks of endings may be missing there, which would make returns "
-            "wrong. Pass --read.rows consecutive or --read.rows separate to settle it."
+            "wrong. Pass --read.rows consecutive or --read.rows separate to say which they are."
         )
     return True
 
@@ -55,7 +55,7 @@ def _are_mixed(ids: np.ndarray) -> bool:
 
 
 def _unchained(observations: np.ndarray, following: np.ndarray) -> np.ndarray:
-    """For each row but the last, whether it leads elsewhere than to the next row."""
+    """For each row but the last, whether its next observation differs from the following row."""
     breaks = np.zeros(len(observations) - 1, bool)
     for start in range(0, len(breaks), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
@@ -68,7 +68,7 @@ def _unchained(observations: np.ndarray, following: np.ndarray) -> np.ndarray:
 
 
 def _counter(values: Any, steps: int) -> np.ndarray | None:
-    """The same names are also given to times and to constants, which count nothing."""
+    """`values` as a step counter, or None if they are times or a constant under such a name."""
     if values is None or np.size(values) != steps:
         return None
     counter = np.ravel(values)

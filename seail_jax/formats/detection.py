@@ -1,4 +1,4 @@
-"""Telling what kind of file a path holds, from its first bytes and never from its name."""
+"""Detects a file's type from its first bytes, and never from its name."""
 
 from pathlib import Path
 from typing import Literal
@@ -16,7 +16,7 @@ _SIGNATURES: dict[Kind, tuple[bytes, ...]] = {
     "hdf5": (_HDF5,),
     "arrow": (b"\xff\xff\xff\xff", b"ARROW1"),
     "parquet": (b"PAR1",),
-    # Protocols 2 to 5 announce themselves. 0 and 1 are known by an opening dict or list.
+    # Protocols 2 to 5 have a header. 0 and 1 are recognised by an opening dict or list.
     "pickle": (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05", b"(dp", b"(lp", b"}q", b"]q"),
 }
 _REFUSED = {

@@ -16,7 +16,7 @@ from seail_jax.formats.notices import notify
 
 Reader = Callable[[Path, ReadOptions, EnvSpec | None], Demonstrations]
 
-# What lies beside recordings. Every other file must load, so that none is lost in silence.
+# Files that are skipped in a folder. All others must load, so that no recording is lost silently.
 _OTHER_SUFFIXES = (
     *(".md", ".rst", ".pdf", ".log", ".json", ".yaml", ".yml", ".toml", ".ini", ".xml", ".db"),
     *(".py", ".ipynb", ".sh", ".png", ".jpg", ".jpeg", ".gif", ".mp4", ".avi", ".webm"),
@@ -58,8 +58,8 @@ def episode_files(folder: Path, options: ReadOptions) -> list[Path]:
     inner = [entry.name for entry in entries if entry.is_dir()]
     if not files:
         raise InputError(
-            "The folder is neither a dataset of Minari, LeRobot or imitation, nor does it hold "
-            "files of episodes." + (f" Its folders are {listing(inner, 5)}." if inner else "")
+            "The folder holds no files of episodes, and is not a dataset of Minari, LeRobot or "
+            "imitation." + (f" Its folders are {listing(inner, 5)}." if inner else "")
         )
     if inner:
         notify(f"The folders inside it are not read: {listing(inner, 5)}.")

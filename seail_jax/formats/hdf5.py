@@ -29,7 +29,7 @@ def read_hdf5(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonst
             demos = from_episodes(episodes, "robomimic", options, final_observation=False)
             env_id = json.loads(data.attrs.get("env_args", "{}")).get("env_name")
             return dataclasses.replace(demos, env_id=env_id)
-        if groups := _numbered(file, "episode"):  # Minari's file, apart from its metadata.
+        if groups := _numbered(file, "episode"):  # Minari's file, without its folder.
             episodes = _read_episodes(groups, options, spec)
             return from_episodes(episodes, "Minari hdf5", options, final_observation=True)
         return read_named(dict(_datasets(file)), options, spec)
@@ -43,7 +43,7 @@ def check_hdf5_size(path: Path, options: ReadOptions) -> None:
 
 def _datasets(group: h5py.Group) -> Iterator[tuple[str, h5py.Dataset]]:
     names: list[str] = []
-    group.visit(names.append)  # Unlike a plain walk, it follows no links to other files.
+    group.visit(names.append)  # `visit` follows no links to other files.
     return ((name, item) for name in names if isinstance(item := group[name], h5py.Dataset))
 
 

@@ -15,7 +15,7 @@ from seail_jax.formats.names import HINTS, by_field
 
 
 def read_imitation_arrays(stored: Mapping[str, Stored], options: ReadOptions) -> Demonstrations:
-    """Episodes laid end to end, each with one more observation than it has actions."""
+    """Reads concatenated episodes, each with one more observation than it has actions."""
     named = {name: array for name, array in by_field(stored).items() if name not in HINTS}
     fields = read_arrays(named | {"indices": stored["indices"]}, options)
     cuts, terminal = as_numbers("indices", fields.pop("indices")), fields.pop("terminated", None)

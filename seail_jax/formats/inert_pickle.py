@@ -1,7 +1,7 @@
 """Reading a pickle without importing or calling anything that it names.
 
-Each function or class in it becomes a `Call`, which only notes what the pickle asks of it.
-`rebuild` then makes arrays, dicts and lists from those notes.
+Each function or class in it becomes a `Call`, which only records its arguments and state.
+`rebuild` then makes arrays, dicts and lists from those records.
 """
 
 import pickle
@@ -101,7 +101,7 @@ def rebuild(content: Any, tensor: Callable[[Call], Any]) -> Any:
 
 
 def _numpy_value(call: Call, visit: Callable[[Any], Any]) -> Any:
-    """NumPy's own functions are not safe on a stranger's arguments, so its layout is read here."""
+    """Rebuilds an array or scalar. NumPy's own functions are not safe on untrusted arguments."""
     match call.name.rpartition(".")[2], call.arguments, call.state:
         case "scalar", (dtype, data), _:
             values = _values(dtype, data, visit)

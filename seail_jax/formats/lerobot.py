@@ -17,7 +17,7 @@ from seail_jax.formats.tables import read_parquet
 
 
 def read_lerobot(folder: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
-    """Every row names its episode, so the tables under `data/` are enough. Videos are not read."""
+    """Reads the tables under `data/`, in which every row names its episode. Videos are skipped."""
     info = json.loads((folder / "meta" / "info.json").read_bytes())
     version = str(info.get("codebase_version")) if isinstance(info, dict) else "None"
     if not version.startswith(("v2.", "v3.")):

@@ -1,4 +1,4 @@
-"""The guards that come before any data is read: its size, and whether it needs pickle."""
+"""Checks that run before any data is read: its size, and whether it needs pickle."""
 
 import math
 from collections.abc import Iterable, Mapping

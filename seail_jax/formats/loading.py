@@ -1,4 +1,4 @@
-"""From paths to `Demonstrations`: choosing the reader, and reporting its failures in one line."""
+"""Loads `Demonstrations` from paths: chooses the reader, and reports its errors in one line."""
 
 import contextlib
 import dataclasses
@@ -39,7 +39,7 @@ from seail_jax.formats.limits import check_size
 
 Source = str | os.PathLike[str]
 
-# What NumPy, zipfile, h5py, pyarrow and Minari raise on a file that is not as it claims to be.
+# What NumPy, zipfile, h5py, pyarrow and Minari raise on a corrupt or truncated file.
 _SIGNS_OF_DAMAGE = (
     AssertionError,
     EOFError,
@@ -63,7 +63,7 @@ def load_demonstrations(
     """Reads files, folders or local Minari ids. Formats are detected by content.
 
     Args:
-        path: What to read. Of several files, or a folder of files, each one's end ends an episode.
+        path: What to read. With several files, or a folder of them, an episode ends with each file.
         allow_pickle: Read pickles and object arrays, which can run any code.
         **options: The other fields of `ReadOptions`, such as `observation_keys` or `layout`.
 
@@ -79,7 +79,7 @@ def load_demonstrations(
 def load_for_env(
     path: Source | Sequence[Source], spec: EnvSpec, options: ReadOptions | None = None
 ) -> Demonstrations:
-    """Reads demonstrations and fits them to an environment, which settles what files leave open."""
+    """Reads demonstrations and fits them to an environment, whose sizes resolve ambiguities."""
     return fit_to_env(_load(path, options or ReadOptions(), spec), spec)
 
 
@@ -114,7 +114,7 @@ def _load(
 
 
 def _files_of(source: str, options: ReadOptions, told: list[tuple[str, str]]) -> list[str]:
-    """The files in a plain folder. Anything else is read as a whole."""
+    """The files in a folder of episodes, or just `source` if it is one file or one dataset."""
     with _reading(source, told) as path:
         if not path.is_dir() or folders.dataset_reader(path) is not None:
             return [source]
@@ -158,7 +158,7 @@ def _read_confidences(path: Path, options: ReadOptions) -> np.ndarray:
 
 @contextlib.contextmanager
 def _reading(source: Source, told: list[tuple[str, str]]) -> Iterator[Path]:
-    """Gives the local path, and puts its name to the notices and to whatever goes wrong."""
+    """Yields the local path. Errors get its name, and notices are added to `told` with it."""
     path = local_path(source)
     try:
         with notices.collecting() as messages:

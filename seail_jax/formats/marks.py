@@ -1,4 +1,4 @@
-"""From the many ways of marking episodes to `terminated` and `truncated`."""
+"""Converts the many ways of marking episodes to `terminated` and `truncated`."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -22,7 +22,7 @@ class Endings(NamedTuple):
 
 
 def find_endings(fields: Mapping[str, Any], steps: int) -> Endings:
-    """An ending of unknown cause counts as truncation."""
+    """Where and why episodes end. An ending of unknown cause counts as truncation."""
     marks = _marks(fields, steps)
     if not marks or not steps:
         return Endings()
@@ -34,9 +34,9 @@ def find_endings(fields: Mapping[str, Any], steps: int) -> Endings:
         ends |= np.append(marks["episode_starts"][1:], True)
     if (ids := marks.get("episode_ids")) is not None:
         ends |= np.append(ids[1:] != ids[:-1], True)
-    else:  # Labels are surer: LeRobot's `next.done` may be set on several of the last steps.
+    else:  # Used only without ids, as LeRobot's `next.done` may be set on several last steps.
         ends |= marks.get("last_steps", never)
-    # A file that flags terminal states says by the same flag that its other endings are not.
+    # If a file flags terminal states, its unflagged endings are known to be truncations.
     known = "terminated" in marks or not (ends & ~dones & ~truncated).any()
     return Endings(terminated, truncated | (ends & ~terminated), known)
 
@@ -62,7 +62,7 @@ def _marks(fields: Mapping[str, Any], steps: int) -> dict[str, np.ndarray]:
 
 
 def _are_offsets(values: Any, steps: int) -> bool:
-    """`episode_ends` may hold the row at which each episode has ended, in place of flags."""
+    """Whether `episode_ends` holds cumulative step counts, and not a flag for each step."""
     array = as_numbers("last_steps", values)
     return array.ndim == 1 and len(array) > 0 and 1 < array[-1] == steps
 

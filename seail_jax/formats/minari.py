@@ -39,7 +39,7 @@ def find_minari_data(path: Path) -> Path | None:
 
 
 def _is_minari_data(folder: Path) -> bool:
-    """A plain folder of episodes may have a `metadata.json` too."""
+    """Whether this is Minari's folder. A folder of episodes may have a `metadata.json` too."""
     if not (metadata := folder / "metadata.json").is_file():
         return False
     has_storage = (folder / "main_data.hdf5").exists() or (folder / "0/metadata.json").exists()
@@ -97,7 +97,7 @@ def _width(space: Any) -> int:
 
 
 def _read_table(storage: Any, number: int) -> Fields:
-    """Minari's own reader takes each batch of 32,768 rows for an episode."""
+    """Reads one episode. Minari's own reader mistakes each batch of 32,768 rows for an episode."""
     import pyarrow.dataset
 
     dataset = pyarrow.dataset.dataset(
@@ -118,7 +118,7 @@ def _read_table(storage: Any, number: int) -> Fields:
 
 
 def _in_order(batches: list[Any]) -> list[Any]:
-    """Minari writes an episode's batches from several threads, and the last may overtake."""
+    """Moves an episode's last batch to the end. Minari's threads write them in any order."""
     if len(batches) < 2 or sum(len(batch) != _BATCH_ROWS for batch in batches) > 1:
         return batches
     if len(batches) > 2:
@@ -162,7 +162,7 @@ def _fields(episode: Fields, options: ReadOptions, spec: EnvSpec | None) -> Fiel
 
 
 def _check_length(episode: Fields, metadata: Fields) -> None:
-    """Arrow storage takes the last row for padding, even where the final observation is missing."""
+    """Detects a missing final observation, which would make the last real row look like padding."""
     listed, found = metadata.get("total_steps"), len(episode["rewards"])
     if listed not in (None, found):
         raise InputError(

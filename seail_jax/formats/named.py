@@ -1,4 +1,4 @@
-"""Arrays under names: D4RL, stable-baselines, OpenAI baselines and hand-made files."""
+"""Files of named arrays: D4RL, stable-baselines, OpenAI baselines and hand-made files."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -72,7 +72,7 @@ def _stable_baselines(fields: Fields, finished: int, options: ReadOptions) -> De
     demos = from_steps(fields, "stable-baselines", options)
     if demos.truncated is None or demos.truncated.sum() != finished + 1:
         return demos
-    # The recorder notes a return only when an episode ends, so the last one was still going.
+    # A return is saved only when an episode ends, so the last episode is unfinished.
     return dataclasses.replace(demos, truncated=np.append(demos.truncated[:-1], False))
 
 

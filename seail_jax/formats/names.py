@@ -51,7 +51,7 @@ ALIASES = {
 }
 FIELD_OF = {alias: field for field, aliases in ALIASES.items() for alias in aliases}
 
-# Common words, which count only where their arrays fit.
+# Fields with such common names that an array of the wrong shape is ignored, and is no error.
 HINTS = ("lengths", "step_numbers")
 
 
@@ -96,9 +96,9 @@ def pick(patterns: Sequence[str], names: Sequence[str], kind: str) -> list[str]:
 
 
 def in_number_order(names: Sequence[str]) -> list[str]:
-    """`names` with their numbers put right, where they were sorted as text.
+    """`names` in numerical order, if they were sorted as text.
 
-    Names that differ only in their numbers trade places among themselves.
+    Only names that differ in nothing but their numbers are reordered.
 
     >>> in_number_order(["q1", "q10", "q2", "x"]), in_number_order(["q2", "q1"])
     (['q1', 'q2', 'q10', 'x'], ['q2', 'q1'])
@@ -122,7 +122,7 @@ def natural_key(name: str) -> list[tuple[str, int]]:
 
 
 def missing_fields(fields: Sequence[str], kind: str, found: Iterable[str]) -> InputError:
-    """The error that sets the keys or columns found beside those wanted."""
+    """The error that lists the keys or columns found, and the names that were expected."""
     wanted = ", and one of ".join("/".join(ALIASES[field]) for field in fields)
     other = " Name others with --read.observation-columns." if "observations" in fields else ""
     return InputError(f"Found the {kind} {listing(found)}. Wanted one of {wanted}.{other}")

@@ -35,7 +35,7 @@ def save_demonstrations(path: str | os.PathLike[str], demos: Demonstrations) -> 
 
 
 def _oldest_version_for(demos: Demonstrations) -> int:
-    """Earlier releases can open whatever version 1 holds in full."""
+    """Version 1 if it can hold all of `demos`, so that earlier releases can open the file."""
     has_more = any(name in demos.arrays for name in _ARRAYS_OF_VERSION_2)
     return 2 if has_more or demos.actions is None or not demos.endings_known else 1
 

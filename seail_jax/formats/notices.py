@@ -1,4 +1,4 @@
-"""Warnings from the readers, which do not know the name of the file that they read."""
+"""Collects the readers' warnings, so that the caller can add the name of the file."""
 
 import contextlib
 import contextvars
@@ -30,10 +30,10 @@ def collecting() -> Iterator[list[str]]:
 
 
 def announce(notices: Sequence[tuple[str, str]]) -> None:
-    """Warns of each file's notices. A folder of like files gets one line for each kind."""
+    """Warns of each file's notices. The same notice from several files is shown once."""
     kinds: dict[str, list[tuple[str, str]]] = {}
     for source, message in notices:
         kinds.setdefault(re.sub(r"[\d,]+", "", message), []).append((source, message))
     for (source, message), *others in kinds.values():
-        likewise = f" (and likewise {len(others):,} more)" if others else ""
-        warnings.warn(f"{source}{likewise}: {message}", InputWarning, stacklevel=4)
+        more = f" (and {len(others):,} more)" if others else ""
+        warnings.warn(f"{source}{more}: {message}", InputWarning, stacklevel=4)

@@ -1,4 +1,4 @@
-"""NumPy's npy and npz containers, opened so that headers are seen before any values."""
+"""NumPy's npy and npz containers, whose headers are checked before any values are read."""
 
 import dataclasses
 import functools
@@ -22,7 +22,7 @@ from seail_jax.formats.objects import from_objects
 
 @dataclasses.dataclass(frozen=True)
 class _Member:
-    """One npy stream of `size` bytes, which is not opened until it is asked about."""
+    """One npy stream of `size` bytes, which is opened only when it is needed."""
 
     name: str
     open: Callable[[], IO[bytes]]

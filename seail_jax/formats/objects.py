@@ -55,7 +55,7 @@ def from_objects(
         if all(isinstance(item, (Mapping, *_SEQUENCES)) for item in items):
             return _from_records(_selected(items, options, spec), options, spec)
     raise InputError(
-        f"The file holds a {type(content).__name__} of another kind than is wanted: an array, a "
+        f"The file holds a {type(content).__name__} that cannot be read. Save an array, a "
         "dict of arrays, or a list with a dict or a tuple for each episode or for each step."
     )
 
@@ -75,7 +75,7 @@ def _names_observations(item: Any) -> bool:
 def _is_list_of_steps(item: Any) -> bool:
     if not isinstance(item, list | collections.deque):
         return False
-    if all(isinstance(step, list) for step in item):  # Unless these are the vectors of one step.
+    if all(isinstance(step, list) for step in item):  # These may be the vectors of a single step.
         return len(set(map(len, item))) <= 1 and not any(np.isscalar(s[0]) for s in item if s)
     return all(isinstance(_record(step), Mapping | tuple) for step in item)
 

@@ -1,4 +1,4 @@
-"""Finding the rows that only fill an array up to its size."""
+"""Detects padding: rows after the end of an episode or a buffer."""
 
 import numpy as np
 
@@ -17,7 +17,7 @@ def unpadded_lengths(fields: Fields, ends: np.ndarray, options: ReadOptions) -> 
     Args:
         fields: Arrays of shape `(episodes, width, ...)`.
         ends: Which steps are marked as an episode's last, `[episodes, width]`.
-        options: What the user says about the file.
+        options: The user's `--read` flags.
     """
     count, width = ends.shape
     if "lengths" in fields and not options.keep_padding:
@@ -75,5 +75,5 @@ def _blank(array: np.ndarray) -> np.ndarray:
 
 
 def _trailing(flags: np.ndarray) -> np.ndarray:
-    """How many flags in a row are set at the end of each row."""
+    """The length of the run of true values at the end of each row."""
     return np.logical_and.accumulate(flags[:, ::-1], axis=1).sum(axis=1)

@@ -28,7 +28,7 @@ def split_columns(array: np.ndarray, options: ReadOptions, spec: EnvSpec | None)
     elif spec is not None and spec.robot is not None:
         split = _state_width(array, spec.robot, spec.name)
     elif spec is not None:
-        # Counting from the right leaves any misfit in the observations, where it is explained.
+        # Actions are counted from the right, so a wrong width gets the error for observations.
         split = width - (len(spec.choices) or spec.action_size)
     else:
         raise InputError(

@@ -19,7 +19,11 @@ from seail_jax.formats.vector import from_streams, stream_ends
 def from_stacked(
     fields: Fields, format: str, options: ReadOptions, spec: EnvSpec | None, has_returns: bool
 ) -> Demonstrations:
-    """`has_returns` is whether the file lists a return for each row of its first axis."""
+    """Reads arrays with two leading axes, of which either may be time.
+
+    Args:
+        has_returns: Whether the file lists a return for each row of its first axis.
+    """
     shape = fields["observations"].shape
     if 0 in shape:
         raise InputError("There are no steps.")
@@ -27,7 +31,7 @@ def from_stacked(
     if axis is None:
         notify(
             f"Observations of shape {shape} are read as {shape[0]:,} episodes, though nothing "
-            f"shows which axis is time. To settle it, pass {LAYOUTS}."
+            f"shows which axis is time. If that is wrong, pass {LAYOUTS}."
         )
     return from_axis(fields, 1 if axis is None else axis, format, options, spec)
 

@@ -47,7 +47,7 @@ def read_parquet(
             columns = columns or _choose_columns(source.schema_arrow, options, spec)
             used = [name for names in columns.values() for name in names]
             roots = [r for r in source.schema_arrow.names if any(_within(n, r) for n in used)]
-            # The footer counts the values too, but asking a damaged one aborts the process.
+            # Sizes come from the batches: reading them from a corrupt footer aborts the process.
             for batch in source.iter_batches(_ROWS_AT_ONCE, columns=roots, use_threads=False):
                 size += batch.nbytes
                 check_size(size, options)
@@ -74,7 +74,7 @@ def read_arrow(files: Sequence[Path], options: ReadOptions, spec: EnvSpec | None
 
 
 def _refuse_minari_episode(file: Path) -> None:
-    """Its last row is padding, which only the dataset around it shows."""
+    """Read without its dataset, such a table's last row of padding would pass for a step."""
     folder = file.absolute().parent
     if folder.name.isdigit() and all(
         (f / "metadata.json").is_file() for f in (folder, folder.parent)
@@ -100,7 +100,7 @@ def _choose_columns(schema: Any, options: ReadOptions, spec: EnvSpec | None) -> 
 
     flat = _flattened(pa.Table.from_batches([], schema)).schema
     kinds = dict(zip(flat.names, flat.types, strict=True))
-    # Of pictures and notes, only those under a field's own name are read, and then refused.
+    # Images and text are skipped, unless they have a field's name and so deserve an error.
     header = [n for n in flat.names if arrow.holds_numbers(kinds[n]) or normalize(n) in FIELD_OF]
     header = [name for name in header if not name.startswith("observation.image")]
     if "observations" not in header_fields(header):

@@ -1,4 +1,4 @@
-"""What the entries of tuples such as `(s, a, r, s', done)` are."""
+"""Infers the meaning of each entry of tuples such as `(s, a, r, s', done)`."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -54,7 +54,7 @@ def name_entries(columns: Sequence[Sequence[Any]], options: ReadOptions) -> list
 
 
 def _next_observations(samples: Sequence[Sequence[Any]]) -> int | None:
-    """The entry that the following tuple begins with, or else one with the observation's shape."""
+    """Which entry is the next observation: it begins the following tuple, or has that shape."""
     shapes = [_shapes(sample[0]) for sample in samples]
     alike = [p for p in range(1, len(samples)) if shapes[p] == shapes[0]]
     chained = {p: _share_chained(samples[0], samples[p]) for p in alike}

@@ -1,4 +1,4 @@
-"""The recording of a vector environment, in which each environment runs on across its resets."""
+"""Recordings of a vector environment, in which each environment plays episodes back to back."""
 
 import numpy as np
 
@@ -31,7 +31,7 @@ def stream_ends(fields: Fields, steps: int) -> np.ndarray | None:
 def from_streams(
     fields: Fields, ends: np.ndarray, options: ReadOptions, spec: EnvSpec | None
 ) -> Demonstrations:
-    """One environment's episodes after another's."""
+    """Concatenates the episodes of all the environments, from `(envs, steps, ...)` arrays."""
     envs = len(ends)
     arrays = _one_row_a_step(fields, ends)
     kept = ~_reset_steps(arrays.get("rewards"), ends)
@@ -40,7 +40,7 @@ def from_streams(
         unfinished[unfinished.sum(axis=1) == spec.max_episode_steps] = False
     last = ends.copy()
     last[:, -1] |= envs > 1 or not unfinished.any()
-    # Only the last episode of all can be left open. Any other would count as whole.
+    # `Demonstrations` allows one unfinished episode, at its end. Others would count as complete.
     if envs > 1 and 0 < 2 * unfinished.sum() <= kept.sum():
         notify(f"{unfinished.sum():,} steps of episodes that were still running are left out.")
         kept &= ~unfinished
@@ -69,13 +69,13 @@ def _one_row_a_step(fields: Fields, ends: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def _reset_steps(rewards: np.ndarray | None, ends: np.ndarray) -> np.ndarray:
-    """Gymnasium spends the step after an ending on the reset. It ignores the action, and pays 0."""
+    """Finds Gymnasium's autoreset steps, which follow an ending and have a reward of 0."""
     after = np.zeros_like(ends)
     after[:, 1:] = ends[:, :-1]
     if rewards is None or rewards.size != ends.size or not after.any():
         return np.zeros_like(ends)
     unpaid = rewards.reshape(ends.shape) == 0
-    # If an episode's true first step pays 0 as well, the rewards do not tell the two apart.
+    # If real steps often have a reward of 0 too, resets cannot be told from them.
     if not unpaid[after].all() or unpaid[:, 0].any() or unpaid[~after].mean() > 0.01:
         return np.zeros_like(ends)
     notify(f"{after.sum():,} steps only reset an environment after an ending, and are left out.")

@@ -43,7 +43,7 @@ def test_files_that_are_not_data(tmp_path, content, cause):
 
 def test_paths_that_are_not_files(tmp_path):
     assert "No such file" in refusal(tmp_path / "absent")
-    assert "folder is neither" in refusal(tmp_path)
+    assert "holds no files of episodes" in refusal(tmp_path)
 
 
 def test_a_workbook_is_recognized(tmp_path):

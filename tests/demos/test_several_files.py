@@ -65,7 +65,7 @@ def test_a_folder_with_a_file_for_each_array(tmp_path):
 def test_labelled_columns_are_aligned_and_notices_are_given_once(tmp_path):
     (tmp_path / "a").write_text("obs_x,obs_y,act_l,act_r,note\n1,2,3,4,a\n")
     (tmp_path / "b").write_text("act_r,act_l,obs_y,obs_x,note\n4,3,2,1,b\n")
-    with pytest.warns(InputWarning, match=r"a \(and likewise 1 more\)") as notices:
+    with pytest.warns(InputWarning, match=r"a \(and 1 more\)") as notices:
         demos = load_demonstrations(tmp_path)
     assert len(notices) == 1
     assert np.hstack([demos.observations, demos.actions]).tolist() == [[1, 2, 3, 4]] * 2

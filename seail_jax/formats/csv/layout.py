@@ -1,4 +1,4 @@
-"""Finding the table in a text file: its delimiter, its header and its rows."""
+"""Finds the table in a text file: its delimiter, its header and its rows."""
 
 import csv
 import dataclasses
@@ -105,7 +105,7 @@ def _has_any(patterns: Sequence[str], cells: list[str]) -> bool:
 
 
 def _of_states_alone(splits: Splits, bare: Layout | None) -> Layout | None:
-    """A comment above bare numbers may mention states without being their header."""
+    """A header without actions, or else `bare`. A comment that mentions states is no header."""
     layout = _under_header(splits, _names_observations)
     if layout is None or bare is None:
         return layout or bare
@@ -114,13 +114,13 @@ def _of_states_alone(splits: Splits, bare: Layout | None) -> Layout | None:
 
 
 def _under_header(splits: Splits, is_header: Callable[[list[str]], bool]) -> Layout | None:
-    """Takes the last header before the data, as a title may read `States and actions`."""
+    """The table under the last header before the data. A title may look like a header too."""
     layout = None
     for number, split in enumerate(splits, start=1):
         if layout and _is_data(split[layout.delimiter], layout.width):
             break
         found = [Layout(d, number, len(row), row) for d, row in split.items() if is_header(row)]
-        # Left in one piece, `obs_0,obs_1` would pass for an observation labelled `0_obs_1`.
+        # Split at the wrong delimiter, `obs_0,obs_1` would pass for one labelled column.
         is_whole = len(found) > 1 and all(f.width == 1 or f.delimiter == " " for f in found)
         below = next((s[" "] for s in splits[number:] if s[" "]), [])
         if is_whole and (len(below) < 2 or below[0].startswith("[")):

@@ -37,7 +37,7 @@ def fitting_marks(cell: str) -> list[str]:
 
 
 def find_decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
-    """The mark shown by the first cell, given with its line, that can be read in only one way."""
+    """The decimal mark of the first unambiguous number in `cells`, which are (line, text)."""
     doubtful = None
     for line, cell in cells:
         if "." not in cell and "," not in cell:
@@ -45,7 +45,7 @@ def find_decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
         marks = fitting_marks(cell)
         if len(marks) == 1:
             return marks[0]
-        # Between commas, 1.234 is what every program writes for a little more than one.
+        # In a comma-separated file, the point in 1.234 is always a decimal mark.
         if marks and doubtful is None and (delimiter != "," or "," in cell):
             doubtful = line, cell.strip()
     if doubtful is not None:
@@ -81,7 +81,7 @@ def _parse_number(text: str, mark: str) -> float:
 
 
 def parse_plain(cells: list[str], mark: str) -> list[float] | None:
-    """Many times faster than `parse_cell`, or None unless all cells are ordinary numbers."""
+    """A fast path for `parse_cell`. It returns None unless all cells are ordinary numbers."""
     if mark == ",":
         if "." in "".join(cells):
             return None
