@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from seail_jax.demos.demonstrations import Demonstrations
     from seail_jax.envs.protocols import JaxEnv
     from seail_jax.envs.registry import env_spec
+    from seail_jax.envs.robot.clips import load_motion
     from seail_jax.formats.loading import load_demonstrations
     from seail_jax.formats.native import save_demonstrations
     from seail_jax.losses._corruption import corrupt, swap_corruption
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from seail_jax.methods.components import Components
     from seail_jax.methods.interface import Problem
     from seail_jax.methods.registry import register_method
+    from seail_jax.motion.clip import Motion
     from seail_jax.networks.policy import Policy
     from seail_jax.playback.collecting import collect
     from seail_jax.playback.rewards import load_reward, load_view
@@ -44,6 +46,7 @@ __all__ = [
     "InputWarning",
     "JaxEnv",
     "MemberResult",
+    "Motion",
     "Policy",
     "Problem",
     "Progress",
@@ -56,6 +59,7 @@ __all__ = [
     "corruption_diagnostics",
     "env_spec",
     "load_demonstrations",
+    "load_motion",
     "load_policy",
     "load_reward",
     "load_view",
@@ -81,6 +85,8 @@ _HOMES = {
     "formats.native": ("save_demonstrations",),
     "envs.protocols": ("JaxEnv",),
     "envs.registry": ("env_spec",),
+    "envs.robot.clips": ("load_motion",),
+    "motion.clip": ("Motion",),
     "losses._corruption": ("corrupt", "swap_corruption"),
     "losses._diagnostics": ("corruption_diagnostics",),
     "methods.components": ("Components",),

@@ -4,16 +4,19 @@ import contextlib
 import dataclasses
 import json
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import tyro
 
 from seail_jax.cli.flags import parse
+from seail_jax.config.clip import ClipConfig
 from seail_jax.config.groups import SimulatorConfig
 from seail_jax.config.reading import ReadOptions
 from seail_jax.config.robot import RobotConfig
 from seail_jax.config.runs import Config
-from seail_jax.core.errors import InputWarning
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.paths import is_robot
 from seail_jax.core.text import printable
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.summary import summarize
@@ -22,7 +25,7 @@ from seail_jax.formats.loading import load_demonstrations, load_for_env
 
 @dataclasses.dataclass(frozen=True)
 class Inspect:
-    """Describe demonstrations: format, sizes, episodes, returns, warnings and a digest."""
+    """Describe demonstrations, or tell how a motion clip is read and whether it suits a robot."""
 
     file: tyro.conf.Positional[tuple[str, ...]]
     """Files, folders or ids of local Minari datasets. Several are described as one set."""
@@ -30,15 +33,57 @@ class Inspect:
     """Check against this environment, and describe the data as training would use it."""
     json: bool = False
     """Print JSON."""
+    motion: bool = False
+    """Read the files as motion clips for the robot in --env, and never as demonstrations."""
     read: ReadOptions = dataclasses.field(default_factory=ReadOptions)
     robot: RobotConfig = dataclasses.field(default_factory=RobotConfig)
+    clip: ClipConfig = dataclasses.field(default_factory=ClipConfig)
 
     def run(self) -> None:
+        if self.motion or self.clip != ClipConfig():
+            print(self._describe_clips())
+            return
+        try:
+            print(self._describe_demonstrations())
+        except InputError as refusal:
+            print(self._describe_clips_instead(refusal))
+
+    def _describe_demonstrations(self) -> str:
         with warnings.catch_warnings(record=True, action="always", category=InputWarning) as caught:
             demos = self._load()
         notices = [str(w.message) for w in caught or () if issubclass(w.category, InputWarning)]
         summary = summarize(demos) | {"warnings": notices}
-        print(json.dumps(summary, indent=2) if self.json else _as_text(summary))
+        return json.dumps(summary, indent=2) if self.json else _as_text(summary)
+
+    def _describe_clips_instead(self, refusal: InputError) -> str:
+        """For files that were refused as demonstrations. The refusal stands if they are no clips."""
+        from seail_jax.motion.loading import looks_like_motion
+
+        if any(map(looks_like_motion, self.file)):
+            return self._describe_clips()
+        has_other_flags = (self.read, self.robot) != (ReadOptions(), RobotConfig())
+        if self.env is None or not is_robot(self.env) or has_other_flags:
+            raise refusal
+        try:
+            return self._describe_clips(not_demonstrations=str(refusal))
+        except InputError:
+            if "--motion" in str(refusal):  # It is a clip, so the clip's fault is the one to fix.
+                raise
+        raise refusal
+
+    def _describe_clips(self, not_demonstrations: str = "") -> str:
+        # These import MuJoCo.
+        from seail_jax.envs.robot.clips import read_robot_and_clips
+        from seail_jax.motion.summary import clip_rows, summarize_clip
+
+        if self.env is None or not is_robot(self.env):
+            raise InputError("A motion clip is read for a robot. Pass its model: --env scene.xml.")
+        files, motions = read_robot_and_clips(self.env, self.file, self.clip, self.read)
+        summaries = [summarize_clip(motion, files.model) for motion in motions]
+        if self.json:
+            return json.dumps(summaries if summaries[1:] else summaries[0], indent=2)
+        remark = [("as --demos", not_demonstrations)]
+        return "\n\n".join(_table(clip_rows(summary) + remark) for summary in summaries)
 
     def _load(self) -> Demonstrations:
         if self.env is None:
@@ -81,6 +126,10 @@ def _as_text(summary: dict[str, Any]) -> str:
         ("digest", summary["digest"]),
         *(("warning", notice) for notice in summary["warnings"]),
     ]
+    return _table(rows)
+
+
+def _table(rows: Iterable[tuple[str, Any]]) -> str:
     return "\n".join(f"{label:<13} {printable(text)}" for label, text in rows if text)
 
 

@@ -19,7 +19,7 @@ class ClipConfig:
     loop: Literal["auto", "wrap", "none"] = "auto"
     """wrap repeats the clip, none plays it once and holds its end, and auto looks for a cycle."""
     joints: tuple[str, ...] = ()
-    """The model's name for each of the file's joint columns, in the file's order."""
+    """The model's name for each of the file's joint columns, in order. - skips a column."""
     quaternion: Literal["auto", "xyzw", "wxyz"] = "auto"
     """The order of the components of the base's quaternion in the file."""
     degrees: bool = False

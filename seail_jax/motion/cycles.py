@@ -14,6 +14,8 @@ from seail_jax.motion.strides import STRAIGHT, stride_rate
 
 __all__ = ["find_feet", "foot_contacts", "playable", "seam", "stride_rate", "travel"]
 
+FAR_FROM_CLOSING = 0.25  # The most radians of `seam` that are spread over a cycle unasked.
+
 _SEAM_SECONDS = 0.1  # A jump in velocity at the seam is spread this far to each side.
 
 
@@ -27,6 +29,10 @@ def playable(motion: Motion, model: mujoco.MjModel) -> Motion:
     if motion.loops:
         first, last = motion.cycle or (0, len(motion.qpos) - 1)
         qpos = _closed(model, motion.qpos[first : last + 1], motion.fps, notes)
+        if skeleton.floats:
+            # One stride of a straight walk may veer more than the whole walk does.
+            is_straight = abs(travel(motion, model)[1]) < STRAIGHT
+            qpos = _straightened(skeleton, qpos, motion.fps, STRAIGHT * (1 + is_straight), notes)
         qvel = velocities(model, qpos, motion.fps, periodic=True)
     else:
         qpos, qvel = motion.qpos.copy(), motion.qvel.copy()
@@ -75,12 +81,6 @@ def _closed(model: mujoco.MjModel, qpos: np.ndarray, fps: float, notes: list[str
         qpos[:, orientation] = _periodic_tilt(qpos[:, orientation], turn)
         height = slice(position.stop - 1, position.stop)
         qpos[:, height] = _periodic(qpos[:, height], fps)
-        if (rate := abs(turn) * fps / (len(qpos) - 1)) < STRAIGHT:
-            qpos[:, position], qpos[:, orientation] = _turned(
-                qpos[:, position], qpos[:, orientation], -turn
-            )
-            if rate >= 0.005:
-                notes.append(f"straightened, from a turn of {rate:.2f} rad/s")
     return qpos
 
 
@@ -114,13 +114,22 @@ def _periodic_tilt(quaternions: np.ndarray, turn: float) -> np.ndarray:
     return rotations.multiply(quaternions, rotations.from_rotation_vector(shares * gap))
 
 
-def _turned(
-    positions: np.ndarray, quaternions: np.ndarray, angle: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The same steps in the base's own frame, on a path that turns by `angle` more."""
-    angles = np.linspace(0, angle, len(positions))
+def _straightened(
+    skeleton: Skeleton, qpos: np.ndarray, fps: float, most: float, notes: list[str]
+) -> np.ndarray:
+    """Removes a turn of under `most` rad/s, and keeps each step in the base's own frame."""
+    position, orientation = base_columns(skeleton)
+    turn = rotations.headings(qpos[:, orientation])[-1]
+    if (rate := abs(turn) * fps / (len(qpos) - 1)) >= most:
+        return qpos
+    if rate >= 0.005:
+        notes.append(f"straightened, from a turn of {rate:.2f} rad/s")
+    angles = np.linspace(0, -turn, len(qpos))
     halfway = rotations.about_vertical((angles[:-1] + angles[1:]) / 2)
-    steps = rotations.rotate(halfway, np.diff(positions, axis=0))
-    bent = positions.copy()
-    bent[1:, :2] = positions[0, :2] + np.cumsum(steps[:, :2], axis=0)
-    return bent, rotations.multiply(rotations.about_vertical(angles), quaternions)
+    steps = rotations.rotate(halfway, np.diff(qpos[:, position], axis=0))
+    straight, ground = qpos.copy(), slice(position.start, position.start + 2)
+    straight[1:, ground] = qpos[0, ground] + np.cumsum(steps[:, :2], axis=0)
+    straight[:, orientation] = rotations.multiply(
+        rotations.about_vertical(angles), qpos[:, orientation]
+    )
+    return straight

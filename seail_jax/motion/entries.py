@@ -12,6 +12,8 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.text import normalize
 from seail_jax.formats.limits import check_headers
 
+DEGREES = ("deg", "degree", "degrees", "°")
+
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]\d]+)[)\]]\s*$|_(deg|degrees|rad|[mcun]?s|sec|[mc]m|m)$")
 _EPISODE_GROUP = re.compile(r"(?:.*/)?(?:demo|episode)_([0-9]+)/")
 _EPISODE_IDS = ("episode", "episode_index", "episode_id", "episode_ids", "traj_id")
@@ -63,6 +65,9 @@ class Entries:
 
     def unit(self, name: str) -> str:
         return split_unit(self.columns_of(name)[0])[1]
+
+    def unread_columns(self) -> list[str]:
+        return [name for name in self.names if name not in self.used and self.is_column(name)]
 
     def is_column(self, name: str) -> bool:
         entry = self._contents[name]
@@ -170,6 +175,12 @@ def _families(names: list[str]) -> dict[str, list[str]]:
     families = {}
     for stem, members in numbered.items():
         numbers, columns = zip(*sorted(members), strict=True)
-        if numbers[0] <= 1 and numbers == tuple(range(numbers[0], numbers[0] + len(numbers))):
+        # `obs_0` beside `obs_hip` is one column among named ones.
+        is_alone = sum(normalize(name).startswith(stem) for name in names) == 1
+        if (
+            (len(numbers) > 1 or is_alone)
+            and numbers[0] <= 1
+            and numbers == tuple(range(numbers[0], numbers[0] + len(numbers)))
+        ):
             families[stem] = list(columns)
     return families

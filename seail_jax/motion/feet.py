@@ -92,12 +92,17 @@ def foot_contacts(
 
 
 def stance_slip(model: mujoco.MjModel, qpos: np.ndarray, frames: np.ndarray) -> np.ndarray:
-    """`[frames, 2]`: how far the lowest geom moves over the floor, from each frame to the next."""
+    """`[frames, 2]`: how far the robot's lowest point slides, from each frame to the next."""
     if not len(geoms := _colliding_geoms(model)):
         return np.zeros((len(frames), 2))
-    before, after = (_poses(model, qpos[frames + step], geoms) for step in (0, 1))
-    lowest = np.argmin(_bottoms(model, geoms, *before) + _bottoms(model, geoms, *after), axis=1)
-    return (after[0] - before[0])[np.arange(len(frames)), lowest, :2]
+    (centres, axes), (later_centres, later_axes) = (
+        _poses(model, qpos[frames + step], geoms) for step in (0, 1)
+    )
+    points = _lowest_points(model, geoms, axes + later_axes)
+    before = centres + np.einsum("fgij,fgj->fgi", axes, points)
+    after = later_centres + np.einsum("fgij,fgj->fgi", later_axes, points)
+    lowest = np.argmin(np.maximum(before[..., 2], after[..., 2]), axis=1)
+    return (after - before)[np.arange(len(frames)), lowest, :2]
 
 
 def _colliding_geoms(model: mujoco.MjModel) -> np.ndarray:
@@ -127,48 +132,52 @@ def _body_name(model: mujoco.MjModel, body: int) -> str:
 
 
 def _heights(model: mujoco.MjModel, qpos: np.ndarray, geoms: np.ndarray) -> np.ndarray:
-    return _bottoms(model, geoms, *_poses(model, qpos, geoms))
+    centres, axes = _poses(model, qpos, geoms)
+    return centres[..., 2] + np.sum(axes[..., 2, :] * _lowest_points(model, geoms, axes), axis=-1)
 
 
 def _poses(
     model: mujoco.MjModel, qpos: np.ndarray, geoms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each geom's centre, and the world's vertical in its frame. Both are `[frames, geoms, 3]`."""
+    """Each geom's centre, `[frames, geoms, 3]`, and rotation matrix, `[frames, geoms, 3, 3]`."""
     data = mujoco.MjData(model)
-    centres, verticals = np.empty((2, len(qpos), len(geoms), 3))
-    live_qpos, live_centres, live_verticals = data.qpos, data.geom_xpos, data.geom_xmat[:, 6:]
+    centres, axes = np.empty((len(qpos), len(geoms), 3)), np.empty((len(qpos), len(geoms), 9))
     for frame, pose in enumerate(qpos):
-        live_qpos[:] = pose
+        data.qpos = pose
         mujoco.mj_kinematics(model, data)
-        centres[frame], verticals[frame] = live_centres[geoms], live_verticals[geoms]
-    return centres, verticals
+        centres[frame], axes[frame] = data.geom_xpos[geoms], data.geom_xmat[geoms]
+    return centres, axes.reshape(len(qpos), len(geoms), 3, 3)
 
 
-def _bottoms(
-    model: mujoco.MjModel, geoms: np.ndarray, centres: np.ndarray, verticals: np.ndarray
-) -> np.ndarray:
-    depths = [_depth(model, geom, verticals[:, column]) for column, geom in enumerate(geoms)]
-    return centres[..., 2] - np.stack(depths, axis=1)
+def _lowest_points(model: mujoco.MjModel, geoms: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """`[frames, geoms, 3]`, each in its geom's own frame."""
+    downs = _unit(-axes[..., 2, :])
+    return np.stack([_support(model, geom, downs[:, i]) for i, geom in enumerate(geoms)], axis=1)
 
 
-def _depth(model: mujoco.MjModel, geom: int, vertical: np.ndarray) -> np.ndarray:
-    """How far a geom reaches below its centre: its support function, downwards."""
-    size, along = model.geom_size[geom], np.abs(vertical[:, 2])
+def _support(model: mujoco.MjModel, geom: int, directions: np.ndarray) -> np.ndarray:
+    """The point of a geom that is farthest along each of `directions`, in its own frame."""
+    size = model.geom_size[geom]
+    ends = np.sign(directions) * [0, 0, size[1]]
     match _GEOM(model.geom_type[geom]):
         case _GEOM.mjGEOM_SPHERE:
-            return np.full(len(vertical), size[0])
+            return size[0] * directions
         case _GEOM.mjGEOM_CAPSULE:
-            return size[0] + size[1] * along
+            return size[0] * directions + ends
         case _GEOM.mjGEOM_CYLINDER:
-            return size[0] * np.linalg.norm(vertical[:, :2], axis=1) + size[1] * along
+            return size[0] * _unit(directions * [1, 1, 0]) + ends
         case _GEOM.mjGEOM_ELLIPSOID:
-            return np.linalg.norm(vertical * size, axis=1)
+            return size * _unit(size * directions)
         case _GEOM.mjGEOM_MESH:
             vertices = _hull(model, model.geom_dataid[geom])
-            parts = np.array_split(vertical, 1 + len(vertical) * len(vertices) // 10**6)
-            return -np.concatenate([(part @ vertices.T).min(axis=1) for part in parts])
+            parts = np.array_split(directions, 1 + len(directions) * len(vertices) // 10**6)
+            return vertices[np.concatenate([(part @ vertices.T).argmax(axis=1) for part in parts])]
         case _:
-            return np.abs(vertical) @ size
+            return size * np.sign(directions)
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
 
 
 def _hull(model: mujoco.MjModel, mesh: int) -> np.ndarray:

@@ -6,11 +6,13 @@ import numpy as np
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.motion import rotations
+from seail_jax.motion.base import read_base
 from seail_jax.motion.entries import Entries
-from seail_jax.motion.joints import legs_by_corner, unnamed_joints
+from seail_jax.motion.joints import legs_by_corner, match_names, unnamed_joints
 from seail_jax.motion.kinematics import HINGE
-from seail_jax.motion.named import JOINT_ARRAYS, JOINT_NAMES, read_named
+from seail_jax.motion.named import JOINT_NAMES, read_named
 from seail_jax.motion.recording import Recording
+from seail_jax.motion.skeleton import find_skeleton
 from seail_jax.motion.states import read_states
 
 STATES = ("qpos", "observation_state", "states", "state", "observations", "observation", "obs", "")
@@ -33,8 +35,10 @@ def read_recording(
         recording = _motion_imitation(entries.numbers(frames), model, options)
     elif frames is not None and container != "JSON" and entries.find("loop_mode") is not None:
         recording = _mimickit(entries.numbers(frames), model, options)
-    elif states is not None and entries.find(*JOINT_ARRAYS[:2]) is None:
+    elif states is not None and not _names_joints(entries, states, model):
         recording = read_states(entries, states, entries.words(*JOINT_NAMES), model, options)
+        if recording.quaternions is None and find_skeleton(model).floats:
+            read_base(recording, entries, entries.unread_columns(), model)
         if container == "CSV" and states == "" and recording.speeds is None:
             recording.usual_fps = 30.0 if recording.ground_position is not None else None
     else:
@@ -47,6 +51,14 @@ def read_recording(
     if len(lengths := recording.lengths()) > 1:
         raise InputError(f"The clip's arrays differ in length: {sorted(lengths)} frames.")
     return recording
+
+
+def _names_joints(entries: Entries, states: str, model: mujoco.MjModel) -> bool:
+    """Whether the joints are named apart from `states`, which may then be anything else."""
+    if entries.find("dof_positions", "dof_pos") is not None:
+        return True
+    columns = [name for name in entries.unread_columns() if name not in entries.columns_of(states)]
+    return bool(match_names(columns, model, [])[0])
 
 
 def _times(entries: Entries, options: ClipConfig) -> np.ndarray | None:

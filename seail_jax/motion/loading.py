@@ -13,7 +13,7 @@ from seail_jax.formats.contents import opened
 from seail_jax.formats.names import listing
 from seail_jax.motion import conventions, timing
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.cycles import seam
+from seail_jax.motion.cycles import FAR_FROM_CLOSING, seam
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.feet import stance_slip
 from seail_jax.motion.joints import SKIP
@@ -25,8 +25,12 @@ from seail_jax.motion.strides import find_stride
 
 Source = str | os.PathLike[str]
 
-_FAR_FROM_CLOSING = 0.25  # The joints' root mean square gap, in radians.
+_CLIP_ENTRIES = ("FrameDuration", "loop_mode", "dof_pos", "dof_positions", "body_pos_w")
 _STILL_BASE = 0.02  # Metres, or parts of a quaternion, that the base of a fixed robot may move.
+
+
+class FixedBaseError(InputError):
+    """A clip moves a base, and the model's cannot move."""
 
 
 def read_motion(
@@ -48,16 +52,19 @@ def read_motion(
     read = read or ReadOptions()
     with opened(path, read) as (container, contents):
         recording = read_recording(container, Entries(contents, read), model, options)
-        return _to_motion(recording, model, options, Path(path).name)
+        if find_skeleton(model).floats or not _moves_base(recording):
+            return _to_motion(recording, model, options, Path(path).name)
+    raise FixedBaseError(
+        f"{path}: The clip moves a base, but the model's is fixed to the world. Give the robot's "
+        "first body a <freejoint/>, or use the model that the clip was made for."
+    )
 
 
 def looks_like_motion(path: Source) -> bool:
     """Whether a file has the entries of a format that holds clips, and not demonstrations."""
     try:
-        with opened(path, ReadOptions(max_megabytes=200)) as (_, contents):
-            entries = Entries(contents, ReadOptions())
-            is_clip = entries.find("frame_duration", "loop_mode", "dof_pos", "dof_positions")
-            return is_clip is not None
+        with opened(path, ReadOptions(max_megabytes=50)) as (_, contents):
+            return any(name in contents for name in _CLIP_ENTRIES)
     except InputError:
         return False
 
@@ -71,8 +78,6 @@ def _to_motion(
     qpos[:, model.jnt_qposadr[recording.joints]] = recording.angles
     if skeleton.floats:
         _place_base(qpos, recording, model, options)
-    else:
-        _check_base_is_still(recording)
     fps, uneven = timing.find_rate(recording, model, options)
     if skeleton.floats and recording.ground_position is None:
         _add_travel(qpos, recording, model, 1 / fps if uneven is None else np.diff(uneven)[:, None])
@@ -128,13 +133,9 @@ def _place_base(
         recording.notes.append(f"the base's {' and '.join(lacking)} held as at rest")
 
 
-def _check_base_is_still(recording: Recording) -> None:
+def _moves_base(recording: Recording) -> bool:
     parts = (recording.ground_position, recording.height, recording.quaternions)
-    if any(part is not None and np.ptp(part, axis=0).max() > _STILL_BASE for part in parts):
-        raise InputError(
-            "The clip moves a base, but the model's is fixed to the world. Give the robot's first "
-            "body a <freejoint/>, or use the model that the clip was made for."
-        )
+    return any(part is not None and np.ptp(part, axis=0).max() > _STILL_BASE for part in parts)
 
 
 def _add_travel(
@@ -190,7 +191,7 @@ def _looping(
         return options.loop == "wrap", None
     skeleton, angles = find_skeleton(model), qpos[:, model.jnt_qposadr[robot_joints(model)]]
     if recording.loops:
-        if (gap := seam(angles)) <= _FAR_FROM_CLOSING:
+        if (gap := seam(angles)) <= FAR_FROM_CLOSING:
             return True, None
         recording.notes.append(f"not looped whole, as its ends are {gap:.2f} rad apart")
     if skeleton.floats:

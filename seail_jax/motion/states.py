@@ -13,7 +13,7 @@ import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
-from seail_jax.motion.entries import Entries
+from seail_jax.motion.entries import DEGREES, Entries
 from seail_jax.motion.joints import check_matched, chosen_joints, match_names
 from seail_jax.motion.kinematics import robot_joints
 from seail_jax.motion.recording import Recording
@@ -60,7 +60,7 @@ def read_states(
             if joints is None and not (is_qpos and layout.nq == model.nq):
                 notes.append("joints in the model's order")
             recording.order, recording.notes = "wxyz" if is_qpos else None, notes
-            recording.in_degrees = entries.unit(name) in ("deg", "degrees", "°")
+            recording.in_degrees = entries.unit(name) in DEGREES
             return recording
     raise _misfit(rows.shape[1], layouts[0], fitted)
 
@@ -84,7 +84,7 @@ def _layouts(model: mujoco.MjModel, chosen: np.ndarray | None) -> Iterator[_Layo
         addresses = model.jnt_qposadr[own], model.jnt_dofadr[own]
         bases = skeleton.base_qpos, skeleton.base_qvel
         whole.append(_Layout(own, *addresses, *bases, model.nq, model.nv))
-    for joints in choices if skeleton.floats else ():
+    for joints in choices:  # For a fixed model too, so that it can be told that the clip floats.
         run = np.arange(len(joints))
         whole.append(_Layout(joints, 7 + run, 6 + run, 0, 0, 7 + len(run), 6 + len(run)))
     yield from whole

@@ -6,6 +6,7 @@ import mujoco
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
+from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
 from seail_jax.motion.recording import Recording
 
@@ -20,7 +21,7 @@ def find_rate(
 ) -> tuple[float, np.ndarray | None]:
     """Frames a second, and the frames' times from the first if they are uneven."""
     if options.fps is not None:
-        return options.fps, None
+        return float(options.fps), None
     stated = recording.fps
     if stated is not None and not 0 < stated < math.inf:
         raise InputError(f"The clip's own rate is not a number above 0. {_PASS_RATE}")
@@ -37,8 +38,12 @@ def find_rate(
         return stated or fps, uneven
     if stated is not None:
         return stated, None
-    if (implied := _rate_of_velocities(recording, model.opt.timestep)) is not None:
-        recording.notes.append(f"{implied:.4g} frames a second, by its velocities")
+    if recording.speeds is not None and (
+        implied := _rate_of_velocities(recording.angles, recording.speeds, model.opt.timestep)
+    ):
+        recording.notes.append(
+            f"about {implied:.4g} frames a second, by its velocities (--clip.fps)"
+        )
         return implied, None
     # A bare table with w last is Unitree's, whose rate is known. One with w first could be any log.
     if recording.usual_fps is not None and recording.order == "xyzw":
@@ -96,20 +101,21 @@ def _rate_of_times(stamps: np.ndarray) -> tuple[float, np.ndarray | None]:
     return round(1 / step, 9), uneven
 
 
-def _rate_of_velocities(recording: Recording, timestep: float) -> float | None:
-    """The rate at which the joints' velocities add up to their positions."""
-    if (speeds := recording.speeds) is None:
-        return None
-    # Two frames at a time where there are enough, since Simpson's rule is the more exact.
-    if len(speeds) > 4:
-        steps = (recording.angles[2:] - recording.angles[:-2]) / 2
-        means = (speeds[2:] + 4 * speeds[1:-1] + speeds[:-2]) / 6
+def _rate_of_velocities(angles: np.ndarray, speeds: np.ndarray, timestep: float) -> float | None:
+    """The rate at which the velocities add up to the positions, if they show it well enough."""
+    if len(speeds) > 2:  # Simpson's rule.
+        steps, means = (
+            (angles[2:] - angles[:-2]) / 2,
+            (speeds[2:] + 4 * speeds[1:-1] + speeds[:-2]) / 6,
+        )
     else:
-        steps, means = np.diff(recording.angles, axis=0), (speeds[1:] + speeds[:-1]) / 2
+        steps, means = np.diff(angles, axis=0), (speeds[1:] + speeds[:-1]) / 2
     if np.sum(steps * means) <= 0.9 * np.linalg.norm(steps) * np.linalg.norm(means):
         return None
     fps = float(np.sum(steps * means) / np.sum(steps**2))
-    simulated = 1 / (max(1, round(1 / (fps * timestep))) * timestep)
     common = min(_COMMON_RATES, key=lambda rate: abs(rate / fps - 1))
-    near = [rate for rate in (common, simulated) if abs(rate / fps - 1) < 0.03]
-    return round(float(near[0] if near else fps), 9)
+    if abs(common / fps - 1) < 0.02:
+        return float(common)
+    # A servo slows before each new target, so a simulator's velocities are often a little low.
+    default = round(1 / ((RobotConfig.frame_skip or 1) * timestep), 9)
+    return default if 0.8 < fps / default < 1.05 else float(f"{fps:.3g}")

@@ -1,16 +1,49 @@
 """Reading a robot's model together with the clips that it is to follow."""
 
+import os
 from collections.abc import Sequence
+from typing import Any
 
 from seail_jax.config.clip import ClipConfig
+from seail_jax.config.parsing import override, validated
 from seail_jax.config.reading import ReadOptions
+from seail_jax.envs.robot.completion import completed
 from seail_jax.envs.robot.mjcf import ModelFiles, read_model_files
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.loading import Source, read_motion
+from seail_jax.motion.loading import FixedBaseError, Source, read_motion
+from seail_jax.motion.skeleton import find_skeleton
+
+
+def load_motion(path: Source, model: Source, **options: Any) -> Motion:
+    """Reads a motion clip for a robot. Formats are detected by content.
+
+    Args:
+        path: The clip's file, or the folder of a LeRobot dataset.
+        model: The robot's MJCF or URDF file.
+        **options: The --clip flags: `fps`, `start`, `end`, `loop`, `joints`, `quaternion` and
+            `degrees`.
+
+    Returns:
+        The clip in the model's own layout and units, at the file's own frames.
+
+    Raises:
+        InputError: The clip is unreadable or ambiguous. The message names the cause and the flag.
+    """
+    return read_robot_and_clips(os.fspath(model), [path], override(ClipConfig(), options))[1][0]
 
 
 def read_robot_and_clips(
     env: str, paths: Sequence[Source], options: ClipConfig, read: ReadOptions | None = None
 ) -> tuple[ModelFiles, list[Motion]]:
-    files = read_model_files(env)
-    return files, [read_motion(path, files.model, options, read) for path in paths]
+    """A model without motors is completed, and floats if a clip moves its base."""
+    files, options = read_model_files(env), validated(options)
+
+    def read_for(robot: ModelFiles) -> tuple[ModelFiles, list[Motion]]:
+        return robot, [read_motion(path, robot.model, options, read) for path in paths]
+
+    try:
+        return read_for(completed(files, floating=find_skeleton(files.model).floats))
+    except FixedBaseError:
+        if files.model.nu:
+            raise
+    return read_for(completed(files, floating=True))
