@@ -56,7 +56,7 @@ class Inspect:
         return json.dumps(summary, indent=2) if self.json else _as_text(summary)
 
     def _describe_clips_instead(self, refusal: InputError) -> str:
-        """For files that were refused as demonstrations. The refusal stands if they are no clips."""
+        """For files refused as demonstrations. The refusal stands unless they are clips."""
         from seail_jax.motion.loading import looks_like_motion
 
         if any(map(looks_like_motion, self.file)):

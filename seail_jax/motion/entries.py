@@ -96,8 +96,8 @@ class Entries:
         values = values[self._rows]
         if len(values) < 2:
             raise InputError(f"A clip needs at least 2 frames, and this has {len(values)}.")
-        if not np.isfinite(values).all():
-            frame = np.argwhere(~np.isfinite(values))[0, 0]
+        if not (is_finite := np.abs(values) <= np.finfo(np.float32).max).all():
+            frame = np.argwhere(~is_finite)[0, 0]
             raise InputError(f"{label} is NaN or infinite in frame {frame} (counting from 0).")
         return values
 

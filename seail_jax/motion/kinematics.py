@@ -63,6 +63,11 @@ def velocities(
     return (padded[:-1] + padded[1:]) * fps / 2
 
 
+def cosine(a: np.ndarray, b: np.ndarray) -> float:
+    """How well two arrays follow each other, whatever their scales. It is 0 if either is zero."""
+    return float(np.sum(a * b) / max(float(np.linalg.norm(a) * np.linalg.norm(b)), 1e-300))
+
+
 def spread_frames(count: int, most: int) -> np.ndarray:
     """Up to `most` of `count` frames, so that a statistic of a long clip is quick.
 

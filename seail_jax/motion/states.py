@@ -15,9 +15,11 @@ from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.motion.entries import DEGREES, Entries
 from seail_jax.motion.joints import check_matched, chosen_joints, match_names
-from seail_jax.motion.kinematics import robot_joints
+from seail_jax.motion.kinematics import cosine, robot_joints
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.skeleton import find_skeleton
+
+_LENGTH_TOLERANCE = 0.05
 
 
 class _Layout(NamedTuple):
@@ -113,19 +115,21 @@ def _recording(layout: _Layout, qpos: np.ndarray, qvel: np.ndarray | None) -> Re
 def _is_plausible(recording: Recording, rows: np.ndarray, has_speeds: bool) -> bool:
     if recording.times is not None and not (np.diff(recording.times) > 0).all():
         return False
-    if recording.quaternions is not None:
-        if not _has_unit_length(recording.quaternions):
-            return False
-    elif rows.shape[1] > 7 and _has_unit_length(rows[:, 3:7], tolerance=0.005):
-        return False  # These are not joints alone, but another robot with its base.
+    own = _LENGTH_TOLERANCE if recording.quaternions is None else _off_unit(recording.quaternions)
+    if own > _LENGTH_TOLERANCE:
+        return False
+    # A better quaternion in the usual place shows another robot, whose width only happens to fit.
+    if rows.shape[1] > 7 and _off_unit(rows[:, 3:7]) < own / 10:
+        return False
     if not has_speeds or recording.speeds is None:
         return True
     steps, means = np.diff(recording.angles, axis=0), recording.speeds[1:] + recording.speeds[:-1]
-    return bool(np.sum(steps * means) >= 0.6 * np.linalg.norm(steps) * np.linalg.norm(means))
+    return cosine(steps, means) > 0.6 or not (steps.any() or means.any())
 
 
-def _has_unit_length(vectors: np.ndarray, tolerance: float = 0.05) -> bool:
-    return bool(np.quantile(np.abs(np.linalg.norm(vectors, axis=1) - 1), 0.9) < tolerance)
+def _off_unit(vectors: np.ndarray) -> float:
+    """How far most of the vectors are from unit length, with a floor for rounding."""
+    return max(float(np.quantile(np.abs(np.linalg.norm(vectors, axis=1) - 1), 0.9)), 1e-4)
 
 
 def _misfit(width: int, layout: _Layout, fitted: bool) -> InputError:

@@ -8,6 +8,7 @@ import numpy as np
 from seail_jax.config.clip import ClipConfig
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
+from seail_jax.motion.kinematics import cosine
 from seail_jax.motion.recording import Recording
 
 _PASS_RATE = "Pass --clip.fps with its frames a second."
@@ -103,14 +104,14 @@ def _rate_of_times(stamps: np.ndarray) -> tuple[float, np.ndarray | None]:
 
 def _rate_of_velocities(angles: np.ndarray, speeds: np.ndarray, timestep: float) -> float | None:
     """The rate at which the velocities add up to the positions, if they show it well enough."""
-    if len(speeds) > 2:  # Simpson's rule.
-        steps, means = (
-            (angles[2:] - angles[:-2]) / 2,
-            (speeds[2:] + 4 * speeds[1:-1] + speeds[:-2]) / 6,
-        )
+    if len(speeds) > 2:
+        steps = (angles[2:] - angles[:-2]) / 2
+        # Simpson's rule suits measured velocities, and the middle one alone suits derived ones.
+        simpson = (speeds[2:] + 4 * speeds[1:-1] + speeds[:-2]) / 6
+        means = max(simpson, speeds[1:-1], key=lambda option: cosine(steps, option))
     else:
         steps, means = np.diff(angles, axis=0), (speeds[1:] + speeds[:-1]) / 2
-    if np.sum(steps * means) <= 0.9 * np.linalg.norm(steps) * np.linalg.norm(means):
+    if cosine(steps, means) < 0.9:
         return None
     fps = float(np.sum(steps * means) / np.sum(steps**2))
     common = min(_COMMON_RATES, key=lambda rate: abs(rate / fps - 1))
