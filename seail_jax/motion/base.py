@@ -21,8 +21,8 @@ _BASE_WORDS = {"root", "base", "body", "trunk", "torso", "pelvis", "world"}
 _BASE_COLUMNS = {
     "": r"(?:p|t|trans|translation)?([xyz])",
     "q": r"(?:q|quat|quaternion|rot|rotation|ori|orientation)([wxyz])",
-    "v": r"(?:v|velv?|lin(?:ear)?vel(?:ocity)?)([xyz])",
-    "w": r"(?:w|velw|ang(?:ular)?vel(?:ocity)?)([xyz])",
+    "v": r"(?:v|velv?|lin(?:ear)?vel(?:ocity)?)([xyz])(?:vel)?",
+    "w": r"(?:w|velw|ang(?:ular)?vel(?:ocity)?)([xyz])(?:vel)?",
     "e": r"(roll|pitch|yaw)",
 }
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.core.text import normalize
 from seail_jax.formats.names import listing
 from seail_jax.motion.entries import split_unit
 from seail_jax.motion.kinematics import joint_name, rest_pose, robot_joints
@@ -23,11 +24,19 @@ VELOCITY = {"qvel", "qd", "dq", "v", "vel", "velocity", "velocities", "speed", "
 OTHER = {"action", "actions", "act", "ctrl", "target", "cmd", "command", "goal", "des", "desired"}
 OTHER |= {"torque", "tau", "effort", "force", "current", "acc", "qacc", "next", "ref", "error"}
 
+_EFFORTS = ("nm", "n_m", "n", "a")
 _FLAG = "--clip.joints NAME ..., with the model's name for each in the file's order, or - to skip"
 
 
 def words(name: str) -> tuple[str, ...]:
-    return tuple(re.findall(r"[^\W\d_]+|\d+", split_unit(name)[0]))
+    """The words and numbers of a name, with one more for a unit that no position has.
+
+    >>> words("leftHip2 (rad)"), words("knee (rad/s)")
+    (('left', 'hip', '2'), ('knee', 'vel'))
+    """
+    stem, unit = split_unit(name)
+    implied = "vel" if unit.endswith("/s") else "torque" if normalize(unit) in _EFFORTS else ""
+    return tuple(re.findall(r"[^\W\d_]+|\d+", f"{stem} {implied}"))
 
 
 def chosen_joints(model: mujoco.MjModel, options: ClipConfig) -> np.ndarray:

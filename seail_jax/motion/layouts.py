@@ -5,6 +5,7 @@ import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
+from seail_jax.core.text import normalize
 from seail_jax.motion import rotations
 from seail_jax.motion.base import read_base
 from seail_jax.motion.entries import Entries
@@ -28,7 +29,9 @@ def read_recording(
 ) -> Recording:
     times, fps = _times(entries, options), _stated_rate(entries)
     frames, states = entries.find("frames"), entries.find(*STATES)
-    if container == "LeRobot" and states is not None and (names := entries.words("names")):
+    # Some LeRobot datasets have one name for the whole state.
+    names = entries.words("names") if container == "LeRobot" and not options.joints else None
+    if states is not None and names and len(names) > 1:
         entries.spread(states, names)
         states = None
     if frames is not None and entries.find("frame_duration") is not None:
@@ -90,9 +93,9 @@ def _loop_mode(entries: Entries) -> bool | None:
     if (mode := entries.value("loop_mode")) is None:
         return None
     modes = {"wrap": True, "1": True, "clamp": False, "0": False}
-    if str(mode).casefold() not in modes:
+    if (word := normalize(str(mode))) not in modes:
         raise InputError(f"The loop mode must be Wrap or Clamp, not {str(mode)[:20]!r}.")
-    return modes[str(mode).casefold()]
+    return modes[word]
 
 
 def _motion_imitation(frames: np.ndarray, model: mujoco.MjModel, options: ClipConfig) -> Recording:

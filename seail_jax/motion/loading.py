@@ -115,6 +115,9 @@ def _convert_joints(recording: Recording, model: mujoco.MjModel, options: ClipCo
         n for j, n in zip(skeleton.joints, skeleton.names, strict=True) if j not in joints
     ]:
         recording.notes.append(f"{listing(missing, 4)} held at rest")
+    is_own = model.body_rootid[model.jnt_bodyid] == skeleton.base
+    if (is_own & (model.jnt_type == int(mujoco.mjtJoint.mjJNT_BALL))).any():
+        recording.notes.append("ball joints held at rest")
 
 
 def _place_base(

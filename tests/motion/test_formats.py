@@ -171,8 +171,15 @@ def test_lerobot_gives_its_first_episode_by_name(path, names):
     assert "only the first of 2 episodes" in motion.assumptions
 
 
+@pytest.mark.parametrize("names", [None, ["state"], ["motor_0", "motor_1"]])
+def test_lerobot_without_joint_names_is_in_the_models_order(path, names):
+    motion = read(s.lerobot(path, [s.wave()], names), s.arm())
+    np.testing.assert_allclose(motion.qpos, s.wave())
+    assert "joints in the model's order" in motion.assumptions
+
+
 def test_an_arms_positions_are_told_from_its_other_columns(path):
-    names = ["action_elbow", "elbow_vel", "obs_pos_elbow", "shoulder_torque", "obs_pos_shoulder"]
+    names = ["action_elbow", "elbow (rad/s)", "obs_pos_elbow", "shoulder (Nm)", "obs_pos_shoulder"]
     values = np.zeros((80, 5))
     values[:, [4, 2]] = s.wave()
     np.testing.assert_allclose(

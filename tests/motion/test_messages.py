@@ -43,7 +43,7 @@ DOG_CASES = [
     (lambda p: s.gmr(p, TROT), {"joints": (JOINTS[0],) * 12}, "twice"),
     (lambda p: s.gmr(p, TROT), {"joints": tuple(JOINTS[:3])}, "3 names, but the clip has 12"),
     (lambda p: s.table(p, TROT[:, :-3]), {}, "16 columns.* 19 for qpos, or 37 with qvel"),
-    (lambda p: s.table(p, TROT[:, :-1]), {}, "18 columns.* 19 for qpos, or 37 with qvel"),
+    (lambda p: s.table(p, TROT[:, :-1]), {}, "18 columns are not what this model's would be"),
     (lambda p: s.table(p, TROT[:5, :-2] * [1, 1, 0.3, *[1] * 14]), {}, "another robot"),
     (lambda p: s.table(p, TROT[:, :13]), {}, "another robot"),
     (lambda p: s.isaac_lab(p, TROT, ["FR_abduct", *JOINTS[1:]]), {}, "'FR_roll_joint'.*'FR_abd"),
