@@ -20,6 +20,7 @@ from experiments.robustness.distractors import CASES
 from seail_jax import Config, Demonstrations, InputError, MemberResult, Result
 from seail_jax.benchmarking.timing import Bench
 from seail_jax.config.robot import RobotConfig
+from seail_jax.config.runs import known_steps
 from seail_jax.core.files import json_numbers
 from seail_jax.diagnostics.evaluation import score
 from seail_jax.envs.backends import native
@@ -79,7 +80,7 @@ def run_cell(cell: Cell, folders: Folders) -> Outcome:
         measures["agent_logits"] = json_numbers([_late_mean(m, "agent_logit") for m in members])
     if not (expert := expert or result.demonstrator_return or 0.0):
         raise InputError(f"{cell.name}: Its recording has no rewards. Set `expert_return`.")
-    if expert > 0 and not cell.as_mjcf:  # No share of a cost is a goal, and a robot has no reward.
+    if expert > 0 and not cell.as_mjcf:  # 90% of a cost is no target; MJCF has no reward.
         measures["steps_to_90"] = [steps_to(0.9 * expert, member.metrics) for member in members]
     steps, seconds = result.members[0].policy.steps, round(result.seconds, 1)
     return Outcome(measures, round(expert, 2), steps, seconds, commit, describe_machine())
@@ -138,13 +139,13 @@ def estimate_seconds(cells: Sequence[Cell]) -> float:
         if kind not in speeds:
             method = config.method if on_sac else "seail"
             speeds[kind] = _steps_per_second(config.override({"method": method}))
-        total += config.steps / speeds[kind]
+        total += known_steps(config) / speeds[kind]
     return total
 
 
 def _steps_per_second(config: Config) -> float:
-    """Of each seed. Which pairs it learns from makes no difference to that."""
-    if config.env in goals.TASKS:  # Only Python can name it, and its physics are as cheap.
+    """The speed of each seed. It does not depend on which pairs are used."""
+    if config.env in goals.TASKS:  # It has no id, so time a task that is about as cheap.
         config = config.override({"env": "InvertedPendulum-v4"})
     unmixed = {
         "demos": None,
@@ -162,9 +163,9 @@ def _steps_per_second(config: Config) -> float:
 def _steps_in_equal_time(config: Config) -> int:
     assert config.out is not None
     if Layout(Path(config.out)).manifest_file.exists():  # A resumed cell keeps its length.
-        return open_run(config.out).config.steps
+        return known_steps(open_run(config.out).config)
     speed = _steps_per_second(config) / _steps_per_second(config.override({"method": "seail"}))
-    return max(round(config.steps * speed), 1)
+    return max(round(known_steps(config) * speed), 1)
 
 
 def _located(cell: Cell, folders: Folders) -> Config:

@@ -66,7 +66,7 @@ def puck(episodes: int = EPISODES) -> tuple[HostEnv, Demonstrations]:
     for time in range(1, _STEPS + 1):
         action = np.array([_push_puck(row) for row in observation])
         step = batch.step(action)._replace(truncated=np.full(episodes, time == _STEPS))
-        steps.append((observation, action, *step))
+        steps.append((observation, action, *step[:4]))
         observation = step.observation
     arrays: Any = [np.concatenate(np.stack(part, axis=1)) for part in zip(*steps, strict=True)]
     return HostEnv(EnvSpec("Puck", 6, 2, (-1, -1), (1, 1), _STEPS), _Pucks), Demonstrations(*arrays)

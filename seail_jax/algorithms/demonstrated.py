@@ -59,8 +59,6 @@ def as_pairs(
 
 
 def _check(config: Config, spec: EnvSpec, demos: Demonstrations) -> None:
-    if not isinstance(demos, Demonstrations):
-        raise InputError("`demos` must be Demonstrations; `load_demonstrations` reads a file.")
     require_actions_or_optional(config, demos)
     wanted = ((spec.observation_size,), spec.action_shape or (1,))
     actions = wanted[1] if demos.actions is None else demos.actions.shape[1:]

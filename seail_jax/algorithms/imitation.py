@@ -21,11 +21,13 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.randomness import raw_key, threefry
 from seail_jax.core.spec import EnvSpec, declares_groups
 from seail_jax.core.static import Static
+from seail_jax.core.structure import Structure
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations, register_pytree
 from seail_jax.demos.endings import may_terminate, with_endings
 from seail_jax.demos.ranking import rank_episodes
-from seail_jax.learners import agent, off_policy
+from seail_jax.learners import agent, imagination, off_policy
+from seail_jax.learners.agent import AgentState
 from seail_jax.methods import bc
 from seail_jax.methods.components import Components
 from seail_jax.methods.interface import PolicyMethod, Problem, Ranked, RewardMethod
@@ -37,6 +39,8 @@ from seail_jax.networks.units import action_bounds, as_applied, to_network_units
 
 register_pytree()
 
+_NO_STRUCTURE = Structure()
+
 
 def algorithm(config: Config, spec: EnvSpec, components: Components | None = None) -> "Algorithm":
     """The pure functions that `train` runs, for use in a loop of your own.
@@ -47,6 +51,13 @@ def algorithm(config: Config, spec: EnvSpec, components: Components | None = Non
         spec: The environment, from `env_spec` or made by hand.
         components: Your own networks and losses.
     """
+    return with_structure(config, spec, components, None)
+
+
+def with_structure(
+    config: Config, spec: EnvSpec, components: Components | None, structure: Structure | None
+) -> "Algorithm":
+    """`algorithm`, for a task that may tell the forward model what it need not learn."""
     if not isinstance(config, Config) or not isinstance(spec, EnvSpec):
         raise InputError("`algorithm` takes a Config and an EnvSpec, such as `env_spec(name)`.")
     config, components = validated(config), components or Components()
@@ -54,9 +65,16 @@ def algorithm(config: Config, spec: EnvSpec, components: Components | None = Non
     check_components(components, config, spec, method)
     if method.uses_density:
         require_policy_columns(spec, config.method)
+    if config.learner == "model" and spec.discrete:
+        raise InputError(
+            f"--learner model needs the gradient of continuous actions, and those of {spec.name} "
+            "are discrete. Use --learner trpo."
+        )
     squashed = method.squashed or config.learner == "sac"
     network = agent.policy_network(config, spec, squashed, components.policy)
-    parts = _Parts(spec, method, components, network, tuple(config.sweep))
+    parts = _Parts(
+        spec, method, components, network, tuple(config.sweep), structure or _NO_STRUCTURE
+    )
     return Algorithm(Settings.of(config), Static(parts))
 
 
@@ -66,6 +84,7 @@ class _Parts(NamedTuple):
     components: Components
     network: PolicyNetwork
     sweep: tuple[str, ...]
+    structure: Structure
 
 
 @jax.tree_util.register_dataclass
@@ -110,6 +129,8 @@ class Algorithm:
                 then cannot be traced.
             view: From `load_view`: which columns a run ignores, and how it scales the others.
         """
+        if not isinstance(demos, Demonstrations):
+            raise InputError("`demos` must be Demonstrations; `load_demonstrations` reads a file.")
         key, swept = raw_key(key), self._checked_sweep(swept or {})
         if view and declares_groups(self.spec) and not (view.kept is view.unmixing is None):
             raise InputError(
@@ -150,6 +171,7 @@ class Algorithm:
                 step_key,
                 in_network_units(self.spec, state, batch),
                 self._applied(state, batch.action),
+                self._parts.value.structure,
             )
         updated = state._replace(
             key=key,
@@ -212,7 +234,7 @@ class Algorithm:
     ) -> TrainState:
         has_actions = demos.actions is not None
         swept = self._settings.own_values(swept, has_actions)
-        config, (spec, entry, _, network, _) = self._settings.config(swept), self._parts.value
+        config, (spec, entry, *_) = self._settings.config(swept), self._parts.value
         key, agent_key, method_key, cloning_key = jax.random.split(key, 4)
         raw = demonstrated.as_pairs(config, spec, entry.needs, demos)
         normalizer = demonstrated.fit_normalizer(config.inputs, raw.observation, view)
@@ -246,15 +268,7 @@ class Algorithm:
                 rates, normalizer(terminal), expert.observation, spec.discriminator_columns
             )
 
-        on_policy = config.learner != "sac" and not isinstance(entry.module, PolicyMethod)
-        fresh = agent.init(config, spec, network, config.learner if on_policy else None, agent_key)
-        if config.learner == "sac":
-            sac_key = jax.random.fold_in(agent_key, 2)
-            like = Pairs(expert.observation, jnp.zeros((len(expert.action), spec.action_size)))
-            learner = off_policy.init(
-                config, network, fresh.policy, sac_key, like, spec.critic_columns
-            )
-            fresh = fresh._replace(learner=learner)
+        fresh = self._new_agent(config, agent_key, expert.observation)
         imitation = ImitationState(expert, ranked, endings, (), view.goal)
         state = first_state(key, swept, Actor(fresh.policy, normalizer, scale), fresh, imitation)
         if entry.module is not None:
@@ -269,6 +283,20 @@ class Algorithm:
         cloned = fresh._replace(policy=clone, averaged_policy=clone)
         return unless_diverged(state, state._replace(agent=cloned))
 
+    def _new_agent(self, config: Config, key: Array, observation: Array) -> AgentState:
+        """`observation` holds any normalised rows, which give buffers their shapes."""
+        spec, entry, _, network, _, structure = self._parts.value
+        has_critic = config.learner != "sac" and not isinstance(entry.module, PolicyMethod)
+        fresh = agent.init(config, spec, network, config.learner if has_critic else None, key)
+        if config.learner not in ("sac", "model"):
+            return fresh
+        key = jax.random.fold_in(key, 2)
+        like = Pairs(observation, jnp.zeros((len(observation), spec.action_size)))
+        if config.learner == "sac":
+            learner = off_policy.init(config, network, fresh.policy, key, like, spec.critic_columns)
+            return fresh._replace(learner=learner)
+        return fresh._replace(learner=imagination.init(config, structure, fresh.policy, key, like))
+
     def _checked_sweep(self, swept: Mapping[str, Any]) -> dict[str, Array]:
         if missing := [name for name in self._parts.value.sweep if name not in swept]:
             raise InputError(
@@ -278,7 +306,7 @@ class Algorithm:
         return {name: jnp.asarray(value, jnp.float32) for name, value in swept.items()}
 
     def _problem(self, state: TrainState) -> Problem:
-        spec, _, components, network, _ = self._parts.value
+        spec, _, components, network, *_ = self._parts.value
         config, (expert, ranked, *_) = self._settings.config(state.swept), state.reward_state
         problem = Problem(config, spec, expert, ranked, network, state.agent.policy, components)
         if spec.discrete:

@@ -13,7 +13,8 @@ from seail_jax.algorithms.absorbing import Endings
 from seail_jax.algorithms.compared import compared, compared_problem
 from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, spaced
 from seail_jax.core.descent import is_used
-from seail_jax.learners import agent, off_policy
+from seail_jax.core.structure import Structure
+from seail_jax.learners import agent, imagination, off_policy
 from seail_jax.learners.agent import AgentState
 from seail_jax.learners.critic import KnownValues, Penalty
 from seail_jax.learners.replay import Replay
@@ -47,11 +48,13 @@ def iterate(
     key: Array,
     batch: Transitions,
     applied: Array,
+    structure: Structure,
 ) -> tuple[AgentState, Any, Metrics]:
     """The next agent and method state, from `[time, envs, ...]` transitions.
 
     Args:
         applied: The batch's actions as the simulator got them.
+        structure: What the task knows of its own transitions, for the forward model.
     """
     config, spec, method = problem.config, problem.spec, entry.module
     assert method is not None
@@ -83,6 +86,25 @@ def iterate(
             problem, agent_state, agent_key, shown, lambda x: reward(x) + ending_bonus(x)
         )
         shown = agent_state.learner.replay.sample(replay_key, len(rewards))
+    elif config.learner == "model":
+        agent_key, method_key = jax.random.split(key)
+        world = imagination.World(
+            structure,
+            problem.network,
+            problem.action_bounds,
+            spec.critic_columns,
+            reward,
+            ending_bonus,
+            _anchor(problem, entry, state, jax.random.fold_in(key, 2)),
+        )
+        agent_state, agent_metrics = imagination.update(
+            config,
+            world,
+            agent_state,
+            agent_key,
+            batch._replace(action=applied),
+            rewards.reshape(batch.terminated.shape),
+        )
     else:
         agent_key, method_key = jax.random.split(key)
         earned = (rewards + ending_bonus(shown)).reshape(batch.terminated.shape)

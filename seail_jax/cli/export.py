@@ -21,8 +21,17 @@ def main(arguments: list[str]) -> None:
     if not flags.out.lower().endswith(".onnx"):
         raise InputError(f"--out must name an .onnx file, not {flags.out}.")
     policy, path = flags.load(), flags.output_file(flags.out)
+    from seail_jax.envs.robot.tracking import Tracking, follows_clips
+    from seail_jax.playback.simulators import robot_of
     from seail_jax.runs.onnx_files import write_onnx
+    from seail_jax.runs.onnx_robots import write_robot_onnx
 
+    if follows_clips(policy.spec) and isinstance(
+        task := robot_of(flags.run, policy.spec), Tracking
+    ):
+        inputs = write_robot_onnx(path, policy, task)
+        say(f"Wrote {path}: {', '.join(inputs)} to targets and next_memory")
+        return
     write_onnx(path, policy)
     action = ", ".join(["batch", *map(str, policy.spec.action_shape)])
     width = len(policy.spec.policy_columns) or policy.spec.observation_size

@@ -49,6 +49,7 @@ def base_settings(arguments: list[str], expert: bool) -> Any:
         parser.add_argument(flag, nargs="?")
     for name in _ROLLOUT_SIZES:
         parser.add_argument(f"--{name}", nargs="?")
+    parser.add_argument("--motion", nargs="*")
     parser.add_argument("--resume", action="store_true")
     no_spread = ("--inputs.no-live-spread", "--inputs.no_live_spread")
     parser.add_argument(*no_spread, dest="no_live_spread", action="store_true")
@@ -62,12 +63,14 @@ def base_settings(arguments: list[str], expert: bool) -> Any:
         if isinstance(base, Config) and early.preset not in (None, base.preset):
             raise InputError(f"{early.config} uses the {base.preset} preset, not {early.preset}.")
     else:
-        base = ExpertConfig() if expert else Config(preset=early.preset or "fast")
+        base = ExpertConfig() if expert else Config(preset=early.preset, motion=early.motion)
     if expert or resumes:
         return base
     # Other defaults follow these. A size that is no number is refused with the other flags.
     sizes = {name: vars(early)[name] or "" for name in _ROLLOUT_SIZES}
     leading: dict[str, Any] = {name: int(text) for name, text in sizes.items() if text.isdecimal()}
+    if early.motion:
+        leading["motion"] = early.motion
     if early.no_live_spread:
         leading["inputs.live_spread"] = False
     return base.override(leading | ({"learner": early.learner} if early.learner else {}))

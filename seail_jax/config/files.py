@@ -116,8 +116,9 @@ def read_config(path: Path, expert: bool) -> Config | ExpertConfig:
 
 
 def _from_settings(settings: dict[str, Any], expert: bool, path: Path) -> Config | ExpertConfig:
+    preset: Any = settings.get("preset")
     try:
-        base = ExpertConfig() if expert else Config(preset=settings.get("preset", "fast"))
+        base = ExpertConfig() if expert else Config(preset=preset)
         return base.override(settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error

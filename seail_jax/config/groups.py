@@ -262,6 +262,8 @@ class DiscriminatorConfig:
     gradient_penalty: Weight = 0.3
     """Weight of the penalty on the logit's squared input gradient, at points interpolated
     between agent and demonstrated pairs."""
+    activation: Literal["tanh", "silu"] = "tanh"
+    """The activation of the hidden layers, and of those in SEAIL's state encoder."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -95,7 +95,7 @@ def _check_sweep(sweep: Any, hints: Mapping[str, Any]) -> dict[str, tuple[float,
     reals = {name: hint for name, hint in hints.items() if _unannotated(hint) is float}
     checked = {}
     for name, values in sweep.items():
-        if name in hints and name.startswith("robot."):
+        if name in hints and name.startswith(("robot.", "randomize.")):
             raise InputError(f"All seeds of a job share one task, so {name} cannot be swept.")
         if name in hints and name not in reals:
             raise InputError(f"Only real-valued settings can be swept, and {name} is not one.")

@@ -11,18 +11,29 @@ from seail_jax.config.groups import (
     PolicyConfig,
     ReprConfig,
     RolloutConfig,
+    SimulatorConfig,
     StatesConfig,
     TrpoConfig,
     ValueConfig,
     WeightsConfig,
 )
 from seail_jax.config.methods import AsafConfig, BcConfig, ConfidenceConfig, EairlConfig, SacConfig
+from seail_jax.config.model import ModelConfig
+from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import unknown_name
 
 _THREE_LAYERS = (100, 100, 100)
 
+_IN_FAST_AND_PAPER = {
+    "steps": 500_000,
+    "simulator": SimulatorConfig(),
+    "robot": RobotConfig(),
+    "model": ModelConfig(),
+}
+
 _PRESETS: dict[str, dict[str, Any]] = {
     "fast": {
+        **_IN_FAST_AND_PAPER,
         "rollout": RolloutConfig(),
         "inputs": InputConfig(),
         "weights": WeightsConfig(),
@@ -41,6 +52,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "bc": BcConfig(),
     },
     "paper": {
+        **_IN_FAST_AND_PAPER,
         "rollout": RolloutConfig(envs=5, length=1000, short_envs=0),
         "inputs": InputConfig(
             normalize=False,
@@ -92,6 +104,33 @@ _PRESETS["wide"] = _PRESETS["fast"] | {
     "discriminator": DiscriminatorConfig(steps=10),
 }
 
+# This task standardises its own observations, and has no actions to clone or columns to survey.
+_PRESETS["motion"] = _PRESETS["fast"] | {
+    "steps": None,
+    "simulator": SimulatorConfig(draft=True),
+    "robot": RobotConfig(frame_skip=None),
+    "rollout": RolloutConfig(envs=50, length=50, short_envs=48),
+    "inputs": InputConfig(normalize=False, survey_steps=0, live_spread=False),
+    "states": StatesConfig(False, extra_log_std=0.0, horizon_factor=1.0, kl_factor=1.0),
+    "policy": PolicyConfig((128, 128), initial_log_std=-1.6, averaging=0.8),
+    "value": ValueConfig((128, 128), discount=0.98, gae_lambda=0.9),
+    "trpo": TrpoConfig(max_kl=0.05),
+    "endings": EndingsConfig(learn=False),
+    "discriminator": DiscriminatorConfig((96,), activation="silu"),
+    "repr": ReprConfig((96,), state_embedding_size=64),
+}
+_MOTION_WITH_MODEL = {
+    "rollout": RolloutConfig(envs=40, length=25, short_envs=38),
+    "policy": PolicyConfig((128, 128), initial_log_std=-2.3, averaging=0.9),
+    "value": ValueConfig((128, 128), discount=0.98, gae_lambda=0.95),
+    "discriminator": DiscriminatorConfig((96,), steps=4, batch_size=128, activation="silu"),
+}
+_FAST_WITH_MODEL = {
+    "rollout": RolloutConfig(envs=20, length=50, short_envs=12),
+    "policy": PolicyConfig(averaging=0.8),
+    "model": ModelConfig(action_cost=0.0, change_cost=0.0),
+}
+
 # SAC spares the simulator only if the policy and the reward change after few of its steps.
 _FAST_WITH_SAC = {
     "rollout": RolloutConfig(envs=10, short_envs=5),
@@ -101,11 +140,17 @@ _FAST_WITH_SAC = {
     "sac": SacConfig(steps=500, initial_temperature=0.05, layer_norm=True),
 }
 
+_WITH_LEARNER: dict[tuple[str, str], dict[str, Any]] = {
+    ("fast", "sac"): _FAST_WITH_SAC,
+    ("fast", "model"): _FAST_WITH_MODEL,
+    ("motion", "model"): _MOTION_WITH_MODEL,
+}
+
 
 def preset_groups(preset: str, learner: str) -> dict[str, Any]:
     if str(preset) not in _PRESETS:
         raise unknown_name("preset", str(preset), _PRESETS)
-    return _PRESETS[preset] | (_FAST_WITH_SAC if (preset, learner) == ("fast", "sac") else {})
+    return _PRESETS[preset] | _WITH_LEARNER.get((preset, str(learner)), {})
 
 
 def scaled_to(groups: dict[str, Any], rollout: RolloutConfig) -> dict[str, Any]:

@@ -2,15 +2,15 @@
 
 import dataclasses
 
-from seail_jax.config.bounds import Count, Size, Weight
+from seail_jax.config.bounds import Count, Positive, Share, Size, Weight
 
 
 @dataclasses.dataclass(frozen=True)
 class RobotConfig:
     """For --env FILE.xml. The observation is qpos, then qvel."""
 
-    frame_skip: Size = 5
-    """Physics steps for each action."""
+    frame_skip: Size | None = 5
+    """Physics steps for each action. The default with --motion gives 50 actions a second."""
     hidden_positions: Count = 0
     """Leading entries of qpos to leave out of the observation, such as 2 for a free x and y."""
     episode_steps: Size = 1000
@@ -25,3 +25,11 @@ class RobotConfig:
     """An episode ends when it rises to this height."""
     fall_body: str | None = None
     """The name or number of the body whose height counts. The default is the first."""
+    kp: Positive | None = None
+    """With --motion, the stiffness of every joint's PD loop. The default follows the model."""
+    kd: Weight | None = None
+    """With --motion, the damping of every joint's PD loop, without the joint's own."""
+    steer: bool = False
+    """With --motion, follow a commanded forward speed, sideways speed and yaw rate."""
+    clip_starts: Share = 0.7
+    """With --motion, the share of training episodes that start on a clip. The others stand."""

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 
 from seail_jax.config import parsing
 from seail_jax.config.bounds import Seed, Size
+from seail_jax.config.clip import ClipConfig
 from seail_jax.config.groups import (
     CloningConfig,
     DiscriminatorConfig,
@@ -37,9 +38,12 @@ from seail_jax.config.methods import (
     SacConfig,
     VailConfig,
 )
+from seail_jax.config.model import ModelConfig
 from seail_jax.config.presets import preset_groups, scaled_to
+from seail_jax.config.randomization import RandomizationConfig
 from seail_jax.config.reading import ReadOptions
 from seail_jax.config.robot import RobotConfig
+from seail_jax.core.errors import InputError
 
 Backend = Literal["auto", "mujoco", "mjx", "brax", "gymnasium"]
 
@@ -60,14 +64,14 @@ class RunConfig:
     """How many seeds train together in one job."""
     seed: Seed = 0
     """The first seed."""
-    steps: Size = 500_000
+    steps: Size | None = 500_000
     """Environment steps for each seed, rounded up to whole iterations."""
     backend: Backend = "auto"
     """The simulator. Auto takes MJX for many simulations on a GPU or TPU, or else native MuJoCo."""
     sweep: dict[str, tuple[float, ...]] = dataclasses.field(default_factory=dict)
     """A grid of real-valued hyperparameters to run with every seed."""
-    simulator: SimulatorConfig = dataclasses.field(default_factory=SimulatorConfig)
-    robot: RobotConfig = dataclasses.field(default_factory=RobotConfig)
+    simulator: SimulatorConfig = _FROM_PRESET
+    robot: RobotConfig = _FROM_PRESET
     job: JobConfig = dataclasses.field(default_factory=JobConfig)
     rollout: RolloutConfig = _FROM_PRESET
     inputs: InputConfig = _FROM_PRESET
@@ -79,7 +83,7 @@ class RunConfig:
     @property
     def iterations(self) -> int:
         """How many iterations `steps` takes."""
-        return math.ceil(self.steps / self.rollout.batch_size)
+        return math.ceil(known_steps(self) / self.rollout.batch_size)
 
     def override(self, values: dict[str, Any]) -> Self:
         """A copy with some settings changed, each named like `steps` or `trpo.max_kl`."""
@@ -100,14 +104,19 @@ class Config(RunConfig):
     (0.995, 0.02)
     """
 
+    steps: Size | None = _FROM_PRESET
+    """Environment steps for each seed. With --motion, the default follows the robot's size."""
     method: str = "seail"
     """seail, gail, bc, airl, vail, eairl, sqil, asaf or fgail. For imperfect demonstrations:
     seail+2iwil+mixup, seail+2iwil, 2iwil+mixup, 2iwil, icgail, rilco or cail.
     Your own: module:name."""
-    learner: Literal["trpo", "ppo", "sac"] = "trpo"
-    """What improves the policy on the method's rewards. SAC brings some defaults of its own."""
-    preset: Literal["fast", "paper", "wide"] = "fast"
-    """The hyperparameters that other settings start from."""
+    learner: Literal["trpo", "ppo", "sac", "model"] = _FROM_PRESET
+    """What improves the policy on the method's rewards: trpo, or model with --motion, by default.
+    sac and model bring some defaults of their own."""
+    preset: Literal["fast", "paper", "wide", "motion"] = _FROM_PRESET
+    """The hyperparameters that other settings start from: fast, or motion with --motion."""
+    motion: str | tuple[str, ...] | None = None
+    """Motion clips for the robot in --env to follow, in place of --demos."""
     demos: str | tuple[str, ...] | None = None
     """Files to read, or a policy to record. The default is the task's bundled episodes."""
     pairs: Size = 100
@@ -115,6 +124,8 @@ class Config(RunConfig):
     pairs_seed: Seed | None = None
     """Give every seed the same pairs, drawn with this seed."""
     read: ReadOptions = dataclasses.field(default_factory=ReadOptions)
+    clip: ClipConfig = dataclasses.field(default_factory=ClipConfig)
+    randomize: RandomizationConfig = dataclasses.field(default_factory=RandomizationConfig)
     mixture: MixtureConfig = dataclasses.field(default_factory=MixtureConfig)
     cloning: CloningConfig = _FROM_PRESET
     states: StatesConfig = _FROM_PRESET
@@ -128,6 +139,7 @@ class Config(RunConfig):
     vail: VailConfig = dataclasses.field(default_factory=VailConfig)
     eairl: EairlConfig = _FROM_PRESET
     sac: SacConfig = _FROM_PRESET
+    model: ModelConfig = _FROM_PRESET
     asaf: AsafConfig = _FROM_PRESET
     fgail: FgailConfig = dataclasses.field(default_factory=FgailConfig)
     icgail: IcgailConfig = dataclasses.field(default_factory=IcgailConfig)
@@ -136,16 +148,22 @@ class Config(RunConfig):
     bc: BcConfig = _FROM_PRESET
 
     def __post_init__(self) -> None:
+        self._fill_groups({"preset": "motion" if self.motion else "fast"})
+        self._fill_groups({"learner": "model" if self.preset == "motion" else "trpo"})
         self._fill_groups(preset_groups(self.preset, self.learner))
 
     def override(self, values: dict[str, Any]) -> Self:
         """A copy with some settings changed, each named like `steps` or `trpo.max_kl`.
 
         Settings that still have their defaults follow a new `learner`, a new size of rollout, and
-        `inputs.live_spread`.
+        `inputs.live_spread`. Setting `motion` in the `fast` preset moves to the `motion` preset.
         """
         own, defaults = parsing.flatten(self), self._defaults()
         untouched = [name for name in own if own[name] == defaults[name]]
+        if values.get("motion") and self.preset == "fast" and "preset" not in values:
+            chosen = {name: own[name] for name in own if name not in untouched}
+            learner = {} if self.learner == "trpo" else {"learner": self.learner}
+            return type(self)(preset="motion").override(chosen | learner).override(values)
         changed = parsing.override(self, values)
         # Twice: a learner sets the rollout's size, which in turn scales other settings.
         for _ in range(2):
@@ -173,6 +191,8 @@ class ExpertConfig(RunConfig):
     def __post_init__(self) -> None:
         self._fill_groups(
             {
+                "simulator": SimulatorConfig(),
+                "robot": RobotConfig(),
                 "rollout": RolloutConfig(envs=32, length=128, short_envs=0),
                 "inputs": InputConfig(std_offset=1e-3),
                 "weights": WeightsConfig(),
@@ -180,3 +200,10 @@ class ExpertConfig(RunConfig):
                 "value": ValueConfig((64, 64), gae_lambda=0.95, reward_scale=1.0, steps=80),
             }
         )
+
+
+def known_steps(config: RunConfig) -> int:
+    """`config.steps`, which is None only until a job has read its motion clips."""
+    if config.steps is None:
+        raise InputError("Set `steps`. Only training with --motion chooses them itself.")
+    return config.steps

@@ -1,5 +1,6 @@
 """Named columns of an observation: naming them, choosing among them, and listing them."""
 
+import functools
 from collections.abc import Sequence
 from typing import Any
 
@@ -46,7 +47,18 @@ def find_columns(chosen: Any, names: Sequence[str], size: int) -> Columns:
 
 def select(observation: Any, columns: Columns) -> Any:
     """Those columns of `[..., observation_size]`, in NumPy or JAX."""
-    return observation[..., np.array(columns)] if columns else observation
+    if not columns:
+        return observation
+    # Slices, because the gradient of indexing with an array is slow to compile and to run.
+    parts = [observation[..., first : last + 1] for first, last in _runs(columns)]
+    return parts[0] if len(parts) == 1 else parts[0].__array_namespace__().concatenate(parts, -1)
+
+
+@functools.cache
+def _runs(columns: Columns) -> list[tuple[int, int]]:
+    """The first and last of each run of neighbouring columns."""
+    runs = np.split(np.array(columns), np.flatnonzero(np.diff(columns) != 1) + 1)
+    return [(int(run[0]), int(run[-1])) for run in runs]
 
 
 def list_columns(numbers: Sequence[int] | np.ndarray, names: Sequence[str] = ()) -> str:

@@ -46,6 +46,12 @@ def adam(learning_rate: float) -> optax.GradientTransformation:
     return optax.flatten(optax.adam(learning_rate))
 
 
+def muon(learning_rate: float) -> optax.GradientTransformation:
+    """Muon on the matrices and Adam on the rest, after clipping the gradient's norm to 1."""
+    optimizer = optax.contrib.muon(learning_rate, adam_learning_rate=learning_rate / 5)
+    return optax.chain(optax.clip_by_global_norm(1.0), optimizer)
+
+
 def descent_step(
     loss: Loss,
     optimizer: optax.GradientTransformation,

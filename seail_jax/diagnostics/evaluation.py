@@ -2,13 +2,16 @@
 
 import contextlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from seail_jax.core.batches import joined, stack, take
 from seail_jax.diagnostics.distance import Reference, occupied_states
+from seail_jax.diagnostics.gait import episode_figures
 from seail_jax.envs.protocols import Env
+from seail_jax.envs.robot.observations import Observer
+from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.rollouts.episodes import play, whole_episodes
@@ -84,15 +87,65 @@ class Evaluator:
         self._sampler.close()
 
 
+class GaitEvaluator:
+    """An `Evaluator` for a robot that follows clips. Its figures are the scores' `measures`.
+
+    There is no reward to sample for, and `visited` is each member's first episode, step by step.
+    """
+
+    def __init__(
+        self, env: Env, network: PolicyNetwork, members: int, episodes: int, observer: Observer
+    ) -> None:
+        self._episodes, self._observer = episodes, observer
+        self._sampler = make_sampler(env, network, whole_episodes(env, episodes, (False,)), members)
+        self.close = self._sampler.close
+
+    def __call__(self, actor: Actor, seeds: Sequence[int], reference: object = None) -> Scores:
+        slices = [
+            (each.transitions.next_observation, each.transitions.terminated, each.blew_up, mask)
+            for each, mask in play(self._sampler, actor, seeds)
+        ]
+        seen, terminated, blew_up, playing = (x.swapaxes(1, 2) for x in joined(slices, axis=1))
+        fell = ((terminated | blew_up) & playing).any(axis=2)
+        figures: Any = stack(
+            stack(
+                episode_figures(self._observer, steps[mask], failed)
+                for steps, mask, failed in zip(seen[row], playing[row], fell[row], strict=True)
+            )
+            for row in range(len(seeds))
+        )
+        unknown, faults = np.full(fell.shape, np.nan), (blew_up & playing).sum(axis=(1, 2))
+        # An episode that ends early stays in its last state.
+        last = playing[:, 0].sum(axis=1, keepdims=True) - 1
+        steps = np.minimum(np.arange(seen.shape[2]), last)[..., None]
+        visited, distances = np.take_along_axis(seen[:, 0], steps, 1), figures.pop("distance")
+        return Scores(unknown, unknown, faults, visited, distances.mean(axis=1), figures)
+
+
+def make_evaluator(
+    env: Env,
+    network: PolicyNetwork,
+    members: int,
+    episodes: int,
+    chunk_size: int = 0,
+    task: object = None,
+) -> Evaluator | GaitEvaluator:
+    """`task` is the robot that `env` runs, if it runs one."""
+    if isinstance(task, Tracking):
+        return GaitEvaluator(env, network, members, episodes, task.observer)
+    return Evaluator(env, network, members, episodes, chunk_size)
+
+
 def score(
     env: Env,
     policies: Sequence[Policy],
     episodes: int,
     seeds: Sequence[int],
     reference: Reference | None = None,
+    task: object = None,
 ) -> Scores:
     """Scores policies of one architecture, each from the start states of its seed."""
-    evaluator = Evaluator(env, policies[0].network, len(policies), episodes)
+    evaluator = make_evaluator(env, policies[0].network, len(policies), episodes, task=task)
     with contextlib.closing(evaluator):
         return evaluator(stack(policy.actor for policy in policies), seeds, reference)
 

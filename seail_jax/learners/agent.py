@@ -64,6 +64,8 @@ def init(
     )
     if config.weights.like_pytorch:
         values = values._replace(params=pytorch.redrawn(critic_key, values.params))
+    if learner not in _LEARNERS:  # It needs more than the policy, so its caller adds its state.
+        return AgentState(policy, policy, values, ())
     learner_state = _LEARNERS[learner].init(getattr(config, learner), policy)
     return AgentState(policy, policy, values, learner_state)
 

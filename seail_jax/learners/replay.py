@@ -23,7 +23,7 @@ class Replay(NamedTuple):
 
     def adding(self, batch: Transitions) -> "Replay":
         """The buffer with `batch` in place of its oldest rows. `batch` must fit in it."""
-        capacity, count = len(self.transitions.action), len(batch.action)
+        capacity, count = len(self.transitions.observation), len(batch.observation)
         rows = (self.cursor + jnp.arange(count)) % capacity
         stored = jax.tree.map(lambda old, new: old.at[rows].set(new), self.transitions, batch)
         size = jnp.minimum(self.size + count, capacity)

@@ -55,8 +55,9 @@ def network(problem: Problem, params: Params, *inputs: Array) -> Array:
 
 
 def _discriminator(problem: Problem) -> nn.Module:
-    own = problem.components.discriminator
-    return Discriminator(problem.config.discriminator.hidden_sizes) if own is None else own
+    config, own = problem.config.discriminator, problem.components.discriminator
+    default = Discriminator(config.hidden_sizes, getattr(nn, config.activation))
+    return default if own is None else own
 
 
 def draw_minibatches(problem: Problem, key: Array, agent: Transitions, expert: Any) -> Minibatch:

@@ -218,7 +218,8 @@ def _noise_size(config: ReprConfig) -> int:
 def _state_encoder(problem: Problem) -> nn.Module:
     config, own = problem.config.repr, problem.components.state_encoder
     sizes = (config.state_hidden_sizes, config.state_embedding_size)
-    return StateEncoder(*sizes) if own is None else own
+    activation = getattr(nn, problem.config.discriminator.activation)
+    return StateEncoder(*sizes, activation) if own is None else own
 
 
 def _action_encoder(config: ReprConfig) -> ActionEncoder:

@@ -61,10 +61,11 @@ class ScalarMLP(nn.Module):
     """One number for each input row: `[..., features]` to `[...]`."""
 
     hidden_sizes: tuple[int, ...] = (100, 100)
+    activation: Callable[[Array], Array] = nn.tanh
 
     @nn.compact
     def __call__(self, x: Array) -> Array:
-        return MLP(self.hidden_sizes, 1, output_scale=0.1, name="mlp")(x)[..., 0]
+        return MLP(self.hidden_sizes, 1, self.activation, output_scale=0.1, name="mlp")(x)[..., 0]
 
 
 class Discriminator(ScalarMLP):

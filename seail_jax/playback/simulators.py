@@ -11,7 +11,7 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.checks import require_same_spaces
 from seail_jax.envs.protocols import Env
 from seail_jax.envs.registry import adopt, make_env
-from seail_jax.envs.robot.task import Robot, robot_task
+from seail_jax.envs.robot.task import Robot
 from seail_jax.runs import robots
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.loading import is_run
@@ -42,9 +42,9 @@ def robot_of(source: str | Path | None, spec: EnvSpec) -> Robot:
     if source is None or not is_run(source):
         raise InputError(f"Only the run folder has the robot {spec.name}. Name that folder.")
     run = open_run(source)
-    if (files := robots.stored(run)) is None:
-        raise InputError(f"{run.robot} lacks some of the files of {spec.name}.")
-    return robot_task(files, run.config.robot, robots.is_legacy(run))
+    if (robot := robots.stored_task(run)) is None:
+        raise InputError(f"{run.path} lacks some of the files of its robot {spec.name}.")
+    return robot
 
 
 def _recorded(source: str | Path | None, spec: EnvSpec, backend: str | None) -> RunConfig:

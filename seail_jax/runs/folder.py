@@ -46,6 +46,10 @@ class Layout:
         return self.path / "reference.npz"
 
     @property
+    def controller_file(self) -> Path:
+        return self.path / "controller.npz"
+
+    @property
     def wandb_file(self) -> Path:
         return self.path / "wandb.json"
 

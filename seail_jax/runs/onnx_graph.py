@@ -34,11 +34,16 @@ class Value:
     def __matmul__(self, other: Any) -> "Value":
         return Value("MatMul", self, other)
 
+    def __rsub__(self, other: Any) -> "Value":
+        return Value("Sub", other, self)
+
     __radd__, __rmul__ = __add__, __mul__
 
-    def __getitem__(self, index: tuple[Any, slice]) -> "Value":
-        """`[..., start:stop]`."""
+    def __getitem__(self, index: tuple[Any, slice | int | np.ndarray]) -> "Value":
+        """Indexes the last axis: `[..., start:stop]`, `[..., column]` or `[..., columns]`."""
         _, columns = index
+        if not isinstance(columns, slice):
+            return Value("Gather", self, columns, axis=-1)
         stop = np.iinfo(np.int32).max if columns.stop is None else columns.stop
         return Value("Slice", self, [columns.start or 0], [stop], [-1])
 
@@ -59,6 +64,22 @@ class _Functions:
     @staticmethod
     def tanh(x: Value) -> Value:
         return Value("Tanh", x)
+
+    @staticmethod
+    def sqrt(x: Value) -> Value:
+        return Value("Sqrt", x)
+
+    @staticmethod
+    def floor(x: Value) -> Value:
+        return Value("Floor", x)
+
+    @staticmethod
+    def take(table: np.ndarray, indices: Value, axis: int) -> Value:
+        return Value("Gather", table, indices, axis=axis)
+
+    @staticmethod
+    def concatenate(values: Sequence[Value], axis: int) -> Value:
+        return Value("Concat", *values, axis=axis)
 
     @staticmethod
     def minimum(x: Value, y: Any) -> Value:

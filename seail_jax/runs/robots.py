@@ -5,6 +5,10 @@ from typing import Any
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
 from seail_jax.envs.robot.mjcf import ModelFiles
+from seail_jax.envs.robot.motion_task import motion_task
+from seail_jax.envs.robot.task import Robot, robot_task
+from seail_jax.envs.robot.tracking import Tracking
+from seail_jax.runs import controllers
 from seail_jax.runs.folder import Layout, Run
 
 
@@ -13,8 +17,10 @@ def describe(robot: ModelFiles) -> dict[str, Any]:
     return {"root": robot.root, "files": [path for path, _ in robot.files], "digest": robot.digest}
 
 
-def keep(layout: Layout, robot: ModelFiles) -> None:
-    for path, content in robot.files:
+def keep(layout: Layout, robot: Robot) -> None:
+    if isinstance(robot, Tracking):
+        controllers.keep(layout, robot.controller)
+    for path, content in robot.files.files:
         with atomic_write(layout.robot / path) as file:
             file.write(content)
 
@@ -34,3 +40,14 @@ def stored(run: Run) -> ModelFiles | None:
     if robot.digest != entry["digest"]:
         raise InputError(f"The files in {run.robot} have changed since the run began.")
     return robot
+
+
+def stored_task(run: Run) -> Robot | None:
+    """The task that the run's policies are scored on, if it has a robot and all of it was saved."""
+    if (files := stored(run)) is None:
+        return None
+    if not (clips := run.manifest["demonstrations"].get("clips")):
+        return robot_task(files, run.config.robot, is_legacy(run))
+    if (controller := controllers.stored(run)) is None:
+        return None
+    return motion_task(files, controller, clips, run.config.robot)

@@ -21,6 +21,7 @@ _FREE_ON_RESUME = (
     "out",
     "steps",
     "demos",
+    "motion",
     "mixture.suboptimal",
     "read.",
     "job.",

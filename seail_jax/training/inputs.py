@@ -17,13 +17,18 @@ from seail_jax.diagnostics.distance import Reference
 from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.diagnostics.survey import run_survey
 from seail_jax.envs.protocols import Env
+from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.methods.registry import find_method
-from seail_jax.training import demonstrators, pairs
+from seail_jax.training import demonstrators, motions, pairs
 from seail_jax.training.pairs import DrawnPairs
 from seail_jax.training.setup import Setup
 
 
 def pairs_for(config: Config, setup: Setup, demos: Demonstrations | None) -> DrawnPairs:
+    if isinstance(task := setup.simulators.robot, Tracking):
+        if demos is not None:
+            raise InputError("Give either `motion` or `demos`.")
+        return motions.demonstration(config, task)
     earlier, env = setup.earlier, setup.simulators.evaluation
     # A run keeps its pairs, so it resumes even when their source is gone.
     unchanged = earlier and demos is None and _source(config) == _source(earlier.config)

@@ -10,8 +10,9 @@ import numpy as np
 
 from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError
-from seail_jax.diagnostics.evaluation import Evaluator, Scores
+from seail_jax.diagnostics.evaluation import Evaluator, GaitEvaluator, Scores, make_evaluator
 from seail_jax.envs.protocols import HostEnv
+from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.rollouts.rollout import training_plan
 from seail_jax.rollouts.samplers import make_sampler
 from seail_jax.runs import checkpoints, findings, robots
@@ -83,7 +84,7 @@ class _Loop:
         self._seeds = [self._members[index].seed for index in self._local]
         self._eval_period = math.ceil(config.job.eval_every / config.rollout.batch_size)
         self._save_period = math.ceil(config.job.checkpoint_every / config.rollout.batch_size)
-        self._evaluators: dict[int, Evaluator] = {}
+        self._evaluators: dict[int, Evaluator | GaitEvaluator] = {}
         self._scores: Scores | None = None
 
     @property
@@ -165,7 +166,7 @@ class _Loop:
             findings.write(layout.reference_file, reference)
         self._recorder.keep_pairs(self._job.drawn.pairs, self._job.drawn.ranked)
         if robot := self._job.setup.simulators.robot:
-            robots.keep(layout, robot.files)
+            robots.keep(layout, robot)
 
     def _restore(self, fresh: Any) -> Carry:
         job, layout = self._job, self._job.setup.layout
@@ -194,7 +195,7 @@ class _Loop:
             scores = self._evaluate(engine)
             metrics["return"] = scores.deterministic.mean(axis=1, keepdims=True)
             metrics["sampled_return"] = scores.sampled.mean(axis=1, keepdims=True)
-            if job.drawn.reference:
+            if job.drawn.reference or isinstance(job.setup.simulators.robot, Tracking):
                 metrics["distance"] = scores.distances[:, None]
             for name, values in scores.measures.items():
                 metrics[f"measure/{name}"] = values.mean(axis=1, keepdims=True)
@@ -217,8 +218,9 @@ class _Loop:
         env, last = job.setup.simulators.evaluation, self.iteration == job.iterations
         episodes = job.evaluation_episodes(last)
         if episodes not in self._evaluators:
-            self._evaluators[episodes] = Evaluator(
-                env, job.algorithm.network, len(self._local), episodes, settings.chunk_size
+            sizes = (len(self._local), episodes, settings.chunk_size)
+            self._evaluators[episodes] = make_evaluator(
+                env, job.algorithm.network, *sizes, job.setup.simulators.robot
             )
             self._resources.callback(self._evaluators[episodes].close)
         evaluator = self._evaluators[episodes]

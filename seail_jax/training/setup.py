@@ -4,15 +4,16 @@ import warnings
 from typing import Any, NamedTuple, TypeVar
 
 from seail_jax.config.parsing import validated
-from seail_jax.config.runs import Config, RunConfig
+from seail_jax.config.runs import Config, RunConfig, known_steps
 from seail_jax.config.sweep import check_job_size
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import is_robot, local_path
 from seail_jax.envs.checks import require_same_spaces
+from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.runs.folder import Layout, Run, open_run
 from seail_jax.runs.loading import BUNDLED
 from seail_jax.runs.policy_files import read_spec
-from seail_jax.training import simulators
+from seail_jax.training import motions, simulators
 from seail_jax.training.simulators import Simulators
 
 _FEWEST_EXPERT_EVALUATIONS = 20  # Its weaker policies are chosen among these.
@@ -52,9 +53,12 @@ def _resolved(config: RunConfig, setup: Setup, named: bool) -> dict[str, Any]:
         known = earlier and is_robot(earlier.config.env) and earlier.config.env
         values["env"] = known or local_path(config.env).absolute()
     if not isinstance(config, Config):
-        often_enough = max(1, config.steps // _FEWEST_EXPERT_EVALUATIONS)
+        often_enough = max(1, known_steps(config) // _FEWEST_EXPERT_EVALUATIONS)
         return values | {"job.eval_every": min(config.job.eval_every, often_enough)}
+    if isinstance(found.robot, Tracking):
+        values["steps"] = config.steps or motions.default_steps(config, found.robot)
     return values | {
+        "motion": _absolute(config.motion),
         "demos": _absolute(config.demos),
         "read.confidence_file": _absolute(config.read.confidence_file),
         "mixture.suboptimal": _absolute(config.mixture.suboptimal),

@@ -3,18 +3,26 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from seail_jax.config.parsing import flatten
 from seail_jax.config.robot import RobotConfig
-from seail_jax.config.runs import RunConfig
+from seail_jax.config.runs import Config, RunConfig
 from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import is_robot, local_path
 from seail_jax.core.spec import EnvSpec
+from seail_jax.core.structure import Structure
 from seail_jax.envs.protocols import Env
 from seail_jax.envs.registry import adopt, choose_backend, make_env, mjx_obstacle
+from seail_jax.envs.robot.imagined import RobotStructure
 from seail_jax.envs.robot.mjcf import read_model_files
+from seail_jax.envs.robot.motion_task import for_training
 from seail_jax.envs.robot.task import Robot, robot_task
+from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
+from seail_jax.training import motions
+
+_ONLY_WITH_MOTION = ("clip.", "randomize.", "robot.kp", "robot.kd", "robot.steer", "robot.clip_")
 
 
 class Simulators(NamedTuple):
@@ -25,6 +33,7 @@ class Simulators(NamedTuple):
         reason: Why `auto` chose it, where that is not obvious.
         evaluation: For a built-in task or a robot, always the stock model on native MuJoCo.
         robot: The task that they run, if it is a user's MJCF file.
+        structure: What the training task knows of its own transitions, if anything.
     """
 
     backend: str
@@ -32,6 +41,7 @@ class Simulators(NamedTuple):
     training: Env
     evaluation: Env
     robot: Robot | None = None
+    structure: Structure | None = None
 
     @property
     def spec(self) -> EnvSpec:
@@ -41,9 +51,7 @@ class Simulators(NamedTuple):
 def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulators:
     """Those of `config`, or the user's own `env`. `earlier` is the run that the job resumes."""
     options = config.simulator
-    robot = _robot_for_job(config, earlier) if env is None and is_robot(config.env) else None
-    if robot is None and config.robot != RobotConfig():
-        raise InputError("The --robot flags go with an MJCF file, such as --env robot.xml.")
+    robot, practised = _robots(config, env, earlier)
     if robot is None and (options.draft_contacts or options.mjx_contacts):
         raise InputError(
             "--simulator.draft-contacts and --simulator.mjx-contacts go with an MJCF file, "
@@ -56,18 +64,43 @@ def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulato
     elif config.env:
         simulations = len(members(config)) * config.rollout.envs
         backend, reason = choose_backend(config.env, config.backend, config.env_kwargs, simulations)
-        if robot and (config.backend, backend) == ("auto", "mjx"):
-            obstacle = mjx_obstacle(robot, options)
+        if practised and (config.backend, backend) == ("auto", "mjx"):
+            obstacle = mjx_obstacle(practised, options)
             backend, reason = ("mujoco", obstacle) if obstacle else (backend, reason)
-        training = make_env(config.env, backend, options, config.env_kwargs, robot)
+        training = make_env(config.env, backend, options, config.env_kwargs, practised)
     else:
         raise InputError("Name an environment, such as --env HalfCheetah-v4.")
     if options.draft and backend not in ("mujoco", "mjx"):
         raise InputError("--simulator.draft needs a built-in task or robot, on mujoco or mjx.")
     evaluation = training
-    if options.is_draft or backend == "mjx":  # An accelerator is slow at a few long episodes.
+    # An accelerator is slow at a few long episodes.
+    if options.is_draft or backend == "mjx" or practised is not robot:
         evaluation = make_env(config.env, "mujoco", options.stock(), robot=robot)
-    return Simulators(backend, reason, training, evaluation, robot)
+    structure = RobotStructure(practised.observer) if isinstance(practised, Tracking) else None
+    return Simulators(backend, reason, training, evaluation, robot, structure)
+
+
+def _robots(config: RunConfig, env: Any, earlier: Run | None) -> tuple[Robot | None, Robot | None]:
+    """The task that policies are scored on, and the one that they are trained on."""
+    if isinstance(config, Config) and config.motion:
+        if env is not None:
+            raise InputError("`motion` needs a robot's file as the config's `env`, and no `env=`.")
+        task = motions.task_for_job(config, earlier)
+        return task, for_training(task, config.robot, config.randomize)
+    _refuse_motion_settings(config)
+    robot = _robot_for_job(config, earlier) if env is None and is_robot(config.env) else None
+    if robot is None and config.robot != RobotConfig():
+        raise InputError("The --robot flags go with an MJCF file, such as --env robot.xml.")
+    return robot, robot
+
+
+def _refuse_motion_settings(config: RunConfig) -> None:
+    defaults = flatten(Config())
+    for name, value in flatten(config).items():
+        if name.startswith(_ONLY_WITH_MOTION) and value != defaults[name]:
+            raise InputError(f"--{name.replace('_', '-')} goes with --motion, which is not given.")
+    if getattr(config, "preset", None) == "motion":
+        raise InputError("--preset motion needs clips. Name them with --motion.")
 
 
 def _robot_for_job(config: RunConfig, earlier: Run | None) -> Robot:

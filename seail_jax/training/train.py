@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from seail_jax.algorithms.imitation import algorithm
+from seail_jax.algorithms.imitation import with_structure
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
@@ -63,7 +63,9 @@ def imitation_job(
     if demos is not None and not isinstance(demos, Demonstrations):
         raise InputError("`demos` must be Demonstrations; `load_demonstrations` reads a file.")
     config, setup = prepare(config, env, resume)
-    functions = algorithm(config, setup.simulators.spec, components)
+    functions = with_structure(
+        config, setup.simulators.spec, components, setup.simulators.structure
+    )
     own = components.names if components else {}
     if setup.earlier:
         require_components(setup.earlier, own)

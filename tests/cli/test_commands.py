@@ -128,7 +128,7 @@ def test_expert_then_collect_then_train(tmp_path, monkeypatch, capsys):
 def test_every_setting_has_a_flag_and_help_does_not_import_jax():
     script = (
         "import atexit, sys; atexit.register(lambda: print('jax' in sys.modules))\n"
-        "from seail_jax.cli.main import main; main(['--help']); main(['train', '--help'])"
+        "from seail_jax.cli.main import main; main(['--help']); main(['train', '--help-all'])"
     )
     out, _ = finish(start_python("-c", script, COLUMNS="300"))
     assert out.endswith("False\n")

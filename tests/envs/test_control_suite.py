@@ -1,5 +1,6 @@
 """DeepMind Control tasks match dm_control, and keep its order of an observation's parts."""
 
+import dataclasses
 import sys
 
 import numpy as np
@@ -47,7 +48,8 @@ def test_a_native_task_matches_dm_control_step_for_step(name):
         assert step.reward[0] == pytest.approx(expected.reward, abs=1e-9)
         rewards.append(expected.reward)
     assert np.ptp(rewards) > 0.01
-    assert env.spec == gym.make(name, threads=1).spec
+    # Only the native task knows the names of the model's joints.
+    assert dataclasses.replace(env.spec, observation_names=()) == gym.make(name, threads=1).spec
 
 
 @pytest.mark.parametrize("name", ["dm_control/cheetah-run-v0", WALK])

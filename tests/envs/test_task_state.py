@@ -10,6 +10,7 @@ import seail_jax
 from seail_jax.envs.backends import native
 from seail_jax.envs.backends.mjx import MjxEnv
 from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.base import Control
 from seail_jax.envs.tasks.locomotion import Locomotion
 from tests.helpers import tiny_config, untimed, weights
 
@@ -25,8 +26,9 @@ class Late(Locomotion):
         start = super().draw_start(model, uniform, normal)
         return start._replace(task_state=start.task_state | {"target": uniform(1)})
 
-    def control(self, action, task_state):
-        return task_state["waiting"], task_state | {"waiting": action}
+    def control(self, model, state, action):
+        own = state.task_state
+        return Control(own["waiting"], state.qvel, own | {"waiting": action})
 
     def observed_parts(self, state):
         return [state.qpos, state.qvel, state.task_state["waiting"], state.task_state["target"]]

@@ -199,5 +199,5 @@ def test_sigterm_saves_and_a_second_writer_is_refused(tmp_path):
         _, err = process.communicate()
     run = open_run(tmp_path)
     assert process.returncode == 128 + signal.SIGTERM
-    assert err.startswith(f"Stopped at step {run.last_checkpoint() * 100:,}. Saved;")
+    assert err.startswith(f"Stopped at step {run.last_checkpoint() * 100:,}. The run is saved.")
     assert len(run.metrics(run.members[0])) == run.last_checkpoint() + 1

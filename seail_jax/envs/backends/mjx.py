@@ -100,8 +100,9 @@ class MjxEnv:
 
     def step(self, state: MjxState, action: jax.Array) -> tuple[Any, ...]:
         task, model = self.task, self._host_model
-        control, task_state = task.control(action, state.task_state)
-        state = state._replace(task_state=dict(task_state))
+        before = Readout(state.qpos, state.qvel, {}, state.task_state)
+        control, qvel, task_state = task.control(model, before, action)
+        state = state._replace(qvel=qvel, task_state=dict(task_state))
         # Accelerators multiply in reduced precision by default, which upsets the contact solver.
         with jax.default_matmul_precision("highest"):
             state, substeps = jax.lax.scan(
@@ -130,6 +131,7 @@ class MjxEnv:
 
     def _substep(self, state: MjxState, control: jax.Array) -> tuple[MjxState, dict[str, Any]]:
         model, blank = jax.tree.map(jnp.asarray, (self._model, self._blank))
+        model = model.replace(**self.task.varied(self._host_model, state.task_state))
         names = ["qpos", "qvel", "qacc_warmstart", *["act"] * (state.act is not None)]
         data = blank.replace(ctrl=control, **{name: getattr(state, name) for name in names})
         with native_friction_directions():

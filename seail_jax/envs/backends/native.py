@@ -75,7 +75,7 @@ class NativeBatch:
     def advance(self, actions: np.ndarray) -> Step:
         """`step` without its reward, which no action has to wait for."""
         task, state = self._task, self._state
-        self._controls[:], task_state = task.control(actions, state.task_state)
+        self._controls[:], state.qvel[:], task_state = task.control(self._model, state, actions)
         self._set_task_state(slice(None), task_state)
         try:
             self._batch.step(nstep=task.frame_skip, stage=self._stage)
@@ -111,6 +111,7 @@ class NativeBatch:
             values[:] = snapshot[name]
         self._position[:] = snapshot["position"]
         self._set_task_state(slice(None), snapshot["task_state"])
+        self._vary_models(np.arange(len(self._position)))
 
     def close(self) -> None:
         """The batch frees its threads when it is collected."""
@@ -120,12 +121,25 @@ class NativeBatch:
         for name, values in [(name, np.array(x)) for name, x in task_state.items()]:
             self._task_state[name][rows] = values
 
+    def _vary_models(self, ids: np.ndarray) -> None:
+        """Gives those simulations the model that their task state asks for."""
+        own = {name: values[ids] for name, values in self._task_state.items()}
+        wanted, changed = self._task.varied(self._model, own), np.zeros(len(ids), bool)
+        fields = {name: self._batch.expand(name) for name, values in wanted.items() if values.size}
+        for name, field in fields.items():
+            changed |= (abs(field[ids] - wanted[name]) > 1e-12).reshape(len(ids), -1).any(axis=1)
+        if changed.any():  # `set_const` is slow, and most calls restore what is already there.
+            for name, field in fields.items():
+                field[ids[changed]] = wanted[name][changed]
+            self._batch.set_const(ids[changed])
+
     def _start(self, ids: np.ndarray, starts: list[Start], settling_steps: int = 0) -> np.ndarray:
         task, (qpos, qvel, derived, task_state) = self._task, self._state
         self._batch.reset(ids, stage=_NO_STAGE)
         for row, each in zip(ids, starts, strict=True):
             qpos[row], qvel[row] = each.qpos, each.qvel
             self._set_task_state(row, each.task_state)
+        self._vary_models(ids)
         self._controls[ids] = task.rest_control(self._model)
         if "act" in self._saved:
             self._saved["act"][ids] = task.rest(self._model)[2]

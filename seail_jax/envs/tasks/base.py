@@ -45,6 +45,14 @@ class Start(NamedTuple):
     task_state: Mapping[str, Array]
 
 
+class Control(NamedTuple):
+    """What a step begins with. `qvel` is the simulation's own, unless the task pushes it."""
+
+    ctrl: Array
+    qvel: Array
+    task_state: Mapping[str, Array]
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Task(abc.ABC):
     """A model with its observation, start, fall test and reward.
@@ -65,7 +73,7 @@ class Task(abc.ABC):
     zeroed_columns: int = 0
     """Zeros that end the observation, where a retired simulator left its contact forces."""
     fast_solver: tuple[int, int] | None = None
-    """The fewest Newton and line-search iterations that keep MJX's parity; docs/backends.md."""
+    """The fewest Newton and line-search iterations that keep MJX's parity; docs/accelerators.md."""
     draft_substeps: int = 1
     """How many steps of the cheaper integrator it takes to follow one of the stock model's."""
     draft: bool = False
@@ -120,11 +128,13 @@ class Task(abc.ABC):
         """The task's own arrays as an episode begins. Checkpoints keep them with the physics."""
         return {}
 
-    def control(
-        self, action: Array, task_state: Mapping[str, Array]
-    ) -> tuple[Array, Mapping[str, Array]]:
-        """The actuators' `ctrl` for one step, and the task's own arrays after it."""
-        return action, task_state
+    def varied(self, model: mujoco.MjModel, task_state: Mapping[str, Array]) -> dict[str, Array]:
+        """Fields of the model, such as `body_mass`, that keep their own values for an episode."""
+        return {}
+
+    def control(self, model: mujoco.MjModel, state: Readout, action: Array) -> Control:
+        """How `action` begins a step from `state`, whose `derived` fields may be missing."""
+        return Control(action, state.qvel, state.task_state)
 
     def measure(self, model: mujoco.MjModel, state: Readout, progress: Array) -> dict[str, Array]:
         """The measures that `spec` declares, after a step in which `position` moved `progress`."""

@@ -1,0 +1,1 @@
+"""Robots that learn motion clips, scored from their ONNX files in plain MuJoCo."""

@@ -1,0 +1,145 @@
+"""Playing an exported policy with MuJoCo and ONNX Runtime alone, and measuring its gait.
+
+Nothing here uses the library's task, so that a fault there cannot flatter these figures.
+"""
+
+import dataclasses
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import mujoco
+import numpy as np
+import onnxruntime
+
+_SETTLING_SECONDS = 2.0
+_PUSH_SECONDS = 8.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Conditions:
+    """How the played robot differs from its file.
+
+    Attributes:
+        friction: The sliding friction of every contact, if it is to be replaced.
+        push: One sudden change of the base's velocity to its left or right, in m/s.
+    """
+
+    mass: float = 1.0
+    friction: float | None = None
+    late: bool = False
+    gain: float = 1.0
+    push: float = 0.0
+    command: tuple[float, float, float] = (0.0, 0.0, 0.0)
+
+
+class Episode(NamedTuple):
+    """Arrays have a row for each control step."""
+
+    qpos: np.ndarray
+    targets: np.ndarray
+    feet_down: np.ndarray
+    fell: bool
+
+
+class Player:
+    """A robot whose own actuators are off, and whose joints get the torque of the stated PD law."""
+
+    def __init__(self, scene: Path, policy: Path, conditions: Conditions) -> None:
+        options = onnxruntime.SessionOptions()
+        options.intra_op_num_threads = 1
+        self._policy, self._conditions = onnxruntime.InferenceSession(policy, options), conditions
+        metadata = self._policy.get_modelmeta().custom_metadata_map
+        self._stated = {name: np.array(json.loads(text)) for name, text in metadata.items()}
+        self.period = float(self._stated["control_period"])
+        model = self._model = mujoco.MjModel.from_xml_path(str(scene))
+        model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_ACTUATION
+        model.body_mass[:] *= conditions.mass
+        model.body_inertia[:] *= conditions.mass
+        if conditions.friction is not None:
+            model.geom_friction[:, 0] = model.pair_friction[:, :2] = conditions.friction
+        mujoco.mj_setConst(model, mujoco.MjData(model))
+        joints = [model.joint(name) for name in self._stated["joint_names"]]
+        self.angles = np.array([joint.qposadr[0] for joint in joints])
+        self._speeds = np.array([joint.dofadr[0] for joint in joints])
+
+    def play(self, seed: int, seconds: float = 20.0) -> Episode:
+        """From standing, at a random heading. It ends early if the robot falls."""
+        model, data, rng = self._model, mujoco.MjData(self._model), np.random.default_rng(seed)
+        if model.nkey:
+            mujoco.mj_resetDataKeyframe(model, data, 0)
+        heading, height = rng.uniform(-np.pi, np.pi), data.qpos[2]
+        data.qpos[3:7] = np.cos(heading / 2), 0, 0, np.sin(heading / 2)
+        data.qpos[self.angles] += rng.uniform(-0.01, 0.01, len(self.angles))
+        shapes = {each.name: each.shape for each in self._policy.get_inputs()}
+        memory, sent = np.zeros(shapes["memory"][1]), data.qpos[self.angles].copy()
+        rows = []
+        for step in range(round(seconds / self.period)):
+            if step == round(_PUSH_SECONDS / self.period) + 3 * seed:
+                left = data.xmat[model.jnt_bodyid[0]].reshape(3, 3)[:2, 1]
+                data.qvel[:2] += (-1) ** seed * self._conditions.push * left
+            sensors = {
+                "joint_positions": data.qpos[self.angles],
+                "joint_velocities": data.qvel[self._speeds],
+                "gyro": data.qvel[3:6],
+                "orientation": data.qpos[3:7],
+                "command": self._conditions.command,
+                "memory": memory,
+            }
+            inputs = {name: np.array([sensors[name]], np.float32) for name in shapes}
+            (targets,), (memory,) = self._policy.run(["targets", "next_memory"], inputs)
+            self._follow(data, sent if self._conditions.late else targets)
+            sent = targets
+            touching = data.contact.geom[model.geom_bodyid[data.contact.geom].min(axis=1) == 0]
+            down = np.isin(np.arange(model.nbody), model.geom_bodyid[touching])
+            rows.append((data.qpos.copy(), targets, down))
+            if fell := data.qpos[2] < 0.6 * height or np.sum(data.qpos[4:6] ** 2) > 0.25:
+                break
+        qpos, all_targets, feet_down = map(np.array, zip(*rows, strict=True))
+        return Episode(qpos, all_targets, feet_down[:, 1:], bool(fell))
+
+    def _follow(self, data: mujoco.MjData, targets: np.ndarray) -> None:
+        kp, kd = self._conditions.gain * self._stated["kp"], self._stated["kd"]
+        limits = self._stated["torque_limits"]
+        for _ in range(round(self.period / self._model.opt.timestep)):
+            torque = kp * (targets - data.qpos[self.angles]) - kd * data.qvel[self._speeds]
+            data.qfrc_applied[self._speeds] = np.minimum(np.maximum(torque, -limits), limits)
+            mujoco.mj_step(self._model, data)
+
+
+def travel(qpos: np.ndarray, period: float) -> np.ndarray:
+    """The mean forward speed, leftward speed and yaw rate of a base that comes first in `qpos`."""
+    w, x, y, z = qpos[:, 3:7].T
+    heading = np.unwrap(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y**2 + z**2)))
+    steps = np.diff(qpos[:, 0] + 1j * qpos[:, 1]) * np.exp(-0.5j * (heading[1:] + heading[:-1]))
+    return np.array([steps.real.mean(), steps.imag.mean(), np.diff(heading).mean()]) / period
+
+
+def score(
+    player: Player, clip: np.ndarray, fps: float, episodes: int = 10, seconds: float = 20.0
+) -> dict[str, float]:
+    """Falls, and then the gait of the episodes without one, after they have got going.
+
+    Args:
+        clip: The `qpos` of each frame.
+
+    Returns:
+        `joint_error` is the root mean square to the clip's nearest frame. `jitter` is the mean
+        change of a target in a step, over that of the clip's angles.
+    """
+    played = [player.play(seed, seconds) for seed in range(episodes)]
+    figures = {"falls": float(sum(episode.fell for episode in played))}
+    if not (upright := [episode for episode in played if not episode.fell]):
+        return figures
+    first, poses = round(_SETTLING_SECONDS / player.period), clip[:, player.angles]
+    moved = np.mean([travel(each.qpos[first:], player.period) for each in upright], axis=0)
+    angles = np.concatenate([each.qpos[first:, player.angles] for each in upright])
+    squares = (angles**2).sum(1)[:, None] - 2 * angles @ poses.T + (poses**2).sum(1)
+    jitter = np.mean([abs(np.diff(each.targets[first:], axis=0)).mean() for each in upright])
+    lifts = np.mean([(np.diff(1 * each.feet_down[first:], axis=0) < 0).sum() for each in upright])
+    return figures | {
+        **dict(zip(("forward", "leftward", "turning"), moved.tolist(), strict=True)),
+        "joint_error": float(np.sqrt(squares.min(axis=1).mean() / poses.shape[1])),
+        "jitter": float(jitter / (abs(np.diff(poses, axis=0)).mean() * fps * player.period)),
+        "foot_lifts": float(lifts),
+    }

@@ -1,0 +1,39 @@
+"""The settings of the learner that backpropagates through a forward model."""
+
+import dataclasses
+
+from seail_jax.config.bounds import Positive, Size, Weight
+
+
+@dataclasses.dataclass(frozen=True)
+class ModelConfig:
+    """--learner model. Its critic takes the --value settings, apart from steps and target."""
+
+    hidden_sizes: tuple[Size, ...] = (192, 192)
+    """Widths of the forward model's SiLU layers."""
+    steps: Size = 8
+    """Optimiser steps of the forward model in each iteration."""
+    first_steps: Size = 100
+    """Those of the first iteration, in which the policy waits."""
+    batch_size: Size = 128
+    """Stretches of real experience in each of those steps."""
+    window: Size = 6
+    """Steps in each stretch. The model predicts them all from the first state."""
+    learning_rate: Positive = 5e-3
+    """Muon's step size for the forward model."""
+    buffer_size: Size = 50_000
+    """How many of the latest transitions the forward model learns from."""
+    policy_steps: Size = 4
+    """Optimiser steps of the policy in each iteration, each on newly imagined episodes."""
+    policy_learning_rate: Positive = 3e-3
+    """Muon's step size for the policy."""
+    starts: Size = 96
+    """Imagined episodes in each of those steps. Each starts from a real observation."""
+    start_buffer_size: Size = 8_000
+    """How many of the latest observations those starts are drawn from."""
+    horizon: Size = 24
+    """Steps in an imagined episode. The critic values what comes after."""
+    action_cost: Weight = 0.3
+    """Weight of the mean squared action, which is subtracted from imagined rewards."""
+    change_cost: Weight = 1.0
+    """Weight of the mean squared change of the action from step to step, likewise."""

@@ -1,0 +1,53 @@
+"""What a task declares about its own transitions, so that a forward model need not learn it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from jax import Array
+
+
+class Structure:
+    """Splits a step into the physics, which a network predicts, and the rest, which is known.
+
+    This base class knows nothing: the network predicts the whole observation, and whether the
+    episode ends. All arrays are in the networks' units, with any leading axes.
+
+    Attributes:
+        noise_size: How many standard normal numbers `observe` takes.
+        survival: From a `state` to the probability that the episode goes on, with a gradient.
+            None leaves that to be learnt.
+    """
+
+    noise_size = 0
+    survival: Callable[[Array], Array] | None = None
+
+    def unpack(self, observation: Array) -> Any:
+        """A pytree that the other methods take for the observation.
+
+        Keeping the parts that no action affects in arrays of their own spares their gradients.
+        """
+        return observation
+
+    def pack(self, parts: Any) -> Array:
+        """The inverse of `unpack`."""
+        return parts
+
+    def state(self, parts: Any) -> Array:
+        """The part of an observation that the network predicts."""
+        return parts
+
+    def control(self, parts: Any, action: Array) -> Array:
+        """All else that the next state depends on."""
+        return action
+
+    def inputs(self, state: Array, control: Array) -> Array:
+        """What the network is shown."""
+        return state.__array_namespace__().concatenate([state, control], axis=-1)
+
+    def integrate(self, state: Array, control: Array, output: Array) -> Array:
+        """The next state, from the network's `output`, which has the state's shape."""
+        return state + 0.3 * output  # A step changes a standardised column by about this much.
+
+    def observe(self, parts: Any, action: Array, state: Array, noise: Array) -> Any:
+        """The unpacked observation that follows `action`, if the physics leads to `state`."""
+        return state

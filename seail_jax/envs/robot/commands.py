@@ -1,0 +1,43 @@
+"""The commands that a steered robot practises."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from seail_jax.envs.robot.controller import COMMAND_UNIT
+
+Array = Any
+
+_BEYOND_THE_CLIPS = 1.15
+_LEAST_SIDEWAYS, _LEAST_TURNING = 0.35, 0.9  # m/s and rad/s.
+_SHARE_STANDING, _SHARE_OF_A_CLIP, _SHARE_OF_ZERO_AXES = 0.12, 0.1, 0.35
+
+
+def command_limits(clip_commands: np.ndarray) -> np.ndarray:
+    """`[2, 3]`, in command units: from standing to a little beyond the clips, to either side."""
+    forward = _BEYOND_THE_CLIPS * clip_commands[:, 0]
+    lateral = np.array([_LEAST_SIDEWAYS, _LEAST_TURNING]) / COMMAND_UNIT[1:]
+    lateral = np.maximum(lateral, abs(clip_commands[:, 1:]).max(axis=0))
+    low, high = [min(forward.min(), 0.0), *-lateral], [max(forward.max(), 0.0), *lateral]
+    return np.array([low, high], np.float32)
+
+
+def draw_command(
+    limits: np.ndarray, clip_commands: np.ndarray, uniform: Callable[[int], Array]
+) -> Array:
+    """Mostly uniform, but often with zeros, since people steer along one axis at a time.
+
+    Args:
+        uniform: Gives that many numbers from U(-1, 1).
+    """
+    shares = (uniform(8) + 1) / 2
+    xp, (low, high) = shares.__array_namespace__(), limits
+    command = (low + (high - low) * shares[:3]) * (
+        shares[3:6] > _SHARE_OF_ZERO_AXES * np.r_[0.5, 1, 1]
+    )
+    clip = xp.minimum(shares[6] * len(clip_commands), len(clip_commands) - 1).astype(np.int32)
+    command = xp.where(
+        shares[7] > 1 - _SHARE_OF_A_CLIP, xp.take(clip_commands, clip, axis=0), command
+    )
+    return command * (shares[7] > _SHARE_STANDING)

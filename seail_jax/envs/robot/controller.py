@@ -1,0 +1,159 @@
+"""All that runs on the robot besides the policy's network: the clock, the clips and the targets.
+
+These functions compute in the library of their arrays. Training runs them in NumPy or JAX, and
+the export traces the very same ones into an ONNX graph.
+"""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from seail_jax.core.parts import Parts
+from seail_jax.envs.robot.features import UNSENSED, feature_parts, yaw_rate
+from seail_jax.envs.robot.reference import Reference, travel
+from seail_jax.envs.robot.servos import Servos
+
+Array = Any
+Named = Mapping[str, Array]
+
+# Forward speed, leftward speed and yaw rate that count as equally large.
+COMMAND_UNIT = np.array([0.5, 0.5, 1.0], np.float32)
+# Drift is the mean error of those three over this many seconds, in these units.
+DRIFT_SECONDS, DRIFT_UNIT = 0.5, np.array([0.3, 0.3, 0.4], np.float32)
+
+_BLEND_SECONDS = 0.25  # The time constant of starting, stopping and changing the gait.
+_STEPPING_COMMAND = 0.2  # In command units. Below this, the stride fades into standing.
+_SHORTEST_STRIDE, _LONGEST_STRIDE = 0.5, 1.2  # As shares of a clip's own.
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Controller:
+    """Features are standardised, and a memory of zeros is a robot that stands still.
+
+    Attributes:
+        period: Seconds between actions.
+        floats: Whether the base is free.
+        command_limits: The lowest and highest command, `[2, 3]`. None if it is not steered.
+    """
+
+    reference: Reference
+    servos: Servos
+    period: float
+    floats: bool
+    command_limits: np.ndarray | None = None
+
+    @functools.cached_property
+    def features(self) -> Parts:
+        return feature_parts(len(self.servos.kp))
+
+    @functools.cached_property
+    def memory(self) -> Parts:
+        """Each clip's row and weight, the smoothed command, the last action and the yaw drift."""
+        clips, joints = len(self.reference.lengths), len(self.servos.kp)
+        return Parts(rows=clips, weights=clips, pace=3, last_action=joints, yaw_drift=1)
+
+    @functools.cached_property
+    def clip_commands(self) -> np.ndarray:
+        """The command that each clip follows by itself, in command units, `[clips, 3]`."""
+        clips = self.reference.clips
+        return np.stack([travel(self.reference.raw(c)).mean(axis=0) for c in clips]) / COMMAND_UNIT
+
+    def wanted(self, memory: Named) -> Array:
+        """The features that the robot should have now: a blend of standing and of the clips."""
+        rows, weights, pace = memory["rows"], memory["weights"], memory["pace"]
+        xp, standing = rows.__array_namespace__(), self.reference.standing
+        blend = standing
+        for index, clip in enumerate(self._clips):
+            row = xp.take(clip, rows[..., index].astype(np.int32), axis=0)
+            weight = weights[..., index : index + 1]
+            if self.command_limits is not None:
+                row = self._steered(index, row, pace)
+            if self.floats and self.reference.loops:
+                blend = blend + weight * (row - standing)
+            else:  # The clip's timing matters, so only its first pose's offset fades in.
+                blend = row + (1.0 - weight) * (standing - clip[0])
+        if self.command_limits is None:
+            return blend
+        return blend + (pace - weights @ self.clip_commands) @ self._travel_features
+
+    def senses(self, sensed: Array, wanted: Array) -> dict[str, Array]:
+        """What the policy sees besides its memory, from the features that hardware measures."""
+        return {"sensed": sensed - wanted[..., UNSENSED:], "clock": wanted @ self.reference.clock}
+
+    def targets(self, wanted: Array, action: Array) -> Array:
+        """Joint targets in SI units: the action is an offset to the next wanted pose."""
+        xp, raw, parts = action.__array_namespace__(), self.reference.raw(wanted), self.features
+        pose = raw[..., parts["angles"]] + self.period * raw[..., parts["speeds"]]
+        target = pose + self.servos.unit * action
+        return xp.minimum(xp.maximum(target, self.servos.lowest), self.servos.highest)
+
+    def remember(
+        self, memory: Named, sensed: Array, wanted: Array, action: Array, command: Array
+    ) -> dict[str, Array]:
+        """The next memory. `command` is in command units, and counts only if it is steered."""
+        xp, reference = action.__array_namespace__(), self.reference
+        rows = memory["rows"] + reference.strides.astype(np.float32)
+        lengths = reference.lengths.astype(np.float32)
+        if reference.loops:  # The half keeps a rounded quotient on the right side of 1.
+            rows = rows - lengths * xp.floor((rows + 0.5) / lengths)
+        else:
+            rows = xp.minimum(rows, lengths - 1)
+        turning = self._yaw_rate(sensed) - self._yaw_rate(wanted[..., UNSENSED:])
+        blending, drifting = self.period / _BLEND_SECONDS, self.period / DRIFT_SECONDS
+        return {
+            "rows": rows,
+            "weights": approach(memory["weights"], self.weights_for(command), blending),
+            "pace": approach(memory["pace"], command, blending),
+            "last_action": action,
+            "yaw_drift": approach(memory["yaw_drift"], turning / DRIFT_UNIT[2], drifting),
+        }
+
+    def weights_for(self, command: Array) -> Array:
+        """All on the clip that is nearest to `command`, or on none if that says to stand."""
+        if self.command_limits is None:
+            return np.ones(1, np.float32)
+        xp, own = command.__array_namespace__(), self.clip_commands
+        nearest = (command @ own.T - (own**2).sum(axis=1) / 2).argmax(axis=-1)
+        stepping = xp.minimum(_length(command) / _STEPPING_COMMAND, 1.0)
+        return stepping * xp.take(np.eye(len(own), dtype=np.float32), nearest, axis=0)
+
+    def _steered(self, index: int, row: Array, pace: Array) -> Array:
+        """A slower command shortens the stride, towards the clip's mean pose."""
+        xp, mean = row.__array_namespace__(), self._clip_means[index]
+        share = _length(pace) / max(float(np.linalg.norm(self.clip_commands[index])), 0.1)
+        stride = xp.minimum(_SHORTEST_STRIDE + (1 - _SHORTEST_STRIDE) * share, _LONGEST_STRIDE)
+        return mean + stride * (row - mean)
+
+    def _yaw_rate(self, sensed: Array) -> Array:
+        imu = slice(UNSENSED, UNSENSED + 6)
+        raw = sensed[..., :6] * self.reference.scale[imu] + self.reference.mean[imu]
+        return yaw_rate(raw[..., :3], raw[..., 3:])
+
+    @functools.cached_property
+    def _clips(self) -> list[np.ndarray]:
+        return self.reference.clips
+
+    @functools.cached_property
+    def _clip_means(self) -> list[np.ndarray]:
+        return [clip.mean(axis=0) for clip in self._clips]
+
+    @functools.cached_property
+    def _travel_features(self) -> np.ndarray:
+        """What each command unit adds to the features, `[3, features]`."""
+        velocity, gyro = self.features["velocity"].start, self.features["gyro"].start
+        columns = np.eye(self.features.size, dtype=np.float32)[[velocity, velocity + 1, gyro + 2]]
+        return COMMAND_UNIT[:, None] * columns / self.reference.scale
+
+
+def approach(value: Array, goal: Array, rate: float) -> Array:
+    """One step of a first-order low-pass filter."""
+    return value + min(rate, 1.0) * (goal - value)
+
+
+def _length(command: Array) -> Array:
+    """`[..., 1]`. The offset keeps the gradient finite at zero."""
+    squares = (command * command) @ np.ones((3, 1), np.float32)
+    return command.__array_namespace__().sqrt(squares + 1e-12)

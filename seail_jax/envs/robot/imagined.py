@@ -1,0 +1,93 @@
+"""What a forward model is told about a robot that follows a clip."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from seail_jax.core.parts import Parts
+from seail_jax.core.structure import Structure
+from seail_jax.envs.robot.controller import Named
+from seail_jax.envs.robot.features import UNSENSED
+from seail_jax.envs.robot.observations import Observer
+from seail_jax.envs.robot.randomization import BODY
+
+# About how much each standardised feature changes unforeseeably in a step.
+_CHANGE = {
+    "height": 0.2,
+    "velocity": 0.3,
+    "gravity": 0.2,
+    "gyro": 0.7,
+    "angles": 0.1,
+    "speeds": 0.7,
+}
+_TYPICAL_SERVO_ERROR = 0.2
+_SOFTNESS_OF_FALLS = 0.03
+_LIMIT = 15.0
+
+
+class RobotStructure(Structure):
+    """The network predicts the features alone, from the servos' errors and the drawn body.
+
+    The clock, the clips, the delay and the fall test are known. The policy never sees the body.
+    """
+
+    def __init__(self, observer: Observer) -> None:
+        self._observer, self._controller = observer, observer.controller
+        self._features, self._reference = self._controller.features, self._controller.reference
+        self._control = Parts(targets=len(self._controller.servos.kp), body=BODY.size, push=3)
+        self.noise_size = self._features.size - UNSENSED
+        self.survival = lambda state: jax.nn.sigmoid(observer.margin(state) / _SOFTNESS_OF_FALLS)
+
+    def unpack(self, observation: Array) -> Named:
+        parts = self._observer.parts.split(observation)
+        return parts | {"wanted": parts["state"] - parts["error"]}
+
+    def pack(self, parts: Named) -> Array:
+        return self._observer.parts.join(parts)
+
+    def state(self, parts: Named) -> Array:
+        return parts["state"]
+
+    def control(self, parts: Named, action: Array) -> Array:
+        return self._control.join({**parts, "targets": self._observer.act(parts, action)[0]})
+
+    def inputs(self, state: Array, control: Array) -> Array:
+        part, angles = self._control.split(control), self._features["angles"]
+        error = (part["targets"] - self._reference.raw(state)[..., angles]) / self._error_unit
+        return jnp.concatenate([self._pushed(state, control), error, part["body"]], axis=-1)
+
+    def integrate(self, state: Array, control: Array, output: Array) -> Array:
+        """Joint angles follow from the mean of the speeds before and after, plus a correction."""
+        following = self._pushed(state, control) + self._change * output
+        speeds, angles, scale = (
+            *map(self._features.__getitem__, ("speeds", "angles")),
+            self._reference.scale,
+        )
+        mean_speed = self._reference.raw((state + following) / 2)[..., speeds]
+        turned = following[..., angles] + self._controller.period * mean_speed / scale[angles]
+        parts = [following[..., : angles.start], turned, following[..., speeds]]
+        return jnp.concatenate(parts, axis=-1).clip(-_LIMIT, _LIMIT)
+
+    def observe(self, parts: Named, action: Array, state: Array, noise: Array) -> Named:
+        return self._observer.observe(state, self._observer.act(parts, action)[1], noise)
+
+    def _pushed(self, state: Array, control: Array) -> Array:
+        velocity, size = self._features["velocity"], self._features.size
+        push = control[..., self._control["push"]] / self._reference.scale[velocity]
+        return state + jnp.pad(
+            push, [*[(0, 0)] * (push.ndim - 1), (velocity.start, size - velocity.stop)]
+        )
+
+    @functools.cached_property
+    def _change(self) -> np.ndarray:
+        change = np.zeros(self._features.size, np.float32)
+        for name, value in _CHANGE.items():
+            change[self._features[name]] = value
+        return change
+
+    @functools.cached_property
+    def _error_unit(self) -> np.ndarray:
+        return _TYPICAL_SERVO_ERROR * self._controller.servos.unit

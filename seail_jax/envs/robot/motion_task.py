@@ -1,0 +1,135 @@
+"""From a robot's files, its clips and the flags to a checked `Tracking` task."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import mujoco
+import numpy as np
+
+from seail_jax.config.randomization import RandomizationConfig
+from seail_jax.config.robot import RobotConfig
+from seail_jax.core.errors import InputError
+from seail_jax.envs.robot import starts
+from seail_jax.envs.robot.commands import command_limits
+from seail_jax.envs.robot.controller import Controller
+from seail_jax.envs.robot.features import features_of
+from seail_jax.envs.robot.mjcf import ModelFiles
+from seail_jax.envs.robot.randomization import Variation
+from seail_jax.envs.robot.reference import Clip, in_turn, make_reference
+from seail_jax.envs.robot.servos import find_servos
+from seail_jax.envs.robot.task import frame_skip, index_of
+from seail_jax.envs.robot.tracking import Tracking
+from seail_jax.motion.clip import Motion
+from seail_jax.motion.cycles import playable
+from seail_jax.motion.feet import floor_height, ground_level
+from seail_jax.motion.skeleton import Skeleton, find_skeleton
+
+_SECONDS_AFTER_A_CLIP = 1.0
+
+
+def make_controller(
+    files: ModelFiles, motions: Sequence[Motion], options: RobotConfig
+) -> Controller:
+    """Without steering, several clips are played in turn."""
+    model = files.model
+    skeleton = find_skeleton(model)
+    _require_supported(files.name, model, skeleton, options)
+    servos = find_servos(model, skeleton, options.kp, options.kd)
+    period = frame_skip(model, options) * model.opt.timestep
+    floor = floor_height(model) if skeleton.floats else 0.0
+    played = [playable(motion, model) for motion in motions]
+    clips = [Clip(features_of(skeleton, floor, m.qpos, m.qvel), m.fps, m.loops) for m in played]
+    if options.steer and (once := [motion.name for motion in played if not motion.loops]):
+        raise InputError(
+            f"--robot.steer needs clips that repeat, and {once[0]} does not. Cut out one stride "
+            "with --clip.start and --clip.end, and add --clip.loop wrap."
+        )
+    if len(clips) > 1 and not options.steer:
+        clips = [in_turn(clips, period)]
+    home = _home(files, skeleton, options, played[0])
+    standing = features_of(skeleton, floor, home, np.zeros(model.nv))
+    reference = make_reference(clips, standing, period, servos.unit)
+    controller = Controller(reference, servos, period, skeleton.floats)
+    if not options.steer:
+        return controller
+    return dataclasses.replace(controller, command_limits=command_limits(controller.clip_commands))
+
+
+def motion_task(
+    files: ModelFiles, controller: Controller, clip_names: Sequence[str], options: RobotConfig
+) -> Tracking:
+    """The task that policies are scored on: the model as it is, from standing."""
+    reference, model = controller.reference, files.model
+    one_pass = (
+        reference.lengths[0] / reference.strides[0] + _SECONDS_AFTER_A_CLIP / controller.period
+    )
+    task = Tracking(
+        xml=files.name,
+        frame_skip=frame_skip(model, options),
+        episode_steps=max(options.episode_steps, math.ceil(one_pass)),
+        reset_noise=options.reset_noise,
+        files=files,
+        keyframe=_keyframe(files, options),
+        fall_body=find_skeleton(model).base,
+        heights=(-np.inf, np.inf),
+        controller=controller,
+        clip_names=tuple(clip_names),
+        min_height=options.min_height,
+    )
+    poses = np.vstack([reference.standing, reference.table])
+    if (task.observer.margin(poses) <= 0).any():
+        raise InputError(
+            f"--robot.min-height {options.min_height} is above the base in the robot's default "
+            "pose or in a clip, so following the clip would count as a fall."
+        )
+    return task
+
+
+def for_training(task: Tracking, options: RobotConfig, ranges: RandomizationConfig) -> Tracking:
+    """`task` with random bodies, and with starts along the clips."""
+    variation = Variation.of(ranges)
+    return dataclasses.replace(task, variation=variation, clip_starts=options.clip_starts)
+
+
+def _keyframe(files: ModelFiles, options: RobotConfig) -> int | None:
+    model = files.model
+    first = 0 if model.nkey else None
+    return index_of(f"keyframe of {files.name}", options.keyframe, model.key, model.nkey, first)
+
+
+def _home(files: ModelFiles, skeleton: Skeleton, options: RobotConfig, clip: Motion) -> np.ndarray:
+    """The `qpos` of the default pose: a keyframe's, the model's own, or the clip's mean."""
+    model, key = files.model, _keyframe(files, options)
+    qpos = starts.keyframe_state(model, key).qpos.copy()
+    low, high = starts.position_limits(model)
+    if key is None and ((qpos < low) | (qpos > high)).any():  # A URDF's zeros often are.
+        qpos[list(skeleton.qpos)] = clip.qpos[:, skeleton.qpos].mean(axis=0)
+    starts.require_clear_start(model, qpos, files.name, key)
+    if skeleton.base_qpos is not None and (level := ground_level(model, qpos[None])) is not None:
+        qpos[skeleton.base_qpos + 2] -= max(level - floor_height(model), 0.0)
+    return qpos
+
+
+def _require_supported(
+    name: str, model: mujoco.MjModel, skeleton: Skeleton, options: RobotConfig
+) -> None:
+    if options.max_height is not None or options.fall_body is not None:
+        raise InputError(
+            "--motion tests for a fall by the base's height and tilt, so it takes "
+            "--robot.min-height, but neither --robot.max-height nor --robot.fall-body."
+        )
+    if not skeleton.joints:
+        raise InputError(
+            f"--motion needs hinge or slide joints with actuators, and {name} has none."
+        )
+    if options.steer and not skeleton.floats:
+        raise InputError(
+            f"--robot.steer needs a robot that can travel, and {name} has a fixed base."
+        )
+    on_base = np.flatnonzero(model.jnt_bodyid == skeleton.base)
+    if not skeleton.floats and (passive := np.setdiff1d(on_base, skeleton.joints)).size:
+        raise InputError(
+            f"--motion needs a fixed base or a free joint, but the base of {name} moves on the "
+            f"unactuated joint {model.joint(passive[0]).name or passive[0]}. Use --demos."
+        )

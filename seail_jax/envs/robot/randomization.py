@@ -1,0 +1,155 @@
+"""How one episode's robot differs from the model: its body, its delay, its noise and its pushes."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import mujoco
+import numpy as np
+
+from seail_jax.config.randomization import RandomizationConfig
+from seail_jax.core.errors import InputError
+from seail_jax.core.parts import Parts
+from seail_jax.envs.robot.features import UNSENSED, feature_parts
+from seail_jax.envs.robot.servos import Servos
+from seail_jax.motion.skeleton import Skeleton
+
+Array = Any
+Range = tuple[float, float]
+
+# An episode's drawn values, as departures from the model in the units of `_BODY_UNIT`.
+BODY = Parts(mass=1, centre=3, friction=1, gain=1, late=1)
+_BODY_UNIT = np.array([0.2, 0.05, 0.05, 0.05, 0.4, 0.2, 1.0], np.float32)
+_NOISE_STD = {"gravity": 0.02, "gyro": 0.1, "angles": 0.005, "speeds": 0.5}
+_NOISE_ROWS = 1021  # A prime, so that every stride visits every row.
+
+
+@dataclasses.dataclass(frozen=True)
+class Variation:
+    """Ranges of factors and sizes, as in `RandomizationConfig`. The defaults change nothing.
+
+    Attributes:
+        sideways: Whether pushes come only from the left and the right.
+    """
+
+    mass: Range = (1.0, 1.0)
+    centre: float = 0.0
+    friction: Range = (1.0, 1.0)
+    gain: Range = (1.0, 1.0)
+    joint_offset: float = 0.0
+    delay: float = 0.0
+    noise: float = 0.0
+    push: Range = (0.0, 0.0)
+    push_interval: float = 3.0
+    sideways: bool = False
+
+    @staticmethod
+    def of(config: RandomizationConfig) -> "Variation":
+        def factors(name: str) -> Range:
+            low, high = (getattr(config, f"{end}_{name}") for end in ("min", "max"))
+            if low > high:
+                raise InputError(f"--randomize.min-{name} is above --randomize.max-{name}.")
+            return low**config.strength, high**config.strength
+
+        return Variation(
+            mass=factors("mass"),
+            centre=config.strength * config.centre_of_mass,
+            friction=factors("friction"),
+            gain=factors("gain"),
+            joint_offset=config.strength * config.joint_offset,
+            delay=min(config.strength, 1.0) * config.delay,
+            noise=config.strength * config.sensor_noise,
+            push=(0.0, config.strength * config.push),
+            push_interval=config.push_interval,
+        )
+
+    @property
+    def changes_model(self) -> bool:
+        return bool(self.centre) or {*self.mass, *self.friction, *self.gain} != {1.0}
+
+    def draw_body(self, uniform: Callable[[int], Array]) -> Array:
+        """A vector of `BODY`, given a sampler of U(-1, 1)."""
+        share = BODY.split((uniform(BODY.size) + 1) / 2)
+        departures = {
+            "mass": _within(self.mass, share["mass"]) - 1,
+            "centre": _within((-self.centre, self.centre), share["centre"]),
+            "friction": _within(self.friction, share["friction"]) - 1,
+            "gain": _within(self.gain, share["gain"]) - 1,
+            "late": 1.0 * (share["late"] < self.delay),
+        }
+        return BODY.join(departures) / _BODY_UNIT
+
+    def pushes(self, luck: Array, age: Array, period: float) -> Array:
+        """The change of the base's velocity in its own frame at the step `age`, `[..., 3]`.
+
+        Args:
+            luck: Three numbers from U(0, 1) that the episode drew, `[..., 3]`.
+        """
+        xp, interval = luck.__array_namespace__(), max(round(self.push_interval / period), 1)
+        since_first = age - xp.floor((0.25 + 0.75 * luck[..., :1]) * interval)
+        count = xp.floor((since_first + 0.5) / interval)
+        # Irrational steps spread the later pushes evenly, without another random draw.
+        turns, share = (luck[..., 1:2] + 0.618 * count) % 1, (luck[..., 2:] + 0.414 * count) % 1
+        if self.sideways:
+            turns = 0.25 + 0.5 * (turns > 0.5)
+        size = _within(self.push, xp.sqrt(share)) * (since_first == count * interval)
+        angle = 2 * np.pi * turns
+        return size * xp.concatenate([xp.cos(angle), xp.sin(angle), 0 * angle], axis=-1)
+
+
+def varied_fields(
+    model: mujoco.MjModel, skeleton: Skeleton, servos: Servos, body: Array
+) -> dict[str, Array]:
+    """The model's fields for robots with the drawn `body`, with its leading axes."""
+    part = BODY.split(body * _BODY_UNIT)
+    of_robot = np.isin(
+        model.body_rootid, model.body_rootid[model.jnt_bodyid[list(skeleton.joints)]]
+    )
+    mass = 1 + part["mass"] * of_robot
+    is_base = (np.arange(model.nbody) == skeleton.base)[:, None]
+    stiffer = part["gain"] * np.isin(np.arange(model.nu), servos.actuators)
+
+    def scaled(values: np.ndarray, departure: Array, columns: list[int]) -> Array:
+        return values * (1 + departure[..., None] * np.isin(np.arange(values.shape[1]), columns))
+
+    return {
+        "body_mass": model.body_mass * mass,
+        "body_subtreemass": model.body_subtreemass * mass,
+        "body_inertia": model.body_inertia * mass[..., None],
+        "body_ipos": model.body_ipos + is_base * part["centre"][..., None, :],
+        "geom_friction": scaled(model.geom_friction, part["friction"], [0]),
+        # Explicit contact pairs ignore the friction of their geoms.
+        "pair_friction": scaled(model.pair_friction, part["friction"], [0, 1]),
+        "actuator_gainprm": scaled(model.actuator_gainprm, stiffer, [0]),
+        "actuator_biasprm": scaled(model.actuator_biasprm, stiffer, [1]),
+    }
+
+
+def sensor_noise_std(unit: np.ndarray) -> np.ndarray:
+    """For each feature that hardware measures, in SI units. `unit` is that of `Servos`."""
+    parts = feature_parts(len(unit))
+    std = np.zeros(parts.size, np.float32)
+    for name, value in _NOISE_STD.items():
+        std[parts[name]] = value * (unit if name in ("angles", "speeds") else 1)
+    return std[UNSENSED:]
+
+
+def standard_noise(luck: Array, age: Array, size: int) -> Array:
+    """`[..., size]` standard normal numbers that depend only on the episode and its step.
+
+    They come from a table, so that both back ends get them without a generator's state to save.
+    """
+    xp = luck.__array_namespace__()
+    first, stride = (xp.floor(luck[..., i] * (_NOISE_ROWS - 1)).astype(np.int32) for i in (1, 2))
+    row = (first + (1 + stride) * age[..., 0].astype(np.int32)) % _NOISE_ROWS
+    return xp.take(_noise_table(size), row, axis=0)
+
+
+@functools.cache
+def _noise_table(size: int) -> np.ndarray:
+    return np.random.default_rng(0).standard_normal((_NOISE_ROWS, size), np.float32)
+
+
+def _within(ends: Range, share: Array) -> Array:
+    return ends[0] + (ends[1] - ends[0]) * share

@@ -1,0 +1,114 @@
+"""A model of the agent's own transitions, fitted to predict several steps from one state."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from seail_jax.config.model import ModelConfig
+from seail_jax.core.batches import Metrics, Transitions, masked_mean, take
+from seail_jax.core.descent import descent_step, muon
+from seail_jax.core.structure import Structure
+from seail_jax.learners.replay import Replay
+from seail_jax.networks.dynamics import DynamicsNetwork
+from seail_jax.networks.mlp import Params
+
+_QUADRATIC_WITHIN = 0.1  # Larger errors count by their size, so that impacts do not dominate.
+_ENDING_BIAS = -5.0  # Few steps end an episode.
+
+
+class ForwardModelState(NamedTuple):
+    """`replay` holds `Structure.state` as its observations, and `control` as its actions."""
+
+    params: Params
+    optimizer: optax.OptState
+    replay: Replay
+
+
+def init(
+    config: ModelConfig, structure: Structure, key: Array, like: Transitions, capacity: int
+) -> ForwardModelState:
+    """`like` is any `[time, envs, ...]` batch of the task."""
+    steps = _as_stored(structure, like)
+    inputs = structure.inputs(steps.observation, steps.action)
+    params = _network(config, steps.observation).init(key, inputs)
+    optimizer = muon(config.learning_rate).init(params)
+    return ForwardModelState(params, optimizer, Replay.empty(steps, capacity))
+
+
+def predict(
+    config: ModelConfig, structure: Structure, params: Params, state: Array, control: Array
+) -> tuple[Array, Array]:
+    """The next state, and the logit of the episode's ending there."""
+    output = jnp.asarray(_network(config, state).apply(params, structure.inputs(state, control)))
+    return structure.integrate(state, control, output[..., :-1]), output[..., -1] + _ENDING_BIAS
+
+
+def update(
+    config: ModelConfig,
+    structure: Structure,
+    state: ForwardModelState,
+    key: Array,
+    batch: Transitions,
+) -> tuple[ForwardModelState, Metrics]:
+    """Stores `[time, envs, ...]` transitions, and fits the model to windows of all it has."""
+    new = _as_stored(structure, batch)
+    # Measured before the model has seen these steps, so that overfitting cannot hide.
+    predicted, _ = predict(config, structure, state.params, new.observation, new.action)
+    error = abs(predicted - new.next_observation).mean()
+    replay = state.replay.adding(new)
+    loss, optimizer = functools.partial(window_loss, config, structure), muon(config.learning_rate)
+
+    def step(index: Array, carry: tuple[Params, optax.OptState, Metrics]) -> Any:
+        shape = (1, config.batch_size)
+        first = jax.random.randint(jax.random.fold_in(key, index), shape, 0, replay.size)
+        rows = (first + jnp.arange(config.window)[:, None]) % len(replay.transitions.action)
+        return descent_step(loss, optimizer, *carry[:2], take(replay.transitions, rows))
+
+    # A policy that learns in an untrained model thrashes, and its steps then teach little.
+    steps = jnp.where(state.replay.size, config.steps, config.first_steps)
+    carry = (state.params, state.optimizer, {"model_loss": jnp.zeros(())})
+    params, moments, metrics = jax.lax.fori_loop(0, steps, step, carry)
+    return ForwardModelState(params, moments, replay), {"model_error": error, **metrics}
+
+
+def window_loss(
+    config: ModelConfig, structure: Structure, params: Params, window: Transitions
+) -> tuple[Array, Metrics]:
+    """The pseudo-Huber error of open-loop predictions over `[window, batch, ...]` steps.
+
+    Steps after the end of a window's episode do not count. Endings that the task does not declare
+    add their cross-entropy.
+    """
+
+    def step(state: Array, control: Array) -> tuple[Array, Any]:
+        following, ending = predict(config, structure, params, state, control)
+        return following, (following, ending)
+
+    _, (predicted, ending) = jax.lax.scan(step, window.observation[0], window.action)
+    squares = jnp.square(predicted - window.next_observation)
+    losses = jnp.sqrt(squares + _QUADRATIC_WITHIN**2).mean(axis=-1) - _QUADRATIC_WITHIN
+    if structure.survival is None:
+        losses += optax.sigmoid_binary_cross_entropy(ending, window.terminated)
+    ended = window.terminated | window.truncated
+    loss = masked_mean(losses, jnp.cumsum(ended, axis=0) == ended)
+    return loss, {"model_loss": loss}
+
+
+def _as_stored(structure: Structure, batch: Transitions) -> Transitions:
+    """Each environment's steps in a row, with the last one marked as cut off."""
+    parts = structure.unpack(batch.observation)
+    steps = batch._replace(
+        observation=structure.state(parts),
+        action=structure.control(parts, batch.action),
+        next_observation=structure.state(structure.unpack(batch.next_observation)),
+        truncated=batch.truncated.at[-1].set(True),
+    )
+    return jax.tree.map(lambda x: x.swapaxes(0, 1).reshape(-1, *x.shape[2:]), steps)
+
+
+def _network(config: ModelConfig, state: Array) -> DynamicsNetwork:
+    return DynamicsNetwork(config.hidden_sizes, state.shape[-1] + 1)

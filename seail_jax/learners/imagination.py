@@ -1,0 +1,232 @@
+"""Improving the policy by the gradient of its return in episodes that a forward model imagines."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import chex
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+
+from seail_jax.config.runs import Config
+from seail_jax.core.batches import Metrics, Pairs, Transitions, merge_time_and_envs, take
+from seail_jax.core.columns import Columns, select
+from seail_jax.core.descent import adam, descend, muon
+from seail_jax.core.randomness import draw
+from seail_jax.core.structure import Structure
+from seail_jax.learners import forward_model
+from seail_jax.learners.agent import AgentState
+from seail_jax.learners.critic import CriticState, Penalty
+from seail_jax.learners.forward_model import ForwardModelState
+from seail_jax.learners.replay import Replay
+from seail_jax.networks.mlp import Params, ValueNetwork
+from seail_jax.networks.policy_network import PolicyNetwork
+
+_CRITIC_STEPS = 2  # For each step of the policy.
+
+
+class ImaginationState(NamedTuple):
+    """`starts` holds the latest observations, and nothing else of their transitions."""
+
+    model: ForwardModelState
+    starts: Replay
+    optimizer: optax.OptState
+
+
+class World(NamedTuple):
+    """All that an imagined episode needs besides the weights.
+
+    Attributes:
+        reward: Of `[samples, ...]` transitions, with a gradient.
+        ending_reward: What each of them would earn besides, if it ended its episode.
+        penalty: A further loss of the policy's weights.
+    """
+
+    structure: Structure
+    network: PolicyNetwork
+    action_bounds: tuple[Any, Any]
+    critic_columns: Columns
+    reward: Callable[[Transitions], Array]
+    ending_reward: Callable[[Transitions], Any]
+    penalty: Penalty | None = None
+
+
+class _Imagined(NamedTuple):
+    """`[horizon, starts, ...]`. `mean_action` is the policy's, before noise and clipping."""
+
+    observation: Array
+    action: Array
+    next_observation: Array
+    mean_action: Array
+    survival: Array
+
+
+def init(
+    config: Config, structure: Structure, policy: Params, key: Array, pairs: Pairs
+) -> ImaginationState:
+    """`pairs` are any of the task's, which give the buffers their shapes."""
+    observation, action = take(pairs, np.s_[None, :1])
+    never = jnp.zeros((1, 1), bool)
+    like = Transitions(observation, action, observation, never, never)
+    settings, least = config.model, config.rollout.batch_size
+    model = forward_model.init(settings, structure, key, like, max(settings.buffer_size, least))
+    starts = Replay.empty(_observations_of(like), max(settings.start_buffer_size, least))
+    return ImaginationState(model, starts, muon(settings.policy_learning_rate).init(policy))
+
+
+def update(
+    config: Config, world: World, agent: AgentState, key: Array, batch: Transitions, rewards: Array
+) -> tuple[AgentState, Metrics]:
+    """Fits the model, and improves the policy and the critic in its imagination.
+
+    Args:
+        batch: `[time, envs, ...]` transitions, with actions as the simulator got them.
+        rewards: Theirs, `[time, envs]`, only to measure how far imagined returns are off.
+    """
+    settings, state = config.model, agent.learner
+    model_key, start_key, policy_key = jax.random.split(key, 3)
+    model, model_metrics = forward_model.update(
+        settings, world.structure, state.model, model_key, batch
+    )
+    buffer = state.starts.adding(_observations_of(batch))
+    drawn = buffer.sample(start_key, settings.policy_steps * settings.starts).observation
+    starts = drawn.reshape(settings.policy_steps, settings.starts, -1)
+    # Some of the first imagined episodes start where real ones did, to be compared with them.
+    paired, span = min(settings.starts, rewards.shape[1]), min(settings.horizon, len(rewards))
+    starts = starts.at[0, :paired].set(batch.observation[0, :paired])
+
+    # The policy learns in the model of the last iteration, so the two can be trained at once.
+    step = functools.partial(_improve, config, world, state.model.params)
+    (policy, optimizer, values), (metrics, imagined) = jax.lax.scan(
+        step,
+        (agent.policy, state.optimizer, agent.critic),
+        (jax.random.split(policy_key, settings.policy_steps), starts),
+    )
+    ended = (batch.terminated | batch.truncated)[:span, :paired]
+    weights = (jnp.cumsum(ended, axis=0) == ended) * config.value.discount ** jnp.arange(span)[
+        :, None
+    ]
+    real_return = (weights * rewards[:span, :paired]).sum(axis=0).mean()
+    imagined_return = (weights * imagined[0, :span, :paired]).sum(axis=0).mean()
+    metrics = jax.tree.map(jnp.mean, metrics) | {
+        "imagined_return": imagined_return,
+        "return_gap": imagined_return - real_return,
+    }
+    waits = functools.partial(jnp.where, state.starts.size == 0)  # The model was still untrained.
+    policy, optimizer = jax.tree.map(waits, (agent.policy, state.optimizer), (policy, optimizer))
+    agent = agent._replace(critic=values, learner=ImaginationState(model, buffer, optimizer))
+    return agent.with_policy(policy, config.policy.averaging), model_metrics | metrics
+
+
+def lambda_returns(rewards: Array, continues: Array, next_values: Array, decay: float) -> Array:
+    """`G_t = r_t + c_t * ((1 - decay) * V(s_{t+1}) + decay * G_{t+1})`, ending in the last value.
+
+    `continues` is the discount times the probability of going on. All arrays are `[time, ...]`.
+    """
+    chex.assert_equal_shape([rewards, continues, next_values])
+
+    def step(later: Array, now: tuple[Array, Array, Array]) -> tuple[Array, Array]:
+        reward, goes_on, value = now
+        total = reward + goes_on * ((1 - decay) * value + decay * later)
+        return total, total
+
+    return jax.lax.scan(step, next_values[-1], (rewards, continues, next_values), reverse=True)[1]
+
+
+def imagine(
+    config: Config, world: World, model: Params, policy: Params, key: Array, starts: Array
+) -> _Imagined:
+    """Plays the sampled policy in the model from `[starts, observation_size]`, with a gradient."""
+    structure, actions = world.structure, world.network.action_size
+
+    def step(parts: Any, noise: Array) -> tuple[Any, Any]:
+        distribution = world.network.distribution(policy, structure.pack(parts))
+        # Left to the gradient, the noise would vanish, and the model would learn no other actions.
+        spread = jax.lax.stop_gradient(jnp.exp(distribution.log_std))
+        action = jnp.clip(distribution.mean + spread * noise[:, :actions], *world.action_bounds)
+        inputs = structure.state(parts), structure.control(parts, action)
+        state, ending = forward_model.predict(config.model, structure, model, *inputs)
+        parts = structure.observe(parts, action, state, noise[:, actions:])
+        return parts, (action, structure.pack(parts), distribution.mean, ending)
+
+    shape = (config.model.horizon, len(starts), actions + structure.noise_size)
+    noise = draw(jax.random.normal, key, shape)
+    action, following, mean, ending = jax.lax.scan(step, structure.unpack(starts), noise)[1]
+    survival = jax.nn.sigmoid(-ending)
+    if structure.survival is not None:
+        survival = structure.survival(structure.state(structure.unpack(following)))
+    observation = jnp.concatenate([starts[None], following[:-1]])
+    return _Imagined(observation, action, following, mean, survival)
+
+
+def policy_loss(
+    config: Config,
+    world: World,
+    model: Params,
+    values: Params,
+    policy: Params,
+    key: Array,
+    starts: Array,
+) -> tuple[Array, tuple[_Imagined, Array, Array]]:
+    """Minus the mean lambda-return of the starts. Also the episodes, rewards and returns."""
+    imagined = imagine(config, world, model, policy, key, starts)
+    shape, mean = imagined.survival.shape, imagined.mean_action
+    ends = jnp.ones(shape, bool)
+    steps = merge_time_and_envs(Transitions(*imagined[:3], ends, ~ends))
+    rewards = world.reward(steps._replace(terminated=~steps.terminated)).reshape(shape)
+    ending = (jnp.zeros(ends.size) + world.ending_reward(steps)).reshape(shape)
+    costs = config.model.action_cost * jnp.square(mean).mean(axis=-1)
+    changes = jnp.diff(mean, axis=0, prepend=mean[:1])
+    costs += config.model.change_cost * jnp.square(changes).mean(axis=-1)
+    earned = rewards - costs + (1 - imagined.survival) * jax.lax.stop_gradient(ending)
+    returns = lambda_returns(
+        config.value.reward_scale * earned,
+        config.value.discount * imagined.survival,
+        _values(config, world, values, imagined.next_observation),
+        config.value.gae_lambda,
+    )
+    loss = -returns[0].mean() / (config.value.reward_scale * config.model.horizon)
+    if world.penalty:
+        loss += world.penalty.loss(policy)
+    return loss, (imagined, rewards, returns)
+
+
+def _improve(
+    config: Config,
+    world: World,
+    model: Params,
+    carry: tuple[Params, optax.OptState, CriticState],
+    inputs: tuple[Array, Array],
+) -> tuple[tuple[Params, optax.OptState, CriticState], tuple[Metrics, Array]]:
+    """One step of the policy, then the critic's on the same imagined episodes."""
+    policy, optimizer, values = carry
+    loss = functools.partial(policy_loss, config, world, model, values.params)
+    gradient, (imagined, rewards, returns) = jax.grad(loss, has_aux=True)(policy, *inputs)
+    change, optimizer = muon(config.model.policy_learning_rate).update(gradient, optimizer, policy)
+
+    def value_loss(params: Params, batch: tuple[Array, Array, Array]) -> tuple[Array, Metrics]:
+        observation, target, weight = batch
+        loss = jnp.mean(weight * jnp.square(_values(config, world, params, observation) - target))
+        return loss, {"value_loss": loss}
+
+    survived = jnp.cumprod(imagined.survival, axis=0)
+    alive = jnp.concatenate([jnp.ones_like(survived[:1]), survived[:-1]])
+    # Neighbouring steps teach the critic nearly the same, so it takes every other one.
+    stride = 2 * _CRITIC_STEPS
+    times = (jnp.arange(0, len(returns), stride) + jnp.arange(0, stride, 2)[:, None]) % len(returns)
+    batches = take((imagined.observation, returns, alive), times)
+    *trained, metrics = descend(value_loss, adam(config.value.learning_rate), *values, batches)
+    carry = optax.apply_updates(policy, change), optimizer, CriticState(*trained)
+    return carry, (metrics | {"policy_gradient_norm": optax.tree.norm(gradient)}, rewards)
+
+
+def _values(config: Config, world: World, params: Params, observation: Array) -> Array:
+    network = ValueNetwork(config.value.hidden_sizes)
+    return jnp.asarray(network.apply(params, select(observation, world.critic_columns)))
+
+
+def _observations_of(batch: Transitions) -> Transitions:
+    return Transitions(merge_time_and_envs(batch.observation), None, None, None, None)

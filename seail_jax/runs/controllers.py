@@ -1,0 +1,47 @@
+"""The clips and gains that a --motion run keeps, without which its policies cannot act."""
+
+import zipfile
+
+import numpy as np
+
+from seail_jax.core.errors import InputError
+from seail_jax.core.files import atomic_write
+from seail_jax.envs.robot.controller import Controller
+from seail_jax.envs.robot.reference import Reference
+from seail_jax.envs.robot.servos import Servos
+from seail_jax.runs.folder import Layout
+
+FORMAT_VERSION = 1
+
+
+def keep(layout: Layout, controller: Controller) -> None:
+    """The arrays are stored and never derived again, since the policies were trained on these."""
+    arrays = {**controller.reference._asdict(), **controller.servos._asdict()}
+    arrays |= {"period": controller.period, "floats": controller.floats}
+    if controller.command_limits is not None:
+        arrays["command_limits"] = controller.command_limits
+    with atomic_write(layout.controller_file) as file:
+        np.savez_compressed(file, format_version=FORMAT_VERSION, **arrays)
+
+
+def stored(layout: Layout) -> Controller | None:
+    if not (path := layout.controller_file).exists():
+        return None
+    try:
+        with path.open("rb") as file, np.load(file) as archive:
+            arrays = {name: values[()] for name, values in archive.items()}
+        if (version := arrays["format_version"]) > FORMAT_VERSION:
+            raise InputError(
+                f"{path} has controller format {version}. Upgrade seail-jax to read it."
+            )
+        return Controller(
+            Reference(*(arrays[name] for name in Reference._fields)),
+            Servos(*(arrays[name] for name in Servos._fields)),
+            float(arrays["period"]),
+            bool(arrays["floats"]),
+            arrays.get("command_limits"),
+        )
+    except InputError:
+        raise
+    except (KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        raise InputError(f"{path} is damaged.") from error

@@ -1,0 +1,91 @@
+"""The task, the demonstration and the length of a job that follows motion clips."""
+
+import hashlib
+import warnings
+
+import numpy as np
+
+from seail_jax.config.runs import Config
+from seail_jax.config.sweep import members
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.paths import is_robot
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.diagnostics.gait import clip_figures
+from seail_jax.envs.robot.clips import read_robot_and_clips
+from seail_jax.envs.robot.motion_task import make_controller, motion_task
+from seail_jax.envs.robot.tracking import Tracking
+from seail_jax.methods.registry import require_actions_or_optional
+from seail_jax.motion.cycles import playable
+from seail_jax.motion.suitability import serious_findings
+from seail_jax.runs import robots
+from seail_jax.runs.folder import Run
+from seail_jax.training.pairs import DrawnPairs
+
+
+def task_for_job(config: Config, earlier: Run | None) -> Tracking:
+    """A run goes on with its own copy of the robot and the clips, unless it is given others."""
+    _check(config)
+    kept = robots.stored_task(earlier) if earlier else None
+    if earlier is None or not isinstance(kept, Tracking):
+        return _read(config)
+    if (config.env, config.motion) != (earlier.config.env, getattr(earlier.config, "motion", None)):
+        given = _read(config)
+        if given.files.digest != kept.files.digest or not _have_same_clips(given, kept):
+            raise InputError(f"Cannot resume {earlier.path}: it began with another robot or clip.")
+    return kept
+
+
+def default_steps(config: Config, task: Tracking) -> int:
+    """More joints, steering and more clips each take longer to learn."""
+    return 150_000
+
+
+def demonstration(config: Config, task: Tracking) -> DrawnPairs:
+    """The discriminator sees only errors, so the whole of the clips is one example: no error."""
+    name = ", ".join(task.clip_names)
+    perfect = Demonstrations(np.zeros((1, task.observer.parts.size), np.float32), source=name)
+    require_actions_or_optional(config, perfect)
+    description = {
+        "digest": hashlib.sha256(task.controller.reference.table.round(3).tobytes()).hexdigest(),
+        "clips": task.clip_names,
+        "figures": clip_figures(task.observer),
+    }
+    return DrawnPairs((perfect,) * len(members(config)), None, description)
+
+
+def _read(config: Config) -> Tracking:
+    paths = [config.motion] if isinstance(config.motion, str) else list(config.motion or ())
+    files, motions = read_robot_and_clips(config.env, paths, config.clip, config.read)
+    controller = make_controller(files, motions, config.robot)
+    task = motion_task(files, controller, [motion.name for motion in motions], config.robot)
+    for motion in motions:
+        assumed = "; ".join(playable(motion, files.model).assumptions)
+        for notice in [f"Assumed: {assumed}."] * bool(assumed) + serious_findings(
+            motion, files.model
+        ):
+            warnings.warn(f"{motion.name}: {notice}", InputWarning, stacklevel=2)
+    return task
+
+
+def _have_same_clips(first: Tracking, second: Tracking) -> bool:
+    one, other = first.controller.reference.table, second.controller.reference.table
+    return one.shape == other.shape and np.allclose(one, other, atol=1e-3)
+
+
+def _check(config: Config) -> None:
+    conflicts = {
+        "--motion needs a robot's file, such as --env scene.xml.": not is_robot(config.env),
+        "Give either --motion or --demos.": config.demos or config.mixture.suboptimal,
+        f"--motion has a preset of its own. Leave out --preset {config.preset}.": (
+            config.preset != "motion"
+        ),
+        "--motion scales its own observations. Leave out --inputs.normalize.": (
+            config.inputs.normalize
+        ),
+        "With --motion, --robot.clip-starts takes the place of --rollout.demonstrated-envs.": (
+            config.rollout.demonstrated_envs
+        ),
+    }
+    for message, applies in conflicts.items():
+        if applies:
+            raise InputError(message)
