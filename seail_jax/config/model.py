@@ -11,23 +11,25 @@ class ModelConfig:
 
     hidden_sizes: tuple[Size, ...] = (192, 192)
     """Widths of the forward model's SiLU layers."""
-    steps: Size = 8
+    steps: Size = 10
     """Optimiser steps of the forward model in each iteration."""
     first_steps: Size = 100
     """Those of the first iteration, in which the policy waits."""
     batch_size: Size = 128
     """Stretches of real experience in each of those steps."""
-    window: Size = 6
+    window: Size = 3
     """Steps in each stretch. The model predicts them all from the first state."""
-    learning_rate: Positive = 5e-3
+    learning_rate: Positive = 0.02
     """Muon's step size for the forward model."""
     buffer_size: Size = 50_000
     """How many of the latest transitions the forward model learns from."""
     policy_steps: Size = 4
     """Optimiser steps of the policy in each iteration, each on newly imagined episodes."""
-    policy_learning_rate: Positive = 3e-3
+    policy_learning_rate: Positive = 0.012
     """Muon's step size for the policy."""
-    starts: Size = 96
+    half_life: Positive = 60.0
+    """Iterations after which both step sizes have halved. They fall as 1 / sqrt(iterations)."""
+    starts: Size = 64
     """Imagined episodes in each of those steps. Each starts from a real observation."""
     start_buffer_size: Size = 8_000
     """How many of the latest observations those starts are drawn from."""

@@ -122,8 +122,10 @@ _PRESETS["motion"] = _PRESETS["fast"] | {
 _MOTION_WITH_MODEL = {
     "rollout": RolloutConfig(envs=40, length=25, short_envs=38),
     "policy": PolicyConfig((128, 128), initial_log_std=-2.3, averaging=0.9),
-    "value": ValueConfig((128, 128), discount=0.98, gae_lambda=0.95),
-    "discriminator": DiscriminatorConfig((96,), steps=4, batch_size=128, activation="silu"),
+    "value": ValueConfig((128, 128), discount=0.98, gae_lambda=0.99),
+    "discriminator": DiscriminatorConfig(
+        (96,), steps=4, batch_size=128, learning_rate=3e-3, gradient_penalty=0.7, activation="silu"
+    ),
 }
 _FAST_WITH_MODEL = {
     "rollout": RolloutConfig(envs=20, length=50, short_envs=12),

@@ -35,7 +35,7 @@ def init(
     steps = _as_stored(structure, like)
     inputs = structure.inputs(steps.observation, steps.action)
     params = _network(config, steps.observation).init(key, inputs)
-    optimizer = muon(config.learning_rate).init(params)
+    optimizer = _optimizer(config).init(params)
     return ForwardModelState(params, optimizer, Replay.empty(steps, capacity))
 
 
@@ -60,7 +60,7 @@ def update(
     predicted, _ = predict(config, structure, state.params, new.observation, new.action)
     error = abs(predicted - new.next_observation).mean()
     replay = state.replay.adding(new)
-    loss, optimizer = functools.partial(window_loss, config, structure), muon(config.learning_rate)
+    loss, optimizer = functools.partial(window_loss, config, structure), _optimizer(config)
 
     def step(index: Array, carry: tuple[Params, optax.OptState, Metrics]) -> Any:
         shape = (1, config.batch_size)
@@ -112,3 +112,7 @@ def _as_stored(structure: Structure, batch: Transitions) -> Transitions:
 
 def _network(config: ModelConfig, state: Array) -> DynamicsNetwork:
     return DynamicsNetwork(config.hidden_sizes, state.shape[-1] + 1)
+
+
+def _optimizer(config: ModelConfig) -> optax.GradientTransformation:
+    return muon(config.learning_rate, config.half_life * config.steps)

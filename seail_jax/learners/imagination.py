@@ -11,6 +11,7 @@ import numpy as np
 import optax
 from jax import Array
 
+from seail_jax.config.model import ModelConfig
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions, merge_time_and_envs, take
 from seail_jax.core.columns import Columns, select
@@ -74,7 +75,7 @@ def init(
     settings, least = config.model, config.rollout.batch_size
     model = forward_model.init(settings, structure, key, like, max(settings.buffer_size, least))
     starts = Replay.empty(_observations_of(like), max(settings.start_buffer_size, least))
-    return ImaginationState(model, starts, muon(settings.policy_learning_rate).init(policy))
+    return ImaginationState(model, starts, _optimizer(settings).init(policy))
 
 
 def update(
@@ -205,7 +206,7 @@ def _improve(
     policy, optimizer, values = carry
     loss = functools.partial(policy_loss, config, world, model, values.params)
     gradient, (imagined, rewards, returns) = jax.grad(loss, has_aux=True)(policy, *inputs)
-    change, optimizer = muon(config.model.policy_learning_rate).update(gradient, optimizer, policy)
+    change, optimizer = _optimizer(config.model).update(gradient, optimizer, policy)
 
     def value_loss(params: Params, batch: tuple[Array, Array, Array]) -> tuple[Array, Metrics]:
         observation, target, weight = batch
@@ -230,3 +231,7 @@ def _values(config: Config, world: World, params: Params, observation: Array) ->
 
 def _observations_of(batch: Transitions) -> Transitions:
     return Transitions(merge_time_and_envs(batch.observation), None, None, None, None)
+
+
+def _optimizer(config: ModelConfig) -> optax.GradientTransformation:
+    return muon(config.policy_learning_rate, config.half_life * config.policy_steps)
