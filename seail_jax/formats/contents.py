@@ -20,9 +20,9 @@ from seail_jax.formats import arrow, inert_pickle
 from seail_jax.formats.csv.any_table import read_table, read_text
 from seail_jax.formats.detection import file_kind
 from seail_jax.formats.limits import check_size
-from seail_jax.formats.loading import Source, _reading
+from seail_jax.formats.loading import Source, reading_file
 from seail_jax.formats.names import natural_key
-from seail_jax.formats.numpy_files import _Member, _member
+from seail_jax.formats.numpy_files import NpyStream, npy_stream
 
 Contents = dict[str, Any]
 
@@ -34,7 +34,7 @@ def opened(source: Source, options: ReadOptions) -> Iterator[tuple[str, Contents
     Nested names are joined by slashes, and a bare array has the name "". An entry may be read
     only when `np.asarray` asks for it, so check its header's size first.
     """
-    with _reading(source, []) as path, contextlib.ExitStack() as stack:
+    with reading_file(source, []) as path, contextlib.ExitStack() as stack:
         if (path / "meta" / "info.json").is_file():
             yield "LeRobot", _lerobot(path, options)
         elif path.is_dir():
@@ -48,7 +48,7 @@ def _file(path: Path, options: ReadOptions, stack: contextlib.ExitStack) -> tupl
         case "zip":
             return "npz", _npz(stack.enter_context(zipfile.ZipFile(path)), options)
         case "npy":
-            return "npy", _flattened(_inert(_member("The array", path, options)))
+            return "npy", _flattened(_inert(npy_stream("The array", path, options)))
         case "hdf5":
             import h5py  # It is slow to import.
 
@@ -75,13 +75,13 @@ def _npz(archive: zipfile.ZipFile, options: ReadOptions) -> Contents:
     for entry in archive.infolist():
         if (name := entry.filename.removesuffix(".npy")) != entry.filename:
             opener = functools.partial(archive.open, entry)
-            contents[name] = _inert(_Member(repr(name), opener, entry.file_size, options))
+            contents[name] = _inert(NpyStream(repr(name), opener, entry.file_size, options))
     if not contents:
         raise InputError("The zip archive holds no NumPy arrays. Save the data as npz or CSV.")
     return _flattened(contents)
 
 
-def _inert(member: _Member) -> Any:
+def _inert(member: NpyStream) -> Any:
     """An array of objects is a pickle behind an npy header. Lists of names are often saved so."""
     if member.dtype.names:
         check_size(member.size, member.options)

@@ -94,7 +94,7 @@ def _load(
     files = [file for source in sources for file in _files_of(source, options, told)]
     parts, size = [], 0
     for file in files:
-        with _reading(file, told) as local:
+        with reading_file(file, told) as local:
             content = _read(local, options, spec)
             if isinstance(content, np.ndarray):
                 content = plain.split_columns(content, options, spec)
@@ -107,7 +107,7 @@ def _load(
         demos = parts[0] if files == [name] else combine(parts, name, spec)
     told += [(name, message) for message in messages]
     if options.confidence_file is not None:
-        with _reading(options.confidence_file, told) as local:
+        with reading_file(options.confidence_file, told) as local:
             demos = dataclasses.replace(demos, confidences=_read_confidences(local, options))
     notices.announce(told)
     return demos
@@ -115,7 +115,7 @@ def _load(
 
 def _files_of(source: str, options: ReadOptions, told: list[tuple[str, str]]) -> list[str]:
     """The files in a folder of episodes, or just `source` if it is one file or one dataset."""
-    with _reading(source, told) as path:
+    with reading_file(source, told) as path:
         if not path.is_dir() or folders.dataset_reader(path) is not None:
             return [source]
         return [str(Path(source) / file.name) for file in folders.episode_files(path, options)]
@@ -157,7 +157,7 @@ def _read_confidences(path: Path, options: ReadOptions) -> np.ndarray:
 
 
 @contextlib.contextmanager
-def _reading(source: Source, told: list[tuple[str, str]]) -> Iterator[Path]:
+def reading_file(source: Source, told: list[tuple[str, str]]) -> Iterator[Path]:
     """Yields the local path. Errors get its name, and notices are added to `told` with it."""
     path = local_path(source)
     try:

@@ -21,7 +21,7 @@ from seail_jax.formats.objects import from_objects
 
 
 @dataclasses.dataclass(frozen=True)
-class _Member:
+class NpyStream:
     """One npy stream of `size` bytes, which is opened only when it is needed."""
 
     name: str
@@ -65,24 +65,24 @@ def read_npz(
     for entry in archive.infolist():
         if (name := entry.filename.removesuffix(".npy")) != entry.filename:
             opener = functools.partial(archive.open, entry)
-            members[name] = _Member(repr(name), opener, entry.file_size, options)
+            members[name] = NpyStream(repr(name), opener, entry.file_size, options)
     return read_named(members, options, spec)
 
 
 def read_npy_folder(folder: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
     """A folder with `observations.npy`, `actions.npy` and so on, as an unpacked npz is."""
     files = sorted(folder.glob("*.npy"))
-    return read_named({f.stem: _member(f.name, f, options) for f in files}, options, spec)
+    return read_named({f.stem: npy_stream(f.name, f, options) for f in files}, options, spec)
 
 
 def read_npy_array(path: Path, options: ReadOptions) -> np.ndarray:
-    member = _member("The array", path, options)
+    member = npy_stream("The array", path, options)
     check_headers([member], options)
     return np.asarray(member)
 
 
-def _member(name: str, path: Path, options: ReadOptions) -> _Member:
-    return _Member(name, lambda: path.open("rb"), path.stat().st_size, options)
+def npy_stream(name: str, path: Path, options: ReadOptions) -> NpyStream:
+    return NpyStream(name, lambda: path.open("rb"), path.stat().st_size, options)
 
 
 def read_npy(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations | np.ndarray:

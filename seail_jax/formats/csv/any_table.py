@@ -15,7 +15,7 @@ from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
 from seail_jax.formats.csv.layout import Layout, read_rows
 from seail_jax.formats.csv.numbers import find_decimal_mark, fitting_marks, parse_plain
-from seail_jax.formats.csv.table import _cell, _opened
+from seail_jax.formats.csv.table import open_text, read_cell
 from seail_jax.formats.names import listing
 
 _DELIMITERS = ";\t|, "  # The comma follows the others, since it may be their decimal mark.
@@ -50,14 +50,16 @@ class Column:
         layout, mark = self.table.layout, self.table.mark
         if plain := parse_plain(self.cells, mark):
             return np.array(plain)
-        values = [_cell(row, self.position, line, layout, mark) for line, row in self.table.rows]
+        values = [
+            read_cell(row, self.position, line, layout, mark) for line, row in self.table.rows
+        ]
         if len(set(map(len, values))) > 1:
             raise InputError(f"The lists in column {self.position + 1} differ in length.")
         return np.array(values)[:, 0] if len(values[0]) == 1 else np.array(values)
 
 
 def read_text(path: Path, options: ReadOptions) -> str:
-    with _opened(path, options) as file:
+    with open_text(path, options) as file:
         return file.read().removeprefix("\ufeff")
 
 

@@ -37,7 +37,7 @@ _COUNT = re.compile(r"([0-9]{1,15})(?:[.,]0+)?")
 
 def read_csv(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations | np.ndarray:
     """Demonstrations, or a bare array if there is no header."""
-    with _opened(path, options) as file:
+    with open_text(path, options) as file:
         options = with_state_columns(unknown_header(file), options, spec)
         layout = find_steps(file, options)
         if layout.header is None:
@@ -51,7 +51,7 @@ def read_csv(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstr
 
 def read_confidences(path: Path, options: ReadOptions) -> np.ndarray:
     """A column of confidences, with or without a header."""
-    with _opened(path, options) as file:
+    with open_text(path, options) as file:
         layout = find_labels(file)
         if layout.header is None:
             return _read_bare(file, layout, "confidences", options)
@@ -60,7 +60,7 @@ def read_confidences(path: Path, options: ReadOptions) -> np.ndarray:
 
 
 @contextlib.contextmanager
-def _opened(path: Path, options: ReadOptions) -> Iterator[TextIO]:
+def open_text(path: Path, options: ReadOptions) -> Iterator[TextIO]:
     check_size(path.stat().st_size, options)
     # Digits are ASCII in every legacy code page. Its other bytes become U+FFFD, which is harmless
     # in a title and is refused in a number.
@@ -131,7 +131,9 @@ def _parse(
                 numbers = [math.nan] * len(positions)
             else:
                 plain = parse_plain([row[i] for i in positions], mark)
-                numbers = plain or [x for i in positions for x in _cell(row, i, line, layout, mark)]
+                numbers = plain or [
+                    x for i in positions for x in read_cell(row, i, line, layout, mark)
+                ]
             if len(numbers) != widths.setdefault(field, len(numbers)) or not numbers:
                 raise InputError(
                     f"Line {line} has {len(numbers)} values of {field}, "
@@ -149,7 +151,7 @@ def _episode_number(label: str, known: dict[str, int], line: int) -> float:
     return known.setdefault(label, len(known))
 
 
-def _cell(row: list[str], position: int, line: int, layout: Layout, mark: str) -> list[float]:
+def read_cell(row: list[str], position: int, line: int, layout: Layout, mark: str) -> list[float]:
     try:
         return parse_cell(row[position], mark)
     except InputError as error:
