@@ -9,8 +9,6 @@ from seail_jax.motion.strides import stride_rate
 
 Figures = dict[str, float]
 
-LEARNT_NOTHING = 0.8  # A distance at which a policy is little better than one that stands still.
-
 _SETTLING_SECONDS = 2.0  # A cycle is judged from then on, since it starts from standing.
 _USUAL_JITTER = 1.5  # Times the clip's. Targets lead the joints, so they move somewhat more.
 _OF_A_FREE_BASE = ("fell", "speed", "turning", "speed_error", "turning_error")

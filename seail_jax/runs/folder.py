@@ -10,7 +10,7 @@ from seail_jax.config.runs import Config, ExpertConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
-from seail_jax.core.ranking import nearest
+from seail_jax.core.ranking import Verdict, preferred
 
 Row = dict[str, Any]  # One iteration's metrics.
 
@@ -111,14 +111,28 @@ class Run(Layout):
         """The final evaluation, or None while the run is unfinished."""
         return read_json(self.results_file) if self.results_file.exists() else None
 
+    @property
+    def clips(self) -> list[str]:
+        """The names of the motion clips that it follows. Empty without `--motion`."""
+        return self.manifest.get("demonstrations", {}).get("clips", [])
+
+    def verdicts(self, point: int = 0) -> dict[int, Verdict]:
+        """Each seed's final evaluation at this sweep point. Empty while the run is unfinished."""
+        return {
+            entry["seed"]: Verdict(
+                entry.get("distance"), entry["measures"].get("fell", ()) if self.clips else ()
+            )
+            for entry in (self.results() or {}).get("members", [])
+            if entry["point"] == point
+        }
+
     def best_seed(self, point: int = 0) -> int:
-        """The seed whose final policy has the lowest imitation distance at this sweep point."""
+        """The seed with the lowest final distance at this sweep point. One that falls is last."""
         self.member(point=point)
-        entries = (self.results() or {}).get("members", [])
-        entries = [entry for entry in entries if entry["point"] == point]
-        if (best := nearest(entry.get("distance") for entry in entries)) is None:
+        verdicts = self.verdicts(point)
+        if (best := preferred(list(verdicts.values()))) is None:
             raise InputError(f"{self.path} has no final imitation distances. Choose with --seed.")
-        return entries[best]["seed"]
+        return list(verdicts)[best]
 
     def member(self, seed: int | None = None, point: int = 0) -> Member:
         """The member with this seed, by default the first, at this point of the sweep."""

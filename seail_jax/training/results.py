@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.core.ranking import nearest
+from seail_jax.core.ranking import Verdict, preferred
+from seail_jax.envs.robot.tracking import follows_clips
 from seail_jax.networks.policy import Policy
 
 
@@ -69,6 +70,11 @@ class MemberResult:
     distance: float = math.nan
     measures: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
+    @property
+    def _verdict(self) -> Verdict:
+        fell = self.measures.get("fell", ()) if follows_clips(self.policy.spec) else ()
+        return Verdict(self.distance, list(fell))
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Result:
@@ -93,5 +99,8 @@ class Result:
 
     @property
     def best(self) -> MemberResult:
-        """The member with the lowest imitation distance, or the first if none has one."""
-        return self.members[nearest(member.distance for member in self.members) or 0]
+        """The member with the lowest imitation distance, or the first if none has one.
+
+        Under `motion`, a member that learnt the clip without a fall comes before any that fell.
+        """
+        return self.members[preferred([member._verdict for member in self.members]) or 0]

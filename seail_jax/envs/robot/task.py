@@ -66,7 +66,7 @@ class Robot(Task):
         if self.legacy:
             return spec
         hidden = range(self.first_hidden, self.first_hidden + self.hidden_positions)
-        layout = robot_layout(model, _base(model), hidden, self.rest(model)[0])
+        layout = robot_layout(model, find_base(model), hidden, self.rest(model)[0])
         return dataclasses.replace(spec, robot=layout)
 
     def rest(self, model: mujoco.MjModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -135,7 +135,7 @@ def robot_task(files: ModelFiles, options: RobotConfig, legacy: bool = False) ->
     falls = (lowest, highest) != (None, None)
     if options.fall_body is not None and not falls:
         raise InputError("--robot.fall-body needs --robot.min-height or --robot.max-height.")
-    base = TORSO if legacy else _base(model)
+    base = TORSO if legacy else find_base(model)
     task = Robot(
         xml=name,
         frame_skip=frame_skip(model, options),
@@ -161,7 +161,7 @@ def frame_skip(model: mujoco.MjModel, options: RobotConfig) -> int:
     return options.frame_skip or max(round(_USUAL_PERIOD / model.opt.timestep), 1)
 
 
-def _base(model: mujoco.MjModel) -> int:
+def find_base(model: mujoco.MjModel) -> int:
     """The root of the tree that the actuators move."""
     skeleton = find_skeleton(model)
     sites = model.actuator_trnid[model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_SITE), 0]

@@ -29,7 +29,7 @@ from seail_jax.motion.skeleton import Skeleton, find_skeleton
 
 _DRAFT_TIMESTEP = 0.005
 _DROP_HEIGHT = 0.01  # Metres above a clip's pose, whose feet may be a little inside the floor.
-_SECONDS_FOR_A_COMMAND = 3.0
+SECONDS_FOR_A_COMMAND = 3.0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -155,7 +155,7 @@ class Tracking(Robot):
         targets, context = self.observer.act(seen, action)
         qvel, age, commands = state.qvel, own["age"] + 1, own["commands"]
         if self.controller.command_limits is not None:
-            turn, count = age * period // _SECONDS_FOR_A_COMMAND, commands.shape[-2]
+            turn, count = age * period // SECONDS_FOR_A_COMMAND, commands.shape[-2]
             context["command"] = ((np.arange(count) == turn % count)[..., None] * commands).sum(-2)
         if (at := self.skeleton.base_qpos) is not None and self.variation.push[1]:
             context["push"] = self.variation.pushes(own["luck"], age, period)
