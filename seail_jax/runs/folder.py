@@ -116,6 +116,11 @@ class Run(Layout):
         """The names of the motion clips that it follows. Empty without `--motion`."""
         return self.manifest.get("demonstrations", {}).get("clips", [])
 
+    @property
+    def clip_figures(self) -> dict[str, float]:
+        """The gait figures that those clips have themselves."""
+        return self.manifest.get("demonstrations", {}).get("figures", {})
+
     def verdicts(self, point: int = 0) -> dict[int, Verdict]:
         """Each seed's final evaluation at this sweep point. Empty while the run is unfinished."""
         return {
