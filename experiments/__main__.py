@@ -22,7 +22,7 @@ from seail_jax.core.startup import dispatch_inline, use_compilation_cache
 DOCS = HERE.parent / "docs"
 
 _COMMANDS = {
-    "fetch": "Download the public demonstrations that --data lacks.",
+    "fetch": "Download the public demonstrations, robots and clips that --data lacks.",
     "plan": "List the cells (training jobs) that have no result yet, and estimate their time.",
     "run": "Run the cells that have no result yet.",
     "show": "Print the tables, and write the figures beside the run folders.",
@@ -71,6 +71,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--no-estimate", action="store_true", help="skip the timing that the estimate needs")
     add("--bundled", action="store_true", help="use bundled demonstrations, not public data")
     add("--data", help=f"folder for the public data; the default is ${VARIABLE}, or a cache")
+    add("--robots", action="store_true", help="fetch only the robots and the motion clips")
     add("--server", metavar="URL", help="a mirror of GitHub's raw files, for fetch")
     add("--runs", default="runs/experiments", help="folder for the run folders")
     add("--results", default=HERE / "results", help="folder for the result files")
@@ -114,9 +115,10 @@ def _select(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget)
 
 def _fetch(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget) -> None:
     from experiments.data.fetching import GITHUB, fetch
+    from experiments.data.robots import ROBOTS
     from experiments.data.sources import SOURCES
 
-    sources = SOURCES
+    sources = ROBOTS if flags.robots else SOURCES | ROBOTS
     if flags.names or flags.only:
         needed = {file for cell in _select(flags, chosen, budget).values() for file in cell.files}
         sources = {name: source for name, source in SOURCES.items() if name in needed}

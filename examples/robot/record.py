@@ -1,4 +1,7 @@
-"""Writes trot.csv: six seconds of a scripted trot, as a noisy motion capture would see it."""
+"""Records six seconds of a scripted trot, as a noisy motion capture would see it.
+
+clip.csv has the poses alone, for --motion. trot.csv has observations, for --demos.
+"""
 
 from pathlib import Path
 
@@ -20,18 +23,24 @@ def trot(seconds: float) -> np.ndarray:
     return min(2 * seconds, 1) * targets.ravel()
 
 
+def write(name: str, columns: list[str], rows: list) -> None:
+    header = ",".join(columns)
+    np.savetxt(HERE / name, rows[FIRST_ROW:], fmt="%.3f", delimiter=",", header=header, comments="")
+
+
 def main() -> None:
     model = mujoco.MjModel.from_xml_path(str(HERE / "beetle.xml"))
     data, rng, rows = mujoco.MjData(model), np.random.default_rng(0), []
+    poses = []
     for _ in range(FIRST_ROW + ROWS):
         positions = rng.normal(data.qpos[2:], POSITION_NOISE)  # Without x and y.
         rows.append(np.append(positions, rng.normal(data.qvel, VELOCITY_NOISE)))
+        poses.append([data.time, *data.qpos[:2], *positions])
         data.ctrl = trot(data.time)
         mujoco.mj_step(model, data, nstep=FRAME_SKIP)
-    header = ",".join(f"obs_{column}" for column in range(len(rows[0])))
-    np.savetxt(
-        HERE / "trot.csv", rows[FIRST_ROW:], fmt="%.3f", delimiter=",", header=header, comments=""
-    )
+    joints = [model.joint(index).name for index in range(1, model.njnt)]
+    write("clip.csv", ["time", "x", "y", "z", "qw", "qx", "qy", "qz", *joints], poses)
+    write("trot.csv", [f"obs_{column}" for column in range(len(rows[0]))], rows)
     print(f"The beetle went {data.qpos[0]:.2f} m in {data.time:.1f} s.")
 
 

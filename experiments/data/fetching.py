@@ -27,11 +27,12 @@ def fetch(sources: Mapping[str, Source], folder: Path, server: str) -> Iterator[
             yield f"{name}: already there"
             continue
         content = _download(f"{server.rstrip('/')}/{source.location}", source.sha256)
+        converted = content if source.convert is None else source.convert(content)
         with atomic_write(folder / name) as file:
-            if source.convert is None:
-                file.write(content)
+            if isinstance(converted, bytes):
+                file.write(converted)
             else:
-                np.savez_compressed(file, **source.convert(content))  # type: ignore[arg-type]
+                np.savez_compressed(file, **converted)  # type: ignore[arg-type]
         yield f"{name}: fetched"
 
 

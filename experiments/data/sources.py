@@ -30,7 +30,7 @@ class Source(NamedTuple):
 
     location: str
     sha256: str
-    convert: Callable[[bytes], converting.Arrays] | None = None
+    convert: Callable[[bytes], converting.Arrays | bytes] | None = None
 
 
 SOURCES = {

@@ -8,12 +8,13 @@ import pickle
 import re
 import threading
 
+import mujoco
 import numpy as np
 import pytest
 
 from experiments.__main__ import main
 from experiments.cells import Budget, cells_of
-from experiments.data import converting, recording, sources
+from experiments.data import converting, recording, robots, sources
 from experiments.data.folder import data_folder
 from experiments.data.sources import Source
 from experiments.definitions import read_experiments
@@ -69,6 +70,7 @@ def served(tmp_path, monkeypatch):
     with http.server.HTTPServer(("127.0.0.1", 0), handler) as server:
         threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setattr(sources, "SOURCES", table)
+        monkeypatch.setattr(robots, "ROBOTS", {})
         address = f"http://127.0.0.1:{server.server_port}"
         monkeypatch.setattr("experiments.data.fetching.GITHUB", address)
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -135,8 +137,17 @@ def test_every_file_of_every_table_has_a_pinned_source():
     tables = (cells_of(experiment, Budget()) for experiment in read_experiments().values())
     needed = {file for cells in tables for cell in cells.values() for file in cell.files}
     assert {BERKELEY, "ant_cail/suboptimal1.npz"} <= needed <= sources.SOURCES.keys()
-    for source in sources.SOURCES.values():
+    for source in (sources.SOURCES | robots.ROBOTS).values():
         assert re.fullmatch("[0-9a-f]{40}", source.location.split("/")[2])
+
+
+def test_a_fetched_robot_needs_no_mesh_and_keeps_its_physics():
+    original = b"""<mujoco><asset><mesh file="trunk.obj"/><texture name="skin" file="skin.png"/>
+    <material name="skin" texture="skin"/></asset><worldbody><body><freejoint/>
+    <geom type="mesh" mesh="trunk" density="0" contype="0" conaffinity="0"/>
+    <geom size="0.1" mass="2" group="3" material="skin"/></body></worldbody></mujoco>"""
+    model = mujoco.MjModel.from_xml_string(robots.without_drawn_meshes(original).decode())
+    assert (model.nmesh, model.geom_group.tolist(), model.body_mass[1]) == (0, [2], 2)
 
 
 def test_a_pickle_is_never_run(tmp_path):
