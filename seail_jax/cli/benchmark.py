@@ -100,6 +100,11 @@ def _setups(flags: Benchmark) -> list[Config]:
     """A config for each back end, task and number of environments."""
     base = read_config(local_path(flags.config), False) if flags.config else Config()
     assert isinstance(base, Config)
+    if base.motion:
+        raise InputError(
+            f"`seail benchmark` times jobs that learn from demonstrations, and {flags.config} "
+            "uses --motion. `seail train` prints the speed of such a job as it goes."
+        )
     if min(flags.repeats, *flags.seeds, *flags.rollout_envs, 1) < 1:
         raise InputError("--repeats, --seeds and --rollout-envs must be at least 1.")
     require_at_most("--seeds", max(flags.seeds, default=1), MOST_MEMBERS)

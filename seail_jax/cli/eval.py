@@ -2,53 +2,135 @@
 
 import dataclasses
 import json
-from typing import Any
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import tyro
 
 from seail_jax.cli.flags import parse
-from seail_jax.cli.policies import warn_if_unfinished
+from seail_jax.cli.gait_tables import print_gaits
+from seail_jax.cli.policies import output_file, warn_if_unfinished
 from seail_jax.cli.tables import print_scores
 from seail_jax.config.runs import Backend
 from seail_jax.config.sweep import Member
+from seail_jax.core.errors import InputError
 from seail_jax.core.files import json_numbers
+from seail_jax.core.ranking import Verdict
 from seail_jax.core.text import say
-from seail_jax.runs.folder import open_run
+from seail_jax.runs.folder import Run, open_run
+
+if TYPE_CHECKING:
+    from seail_jax.networks.policy import Policy
+
+_EPISODES, _STRESS_EPISODES, _STRESS_SECONDS = 10, 5, 10.0
+_MOST_SECONDS = 600
 
 
 @dataclasses.dataclass(frozen=True)
 class Eval:
-    """Score policies from fresh starts, by their true returns and their imitation distance."""
+    """Score policies from fresh starts: by return and imitation distance, or by their gait."""
 
     run: tyro.conf.Positional[str]
     """A run folder, a policy file, or bundled:TASK."""
-    episodes: int = 10
-    """Episodes of each kind for each policy."""
+    episodes: int | None = None
+    """Episodes of each kind for each policy. The default is 10, or 5 with --stress."""
     backend: Backend | None = None
     """Another back end than the one that the run was trained on."""
     start_seed: int | None = None
     """Decides the start states. The default is each policy's own seed."""
     json: bool = False
     """Print JSON, with every episode's return."""
+    seed: int | None = None
+    """Score only this one of the run's seeds."""
+    stress: bool = False
+    """For a --motion run: play the robot heavier, slippery, late, weaker and pushed."""
+    seconds: float | None = None
+    """With --stress, the length of an episode. The default is 10."""
+    out: str | None = None
+    """With --stress, the .png file of the plot. The default is stress.png."""
+    overwrite: bool = False
+    """With --stress, replace that file if it exists."""
 
 
 def main(arguments: list[str]) -> None:
     flags = parse(Eval, "eval", arguments)
-    from seail_jax.diagnostics.distance import Reference
-    from seail_jax.diagnostics.evaluation import score
-    from seail_jax.playback.simulators import for_policy
-    from seail_jax.runs import findings
+    from seail_jax.rollouts.episodes import check_episodes
     from seail_jax.runs.loading import is_run, load_policy
 
     run = open_run(flags.run) if is_run(flags.run) else None
-    members = run.members if run else [Member("policy", 0, 0, {})]
-    demonstrator_return = run.demonstrator_return if run else None
+    usual = _STRESS_EPISODES if flags.stress else _EPISODES
+    check_episodes(episodes := usual if flags.episodes is None else flags.episodes)
+    members, plot = _members(run, flags.seed), _stress_plot(flags, run)
     policies = [load_policy(flags.run, member.seed, point=member.point) for member in members]
     warn_if_unfinished(flags.run)
-    reference = findings.stored(run.reference_file, Reference) if run else None
-    env = for_policy(flags.run, policies[0].spec, flags.backend)
     seeds = [m.seed if flags.start_seed is None else flags.start_seed for m in members]
-    scores = score(env, policies, flags.episodes, seeds, reference)
+    if run is None or plot is None:
+        _show_scores(flags, run, members, policies, seeds, episodes)
+        return
+    from seail_jax.cli.stress import show_stress
+
+    seconds = flags.seconds or _STRESS_SECONDS
+    show_stress(
+        run,
+        members,
+        policies,
+        seeds,
+        episodes=episodes,
+        seconds=seconds,
+        plot=plot,
+        as_json=flags.json,
+    )
+
+
+def _members(run: Run | None, seed: int | None) -> list[Member]:
+    if run is None:
+        if seed is not None:
+            raise InputError("--seed chooses among the policies of a run folder.")
+        return [Member("policy", 0, 0, {})]
+    if seed is None:
+        return run.members
+    return [run.member(seed, point) for point in range(run.members[-1].point + 1)]
+
+
+def _stress_plot(flags: Eval, run: Run | None) -> Path | None:
+    """Checks the flags of --stress, and returns the file for its plot. None without --stress."""
+    if not flags.stress:
+        if flags.seconds is not None or flags.out is not None or flags.overwrite:
+            raise InputError("--seconds, --out and --overwrite go with --stress.")
+        return None
+    if run is None or not run.clips:
+        raise InputError(
+            f"--stress needs the folder of a run that was trained with --motion, not {flags.run}."
+        )
+    if flags.backend not in (None, "auto", "mujoco"):
+        raise InputError("--stress plays on native MuJoCo, so leave out --backend.")
+    if flags.seconds is not None and not 1 <= flags.seconds <= _MOST_SECONDS:
+        raise InputError(f"--seconds must be from 1 to {_MOST_SECONDS}, not {flags.seconds:g}.")
+    name = "stress.png" if flags.out is None else flags.out
+    if not name.lower().endswith(".png"):
+        raise InputError(f"--out must name a .png file, not {name}.")
+    return output_file(name, flags.overwrite)
+
+
+def _show_scores(
+    flags: Eval,
+    run: Run | None,
+    members: Sequence[Member],
+    policies: Sequence["Policy"],
+    seeds: Sequence[int],
+    episodes: int,
+) -> None:
+    from seail_jax.diagnostics.distance import Reference
+    from seail_jax.diagnostics.evaluation import score
+    from seail_jax.playback.simulators import for_policy, robot_of
+    from seail_jax.runs import findings
+
+    spec, demonstrator_return = policies[0].spec, run.demonstrator_return if run else None
+    reference = findings.stored(run.reference_file, Reference) if run else None
+    task = robot_of(flags.run, spec) if run and run.clips else None
+    env = for_policy(flags.run, spec, flags.backend, robot=task)
+    scores = score(env, policies, episodes, seeds, reference, task)
     figures: dict[str, Any] = {
         "returns": scores.deterministic,
         "sampled_returns": scores.sampled,
@@ -59,18 +141,33 @@ def main(arguments: list[str]) -> None:
             for row in range(len(members))
         ],
     }
+    returns, sampled, blow_ups, distances, measures = map(list, figures.values())
     if not flags.json:
-        say(f"{env.spec.name} after {policies[0].steps:,} steps, {flags.episodes} episodes each")
-        returns, sampled, blow_ups, distances, measures = map(list, figures.values())
-        print_scores(members, returns, sampled, blow_ups, distances, measures, demonstrator_return)
+        say(f"{env.spec.name} after {policies[0].steps:,} steps, {episodes} episodes each")
+        if run and task:
+            print_gaits(run, members, blow_ups, distances, measures)
+        else:
+            print_scores(
+                members, returns, sampled, blow_ups, distances, measures, demonstrator_return
+            )
         return
+    verdicts = [
+        Verdict(distance, list(own.get("fell", ())) if task else ())
+        for distance, own in zip(distances, measures, strict=True)
+    ]
+    figures["failure"] = [verdict.failure or None for verdict in verdicts]
+    if task and "fell" in scores.measures:
+        figures["falls"] = [verdict.falls for verdict in verdicts]
+    if task:
+        figures["figures"] = [{name: x.mean() for name, x in own.items()} for own in measures]
     report = {
         "env": env.spec.name,
         "steps": policies[0].steps,
-        "episodes": flags.episodes,
+        "episodes": episodes,
         "mean_return": scores.deterministic.mean(),
         "mean_sampled_return": scores.sampled.mean(),
         "demonstrator_return": demonstrator_return,
+        **({"clips": run.clips, "clip_figures": run.clip_figures} if run and task else {}),
         "members": [
             member._asdict() | {name: values[row] for name, values in figures.items()}
             for row, member in enumerate(members)

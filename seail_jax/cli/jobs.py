@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from seail_jax.cli.gait_tables import print_gaits
 from seail_jax.cli.progress import progress_display
 from seail_jax.cli.tables import print_scores
 from seail_jax.config.files import read_config
@@ -17,6 +18,7 @@ from seail_jax.core.paths import local_path
 from seail_jax.core.startup import dispatch_inline
 from seail_jax.core.text import say, shell_word
 from seail_jax.reporting.wandb import wandb_callback
+from seail_jax.runs.folder import open_run
 
 if TYPE_CHECKING:
     from seail_jax.training.results import Result
@@ -103,15 +105,21 @@ def run_job(flags: JobFlags, config: RunConfig, train: Callable[..., "Result"]) 
 
 def _summarize(config: RunConfig, result: "Result") -> None:
     outcomes = result.members
-    print_scores(
-        members(config),
-        [outcome.returns for outcome in outcomes],
-        [outcome.sampled_returns for outcome in outcomes],
-        [outcome.blow_ups for outcome in outcomes],
-        [outcome.distance for outcome in outcomes],
-        [outcome.measures for outcome in outcomes],
-        result.demonstrator_return,
-    )
+    blow_ups = [outcome.blow_ups for outcome in outcomes]
+    distances = [outcome.distance for outcome in outcomes]
+    measures = [outcome.measures for outcome in outcomes]
+    if result.folder is not None and (run := open_run(result.folder)).clips:
+        print_gaits(run, members(config), blow_ups, distances, measures)
+    else:
+        print_scores(
+            members(config),
+            [outcome.returns for outcome in outcomes],
+            [outcome.sampled_returns for outcome in outcomes],
+            blow_ups,
+            distances,
+            measures,
+            result.demonstrator_return,
+        )
     for member, outcome in zip(members(config), outcomes, strict=True):
         if outcome.diverged:
             first = next((row["steps"] for row in outcome.metrics if row.get("diverged")), 0)

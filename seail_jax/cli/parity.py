@@ -9,6 +9,7 @@ from seail_jax.cli.flags import parse
 from seail_jax.config.bounds import MOST_EPISODES, require_at_most
 from seail_jax.config.groups import SimulatorConfig
 from seail_jax.core.errors import InputError
+from seail_jax.core.paths import is_robot
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,6 +33,11 @@ def main(arguments: list[str]) -> None:
     if flags.states < 1 or flags.episodes < 0 or flags.episodes == 1:
         raise InputError("--states must be at least 1, and --episodes 0 or at least 2.")
     require_at_most("--episodes", flags.episodes, MOST_EPISODES)
+    if is_robot(flags.env):
+        raise InputError(
+            "`seail parity` plays the bundled expert of a built-in task. To compare the back ends "
+            "on your own robot, run `seail eval RUN` with and without --backend mjx."
+        )
     from seail_jax.diagnostics import parity
     from seail_jax.envs.backends.mjx import MjxEnv
     from seail_jax.runs import bundled

@@ -22,7 +22,7 @@ class PolicyFlags:
     seed: int | None = None
     """Which of the run's seeds. The default is its first."""
     best: bool = False
-    """Take the seed with the lowest imitation distance."""
+    """Take the seed with the lowest distance. One that falls comes last."""
     point: int = 0
     """Which point of the run's sweep."""
     intermediate: int | None = None
@@ -34,7 +34,17 @@ class PolicyFlags:
     def chosen_seed(self) -> int | None:
         if self.best and self.seed is not None:
             raise InputError("--best chooses the seed, so leave out --seed.")
-        return open_run(self.run).best_seed(self.point) if self.best else self.seed
+        if not self.best:
+            return self.seed
+        run = open_run(self.run)
+        seed = run.best_seed(self.point)
+        if (verdict := run.verdicts(self.point)[seed]).failure:
+            message = (
+                f"{self.run} has no best seed. --best takes the nearest, seed {seed}, which "
+                f"{verdict.failure}: its distance is {verdict.distance:.3f}."
+            )
+            warnings.warn(message, InputWarning, stacklevel=2)
+        return seed
 
     def load(self) -> "Policy":
         from seail_jax.runs.loading import load_policy  # It imports JAX, which --help does without.
@@ -46,14 +56,18 @@ class PolicyFlags:
         return policy
 
     def output_file(self, name: str | Path) -> Path:
-        """The path to write, checked before any work is done."""
-        path = local_path(name)
-        if path.is_dir():
-            raise InputError(f"{path} is a folder. Name a file with --out.")
-        if path.exists() and not self.overwrite:
-            raise InputError(f"{path} exists. Add --overwrite, or change --out.")
-        path.parent.mkdir(parents=True, exist_ok=True)
-        return path
+        return output_file(name, self.overwrite)
+
+
+def output_file(name: str | Path, overwrite: bool) -> Path:
+    """The path to write, checked before any work is done."""
+    path = local_path(name)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file with --out.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Add --overwrite, or change --out.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return path
 
 
 def warn_if_unfinished(source: str) -> None:

@@ -1,6 +1,7 @@
 """The table of scores that training and evaluation print."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from rich.console import Console
 from rich.table import Table
 
 from seail_jax.config.sweep import Member
-from seail_jax.core.ranking import nearest
+from seail_jax.core.ranking import Verdict, nearest
 from seail_jax.core.text import printable
+
+_WIDTH = 80
 
 
 def print_scores(
@@ -36,16 +39,16 @@ def print_scores(
     for name in measures[0]:
         title = printable(f"measure/{name}" if name in columns else name)
         columns[title] = [_figure(each[name].mean(), ".3g") for each in measures]
-    _print_table(columns)
-    for point, values in {member.point: member.values for member in members}.items():
-        rows = [row for row, member in enumerate(members) if member.point == point]
-        where = "".join(f" at {name}={value:g}" for name, value in values.items())
+    print_table(columns)
+    for where, rows in grid_points(members):
         if (position := nearest(distances[row] for row in rows)) is not None:
             best = rows[position]
             print(
                 f"Best seed{where}: {members[best].seed}, with an imitation distance of "
                 f"{distances[best]:.3f} (0 is the recording, 1 is random actions)"
             )
+            if Verdict(distances[best]).failure:
+                print("Even that seed learnt nothing: it is about as far off as random actions.")
         if has_returns:
             mean = float(np.mean([returns[row] for row in rows]))
             print(f"Mean return{where}: {_figure(mean)}{_comparison(mean, demonstrator_return)}")
@@ -57,8 +60,16 @@ def print_scores(
             )
 
 
-def _print_table(columns: dict[str, list[str]]) -> None:
-    table = Table(box=rich.box.SIMPLE_HEAD, pad_edge=False)
+def grid_points(members: Sequence[Member]) -> Iterator[tuple[str, list[int]]]:
+    """For each point of the sweep, words such as ` at trpo.max_kl=0.01`, and its members' rows."""
+    for point, values in {member.point: member.values for member in members}.items():
+        rows = [row for row, member in enumerate(members) if member.point == point]
+        yield "".join(f" at {name}={value:g}" for name, value in values.items()), rows
+
+
+def print_table(columns: Mapping[str, Sequence[str]], narrow: bool = False) -> None:
+    """Prints the texts under their titles, with smaller gaps if `narrow`."""
+    table = Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=narrow)
     for title in columns:
         table.add_column(title, justify="right")
     for row in zip(*columns.values(), strict=True):
@@ -67,6 +78,12 @@ def _print_table(columns: dict[str, list[str]]) -> None:
     if not console.is_terminal:
         console.width = 200
     console.print(table)
+
+
+def print_wrapped(text: str) -> None:
+    """Prints a paragraph within 80 columns, or nothing if it is empty."""
+    for line in textwrap.wrap(printable(text), _WIDTH):
+        print(line)
 
 
 def _figure(value: Any, style: str = ",.1f") -> str:

@@ -20,11 +20,20 @@ _ONLY_FROM_PYTHON = ("custom", "gymnasium-object")
 
 
 def for_policy(
-    source: str | Path | None, spec: EnvSpec, backend: str | None = None, env: Any = None
+    source: str | Path | None,
+    spec: EnvSpec,
+    backend: str | None = None,
+    env: Any = None,
+    robot: Robot | None = None,
 ) -> Env:
-    """Where a policy with `spec` plays: in the id or object `env`, or as `source` recorded."""
+    """Where a policy with `spec` plays: in the id or object `env`, or as `source` recorded.
+
+    Args:
+        robot: What `robot_of` gave, if the caller has it. Meshes take seconds to compile again.
+    """
     if env is None or isinstance(env, str):
-        robot = robot_of(source, spec) if env is None and is_robot(spec.name) else None
+        if robot is None and env is None and is_robot(spec.name):
+            robot = robot_of(source, spec)
         config = _recorded(source, spec, backend) if env is None else Config(env=env)
         # As in training, a run on MJX is played on native MuJoCo.
         backend = backend or ("mujoco" if config.backend == "mjx" else config.backend)

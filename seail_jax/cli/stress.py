@@ -1,0 +1,71 @@
+"""`seail eval --stress`."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from seail_jax.cli.gait_tables import print_trials
+from seail_jax.cli.tables import print_wrapped
+from seail_jax.config.runs import Config
+from seail_jax.config.sweep import Member
+from seail_jax.core.files import atomic_write, json_numbers
+from seail_jax.core.ranking import LEARNT_NOTHING
+from seail_jax.core.text import say
+from seail_jax.diagnostics.stress import Trial, stress_conditions, stress_test
+from seail_jax.envs.robot.tracking import Tracking
+from seail_jax.networks.policy import Policy
+from seail_jax.playback.simulators import robot_of
+from seail_jax.reporting.plots import saved
+from seail_jax.reporting.stress_plot import draw_stress
+from seail_jax.runs.folder import Run
+
+
+def show_stress(
+    run: Run,
+    members: Sequence[Member],
+    policies: Sequence[Policy],
+    seeds: Sequence[int],
+    *,
+    episodes: int,
+    seconds: float,
+    plot: Path,
+    as_json: bool,
+) -> None:
+    """Plays the members' policies from the starts of `seeds`, prints tables and writes `plot`."""
+    task, config = robot_of(run.path, policies[0].spec), run.config
+    assert isinstance(task, Tracking)
+    assert isinstance(config, Config)
+    conditions = stress_conditions(config.randomize, task.controller.period, task.skeleton.floats)
+    if not as_json:
+        say(f"{task.xml} under {len(conditions)} conditions, {episodes} x {seconds:g} s each")
+    trials = stress_test(task, policies, seeds, conditions, episodes, seconds)
+    by_member = list(zip(members, trials, strict=True))
+    with atomic_write(plot) as file:
+        file.write(saved(draw_stress({member.name: own for member, own in by_member})).png)
+    if as_json:
+        entries = [m._asdict() | {"trials": list(map(_entry, own))} for m, own in by_member]
+        header = {"env": task.xml, "episodes": episodes, "seconds": seconds, "plot": str(plot)}
+        print(json.dumps(json_numbers(header | {"members": entries}), indent=2))
+        return
+    for member, own in by_member:
+        print_trials(member, own, config.robot.steer)
+    print_wrapped(
+        "* is beyond the trained ranges. A policy gives out when it falls, or when its distance "
+        f"reaches {LEARNT_NOTHING}. All at once, 100% is one step late with the second level of "
+        "every other kind."
+    )
+    say(f"Wrote the plot to {plot}")
+
+
+def _entry(trial: Trial) -> dict[str, Any]:
+    condition, verdict = trial.condition, trial.verdict
+    return {
+        "kind": condition.kind,
+        "changes": condition.changes._asdict(),
+        "beyond_training": condition.beyond,
+        "gives_out": bool(verdict.failure),
+        **({"falls": verdict.falls} if verdict.fell else {}),
+        "distance": verdict.distance,
+        "figures": trial.figures,
+    }
