@@ -2,8 +2,10 @@
 
 import dataclasses
 import json
+from typing import Annotated
 
 import gymnasium
+import tyro
 
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags
@@ -17,6 +19,7 @@ from seail_jax.reporting.video.gl import choose_library, requested_library
 
 _MOST_SECONDS = 600
 _WIDTHS = range(32, 1921)
+_SECONDS, _WIDTH, _WIDTH_WITH_A_GHOST = 5.0, 320, 768
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -27,10 +30,12 @@ class Video(PolicyFlags):
     """The .gif or .mp4 file to write."""
     start_seed: int = 0
     """Decides the start state."""
-    seconds: float = 5.0
-    """The video's length, unless the episode ends sooner."""
-    width: int = 320
-    """The video's width in pixels. The height follows from it."""
+    seconds: float | None = None
+    """The video's length, unless the episode ends sooner. The default is 5, or all --commands."""
+    width: int | None = None
+    """The video's width in pixels. The default is 320, or 768 for a --motion run."""
+    commands: Annotated[tuple[str, ...], tyro.conf.arg(metavar="FORWARD,LEFT,TURN ...")] = ()
+    """For a steered run, commands in m/s, m/s and rad/s, to follow for 3 seconds each."""
 
 
 def main(arguments: list[str]) -> None:
@@ -39,43 +44,78 @@ def main(arguments: list[str]) -> None:
     path = flags.output_file(flags.out)
     requested_library()  # Loading a policy imports MuJoCo, so MUJOCO_GL is checked first.
     from seail_jax.envs.quiet import quiet_mujoco
+    from seail_jax.envs.robot.tracking import follows_clips
 
     policy = flags.load()
-    with quiet_mujoco(), _open_env(flags.run, policy.spec, flags.width) as env:
-        episode = Episode(env, policy, flags.start_seed, flags.seconds, flags.width)
+    seconds, has_ghost = _seconds(flags), follows_clips(policy.spec)
+    width = flags.width or (_WIDTH_WITH_A_GHOST if has_ghost else _WIDTH)
+    if flags.commands and not (has_ghost and json.loads(policy.spec.env_kwargs)["steer"]):
+        raise InputError(
+            f"--commands needs a run that was trained with --motion and --robot.steer, and "
+            f"{flags.run} is not one."
+        )
+    with quiet_mujoco(), _open_env(flags, policy.spec, width, seconds) as env:
+        episode = Episode(env, policy, flags.start_seed, seconds, width)
         write_video(path, episode, episode.frame_seconds)
     extent = "a whole episode of" if episode.ended else "an episode's first"
     earned = f" (return {episode.total_reward:,.1f})" * policy.spec.has_reward
+    fall = ", which ends in a fall," * (has_ghost and episode.terminated)
     say(
-        f"Wrote {extent} {episode.steps:,} steps{earned} "
+        f"Wrote {extent} {episode.steps:,} steps{earned}{fall} "
         f"to {path} ({path.stat().st_size / 1000:,.0f} kB)"
     )
 
 
 def _check(flags: Video) -> None:
-    if not 0 < flags.seconds <= _MOST_SECONDS:
+    if flags.seconds is not None and not 0 < flags.seconds <= _MOST_SECONDS:
         raise InputError(
             f"--seconds must be above 0 and at most {_MOST_SECONDS}, not {flags.seconds:g}."
         )
-    if flags.width not in _WIDTHS:
+    if flags.width is not None and flags.width not in _WIDTHS:
         raise InputError(f"--width must be from {_WIDTHS[0]} to {_WIDTHS[-1]}, not {flags.width}.")
     if flags.start_seed < 0:
         raise InputError(f"--start-seed must be at least 0, not {flags.start_seed}.")
     check_format(local_path(flags.out))
 
 
-def _open_env(source: str, spec: EnvSpec, width: int) -> gymnasium.Env:
+def _seconds(flags: Video) -> float:
+    from seail_jax.envs.robot.tracking import SECONDS_FOR_A_COMMAND
+
+    seconds = flags.seconds or len(flags.commands) * SECONDS_FOR_A_COMMAND or _SECONDS
+    if seconds > _MOST_SECONDS:
+        raise InputError(f"--commands would last {seconds:g} s, and the limit is {_MOST_SECONDS}.")
+    return seconds
+
+
+def _open_tracking_env(flags: Video, spec: EnvSpec, width: int, seconds: float) -> gymnasium.Env:
+    """The robot of a --motion run beside its ghost, with the script of --commands if any."""
+    from seail_jax.envs.robot.tracking import Tracking
+    from seail_jax.playback.scripts import parse_commands, scripted
+    from seail_jax.playback.simulators import robot_of
+    from seail_jax.reporting.video.tracking_env import TrackingEnv
+
+    task = robot_of(flags.run, spec)
+    assert isinstance(task, Tracking)
+    if flags.commands:
+        task = scripted(task, parse_commands(flags.commands), seconds)
+    return gymnasium.wrappers.TimeLimit(TrackingEnv(task, width), task.episode_steps)
+
+
+def _open_env(flags: Video, spec: EnvSpec, width: int, seconds: float) -> gymnasium.Env:
     """The environment that a policy was trained in, able to draw itself."""
     from seail_jax.envs.adapters import gym
     from seail_jax.envs.checks import require_same_spaces
+    from seail_jax.envs.robot.tracking import follows_clips
     from seail_jax.envs.tasks import TASKS
     from seail_jax.envs.tasks.control_suite import PREFIX
     from seail_jax.playback.simulators import robot_of
     from seail_jax.reporting.video.gymnasium_env import with_pictures
     from seail_jax.reporting.video.task_env import TaskEnv
 
+    if follows_clips(spec):
+        return _open_tracking_env(flags, spec, width, seconds)
     if spec.physics == "mujoco":
-        task = robot_of(source, spec) if is_robot(spec.name) else TASKS[spec.name]
+        task = robot_of(flags.run, spec) if is_robot(spec.name) else TASKS[spec.name]
         return gymnasium.wrappers.TimeLimit(TaskEnv(task, width), spec.max_episode_steps)
     if spec.physics == "gymnasium":
         if spec.name.startswith(PREFIX):  # dm_control picks its library as it is imported.

@@ -1,32 +1,15 @@
 """Pictures of a task's robot, from a camera that follows it."""
 
 import importlib
-from typing import NamedTuple
 
 import mujoco
 import numpy as np
 
-from seail_jax.envs.robot.task import Robot
-from seail_jax.envs.tasks.base import TORSO, Task
+from seail_jax.envs.tasks.base import Task
+from seail_jax.reporting.video.ghost import Ghost
 from seail_jax.reporting.video.gl import choose_library
+from seail_jax.reporting.video.views import View, view_of
 
-
-class _View(NamedTuple):
-    distance: float = 3.4
-    target_height: float = 0.9
-    elevation: float = -12.0
-    follows: bool = True
-    scale: float = 1.0
-    """The size of the scenery, which is 1 around a robot as large as a person."""
-
-
-_VIEWS = {
-    "ant.xml": _View(3.6, 0.4, -25.0),
-    "half_cheetah.xml": _View(2.8, 0.55),
-    "cheetah.xml": _View(2.8, 0.55),
-    "inverted_pendulum.xml": _View(2.2, 0.25, follows=False),
-    "swimmer.xml": _View(4.2, 0.0, -55.0),
-}
 _FLOOR_GREYS = (215, 235)
 _SUNLIGHT = np.array([0.0, 0.6, -0.8])
 _SPARE_GEOMS = 1000
@@ -38,11 +21,12 @@ class Camera:
     def __init__(self, task: Task, width: int, height: int) -> None:
         self._model = task.load_model()
         self._data = mujoco.MjData(self._model)
-        self._view = (
-            _fitted_view(task) if isinstance(task, Robot) else _VIEWS.get(task.xml, _View())
-        )
+        self._view = view_of(task, width / height)
         _restyle(self._model, width, height, self._view.scale)
-        self._scene = mujoco.MjvScene(self._model, self._model.ngeom + _SPARE_GEOMS)
+        if self._view.field is not None:
+            self._model.vis.global_.fovy = self._view.field
+        self._ghost = Ghost(self._model) if self._view.gap else None
+        self._scene = mujoco.MjvScene(self._model, 2 * self._model.ngeom + _SPARE_GEOMS)
         self._scene.flags[mujoco.mjtRndFlag.mjRND_FOG] = True
         self._scene.flags[mujoco.mjtRndFlag.mjRND_SKYBOX] = False
         self._scene.flags[mujoco.mjtRndFlag.mjRND_REFLECTION] = False
@@ -56,25 +40,32 @@ class Camera:
         self._context = mujoco.MjrContext(self._model, mujoco.mjtFontScale.mjFONTSCALE_100)
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
 
-    def draw(self, qpos: np.ndarray) -> np.ndarray:
-        """The robot in this pose, `[height, width, 3]`."""
-        model, data = self._model, self._data
+    def draw(self, qpos: np.ndarray, ghost: np.ndarray | None = None) -> np.ndarray:
+        """The robot in this pose, `[height, width, 3]`.
+
+        Args:
+            ghost: The pose of the ghost beside it, for a task that follows clips.
+        """
+        model, data, view = self._model, self._data, self._view
         data.qpos[:] = qpos
         mujoco.mj_fwdPosition(model, data)
+        # The ghost stands to the left in the picture, so neither hides the other at any heading.
+        beside = -view.gap * view.axes[:, 0]
         # At a fixed height, or the horizon would bounce with every stride.
-        x, y = data.subtree_com[TORSO, :2] if self._view.follows else (0.0, 0.0)
+        x, y = view.centre if view.body is None else data.subtree_com[view.body, :2]
         eye = mujoco.MjvCamera()
-        eye.lookat[:] = x, y, self._view.target_height
-        eye.distance, eye.elevation = self._view.distance, self._view.elevation
-        data.light_xpos[:] = (
-            eye.lookat - 3 * self._view.scale * _SUNLIGHT
-        )  # Shadows fall only near the light.
-        data.light_xdir[:] = _SUNLIGHT
+        eye.lookat[:] = np.array([x, y, view.target_height]) + beside / 2
+        eye.distance, eye.elevation, eye.azimuth = view.distance, view.elevation, view.azimuth
+        sunlight = view.axes @ _SUNLIGHT
+        data.light_xpos[:] = eye.lookat - 3 * view.scale * sunlight  # Shadows fall only near it.
+        data.light_xdir[:] = sunlight
 
         mujoco.mjv_updateCamera(model, data, eye, self._scene)  # The floor is laid around it.
         everything = mujoco.mjtCatBit.mjCAT_ALL
         mujoco.mjv_updateScene(model, data, mujoco.MjvOption(), None, eye, everything, self._scene)
-        _add_backdrop(self._scene, eye.lookat, self._view.scale)
+        if self._ghost is not None and ghost is not None:
+            self._ghost.add_to(self._scene, ghost, beside)
+        _add_backdrop(self._scene, eye.lookat, view)
         pixels = np.empty((self._frame.height, self._frame.width, 3), np.uint8)
         self._gl.make_current()
         mujoco.mjr_render(self._frame, self._scene, self._context)
@@ -87,26 +78,12 @@ class Camera:
         self._gl.free()
 
 
-def _fitted_view(task: Task) -> _View:
-    """A view of all that moves, as it stands at the start."""
-    model = task.load_model()
-    data = mujoco.MjData(model)
-    data.qpos = task.rest(model)[0]
-    mujoco.mj_fwdPosition(model, data)
-    moving, centre = model.body_weldid[model.geom_bodyid] > 0, data.subtree_com[TORSO]
-    reaches = np.linalg.norm(data.geom_xpos - centre, axis=1) + model.geom_rbound
-    scale = reaches.max(where=moving, initial=0.01) / 0.8
-    return _View(_View().distance * scale, centre[2], -15.0, scale=scale)
-
-
-def _add_backdrop(scene: mujoco.MjvScene, behind: np.ndarray, scale: float) -> None:
+def _add_backdrop(scene: mujoco.MjvScene, behind: np.ndarray, view: View) -> None:
     """A wall deep in the fog, since MuJoCo leaves black whatever nothing covers."""
-    size, position = (
-        scale * np.array([30.0, 0.1, 30.0]),
-        behind + scale * np.array([0.0, 12.0, 0.0]),
-    )
+    size = view.scale * np.array([30.0, 0.1, 30.0])
+    position = behind + 12.0 * view.scale * view.axes[:, 1]
     wall, white = scene.geoms[scene.ngeom], np.ones(4, np.float32)
-    mujoco.mjv_initGeom(wall, mujoco.mjtGeom.mjGEOM_BOX, size, position, np.eye(3).ravel(), white)
+    mujoco.mjv_initGeom(wall, mujoco.mjtGeom.mjGEOM_BOX, size, position, view.axes.ravel(), white)
     wall.category = mujoco.mjtCatBit.mjCAT_DECOR  # It casts no shadow.
     scene.ngeom += 1
 

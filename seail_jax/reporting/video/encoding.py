@@ -18,7 +18,7 @@ from seail_jax.core.files import atomic_write, no_space_error
 
 _Encoder = Callable[[BinaryIO, Iterator[Image.Image], float], None]
 
-_GIF_COLOURS = 48
+_GIF_COLOURS, _LARGE_GIF_COLOURS, _LARGE_WIDTH = 48, 128, 640  # A large picture shows banding.
 _GIF_TICK_MILLISECONDS = 10
 _PALETTE_FRAMES = 16
 # The form that every browser plays, which needs even sides.
@@ -52,7 +52,8 @@ def _encode_gif(file: BinaryIO, frames: Iterator[Image.Image], frame_seconds: fl
     pictures = list(frames)
     # With one palette and no dithering, still pixels stay equal, and are stored only once.
     sample = np.vstack([np.asarray(p) for p in pictures[:: len(pictures) // _PALETTE_FRAMES or 1]])
-    palette = Image.fromarray(sample).quantize(_GIF_COLOURS, Image.Quantize.MAXCOVERAGE, kmeans=1)
+    colours = _LARGE_GIF_COLOURS if pictures[0].width >= _LARGE_WIDTH else _GIF_COLOURS
+    palette = Image.fromarray(sample).quantize(colours, Image.Quantize.MAXCOVERAGE, kmeans=1)
     first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)
     # Rounding the moments and not the delays keeps the clock from drifting.
     moments = np.arange(len(pictures) + 1) * 1000 * frame_seconds

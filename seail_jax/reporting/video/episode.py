@@ -24,6 +24,7 @@ class Episode:
         steps: The steps that have been played.
         total_reward: What they earned.
         ended: Whether the episode ended before the time was up.
+        terminated: Whether the task ended it, and not its time limit.
     """
 
     def __init__(self, env: gymnasium.Env, act: Act, seed: int, seconds: float, width: int) -> None:
@@ -32,7 +33,7 @@ class Episode:
         self._stride = math.ceil(steps_per_second / _MOST_FRAMES_PER_SECOND)
         self.frame_seconds = self._stride / steps_per_second
         self._frames = max(1, round(seconds / self.frame_seconds))
-        self.steps, self.total_reward, self.ended = 0, 0.0, False
+        self.steps, self.total_reward, self.ended, self.terminated = 0, 0.0, False, False
 
     def __iter__(self) -> Iterator[Image.Image]:
         observation, _ = self._env.reset(seed=self._seed)
@@ -41,7 +42,7 @@ class Episode:
                 observation, reward, *endings, _ = self._env.step(self._act(observation))
                 self.steps += 1
                 self.total_reward += np.asarray(reward).item()
-                self.ended = any(endings)
+                self.ended, self.terminated = any(endings), bool(endings[0])
                 if self.ended:
                     break
             yield self._picture()

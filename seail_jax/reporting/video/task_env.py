@@ -14,6 +14,7 @@ class TaskEnv(gymnasium.Env):
     """`task` with no time limit. Only `render` needs OpenGL."""
 
     render_mode = "rgb_array"
+    aspect = 4 / 3
 
     def __init__(self, task: Task, width: int) -> None:
         self._task, self._width, self._batch = task, width, NativeBatch(task, size=1)
@@ -32,10 +33,13 @@ class TaskEnv(gymnasium.Env):
 
     def render(self) -> Any:
         if self._camera is None:
-            self._camera = Camera(self._task, self._width, height=round(self._width * 3 / 4))
-        return self._camera.draw(self._batch.snapshot()["qpos"][0])
+            self._camera = Camera(self._task, self._width, height=round(self._width / self.aspect))
+        return self._draw(self._camera, self._batch.snapshot()["qpos"][0])
 
     def close(self) -> None:
         if self._camera is not None:
             self._camera.close()
             self._camera = None
+
+    def _draw(self, camera: Camera, qpos: np.ndarray) -> np.ndarray:
+        return camera.draw(qpos)
