@@ -36,15 +36,15 @@ def main(arguments: list[str]) -> None:
         raise InputError("Name at least one run folder, as in `seail report runs/a`.")
     folder = local_path(flags.out)
     # SciPy and Matplotlib are slow to import, and `--help` needs neither.
-    from seail_jax.reporting.folder import FILES, write_report
+    from seail_jax.reporting.folder import write_report
     from seail_jax.reporting.series import read_series
     from seail_jax.reporting.tables import readable_tables
 
     series = read_series(flags.runs)
-    write_report(series, folder)
+    files = write_report(series, folder)
     for table in readable_tables(series):
         _print_table(table)
-    say(f"Wrote {', '.join(FILES)} to {folder}")
+    say(f"Wrote {', '.join(files)} to {folder}")
 
 
 def _print_table(table: "Table") -> None:

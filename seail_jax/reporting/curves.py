@@ -1,12 +1,10 @@
 """Learning curves, with a panel for each environment."""
 
 import collections
-import io
 import math
 import textwrap
-import warnings
 from collections.abc import Sequence
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,6 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 from matplotlib.transforms import Bbox
 
+from seail_jax.reporting.plots import Plot, saved
 from seail_jax.reporting.series import Series, by_environment
 from seail_jax.reporting.statistics import mean_and_error
 from seail_jax.reporting.style import COLOURS, in_report_style
@@ -26,7 +25,7 @@ Style = dict[str, Any]
 CAPTION = (
     "Lines are mean deterministic returns over seeds, unsmoothed, and bands are one standard "
     "error. A method that takes no environment steps is a level line. A task without a reward "
-    "shows its imitation distance."
+    "shows its imitation distance, and a robot that follows clips its gait distance."
 )
 
 _MARKERS = ("", "s", "^", "D", "v", "P", "X", "*")
@@ -38,28 +37,11 @@ _MARGIN_INCHES = (0.75, 0.25, 0.5)  # Left, right and below.
 _LINE_INCHES = 0.175
 _LINE_CHARACTERS = 46
 _TITLE_CHARACTERS = 32
-_DOTS_PER_INCH = 300
-_MOST_PIXELS_HIGH = 16_000
 
 
-class Plot(NamedTuple):
-    """One figure in two formats."""
-
-    png: bytes
-    svg: bytes
-
-
-@in_report_style
 def plot_curves(series: Sequence[Series], against: Against) -> Plot:
-    """The curves as files, in the report's look whatever the user's matplotlibrc says."""
-    png, svg = io.BytesIO(), io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure = draw_curves(series, against)
-        dpi = min(_DOTS_PER_INCH, _MOST_PIXELS_HIGH / figure.get_figheight())
-        figure.savefig(png, format="png", dpi=dpi)
-        figure.savefig(svg, format="svg", metadata={"Date": None})
-    return Plot(png.getvalue(), svg.getvalue())
+    """The curves as files."""
+    return saved(draw_curves(series, against))
 
 
 @in_report_style
@@ -94,7 +76,7 @@ def _styles(series: Sequence[Series]) -> dict[Series, Style]:
     places: dict[tuple[str, int], int] = {}
     styles = {}
     for one in series:
-        env, method = one.setup.env, one.setup.method
+        env, method = one.task, one.setup.method
         seen[env, method] += 1
         lap, colour = divmod(
             places.setdefault((method, seen[env, method]), len(places)), len(COLOURS)
@@ -133,7 +115,10 @@ def _draw_panel(
         axes.axhline(level, zorder=1.5, **_DEMONSTRATOR)
 
     axes.set_title(_title(panel))
-    axes.set_ylabel("Imitation distance" if by_distance else "Return")
+    distance = "Gait distance" if panel[0].gait else "Imitation distance"
+    axes.set_ylabel(distance if by_distance else "Return")
+    if panel[0].gait:
+        axes.set_ylim(bottom=0)
     axes.set_xlabel("Environment steps" if against == "steps" else f"Wall time ({unit})")
     axes.set_xlim(left=0)
     if against == "steps":
@@ -178,7 +163,7 @@ def _legend_layout(panel: list[Series]) -> tuple[list[str], int]:
 
 
 def _title(panel: list[Series]) -> str:
-    return textwrap.fill(panel[0].setup.env, _TITLE_CHARACTERS)
+    return textwrap.fill(panel[0].task, _TITLE_CHARACTERS)
 
 
 def _title_inches(panel: list[Series]) -> float:

@@ -6,55 +6,83 @@ from pathlib import Path
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
-from seail_jax.reporting.curves import plot_curves
+from seail_jax.reporting import contacts, curves
 from seail_jax.reporting.markdown import to_markdown
 from seail_jax.reporting.page import to_html
+from seail_jax.reporting.plots import Illustration, saved
 from seail_jax.reporting.series import Series
 from seail_jax.reporting.tables import column_tables, readable_tables, to_csv
 
 PAGE, MARKDOWN, CSV = "report.html", "report.md", "report.csv"
 BY_STEPS, BY_TIME = "curves_steps.png", "curves_time.png"
 FILES = (PAGE, MARKDOWN, CSV, BY_STEPS, BY_TIME)
+CONTACTS = "contacts.png"  # Only for robots that follow clips on their feet.
 
 # Digests of what reports wrote here. A name alone would not show that a user has edited a file.
 _RECEIPT = ".seail-report"
-_TITLES = {BY_STEPS: "Return against environment steps", BY_TIME: "Return against wall time"}
 
 
-def write_report(series: Sequence[Series], folder: Path) -> None:
-    """Writes `FILES` into `folder`, in place of any earlier report. A refusal changes nothing."""
-    replaced = _digests_of_own_files(folder)
+def write_report(series: Sequence[Series], folder: Path) -> list[str]:
+    """Writes into `folder`, in place of any earlier report. A refusal changes nothing.
+
+    Returns:
+        The names of the files: `FILES`, and `CONTACTS` if any series has foot contacts.
+    """
+    has_contacts = any(one.gait and one.gait.contacts for one in series)
+    replaced = _own_files(folder, needed=[*FILES, *[CONTACTS] * has_contacts])
     contents = _contents(series)
     # The receipt goes first and covers both reports, so an interrupted write can be repeated.
-    receipt = "".join(f"{digest}\n" for digest in [*replaced, *map(_digest, contents.values())])
+    digests = [*replaced.values(), *map(_digest, contents.values())]
+    receipt = "".join(f"{digest}\n" for digest in digests)
     for name, content in {_RECEIPT: receipt.encode(), **contents}.items():
         with atomic_write(folder / name) as file:
             file.write(content)
+    for name in replaced.keys() - contents.keys():
+        (folder / name).unlink()
+    return list(contents)
 
 
 def _contents(series: Sequence[Series]) -> dict[str, bytes]:
-    tables = readable_tables(series) + column_tables(series)
-    plots = {BY_STEPS: plot_curves(series, "steps"), BY_TIME: plot_curves(series, "time")}
+    tables, illustrations = readable_tables(series) + column_tables(series), _illustrations(series)
     return {
-        PAGE: to_html(tables, {_TITLES[name]: plot.svg for name, plot in plots.items()}).encode(),
-        MARKDOWN: to_markdown(tables, {_TITLES[name]: name for name in plots}).encode(),
+        PAGE: to_html(tables, illustrations).encode(),
+        MARKDOWN: to_markdown(tables, illustrations).encode(),
         CSV: to_csv(series).encode(),
-        **{name: plot.png for name, plot in plots.items()},
+        **{each.file: each.plot.png for each in illustrations},
     }
 
 
-def _digests_of_own_files(folder: Path) -> list[str]:
-    """The digests of the files about to be replaced, each of which must be a report's own."""
+def _illustrations(series: Sequence[Series]) -> list[Illustration]:
+    score = "Distance" if all(one.has_only_distances for one in series) else "Return"
+    by_steps, by_time = curves.plot_curves(series, "steps"), curves.plot_curves(series, "time")
+    found = [
+        Illustration(f"{score} against environment steps", curves.CAPTION, BY_STEPS, by_steps),
+        Illustration(f"{score} against wall time", curves.CAPTION, BY_TIME, by_time),
+    ]
+    panels = [
+        (f"{one.task}: {one.label}", one.gait.contacts)
+        for one in series
+        if one.gait and one.gait.contacts
+    ]
+    if panels:
+        plot = saved(contacts.draw_contacts(panels))
+        found.append(Illustration("Foot contacts", contacts.CAPTION, CONTACTS, plot))
+    return found
+
+
+def _own_files(folder: Path, needed: Sequence[str]) -> dict[str, str]:
+    """The digests of an earlier report's files, by name. No other file may have a `needed` name."""
     for path in (folder, *folder.parents):
         if path.is_file():
             raise InputError(f"{path} is a file. Name a folder with --out.")
     receipt = folder / _RECEIPT
     written = receipt.read_text(errors="replace").split() if receipt.exists() else []
-    digests = []
-    for path in (folder / name for name in FILES):
+    digests = {}
+    for name in (*FILES, CONTACTS):
+        path = folder / name
         if path.is_file() and (digest := _digest(path.read_bytes())) in written:
-            digests.append(digest)
-        elif path.exists():
+            digests[name] = digest
+        elif path.exists() and name in needed:
             raise InputError(
                 f"{path} was not written by `seail report`, or was edited since. "
                 "Move it, or change --out."

@@ -1,18 +1,16 @@
 """The report as Markdown."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 from seail_jax.core.text import markdown_text
-from seail_jax.reporting.curves import CAPTION
+from seail_jax.reporting.plots import Illustration
 from seail_jax.reporting.tables import Table
 
 
-def to_markdown(tables: Sequence[Table], image_files: Mapping[str, str]) -> str:
-    """The first table, the images from their file names by title, then the other tables."""
+def to_markdown(tables: Sequence[Table], illustrations: Sequence[Illustration]) -> str:
+    """The first table, links to the plots' files, then the other tables."""
     first, *others = (f"## {markdown_text(t.title)}\n\n{_table(t)}\n\n{t.caption}" for t in tables)
-    images = (
-        f"## {title}\n\n![{title}]({file})\n\n{CAPTION}" for title, file in image_files.items()
-    )
+    images = (f"## {i.title}\n\n![{i.title}]({i.file})\n\n{i.caption}" for i in illustrations)
     return "\n\n".join([first, *images, *others]) + "\n"
 
 

@@ -3,17 +3,17 @@
 import base64
 import html
 import string
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from importlib import resources
 
-from seail_jax.reporting.curves import CAPTION
+from seail_jax.reporting.plots import Illustration
 from seail_jax.reporting.tables import Column, Table
 
 
-def to_html(tables: Sequence[Table], svg_images: Mapping[str, bytes]) -> str:
-    """The first table, then the images by their titles, then the other tables."""
+def to_html(tables: Sequence[Table], illustrations: Sequence[Illustration]) -> str:
+    """The first table, then the plots, then the other tables."""
     first, *others = map(_table, tables)
-    figures = (_figure(title, svg) for title, svg in svg_images.items())
+    figures = map(_figure, illustrations)
     template = resources.files("seail_jax.reporting").joinpath("page.html").read_text("utf-8")
     return string.Template(template).substitute(sections="\n".join([first, *figures, *others]))
 
@@ -33,9 +33,10 @@ def _row(tag: str, columns: Sequence[Column], texts: Iterable[str]) -> str:
     return f"<tr>{''.join(cells)}</tr>"
 
 
-def _figure(title: str, svg: bytes) -> str:
-    source = f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
-    return _section(title, f'<img alt="{html.escape(title)}" src="{source}">', CAPTION)
+def _figure(illustration: Illustration) -> str:
+    title, caption, _, plot = illustration
+    source = f"data:image/svg+xml;base64,{base64.b64encode(plot.svg).decode()}"
+    return _section(title, f'<img alt="{html.escape(title)}" src="{source}">', caption)
 
 
 def _section(title: str, content: str, caption: str) -> str:

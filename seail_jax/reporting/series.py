@@ -12,10 +12,12 @@ import numpy as np
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import Member
 from seail_jax.core.errors import InputError
-from seail_jax.core.ranking import nearest
+from seail_jax.core.ranking import Verdict, preferred
 from seail_jax.core.text import printable
 from seail_jax.reporting.columns import Columns, read_columns
+from seail_jax.reporting.gaits import Gait, read_gait
 from seail_jax.reporting.statistics import Estimate, estimate
+from seail_jax.reporting.task_names import task_names
 from seail_jax.runs.folder import Row, Run, open_run
 
 _MEASURE = "measure/"
@@ -55,13 +57,16 @@ class Series:
     """One row of a report's table, and one line in its plots.
 
     Attributes:
+        task: The name of its environment, which tells apart robots, clips and arguments.
         run: The folder's name, with as many parents as tell it from its environment's other runs.
         setting: The swept values, such as `trpo.max_kl=0.01`. Empty without a sweep.
         diverged: The seeds that stopped learning at an update that was not finite.
         draft: Whether it trained on the cheaper physics.
         measures: The mean over the seeds of each of the task's measures, at the last evaluation.
+        gait: What else there is to tell if it follows motion clips.
     """
 
+    task: str
     run: str
     setting: str
     setup: Setup
@@ -74,6 +79,7 @@ class Series:
     draft: bool = False
     columns: Columns | None = None
     measures: dict[str, float] = dataclasses.field(default_factory=dict)
+    gait: Gait | None = None
 
     @property
     def label(self) -> str:
@@ -96,14 +102,30 @@ class Series:
         return float(np.nanmean(self.outcome.distances)) if self.best_seed is not None else None
 
     @property
+    def verdicts(self) -> list[Verdict]:
+        falls = self.gait.fell if self.gait else [()] * len(self.seeds)
+        return list(map(Verdict, self.outcome.distances, falls))
+
+    @property
     def best_seed(self) -> int | None:
-        best = nearest(self.outcome.distances)
+        """The seed that `--best` takes, even if it has failed."""
+        best = preferred(self.verdicts)
         return None if best is None else self.seeds[best]
 
     @property
     def has_only_distances(self) -> bool:
         """Whether its task has no reward."""
-        return self.best_seed is not None and bool(np.isnan(self.curve.returns).all())
+        unrewarded = self.best_seed is not None and bool(np.isnan(self.curve.returns).all())
+        return unrewarded or self.gait is not None
+
+    @property
+    def failures(self) -> list[str]:
+        """Which seeds fell, and which learnt nothing."""
+        by_failure: dict[str, list[int]] = {}
+        for seed, verdict in zip(self.seeds, self.verdicts, strict=True):
+            if verdict.failure:
+                by_failure.setdefault("fell" if verdict.falls else verdict.failure, []).append(seed)
+        return [f"{_name_seeds(seeds)} {failure}" for failure, seeds in by_failure.items()]
 
     @property
     def notes(self) -> list[str]:
@@ -122,11 +144,11 @@ class Series:
 def read_series(paths: Iterable[str | Path]) -> list[Series]:
     """Every run's series, grouped by environment. A folder that is named twice counts once."""
     runs = {run.path.resolve(): run for run in map(open_run, paths)}
-    found = []
+    found, tasks = [], dict(zip(runs, task_names(list(runs.values())), strict=True))
     for path, run in runs.items():
-        rivals = [other for other in runs if _env_name(runs[other]) == _env_name(run)]
+        name = distinct_name(path, [other for other in runs if tasks[other] == tasks[path]])
         try:
-            found += _series_of(run, printable(distinct_name(path, rivals)))
+            found += _series_of(run, printable(tasks[path]), printable(name))
         except InputError:
             raise
         except (AttributeError, EOFError, KeyError, TypeError, ValueError) as error:
@@ -137,7 +159,7 @@ def read_series(paths: Iterable[str | Path]) -> list[Series]:
 def by_environment(series: Iterable[Series]) -> dict[str, list[Series]]:
     groups: dict[str, list[Series]] = {}
     for one in series:
-        groups.setdefault(one.setup.env, []).append(one)
+        groups.setdefault(one.task, []).append(one)
     return groups
 
 
@@ -154,15 +176,15 @@ def distinct_name(path: Path, among: Sequence[Path]) -> str:
     return path.as_posix()
 
 
-def _series_of(run: Run, name: str) -> list[Series]:
+def _series_of(run: Run, task: str, name: str) -> list[Series]:
     # Results are read first: if they exist, the metrics are complete, even in a live run.
     results = run.results()
     points = itertools.groupby(run.members, key=lambda member: member.point)
-    return [_series_at(run, name, list(members), results) for _, members in points]
+    return [_series_at(run, task, name, list(members), results) for _, members in points]
 
 
 def _series_at(
-    run: Run, name: str, members: list[Member], results: dict[str, Any] | None
+    run: Run, task: str, name: str, members: list[Member], results: dict[str, Any] | None
 ) -> Series:
     histories = [run.metrics(member) for member in members]
     curve = _curve(histories)
@@ -178,6 +200,7 @@ def _series_at(
         diverged = [entry["diverged"] for entry in entries]
     seeds = [member.seed for member in members]
     return Series(
+        task=task,
         run=name,
         setting=printable(", ".join(f"{k}={v:.12g}" for k, v in members[0].values.items())),
         setup=_setup(run),
@@ -188,8 +211,9 @@ def _series_at(
         outcome=outcome,
         demonstrator_return=run.demonstrator_return,
         draft=run.config.simulator.is_draft,
-        columns=read_columns(run, members),
+        columns=None if run.clips else read_columns(run, members),
         measures=_latest_measures(histories, outcome.steps),
+        gait=read_gait(run, members, histories, outcome.steps, results is not None),
     )
 
 
@@ -232,7 +256,7 @@ def _setup(run: Run) -> Setup:
         env=printable(_env_name(run)),
         method=printable(imitation.method) if imitation else "expert",
         preset=imitation.preset if imitation else None,
-        pairs=imitation.pairs if imitation else None,
+        pairs=imitation.pairs if imitation and not run.clips else None,
         backend=printable(run.manifest.get("backend", config.backend)),
         hardware=printable(_describe_hardware(run.manifest.get("hardware", {}))),
     )

@@ -3,11 +3,12 @@
 import csv
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from seail_jax.core.text import spreadsheet_text
-from seail_jax.reporting.series import Series
+from seail_jax.reporting.gait_figures import DISTANCE_SCALE, FIGURES, shown_figures
+from seail_jax.reporting.series import Series, by_environment
 from seail_jax.reporting.statistics import CONFIDENCE
 
 _MISSING = "n/a"
@@ -30,15 +31,23 @@ class Table(NamedTuple):
 
 def readable_tables(series: Sequence[Series]) -> list[Table]:
     """What each run reached, and how it was trained. As one table they would fit no page."""
-    measures = list(dict.fromkeys(name for one in series for name in one.measures))
-    return [
+    gaits, others = [one for one in series if one.gait], [one for one in series if not one.gait]
+    measures = list(dict.fromkeys(name for one in others for name in one.measures))
+    tables = [
         _table(
             "Returns",
             "Deterministic returns of the final policies, over seeds. IQM is the interquartile "
             "mean, with its bootstrap interval. Share is the mean over the demonstrator's return. "
             "Distance is the mean imitation distance: 0 is the recording, and 1 is random actions. "
             "An unfinished run shows its latest evaluation.",
-            [_returns_row(one, measures) for one in series],
+            [_returns_row(one, measures) for one in others],
+        ),
+        _table(
+            "Gaits",
+            "Means over the seeds' final episodes, on the stock model from standing, below the "
+            "clip's own. Joint error is the root mean square to the wanted pose, and jitter is "
+            f"the mean change of a target in a step. In the distance, {DISTANCE_SCALE}.",
+            [row for group in by_environment(gaits).values() for row in _gait_rows(group)],
         ),
         _table(
             "Setup",
@@ -47,6 +56,7 @@ def readable_tables(series: Sequence[Series]) -> list[Table]:
             [_setup_row(one) for one in series],
         ),
     ]
+    return [table for table in tables if table.rows]
 
 
 def column_tables(series: Sequence[Series]) -> list[Table]:
@@ -87,9 +97,14 @@ def column_tables(series: Sequence[Series]) -> list[Table]:
 def to_csv(series: Sequence[Series]) -> str:
     """Both tables side by side, unrounded, with an empty cell for what is not known."""
     measures = dict.fromkeys(name for one in series for name in one.measures)
+    clips = [one.gait.clip if one.gait else {} for one in series]
+    of_clips = dict.fromkeys(name for clip in clips for name in clip)
     records = [
-        _record(one) | {f"measure/{name}": one.measures.get(name) for name in measures}
-        for one in series
+        _record(one)
+        | {f"measure/{name}": one.measures.get(name) for name in measures}
+        | {f"clip/{name}": clip.get(name) for name in of_clips}
+        | {"task": one.task}
+        for one, clip in zip(series, clips, strict=True)
     ]
     text = io.StringIO()
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
@@ -116,7 +131,7 @@ def time_unit(seconds: float) -> tuple[str, int]:
 
 
 def _table(title: str, caption: str, rows: list[dict[str, str]]) -> Table:
-    titles = [name for name in rows[0] if any(row[name] for row in rows)]
+    titles = [name for name in (rows[0] if rows else ()) if any(row[name] for row in rows)]
     # The points of a sweep share one setup.
     distinct = dict.fromkeys(tuple(row[name] for name in titles) for row in rows)
     columns = [Column(name, numeric=name not in _TEXT_COLUMNS) for name in titles]
@@ -128,7 +143,7 @@ def _returns_row(series: Series, measures: Sequence[str]) -> dict[str, str]:
     style = ",.3f" if abs(estimate.mean) < 10 else ",.1f"
     interval = f"{estimate.iqm_low:{style}} to {estimate.iqm_high:{style}}"
     return {
-        "Environment": series.setup.env,
+        "Environment": series.task,
         "Run": series.label,
         "Seeds": str(len(series.seeds) if series.has_only_distances else estimate.seeds),
         "Mean": _format(estimate.mean, style),
@@ -137,19 +152,53 @@ def _returns_row(series: Series, measures: Sequence[str]) -> dict[str, str]:
         f"{CONFIDENCE:.0%} interval": interval if _known(estimate.iqm_low) else _MISSING,
         "Share": _format(series.share, ".0%"),
         "Distance": "" if series.distance is None else f"{series.distance:.3f}",
-        "Best seed": "" if series.best_seed is None else str(series.best_seed),
+        "Best seed": _best_seed(series),
         **{
             f"Mean {name}": _format(series.measures[name], ".3g") if name in series.measures else ""
             for name in measures
         },
-        "Notes": "; ".join(series.notes),
+        "Notes": "; ".join(series.failures + series.notes),
     }
+
+
+def _gait_rows(group: Sequence[Series]) -> list[dict[str, str]]:
+    """A row for the clip that the series share, and one for each of them."""
+    first = group[0]
+    assert first.gait is not None
+    measured = {name for one in group for name in one.measures}
+    shown = shown_figures({*first.gait.clip, *measured}, first.gait.steered)
+
+    def row(name: str, falls: str, values: Mapping[str, float]) -> dict[str, str]:
+        figures = {f.heading: f.text(values) if f in shown else "" for f in FIGURES}
+        last = dict.fromkeys(("Distance", "Best seed", "Notes"), "")
+        return {"Environment": first.task, "Run": name, "Falls": falls, **figures, **last}
+
+    return [row("(clip)", "", first.gait.clip)] + [
+        row(one.label, _falls(one), one.measures)
+        | {
+            "Distance": _format(one.distance, ".3f"),
+            "Best seed": _best_seed(one),
+            "Notes": "; ".join(one.failures + one.notes),
+        }
+        for one in group
+    ]
+
+
+def _falls(series: Series) -> str:
+    episodes = sum(len(verdict.fell) for verdict in series.verdicts)
+    return f"{sum(verdict.falls for verdict in series.verdicts)}/{episodes}" if episodes else ""
+
+
+def _best_seed(series: Series) -> str:
+    if (seed := series.best_seed) is None:
+        return ""
+    return "none" if series.verdicts[series.seeds.index(seed)].failure else str(seed)
 
 
 def _setup_row(series: Series) -> dict[str, str]:
     setup = series.setup
     return {
-        "Environment": setup.env,
+        "Environment": series.task,
         "Run": series.run,
         "Method": setup.method,
         "Preset": _format(setup.preset, ""),
@@ -174,7 +223,7 @@ def _record(series: Series) -> dict[str, Any]:
         "share": series.share,
         "finished": series.finished,
         "diverged_seeds": len(series.diverged),
-        "notes": "; ".join(series.notes),
+        "notes": "; ".join(series.failures + series.notes),
         "distance": series.distance,
         "best_seed": series.best_seed,
     }
