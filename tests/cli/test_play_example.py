@@ -1,0 +1,71 @@
+"""`examples/robot/play.py` moves an exported policy's robot as the library does."""
+
+import dataclasses
+import json
+import runpy
+import shutil
+import sys
+
+import numpy as np
+import pytest
+
+from seail_jax import load_policy
+from seail_jax.envs.backends.native import NativeBatch
+from seail_jax.playback.scripts import scripted
+from seail_jax.runs.folder import open_run
+from seail_jax.runs.robots import stored_task
+from tests.gait_runs import arm_run, beetle_run, seail
+from tests.helpers import ROOT
+
+SCRIPT = ROOT / "examples" / "robot" / "play.py"
+STEPS = 30
+UP, LEFT, ENTER = 265, 263, 257
+
+
+@pytest.fixture
+def play(tmp_path, monkeypatch):
+    """Exports a run and plays it from `qpos`, without a window. Gives the script's variables."""
+    pytest.importorskip("onnxruntime")
+
+    def play(run, qpos, *numbers):
+        seail("export", run.path, "--out", file := tmp_path / "policy.onnx")
+        scene = shutil.copytree(run.robot, tmp_path / "robot") / run.manifest["robot"]["files"][0]
+        key = f'<keyframe><key qpos="{" ".join(map(str, qpos))}"/></keyframe></mujoco>'
+        scene.write_text(scene.read_text().replace("</mujoco>", key))
+        monkeypatch.setattr(sys, "argv", list(map(str, [SCRIPT, scene, file, *numbers])))
+        return runpy.run_path(str(SCRIPT))
+
+    return play
+
+
+def test_it_is_short_and_needs_none_of_the_library():
+    text = SCRIPT.read_text(encoding="utf-8")
+    assert len(text.splitlines()) < 50
+    assert "seail" not in text
+
+
+@pytest.mark.parametrize(("trained", "command"), [(arm_run, ()), (beetle_run, (0.2, 0, 0.3))])
+def test_it_ends_where_the_library_does(tmp_path_factory, play, capsys, trained, command):
+    run = open_run(trained(tmp_path_factory).path)
+    task, policy = dataclasses.replace(stored_task(run), reset_noise=0.0), load_policy(run.path)
+    batch = NativeBatch(scripted(task, np.array([command]), seconds=1) if command else task, size=1)
+    observation = batch.reset(np.array([0]), np.array([0]))
+    start = batch.snapshot()
+    if task.skeleton.floats:  # If feet just touch the floor, rounding decides which of them do.
+        start["qpos"][0, 2] += 0.003
+    batch.restore(start)
+    for _ in range(STEPS):
+        observation = batch.step(policy(observation)).observation
+    play(run, start["qpos"][0], (STEPS - 0.5) * task.controller.period, *command)
+    qpos = json.loads(capsys.readouterr().out.partition("qpos is")[2])
+    np.testing.assert_allclose(qpos, batch.snapshot()["qpos"][0], atol=6e-4)
+
+
+def test_keys_steer_within_the_trained_range(tmp_path_factory, play):
+    run = open_run(beetle_run(tmp_path_factory).path)
+    script = play(run, stored_task(run).files.model.qpos0, 0)
+    for key in [UP] * 20 + [LEFT]:
+        script["steer"](key)
+    assert script["command"] == pytest.approx([script["meta"]["command_limits"][1, 0], 0, 0.1])
+    script["steer"](ENTER)
+    assert not script["command"].any()
