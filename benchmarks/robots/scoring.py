@@ -43,7 +43,7 @@ class Episode(NamedTuple):
 
 
 class Player:
-    """A robot whose own actuators are off, and whose joints get the torque of the stated PD law."""
+    """A robot's position servos get the targets, and torque motors the stated PD law's torque."""
 
     def __init__(self, scene: Path, policy: Path, conditions: Conditions) -> None:
         options = onnxruntime.SessionOptions()
@@ -53,7 +53,10 @@ class Player:
         self._stated = {name: np.array(json.loads(text)) for name, text in metadata.items()}
         self.period = float(self._stated["control_period"])
         model = self._model = mujoco.MjModel.from_xml_path(str(scene))
-        model.opt.disableflags |= mujoco.mjtDisableBit.mjDSBL_ACTUATION
+        self._has_servos = model.actuator_biasprm[:, 1].all()
+        if self._has_servos:
+            model.actuator_gainprm[:, 0] *= conditions.gain
+            model.actuator_biasprm[:, 1] *= conditions.gain
         model.body_mass[:] *= conditions.mass
         model.body_inertia[:] *= conditions.mass
         if conditions.friction is not None:
@@ -62,6 +65,7 @@ class Player:
         joints = [model.joint(name) for name in self._stated["joint_names"]]
         self.angles = np.array([joint.qposadr[0] for joint in joints])
         self._speeds = np.array([joint.dofadr[0] for joint in joints])
+        self._actuators = [model.actuator_trnid[:, 0].tolist().index(joint.id) for joint in joints]
 
     def play(self, seed: int, seconds: float = 20.0) -> Episode:
         """From standing, at a random heading. It ends early if the robot falls."""
@@ -101,9 +105,14 @@ class Player:
     def _follow(self, data: mujoco.MjData, targets: np.ndarray) -> None:
         kp, kd = self._conditions.gain * self._stated["kp"], self._stated["kd"]
         limits = self._stated["torque_limits"]
-        for _ in range(round(self.period / self._model.opt.timestep)):
+        steps = round(self.period / self._model.opt.timestep)
+        if self._has_servos:
+            data.ctrl[self._actuators] = targets
+            mujoco.mj_step(self._model, data, steps)
+            return
+        for _ in range(steps):
             torque = kp * (targets - data.qpos[self.angles]) - kd * data.qvel[self._speeds]
-            data.qfrc_applied[self._speeds] = np.minimum(np.maximum(torque, -limits), limits)
+            data.ctrl[self._actuators] = np.minimum(np.maximum(torque, -limits), limits)
             mujoco.mj_step(self._model, data)
 
 

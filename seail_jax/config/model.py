@@ -23,13 +23,13 @@ class ModelConfig:
     """Muon's step size for the forward model."""
     buffer_size: Size = 50_000
     """How many of the latest transitions the forward model learns from."""
-    policy_steps: Size = 4
+    policy_steps: Size = 8
     """Optimiser steps of the policy in each iteration, each on newly imagined episodes."""
     policy_learning_rate: Positive = 0.012
     """Muon's step size for the policy."""
     half_life: Positive = 60.0
     """Iterations after which both step sizes have halved. They fall as 1 / sqrt(iterations)."""
-    starts: Size = 64
+    starts: Size = 32
     """Imagined episodes in each of those steps. Each starts from a real observation."""
     start_buffer_size: Size = 8_000
     """How many of the latest observations those starts are drawn from."""

@@ -19,7 +19,7 @@ def keep(layout: Layout, controller: Controller) -> None:
     arrays = {**controller.reference._asdict(), **controller.servos._asdict()}
     arrays |= {"period": controller.period, "floats": controller.floats}
     if controller.command_limits is not None:
-        arrays["command_limits"] = controller.command_limits
+        arrays |= {"command_limits": controller.command_limits, "slopes": controller.slopes}
     with atomic_write(layout.controller_file) as file:
         np.savez_compressed(file, format_version=FORMAT_VERSION, **arrays)
 
@@ -40,6 +40,7 @@ def stored(layout: Layout) -> Controller | None:
             float(arrays["period"]),
             bool(arrays["floats"]),
             arrays.get("command_limits"),
+            arrays.get("slopes"),
         )
     except InputError:
         raise

@@ -124,14 +124,9 @@ class NativeBatch:
     def _vary_models(self, ids: np.ndarray) -> None:
         """Gives those simulations the model that their task state asks for."""
         own = {name: values[ids] for name, values in self._task_state.items()}
-        wanted, changed = self._task.varied(self._model, own), np.zeros(len(ids), bool)
-        fields = {name: self._batch.expand(name) for name, values in wanted.items() if values.size}
-        for name, field in fields.items():
-            changed |= (abs(field[ids] - wanted[name]) > 1e-12).reshape(len(ids), -1).any(axis=1)
-        if changed.any():  # `set_const` is slow, and most calls restore what is already there.
-            for name, field in fields.items():
-                field[ids[changed]] = wanted[name][changed]
-            self._batch.set_const(ids[changed])
+        for name, values in self._task.varied(self._model, own).items():
+            if values.size:
+                self._batch.expand(name)[ids] = values
 
     def _start(self, ids: np.ndarray, starts: list[Start], settling_steps: int = 0) -> np.ndarray:
         task, (qpos, qvel, derived, task_state) = self._task, self._state

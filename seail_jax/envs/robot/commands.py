@@ -1,4 +1,4 @@
-"""The commands that a steered robot practises."""
+"""The commands that a steered robot practises, and those on which it is scored."""
 
 from collections.abc import Callable
 from typing import Any
@@ -12,6 +12,10 @@ Array = Any
 _BEYOND_THE_CLIPS = 1.15
 _LEAST_SIDEWAYS, _LEAST_TURNING = 0.35, 0.9  # m/s and rad/s.
 _SHARE_STANDING, _SHARE_OF_A_CLIP, _SHARE_OF_ZERO_AXES = 0.12, 0.1, 0.35
+# As shares of the limits.
+_TOUR = np.array(
+    [[0.5, 0, 0], [0.9, 0, 0], [0.5, 0, 0.8], [0, 0.8, 0], [0, 0, -0.8], [0.4, -0.8, 0], [0, 0, 0]]
+)
 
 
 def command_limits(clip_commands: np.ndarray) -> np.ndarray:
@@ -41,3 +45,9 @@ def draw_command(
         shares[7] > 1 - _SHARE_OF_A_CLIP, xp.take(clip_commands, clip, axis=0), command
     )
     return command * (shares[7] > _SHARE_STANDING)
+
+
+def tour(limits: np.ndarray) -> tuple[tuple[float, ...], ...]:
+    """The commands on which every policy is scored, one after another."""
+    farthest = np.where(limits[1] >= -limits[0], limits[1], limits[0])
+    return tuple(map(tuple, (farthest * _TOUR).tolist()))

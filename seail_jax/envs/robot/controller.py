@@ -26,7 +26,6 @@ DRIFT_SECONDS, DRIFT_UNIT = 0.5, np.array([0.3, 0.3, 0.4], np.float32)
 
 _BLEND_SECONDS = 0.25  # The time constant of starting, stopping and changing the gait.
 _STEPPING_COMMAND = 0.2  # In command units. Below this, the stride fades into standing.
-_SHORTEST_STRIDE, _LONGEST_STRIDE = 0.5, 1.2  # As shares of a clip's own.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -37,6 +36,7 @@ class Controller:
         period: Seconds between actions.
         floats: Whether the base is free.
         command_limits: The lowest and highest command, `[2, 3]`. None if it is not steered.
+        slopes: What a unit of each command adds to each row of the clips, `[rows, 3, features]`.
     """
 
     reference: Reference
@@ -44,6 +44,7 @@ class Controller:
     period: float
     floats: bool
     command_limits: np.ndarray | None = None
+    slopes: np.ndarray | None = None
 
     @functools.cached_property
     def features(self) -> Parts:
@@ -64,20 +65,30 @@ class Controller:
     def wanted(self, memory: Named) -> Array:
         """The features that the robot should have now: a blend of standing and of the clips."""
         rows, weights, pace = memory["rows"], memory["weights"], memory["pace"]
-        xp, standing = rows.__array_namespace__(), self.reference.standing
+        xp, table, standing = (
+            rows.__array_namespace__(),
+            self.reference.table,
+            self.reference.standing,
+        )
         blend = standing
-        for index, clip in enumerate(self._clips):
-            row = xp.take(clip, rows[..., index].astype(np.int32), axis=0)
-            weight = weights[..., index : index + 1]
-            if self.command_limits is not None:
-                row = self._steered(index, row, pace)
+        for index, first in enumerate(self._first_rows):
+            at, weight = (
+                (rows[..., index] + first).astype(np.int32),
+                weights[..., index : index + 1],
+            )
+            row = xp.take(table, at, axis=0)
+            if self.slopes is not None:
+                # The pace and the weights rise from zero together, so this is the command itself.
+                total = weights @ np.ones((len(self._first_rows), 1), np.float32) + 1e-3
+                change = pace / total - self.clip_commands[index]
+                for axis in range(3):
+                    slope = xp.take(self.slopes[:, axis], at, axis=0)
+                    row = row + change[..., axis : axis + 1] * slope
             if self.floats and self.reference.loops:
                 blend = blend + weight * (row - standing)
             else:  # The clip's timing matters, so only its first pose's offset fades in.
-                blend = row + (1.0 - weight) * (standing - clip[0])
-        if self.command_limits is None:
-            return blend
-        return blend + (pace - weights @ self.clip_commands) @ self._travel_features
+                blend = row + (1.0 - weight) * (standing - table[0])
+        return blend
 
     def senses(self, sensed: Array, wanted: Array) -> dict[str, Array]:
         """What the policy sees besides its memory, from the features that hardware measures."""
@@ -120,32 +131,14 @@ class Controller:
         stepping = xp.minimum(_length(command) / _STEPPING_COMMAND, 1.0)
         return stepping * xp.take(np.eye(len(own), dtype=np.float32), nearest, axis=0)
 
-    def _steered(self, index: int, row: Array, pace: Array) -> Array:
-        """A slower command shortens the stride, towards the clip's mean pose."""
-        xp, mean = row.__array_namespace__(), self._clip_means[index]
-        share = _length(pace) / max(float(np.linalg.norm(self.clip_commands[index])), 0.1)
-        stride = xp.minimum(_SHORTEST_STRIDE + (1 - _SHORTEST_STRIDE) * share, _LONGEST_STRIDE)
-        return mean + stride * (row - mean)
-
     def _yaw_rate(self, sensed: Array) -> Array:
         imu = slice(UNSENSED, UNSENSED + 6)
         raw = sensed[..., :6] * self.reference.scale[imu] + self.reference.mean[imu]
         return yaw_rate(raw[..., :3], raw[..., 3:])
 
     @functools.cached_property
-    def _clips(self) -> list[np.ndarray]:
-        return self.reference.clips
-
-    @functools.cached_property
-    def _clip_means(self) -> list[np.ndarray]:
-        return [clip.mean(axis=0) for clip in self._clips]
-
-    @functools.cached_property
-    def _travel_features(self) -> np.ndarray:
-        """What each command unit adds to the features, `[3, features]`."""
-        velocity, gyro = self.features["velocity"].start, self.features["gyro"].start
-        columns = np.eye(self.features.size, dtype=np.float32)[[velocity, velocity + 1, gyro + 2]]
-        return COMMAND_UNIT[:, None] * columns / self.reference.scale
+    def _first_rows(self) -> np.ndarray:
+        return (np.cumsum(self.reference.lengths) - self.reference.lengths).astype(np.float32)
 
 
 def approach(value: Array, goal: Array, rate: float) -> Array:

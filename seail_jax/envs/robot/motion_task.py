@@ -11,9 +11,10 @@ from seail_jax.config.randomization import RandomizationConfig
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
 from seail_jax.envs.robot import starts
-from seail_jax.envs.robot.commands import command_limits
+from seail_jax.envs.robot.commands import command_limits, tour
 from seail_jax.envs.robot.controller import Controller
 from seail_jax.envs.robot.features import features_of
+from seail_jax.envs.robot.footsteps import steering_slopes
 from seail_jax.envs.robot.mjcf import ModelFiles
 from seail_jax.envs.robot.randomization import Variation
 from seail_jax.envs.robot.reference import Clip, in_turn, make_reference
@@ -53,7 +54,15 @@ def make_controller(
     controller = Controller(reference, servos, period, skeleton.floats)
     if not options.steer:
         return controller
-    return dataclasses.replace(controller, command_limits=command_limits(controller.clip_commands))
+    slopes = [
+        steering_slopes(model, skeleton, reference.raw(cycle), period * len(cycle) / stride)
+        for cycle, stride in zip(reference.clips, reference.strides, strict=True)
+    ]
+    return dataclasses.replace(
+        controller,
+        command_limits=command_limits(controller.clip_commands),
+        slopes=(np.concatenate(slopes) / reference.scale).astype(np.float32),
+    )
 
 
 def motion_task(
@@ -76,6 +85,7 @@ def motion_task(
         controller=controller,
         clip_names=tuple(clip_names),
         min_height=options.min_height,
+        script=() if controller.command_limits is None else tour(controller.command_limits),
     )
     poses = np.vstack([reference.standing, reference.table])
     if (task.observer.margin(poses) <= 0).any():
@@ -87,9 +97,11 @@ def motion_task(
 
 
 def for_training(task: Tracking, options: RobotConfig, ranges: RandomizationConfig) -> Tracking:
-    """`task` with random bodies, and with starts along the clips."""
+    """`task` with random bodies and commands, and with starts along the clips."""
     variation = Variation.of(ranges)
-    return dataclasses.replace(task, variation=variation, clip_starts=options.clip_starts)
+    return dataclasses.replace(
+        task, variation=variation, clip_starts=options.clip_starts, script=()
+    )
 
 
 def _keyframe(files: ModelFiles, options: RobotConfig) -> int | None:

@@ -101,7 +101,10 @@ class Variation:
 def varied_fields(
     model: mujoco.MjModel, skeleton: Skeleton, servos: Servos, body: Array
 ) -> dict[str, Array]:
-    """The model's fields for robots with the drawn `body`, with its leading axes."""
+    """The model's fields for robots with the drawn `body`, with its leading axes.
+
+    They include the constants that MuJoCo derives from masses, since MJX cannot derive them again.
+    """
     part = BODY.split(body * _BODY_UNIT)
     of_robot = np.isin(
         model.body_rootid, model.body_rootid[model.jnt_bodyid[list(skeleton.joints)]]
@@ -117,6 +120,8 @@ def varied_fields(
         "body_mass": model.body_mass * mass,
         "body_subtreemass": model.body_subtreemass * mass,
         "body_inertia": model.body_inertia * mass[..., None],
+        "body_invweight0": model.body_invweight0 / mass[..., None],
+        "dof_invweight0": model.dof_invweight0 / mass[..., model.dof_bodyid],
         "body_ipos": model.body_ipos + is_base * part["centre"][..., None, :],
         "geom_friction": scaled(model.geom_friction, part["friction"], [0]),
         # Explicit contact pairs ignore the friction of their geoms.

@@ -1,0 +1,69 @@
+"""Each robot with its clips, and the conditions in which its policies are played."""
+
+from typing import NamedTuple
+
+from benchmarks.robots.scoring import Conditions
+
+NOMINAL = {"nominal": Conditions()}
+
+
+class Case(NamedTuple):
+    """Paths are within the data folder.
+
+    Attributes:
+        on_motors: Whether the robot's position servos are first turned into torque motors.
+    """
+
+    scene: str
+    clips: tuple[str, ...]
+    conditions: dict[str, Conditions] = NOMINAL
+    steer: bool = False
+    on_motors: bool = False
+
+
+def _stressed(mass: float, push: float) -> dict[str, Conditions]:
+    return NOMINAL | {
+        f"mass x {mass}": Conditions(mass=mass),
+        "friction 0.5": Conditions(friction=0.5),
+        "one step late": Conditions(late=True),
+        "kp x 0.8": Conditions(gain=0.8),
+        f"pushed at {push} m/s": Conditions(push=push),
+    }
+
+
+def _commanded(*commands: tuple[float, float, float]) -> dict[str, Conditions]:
+    return {" ".join(map(str, command)): Conditions(command=command) for command in commands}
+
+
+def _dog(*names: str) -> tuple[str, ...]:
+    return tuple(f"clips/a1/{name}.txt" for name in names)
+
+
+_A1, _GO2, _G1 = (f"robots/{robot}/scene.xml" for robot in ("a1", "go2", "g1"))
+_WALK = ("clips/g1/G1_walk.npz",)
+_FOR_A_DOG = _commanded(
+    (0, 0, 0),
+    (0.3, 0, 0),
+    (0.7, 0, 0),
+    (1.2, 0, 0),
+    (0, 0.3, 0),
+    (0.6, -0.3, 0),
+    (0, 0, 0.8),
+    (0.8, 0, -0.8),
+)
+_FOR_A_HUMANOID = _commanded((0, 0, 0), (0.3, 0, 0), (0.8, 0, 0), (0.4, 0, 0.5), (0, 0, -0.5))
+
+CASES = {
+    "a1-trot": Case(_A1, _dog("trot1"), _stressed(1.2, 1.0)),
+    "go2-trot": Case(_GO2, _dog("trot1"), _stressed(1.2, 1.0)),
+    "a1-pace": Case(_A1, _dog("pace0")),
+    "go2-pace": Case(_GO2, _dog("pace0")),
+    "a1-turn": Case(_A1, _dog("leftturn0")),
+    "g1-walk": Case(_G1, _WALK, _stressed(1.1, 0.5)),
+    "g1-motors": Case(_G1, _WALK, on_motors=True),
+    "go2-steered": Case(_GO2, _dog("trot1"), _FOR_A_DOG, steer=True),
+    "a1-steered": Case(
+        _A1, _dog("trot1", "trot0", "pace0", "leftturn0", "rightturn0"), _FOR_A_DOG, steer=True
+    ),
+    "g1-steered": Case(_G1, _WALK, _FOR_A_HUMANOID, steer=True),
+}

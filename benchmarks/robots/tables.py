@@ -1,0 +1,125 @@
+"""The results as Markdown tables. Each cell gives the range over the seeds."""
+
+import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from benchmarks.robots.cases import CASES
+
+Result = dict[str, Any]
+Groups = dict[tuple[str, str], list[Result]]
+
+
+def read(folder: Path) -> Groups:
+    """The results of each case and variant, in the order of `CASES`."""
+    results = [json.loads(file.read_text()) for file in sorted(folder.glob("*.json"))]
+    groups = defaultdict(list)
+    for result in sorted(results, key=lambda each: list(CASES).index(each["case"])):
+        groups[result["case"], result["variant"]].append(result)
+    return groups
+
+
+def render(groups: Groups) -> dict[str, str]:
+    defaults = {case: results for (case, name), results in groups.items() if name == "default"}
+    gaits = {case: results for case, results in defaults.items() if not CASES[case].steer}
+    gait = ("Falls", "Speed over the clip's", "Yaw rate", "Joint error", "Jitter")
+    return {
+        "gaits": _table(
+            ("Case", "Seeds", *gait),
+            ((case, _seeds(each), *_gait(each, "nominal")) for case, each in gaits.items()),
+        ),
+        "cost": _table(
+            ("Case", "Steps", "Seconds on 2 cores", "Seconds on 1 core", "Peak GB"),
+            ((case, *_cost(each)) for case, each in defaults.items()),
+        ),
+        "stress": _table(
+            ("Case", "Condition", *gait[:2]),
+            (
+                (case, condition, *_gait(each, condition)[:2])
+                for case, each in gaits.items()
+                for condition in list(each[0]["played"])[1:]
+            ),
+        ),
+        "steering": _table(
+            ("Case", "Command", "Falls", "Forward", "Leftward", "Yaw rate", "Foot lifts"),
+            (
+                (case, command.replace(" ", ", "), *_steered(each, command))
+                for case, each in defaults.items()
+                if CASES[case].steer
+                for command in each[0]["played"]
+            ),
+        ),
+        "variants": _table(
+            ("Case", "Flags", "Seeds", "Steps", "CPU seconds", *gait, "Falls under stress"),
+            (
+                (case, *_variant(each))
+                for (case, _), each in groups.items()
+                if any(other == case and name != "default" for other, name in groups)
+            ),
+        ),
+    }
+
+
+def filled(page: str, tables: dict[str, str]) -> str:
+    """`page` with each table between its `<!-- robots: NAME -->` and `<!-- robots: end -->`."""
+    pattern = re.compile(r"(<!-- robots: (\w+) -->\n).*?(<!-- robots: end -->)", re.DOTALL)
+    return pattern.sub(lambda found: f"{found[1]}{tables[found[2]]}\n{found[3]}", page)
+
+
+def _gait(results: Sequence[Result], condition: str) -> tuple[str, ...]:
+    played, clip = [result["played"][condition] for result in results], results[0]["clip"]
+    speeds = [each["forward"] / clip["forward"] for each in played if "forward" in each]
+    turning = _spread(_values(played, "turning"), "z.2f")
+    return (
+        _falls(played),
+        _spread(speeds, ".2f") if abs(clip["forward"]) > 0.2 else "",
+        turning + f" (clip {clip['turning']:.2f})" * (abs(clip["turning"]) > 0.1),
+        _spread(_values(played, "joint_error"), ".3f"),
+        _spread(_values(played, "jitter"), ".2f"),
+    )
+
+
+def _steered(results: Sequence[Result], command: str) -> tuple[str, ...]:
+    played = [result["played"][command] for result in results]
+    travel = (_spread(_values(played, name), "z.2f") for name in ("forward", "leftward", "turning"))
+    return _falls(played), *travel, _spread(_values(played, "foot_lifts"), ".0f")
+
+
+def _cost(results: Sequence[Result]) -> tuple[str, ...]:
+    seconds = (
+        _spread([r["seconds"] for r in results if r["hardware"]["cpu_cores"] == cores], ".0f")
+        for cores in (2, 1)
+    )
+    return f"{results[0]['steps']:,}", *seconds, f"{max(_values(results, 'peak_bytes')) / 1e9:.2f}"
+
+
+def _variant(results: Sequence[Result]) -> tuple[str, ...]:
+    flags = f"`{' '.join(results[0]['flags'])}`" if results[0]["flags"] else "The defaults"
+    stressed = [list(result["played"].values())[1:] for result in results]
+    falls = ", ".join(f"{sum(_values(each, 'falls')):.0f}" for each in stressed if each)
+    cost = f"{results[0]['steps']:,}", _spread(_values(results, "cpu_seconds"), ".0f")
+    return flags, _seeds(results), *cost, *_gait(results, "nominal"), falls
+
+
+def _seeds(results: Sequence[Result]) -> str:
+    return ", ".join(str(result["seed"]) for result in results)
+
+
+def _falls(played: Sequence[Result]) -> str:
+    return ", ".join(f"{falls:.0f}" for falls in _values(played, "falls"))
+
+
+def _values(entries: Sequence[Result], name: str) -> list[float]:
+    return [entry[name] for entry in entries if name in entry]
+
+
+def _spread(values: Sequence[float], style: str) -> str:
+    ends = (format(end(values), style) for end in (min, max) if values)
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    return "\n".join(f"| {' | '.join(row)} |" for row in (titles, ["---"] * len(titles), *rows))

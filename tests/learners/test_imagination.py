@@ -1,0 +1,141 @@
+"""The model learner, against a linear system whose best policy the Riccati equation gives."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+import scipy.linalg
+
+from seail_jax import Config, EnvSpec, InputError, Transitions, algorithm
+from seail_jax.core.batches import Pairs
+from seail_jax.core.structure import Structure
+from seail_jax.learners import agent, forward_model, imagination
+
+A, B = np.array([[1.0, 0.2], [0.1, 1.0]]), np.array([[0.0], [0.3]])
+DISCOUNT, ACTION_COST = 0.9, 0.5
+SPEC = EnvSpec("Linear", 2, 1, (-50,), (50,))
+CONFIG = Config(learner="model").override(
+    {
+        "policy.hidden_sizes": (),
+        "policy.initial_log_std": -1.0,
+        "value.hidden_sizes": (32,),
+        "value.discount": DISCOUNT,
+        "value.gae_lambda": 1.0,
+        "model.hidden_sizes": (16,),
+        "model.horizon": 50,
+        "model.starts": 32,
+        "model.action_cost": ACTION_COST,
+        "model.policy_learning_rate": 0.05,
+        "model.half_life": 2.0,
+    }
+)
+NETWORK = agent.policy_network(CONFIG, SPEC)
+
+
+class NeverEnding(Structure):
+    survival = staticmethod(lambda state: jnp.ones(state.shape[:-1]))
+
+
+class Exact(NeverEnding):
+    def integrate(self, state, control, output):
+        return state @ A.T + control @ B.T
+
+
+def world(structure):
+    def reward(steps):
+        return -jnp.sum(steps.observation**2, axis=-1)
+
+    return imagination.World(structure, NETWORK, (-50, 50), (), reward, lambda steps: 0.0)
+
+
+def first_state(structure):
+    state = agent.init(CONFIG, SPEC, NETWORK, "model", jax.random.key(0))
+    like = Pairs(jnp.zeros((1, 2)), jnp.zeros((1, 1)))
+    learner = imagination.init(CONFIG, structure, state.policy, jax.random.key(1), like)
+    return state._replace(learner=learner)
+
+
+def best_gain():
+    a, b = np.sqrt(DISCOUNT) * A, np.sqrt(DISCOUNT) * B
+    cost = scipy.linalg.solve_discrete_are(a, b, np.eye(2), ACTION_COST * np.eye(1))
+    return -np.linalg.solve(ACTION_COST + b.T @ cost @ b, b.T @ cost @ a)
+
+
+def linear_policy(gain):
+    layer = {"kernel": jnp.array(gain.T), "bias": jnp.zeros(1)}
+    return {"params": {"mlp": {"output": layer}, "log_std": jnp.full(1, -30.0)}}
+
+
+def test_the_gradient_is_that_of_the_true_cost_and_vanishes_at_the_best_policy():
+    state, starts = first_state(Exact()), jnp.eye(2)
+    weights = (state.learner.model.params, state.critic.params)
+    loss = functools.partial(imagination.policy_loss, CONFIG, world(Exact()), *weights)
+
+    @jax.jit
+    def gradient(gain):
+        grads = jax.grad(loss, has_aux=True)(linear_policy(gain), jax.random.key(0), starts)[0]
+        return CONFIG.model.horizon * grads["params"]["mlp"]["output"]["kernel"][:, 0]
+
+    def true_cost(gain):
+        closed = np.sqrt(DISCOUNT) * (A + B @ gain)
+        each_step = np.eye(2) + ACTION_COST * gain.T @ gain
+        return np.trace(scipy.linalg.solve_discrete_lyapunov(closed.T, each_step)) / 2
+
+    poor = np.array([[-0.8, -0.9]])
+    slopes = [(true_cost(poor + step) - true_cost(poor - step)) / 2e-5 for step in 1e-5 * np.eye(2)]
+    np.testing.assert_allclose(gradient(poor), slopes, rtol=2e-3)
+    np.testing.assert_allclose(gradient(best_gain()), 0, atol=1e-3)
+
+
+def test_it_finds_the_best_policy_through_a_model_that_it_learns():
+    update = jax.jit(functools.partial(imagination.update, CONFIG, world(NeverEnding())))
+    state, rng, never = (
+        first_state(NeverEnding()),
+        np.random.default_rng(0),
+        np.zeros((5, 40), bool),
+    )
+    for key in jax.random.split(jax.random.key(2), 100):
+        seen, actions = [rng.normal(size=(40, 2))], []
+        for noise in rng.normal(size=(5, 40, 1)):
+            actions.append(
+                NETWORK.distribution(jax.device_get(state.policy), seen[-1]).sample(noise)
+            )
+            seen.append(seen[-1] @ A.T + actions[-1] @ B.T)
+        seen, actions = np.float32(seen), np.float32(actions)
+        batch = Transitions(seen[:-1], actions, seen[1:], never, never)
+        state, metrics = update(state, key, batch, -np.sum(seen[:-1] ** 2, axis=-1))
+    gain = state.averaged_policy["params"]["mlp"]["output"]["kernel"].T
+    np.testing.assert_allclose(gain, best_gain(), rtol=0.08)
+    assert metrics["model_error"] < 0.01
+    assert abs(metrics["return_gap"]) < 0.1 * abs(metrics["imagined_return"])
+
+
+@pytest.mark.parametrize("decay", [0.0, 0.7, 1.0])
+def test_lambda_returns_are_the_weighted_mean_of_the_n_step_returns(decay):
+    rewards, continues, values = np.random.default_rng(0).uniform(size=(3, 6))
+    reached = np.cumprod([1, *continues])
+    n_step = np.cumsum(reached[:-1] * rewards) + reached[1:] * values
+    weights = np.append((1 - decay) * decay ** np.arange(5), decay**5)
+    found = imagination.lambda_returns(*map(jnp.array, (rewards, continues, values)), decay)
+    assert found[0] == pytest.approx(weights @ n_step, rel=1e-5)
+
+
+def test_the_model_learns_nothing_across_the_end_of_an_episode():
+    states = np.random.default_rng(0).normal(size=(4, 1, 2))
+    ended, params = np.array([[False], [True], [False]]), first_state(Exact()).learner.model.params
+
+    def loss(following):
+        window = Transitions(states[:3], np.zeros((3, 1, 1)), following, ~ended & False, ended)
+        return forward_model.window_loss(CONFIG.model, Exact(), params, window)[0]
+
+    assert loss(states[1:] + np.reshape([0, 0, 9], (3, 1, 1))) == loss(states[1:])
+    assert loss(states[1:] + np.reshape([0, 9, 0], (3, 1, 1))) > loss(states[1:])
+
+
+def test_what_has_no_gradient_is_refused():
+    with pytest.raises(InputError, match="are discrete"):
+        algorithm(Config(learner="model"), EnvSpec("Choice", 2, 3))
+    with pytest.raises(InputError, match="sqil trains its policy itself"):
+        algorithm(Config(learner="model", method="sqil"), SPEC)
