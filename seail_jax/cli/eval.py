@@ -34,11 +34,11 @@ class Eval:
     run: tyro.conf.Positional[str]
     """A run folder, a policy file, or bundled:TASK."""
     episodes: int | None = None
-    """Episodes of each kind for each policy. The default is 10, or 5 with --stress."""
+    """Episodes for each policy. The default is 10, or 5 with --stress."""
     backend: Backend | None = None
     """Another back end than the one that the run was trained on."""
     start_seed: int | None = None
-    """Decides the start states. The default is each policy's own seed."""
+    """The random seed of the starts. The default is each policy's own seed."""
     json: bool = False
     """Print JSON, with every episode's return."""
     seed: int | None = None

@@ -12,7 +12,9 @@ examples:
   seail train --env HalfCheetah-v4 --out runs/cheetah
   # Imitate your own recording.
   seail train --env Hopper-v4 --demos hopper.npz --pairs 1000 --out runs/hopper
-  # Teach your own robot, from a recording of its states.
+  # Teach a robot a gait, from a motion clip.
+  seail train --env scene.xml --motion trot.txt --out runs/trot
+  # Teach a robot from a recording of its states.
   seail train --env robot.xml --demos walk.csv --robot.hidden-positions 2 \\
       --robot.min-height 0.1 --out runs/robot
   # Continue a run that was stopped, and make it longer.
@@ -22,15 +24,23 @@ what to learn:
   --env ENV             A task such as Hopper-v4, any Gymnasium id, or an MJCF file.
   --env-kwargs JSON     Arguments for gymnasium.make.
   --demos FILE ...      Demonstrations, or a policy to record. Built-in tasks bring their own.
+  --motion FILE ...     Motion clips for a robot to follow, in place of --demos.
   --pairs N             State-action pairs that each seed draws from them. Default: {c.pairs}.
 
 how to learn:
   --method NAME         seail, gail, bc, or another method. Default: {c.method}.
-  --learner NAME        What improves the policy: trpo, ppo or sac. Default: {c.learner}.
+  --learner NAME        What improves the policy: trpo, ppo, sac or model. Default: {c.learner},
+                        or model with --motion.
   --preset NAME         fast, paper (the paper's settings) or wide (for a GPU). Default: {c.preset}.
   --sweep NAME=A,B ...  Run every seed with each of these values, such as trpo.max-kl=0.01,0.03.
 
-for an MJCF file:
+for a robot with --motion:
+  --robot.steer               Follow a commanded forward speed, sideways speed and yaw rate.
+  --randomize.strength X      How much the simulated robots vary; 0 turns that off. Default: 1.
+  --clip.start S, --clip.end S  Use only this part of the clip, in seconds.
+  --clip.fps N                The clip's frames a second, if its file does not say.
+
+for a robot with --demos:
   --robot.hidden-positions N  Leave the first N positions out of the observation, such as x and y.
   --robot.min-height METRES   End an episode when the robot's body sinks to this height.
   --robot.frame-skip N        Physics steps for each action. Default: {c.robot.frame_skip}.
@@ -52,7 +62,7 @@ what to learn:
 _JOB = """
 the job:
   --out FOLDER          Where to write the run. It must be new or empty, unless you resume.
-  --steps N             Environment steps for each seed. Default: {c.steps:,}.
+  --steps N             Environment steps for each seed. Default: {c.steps:,}{more}.
   --seeds N             How many seeds to train. Default: {c.seeds}.
   --seed N              The first seed. Default: {c.seed}.
   --backend NAME        The simulator: auto, mujoco, mjx, brax or gymnasium. Default: {c.backend}.
@@ -66,5 +76,5 @@ the job:
 def short_help(command: str) -> str | None:
     """None for a command whose whole help is short."""
     if command == "train":
-        return (_TRAIN + _JOB).format(c=Config())
-    return (_EXPERT + _JOB).format(c=ExpertConfig()) if command == "expert" else None
+        return (_TRAIN + _JOB).format(c=Config(), more=", or by the robot with --motion")
+    return (_EXPERT + _JOB).format(c=ExpertConfig(), more="") if command == "expert" else None

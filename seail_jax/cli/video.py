@@ -29,7 +29,7 @@ class Video(PolicyFlags):
     out: str = "video.gif"
     """The .gif or .mp4 file to write."""
     start_seed: int = 0
-    """Decides the start state."""
+    """The random seed of the start."""
     seconds: float | None = None
     """The video's length, unless the episode ends sooner. The default is 5, or all --commands."""
     width: int | None = None

@@ -19,15 +19,15 @@ class ModelConfig:
     """Stretches of real experience in each of those steps."""
     window: Size = 3
     """Steps in each stretch. The model predicts them all from the first state."""
-    learning_rate: Positive = 0.02
+    learning_rate: Positive = 0.03
     """Muon's step size for the forward model."""
     buffer_size: Size = 50_000
     """How many of the latest transitions the forward model learns from."""
     policy_steps: Size = 8
     """Optimiser steps of the policy in each iteration, each on newly imagined episodes."""
-    policy_learning_rate: Positive = 0.012
+    policy_learning_rate: Positive = 0.016
     """Muon's step size for the policy."""
-    half_life: Positive = 60.0
+    half_life: Positive = 20.0
     """Iterations after which both step sizes have halved. They fall as 1 / sqrt(iterations)."""
     starts: Size = 32
     """Imagined episodes in each of those steps. Each starts from a real observation."""
@@ -37,5 +37,5 @@ class ModelConfig:
     """Steps in an imagined episode. The critic values what comes after."""
     action_cost: Weight = 0.3
     """Weight of the mean squared action, which is subtracted from imagined rewards."""
-    change_cost: Weight = 1.0
+    change_cost: Weight = 4.0
     """Weight of the mean squared change of the action from step to step, likewise."""

@@ -121,7 +121,7 @@ _PRESETS["motion"] = _PRESETS["fast"] | {
 }
 _MOTION_WITH_MODEL = {
     "rollout": RolloutConfig(envs=40, length=25, short_envs=38),
-    "policy": PolicyConfig((128, 128), initial_log_std=-2.3, averaging=0.9),
+    "policy": PolicyConfig((128, 128), initial_log_std=-2.5, averaging=0.93),
     "value": ValueConfig((128, 128), discount=0.98, gae_lambda=0.99, learning_rate=5e-4),
     "discriminator": DiscriminatorConfig(
         (96,), steps=4, batch_size=128, learning_rate=3e-3, gradient_penalty=1.0, activation="silu"
@@ -163,7 +163,7 @@ def scaled_to(groups: dict[str, Any], rollout: RolloutConfig) -> dict[str, Any]:
         "rollout.short_envs": usual.short_envs * rollout.envs // usual.envs,
         # Or the saved policy would lag by most of a run that has few, large iterations.
         "policy.averaging": round(groups["policy"].averaging ** max(growth, 1), 4),
-        # On few samples, long steps outrun the discriminator, and the actions saturate for good.
+        # With few samples, large policy steps drive the actions to their bounds, where they stay.
         "states.kl_factor": round(kl_factor * min(growth, 1), 4) if kl_factor > 1 else kl_factor,
         "sac.steps": math.ceil(groups["sac"].steps * growth),
     }

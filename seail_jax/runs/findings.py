@@ -1,4 +1,4 @@
-"""What a run found out about its recording before it trained, kept so that it never changes."""
+"""The survey's view and the distance's reference. They are stored, so resuming keeps them."""
 
 import zipfile
 from pathlib import Path

@@ -21,6 +21,8 @@ from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
 from seail_jax.training.pairs import DrawnPairs
 
+_STEPS_FOR_TWELVE_JOINTS, _ROUND_STEPS, _FACTOR_WITHOUT_A_MODEL = 150_000, 50_000, 4
+
 
 def task_for_job(config: Config, earlier: Run | None) -> Tracking:
     """A run goes on with its own copy of the robot and the clips, unless it is given others."""
@@ -37,7 +39,17 @@ def task_for_job(config: Config, earlier: Run | None) -> Tracking:
 
 def default_steps(config: Config, task: Tracking) -> int:
     """More joints, steering and more clips each take longer to learn."""
-    return 150_000
+    controller = task.controller
+    steps = _STEPS_FOR_TWELVE_JOINTS * (len(task.skeleton.names) / 12) ** 1.6
+    if controller.command_limits is not None:
+        steps *= 1.5 + 0.5 * len(controller.reference.lengths)
+    else:  # A long clip has more to learn than one stride.
+        seconds = (
+            controller.period * len(controller.reference.table) / controller.reference.strides[0]
+        )
+        steps *= min(max(seconds / 5, 1) ** 0.5, 4)
+    rounded = max(round(steps / _ROUND_STEPS), 1) * _ROUND_STEPS
+    return rounded * (1 if config.learner == "model" else _FACTOR_WITHOUT_A_MODEL)
 
 
 def demonstration(config: Config, task: Tracking) -> DrawnPairs:

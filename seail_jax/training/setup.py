@@ -9,6 +9,7 @@ from seail_jax.config.sweep import check_job_size
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import is_robot, local_path
 from seail_jax.envs.checks import require_same_spaces
+from seail_jax.envs.robot.motion_task import largest_push
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.runs.folder import Layout, Run, open_run
 from seail_jax.runs.loading import BUNDLED
@@ -56,6 +57,7 @@ def _resolved(config: RunConfig, setup: Setup, named: bool) -> dict[str, Any]:
         often_enough = max(1, known_steps(config) // _FEWEST_EXPERT_EVALUATIONS)
         return values | {"job.eval_every": min(config.job.eval_every, often_enough)}
     if isinstance(found.robot, Tracking):
+        values["randomize.push"] = largest_push(found.robot, config.randomize)
         values["steps"] = config.steps or motions.default_steps(config, found.robot)
     return values | {
         "motion": _absolute(config.motion),

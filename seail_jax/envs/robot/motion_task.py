@@ -27,6 +27,7 @@ from seail_jax.motion.feet import floor_height, ground_level
 from seail_jax.motion.skeleton import Skeleton, find_skeleton
 
 _SECONDS_AFTER_A_CLIP = 1.0
+_CATCHING_STEP = 0.23  # Metres, or less for a robot whose legs are shorter.
 
 
 def make_controller(
@@ -98,10 +99,19 @@ def motion_task(
 
 def for_training(task: Tracking, options: RobotConfig, ranges: RandomizationConfig) -> Tracking:
     """`task` with random bodies and commands, and with starts along the clips."""
-    variation = Variation.of(ranges)
+    variation = Variation.of(dataclasses.replace(ranges, push=largest_push(task, ranges)))
     return dataclasses.replace(
         task, variation=variation, clip_starts=options.clip_starts, script=()
     )
+
+
+def largest_push(task: Tracking, ranges: RandomizationConfig) -> float:
+    """By default, one that a single step can catch, which is `v * sqrt(height / g)` long."""
+    if ranges.push is not None:
+        return ranges.push
+    reference = task.controller.reference
+    height = max(float(reference.raw(reference.standing)[0]), 0.01)
+    return round(min(_CATCHING_STEP, 0.85 * height) * math.sqrt(9.81 / height), 2)
 
 
 def _keyframe(files: ModelFiles, options: RobotConfig) -> int | None:

@@ -60,7 +60,7 @@ class Variation:
             joint_offset=config.strength * config.joint_offset,
             delay=min(config.strength, 1.0) * config.delay,
             noise=config.strength * config.sensor_noise,
-            push=(0.0, config.strength * config.push),
+            push=(0.0, config.strength * (config.push or 0.0)),
             push_interval=config.push_interval,
         )
 

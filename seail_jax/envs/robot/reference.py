@@ -68,7 +68,9 @@ def make_reference(
         least[parts[name]] = value
     for name, value in _LEAST_JOINT_SCALE.items():
         least[parts[name]] = value * unit
-    mean, scale = rows.mean(axis=0), np.maximum(rows.std(axis=0), least)
+    spread = rows.std(axis=0)
+    spread[parts["angles"]] /= 3  # Or a joint that swings far could be far off at little cost.
+    mean, scale = rows.mean(axis=0), np.maximum(spread, least)
     table = (rows - mean) / scale
     variances, directions = np.linalg.eigh(table.T @ table / len(table))
     # The offset keeps a direction in which the clips hardly vary from being magnified.

@@ -9,7 +9,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.spec import NO_LIMIT
 from seail_jax.motion.skeleton import Skeleton
 
-_SATURATING_ERROR = 0.4  # Radians at which a torque motor reaches its limit.
+_SATURATING_ERROR = 1 / 3  # Radians at which a torque motor reaches its limit.
 _FREQUENCY_WITHOUT_LIMIT = 20 * np.pi  # Radians a second, as in BeyondMimic.
 _METRES_FOR_A_RADIAN = 0.1
 _ON_A_JOINT = (int(mujoco.mjtTrn.mjTRN_JOINT), int(mujoco.mjtTrn.mjTRN_JOINTINPARENT))
