@@ -13,7 +13,13 @@ from seail_jax.algorithms.checks import check_components, checked_batch
 from seail_jax.algorithms.compared import compared, compared_problem, require_policy_columns
 from seail_jax.algorithms.iteration import ImitationState, iterate
 from seail_jax.algorithms.settings import Settings
-from seail_jax.algorithms.state import TrainState, first_state, in_network_units, unless_diverged
+from seail_jax.algorithms.state import (
+    TrainState,
+    first_state,
+    in_network_units,
+    split_for_update,
+    unless_diverged,
+)
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions
@@ -162,7 +168,7 @@ class Algorithm:
             raise InputError("bc has no update: `init` does all its learning.")
         batch = checked_batch(self.spec, batch)
         with threefry():
-            key, rollout_key, step_key = jax.random.split(state.key, 3)
+            key, rollout_key, step_key = split_for_update(state.key)
             agent_state, method_state, metrics = iterate(
                 self._problem(state),
                 entry,
@@ -281,6 +287,8 @@ class Algorithm:
                 return state
         clone = bc.clone(self._problem(state), cloning_key, at_rest=view.still is not None)
         cloned = fresh._replace(policy=clone, averaged_policy=clone)
+        if config.learner == "model":
+            cloned = cloned._replace(learner=fresh.learner._replace(acting_policy=clone))
         return unless_diverged(state, state._replace(agent=cloned))
 
     def _new_agent(self, config: Config, key: Array, observation: Array) -> AgentState:

@@ -9,8 +9,10 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from seail_jax.core.batches import Transitions
+from seail_jax.core.randomness import threefry
 from seail_jax.core.spec import EnvSpec
 from seail_jax.learners.agent import AgentState
+from seail_jax.learners.imagination import ImaginationState
 from seail_jax.learners.replay import Replay
 from seail_jax.networks.policy import Actor
 from seail_jax.networks.units import ActionScale, Normalizer, to_network_units
@@ -44,11 +46,31 @@ class TrainState(NamedTuple):
 
     @property
     def exploring_actor(self) -> Actor:
-        return Actor(self.agent.policy, self.normalizer, self.action_scale)
+        policy = self.agent.learner.acting_policy if acts_ahead(self) else self.agent.policy
+        return Actor(policy, self.normalizer, self.action_scale)
 
     @property
     def reported_actor(self) -> Actor:
         return Actor(self.agent.averaged_policy, self.normalizer, self.action_scale)
+
+
+def acts_ahead(state: TrainState) -> bool:
+    """Whether the rollout after an update is independent of that update."""
+    return isinstance(state.agent.learner, ImaginationState)
+
+
+def next_rollout_inputs(state: TrainState) -> tuple[Actor, Array]:
+    """The actor and the key that a state which `acts_ahead` will have after its next update."""
+    actor = Actor(state.agent.policy, state.normalizer, state.action_scale)
+    return actor, split_for_update(state.key)[1]
+
+
+@jax.jit
+def split_for_update(key: Array) -> tuple[Array, Array, Array]:
+    """The next `key`, the next `rollout_key`, and the update's own."""
+    with threefry():
+        following, rollout, own = jax.random.split(key, 3)
+    return following, rollout, own
 
 
 def first_state(

@@ -30,11 +30,18 @@ _CRITIC_STEPS = 2  # For each step of the policy.
 
 
 class ImaginationState(NamedTuple):
-    """`starts` holds the latest observations, and nothing else of their transitions."""
+    """What the learner keeps besides the policy and the critic.
+
+    Attributes:
+        starts: The latest observations, and nothing else of their transitions.
+        acting_policy: The policy from before the last update. It gathers the next batch, which a
+            second core can therefore do during that update.
+    """
 
     model: ForwardModelState
     starts: Replay
     optimizer: optax.OptState
+    acting_policy: Params
 
 
 class World(NamedTuple):
@@ -75,7 +82,7 @@ def init(
     settings, least = config.model, config.rollout.batch_size
     model = forward_model.init(settings, structure, key, like, max(settings.buffer_size, least))
     starts = Replay.empty(_observations_of(like), max(settings.start_buffer_size, least))
-    return ImaginationState(model, starts, _optimizer(settings).init(policy))
+    return ImaginationState(model, starts, _optimizer(settings).init(policy), policy)
 
 
 def update(
@@ -118,7 +125,8 @@ def update(
     }
     waits = functools.partial(jnp.where, state.starts.size == 0)  # The model was still untrained.
     policy, optimizer = jax.tree.map(waits, (agent.policy, state.optimizer), (policy, optimizer))
-    agent = agent._replace(critic=values, learner=ImaginationState(model, buffer, optimizer))
+    learner = ImaginationState(model, buffer, optimizer, agent.policy)
+    agent = agent._replace(critic=values, learner=learner)
     return agent.with_policy(policy, config.policy.averaging), model_metrics | metrics
 
 

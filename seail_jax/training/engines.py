@@ -12,7 +12,7 @@ from jax.tree_util import Partial
 
 from seail_jax.algorithms.expert import ExpertAlgorithm
 from seail_jax.algorithms.imitation import Algorithm
-from seail_jax.algorithms.state import TrainState
+from seail_jax.algorithms.state import TrainState, acts_ahead, next_rollout_inputs
 from seail_jax.config.groups import JobConfig
 from seail_jax.core.batches import Metrics, masked_mean, stack, take
 from seail_jax.core.placement import MemberMap, member_program, prefers_threads
@@ -81,6 +81,7 @@ class ThreadEngine:
     """A host simulator on a CPU. Each member's update is a task among the lanes' rollouts.
 
     A group's next rollout begins as soon as its own updates end, so no core waits for the rest.
+    With a learner that `acts_ahead`, it begins with them.
     That rollout changes nothing until it is learnt from, so stopping may just drop it.
     """
 
@@ -106,7 +107,11 @@ class ThreadEngine:
         ]
         for index, (group, finish) in enumerate(zip(groups, pending, strict=True)):
             played, rows = finish(), range(group.start, group.stop)
-            done = functools.partial(self._count, index, iter(rows), remaining > 1)
+            ahead = remaining > 1 and acts_ahead(self._members[group.start].state)
+            if ahead:
+                actors, keys = stack(next_rollout_inputs(self._members[row].state) for row in rows)
+                self._pending[index] = self._sampler.begin(index, actors, played[0], keys)
+            done = functools.partial(self._count, index, iter(rows), remaining > 1 and not ahead)
             for row in rows:
                 episodes, rollout = take(played, row - group.start)
                 state = self._members[row].state
