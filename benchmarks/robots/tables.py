@@ -32,7 +32,7 @@ def render(groups: Groups) -> dict[str, str]:
             ((case, _seeds(each), *_gait(each, "nominal")) for case, each in gaits.items()),
         ),
         "cost": _table(
-            ("Case", "Steps", "Seconds on 2 cores", "Seconds on 1 core", "Peak GB"),
+            ("Case", "Steps", "Seconds on 2 cores", "CPU seconds", "Peak GB"),
             ((case, *_cost(each)) for case, each in defaults.items()),
         ),
         "stress": _table(
@@ -89,10 +89,9 @@ def _steered(results: Sequence[Result], command: str) -> tuple[str, ...]:
 
 
 def _cost(results: Sequence[Result]) -> tuple[str, ...]:
-    seconds = (
-        _spread([r["seconds"] for r in results if r["hardware"]["cpu_cores"] == cores], ".0f")
-        for cores in (2, 1)
-    )
+    """Seeds that were pinned to one core, beside another job, give only their CPU time."""
+    timed = [result["seconds"] for result in results if result["hardware"]["cpu_cores"] == 2]
+    seconds = _spread(timed, ".0f"), _spread(_values(results, "cpu_seconds"), ".0f")
     return f"{results[0]['steps']:,}", *seconds, f"{max(_values(results, 'peak_bytes')) / 1e9:.2f}"
 
 

@@ -27,6 +27,8 @@ class ModelConfig:
     """Optimiser steps of the policy in each iteration, each on newly imagined episodes."""
     policy_learning_rate: Positive = 0.016
     """Muon's step size for the policy."""
+    weight_decay: Weight = 0.03
+    """Muon's decay of the policy's weights, which removes feedback that serves no purpose."""
     half_life: Positive = 20.0
     """Iterations after which both step sizes have halved. They fall as 1 / sqrt(iterations)."""
     starts: Size = 32

@@ -121,7 +121,7 @@ _PRESETS["motion"] = _PRESETS["fast"] | {
 }
 _MOTION_WITH_MODEL = {
     "rollout": RolloutConfig(envs=40, length=25, short_envs=38),
-    "policy": PolicyConfig((128, 128), initial_log_std=-2.5, averaging=0.93),
+    "policy": PolicyConfig((128, 128), initial_log_std=-2.5, averaging=0.96),
     "value": ValueConfig((128, 128), discount=0.98, gae_lambda=0.99, learning_rate=5e-4),
     "discriminator": DiscriminatorConfig(
         (96,), steps=4, batch_size=128, learning_rate=3e-3, gradient_penalty=1.0, activation="silu"
@@ -130,7 +130,7 @@ _MOTION_WITH_MODEL = {
 _FAST_WITH_MODEL = {
     "rollout": RolloutConfig(envs=20, length=50, short_envs=12),
     "policy": PolicyConfig(averaging=0.8),
-    "model": ModelConfig(action_cost=0.0, change_cost=0.0),
+    "model": ModelConfig(action_cost=0.0, change_cost=0.0, weight_decay=0.0),
 }
 
 # SAC spares the simulator only if the policy and the reward change after few of its steps.

@@ -46,7 +46,9 @@ def adam(learning_rate: float) -> optax.GradientTransformation:
     return optax.flatten(optax.adam(learning_rate))
 
 
-def muon(learning_rate: float, half_life: float) -> optax.GradientTransformation:
+def muon(
+    learning_rate: float, half_life: float, weight_decay: float = 0.0
+) -> optax.GradientTransformation:
     """Muon on the matrices and Adam on the rest, after clipping the gradient's norm to 1.
 
     The step size falls as `1 / sqrt(steps)`, to half after `half_life` steps. It does not depend on
@@ -54,7 +56,9 @@ def muon(learning_rate: float, half_life: float) -> optax.GradientTransformation
     """
     return optax.chain(
         optax.clip_by_global_norm(1.0),
-        optax.contrib.muon(learning_rate, adam_learning_rate=learning_rate / 5),
+        optax.contrib.muon(
+            learning_rate, weight_decay=weight_decay, adam_learning_rate=learning_rate / 5
+        ),
         optax.scale_by_schedule(lambda count: jax.lax.rsqrt(1 + 3 * count / half_life)),
     )
 

@@ -26,6 +26,7 @@ from seail_jax.learners.replay import Replay
 from seail_jax.networks.mlp import Params, ValueNetwork
 from seail_jax.networks.policy_network import PolicyNetwork
 
+_LARGEST_GRADIENT = 2.0  # Times the mean over the episodes.
 _CRITIC_STEPS = 2  # For each step of the policy.
 
 
@@ -158,7 +159,7 @@ def imagine(
         action = jnp.clip(distribution.mean + spread * noise[:, :actions], *world.action_bounds)
         inputs = structure.state(parts), structure.control(parts, action)
         state, ending = forward_model.predict(config.model, structure, model, *inputs)
-        parts = structure.observe(parts, action, state, noise[:, actions:])
+        parts = structure.observe(parts, action, _without_outliers(state), noise[:, actions:])
         return parts, (action, structure.pack(parts), distribution.mean, ending)
 
     shape = (config.model.horizon, len(starts), actions + structure.noise_size)
@@ -242,4 +243,20 @@ def _observations_of(batch: Transitions) -> Transitions:
 
 
 def _optimizer(config: ModelConfig) -> optax.GradientTransformation:
-    return muon(config.policy_learning_rate, config.half_life * config.policy_steps)
+    return muon(
+        config.policy_learning_rate, config.half_life * config.policy_steps, config.weight_decay
+    )
+
+
+@jax.custom_gradient
+def _without_outliers(states: Array) -> tuple[Array, Callable[[Array], Array]]:
+    """The identity on `[episodes, size]`, whose gradient is clipped for each episode.
+
+    Near a fall the gradient explodes, and one such episode would drown all the others.
+    """
+
+    def clipped(gradient: Array) -> Array:
+        norms = jnp.linalg.norm(gradient, axis=-1, keepdims=True)
+        return gradient * jnp.minimum(_LARGEST_GRADIENT * norms.mean() / (norms + 1e-20), 1.0)
+
+    return states, clipped

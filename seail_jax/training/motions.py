@@ -40,7 +40,7 @@ def task_for_job(config: Config, earlier: Run | None) -> Tracking:
 def default_steps(config: Config, task: Tracking) -> int:
     """More joints, steering and more clips each take longer to learn."""
     controller = task.controller
-    steps = _STEPS_FOR_TWELVE_JOINTS * (len(task.skeleton.names) / 12) ** 1.6
+    steps = _STEPS_FOR_TWELVE_JOINTS * (len(task.skeleton.names) / 12) ** 1.45
     if controller.command_limits is not None:
         steps *= 1.5 + 0.5 * len(controller.reference.lengths)
     else:  # A long clip has more to learn than one stride.

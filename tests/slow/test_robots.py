@@ -1,4 +1,4 @@
-"""A user's own robot, from states alone."""
+"""A user's own robot, from states alone and from a motion clip."""
 
 import dataclasses
 import shlex
@@ -9,9 +9,16 @@ import numpy as np
 import onnxruntime
 from markdown_it import MarkdownIt
 
+import seail_jax
+from benchmarks.robots.scoring import Conditions, Player, score, travel
+from experiments.__main__ import main as experiments_main
+from experiments.data.robots import ROBOTS
+from seail_jax import Config, load_motion
 from seail_jax.cli.main import main
+from seail_jax.core.ranking import LEARNT_NOTHING
 from seail_jax.envs.tasks.locomotion import model_file
-from tests.helpers import ROOT
+from tests.clips import BEETLE, BEETLE_CLIP, changed_clip
+from tests.helpers import ROOT, public_file
 from tests.slow.scoring import SLOW, public, stock_return, train
 
 pytestmark = SLOW
@@ -54,3 +61,35 @@ def test_a_plain_mjcf_half_cheetah_learns_from_states(tmp_path):
     result = train(tmp_path, states, env=str(path), robot=robot, steps=1_000_000)
     returns = [stock_return("HalfCheetah-v4", member.policy, 10) for member in result.members]
     assert np.mean(returns) >= 0.95 * demos.episode_returns.mean()
+
+
+def test_the_guide_teaches_go2_a_trot_that_plays_in_plain_mujoco(tmp_path, monkeypatch):
+    for name in ROBOTS:  # `fetch` keeps what is there, and so needs no network.
+        (tmp_path / "data" / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(public_file(name), tmp_path / "data" / name)
+    monkeypatch.chdir(tmp_path)
+    tokens = MarkdownIt().parse((ROOT / "docs" / "motion.md").read_text(encoding="utf-8"))
+    fetch, *commands = next(token.content for token in tokens if token.info == "bash").splitlines()
+    experiments_main(shlex.split(fetch)[3:])
+    for command in commands:
+        main(shlex.split(command)[1:])
+    assert (tmp_path / "trot.gif").stat().st_size > 100_000
+
+    scene = "data/robots/go2/scene.xml"
+    clip = load_motion("data/clips/a1/trot1.txt", scene)
+    figures = score(Player(scene, "trot.onnx", Conditions()), clip.qpos, clip.fps)
+    print(f"\n{figures}")
+    assert figures["falls"] == 0
+    assert 0.9 < figures["forward"] / travel(clip.qpos, 1 / clip.fps)[0] < 1.1
+    assert figures["joint_error"] <= 0.07
+    assert figures["jitter"] <= 1.5
+    assert abs(figures["turning"]) < 0.1
+
+
+def test_a_clip_that_slides_along_without_stepping_is_not_called_learnt(tmp_path):
+    """The control: the base travels while the legs hold still, which no policy can do."""
+    sliding = changed_clip(tmp_path / "sliding.csv", [1, 4, 4] + [1] * 5 + [0.02] * 8)
+    config = Config(env=BEETLE, motion=sliding, seeds=1, steps=30_000)
+    poor = seail_jax.train(config.override({"clip.loop": "wrap"})).members[0]
+    good = seail_jax.train(config.override({"motion": BEETLE_CLIP})).members[0]
+    assert good.distance < 0.5 < LEARNT_NOTHING <= poor.distance

@@ -6,7 +6,16 @@ import pytest
 import seail_jax
 from seail_jax import ExpertConfig
 from seail_jax.envs.adapters import gym
-from tests.slow.scoring import SLOW, public, random_return, record, train_and_score
+from tests.slow.scoring import (
+    SLOW,
+    percent,
+    public,
+    random_return,
+    record,
+    stock_returns,
+    train,
+    train_and_score,
+)
 
 pytestmark = SLOW
 
@@ -124,3 +133,20 @@ def test_random_actions_score_as_in_mnih_et_al_2015_and_a_held_one_beats_them(ga
     record("atari-random", {"Game": game, "Episodes": ATARI_EPISODES} | figures)
     assert random == pytest.approx(published, rel=0.25)
     assert held > random
+
+
+def test_a_file_that_holds_only_ten_rows(tmp_path):
+    """Nothing, not even the survey or the range of the actions, can read the other rows."""
+    whole = public("berkeley/HalfCheetah-v4.npz")
+    rows = np.random.default_rng(0).choice(len(whole), 10, replace=False)
+    np.savez(
+        tmp_path / "ten.npz", observations=whole.observations[rows], actions=whole.actions[rows]
+    )
+    ten = seail_jax.load_demonstrations(tmp_path / "ten.npz")
+    result = train(tmp_path, ten, env="HalfCheetah-v4", pairs=10, steps=1_000_000)
+    shares = stock_returns(result) / whole.episode_returns.mean()
+    record(
+        "ten-rows",
+        {"Task": "HalfCheetah-Berkeley", "Steps": 1_000_000, "Seeds, %": percent(shares)},
+    )
+    assert shares.mean() >= 0.9
