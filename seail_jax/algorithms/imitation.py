@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.algorithms import absorbing, demonstrated
+from seail_jax.algorithms import absorbing, agents, demonstrated
 from seail_jax.algorithms.checks import check_components, checked_batch
 from seail_jax.algorithms.compared import compared, compared_problem, require_policy_columns
 from seail_jax.algorithms.iteration import ImitationState, iterate
@@ -32,11 +32,10 @@ from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations, register_pytree
 from seail_jax.demos.endings import may_terminate, with_endings
 from seail_jax.demos.ranking import rank_episodes
-from seail_jax.learners import agent, imagination, off_policy
-from seail_jax.learners.agent import AgentState
+from seail_jax.learners import agent
 from seail_jax.methods import bc
 from seail_jax.methods.components import Components
-from seail_jax.methods.interface import PolicyMethod, Problem, Ranked, RewardMethod
+from seail_jax.methods.interface import Problem, Ranked, RewardMethod
 from seail_jax.methods.registry import Entry, find_method
 from seail_jax.networks import policy
 from seail_jax.networks.policy import Actor, Policy
@@ -240,7 +239,10 @@ class Algorithm:
     ) -> TrainState:
         has_actions = demos.actions is not None
         swept = self._settings.own_values(swept, has_actions)
-        config, (spec, entry, *_) = self._settings.config(swept), self._parts.value
+        config, (spec, entry, _, network, _, structure) = (
+            self._settings.config(swept),
+            self._parts.value,
+        )
         key, agent_key, method_key, cloning_key = jax.random.split(key, 4)
         raw = demonstrated.as_pairs(config, spec, entry.needs, demos)
         normalizer = demonstrated.fit_normalizer(config.inputs, raw.observation, view)
@@ -274,7 +276,7 @@ class Algorithm:
                 rates, normalizer(terminal), expert.observation, spec.discriminator_columns
             )
 
-        fresh = self._new_agent(config, agent_key, expert.observation)
+        fresh = agents.fresh(config, spec, network, structure, entry, agent_key, expert.observation)
         imitation = ImitationState(expert, ranked, endings, (), view.goal)
         state = first_state(key, swept, Actor(fresh.policy, normalizer, scale), fresh, imitation)
         if entry.module is not None:
@@ -286,24 +288,7 @@ class Algorithm:
             if not config.cloning.warm_start or not has_actions:
                 return state
         clone = bc.clone(self._problem(state), cloning_key, at_rest=view.still is not None)
-        cloned = fresh._replace(policy=clone, averaged_policy=clone)
-        if config.learner == "model":
-            cloned = cloned._replace(learner=fresh.learner._replace(acting_policy=clone))
-        return unless_diverged(state, state._replace(agent=cloned))
-
-    def _new_agent(self, config: Config, key: Array, observation: Array) -> AgentState:
-        """`observation` holds any normalised rows, which give buffers their shapes."""
-        spec, entry, _, network, _, structure = self._parts.value
-        has_critic = config.learner != "sac" and not isinstance(entry.module, PolicyMethod)
-        fresh = agent.init(config, spec, network, config.learner if has_critic else None, key)
-        if config.learner not in ("sac", "model"):
-            return fresh
-        key = jax.random.fold_in(key, 2)
-        like = Pairs(observation, jnp.zeros((len(observation), spec.action_size)))
-        if config.learner == "sac":
-            learner = off_policy.init(config, network, fresh.policy, key, like, spec.critic_columns)
-            return fresh._replace(learner=learner)
-        return fresh._replace(learner=imagination.init(config, structure, fresh.policy, key, like))
+        return unless_diverged(state, state._replace(agent=agents.starting_from(fresh, clone)))
 
     def _checked_sweep(self, swept: Mapping[str, Any]) -> dict[str, Array]:
         if missing := [name for name in self._parts.value.sweep if name not in swept]:

@@ -29,6 +29,9 @@ class ModelConfig:
     """Muon's step size for the policy."""
     weight_decay: Weight = 0.03
     """Muon's decay of the policy's weights, which removes feedback that serves no purpose."""
+    gradient_limit: Weight = 2.0
+    """Upper limit on an imagined episode's gradient, over the mean of all. It steadies learning
+    near falls, but biases the gradient. 0 turns it off."""
     half_life: Positive = 20.0
     """Iterations after which both step sizes have halved. They fall as 1 / sqrt(iterations)."""
     starts: Size = 32

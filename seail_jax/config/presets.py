@@ -9,7 +9,6 @@ from seail_jax.config.groups import (
     EndingsConfig,
     InputConfig,
     PolicyConfig,
-    ReprConfig,
     RolloutConfig,
     SimulatorConfig,
     StatesConfig,
@@ -19,6 +18,7 @@ from seail_jax.config.groups import (
 )
 from seail_jax.config.methods import AsafConfig, BcConfig, ConfidenceConfig, EairlConfig, SacConfig
 from seail_jax.config.model import ModelConfig
+from seail_jax.config.representation import ReprConfig
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import unknown_name
 

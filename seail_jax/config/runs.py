@@ -15,7 +15,6 @@ from seail_jax.config.groups import (
     JobConfig,
     PolicyConfig,
     PpoConfig,
-    ReprConfig,
     RolloutConfig,
     SimulatorConfig,
     StatesConfig,
@@ -42,6 +41,7 @@ from seail_jax.config.model import ModelConfig
 from seail_jax.config.presets import preset_groups, scaled_to
 from seail_jax.config.randomization import RandomizationConfig
 from seail_jax.config.reading import ReadOptions
+from seail_jax.config.representation import ReprConfig
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
 

@@ -15,7 +15,7 @@ from seail_jax.config.model import ModelConfig
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions, merge_time_and_envs, take
 from seail_jax.core.columns import Columns, select
-from seail_jax.core.descent import adam, descend, muon
+from seail_jax.core.descent import adam, descend, is_used, muon
 from seail_jax.core.randomness import draw
 from seail_jax.core.structure import Structure
 from seail_jax.learners import forward_model
@@ -26,7 +26,6 @@ from seail_jax.learners.replay import Replay
 from seail_jax.networks.mlp import Params, ValueNetwork
 from seail_jax.networks.policy_network import PolicyNetwork
 
-_LARGEST_GRADIENT = 2.0  # Times the mean over the episodes.
 _CRITIC_STEPS = 2  # For each step of the policy.
 
 
@@ -159,7 +158,9 @@ def imagine(
         action = jnp.clip(distribution.mean + spread * noise[:, :actions], *world.action_bounds)
         inputs = structure.state(parts), structure.control(parts, action)
         state, ending = forward_model.predict(config.model, structure, model, *inputs)
-        parts = structure.observe(parts, action, _without_outliers(state), noise[:, actions:])
+        if is_used(limit := config.model.gradient_limit):
+            state = _without_outliers(state, limit)
+        parts = structure.observe(parts, action, state, noise[:, actions:])
         return parts, (action, structure.pack(parts), distribution.mean, ending)
 
     shape = (config.model.horizon, len(starts), actions + structure.noise_size)
@@ -249,14 +250,14 @@ def _optimizer(config: ModelConfig) -> optax.GradientTransformation:
 
 
 @jax.custom_gradient
-def _without_outliers(states: Array) -> tuple[Array, Callable[[Array], Array]]:
-    """The identity on `[episodes, size]`, whose gradient is clipped for each episode.
+def _without_outliers(states: Array, limit: float) -> tuple[Array, Callable[[Array], Any]]:
+    """The identity on `[episodes, size]`. No episode's gradient exceeds `limit` times the mean.
 
     Near a fall the gradient explodes, and one such episode would drown all the others.
     """
 
-    def clipped(gradient: Array) -> Array:
+    def clipped(gradient: Array) -> tuple[Array, Array]:
         norms = jnp.linalg.norm(gradient, axis=-1, keepdims=True)
-        return gradient * jnp.minimum(_LARGEST_GRADIENT * norms.mean() / (norms + 1e-20), 1.0)
+        return gradient * jnp.minimum(limit * norms.mean() / (norms + 1e-20), 1.0), jnp.zeros(())
 
     return states, clipped

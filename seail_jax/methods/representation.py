@@ -11,7 +11,7 @@ import optax
 from jax import Array
 
 from seail_jax import losses
-from seail_jax.config.groups import ReprConfig
+from seail_jax.config.representation import ReprConfig
 from seail_jax.core.batches import Metrics, Pairs, Transitions
 from seail_jax.core.descent import adam, descent_step, is_used, minibatches, repeat
 from seail_jax.core.randomness import draw

@@ -48,7 +48,7 @@ def default_steps(config: Config, task: Tracking) -> int:
             controller.period * len(controller.reference.table) / controller.reference.strides[0]
         )
         steps *= min(max(seconds / 5, 1) ** 0.5, 4)
-    rounded = max(round(steps / _ROUND_STEPS), 1) * _ROUND_STEPS
+    rounded = max(round(steps / _ROUND_STEPS), 2) * _ROUND_STEPS
     return rounded * (1 if config.learner == "model" else _FACTOR_WITHOUT_A_MODEL)
 
 

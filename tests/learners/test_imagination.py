@@ -29,6 +29,7 @@ CONFIG = Config(learner="model").override(
         "model.action_cost": ACTION_COST,
         "model.policy_learning_rate": 0.05,
         "model.half_life": 2.0,
+        "model.gradient_limit": 0.0,
     }
 )
 NETWORK = agent.policy_network(CONFIG, SPEC)
@@ -139,3 +140,10 @@ def test_what_has_no_gradient_is_refused():
         algorithm(Config(learner="model"), EnvSpec("Choice", 2, 3))
     with pytest.raises(InputError, match="sqil trains its policy itself"):
         algorithm(Config(learner="model", method="sqil"), SPEC)
+
+
+def test_one_episode_cannot_drown_the_others_gradients():
+    slopes = jnp.array([[3.0, 4.0], [0.0, 1.0], [1.0, 0.0], [0.0, 93.0]])
+    states, pull_back = jax.vjp(lambda x: imagination._without_outliers(x, 2.0), jnp.ones((4, 2)))
+    np.testing.assert_array_equal(states, 1)
+    np.testing.assert_allclose(pull_back(slopes)[0], slopes.at[3, 1].set(50), rtol=1e-6)

@@ -89,7 +89,7 @@ def test_the_guide_teaches_go2_a_trot_that_plays_in_plain_mujoco(tmp_path, monke
 def test_a_clip_that_slides_along_without_stepping_is_not_called_learnt(tmp_path):
     """The control: the base travels while the legs hold still, which no policy can do."""
     sliding = changed_clip(tmp_path / "sliding.csv", [1, 4, 4] + [1] * 5 + [0.02] * 8)
-    config = Config(env=BEETLE, motion=sliding, seeds=1, steps=30_000)
+    config = Config(env=BEETLE, motion=sliding, seeds=1, steps=60_000)
     poor = seail_jax.train(config.override({"clip.loop": "wrap"})).members[0]
     good = seail_jax.train(config.override({"motion": BEETLE_CLIP})).members[0]
     assert good.distance < 0.5 < LEARNT_NOTHING <= poor.distance

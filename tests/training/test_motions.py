@@ -103,8 +103,12 @@ def test_a_policy_file_alone_is_not_exported_without_its_clips(steered, tmp_path
 @pytest.mark.heavy
 def test_an_arm_learns_to_follow_positions_that_its_servos_alone_miss(tmp_path):
     sizes = {"model__hidden_sizes": (48,), "policy__hidden_sizes": (32,), "model__horizon": 12}
-    config = arm_config(tmp_path, seeds=1, steps=30_000, out=tmp_path / "run", **sizes)
-    seail_jax.train(config.override({"robot.episode_steps": 300, "job.final_episodes": 1}))
+    config = arm_config(tmp_path, seeds=1, steps=80_000, out=tmp_path / "run", **sizes)
+    seail_jax.train(
+        config.override(
+            {"policy.averaging": 0.8, "robot.episode_steps": 300, "job.final_episodes": 1}
+        )
+    )
     session, _ = exported(config.out, tmp_path)
     assert [each.name for each in session.get_inputs()][2:] == ["memory"]
     model, path = mujoco.MjModel.from_xml_path(config.env), reach(0.02 * np.arange(1, 251))

@@ -1,0 +1,22 @@
+"""The robots' benchmark: its page, and its measures on motions whose figures are known."""
+
+import numpy as np
+import pytest
+
+from benchmarks.robots import scoring, tables
+from tests.helpers import ROOT
+from tests.motion import samples
+
+
+def test_the_page_shows_the_committed_results():
+    page = (ROOT / "docs" / "robot-results.md").read_text(encoding="utf-8")
+    rendered = tables.render(tables.read(ROOT / "benchmarks" / "results" / "robots"))
+    assert all(table in page for table in rendered.values())
+
+
+@pytest.mark.parametrize(("speed", "turning"), [(0.5, 0.0), (0.3, 2.0), (0.0, -1.0)])
+def test_travel_is_measured_in_the_robots_own_heading(speed, turning):
+    qpos = samples.trot(frames=301, speed=speed, turning=turning, heading=2.5)
+    np.testing.assert_allclose(
+        scoring.travel(qpos, 1 / samples.FPS), [speed, 0, turning], atol=1e-3
+    )
