@@ -76,5 +76,5 @@ the job:
 def short_help(command: str) -> str | None:
     """None for a command whose whole help is short."""
     if command == "train":
-        return (_TRAIN + _JOB).format(c=Config(), more=", or by the robot with --motion")
+        return (_TRAIN + _JOB).format(c=Config(), more=" (--demos)")
     return (_EXPERT + _JOB).format(c=ExpertConfig(), more="") if command == "expert" else None

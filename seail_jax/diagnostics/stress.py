@@ -76,9 +76,10 @@ def stress_conditions(ranges: RandomizationConfig, period: float, floats: bool) 
 
     Severity 1 is the edge of the trained `ranges`, or of the default ones where those are wider.
     So a run that trained without randomisation meets the same levels as one with the defaults.
+    The push has no fixed default, and is the one that the run recorded.
     """
     trained = _edge(ranges)
-    edge = _most_severe(trained, _edge(RandomizationConfig()))
+    edge = _most_severe(trained, _edge(RandomizationConfig(push=ranges.push)))
     names = [name for name in _KINDS if floats or name not in _NEED_A_FREE_BASE]
 
     def condition(kind: str, label: str, **values: float) -> Condition:

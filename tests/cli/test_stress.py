@@ -12,7 +12,7 @@ from tests.gait_runs import beetle_run
 
 
 def conditions(**ranges):
-    return stress_conditions(RandomizationConfig(**ranges), period=0.02, floats=True)
+    return stress_conditions(RandomizationConfig(push=1.2, **ranges), period=0.02, floats=True)
 
 
 def test_an_unrandomised_run_meets_the_same_levels_all_beyond_its_training():
