@@ -121,4 +121,6 @@ def _spread(values: Sequence[float], style: str) -> str:
 
 
 def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in (titles, ["---"] * len(titles), *rows))
+    if not (body := list(rows)):
+        return "These cases have no results yet."
+    return "\n".join(f"| {' | '.join(row)} |" for row in (titles, ["---"] * len(titles), *body))

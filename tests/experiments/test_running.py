@@ -1,4 +1,5 @@
 import json
+import re
 import signal
 import sys
 
@@ -107,7 +108,8 @@ def test_each_experiment_runs_and_renders(name, folder, capsys):
     )
     command(folder, "show", name)
     shown = capsys.readouterr().out
-    assert f"(1 of {len(read_experiments()[name].places)} cells run)" in shown
+    # Under these tiny settings, several cells of a table can be the same job.
+    assert re.search(rf"\([1-9]\d* of {len(read_experiments()[name].places)} cells run\)", shown)
     assert "nan" not in shown
     assert "%" in shown or "corruption-" in name
     assert (folder / "runs" / f"{name}.png").exists() == (name in ("optimality", "pairs"))
