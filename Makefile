@@ -46,7 +46,7 @@ $(BIN)/pip:
 	@$(PYTHON) -m venv $(VENV)
 
 $(VENV)/.core: EXTRAS =
-$(VENV)/.dev: EXTRAS = [dev,atari,dmc,minari,video,wandb]
+$(VENV)/.dev: EXTRAS = [dev,atari,dmc,minari,video,wandb,zarr]
 $(VENV)/.core $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/pip
 	@echo "Installing seail-jax$(EXTRAS) into $(VENV)"
 	@$(BIN)/pip install --disable-pip-version-check --no-compile --constraint constraints.txt \

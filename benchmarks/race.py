@@ -42,7 +42,7 @@ def train_and_print(env: str, demos: str | None, seed: int) -> None:
             row = {"steps": now.steps, "clock": time.time(), "return": now.mean_return}
             print(json.dumps(row), flush=True)
 
-    config = Config(env=env, demos=demos, seed=seed, seeds=1, steps=10**9)
+    config = Config(env=env, demos=demos, pairs=100, seed=seed, seeds=1, steps=10**9)
     settings = {"job.eval_every": _EVAL_EVERY, "job.eval_episodes": _EVAL_EPISODES}
     train(config.override(settings), progress=report)
 

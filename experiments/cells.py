@@ -134,6 +134,7 @@ def cells_of(experiment: Experiment, budget: Budget) -> dict[Place, Cell]:
     for place in experiment.places:
         task = tasks[place.task]
         settings: dict[str, Any] = {
+            "pairs": 100,
             "steps": experiment.steps,
             "seeds": experiment.seeds,
             "expert_steps": task.expert_steps and (budget.expert_steps or task.expert_steps),

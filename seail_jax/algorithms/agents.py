@@ -1,5 +1,6 @@
 """A new agent for each kind of learner."""
 
+import flax.linen as nn
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -24,10 +25,11 @@ def fresh(
     method: Entry,
     key: Array,
     observation: Array,
+    value: nn.Module | None,
 ) -> AgentState:
     """`observation` holds any normalised rows, which give the buffers their shapes."""
     has_critic = config.learner != "sac" and not isinstance(method.module, PolicyMethod)
-    new = agent.init(config, spec, network, config.learner if has_critic else None, key)
+    new = agent.init(config, spec, network, config.learner if has_critic else None, key, value)
     if config.learner not in ("sac", "model"):
         return new
     key = jax.random.fold_in(key, 2)

@@ -1,5 +1,6 @@
 """Checking a user's networks, losses and transitions by their shapes, before anything compiles."""
 
+import contextlib
 from collections.abc import Callable
 from typing import Any
 
@@ -12,9 +13,10 @@ from seail_jax.core.batches import Transitions
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.methods import representation, seail, vail
-from seail_jax.methods.components import Components, name_of
+from seail_jax.methods.components import REGULARISED, Components, name_of
 from seail_jax.methods.interface import RewardMethod
 from seail_jax.methods.registry import Entry
+from seail_jax.networks.own import OwnModule
 
 _ROWS = (3, 5)  # Leading axes that no layer's size is likely to be mistaken for.
 
@@ -25,6 +27,10 @@ def check_components(components: Components, config: Config, spec: EnvSpec, meth
     used = {"policy"}
     if isinstance(method.module, RewardMethod) and method.module is not vail:
         used.add("discriminator")
+    if isinstance(method.module, RewardMethod) and config.learner != "sac":
+        used.add("value")
+    if method.module is seail and not spec.discrete:
+        used.add("action_encoder")
     if method.module is seail:
         terms = representation.terms_in_use(config.repr, spec)
         used |= {"state_encoder", *(f"{term}_loss" for term in terms)}
@@ -35,6 +41,8 @@ def check_components(components: Components, config: Config, spec: EnvSpec, meth
             )
         if name.endswith("_loss"):
             _check_loss(name, part)
+        elif name == "discriminator":
+            _check_discriminator(components, config, spec, method)
         else:
             _check_module(name, part, spec)
 
@@ -46,29 +54,65 @@ def _check_loss(name: str, loss: Callable[..., Any]) -> None:
         raise InputError(f"Your {name} must give one number for {count} [batch, features] arrays.")
 
 
-def _check_module(name: str, module: Any, spec: EnvSpec) -> None:
+def _check_discriminator(
+    components: Components, config: Config, spec: EnvSpec, method: Entry
+) -> None:
+    """It gets states with actions or, from some recordings and methods, states alone."""
+    state, action = _input_width("state_encoder", spec), spec.action_size
+    if method.module is seail:
+        state = config.repr.state_embedding_size
+        action = action if spec.discrete else config.repr.action_embedding_size
+        if components.state_encoder:
+            state = _check_module("state_encoder", components.state_encoder, spec)
+        if components.action_encoder:
+            action = _check_module("action_encoder", components.action_encoder, spec)
+    with contextlib.suppress(InputError):
+        _check_module("discriminator", components.discriminator, spec, state)
+        return
+    _check_module("discriminator", components.discriminator, spec, state + action)
+
+
+def _input_width(name: str, spec: EnvSpec) -> int:
+    if name == "action_encoder":
+        return spec.action_size
+    groups = {"policy": spec.policy_columns, "value": spec.critic_columns}
+    return len(groups.get(name, spec.discriminator_columns)) or spec.observation_size
+
+
+def _check_module(name: str, module: Any, spec: EnvSpec, width: int = 0) -> int:
+    """Returns the size of its output's last axis."""
     if not isinstance(module, nn.Module):
-        raise InputError(f"Your {name} must be an instance of a flax.linen.Module.")
-    columns = spec.policy_columns if name == "policy" else spec.discriminator_columns
-    inputs = (*_ROWS, len(columns) or spec.observation_size)
+        raise InputError(
+            f"Your {name} must be an instance of a flax.linen.Module. For Flax NNX, pass "
+            "nnx.bridge.to_linen(YourClass, *arguments)."
+        )
+    inputs = (*_ROWS, width or _input_width(name, spec))
 
     def run() -> Any:
-        variables = module.init(jax.random.key(0), jnp.zeros(inputs))
-        if others := sorted(variables.keys() - {"params"}):
+        key, blank = jax.random.key(0), jnp.zeros(inputs)
+        runner: Any = OwnModule(module, name) if name in REGULARISED else module
+        variables = runner.init(key, blank)
+        if others := sorted(variables.keys() - {"params", name}):
             raise ValueError(f"it may only have params, not {others[0]}")
-        return module.apply(variables, jnp.zeros(inputs))
+        for path, _ in jax.tree.leaves_with_path(variables.get(name, [()])[0]):
+            if not path[-1].key.endswith(("/u", "/sigma")):
+                raise ValueError("it may only have params and SpectralNorm's batch_stats")
+        if name in REGULARISED:
+            OwnModule(module, name, key).apply(variables, blank)
+        return runner.apply(variables, blank)
 
-    shape = getattr(_shape_of(name, run), "shape", None)
-    wanted: Any = {
-        "policy": [(*_ROWS, spec.action_size)],
-        "state_encoder": [(*_ROWS, shape[-1] if shape else "features")],
-        "discriminator": [_ROWS, (*_ROWS, 1)],
-    }[name]
+    shape: Any = getattr(_shape_of(name, run), "shape", None)
+    wanted: Any = [_ROWS, (*_ROWS, 1)]
+    if name == "policy":
+        wanted = [(*_ROWS, spec.action_size)]
+    elif name.endswith("_encoder"):
+        wanted = [(*_ROWS, shape[-1] if shape else "features")]
     if shape not in wanted:
         raise InputError(
             f"Your {name}, {name_of(module)}, must map an array of shape {inputs} to one of "
             f"shape {wanted[0]}, not {shape}."
         )
+    return shape[-1]
 
 
 def _shape_of(name: str, function: Callable[[], Any]) -> Any:

@@ -239,7 +239,7 @@ class Algorithm:
     ) -> TrainState:
         has_actions = demos.actions is not None
         swept = self._settings.own_values(swept, has_actions)
-        config, (spec, entry, _, network, _, structure) = (
+        config, (spec, entry, components, network, _, structure) = (
             self._settings.config(swept),
             self._parts.value,
         )
@@ -276,7 +276,9 @@ class Algorithm:
                 rates, normalizer(terminal), expert.observation, spec.discriminator_columns
             )
 
-        fresh = agents.fresh(config, spec, network, structure, entry, agent_key, expert.observation)
+        fresh = agents.fresh(
+            config, spec, network, structure, entry, agent_key, expert.observation, components.value
+        )
         imitation = ImitationState(expert, ranked, endings, (), view.goal)
         state = first_state(key, swept, Actor(fresh.policy, normalizer, scale), fresh, imitation)
         if entry.module is not None:

@@ -19,6 +19,7 @@ from seail_jax.learners.agent import AgentState
 from seail_jax.learners.critic import KnownValues, Penalty
 from seail_jax.learners.replay import Replay
 from seail_jax.methods import bc
+from seail_jax.methods.components import REGULARISED
 from seail_jax.methods.interface import Demonstrated, PolicyMethod, Problem, Ranked
 from seail_jax.methods.registry import Entry
 
@@ -96,6 +97,7 @@ def iterate(
             reward,
             ending_bonus,
             _anchor(problem, entry, state, jax.random.fold_in(key, 2)),
+            problem.components.value,
         )
         agent_state, agent_metrics = imagination.update(
             config,
@@ -119,10 +121,15 @@ def iterate(
             known,
             _anchor(problem, entry, state, jax.random.fold_in(key, 2)),
             spec.critic_columns,
+            problem.components.value,
         )
+    learning = method_problem._replace(dropout_key=jax.random.fold_in(key, 3))
     method_state, method_metrics = method.update(
-        method_problem, state.method, method_key, compared(spec, shown)
+        learning, state.method, method_key, compared(spec, shown)
     )
+    for role in REGULARISED:
+        if own := learning.module(role, None):
+            method_state = own.refreshed(method_state)
     metrics |= {"imitation_reward": rewards.mean(), **agent_metrics, **method_metrics}
     return agent_state, method_state, metrics
 

@@ -5,6 +5,7 @@ import contextlib
 import functools
 import math
 import statistics
+import sys
 import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
@@ -129,7 +130,7 @@ class Bench:
 def benchmark_job(config: Config) -> Job:
     """The job of `config`. A task without demonstrations gets random pairs, which cost the same."""
     found, demos = simulators.for_job(validated(config), None), None
-    if config.demos is None and (config.env not in LOCOMOTION or found.backend == "brax"):
+    if config.demos is None and (config.env not in LOCOMOTION or found.spec.physics != "mujoco"):
         rng, spec = np.random.default_rng(0), found.spec
         observations = rng.normal(size=(2, config.pairs, spec.observation_size))
         outputs = rng.uniform(-1, 1, (config.pairs, spec.action_size))
@@ -184,7 +185,8 @@ def measure(config: Config, repeats: int, phases: bool, trace: Path | None) -> d
 def peak_memory() -> dict[str, Any]:
     """The peak memory of this process and of the fullest accelerator, in bytes."""
     usage = (device.memory_stats() or {} for device in jax.local_devices())
-    return {
-        "host_bytes": peak_host_bytes(),
-        "device_bytes": max(each.get("peak_bytes_in_use", 0) for each in usage) or None,
-    }
+    on_device = max(each.get("peak_bytes_in_use", 0) for each in usage)
+    if warp := sys.modules.get("warp"):  # It allocates outside XLA's pool.
+        pooled = filter(warp.is_mempool_enabled, warp.get_cuda_devices())
+        on_device += max(map(warp.get_mempool_used_mem_high, pooled), default=0)
+    return {"host_bytes": peak_host_bytes(), "device_bytes": on_device or None}

@@ -16,7 +16,8 @@ from seail_jax.config.runs import Backend
 from seail_jax.config.sweep import Member
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import json_numbers
-from seail_jax.core.ranking import Verdict
+from seail_jax.core.ranking import verdict_of
+from seail_jax.core.success import episodes_for, wilson_interval
 from seail_jax.core.text import say
 from seail_jax.runs.folder import Run, open_run
 
@@ -34,7 +35,8 @@ class Eval:
     run: tyro.conf.Positional[str]
     """A run folder, a policy file, or bundled:TASK."""
     episodes: int | None = None
-    """Episodes for each policy. The default is 10, or 5 with --stress."""
+    """Episodes for each policy. The default is 10, 50 if the task reports success, or 5 with
+    --stress."""
     backend: Backend | None = None
     """Another back end than the one that the run was trained on."""
     start_seed: int | None = None
@@ -59,14 +61,14 @@ def main(arguments: list[str]) -> None:
     from seail_jax.runs.loading import is_run, load_policy
 
     run = open_run(flags.run) if is_run(flags.run) else None
-    usual = _STRESS_EPISODES if flags.stress else _EPISODES
-    check_episodes(episodes := usual if flags.episodes is None else flags.episodes)
+    if flags.episodes is not None:
+        check_episodes(flags.episodes)
     members, plot = _members(run, flags.seed), _stress_plot(flags, run)
     policies = [load_policy(flags.run, member.seed, point=member.point) for member in members]
     warn_if_unfinished(flags.run)
     seeds = [m.seed if flags.start_seed is None else flags.start_seed for m in members]
     if run is None or plot is None:
-        _show_scores(flags, run, members, policies, seeds, episodes)
+        _show_scores(flags, run, members, policies, seeds)
         return
     from seail_jax.cli.stress import show_stress
 
@@ -76,7 +78,7 @@ def main(arguments: list[str]) -> None:
         members,
         policies,
         seeds,
-        episodes=episodes,
+        episodes=flags.episodes or _STRESS_EPISODES,
         seconds=seconds,
         plot=plot,
         as_json=flags.json,
@@ -119,7 +121,6 @@ def _show_scores(
     members: Sequence[Member],
     policies: Sequence["Policy"],
     seeds: Sequence[int],
-    episodes: int,
 ) -> None:
     from seail_jax.diagnostics.distance import Reference
     from seail_jax.diagnostics.evaluation import score
@@ -130,6 +131,7 @@ def _show_scores(
     reference = findings.stored(run.reference_file, Reference) if run else None
     task = robot_of(flags.run, spec) if run and run.clips else None
     env = for_policy(flags.run, spec, flags.backend, robot=task)
+    episodes = flags.episodes or episodes_for(env.spec.measure_names, _EPISODES)
     scores = score(env, policies, episodes, seeds, reference, task)
     figures: dict[str, Any] = {
         "returns": scores.deterministic,
@@ -152,10 +154,14 @@ def _show_scores(
             )
         return
     verdicts = [
-        Verdict(distance, list(own.get("fell", ())) if task else ())
+        verdict_of(distance, own, task is not None)
         for distance, own in zip(distances, measures, strict=True)
     ]
     figures["failure"] = [verdict.failure or None for verdict in verdicts]
+    if all(verdict.succeeded for verdict in verdicts):
+        counts = [sum(verdict.succeeded) for verdict in verdicts]
+        figures["success_rate"] = [count / episodes for count in counts]
+        figures["success_interval"] = [list(wilson_interval(count, episodes)) for count in counts]
     if task and "fell" in scores.measures:
         figures["falls"] = [verdict.falls for verdict in verdicts]
     if task:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import tyro
 
-from seail_jax.cli.flags import parse
+from seail_jax.cli.flags import parse_job
 from seail_jax.cli.jobs import JobFlags, base_settings, run_job
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import ExpertConfig
@@ -19,7 +19,7 @@ class Expert(JobFlags):
 
 
 def main(arguments: list[str]) -> None:
-    flags = parse(Expert, "expert", arguments, Expert(settings=base_settings(arguments, True)))
+    flags = parse_job(Expert, "expert", arguments, base_settings(arguments, True))
     config = validated(flags.settings)
     from seail_jax.training.expert import train_expert
 

@@ -12,6 +12,7 @@ import tyro
 from tyro.constructors import ConstructorRegistry, PrimitiveConstructorSpec, PrimitiveTypeInfo
 
 from seail_jax.cli.short_help import short_help
+from seail_jax.config.parsing import Unchosen, flatten, substitute
 from seail_jax.core.errors import InputError, unknown_name
 
 Command = TypeVar("Command")
@@ -38,6 +39,19 @@ def parse(kind: type[Command], name: str, arguments: list[str], default: Any = N
         default=tyro.MISSING_NONPROP if default is None else default,
         registry=_REGISTRY,
     )
+
+
+def parse_job(kind: Any, name: str, arguments: list[str], base: Any) -> Any:
+    """`parse`, for a command whose `settings` start from `base`.
+
+    tyro would give a flag the type of its default, so it is shown no `Unchosen` numbers.
+    """
+    unchosen = {key: x for key, x in flatten(base).items() if isinstance(x, Unchosen)}
+    plain = substitute(base, {key: int(x) for key, x in unchosen.items()})
+    flags = parse(kind, name, arguments, kind(settings=plain))
+    given = {word.partition("=")[0].replace("-", "_") for word in arguments}
+    kept = {key: x for key, x in unchosen.items() if f"__{key}" not in given}
+    return dataclasses.replace(flags, settings=substitute(flags.settings, kept))
 
 
 def _flags_of(kind: type, prefix: str = "--") -> Iterator[str]:

@@ -15,7 +15,7 @@ from seail_jax.config.runs import Config, ExpertConfig, RunConfig
 from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
-from seail_jax.core.startup import dispatch_inline
+from seail_jax.core.startup import dispatch_inline, share_gpu_memory
 from seail_jax.core.text import say, shell_word
 from seail_jax.reporting.wandb import wandb_callback
 from seail_jax.runs.folder import open_run
@@ -81,6 +81,8 @@ def base_settings(arguments: list[str], expert: bool) -> Any:
 def run_job(flags: JobFlags, config: RunConfig, train: Callable[..., "Result"]) -> None:
     if config.out is None:
         raise InputError("Name a run folder with --out.")
+    if config.simulator.mjx_implementation == "warp":
+        share_gpu_memory()
     dispatch_inline()
     speaks = _join_cluster(flags)
     try:

@@ -22,7 +22,7 @@ class PolicyFlags:
     seed: int | None = None
     """Which of the run's seeds. The default is its first."""
     best: bool = False
-    """Take the seed with the lowest distance. One that falls comes last."""
+    """Take the seed with the most successes, or the lowest distance. One that falls comes last."""
     point: int = 0
     """Which point of the run's sweep."""
     intermediate: int | None = None

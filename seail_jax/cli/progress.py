@@ -2,6 +2,7 @@
 
 import contextlib
 import datetime
+import logging
 import math
 import sys
 from collections.abc import Callable, Iterator
@@ -23,6 +24,11 @@ def progress_display(
     config: RunConfig, enabled: bool = True
 ) -> Iterator[Callable[["Progress"], None] | None]:
     with contextlib.ExitStack() as stack:
+        if enabled:  # What comes before the first iteration is logged.
+            log, handler = logging.getLogger("seail_jax"), logging.StreamHandler(sys.stdout)
+            log.setLevel(logging.INFO)
+            log.addHandler(handler)
+            stack.callback(log.removeHandler, handler)
         yield _Display(config, stack) if enabled else None
 
 
@@ -59,7 +65,8 @@ class _Display:
         why = f" ({now.backend_reason})" if now.backend_reason else ""
         why += ", draft physics" * config.simulator.is_draft
         where = f"Back end {now.backend}{why}, device {now.device}"
-        say(f"{where}: {method} on {config.env}, {seeds}{grid}{resumed}")
+        pairs = f" from {now.pairs:,} pair{'s' * (now.pairs > 1)}" if now.pairs else ""
+        say(f"{where}: {method} on {config.env}, {seeds}{grid}{pairs}{resumed}")
         if sys.stdout.isatty():
             columns = (rich.progress.BarColumn(20), rich.progress.TextColumn("{task.description}"))
             self._bar = self._stack.enter_context(rich.progress.Progress(*columns))
@@ -68,6 +75,8 @@ class _Display:
 
 def _status(now: "Progress", since: "Progress | None") -> str:
     parts = [f"{now.steps:,}/{now.total_steps:,}"]
+    if now.success_rate is not None:
+        parts.append(f"success {now.success_rate:.0%}")
     if now.mean_return is not None and math.isfinite(now.mean_return):
         parts.append(f"return {now.mean_return:,.0f}")
     if now.mean_distance is not None and math.isfinite(now.mean_distance):

@@ -10,7 +10,8 @@ from rich.console import Console
 from rich.table import Table
 
 from seail_jax.config.sweep import Member
-from seail_jax.core.ranking import Verdict, nearest
+from seail_jax.core.ranking import Verdict, nearest, preferred, share_of, verdict_of
+from seail_jax.core.success import SUCCESS_MEASURES, describe_rate
 from seail_jax.core.text import printable
 
 _WIDTH = 80
@@ -30,6 +31,10 @@ def print_scores(
     has_returns = np.isfinite(returns).any() or not has_distances
     columns = {name: [f"{m.values[name]:g}" for m in members] for name in members[0].values}
     columns["seed"] = [str(member.seed) for member in members]
+    verdicts = [verdict_of(*each, False) for each in zip(distances, measures, strict=True)]
+    has_successes = all(verdict.succeeded for verdict in verdicts)
+    if has_successes:
+        columns["successes (95% interval)"] = [describe_rate(v.succeeded) for v in verdicts]
     if has_returns:
         columns["return"] = [_figure(each.mean()) for each in returns]
         columns["episode std"] = [_figure(each.std()) for each in returns]
@@ -37,11 +42,15 @@ def print_scores(
     if has_distances:
         columns["distance"] = [f"{distance:.3f}" for distance in distances]
     for name in measures[0]:
+        if has_successes and name in SUCCESS_MEASURES:
+            continue
         title = printable(f"measure/{name}" if name in columns else name)
         columns[title] = [_figure(each[name].mean(), ".3g") for each in measures]
     print_table(columns)
     for where, rows in grid_points(members):
-        if (position := nearest(distances[row] for row in rows)) is not None:
+        if has_successes:
+            _print_successes(where, [members[row] for row in rows], [verdicts[row] for row in rows])
+        elif (position := nearest(distances[row] for row in rows)) is not None:
             best = rows[position]
             print(
                 f"Best seed{where}: {members[best].seed}, with an imitation distance of "
@@ -58,6 +67,16 @@ def print_scores(
                 f"{member.name}: {count:,} observations or rewards were NaN or infinite in these "
                 "episodes. Each step lost to that counts as the worst one seen."
             )
+
+
+def _print_successes(where: str, members: Sequence[Member], verdicts: Sequence[Verdict]) -> None:
+    rates = [np.mean(verdict.succeeded) for verdict in verdicts]
+    if not max(rates):
+        print(f"No seed{where} succeeded in any episode.")
+        return
+    best = preferred(verdicts) or 0
+    print(f"Best seed{where}: {members[best].seed}, with a success rate of {rates[best]:.0%}")
+    print(f"Mean success rate{where}: {np.mean(rates):.0%}")
 
 
 def grid_points(members: Sequence[Member]) -> Iterator[tuple[str, list[int]]]:
@@ -86,13 +105,14 @@ def print_wrapped(text: str) -> None:
         print(line)
 
 
-def _figure(value: Any, style: str = ",.1f") -> str:
+def _figure(value: Any, style: str = "") -> str:
+    style = style or (".3g" if 0 < abs(value) < 1 else ",.1f")
     return format(value, style) if np.isfinite(value) else "unknown"
 
 
 def _comparison(mean: float, demonstrator_return: float | None) -> str:
     if demonstrator_return is None or np.isnan(mean):
         return ""
-    if demonstrator_return <= 0:  # A share of a negative return would mislead.
-        return f"; the demonstrator's is {demonstrator_return:,.1f}"
-    return f", {mean / demonstrator_return:z.0%} of the demonstrator's {demonstrator_return:,.1f}"
+    if (share := share_of(mean, demonstrator_return)) is None:
+        return f"; the demonstrator's is {_figure(demonstrator_return)}"
+    return f", {share:.0%} of the demonstrator's {_figure(demonstrator_return)}"

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import tyro
 
-from seail_jax.cli.flags import parse
+from seail_jax.cli.flags import parse_job
 from seail_jax.cli.jobs import JobFlags, base_settings, run_job
 from seail_jax.config.files import read_json
 from seail_jax.config.parsing import validated
@@ -24,7 +24,7 @@ class Train(JobFlags):
 
 def main(arguments: list[str]) -> None:
     base = base_settings(arguments, expert=False)
-    flags = parse(Train, "train", arguments, Train(settings=base))
+    flags = parse_job(Train, "train", arguments, base)
     config = validated(flags.settings)
     sources = [(each.env, each.demos, each.mixture, each.sweep) for each in (config, base)]
     reproduces = sources[0] == sources[1]

@@ -15,6 +15,9 @@ from seail_jax.config.bounds import (
     Size,
     Weight,
 )
+from seail_jax.config.parsing import Unchosen
+
+_USUAL_INTERVAL, _USUAL_EPISODES = Unchosen(50_000), Unchosen(10)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,6 +43,12 @@ class SimulatorConfig:
     fewer, which still match native MuJoCo."""
     mjx_implementation: Literal["jax", "warp"] = "jax"
     """MJX's implementation. Warp needs the warp-lang package."""
+    warp_contacts: Count = 0
+    """Contacts that Warp has room for, on average over the simulations; 0 measures the need."""
+    warp_constraints: Count = 0
+    """Constraint rows that Warp has room for in each simulation; 0 measures the need."""
+    warp_graph: Literal["auto", "none", "jax", "warp", "warp_staged", "warp_staged_ex"] = "auto"
+    """How Warp captures its kernels as a CUDA graph. auto leaves that to MJX."""
     brax_pipeline: Literal["spring", "positional", "generalized"] = "spring"
     """Brax's physics pipeline."""
 
@@ -267,13 +276,15 @@ class DiscriminatorConfig:
 class JobConfig:
     """Evaluation, saving and batching. None of these changes what is learnt."""
 
-    eval_every: Size = 50_000
-    """Environment steps between evaluations."""
+    eval_every: Size = _USUAL_INTERVAL
+    """Environment steps between evaluations. The default is larger where they run on an
+    accelerator, so that they take a fifth of the time at most."""
     eval_episodes: Episodes = 2
     """Episodes in each evaluation during training.
     This many are played with deterministic actions, and as many with sampled ones."""
-    final_episodes: Episodes = 10
-    """Episodes in the final evaluation, again both with deterministic and with sampled actions."""
+    final_episodes: Episodes = _USUAL_EPISODES
+    """Episodes in the final evaluation, again both with deterministic and with sampled actions.
+    The default is 50 for a task that reports success."""
     checkpoint_every: Size = 100_000
     """Environment steps between checkpoints."""
     scan_iterations: Size = 5

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from seail_jax.config.bounds import Positive, Size, Weight
+from seail_jax.config.bounds import Positive, Share, Size, Weight
 
 
 @dataclasses.dataclass(frozen=True)
@@ -29,7 +29,7 @@ class ModelConfig:
     """Muon's step size for the policy."""
     weight_decay: Weight = 0.03
     """Muon's decay of the policy's weights, which removes feedback that serves no purpose."""
-    gradient_limit: Weight = 2.0
+    gradient_limit: Weight = 3.0
     """Upper limit on an imagined episode's gradient, over the mean of all. It steadies learning
     near falls, but biases the gradient. 0 turns it off."""
     half_life: Positive = 20.0
@@ -38,9 +38,11 @@ class ModelConfig:
     """Imagined episodes in each of those steps. Each starts from a real observation."""
     start_buffer_size: Size = 8_000
     """How many of the latest observations those starts are drawn from."""
+    pushed_starts: Share = 0.25
+    """With --motion, the share of imagined episodes that begin with a push."""
     horizon: Size = 24
     """Steps in an imagined episode. The critic values what comes after."""
     action_cost: Weight = 0.3
     """Weight of the mean squared action, which is subtracted from imagined rewards."""
-    change_cost: Weight = 4.0
+    change_cost: Weight = 5.0
     """Weight of the mean squared change of the action from step to step, likewise."""

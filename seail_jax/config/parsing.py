@@ -18,6 +18,10 @@ Settings = TypeVar("Settings")
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
 
 
+class Unchosen(int):
+    """A default that a job may replace. The same number, given by the user, is a plain `int`."""
+
+
 def setting_types(config: Any) -> dict[str, Any]:
     """The declared type of each setting, by dotted name."""
     found: dict[str, Any] = {}
@@ -137,7 +141,7 @@ def _check(name: str, value: Any, hint: Any) -> Any:
         return tuple(_check(name, item, arguments[0]) for item in _items(name, value))
     if not _is_a(hint, value):
         raise InputError(f"{name} must be {_TYPE_NAMES[hint]}, not {value!r}.")
-    return hint(value)
+    return value if hint is int and isinstance(value, Unchosen) else hint(value)
 
 
 def _check_optional(name: str, value: Any, options: tuple[Any, ...]) -> Any:

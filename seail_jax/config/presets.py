@@ -122,9 +122,9 @@ _PRESETS["motion"] = _PRESETS["fast"] | {
 _MOTION_WITH_MODEL = {
     "rollout": RolloutConfig(envs=40, length=25, short_envs=38),
     "policy": PolicyConfig((128, 128), initial_log_std=-2.5, averaging=0.96),
-    "value": ValueConfig((128, 128), discount=0.98, gae_lambda=0.99, learning_rate=5e-4),
+    "value": ValueConfig((128, 128), discount=0.99, gae_lambda=0.99, learning_rate=5e-4),
     "discriminator": DiscriminatorConfig(
-        (96,), steps=4, batch_size=128, learning_rate=3e-3, gradient_penalty=1.0, activation="silu"
+        (96,), steps=4, batch_size=128, learning_rate=3e-3, gradient_penalty=3.0, activation="silu"
     ),
 }
 _FAST_WITH_MODEL = {

@@ -45,9 +45,10 @@ from seail_jax.config.representation import ReprConfig
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
 
-Backend = Literal["auto", "mujoco", "mjx", "brax", "gymnasium"]
+Backend = Literal["auto", "mujoco", "mjx", "brax", "gymnasium", "gymnax", "playground"]
 
 _FROM_PRESET: Any = None
+_USUAL_PAIRS = parsing.Unchosen(100)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -57,7 +58,7 @@ class RunConfig:
     env: str = ""
     """The environment's id, such as HalfCheetah-v4 or module:Env-v0, or an MJCF file."""
     env_kwargs: dict[str, Any] = dataclasses.field(default_factory=dict)
-    """Keyword arguments of `gymnasium.make`, as JSON."""
+    """Keyword arguments of `gymnasium.make` or `gymnax.make`, or Playground's config, as JSON."""
     out: str | None = None
     """The run folder to write. It must be new or empty, unless the run is resumed."""
     seeds: Size = 3
@@ -119,8 +120,9 @@ class Config(RunConfig):
     """Motion clips for the robot in --env to follow, in place of --demos."""
     demos: str | tuple[str, ...] | None = None
     """Files to read, or a policy to record. The default is the task's bundled episodes."""
-    pairs: Size = 100
-    """State-action pairs that each seed draws from the demonstrations."""
+    pairs: Size = _USUAL_PAIRS
+    """State-action pairs that each seed draws. By default your own files are used whole, up to
+    20,000 pairs, and bundled episodes, a recorded policy or a mixture give 100."""
     pairs_seed: Seed | None = None
     """Give every seed the same pairs, drawn with this seed."""
     read: ReadOptions = dataclasses.field(default_factory=ReadOptions)

@@ -1,11 +1,14 @@
 """Choosing the best seed without a reward, and saying when no seed deserves that name."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from seail_jax.core.success import successes
 
 # A distance at which a policy is little better than random actions, or than standing still.
 LEARNT_NOTHING = 0.8
+_MOST_SHARE = 3
 
 
 class Verdict(NamedTuple):
@@ -14,10 +17,12 @@ class Verdict(NamedTuple):
     Attributes:
         distance: Its imitation or gait distance, if it has one.
         fell: For a robot that follows clips, 1 for each episode with a fall and 0 for the others.
+        succeeded: For a task that reports success, whether each episode had it.
     """
 
     distance: float | None
     fell: Sequence[float] = ()
+    succeeded: Sequence[bool] = ()
 
     @property
     def falls(self) -> int:
@@ -32,7 +37,15 @@ class Verdict(NamedTuple):
         """
         if self.falls:
             return f"fell in {self.falls} of {len(self.fell)} episode{'s' * (len(self.fell) > 1)}"
+        if self.succeeded:
+            return "" if any(self.succeeded) else "never succeeded"
         return "learnt nothing" if (self.distance or 0.0) >= LEARNT_NOTHING else ""
+
+
+def verdict_of(distance: float | None, measures: Mapping[str, Any], follows_clips: bool) -> Verdict:
+    """From each measure's value in each episode."""
+    fell = list(measures.get("fell", ())) if follows_clips else []
+    return Verdict(distance, fell, successes(measures))
 
 
 def nearest(distances: Iterable[float | None]) -> int | None:
@@ -44,8 +57,26 @@ def nearest(distances: Iterable[float | None]) -> int | None:
 def preferred(verdicts: Sequence[Verdict]) -> int | None:
     """The position of the nearest policy that has not failed, or else of the nearest of all.
 
+    Where the task reports success, only those with the most successes are compared.
+
     >>> preferred([Verdict(0.3, fell=[0, 0, 0, 0, 1]), Verdict(0.4, fell=[0] * 5)])
     1
+    >>> preferred([Verdict(0.3, succeeded=[True, False]), Verdict(0.9, succeeded=[True, True])])
+    1
     """
+    if most := max((sum(verdict.succeeded) for verdict in verdicts), default=0):
+        leaders = [row for row, verdict in enumerate(verdicts) if sum(verdict.succeeded) == most]
+        return leaders[nearest(verdicts[row].distance for row in leaders) or 0]
     sound = nearest(None if verdict.failure else verdict.distance for verdict in verdicts)
     return nearest(verdict.distance for verdict in verdicts) if sound is None else sound
+
+
+def share_of(score: float, demonstrated: float | None) -> float | None:
+    """A return over the demonstrator's. None where one is negative, or the divisor is near 0.
+
+    >>> share_of(45, 50), share_of(-3, 50), share_of(-45, -50), share_of(45, 0.2)
+    (0.9, None, None, None)
+    """
+    if demonstrated is None or demonstrated <= 0 or not 0 <= score <= _MOST_SHARE * demonstrated:
+        return None
+    return score / demonstrated

@@ -21,6 +21,11 @@ def dispatch_inline() -> None:
     jax.config.update("jax_cpu_enable_async_dispatch", False)
 
 
+def share_gpu_memory() -> None:
+    """Stops JAX from reserving the GPU's memory, since Warp allocates its own. Call it first."""
+    os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
+
+
 def use_compilation_cache() -> None:
     """Turns the cache on, unless the user has set its folder. Call it before importing JAX."""
     if "JAX_COMPILATION_CACHE_DIR" in os.environ:

@@ -32,6 +32,10 @@ class Structure:
         """The inverse of `unpack`."""
         return parts
 
+    def disturb(self, observations: Array, key: Array) -> Array:
+        """The `[rows, observation_size]` observations just before a mishap, such as a push."""
+        return observations
+
     def state(self, parts: Any) -> Array:
         """The part of an observation that the network predicts."""
         return parts

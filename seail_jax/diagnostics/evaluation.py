@@ -1,12 +1,14 @@
 """Scoring policies on whole episodes from fresh starts."""
 
 import contextlib
+import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from seail_jax.core.batches import joined, stack, take
+from seail_jax.core.errors import InputWarning
 from seail_jax.diagnostics.distance import Reference, occupied_states
 from seail_jax.diagnostics.gait import episode_figures
 from seail_jax.envs.protocols import Env
@@ -75,6 +77,17 @@ class Evaluator:
             if reference:
                 distances[row] = reference.distance(occupied_states(own, mask, reference.horizon))
         deterministic, sampled = np.split(returns, 2, axis=1)
+        first = slices[0][0].transitions.observation[:, 0]
+        if (
+            self._episodes > 1
+            and (first == first[:, :1]).all()
+            and not np.ptp(deterministic, 1).any()
+        ):
+            message = (
+                f"Every episode of {self._spec.name} starts and plays alike, so its scores rest on "
+                "one trial. Draw its starts from `self.np_random`, or from the key of `reset`."
+            )
+            warnings.warn(message, InputWarning, stacklevel=1)
         faults = (blew_up | bad_reward).sum(axis=(1, 2))
         measured = np.concatenate([each.measures for each, _ in slices], axis=1)
         measures = {

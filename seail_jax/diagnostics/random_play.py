@@ -6,14 +6,14 @@ from typing import Any
 import jax
 import numpy as np
 
-from seail_jax.core.batches import joined, stack, take
+from seail_jax.core.batches import Transitions, joined, merge_time_and_envs, stack, take
 from seail_jax.core.randomness import SURVEY_STREAM, seed_keys
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.envs.protocols import Env
 from seail_jax.networks.policy import Actor
 from seail_jax.networks.policy_network import PolicyNetwork
-from seail_jax.networks.units import ActionScale, Normalizer, scale_of_bounds
+from seail_jax.networks.units import ActionScale, Normalizer, as_applied, scale_of_bounds
 from seail_jax.rollouts.rollout import Episodes, Plan, Rollout
 from seail_jax.rollouts.samplers import make_sampler
 
@@ -56,6 +56,12 @@ class RandomPlay:
         starts, _, rollouts = self._opening
         visited = [rollout.transitions.observation for rollout in rollouts]
         return starts, np.reshape(visited, (-1, self.spec.observation_size))
+
+    def opening_steps(self) -> Transitions:
+        """The `[steps, ...]` transitions of `opening`, with actions as the simulator got them."""
+        played = merge_time_and_envs(joined(self._opening[2], axis=0)._replace(measures=None))
+        steps = take(played.transitions, ~played.blew_up)
+        return steps._replace(action=as_applied(self.spec, steps.action))
 
     def whole_episodes(self) -> tuple[Rollout, np.ndarray]:
         """Continues `opening` to the end: `[time, envs]` steps, and a mask of first episodes.

@@ -5,6 +5,8 @@ and the third plays others. A column that is the same in the third is uncontroll
 docs/method.md states the rules.
 """
 
+import logging
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +32,11 @@ _NOISE_TURNS = 0.4
 _SIGNIFICANT = 4.5
 # In standard deviations under random actions. Balancing is well below, and gaits are well above.
 _STILL_BELOW = 0.15
+# The squared change in a step of the gap between two copies, relative to the squared gap.
+_LASTING_BELOW = 0.01
+_SECONDS_BETWEEN_LINES = 10.0
+
+_LOG = logging.getLogger(__name__)
 
 
 class Survey(NamedTuple):
@@ -64,13 +71,18 @@ def run_survey(
         cost, _COPIES * STEPS_FOR_EACH_COLUMN * spec.observation_size
     ):
         return View(), 0
+    last_told = time.monotonic()
     for number in range(most_steps // cost):
+        if time.monotonic() - last_told > _SECONDS_BETWEEN_LINES:
+            last_told = time.monotonic()
+            _LOG.info(f"Surveying the task: {number * cost:,} of {most_steps:,} steps at most")
         parts.append(_three_copies(player, number))
         observations, actions = zip(*parts, strict=True)
         found = Survey(np.concatenate(observations, 2), np.concatenate(actions, 1))
         if not needs_more(found):
             break
-    view = find_view(found, demos, spec.max_episode_steps, live_spread, not declares_groups(spec))
+    may_ignore = not declares_groups(spec) and starts_repeat(found)
+    view = find_view(found, demos, spec.max_episode_steps, live_spread, may_ignore)
     return view, len(parts) * cost
 
 
@@ -86,6 +98,16 @@ def _three_copies(player: RandomPlay, number: int) -> Survey:
     in_a_row = (steps.observation[:, :-1], steps.observation[:, 1:], steps.next_observation[:, 1:])
     actions = as_applied(player.spec, steps.action).reshape(*played.reward.shape, -1)
     return Survey(np.stack(in_a_row, 1, dtype=float)[:, :, usable], actions[:, 1:][:, usable])
+
+
+def starts_repeat(survey: Survey) -> bool:
+    """Whether a seed repeats a start. If not, every difference between starts looks like noise.
+
+    Noise changes from step to step, while two copies that start apart stay apart.
+    """
+    before, after = survey.observations[0, 1:] - survey.observations[1, 1:]
+    apart, drift = (before**2).sum(axis=0), ((after - before) ** 2).sum(axis=0)
+    return not (drift < _LASTING_BELOW * apart).any()
 
 
 def needs_more(survey: Survey) -> bool:
@@ -185,7 +207,7 @@ def _unmixing(survey: Survey, moved: np.ndarray, demos: Demonstrations) -> np.nd
     weights = weights @ np.linalg.eigh(earlier.T @ later + later.T @ earlier)[1]  # By smoothness.
     weights = weights[:, _is_noisy(changes @ weights)]
     # Regressing on the previous step too keeps the body's own motion from being taken for noise.
-    before, after = (np.concatenate(seen[::2, time]) for time in (1, 2))
+    before, after = (np.concatenate(seen[::2, step]) for step in (1, 2))
     known = np.hstack([after @ weights, before, np.concatenate(survey.actions[::2])])
     loadings = np.linalg.lstsq(known - known.mean(axis=0), after - after.mean(axis=0))[0]
     loadings = loadings[: weights.shape[1]]

@@ -18,8 +18,8 @@ def identity_of(env: JaxEnv) -> Hashable:
 
     The object itself would not do: its attributes may have changed since the last job.
     """
-    if type(env).__module__.startswith("seail_jax."):
-        return env.identity  # type: ignore[attr-defined]
+    if type(env).__module__.startswith("seail_jax.") and hasattr(env, "identity"):
+        return env.identity
     spec = env.spec
     whole = spec.discrete or spec.integer_actions
     with threefry():

@@ -6,6 +6,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import gymnasium
 import jax
 
 from seail_jax.config.groups import SimulatorConfig
@@ -14,7 +15,7 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.paths import is_robot
 from seail_jax.core.spec import EnvSpec
-from seail_jax.envs.adapters import gym
+from seail_jax.envs.adapters import gym, gymnax, playground
 from seail_jax.envs.adapters.brax import BraxEnv
 from seail_jax.envs.backends import native
 from seail_jax.envs.checks import check_jax_env
@@ -29,17 +30,19 @@ from seail_jax.envs.tasks.base import Task
 _ENOUGH_FOR_MJX = 512
 _MOST_ROWS_FOR_MJX = 400
 
+_JAX_LIBRARIES = {"gymnax": gymnax.make, "playground": playground.make}
+
 
 def choose_backend(
     name: str, backend: str, env_kwargs: Mapping[str, Any] | None = None, simulations: int = 1
 ) -> tuple[str, str]:
     """Resolves `auto` for `simulations` at once, and says why if there is an accelerator."""
-    if is_robot(name) and (env_kwargs or backend in ("brax", "gymnasium")):
+    if is_robot(name) and (env_kwargs or backend not in ("auto", "mujoco", "mjx")):
         raise InputError(
             "An MJCF file runs on the mujoco or mjx back end, and takes the --robot flags in "
             "place of --env-kwargs."
         )
-    if env_kwargs and backend not in ("auto", "gymnasium"):
+    if env_kwargs and backend not in ("auto", "gymnasium", *_JAX_LIBRARIES):
         raise InputError(
             f"--env-kwargs go to gymnasium.make, so the {backend} back end cannot take them. "
             "Use --backend gymnasium, or leave them out."
@@ -88,10 +91,15 @@ def make_env(
     An MJCF file has the default `--robot` flags, unless its task is given as `robot`.
     """
     backend, _ = choose_backend(name, backend, env_kwargs)
+    arguments = json.dumps(env_kwargs, sort_keys=True) if env_kwargs else ""
     if backend == "gymnasium":
         env = gym.make(name, env_kwargs, options.threads)
-        arguments = json.dumps(env_kwargs, sort_keys=True) if env_kwargs else ""
         return env._replace(spec=dataclasses.replace(env.spec, env_kwargs=arguments))
+    if backend in _JAX_LIBRARIES:
+        adapted: Any = _JAX_LIBRARIES[backend](name, env_kwargs or {})
+        adapted.spec = dataclasses.replace(adapted.spec, env_kwargs=arguments)
+        check_jax_env(adapted)
+        return adapted
     if backend == "brax":
         return BraxEnv(name, options.brax_pipeline)
     if is_robot(name):
@@ -117,14 +125,24 @@ def adopt(env: Any, options: SimulatorConfig | None = None) -> tuple[str, Env]:
     """The back end's name and the checked simulator, for what a user passes as `env=`.
 
     Args:
-        env: A `JaxEnv`, a `gymnasium.Env`, or a function that returns a new `gymnasium.Env`.
+        env: What `as_jax_env` takes, a `gymnasium.Env`, or a function that returns a new one.
         options: Its `threads` limits the worker processes of a Gymnasium environment.
     """
+    env = as_jax_env(env)
     if not isinstance(getattr(env, "spec", None), EnvSpec):
         return "gymnasium", gym.adopt(env, options.threads if options else 0)
     if not isinstance(env, HostEnv):
         check_jax_env(env)
     return "custom", env
+
+
+def as_jax_env(env: Any) -> Any:
+    """Adapts an environment of gymnax or Playground, or gymnax's `(env, params)`. Others pass."""
+    own, *params = env if isinstance(env, tuple) and len(env) == 2 else (env,)
+    packages = {base.__module__.partition(".")[0] for base in type(own).__mro__}
+    if "gymnax" in packages and not isinstance(own, gymnasium.Env):
+        return gymnax.GymnaxEnv(own, *params)
+    return playground.PlaygroundEnv(env) if "mujoco_playground" in packages else env
 
 
 def env_spec(name: str, **env_kwargs: Any) -> EnvSpec:

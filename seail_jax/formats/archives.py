@@ -10,7 +10,7 @@ from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.formats import numpy_files, pytorch
+from seail_jax.formats import numpy_files, pytorch, zarr_stores
 from seail_jax.formats.names import listing
 
 
@@ -21,6 +21,8 @@ def read_zip(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstr
             raise InputError("The file is an Excel workbook. Save it as CSV.")
         if any(name.endswith(".npy") for name in names):
             return numpy_files.read_npz(archive, options, spec)
+        if any(name in names for name in zarr_stores.GROUP_FILES):
+            return zarr_stores.read_zarr(path, options, spec)
         if (pickle_name := pytorch.find_pickle(archive)) is not None:
             return pytorch.read_archive(archive, pickle_name, options, spec)
     advice = stable_baselines_advice(path, None if spec is None else spec.name)

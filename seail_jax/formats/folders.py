@@ -10,7 +10,7 @@ from seail_jax.core.paths import local_path
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.text import normalize
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.formats import lerobot, minari, numpy_files, tables
+from seail_jax.formats import lerobot, minari, numpy_files, tables, zarr_stores
 from seail_jax.formats.names import FIELD_OF, listing, natural_key
 from seail_jax.formats.notices import notify
 
@@ -30,6 +30,8 @@ def dataset_reader(path: Path) -> Reader | None:
         return _read_hugging_face
     if (path / "meta" / "info.json").is_file():
         return lerobot.read_lerobot
+    if any((path / name).is_file() for name in zarr_stores.GROUP_FILES):
+        return zarr_stores.read_zarr
     if minari.find_minari_data(path) is not None:
         return minari.read_minari
     if any(FIELD_OF.get(normalize(file.stem)) == "observations" for file in path.glob("*.npy")):

@@ -21,6 +21,7 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.fitting import fit_to_env
 from seail_jax.demos.robot.fitting import fit_to_robot
+from seail_jax.demos.shifting import shift_actions
 from seail_jax.formats import (
     archives,
     folders,
@@ -73,14 +74,17 @@ def load_demonstrations(
     known = [field.name for field in dataclasses.fields(ReadOptions)]
     if unknown := [name for name in options if name not in known]:
         raise unknown_name("option", unknown[0], known)
-    return _load(path, ReadOptions(allow_pickle=allow_pickle, **options), spec=None)
+    settings = ReadOptions(allow_pickle=allow_pickle, **options)
+    return shift_actions(_load(path, settings, spec=None), settings.action_shift)
 
 
 def load_for_env(
     path: Source | Sequence[Source], spec: EnvSpec, options: ReadOptions | None = None
 ) -> Demonstrations:
     """Reads demonstrations and fits them to an environment, whose sizes resolve ambiguities."""
-    return fit_to_env(_load(path, options or ReadOptions(), spec), spec)
+    options = options or ReadOptions()
+    # Fitting comes first, since it knows a time-out by the length of its episode.
+    return shift_actions(fit_to_env(_load(path, options, spec), spec), options.action_shift)
 
 
 def _load(

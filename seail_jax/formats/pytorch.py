@@ -31,6 +31,11 @@ _DTYPES = {
     "BFloat16": "u2",  # The upper half of a float32.
     "Float": "f4",
     "Double": "f8",
+    # These have no storage class. Their tensors name the type, and are views of plain bytes.
+    "uint16": "u2",
+    "uint32": "u4",
+    "uint64": "u8",
+    "Untyped": "u1",
 }
 _NOT_DATA = (
     "The file is a PyTorch model, not demonstrations. Record its actions with "
@@ -74,7 +79,7 @@ def legacy_values(file: IO[bytes], size: int, options: ReadOptions | None = None
 
     def note_storage(identifier: Any) -> None:
         if identifier[0] == "storage":
-            kinds[identifier[2]] = _kind(identifier)
+            kinds[identifier[2]] = _kind(identifier[1])
         else:  # The source code of a module's class.
             raise InputError(_NOT_DATA)
 
@@ -99,7 +104,7 @@ def _with_tensors(
             return None
         size += 4 * math.prod(arguments[2])  # A view can be far larger than its storage.
         check_size(size, options)
-        return _view(storage, byte_order, *arguments[:4])
+        return _view(storage, byte_order, *arguments)
 
     return inert_pickle.rebuild(content, tensor)
 
@@ -117,10 +122,12 @@ def _as_demonstrations(
 
 
 def _tensor_arguments(name: str, arguments: tuple[Any, ...]) -> tuple[Any, ...] | None:
-    """The storage, offset, shape and strides of a dense tensor, however it is wrapped."""
+    """The storage, offset, shape, strides and type of a dense tensor, however it is wrapped."""
     function = name.rpartition(".")[2]
     if function in ("_rebuild_tensor", "_rebuild_tensor_v2"):
-        return arguments
+        return *arguments[:4], _kind(arguments[0][1])
+    if function == "_rebuild_tensor_v3":
+        return *arguments[:4], _kind(arguments[6])
     if function.startswith("_rebuild_parameter") and isinstance(inner := arguments[0], Call):
         return _tensor_arguments(inner.name, inner.arguments)
     if function.startswith("_rebuild_from_type"):
@@ -128,8 +135,8 @@ def _tensor_arguments(name: str, arguments: tuple[Any, ...]) -> tuple[Any, ...] 
     return None
 
 
-def _kind(identifier: Any) -> str:
-    name = getattr(identifier[1], "name", "").rpartition(".")[2].removesuffix("Storage")
+def _kind(storage_or_dtype: Any) -> str:
+    name = getattr(storage_or_dtype, "name", "").rpartition(".")[2].removesuffix("Storage")
     if name not in _DTYPES:
         raise InputError(f"Tensors of type {name!r} cannot be read. Save them as float32.")
     return name
@@ -142,8 +149,8 @@ def _view(
     offset: int,
     shape: tuple[int, ...],
     strides: tuple[int, ...],
+    kind: str,
 ) -> np.ndarray:
-    kind = _kind(identifier)
     dtype = np.dtype(byte_order + _DTYPES[kind])
     values = np.frombuffer(storage(identifier[2]), dtype)
     if 0 in shape:

@@ -49,7 +49,12 @@ def policy_network(
 
 
 def init(
-    config: RunConfig, spec: EnvSpec, network: PolicyNetwork, learner: str | None, key: Array
+    config: RunConfig,
+    spec: EnvSpec,
+    network: PolicyNetwork,
+    learner: str | None,
+    key: Array,
+    value: nn.Module | None = None,
 ) -> AgentState:
     """A new agent. Without a `learner` it is a policy alone, which its caller trains."""
     policy_key, critic_key = jax.random.split(key)
@@ -60,9 +65,9 @@ def init(
     if learner is None:
         return AgentState(policy, policy, (), ())
     values = critic.init(
-        config.value, critic_key, len(spec.critic_columns) or spec.observation_size
+        config.value, critic_key, len(spec.critic_columns) or spec.observation_size, value
     )
-    if config.weights.like_pytorch:
+    if config.weights.like_pytorch and value is None:
         values = values._replace(params=pytorch.redrawn(critic_key, values.params))
     if learner not in _LEARNERS:  # It needs more than the policy, so its caller adds its state.
         return AgentState(policy, policy, values, ())
@@ -81,11 +86,12 @@ def update(
     known: critic.KnownValues | None = None,
     penalty: critic.Penalty | None = None,
     critic_columns: Columns = (),
+    value: nn.Module | None = None,
 ) -> tuple[AgentState, Metrics]:
     """One on-policy step, from normalised transitions and their `[time, envs]` rewards."""
     critic_key, policy_key = jax.random.split(key)
     critic_state, samples, value_metrics = critic.update(
-        config.value, state.critic, critic_key, batch, rewards, known, critic_columns
+        config.value, state.critic, critic_key, batch, rewards, known, critic_columns, value
     )
     policy, learner_state, policy_metrics = _LEARNERS[learner].update(
         getattr(config, learner), network, state.policy, state.learner, policy_key, samples, penalty

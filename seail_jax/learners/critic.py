@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import chex
+import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import optax
@@ -82,8 +83,10 @@ def monte_carlo_returns(rewards: Array, last_value: Array, ended: Array, discoun
     return jax.lax.scan(step, last_value, (rewards, ended), reverse=True)[1]
 
 
-def init(config: ValueConfig, key: Array, observation_size: int) -> CriticState:
-    params = ValueNetwork(config.hidden_sizes).init(key, jnp.zeros(observation_size))
+def init(
+    config: ValueConfig, key: Array, observation_size: int, own: nn.Module | None = None
+) -> CriticState:
+    params = (own or ValueNetwork(config.hidden_sizes)).init(key, jnp.zeros(observation_size))
     return CriticState(params, adam(config.learning_rate).init(params))
 
 
@@ -95,14 +98,15 @@ def update(
     rewards: Array,
     known: KnownValues | None = None,
     columns: Columns = (),
+    own: nn.Module | None = None,
 ) -> tuple[CriticState, Samples, Metrics]:
     """Estimates advantages with the current values, then fits the values to the new returns.
 
     The value function reads only `columns` of the observations. The samples keep all of them.
     """
     observation = select(batch.observation, columns)
-    values = _values(config, state.params, observation)
-    next_values = _values(config, state.params, select(batch.next_observation, columns))
+    values = predict(config, own, state.params, observation)
+    next_values = predict(config, own, state.params, select(batch.next_observation, columns))
     rewards = config.reward_scale * rewards
     ends = (batch.terminated, batch.truncated)
     advantages = generalized_advantages(
@@ -119,18 +123,24 @@ def update(
         more = concatenate(targets, (select(known.observation, columns), scaled))
         choose = functools.partial(jnp.where, known.valid)
         batches = jax.tree.map(choose, minibatches(key, more, *sizes), batches)
-    loss = functools.partial(_loss, config)
+    loss = functools.partial(_loss, config, own)
     params, optimizer, metrics = descend(loss, adam(config.learning_rate), *state, batches)
     advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
     samples = merge_time_and_envs(Samples(batch.observation, batch.action, advantages))
     return CriticState(params, optimizer), samples, metrics
 
 
-def _values(config: ValueConfig, params: Params, observation: Array) -> Array:
-    return jnp.asarray(ValueNetwork(config.hidden_sizes).apply(params, observation))
+def predict(
+    config: ValueConfig, own: nn.Module | None, params: Params, observation: Array
+) -> Array:
+    """The value of each observation, from the user's `own` module if there is one."""
+    values = (own or ValueNetwork(config.hidden_sizes)).apply(params, observation)
+    return jnp.asarray(values).reshape(observation.shape[:-1])
 
 
-def _loss(config: ValueConfig, params: Params, batch: tuple[Array, Array]) -> tuple[Array, Metrics]:
+def _loss(
+    config: ValueConfig, own: nn.Module | None, params: Params, batch: tuple[Array, Array]
+) -> tuple[Array, Metrics]:
     observation, target = batch
-    loss = jnp.mean(jnp.square(_values(config, params, observation) - target))
+    loss = jnp.mean(jnp.square(predict(config, own, params, observation) - target))
     return loss, {"value_loss": loss}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import chex
+import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -18,12 +19,12 @@ from seail_jax.core.columns import Columns, select
 from seail_jax.core.descent import adam, descend, is_used, muon
 from seail_jax.core.randomness import draw
 from seail_jax.core.structure import Structure
-from seail_jax.learners import forward_model
+from seail_jax.learners import critic, forward_model
 from seail_jax.learners.agent import AgentState
 from seail_jax.learners.critic import CriticState, Penalty
 from seail_jax.learners.forward_model import ForwardModelState
 from seail_jax.learners.replay import Replay
-from seail_jax.networks.mlp import Params, ValueNetwork
+from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy_network import PolicyNetwork
 
 _CRITIC_STEPS = 2  # For each step of the policy.
@@ -51,6 +52,7 @@ class World(NamedTuple):
         reward: Of `[samples, ...]` transitions, with a gradient.
         ending_reward: What each of them would earn besides, if it ended its episode.
         penalty: A further loss of the policy's weights.
+        value: The user's own critic.
     """
 
     structure: Structure
@@ -60,6 +62,7 @@ class World(NamedTuple):
     reward: Callable[[Transitions], Array]
     ending_reward: Callable[[Transitions], Any]
     penalty: Penalty | None = None
+    value: nn.Module | None = None
 
 
 class _Imagined(NamedTuple):
@@ -101,6 +104,9 @@ def update(
     )
     buffer = state.starts.adding(_observations_of(batch))
     drawn = buffer.sample(start_key, settings.policy_steps * settings.starts).observation
+    push_key, share_key = jax.random.split(jax.random.fold_in(start_key, 1))
+    pushed = jax.random.uniform(share_key, (len(drawn), 1)) < settings.pushed_starts
+    drawn = jnp.where(pushed, world.structure.disturb(drawn, push_key), drawn)
     starts = drawn.reshape(settings.policy_steps, settings.starts, -1)
     # Some of the first imagined episodes start where real ones did, to be compared with them.
     paired, span = min(settings.starts, rewards.shape[1]), min(settings.horizon, len(rewards))
@@ -235,8 +241,8 @@ def _improve(
 
 
 def _values(config: Config, world: World, params: Params, observation: Array) -> Array:
-    network = ValueNetwork(config.value.hidden_sizes)
-    return jnp.asarray(network.apply(params, select(observation, world.critic_columns)))
+    seen = select(observation, world.critic_columns)
+    return critic.predict(config.value, world.value, params, seen)
 
 
 def _observations_of(batch: Transitions) -> Transitions:

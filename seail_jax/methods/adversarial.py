@@ -54,10 +54,10 @@ def network(problem: Problem, params: Params, *inputs: Array) -> Array:
     return jnp.asarray(_discriminator(problem).apply(params, features)).reshape(features.shape[:-1])
 
 
-def _discriminator(problem: Problem) -> nn.Module:
-    config, own = problem.config.discriminator, problem.components.discriminator
+def _discriminator(problem: Problem) -> Any:
+    config = problem.config.discriminator
     default = Discriminator(config.hidden_sizes, getattr(nn, config.activation))
-    return default if own is None else own
+    return problem.module("discriminator", default)
 
 
 def draw_minibatches(problem: Problem, key: Array, agent: Transitions, expert: Any) -> Minibatch:

@@ -12,6 +12,7 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.methods.components import Components
 from seail_jax.networks.distributions import Distribution, Gaussian
 from seail_jax.networks.mlp import Params
+from seail_jax.networks.own import OwnModule
 from seail_jax.networks.policy_network import PolicyNetwork
 
 
@@ -80,6 +81,7 @@ class Problem(NamedTuple):
             needs next states, also `next_observation` and `terminated`.
         components: The user's own networks and losses.
         ending_bonus: For SQIL, which sets rewards itself: each transition's terminal reward.
+        dropout_key: Set during a method's update, for a user's modules.
     """
 
     config: Config
@@ -91,6 +93,12 @@ class Problem(NamedTuple):
     components: Components = Components()
     action_bounds: tuple[Any, Any] = (-1.0, 1.0)
     ending_bonus: Callable[[Transitions], Any] | None = None
+    dropout_key: Array | None = None
+
+    def module(self, role: str, default: Any) -> Any:
+        """The user's module for `role`, such as `discriminator`, or else `default`."""
+        own = getattr(self.components, role)
+        return default if own is None else OwnModule(own, role, self.dropout_key)
 
     @property
     def has_actions(self) -> bool:

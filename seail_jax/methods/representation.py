@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import flax.linen as nn
 import jax
@@ -55,12 +55,12 @@ def init(problem: Problem, key: Array) -> ReprState:
     state_key, action_key, forward_key, *predictor_keys = jax.random.split(key, 6)
     encoders = {"state": _state_encoder(problem).init(state_key, blank.observation)}
     if not problem.spec.discrete:
-        encoders["action"] = _action_encoder(config).init(action_key, blank.action)
+        encoders["action"] = _action_encoder(problem).init(action_key, blank.action)
     z = encode(problem, encoders, blank)
     noise = jnp.zeros((len(z.action), _noise_size(config)))
     forward_model = ForwardModel(config.forward_hidden_sizes).init(forward_key, *z, noise)
     if problem.config.weights.like_pytorch:
-        own = {} if problem.components.state_encoder is None else {"state": encoders["state"]}
+        own = {n: x for n, x in encoders.items() if f"{n}_encoder" in problem.components.given}
         encoders = pytorch.redrawn(state_key, encoders, has_head=False) | own
         forward_model = pytorch.redrawn(forward_key, forward_model, has_head=False)
     predictors = {
@@ -75,11 +75,10 @@ def init(problem: Problem, key: Array) -> ReprState:
 
 def encode(problem: Problem, encoders: Params, pairs: Pairs) -> Pairs:
     """The embeddings of states and of actions. Discrete actions stay one-hot."""
-    config = problem.config.repr
     z_state = encode_states(problem, encoders, pairs.observation)
     if problem.spec.discrete:
         return Pairs(z_state, pairs.action)
-    return Pairs(z_state, _action_encoder(config).apply(encoders["action"], pairs.action))
+    return Pairs(z_state, _action_encoder(problem).apply(encoders["action"], pairs.action))
 
 
 def encode_states(problem: Problem, encoders: Params, observation: Array) -> Array:
@@ -215,14 +214,14 @@ def _noise_size(config: ReprConfig) -> int:
     return config.noise_size if config.forward_input == "noise" else 0
 
 
-def _state_encoder(problem: Problem) -> nn.Module:
-    config, own = problem.config.repr, problem.components.state_encoder
+def _state_encoder(problem: Problem) -> Any:
+    config = problem.config.repr
     sizes = (config.state_hidden_sizes, config.state_embedding_size)
     activation = getattr(nn, problem.config.discriminator.activation)
-    return StateEncoder(*sizes, activation) if own is None else own
+    return problem.module("state_encoder", StateEncoder(*sizes, activation))
 
 
-def _action_encoder(config: ReprConfig) -> ActionEncoder:
-    return ActionEncoder(
-        config.action_channels, config.action_embedding_size, config.action_kernel_size
-    )
+def _action_encoder(problem: Problem) -> Any:
+    config = problem.config.repr
+    sizes = (config.action_channels, config.action_embedding_size, config.action_kernel_size)
+    return problem.module("action_encoder", ActionEncoder(*sizes))

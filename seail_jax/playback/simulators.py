@@ -67,4 +67,6 @@ def _recorded(source: str | Path | None, spec: EnvSpec, backend: str | None) -> 
     if spec.physics.startswith("brax-"):
         pipeline = {"simulator.brax_pipeline": spec.physics.removeprefix("brax-")}
         return Config(env=spec.name).override({"backend": "brax", **pipeline})
-    return Config(env=spec.name, env_kwargs=json.loads(spec.env_kwargs or "{}"))
+    config = Config(env=spec.name, env_kwargs=json.loads(spec.env_kwargs or "{}"))
+    is_backend = spec.physics in ("gymnax", "playground")
+    return config.override({"backend": spec.physics}) if is_backend else config

@@ -12,7 +12,8 @@ import numpy as np
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import Member
 from seail_jax.core.errors import InputError
-from seail_jax.core.ranking import Verdict, preferred
+from seail_jax.core.ranking import Verdict, preferred, share_of
+from seail_jax.core.success import successes
 from seail_jax.core.text import printable
 from seail_jax.reporting.columns import Columns, read_columns
 from seail_jax.reporting.gaits import Gait, read_gait
@@ -64,6 +65,7 @@ class Series:
         draft: Whether it trained on the cheaper physics.
         measures: The mean over the seeds of each of the task's measures, at the last evaluation.
         gait: What else there is to tell if it follows motion clips.
+        succeeded: For each seed, whether each final episode did, if the task reports success.
     """
 
     task: str
@@ -80,6 +82,7 @@ class Series:
     columns: Columns | None = None
     measures: dict[str, float] = dataclasses.field(default_factory=dict)
     gait: Gait | None = None
+    succeeded: list[list[bool]] = dataclasses.field(default_factory=list)
 
     @property
     def label(self) -> str:
@@ -91,10 +94,8 @@ class Series:
 
     @property
     def share(self) -> float | None:
-        """The mean return over the demonstrator's. A share of a negative return would mislead."""
-        if self.demonstrator_return is None or self.demonstrator_return <= 0:
-            return None
-        return self.estimate.mean / self.demonstrator_return
+        """The mean return over the demonstrator's, where that means something."""
+        return share_of(self.estimate.mean, self.demonstrator_return)
 
     @property
     def distance(self) -> float | None:
@@ -104,7 +105,8 @@ class Series:
     @property
     def verdicts(self) -> list[Verdict]:
         falls = self.gait.fell if self.gait else [()] * len(self.seeds)
-        return list(map(Verdict, self.outcome.distances, falls))
+        succeeded = self.succeeded or [[]] * len(self.seeds)
+        return list(map(Verdict, self.outcome.distances, falls, succeeded))
 
     @property
     def best_seed(self) -> int | None:
@@ -187,7 +189,7 @@ def _series_at(
     run: Run, task: str, name: str, members: list[Member], results: dict[str, Any] | None
 ) -> Series:
     histories = [run.metrics(member) for member in members]
-    curve = _curve(histories)
+    curve, succeeded = _curve(histories), []
     if results is None:
         outcome = _latest_evaluation(curve)
         diverged = [any(row.get("diverged") for row in rows) for rows in histories]
@@ -198,6 +200,7 @@ def _series_at(
         distances = np.array([entry.get("distance") for entry in entries], float)
         outcome = Outcome(scores, int(results["steps"]), float(results["seconds"]), distances)
         diverged = [entry["diverged"] for entry in entries]
+        succeeded = [successes(entry.get("measures", {})) for entry in entries]
     seeds = [member.seed for member in members]
     return Series(
         task=task,
@@ -214,6 +217,7 @@ def _series_at(
         columns=None if run.clips else read_columns(run, members),
         measures=_latest_measures(histories, outcome.steps),
         gait=read_gait(run, members, histories, outcome.steps, results is not None),
+        succeeded=succeeded if all(succeeded) else [],
     )
 
 

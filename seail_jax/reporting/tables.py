@@ -6,6 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from seail_jax.core.success import SUCCESS_MEASURES, describe_rate
 from seail_jax.core.text import spreadsheet_text
 from seail_jax.reporting.gait_figures import DISTANCE_SCALE, FIGURES, shown_figures
 from seail_jax.reporting.series import Series, by_environment
@@ -32,7 +35,10 @@ class Table(NamedTuple):
 def readable_tables(series: Sequence[Series]) -> list[Table]:
     """What each run reached, and how it was trained. As one table they would fit no page."""
     gaits, others = [one for one in series if one.gait], [one for one in series if not one.gait]
-    measures = list(dict.fromkeys(name for one in others for name in one.measures))
+    rates = {name for one in others if one.succeeded for name in SUCCESS_MEASURES}
+    measures = [
+        name for name in {n: 0 for one in others for n in one.measures} if name not in rates
+    ]
     tables = [
         _table(
             "Returns",
@@ -41,6 +47,11 @@ def readable_tables(series: Sequence[Series]) -> list[Table]:
             "Distance is the mean imitation distance: 0 is the recording, and 1 is random actions. "
             "An unfinished run shows its latest evaluation.",
             [_returns_row(one, measures) for one in others],
+        ),
+        _table(
+            "Seeds",
+            "Each seed's final policy. A success rate has Wilson's 95% interval over the episodes.",
+            [row for one in others for row in _seed_rows(one)],
         ),
         _table(
             "Gaits",
@@ -146,6 +157,7 @@ def _returns_row(series: Series, measures: Sequence[str]) -> dict[str, str]:
         "Environment": series.task,
         "Run": series.label,
         "Seeds": str(len(series.seeds) if series.has_only_distances else estimate.seeds),
+        "Success rate": f"{np.mean(series.succeeded):.0%}" if series.succeeded else "",
         "Mean": _format(estimate.mean, style),
         "Std. error": _format(estimate.standard_error, style),
         "IQM": _format(estimate.iqm, style),
@@ -159,6 +171,22 @@ def _returns_row(series: Series, measures: Sequence[str]) -> dict[str, str]:
         },
         "Notes": "; ".join(series.failures + series.notes),
     }
+
+
+def _seed_rows(series: Series) -> list[dict[str, str]]:
+    return [
+        {
+            "Environment": series.task,
+            "Run": series.label,
+            "Seed": str(seed),
+            "Successes": describe_rate(verdict.succeeded) if verdict.succeeded else "",
+            "Return": _format(score, ",.3f" if abs(score) < 10 else ",.1f"),
+            "Distance": _format(verdict.distance, ".3f"),
+        }
+        for seed, score, verdict in zip(
+            series.seeds, series.outcome.scores, series.verdicts, strict=True
+        )
+    ]
 
 
 def _gait_rows(group: Sequence[Series]) -> list[dict[str, str]]:

@@ -15,6 +15,7 @@ from seail_jax.envs.adapters import gym
 from seail_jax.envs.adapters.gym.spaces import unflatten_actions
 from seail_jax.envs.checks import check_jax_env
 from seail_jax.envs.protocols import JaxEnv, Step
+from seail_jax.envs.registry import as_jax_env
 from seail_jax.networks.units import as_applied
 from seail_jax.rollouts.episodes import as_demonstrations, check_episodes
 from seail_jax.rollouts.rollout import START_TRIES, is_finite, no_finite_start, record
@@ -25,6 +26,7 @@ def record_callable(
 ) -> Demonstrations:
     """Whole episodes of `act` in an id's environment, or in a user's own."""
     check_episodes(episodes)
+    env = as_jax_env(env)
     if isinstance(getattr(env, "spec", None), EnvSpec):
         check_jax_env(env)
         return _play(_SteppedJax(env), act, episodes, seed)

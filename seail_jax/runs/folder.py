@@ -10,7 +10,7 @@ from seail_jax.config.runs import Config, ExpertConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
-from seail_jax.core.ranking import Verdict, preferred
+from seail_jax.core.ranking import Verdict, preferred, verdict_of
 
 Row = dict[str, Any]  # One iteration's metrics.
 
@@ -124,15 +124,15 @@ class Run(Layout):
     def verdicts(self, point: int = 0) -> dict[int, Verdict]:
         """Each seed's final evaluation at this sweep point. Empty while the run is unfinished."""
         return {
-            entry["seed"]: Verdict(
-                entry.get("distance"), entry["measures"].get("fell", ()) if self.clips else ()
+            entry["seed"]: verdict_of(
+                entry.get("distance"), entry.get("measures", {}), bool(self.clips)
             )
             for entry in (self.results() or {}).get("members", [])
             if entry["point"] == point
         }
 
     def best_seed(self, point: int = 0) -> int:
-        """The seed with the lowest final distance at this sweep point. One that falls is last."""
+        """The seed with the most successes, then the lowest distance. One that falls is last."""
         self.member(point=point)
         verdicts = self.verdicts(point)
         if (best := preferred(list(verdicts.values()))) is None:

@@ -15,6 +15,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.fitting import fit_to_env
+from seail_jax.demos.shifting import shift_actions
 from seail_jax.envs.checks import require_same_spaces
 from seail_jax.envs.protocols import Env
 from seail_jax.formats.loading import load_for_env
@@ -30,7 +31,7 @@ def find(config: Config, spec: EnvSpec, demos: Demonstrations | None) -> list[De
     """Any weaker demonstrators, weakest first, and then the expert. Nothing is compiled."""
     expert: Demonstrator
     if demos is not None:
-        expert = fit_to_env(demos, spec, config.read)
+        expert = shift_actions(fit_to_env(demos, spec, config.read), config.read.action_shift)
     elif config.demos is None:
         expert = fit_to_env(bundled.demonstrations(config.env), spec)
     else:

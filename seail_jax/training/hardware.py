@@ -12,7 +12,7 @@ from seail_jax.core.version import VERSION
 
 _LIBRARIES = (
     *("jax", "jaxlib", "flax", "optax", "orbax-checkpoint", "numpy"),
-    *("mujoco", "mujoco-mjx", "gymnasium", "brax", "ale-py"),
+    *("mujoco", "mujoco-mjx", "gymnasium", "brax", "gymnax", "playground", "ale-py"),
 )
 
 

@@ -1,23 +1,32 @@
 """From a job's demonstrators to its pairs: reading, drawing, and comparing with the task."""
 
 import contextlib
+import functools
 import warnings
 from typing import Any
 
 import numpy as np
 
+from seail_jax.config.parsing import Unchosen
 from seail_jax.config.runs import Config
 from seail_jax.core.columns import list_columns
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.endings import assumption, with_endings
 from seail_jax.demos.selection import join
+from seail_jax.diagnostics.action_timing import (
+    Misfit,
+    find_action_shift,
+    linear_misfit,
+    replayed_misfit,
+)
 from seail_jax.diagnostics.comparison import warn_of_differences
 from seail_jax.diagnostics.distance import Reference
 from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.diagnostics.survey import run_survey
 from seail_jax.envs.protocols import Env
 from seail_jax.envs.robot.tracking import Tracking
+from seail_jax.envs.tasks import TASKS
 from seail_jax.methods.registry import find_method
 from seail_jax.training import demonstrators, motions, pairs
 from seail_jax.training.pairs import DrawnPairs
@@ -44,7 +53,9 @@ def pairs_for(config: Config, setup: Setup, demos: Demonstrations | None) -> Dra
     limit, cause = env.spec.max_episode_steps, config.read.endings
     assumed = cause == "auto" and assumption(sources[-1], limit)
     sources = [with_endings(source, limit, cause) for source in sources]
-    drawn = pairs.draw(config, env.spec, sources, digest)
+    is_own = isinstance(found[-1], Demonstrations) and bool(demos is not None or config.demos)
+    whole = is_own and len(found) == 1 and isinstance(config.pairs, Unchosen)
+    drawn = pairs.draw(config, env.spec, sources, digest, whole)
     if assumed and config.endings.learn and find_method(config).has_rewards:
         warnings.warn(f"{sources[-1].source}: {assumed}", InputWarning, stacklevel=2)
     if kept:
@@ -52,8 +63,9 @@ def pairs_for(config: Config, setup: Setup, demos: Demonstrations | None) -> Dra
     expert = sources[-1]
     with contextlib.closing(RandomPlay(env, expert)) as player:
         drawn = _surveyed(config, drawn, expert, player)
-        if isinstance(found[-1], Demonstrations) and (demos is not None or config.demos):
+        if is_own:
             warn_of_differences(player, expert, drawn.view)
+            _warn_of_shifted_actions(config, setup, expert, player)
         reference = Reference.of(config, expert, drawn.view, env.spec)
         return drawn._replace(reference=reference.calibrated(player))
 
@@ -89,5 +101,27 @@ def _surveyed(
     return drawn._replace(description=drawn.description | found, view=view)
 
 
+def _warn_of_shifted_actions(
+    config: Config, setup: Setup, demos: Demonstrations, player: RandomPlay
+) -> None:
+    if player.spec.discrete or demos.actions is None:
+        return
+    if setup.simulators.backend in ("mujoco", "mjx"):
+        task = setup.simulators.robot or TASKS[config.env]
+        misfit: Misfit = functools.partial(replayed_misfit, task)
+    else:
+        misfit = linear_misfit(player.opening_steps())
+    if shift := find_action_shift(demos, misfit):
+        where = f"{abs(shift)} row{'s' * (abs(shift) > 1)} {'later' if shift > 0 else 'earlier'}"
+        message = (
+            f"{demos.source}: The actions look out of step. Each change of the observation fits "
+            f"the action {where} much better than its own. If so, pass --read.action-shift "
+            f"{config.read.action_shift + shift}."
+        )
+        warnings.warn(message, InputWarning, stacklevel=2)
+
+
 def _source(config: Any) -> Any:
-    return isinstance(config, Config) and (config.demos, config.mixture, config.method)
+    if not isinstance(config, Config):
+        return None
+    return config.demos, config.read.action_shift, config.mixture, config.method

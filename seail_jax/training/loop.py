@@ -3,13 +3,15 @@
 import contextlib
 import math
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from seail_jax.core.batches import take
-from seail_jax.core.errors import InputError
+from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.success import successes
 from seail_jax.diagnostics.evaluation import Evaluator, GaitEvaluator, Scores, make_evaluator
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.envs.robot.tracking import Tracking
@@ -86,6 +88,7 @@ class _Loop:
         self._save_period = math.ceil(config.job.checkpoint_every / config.rollout.batch_size)
         self._evaluators: dict[int, Evaluator | GaitEvaluator] = {}
         self._scores: Scores | None = None
+        self._advised = False
 
     @property
     def steps(self) -> int:
@@ -183,11 +186,15 @@ class _Loop:
 
     def _require_usable_steps(self, metrics: dict[str, Any]) -> None:
         lost = metrics["blow_ups"] - metrics["bad_rewards"] - metrics["bad_starts"]
+        advice = getattr(self._job.setup.simulators.training, "blow_up_advice", "")
         if (lost == self._job.config.rollout.batch_size).all():
             raise InputError(
                 f"Every step of {self._job.algorithm.spec.name} gave an observation that is NaN "
-                "or infinite in float32, so there is nothing to learn from."
+                f"or infinite in float32, so there is nothing to learn from. {advice}".strip()
             )
+        if advice and lost.any() and not self._advised:
+            warnings.warn(f"Some steps blew up. {advice}", InputWarning, stacklevel=2)
+            self._advised = True
 
     def _record(self, engine: Engine, seconds: np.ndarray, metrics: dict[str, Any]) -> None:
         job = self._job
@@ -235,7 +242,11 @@ class _Loop:
         when = (self.steps, job.iterations * job.config.rollout.batch_size, self._seconds())
         mean_return = None if self._scores is None else float(self._scores.deterministic.mean())
         distance = None if self._scores is None else float(self._scores.distances.mean())
-        self._observer(Progress(*where, *when, mean_return, simulators.reason, distance))
+        measures = self._scores.measures if self._scores else {}
+        succeeded = successes({name: values.ravel() for name, values in measures.items()})
+        scores = (distance, float(np.mean(succeeded)) if succeeded else None)
+        pairs = None if getattr(job.config, "motion", True) else len(job.drawn.pairs[0])
+        self._observer(Progress(*where, *when, mean_return, simulators.reason, *scores, pairs))
 
     def _write(self, action: Callable[[Recorder], None]) -> None:
         """Process 0 writes the run folder, if there is one. Every process must call this."""

@@ -21,7 +21,7 @@ from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
 from seail_jax.training.pairs import DrawnPairs
 
-_STEPS_FOR_TWELVE_JOINTS, _ROUND_STEPS, _FACTOR_WITHOUT_A_MODEL = 150_000, 50_000, 4
+_STEPS_FOR_TWELVE_JOINTS, _ROUND_STEPS, _FACTOR_WITHOUT_A_MODEL = 250_000, 50_000, 4
 
 
 def task_for_job(config: Config, earlier: Run | None) -> Tracking:

@@ -25,6 +25,7 @@ from seail_jax.runs import findings
 from seail_jax.runs.folder import Run
 
 _MIXTURE_LABELLED_SHARE = 0.4
+_MOST_PAIRS_BY_DEFAULT = 20_000
 
 
 class DrawnPairs(NamedTuple):
@@ -46,9 +47,17 @@ class DrawnPairs(NamedTuple):
 
 
 def draw(
-    config: Config, spec: EnvSpec, sources: Sequence[Demonstrations], digest: str
+    config: Config,
+    spec: EnvSpec,
+    sources: Sequence[Demonstrations],
+    digest: str,
+    whole: bool = False,
 ) -> DrawnPairs:
-    """From any weaker demonstrators, weakest first, and then the expert, all `with_endings`."""
+    """From any weaker demonstrators, weakest first, and then the expert, all `with_endings`.
+
+    Args:
+        whole: Take all of the expert's pairs, up to a limit, in place of `config.pairs`.
+    """
     method, usable, ranked = find_method(config), list(sources), None
     for source in sources:
         require_actions_or_optional(config, source)
@@ -70,6 +79,8 @@ def draw(
             "Give labels, or set --mixture.optimality.",
         )
         usable = [dataclasses.replace(usable[0], confidences=np.ones(len(usable[0])))]
+    if whole:
+        config = config.override({"pairs": min(len(usable[-1]), _MOST_PAIRS_BY_DEFAULT)})
     pairs = tuple(_draw_pairs(config, member, usable) for member in members(config))
     for member, drawn in zip(members(config), pairs, strict=True):
         if "labels" in method.needs and not np.any(drawn.arrays["confidences"] > 0):
@@ -78,7 +89,7 @@ def draw(
                 f"{member.name} drew none. Raise --pairs, --mixture.labelled-share or "
                 "--mixture.optimality."
             )
-    returns = sources[-1].episode_returns
+    returns = _comparable_returns(sources[-1], spec)
     description = {
         "digest": digest,
         "pairs": sum(map(len, sources)),
@@ -131,6 +142,23 @@ def as_inputs(config: Config, drawn: DrawnPairs) -> dict[str, Any]:
         ranked = spaced_states(drawn.ranked, config.cail.episode_states)
         inputs["ranked"] = stack([ranked] * len(drawn.pairs))
     return inputs
+
+
+def _comparable_returns(demos: Demonstrations, spec: EnvSpec) -> np.ndarray | None:
+    """Each episode's return up to the task's time limit, beyond which no policy can earn any."""
+    lengths, limit = demos.episode_lengths, spec.max_episode_steps
+    if lengths is None or lengths.max(initial=0) <= limit:
+        return demos.episode_returns
+    _notify(
+        demos,
+        f"{np.sum(lengths > limit):,} of {len(lengths):,} episodes outlast the time limit of "
+        f"{spec.name}: up to {lengths.max():,} steps, for its {limit:,}. The demonstrator's return "
+        f"counts only the first {limit:,}. If the task needs them all, raise its limit.",
+    )
+    if demos.rewards is None:
+        return None
+    episodes = np.split(demos.rewards, np.cumsum(lengths))[:-1]
+    return np.array([rewards[:limit].sum(dtype=float) for rewards in episodes])
 
 
 def _action_range(config: Config, spec: EnvSpec, sources: Sequence[Demonstrations]) -> np.ndarray:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.core.ranking import Verdict, preferred
+from seail_jax.core.ranking import Verdict, preferred, verdict_of
 from seail_jax.envs.robot.tracking import follows_clips
 from seail_jax.networks.policy import Policy
 
@@ -26,6 +26,8 @@ class Progress:
         mean_return: The latest evaluation's deterministic return, over all members.
         backend_reason: Why `auto` chose that simulator, where that is not obvious.
         mean_distance: That evaluation's imitation distance, over all members.
+        success_rate: The share of its episodes that succeeded, if the task reports that.
+        pairs: How many demonstrated pairs each member learns from, if it learns from pairs.
     """
 
     backend: str
@@ -37,6 +39,8 @@ class Progress:
     mean_return: float | None
     backend_reason: str = ""
     mean_distance: float | None = None
+    success_rate: float | None = None
+    pairs: int | None = None
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -72,8 +76,7 @@ class MemberResult:
 
     @property
     def _verdict(self) -> Verdict:
-        fell = self.measures.get("fell", ()) if follows_clips(self.policy.spec) else ()
-        return Verdict(self.distance, list(fell))
+        return verdict_of(self.distance, self.measures, follows_clips(self.policy.spec))
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -102,5 +105,6 @@ class Result:
         """The member with the lowest imitation distance, or the first if none has one.
 
         Under `motion`, a member that learnt the clip without a fall comes before any that fell.
+        Where the task reports success, the one with the most successes comes first.
         """
         return self.members[preferred([member._verdict for member in self.members]) or 0]

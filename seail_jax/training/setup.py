@@ -3,12 +3,16 @@
 import warnings
 from typing import Any, NamedTuple, TypeVar
 
-from seail_jax.config.parsing import validated
+import jax
+
+from seail_jax.config.parsing import Unchosen, validated
 from seail_jax.config.runs import Config, RunConfig, known_steps
 from seail_jax.config.sweep import check_job_size
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import is_robot, local_path
+from seail_jax.core.success import episodes_for
 from seail_jax.envs.checks import require_same_spaces
+from seail_jax.envs.protocols import HostEnv
 from seail_jax.envs.robot.motion_task import largest_push
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.runs.folder import Layout, Run, open_run
@@ -18,6 +22,7 @@ from seail_jax.training import motions, simulators
 from seail_jax.training.simulators import Simulators
 
 _FEWEST_EXPERT_EVALUATIONS = 20  # Its weaker policies are chosen among these.
+_TRAINING_OVER_EVALUATION = 4  # In time.
 
 AnyConfig = TypeVar("AnyConfig", bound=RunConfig)
 
@@ -53,9 +58,15 @@ def _resolved(config: RunConfig, setup: Setup, named: bool) -> dict[str, Any]:
     if found.robot:  # A run's robot is known by its content, and no longer by its path.
         known = earlier and is_robot(earlier.config.env) and earlier.config.env
         values["env"] = known or local_path(config.env).absolute()
+    if isinstance(usual := config.job.final_episodes, Unchosen):
+        values["job.final_episodes"] = episodes_for(found.spec.measure_names, usual)
     if not isinstance(config, Config):
         often_enough = max(1, known_steps(config) // _FEWEST_EXPERT_EVALUATIONS)
         return values | {"job.eval_every": min(config.job.eval_every, often_enough)}
+    if isinstance(config.pairs, Unchosen) and earlier and isinstance(earlier.config, Config):
+        values["pairs"] = earlier.config.pairs
+    if isinstance(config.job.eval_every, Unchosen):
+        values["job.eval_every"] = _evaluation_interval(config, found)
     if isinstance(found.robot, Tracking):
         values["randomize.push"] = largest_push(found.robot, config.randomize)
         values["steps"] = config.steps or motions.default_steps(config, found.robot)
@@ -65,6 +76,14 @@ def _resolved(config: RunConfig, setup: Setup, named: bool) -> dict[str, Any]:
         "read.confidence_file": _absolute(config.read.confidence_file),
         "mixture.suboptimal": _absolute(config.mixture.suboptimal),
     }
+
+
+def _evaluation_interval(config: RunConfig, found: Simulators) -> int:
+    """On an accelerator, a step of a few episodes takes as long as a step of all simulations."""
+    if isinstance(found.evaluation, HostEnv) or jax.default_backend() == "cpu":
+        return config.job.eval_every
+    one_evaluation = found.spec.max_episode_steps * config.rollout.envs
+    return max(config.job.eval_every, _TRAINING_OVER_EVALUATION * one_evaluation)
 
 
 def _absolute(source: str | tuple[str, ...] | None) -> Any:

@@ -76,7 +76,9 @@ def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulato
     # An accelerator is slow at a few long episodes.
     if options.is_draft or backend == "mjx" or practised is not robot:
         evaluation = make_env(config.env, "mujoco", options.stock(), robot=robot)
-    structure = RobotStructure(practised.observer) if isinstance(practised, Tracking) else None
+    structure = None
+    if isinstance(practised, Tracking):
+        structure = RobotStructure(practised.observer, practised.variation.push[1])
     return Simulators(backend, reason, training, evaluation, robot, structure)
 
 

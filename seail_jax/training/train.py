@@ -3,6 +3,7 @@
 from typing import Any
 
 from seail_jax.algorithms.imitation import with_structure
+from seail_jax.config.parsing import Unchosen
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
@@ -35,8 +36,8 @@ def train(
         demos: What each seed draws its pairs from. The default is `config.demos`, or else
             the demonstrations bundled for the task.
         resume: Continue the run in `config.out`, or start it if there is none.
-        env: In place of `config.env` and `config.backend`: a `JaxEnv`, a `gymnasium.Env`, or a
-            function that makes a `gymnasium.Env`.
+        env: In place of `config.env` and `config.backend`: a `JaxEnv`, an environment of
+            gymnax or MuJoCo Playground, a `gymnasium.Env`, or a function that makes one.
         progress: Called with a `Progress` at the start and as training goes.
         callback: Called with each new row of metrics, a dict that also has the row's `member`,
             `seed` and `point`.
@@ -70,6 +71,8 @@ def imitation_job(
     if setup.earlier:
         require_components(setup.earlier, own)
     drawn = pairs_for(config, setup, demos)
+    if not config.motion and isinstance(config.pairs, Unchosen):
+        config = config.override({"pairs": len(drawn.pairs[0])})
     iterations = 0 if find_method(config).module is None else config.iterations
     return Job(config, setup, functions, iterations, pairs.as_inputs(config, drawn), drawn, own)
 

@@ -19,7 +19,7 @@ from tests.demos.test_bad_files import Trap
 
 EXPECTED = flat(FIXTURE_EPISODES)
 KINDS = {"float32": "Float", "float64": "Double", "int64": "Long", "bool": "Bool"}
-KINDS |= {"uint16": "BFloat16", "complex64": "ComplexFloat"}
+KINDS |= {"uint16": "BFloat16", "complex64": "ComplexFloat", "uint8": "Untyped"}
 
 
 @dataclasses.dataclass
@@ -40,11 +40,23 @@ class Tensor:
         return rebuild, (self.storage, *self.view, False, collections.OrderedDict())
 
 
+class UnsignedTensor(Tensor):
+    """Its storage is plain bytes, and the tensor names its type."""
+
+    def __reduce__(self):
+        values, rebuild = self.storage.values, sys.modules["torch._utils"]._rebuild_tensor_v3
+        dtype = getattr(sys.modules["torch"], values.dtype.name)
+        return rebuild, (Storage(values.view("u1")), *self.view, False, {}, dtype)
+
+
 def pickled(content):
     """The pickle and its storages. Stand-ins for PyTorch's modules exist only meanwhile."""
     storages, file = {}, io.BytesIO()
     torch, utils = types.ModuleType("torch"), types.ModuleType("torch._utils")
-    utils._rebuild_tensor_v2 = type("_rebuild_tensor_v2", (), {"__module__": "torch._utils"})
+    for name in ("_rebuild_tensor_v2", "_rebuild_tensor_v3"):
+        setattr(utils, name, type(name, (), {"__module__": "torch._utils"}))
+    for name in ("uint16", "uint32"):
+        setattr(torch, name, type(name, (), {"__module__": "torch"}))
     for kind in KINDS.values():
         setattr(torch, f"{kind}Storage", type(f"{kind}Storage", (), {"__module__": "torch"}))
 
@@ -117,6 +129,12 @@ def test_views_and_bfloat16(load):
     demos = load({"obs": transposed, "acts": Tensor(np.uint16([0x3F80, 0xC000, 0x3F00]))})
     assert demos.observations.tolist() == [[1, 4], [2, 5], [3, 6]]
     assert demos.actions.ravel().tolist() == [1, -2, 0.5]
+
+
+def test_unsigned_integers(load):
+    seen, acted = np.uint16([[1, 60_000], [2, 3]]), np.uint32([[70_000], [5]])
+    demos = load({"obs": UnsignedTensor(seen), "acts": UnsignedTensor(acted)})
+    assert (demos.observations.tolist(), demos.actions.tolist()) == (seen.tolist(), acted.tolist())
 
 
 def test_the_files_code_is_not_run(load, tmp_path):

@@ -97,8 +97,11 @@ def test_a_constructor_may_stand_in_for_a_copy_unless_that_loses_a_change():
 
 def test_a_generator_that_every_copy_would_share_gets_a_warning():
     class Unseeded(Point):
+        own = None
+
         def reset(self, *, seed=None, options=None):
-            return super().reset()
+            self.own = self.own or np.random.default_rng(0)
+            return super().reset(seed=int(self.own.integers(1000)))
 
     env = Unseeded()
     env.reset()

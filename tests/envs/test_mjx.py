@@ -7,14 +7,18 @@ import numpy as np
 import pytest
 
 import seail_jax
+from seail_jax import InputError
 from seail_jax.cli.main import main
 from seail_jax.config.groups import SimulatorConfig
 from seail_jax.diagnostics.parity import one_step_errors
 from seail_jax.envs.backends import native
 from seail_jax.envs.backends.mjx import MjxEnv, MjxState
-from seail_jax.envs.backends.warp import WarpEnv
+from seail_jax.envs.backends.warp import WarpEnv, buffer_sizes
+from seail_jax.envs.tasks import TASKS
 from seail_jax.rollouts.starts import physics_states
 from seail_jax.runs import bundled
+from seail_jax.training import simulators
+from tests.envs.test_contacts import CRAB
 from tests.helpers import tiny_config
 from tests.slow.scoring import record
 
@@ -104,3 +108,29 @@ def test_warp_matches_native_mujoco_and_trains():
     for member in seail_jax.train(config).members:
         assert member.metrics[1]["kl"] > 0
         assert member.metrics[1]["blow_ups"] == 0
+
+
+@pytest.mark.slow
+def test_warp_runs_a_robot_that_the_jax_implementation_refuses_and_notices_overflow(tmp_path):
+    pytest.importorskip("warp")
+    (tmp_path / "crab.xml").write_text(CRAB)
+    config = tiny_config(env=str(tmp_path / "crab.xml"), backend="mjx", robot__min_height=0.01)
+    with pytest.raises(InputError, match="MJX cannot run"):
+        simulators.for_job(config, None)
+
+    def first_step(**options):
+        chosen = config.override({"simulator": {"mjx_implementation": "warp", **options}})
+        env = simulators.for_job(chosen, None).training.sized_for(2)
+        step = jax.jit(jax.vmap(lambda key: env.step(env.reset(key)[0], np.zeros(1, "f4"))[1]))
+        return step(jax.random.split(jax.random.key(0)))
+
+    assert np.isfinite(first_step()).all()
+    assert not np.isfinite(first_step(warp_contacts=1)).all(axis=1).any()
+    assert not np.isfinite(first_step(warp_constraints=4)).all(axis=1).any()
+
+
+def test_warps_buffers_have_twice_the_room_that_a_robot_needs():
+    task = TASKS["Ant-v4"]
+    contacts, rows = buffer_sizes(task, task.load_model())
+    assert 2 * 4 <= contacts <= 30  # It stands on four feet, and has 25 contacts at most.
+    assert 2 * 4 * 4 <= rows < MjxEnv("Ant-v4").constraint_rows

@@ -12,7 +12,7 @@ from seail_jax.rollouts.samplers import make_sampler
 
 
 def two_actors(spec):
-    network = PolicyNetwork((4,), spec.action_size, discrete=False)
+    network = PolicyNetwork((4,), spec.action_size, spec.discrete)
     params = network.init(jax.random.key(0), np.zeros(spec.observation_size))
     actor = Actor(params, Normalizer.identity(spec.observation_size))
     return network, jax.tree.map(lambda x: np.stack([x, x]), actor)

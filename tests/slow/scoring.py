@@ -44,7 +44,7 @@ def stock_return(name, act, episodes):
 
 def train(folder, demos, simulator=None, /, **settings):
     config = Config(out=str(folder / "run"), preset=settings.get("preset", "fast")).override(
-        settings
+        {"pairs": 100} | settings
     )
     return seail_jax.train(config, demos, env=simulator)
 

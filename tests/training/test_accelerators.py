@@ -18,6 +18,7 @@ from seail_jax.envs.protocols import HostEnv
 from seail_jax.learners import trpo
 from seail_jax.playback.simulators import for_policy
 from seail_jax.training import simulators
+from seail_jax.training.setup import prepare
 from tests.helpers import Homing, assert_full_precision, tiny_config
 from tests.learners.problems import tiny_problem
 from tests.training.fused import fused_step
@@ -109,3 +110,13 @@ def test_a_run_on_mjx_is_later_played_on_native_mujoco(tmp_path):
 
 def test_a_policy_acts_in_full_precision():
     assert_full_precision(seail_jax.load_policy("bundled:Hopper-v4"), np.zeros((2, 11)))
+
+
+def test_evaluation_on_an_accelerator_takes_a_fifth_of_the_sequential_steps(monkeypatch):
+    config, env = seail_jax.Config(preset="wide"), Homing()
+    assert prepare(config, env, resume=False)[0].job.eval_every == 50_000
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+    between = prepare(config, env, resume=False)[0].job.eval_every / config.rollout.envs
+    assert between == 4 * env.spec.max_episode_steps
+    chosen = config.override({"job.eval_every": 9000})
+    assert prepare(chosen, env, resume=False)[0].job.eval_every == 9000

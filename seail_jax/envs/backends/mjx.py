@@ -66,17 +66,15 @@ class MjxEnv:
             solver.iterations,
             solver.ls_iterations,
         )
-        # Kept on the host, they become constants of whichever device's program uses them.
-        # MJX's default device would be one of process 0's, which other processes cannot reach.
-        device = jax.local_devices()[0]
         try:
             if self._host_model.nhistory or self._host_model.nplugin:
                 raise NotImplementedError("it has delays or plugins")
-            self._model = jax.device_get(mjx.put_model(self._host_model, device, impl="jax"))
-            self._blank = jax.device_get(mjx.make_data(self._host_model, device, impl="jax"))
+            self._load(options)
         except NotImplementedError as error:
             raise UnsupportedModelError(name, str(error).rstrip(".")) from error
-        self._for_starts = self._model, self._blank
+
+    def _load(self, options: SimulatorConfig) -> None:
+        self._for_starts = self._model, self._blank = in_jax(self._host_model)
 
     @property
     def constraint_rows(self) -> int:
@@ -116,10 +114,11 @@ class MjxEnv:
         return (*results, task.measure(model, readout, progress)) if self.spec.measures else results
 
     def _start(self, begin: Start) -> tuple[MjxState, jax.Array]:
-        task, (model, data) = self.task, jax.tree.map(jnp.asarray, self._for_starts)
+        task = self.task
         qpos, qvel, task_state = jax.tree.map(jnp.asarray, (*begin[:2], dict(begin.task_state)))
         start = Readout(qpos, qvel, {}, task_state)
         if task.reads:
+            model, data = jax.tree.map(jnp.asarray, self._for_starts)
             with jax.default_matmul_precision("highest"):
                 data = mjx.kinematics(model, data.replace(qpos=qpos, qvel=qvel))
                 data = mjx.com_vel(model, mjx.com_pos(model, data))
@@ -134,13 +133,25 @@ class MjxEnv:
         model = model.replace(**self.task.varied(self._host_model, state.task_state))
         names = ["qpos", "qvel", "qacc_warmstart", *["act"] * (state.act is not None)]
         data = blank.replace(ctrl=control, **{name: getattr(state, name) for name in names})
-        with native_friction_directions():
-            data = mjx.step(model, data)
+        data = self._integrate(model, data)
         if "cfrc_ext" in self.task.reads:
             data = mjx.rne_postconstraint(model, data)
         state = state._replace(**{name: getattr(data, name) for name in names})
         return state, self._derived(data)
 
+    def _integrate(self, model: mjx.Model, data: mjx.Data) -> mjx.Data:
+        with native_friction_directions():
+            return mjx.step(model, data)
+
     def _derived(self, data: mjx.Data) -> dict[str, Any]:
         inner = ("cinert", "cfrc_ext")
         return {n: getattr(data._impl if n in inner else data, n) for n in self.task.reads}
+
+
+def in_jax(model: mujoco.MjModel) -> tuple[mjx.Model, mjx.Data]:
+    """Kept on the host, these become constants of whichever device's program uses them."""
+    # MJX's default device would be one of process 0's, which other processes cannot reach.
+    device = jax.local_devices()[0]
+    return jax.device_get(
+        (mjx.put_model(model, device, impl="jax"), mjx.make_data(model, device, impl="jax"))
+    )

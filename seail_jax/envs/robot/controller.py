@@ -22,7 +22,7 @@ Named = Mapping[str, Array]
 # Forward speed, leftward speed and yaw rate that count as equally large.
 COMMAND_UNIT = np.array([0.5, 0.5, 1.0], np.float32)
 # Drift is the mean error of those three over this many seconds, in these units.
-DRIFT_SECONDS, DRIFT_UNIT = 0.5, np.array([0.09, 0.15, 0.17], np.float32)
+DRIFT_SECONDS, DRIFT_UNIT = 0.5, np.array([0.06, 0.15, 0.17], np.float32)
 
 _BLEND_SECONDS = 0.25  # The time constant of starting, stopping and changing the gait.
 _STEPPING_COMMAND = 0.2  # In command units. Below this, the stride fades into standing.

@@ -32,9 +32,13 @@ class RobotStructure(Structure):
     """The network predicts the features alone, from the servos' errors and the drawn body.
 
     The clock, the clips, the delay and the fall test are known. The policy never sees the body.
+
+    Args:
+        push: The largest push that the robot gets in training, in m/s.
     """
 
-    def __init__(self, observer: Observer) -> None:
+    def __init__(self, observer: Observer, push: float = 0.0) -> None:
+        self._push = push
         self._observer, self._controller = observer, observer.controller
         self._features, self._reference = self._controller.features, self._controller.reference
         self._control = Parts(targets=len(self._controller.servos.kp), body=BODY.size, push=3)
@@ -47,6 +51,14 @@ class RobotStructure(Structure):
 
     def pack(self, parts: Named) -> Array:
         return self._observer.parts.join(parts)
+
+    def disturb(self, observations: Array, key: Array) -> Array:
+        """Pushes are spread evenly over a disc, as the real ones are."""
+        turns, share = jax.random.uniform(key, (2, len(observations), 1))
+        angle = 2 * jnp.pi * turns
+        direction = jnp.concatenate([jnp.cos(angle), jnp.sin(angle), 0 * angle], axis=-1)
+        push = self._push * jnp.sqrt(share) * direction
+        return observations.at[:, self._observer.parts["push"]].set(push)
 
     def state(self, parts: Named) -> Array:
         return parts["state"]

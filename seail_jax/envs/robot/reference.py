@@ -12,7 +12,7 @@ CLOCK_SIZE = 8
 
 # No feature is scaled by less than this, or one that the clip holds still would dominate.
 _LEAST_SCALE = {"height": 0.03, "velocity": 0.3, "gravity": 0.1, "gyro": 1.0}
-_LEAST_JOINT_SCALE = {"angles": 0.15, "speeds": 3.0}
+_LEAST_JOINT_SCALE = {"angles": 0.08, "speeds": 3.0}
 _ROWS_IN_A_CYCLE = 400  # With this many, rounding a cycle to whole rows changes its rate by 0.1%.
 _SECONDS_FOR_EACH_CLIP, _SECONDS_OF_FADE = 4.0, 0.3
 

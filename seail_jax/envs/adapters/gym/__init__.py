@@ -14,6 +14,7 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.adapters.gym import ids, objects, spaces
 from seail_jax.envs.adapters.gym.batch import open_batch
 from seail_jax.envs.adapters.gym.pool import WorkerPool, pack
+from seail_jax.envs.adapters.gym.staggering import with_different_starts
 from seail_jax.envs.adapters.gym.trial import Source
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.envs.quiet import quiet_mujoco
@@ -84,9 +85,12 @@ def open_one(name_or_env: Any, env_kwargs: Mapping[str, Any] | None = None) -> I
 
 
 def _host(source: Source, threads: int) -> HostEnv:
-    workers = threads or usable_cores()
+    source, workers = with_different_starts(source), threads or usable_cores()
     costly = source.trial.step_seconds > _COSTLY_STEP_SECONDS
     if costly and workers > 1 and (packed := pack(source)):
         pool = WorkerPool(source, packed, workers)
         return HostEnv(source.spec, pool.open, _LANES_PER_WORKER * workers)
-    return HostEnv(source.spec, functools.partial(open_batch, source.spec.name, source.create))
+    spec = source.spec
+    return HostEnv(
+        spec, functools.partial(open_batch, spec.name, spec.measure_names, source.create)
+    )

@@ -1,7 +1,7 @@
 """Gymnasium environments that step one after another, in the process that holds them."""
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import gymnasium
 import numpy as np
@@ -13,14 +13,14 @@ from seail_jax.envs.protocols import Step
 class GymBatch:
     """A `HostBatch` over Gymnasium environments, whose state cannot be saved."""
 
-    def __init__(self, name: str, envs: list[gymnasium.Env]) -> None:
+    def __init__(self, name: str, envs: list[gymnasium.Env], measures: Sequence[str] = ()) -> None:
         self._name = name
         self._envs = envs
         self._action_space = envs[0].action_space
         self._flatten = spaces.observation_flattener(name, envs[0].observation_space)
         self._width = gymnasium.spaces.flatdim(envs[0].observation_space)
         self._slow_to_seed = calls.is_atari(envs[0])  # Seeding reloads the ROM.
-        self._measures = list(dict(calls.declarations(envs[0]).get("measures", ())))
+        self._measures = measures
         self._seeded: set[int] = set()
 
     def reset(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
@@ -63,9 +63,9 @@ class GymBatch:
                 stack.callback(env.close)
 
 
-def open_batch(name: str, create: calls.Factory, size: int) -> GymBatch:
+def open_batch(name: str, measures: Sequence[str], create: calls.Factory, size: int) -> GymBatch:
     """`size` new environments. If one cannot be made, the earlier ones are closed."""
     with contextlib.ExitStack() as stack:
-        batch = GymBatch(name, [stack.enter_context(create()) for _ in range(size)])
+        batch = GymBatch(name, [stack.enter_context(create()) for _ in range(size)], measures)
         stack.pop_all()
     return batch

@@ -10,6 +10,7 @@ import gymnasium
 import numpy as np
 
 from seail_jax.core.errors import InputError
+from seail_jax.core.success import SUCCESS_MEASURES
 from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.user_errors import summarise
 
@@ -95,6 +96,10 @@ def _shows_old_api(error: BaseException, method: str) -> bool:
 
 def reset(name: str, env: gymnasium.Env, flatten: Flatten, seed: int | None) -> np.ndarray:
     """The flat first observation. Call it inside `calling`."""
+    inner = env.unwrapped
+    if seed is not None and isinstance(vars(inner).get("_np_random"), np.random.Generator | None):
+        # Meta-World, for one, draws its goal in a wrapper, and then ignores the seed.
+        inner._np_random = np.random.default_rng(seed)
     result: Any = env.reset(seed=seed)
     if not isinstance(result, tuple | list) or len(result) != 2:
         raise _old_method(name, "reset")
@@ -136,3 +141,10 @@ def step(
 def declarations(env: gymnasium.Env) -> Any:
     """What `env` says about its columns and measures."""
     return (env.metadata or {}).get("seail", {})
+
+
+def success_measures(info: Any) -> dict[str, str]:
+    """The entries of a step's `info` that tell success, as `EnvSpec.measures` takes them."""
+    told = info if isinstance(info, Mapping) else {}
+    kinds = (bool, int, float, np.bool, np.number)
+    return {key: how for key, how in SUCCESS_MEASURES.items() if isinstance(told.get(key), kinds)}

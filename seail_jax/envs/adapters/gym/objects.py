@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import pickle
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,8 +10,8 @@ import gymnasium
 import mujoco
 from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
-from seail_jax.core.errors import InputError, InputWarning
-from seail_jax.envs.adapters.gym import calls, ids, spaces
+from seail_jax.core.errors import InputError
+from seail_jax.envs.adapters.gym import calls, ids
 from seail_jax.envs.adapters.gym.copies import PlainCopies, WholeCopies
 from seail_jax.envs.adapters.gym.trial import Source, Trial, discarding, try_new, try_out
 from seail_jax.envs.user_errors import summarise
@@ -65,7 +64,6 @@ def _from_object(env: gymnasium.Env) -> Source:
             if trial == original or (
                 trial.spec == original.spec and trial != try_new(name, create)
             ):
-                _warn_of_shared_randomness(name, create)
                 return Source(create, trial, _physics(env, original))
             problem = "a copy does not behave like the original"
         except InputError as error:
@@ -74,23 +72,6 @@ def _from_object(env: gymnasium.Env) -> Source:
         f"Cannot copy {name} to run several at once: {problem}. Pass a factory as `env`: a "
         "function that makes a new environment each time."
     )
-
-
-def _warn_of_shared_randomness(name: str, create: calls.Factory) -> None:
-    """A random generator that `reset` does not seed gives the same numbers in every copy."""
-    with discarding(create()) as one, discarding(create()) as other, calls.calling(name, "reset"):
-        flatten = spaces.observation_flattener(name, one.observation_space)
-        first, same_seed, other_seed = (
-            calls.reset(name, env, flatten, seed).tobytes()
-            for env, seed in ((one, 0), (one, 0), (other, 1))
-        )
-    if first != same_seed and first == other_seed:
-        warnings.warn(
-            f"{name}'s starts vary, but not with the seed, so all its copies may play the same "
-            "episodes. Draw from `self.np_random`, or pass a factory as `env`.",
-            InputWarning,
-            stacklevel=2,
-        )
 
 
 def _name(env: gymnasium.Env) -> str:

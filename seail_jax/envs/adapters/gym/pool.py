@@ -39,7 +39,7 @@ class WorkerPool:
         self._keys = itertools.count()
         self._loads: dict[Worker, dict[int, int]] = {}  # The size of each batch, by its key.
         # What a worker cannot load runs here, and on one thread, since it may not be thread-safe.
-        self._here = Batches(self._name, source.create)
+        self._here = Batches(source.spec, source.create)
         self._thread = ThreadPoolExecutor(1)
 
     def open(self, size: int) -> "PooledBatch":

@@ -6,7 +6,7 @@ import hashlib
 import statistics
 import time
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import gymnasium
 import numpy as np
@@ -30,11 +30,13 @@ class Trial:
 
     Attributes:
         digest: A hash of every observation, reward and flag.
+        follows_seed: Whether the same seed gave the same start again.
         step_seconds: The median time of a step.
     """
 
     spec: EnvSpec
     digest: bytes
+    follows_seed: bool = dataclasses.field(compare=False)
     step_seconds: float = dataclasses.field(compare=False)
 
 
@@ -73,19 +75,34 @@ def try_out(name: str, env: gymnasium.Env) -> Trial:
     spec = _with_declarations(spec, env)
     flatten = spaces.observation_flattener(name, env.observation_space)
     digest, seconds, ended = hashlib.sha256(), [], True
+    watched, starts = _LastInfo(env), []
     for seed, action in enumerate(spaces.unflatten_actions(env.action_space, _actions(spec))):
         if ended:
             with calls.calling(name, "reset"):
-                digest.update(calls.reset(name, env, flatten, seed).tobytes())
+                starts.append(calls.reset(name, env, flatten, seed).tobytes())
+            digest.update(starts[-1])
         with calls.calling(name, "step"):
             start = time.perf_counter()
             observation, reward, *flags, _ = calls.step(
-                name, env, flatten, action, spec.measure_names
+                name, watched, flatten, action, spec.measure_names
             )
             seconds.append(time.perf_counter() - start)
         digest.update(np.append(observation, [reward, *flags]).tobytes())
         ended = any(flags) or not np.isfinite(observation).all()
-    return Trial(spec, digest.digest(), statistics.median(seconds))
+    with calls.calling(name, "reset"):
+        follows_seed = calls.reset(name, env, flatten, 0).tobytes() == starts[0]
+    measures: Any = calls.success_measures(watched.info) | dict(spec.measures)
+    spec = dataclasses.replace(spec, measures=measures)
+    return Trial(spec, digest.digest(), follows_seed, statistics.median(seconds))
+
+
+class _LastInfo(gymnasium.Wrapper):
+    info: Any = None
+
+    def step(self, action: Any) -> Any:
+        result = self.env.step(action)
+        self.info = result[-1] if isinstance(result, tuple | list) and result else None
+        return result
 
 
 def _with_declarations(spec: EnvSpec, env: gymnasium.Env) -> EnvSpec:

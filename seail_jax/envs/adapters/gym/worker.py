@@ -11,6 +11,7 @@ import traceback
 from typing import Any, BinaryIO
 
 from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.adapters.gym.batch import GymBatch, open_batch
 from seail_jax.envs.adapters.gym.calls import Factory
 from seail_jax.envs.adapters.gym.trial import Trial, try_new
@@ -25,15 +26,17 @@ _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 class Batches:
     """Batches of one environment, each under a key."""
 
-    def __init__(self, name: str, create: Factory) -> None:
-        self._name = name
+    def __init__(self, spec: EnvSpec, create: Factory) -> None:
+        self._spec = spec
         self._create = create
         self._open: dict[int, GymBatch] = {}
 
     def call(self, key: int, method: str, *arguments: Any) -> Any:
         """`open`, or a method of the batch `key`."""
         if method == "open":
-            self._open[key] = open_batch(self._name, self._create, *arguments)
+            self._open[key] = open_batch(
+                self._spec.name, self._spec.measure_names, self._create, *arguments
+            )
             return None
         batch = self._open.pop(key) if method == "close" else self._open[key]
         return getattr(batch, method)(*arguments)
@@ -70,7 +73,7 @@ def _load(name: str, packed: bytes, expected: Trial | None) -> Batches | None:
         create = pickle.loads(packed)
         trial = try_new(name, create)
         if expected in (None, trial):
-            return Batches(name, create)
+            return Batches(trial.spec, create)
     return None
 
 

@@ -1,0 +1,49 @@
+"""Success rates: which measure tells success, and how sure a rate from few episodes is."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+# The keys that tasks use, each with how its field judges an episode: Meta-World by any step, and
+# Gymnasium-Robotics by the last.
+SUCCESS_MEASURES = {"success": "max", "is_success": "last"}
+
+_Z = 1.959964  # For 95%.
+
+
+def successes(measures: Mapping[str, Any]) -> list[bool]:
+    """Whether each episode succeeded. Empty unless a measure says so in ones and zeros.
+
+    An episode that never reported the measure has failed.
+
+    >>> successes({"is_success": [1.0, 0.0, None]}), successes({"success": [0.4, 1.0]})
+    ([True, False, False], [])
+    """
+    for name in SUCCESS_MEASURES:
+        values = [0 if x is None or math.isnan(x) else x for x in measures.get(name, ())]
+        if values and set(values) <= {0, 1}:
+            return list(map(bool, values))
+    return []
+
+
+def wilson_interval(count: int, trials: int) -> tuple[float, float]:
+    """Wilson's 95% interval for a rate, which stays informative at 0% and 100%."""
+    middle = (count + _Z**2 / 2) / (trials + _Z**2)
+    half = _Z * math.sqrt(count * (trials - count) / trials + _Z**2 / 4) / (trials + _Z**2)
+    return max(middle - half, 0.0), min(middle + half, 1.0)
+
+
+def describe_rate(succeeded: Sequence[bool]) -> str:
+    """The count, the rate and its interval.
+
+    >>> describe_rate([True] * 42 + [False] * 8)
+    '42/50, 84% (71% to 92%)'
+    """
+    count, trials = sum(succeeded), len(succeeded)
+    low, high = wilson_interval(count, trials)
+    return f"{count}/{trials}, {count / trials:.0%} ({low:.0%} to {high:.0%})"
+
+
+def episodes_for(measure_names: Sequence[str], usual: int) -> int:
+    """How many episodes a final score needs. Ten would leave a rate uncertain by 25 points."""
+    return 50 if SUCCESS_MEASURES.keys() & set(measure_names) else usual
