@@ -13,7 +13,7 @@ from benchmarks import harness
 from seail_jax.core.failures import reporting_failures
 
 
-def first_iteration(env: str, cache: Path, cold: bool) -> float:
+def first_iteration(env: str, checkout: Path, cache: Path, cold: bool) -> float:
     if cold:
         shutil.rmtree(cache, ignore_errors=True)
     environment = os.environ | {"XDG_CACHE_HOME": str(cache)}
@@ -21,7 +21,9 @@ def first_iteration(env: str, cache: Path, cold: bool) -> float:
     with tempfile.TemporaryDirectory() as run:
         command = [sys.executable, "-m", "seail_jax", "train", "--env", env, "--out", run]
         metrics, began = Path(run, "seed_0", "metrics.jsonl"), time.perf_counter()
-        with subprocess.Popen(command, env=environment, stdout=subprocess.DEVNULL) as process:
+        with subprocess.Popen(
+            command, cwd=checkout, env=environment, stdout=subprocess.DEVNULL
+        ) as process:
             while not metrics.exists() or metrics.read_text().count("\n") < 2:  # Rows 0 and 1.
                 if process.poll() is not None:  # It has said why.
                     sys.exit(process.returncode or "seail train ended before its first iteration.")
@@ -35,13 +37,22 @@ def first_iteration(env: str, cache: Path, cold: bool) -> float:
 def main() -> None:
     parser = harness.flag_parser(__doc__)
     parser.add_argument("--env", default="HalfCheetah-v4")
+    parser.add_argument("--against", type=Path, help="a checkout of another release to time too")
     flags = parser.parse_args()
+    checkouts = {"": harness.HERE.parent} | ({"other ": flags.against} if flags.against else {})
     with tempfile.TemporaryDirectory() as folder:
-        launch = functools.partial(first_iteration, flags.env, Path(folder, "cache"))
-        contenders = {"cold": lambda: launch(cold=True), "warm": lambda: launch(cold=False)}
+        contenders = {
+            name + kind: functools.partial(
+                first_iteration, flags.env, checkout, Path(folder, f"{name}cache"), kind == "cold"
+            )
+            for kind in ("cold", "warm")
+            for name, checkout in checkouts.items()
+        }
         figures = harness.alternate(contenders, flags.rounds)
-    share = harness.ratio(figures, "warm", "cold")
-    harness.record(flags.out / f"startup-{flags.env}.json", figures, warm_over_cold=share)
+    ratios = {"warm_over_cold": harness.ratio(figures, "warm", "cold")}
+    for kind in ("cold", "warm") if flags.against else ():
+        ratios[f"{kind}_over_other"] = harness.ratio(figures, kind, f"other {kind}")
+    harness.record(flags.out / f"startup-{flags.env}.json", figures, **ratios)
 
 
 if __name__ == "__main__":

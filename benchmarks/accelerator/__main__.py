@@ -50,7 +50,9 @@ def rows(robot: Path, short: bool) -> Iterator[Row]:
 
     for task in ["robot"] if short else tasks:
         config = job(task, "mjx", "wide", 1)[1]
-        yield Row({"row": "parity", "task": task}, partial(parity.physics, config, 1000))
+        yield Row(
+            {"row": "parity", "task": task}, partial(parity.physics, config, 40 if short else 200)
+        )
     config = job(_CHEETAH, "mujoco", "fast", 1)[1]
     yield Row({"row": "update parity", "task": _CHEETAH}, partial(parity.update, config))
 

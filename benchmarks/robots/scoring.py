@@ -151,4 +151,17 @@ def score(
         "joint_error": float(np.sqrt(squares.min(axis=1).mean() / poses.shape[1])),
         "jitter": float(jitter / (abs(np.diff(poses, axis=0)).mean() * fps * player.period)),
         "foot_lifts": float(lifts),
+        **_leg_pairs(np.concatenate([each.feet_down[first:] for each in upright])),
     }
+
+
+def _leg_pairs(down: np.ndarray) -> dict[str, float]:
+    """For four legs, listed as a front pair and then a hind pair: which ones step together.
+
+    `trot` is the correlation of diagonal feet's contacts, and `pace` that of feet on one side.
+    """
+    feet = down[:, down.mean(axis=0) > 0.1]
+    if feet.shape[1] != 4 or feet.all(axis=0).any():
+        return {}
+    together = np.corrcoef(feet.T)
+    return {"trot": together[[0, 1], [3, 2]].mean(), "pace": together[[0, 1], [2, 3]].mean()}

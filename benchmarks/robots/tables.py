@@ -44,7 +44,17 @@ def render(groups: Groups) -> dict[str, str]:
             ),
         ),
         "steering": _table(
-            ("Case", "Command", "Falls", "Forward", "Leftward", "Yaw rate", "Foot lifts"),
+            (
+                "Case",
+                "Command",
+                "Falls",
+                "Forward",
+                "Leftward",
+                "Yaw rate",
+                "Foot lifts",
+                "Trot",
+                "Pace",
+            ),
             (
                 (case, command.replace(" ", ", "), *_steered(each, command))
                 for case, each in defaults.items()
@@ -85,7 +95,8 @@ def _gait(results: Sequence[Result], condition: str) -> tuple[str, ...]:
 def _steered(results: Sequence[Result], command: str) -> tuple[str, ...]:
     played = [result["played"][command] for result in results]
     travel = (_spread(_values(played, name), "z.2f") for name in ("forward", "leftward", "turning"))
-    return _falls(played), *travel, _spread(_values(played, "foot_lifts"), ".0f")
+    pairs = (_spread(_values(played, name), "z.1f") for name in ("trot", "pace"))
+    return _falls(played), *travel, _spread(_values(played, "foot_lifts"), ".0f"), *pairs
 
 
 def _cost(results: Sequence[Result]) -> tuple[str, ...]:

@@ -44,5 +44,5 @@ class ModelConfig:
     """Steps in an imagined episode. The critic values what comes after."""
     action_cost: Weight = 0.3
     """Weight of the mean squared action, which is subtracted from imagined rewards."""
-    change_cost: Weight = 5.0
+    change_cost: Weight = 7.0
     """Weight of the mean squared change of the action from step to step, likewise."""

@@ -32,7 +32,7 @@ class RandomizationConfig:
     sensor_noise: Weight = 1.0
     """Factor on the noise of the IMU and the encoders."""
     push: Weight | None = None
-    """Largest horizontal push, as a sudden change of the base's velocity in m/s. The default is
-    smaller for a taller robot: 1.3 for a base 0.3 m high, and 0.8 for one 0.8 m high."""
+    """Largest horizontal push, as a sudden change of the base's velocity in m/s. The default
+    follows the robot: 1.5 for a base 0.3 m high, and 0.7 for one 0.8 m high."""
     push_interval: Positive = 3.0
     """Seconds between pushes."""

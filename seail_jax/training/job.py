@@ -55,7 +55,7 @@ class Job:
 
     def first_states(self, rows: np.ndarray) -> TrainState:
         """The starting states of the members with those indices."""
-        init = map_members(Partial(_init, self.algorithm), self.config.job.chunk_size)
+        init = map_members(Partial(init_member, self.algorithm), self.config.job.chunk_size)
         return init(take(init_arguments(self.config, self.inputs), rows))
 
     def first_episodes(self, sampler: Sampler, rows: np.ndarray, iteration: int = 0) -> Episodes:
@@ -115,11 +115,11 @@ def state_shapes(algorithm: AnyAlgorithm, arguments: dict[str, Any]) -> TrainSta
     return _all_states.eval_shape(algorithm, arguments)
 
 
-def _init(algorithm: AnyAlgorithm, arguments: dict[str, Any]) -> TrainState:
+def init_member(algorithm: AnyAlgorithm, arguments: dict[str, Any]) -> TrainState:
     return algorithm.init(**arguments)
 
 
 @jax.jit
 def _all_states(algorithm: AnyAlgorithm, arguments: dict[str, Any]) -> TrainState:
     with threefry():
-        return jax.vmap(_init, in_axes=(None, 0))(algorithm, arguments)
+        return jax.vmap(init_member, in_axes=(None, 0))(algorithm, arguments)

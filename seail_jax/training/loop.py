@@ -26,6 +26,7 @@ from seail_jax.training.carry import Carry, as_stored, from_stored
 from seail_jax.training.engines import Engine, make_engine
 from seail_jax.training.hardware import describe_devices
 from seail_jax.training.job import Job, init_arguments, own_settings, state_shapes
+from seail_jax.training.precompiling import compiling_update
 from seail_jax.training.results import MemberResult, Progress, Result
 from seail_jax.training.signals import Interrupted, deferred_signals
 
@@ -105,9 +106,10 @@ class _Loop:
         episodes = job.first_episodes(sampler, self._local, self.iteration)
         if self._saved is not None:
             return make_engine(config.job, job.algorithm, sampler, self._restore(episodes))
-        carry = Carry(job.first_states(self._local), episodes)
-        engine = make_engine(config.job, job.algorithm, sampler, carry)
-        self._record(engine, np.array([self._seconds()]), {})
+        with compiling_update(job):
+            carry = Carry(job.first_states(self._local), episodes)
+            engine = make_engine(config.job, job.algorithm, sampler, carry)
+            self._record(engine, np.array([self._seconds()]), {})
         return engine
 
     def advance(self, engine: Engine) -> None:

@@ -42,7 +42,7 @@ def default_steps(config: Config, task: Tracking) -> int:
     controller = task.controller
     steps = _STEPS_FOR_TWELVE_JOINTS * (len(task.skeleton.names) / 12) ** 1.45
     if controller.command_limits is not None:
-        steps *= 1.5 + 0.5 * len(controller.reference.lengths)
+        steps *= 1 + 0.4 * len(controller.reference.lengths)
     else:  # A long clip has more to learn than one stride.
         seconds = (
             controller.period * len(controller.reference.table) / controller.reference.strides[0]

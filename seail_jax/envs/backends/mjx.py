@@ -140,8 +140,16 @@ class MjxEnv:
         return state, self._derived(data)
 
     def _integrate(self, model: mjx.Model, data: mjx.Data) -> mjx.Data:
+        is_implicit = model.opt.integrator == mujoco.mjtIntegrator.mjINT_IMPLICITFAST
         with native_friction_directions():
-            return mjx.step(model, data)
+            if not is_implicit:
+                return mjx.step(model, data)
+            data = mjx.forward(model, data)
+        # A servo at its force limit no longer damps. MuJoCo's integrator knows that, and MJX's not.
+        (low, high), force = model.actuator_forcerange.T, data.actuator_force
+        saturated = (model.actuator_forcelimited != 0) & ((force <= low) | (force >= high))
+        bias = jnp.where(saturated[:, None], 0.0, model.actuator_biasprm)
+        return mjx.implicit(model.replace(actuator_biasprm=bias), data)
 
     def _derived(self, data: mjx.Data) -> dict[str, Any]:
         inner = ("cinert", "cfrc_ext")

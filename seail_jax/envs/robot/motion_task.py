@@ -27,7 +27,7 @@ from seail_jax.motion.feet import floor_height, ground_level
 from seail_jax.motion.skeleton import Skeleton, find_skeleton
 
 _SECONDS_AFTER_A_CLIP = 1.0
-_CATCHING_STEP = 0.23  # Metres, or less for a robot whose legs are shorter.
+_PUSH_TIMES_HEIGHT = 0.55  # In m^2/s. A taller robot's steps are slower.
 
 
 def make_controller(
@@ -106,12 +106,12 @@ def for_training(task: Tracking, options: RobotConfig, ranges: RandomizationConf
 
 
 def largest_push(task: Tracking, ranges: RandomizationConfig) -> float:
-    """By default, one that a single step can catch, which is `v * sqrt(height / g)` long."""
+    """By default, one that a step catches: `v * sqrt(height / g)` is within the leg's reach."""
     if ranges.push is not None:
         return ranges.push
     reference = task.controller.reference
     height = max(float(reference.raw(reference.standing)[0]), 0.01)
-    return round(min(_CATCHING_STEP, 0.85 * height) * math.sqrt(9.81 / height), 2)
+    return round(min(0.85 * math.sqrt(9.81 * height), _PUSH_TIMES_HEIGHT / height), 2)
 
 
 def _keyframe(files: ModelFiles, options: RobotConfig) -> int | None:
