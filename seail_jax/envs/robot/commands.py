@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.envs.robot.controller import COMMAND_UNIT
+from seail_jax.envs.robot.controller import BEYOND_THE_CLIPS, COMMAND_UNIT
 
 Array = Any
 
-_BEYOND_THE_CLIPS = 1.15
 _LEAST_SIDEWAYS, _LEAST_TURNING = 0.35, 0.9  # m/s and rad/s.
 _SHARE_STANDING, _SHARE_OF_A_CLIP, _SHARE_OF_ZERO_AXES = 0.12, 0.1, 0.35
 # As shares of the limits.
@@ -20,7 +19,7 @@ _TOUR = np.array(
 
 def command_limits(clip_commands: np.ndarray) -> np.ndarray:
     """`[2, 3]`, in command units: from standing to a little beyond the clips, to either side."""
-    forward = _BEYOND_THE_CLIPS * clip_commands[:, 0]
+    forward = BEYOND_THE_CLIPS * clip_commands[:, 0]
     lateral = np.array([_LEAST_SIDEWAYS, _LEAST_TURNING]) / COMMAND_UNIT[1:]
     lateral = np.maximum(lateral, abs(clip_commands[:, 1:]).max(axis=0))
     low, high = [min(forward.min(), 0.0), *-lateral], [max(forward.max(), 0.0), *lateral]
@@ -40,6 +39,10 @@ def draw_command(
     command = (low + (high - low) * shares[:3]) * (
         shares[3:6] > _SHARE_OF_ZERO_AXES * np.r_[0.5, 1, 1]
     )
+    # A clip may turn quickly on the spot, but no robot can do that at a run.
+    slowness = 1 - abs(command[0]) / max(abs(limits[:, 0]).max(), 1e-6)
+    usual = _LEAST_TURNING / COMMAND_UNIT[2] / high[2]
+    command = command * xp.where(np.arange(3) == 2, usual + (1 - usual) * slowness**2, 1.0)
     clip = xp.minimum(shares[6] * len(clip_commands), len(clip_commands) - 1).astype(np.int32)
     command = xp.where(
         shares[7] > 1 - _SHARE_OF_A_CLIP, xp.take(clip_commands, clip, axis=0), command

@@ -23,8 +23,10 @@ Named = Mapping[str, Array]
 COMMAND_UNIT = np.array([0.5, 0.5, 1.0], np.float32)
 # Drift is the mean error of those three over this many seconds, in these units.
 DRIFT_SECONDS, DRIFT_UNIT = 0.5, np.array([0.06, 0.15, 0.17], np.float32)
+BEYOND_THE_CLIPS = 1.15  # Commands go up to this many times a clip's velocity.
 
 _BLEND_SECONDS = 0.25  # The time constant of starting, stopping and changing the gait.
+_NEAR_A_CLIP = 0.25  # In command units.
 _STEPPING_COMMAND = 0.2  # In command units. Below this, the stride fades into standing.
 
 
@@ -61,6 +63,11 @@ class Controller:
         """The command that each clip follows by itself, in command units, `[clips, 3]`."""
         clips = self.reference.clips
         return np.stack([travel(self.reference.raw(c)).mean(axis=0) for c in clips]) / COMMAND_UNIT
+
+    @functools.cached_property
+    def drift_unit(self) -> np.ndarray:
+        """Following the command is the point of steering, so a drift then counts for more."""
+        return DRIFT_UNIT * np.float32(1 if self.command_limits is None else 0.6)
 
     def wanted(self, memory: Named) -> Array:
         """The features that the robot should have now: a blend of standing and of the clips."""
@@ -119,17 +126,29 @@ class Controller:
             "weights": approach(memory["weights"], self.weights_for(command), blending),
             "pace": approach(memory["pace"], command, blending),
             "last_action": action,
-            "yaw_drift": approach(memory["yaw_drift"], turning / DRIFT_UNIT[2], drifting),
+            "yaw_drift": approach(memory["yaw_drift"], turning / self.drift_unit[2], drifting),
         }
 
     def weights_for(self, command: Array) -> Array:
-        """All on the clip that is nearest to `command`, or on none if that says to stand."""
+        """All on the clip that serves `command`, or on none if that says to stand.
+
+        A clip serves its own velocity and any share of it, and the slowest such clip comes first.
+        The fastest serves every other command, since a long stride has the most room to change.
+        """
         if self.command_limits is None:
             return np.ones(1, np.float32)
         xp, own = command.__array_namespace__(), self.clip_commands
-        nearest = (command @ own.T - (own**2).sum(axis=1) / 2).argmax(axis=-1)
-        stepping = xp.minimum(_length(command) / _STEPPING_COMMAND, 1.0)
-        return stepping * xp.take(np.eye(len(own), dtype=np.float32), nearest, axis=0)
+        sizes, along = (own**2).sum(axis=1) + 1e-6, command @ own.T
+        share = xp.minimum(xp.maximum(along / sizes, 0.0), BEYOND_THE_CLIPS)
+        length = _length(command)
+        squared_gap = length * length - share * (2.0 * along - share * sizes)
+        serves = xp.minimum(xp.maximum(1e3 * (_NEAR_A_CLIP**2 - squared_gap), 0.0), 1.0)
+        speeds = abs(own[:, 0])
+        fallback = np.arange(len(own)) == np.argmax(speeds >= 0.9 * speeds.max())
+        rank = 1 + np.argsort(np.argsort(-sizes)).astype(np.float32)
+        chosen = (serves * rank + np.float32(0.5) * fallback).argmax(axis=-1)
+        stepping = xp.minimum(length / _STEPPING_COMMAND, 1.0)
+        return stepping * xp.take(np.eye(len(own), dtype=np.float32), chosen, axis=0)
 
     def _yaw_rate(self, sensed: Array) -> Array:
         imu = slice(UNSENSED, UNSENSED + 6)

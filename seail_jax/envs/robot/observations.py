@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from seail_jax.core.parts import Parts
-from seail_jax.envs.robot.controller import DRIFT_SECONDS, DRIFT_UNIT, Controller, Named, approach
+from seail_jax.envs.robot.controller import DRIFT_SECONDS, Controller, Named, approach
 from seail_jax.envs.robot.features import UNSENSED
 from seail_jax.envs.robot.randomization import BODY, sensor_noise_std
 from seail_jax.envs.robot.reference import CLOCK_SIZE
@@ -93,7 +93,9 @@ class Observer:
         applied = targets + late * (seen["sent"] - targets) - seen["offsets"]
         sensed = seen["sensed"] + wanted[..., UNSENSED:]
         slip = seen["error"][..., _HORIZONTAL] * controller.reference.scale[_HORIZONTAL]
-        drift = approach(seen["drift"], slip / DRIFT_UNIT[:2], controller.period / DRIFT_SECONDS)
+        drift = approach(
+            seen["drift"], slip / controller.drift_unit[:2], controller.period / DRIFT_SECONDS
+        )
         return applied, {
             **{name: seen[name] for name in ("command", "body", "offsets")},
             **controller.remember(seen, sensed, wanted, action, seen["command"]),
