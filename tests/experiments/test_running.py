@@ -53,6 +53,7 @@ SAMPLES = {
     "imperfect": ["HalfCheetah", "GAIL"],
     "pairs": ["BC", "4"],
     "sac": ["SEAIL on TRPO", "Short"],
+    "model": ["SEAIL on TRPO"],
     "ten-pairs": ["HalfCheetah-Berkeley", "BC"],
 }
 COSTLY = ("atari", "paper-ant", "paper-mended", "paper-penalty")

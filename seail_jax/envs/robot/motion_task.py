@@ -51,7 +51,7 @@ def make_controller(
         clips = [in_turn(clips, period)]
     home = _home(files, skeleton, options, played[0])
     standing = features_of(skeleton, floor, home, np.zeros(model.nv))
-    reference = make_reference(clips, standing, period, servos.unit, options.steer)
+    reference = make_reference(clips, standing, period, servos.unit)
     controller = Controller(reference, servos, period, skeleton.floats)
     if not options.steer:
         return controller

@@ -58,11 +58,7 @@ class Reference(NamedTuple):
 
 
 def make_reference(
-    clips: Sequence[Clip],
-    standing: np.ndarray,
-    period: float,
-    unit: np.ndarray,
-    steered: bool = False,
+    clips: Sequence[Clip], standing: np.ndarray, period: float, unit: np.ndarray
 ) -> Reference:
     """For a control step of `period` seconds. `unit` is that of `Servos`."""
     tables, strides = zip(*(_resampled(clip, period) for clip in clips), strict=True)
@@ -72,8 +68,6 @@ def make_reference(
         least[parts[name]] = value
     for name, value in _LEAST_JOINT_SCALE.items():
         least[parts[name]] = value * unit
-    if steered:  # The strides for other velocities are estimates, so their angles count for less.
-        least[parts["angles"]] *= 2
     spread = rows.std(axis=0)
     spread[parts["angles"]] /= 3  # Or a joint that swings far could be far off at little cost.
     mean, scale = rows.mean(axis=0), np.maximum(spread, least)
