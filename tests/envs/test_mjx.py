@@ -14,6 +14,7 @@ from seail_jax.diagnostics.parity import one_step_errors
 from seail_jax.envs.backends import native
 from seail_jax.envs.backends.mjx import MjxEnv, MjxState
 from seail_jax.envs.backends.warp import WarpEnv, buffer_sizes
+from seail_jax.envs.registry import make_env
 from seail_jax.envs.tasks import TASKS
 from seail_jax.rollouts.starts import physics_states
 from seail_jax.runs import bundled
@@ -61,6 +62,14 @@ def test_humanoid_matches_native_mujoco_as_it_falls():
     assert forces > 0
     assert np.median(errors) < 1e-4
     assert np.quantile(errors, 0.9) < 1e-2
+
+
+def test_a_servo_at_its_force_limit_matches_native_mujoco(tmp_path):
+    (tmp_path / "servo.xml").write_text("""<mujoco><option integrator="implicitfast"/>
+        <worldbody><body><joint name="a"/><geom size="0.05"/></body></worldbody>
+        <actuator><position joint="a" kp="5" kv="1" forcerange="-0.1 0.1"/></actuator></mujoco>""")
+    env = make_env(str(tmp_path / "servo.xml"), "mjx", SimulatorConfig())
+    assert one_step_errors(env, lambda x: np.ones((len(x), 1)), 100).observation.max() < 1e-3
 
 
 def parity_report(capsys, *flags):

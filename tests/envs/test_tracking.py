@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import mujoco
 import numpy as np
 import pytest
@@ -12,7 +13,7 @@ from seail_jax import InputError, load_motion
 from seail_jax.config.groups import SimulatorConfig
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.registry import make_env
-from seail_jax.envs.robot.controller import COMMAND_UNIT
+from seail_jax.envs.robot.controller import COMMAND_UNIT, Controller
 from seail_jax.envs.robot.features import features_of
 from seail_jax.envs.robot.imagined import RobotStructure
 from seail_jax.envs.robot.randomization import Variation
@@ -154,6 +155,37 @@ def test_an_imagined_step_equals_the_real_one_when_given_the_real_physics():
     states = structure.state(structure.unpack(seen[1:]))
     imagined = structure.observe(structure.unpack(seen[:-1]), actions, states, 0.0)
     np.testing.assert_allclose(structure.pack(imagined), seen[1:], atol=1e-4)
+
+
+def test_an_imagined_start_gets_a_level_push_within_the_trained_range():
+    task = task_of(beetle_config())
+    seen, at = np.repeat(play(task, 1)[1][0], 100, axis=0), task.observer.parts["push"]
+    pushed = np.array(
+        RobotStructure(task.observer, 0.8).disturb(jnp.asarray(seen), jax.random.key(0))
+    )
+    assert 0.75 < np.linalg.norm(pushed[:, at], axis=1).max() <= 0.8
+    assert abs(pushed[:, at].mean(axis=0)).max() < 0.1
+    pushed[:, at.start : at.stop - 1] = 0
+    np.testing.assert_array_equal(pushed, seen)
+
+
+@pytest.mark.parametrize(
+    ("command", "clip"),
+    [
+        ((0.3, 0, 0), "slow"),
+        ((0.7, 0, 0), "slow"),
+        ((1.1, 0, 0), "fast"),
+        ((0, 0, 0.8), "turn"),
+        ((0, 0.3, 0), "fast"),
+        ((0.7, 0, 0.8), "fast"),
+    ],
+)
+def test_a_clip_serves_shares_of_its_own_velocity_and_the_fastest_all_else(command, clip):
+    own = {"slow": (0.7, 0, 0), "fast": (1.2, 0, 0), "turn": (0, 0, 1.8)}
+    controller = Controller(None, None, 0.02, True, command_limits=np.zeros((2, 3)))
+    vars(controller)["clip_commands"] = np.float32([*own.values()]) / COMMAND_UNIT
+    weights = controller.weights_for(np.float32(command) / COMMAND_UNIT)
+    assert weights.tolist() == [name == clip for name in own]
 
 
 def test_each_simulation_gets_its_drawn_body_also_in_contact_pairs(tmp_path):

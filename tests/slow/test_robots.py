@@ -7,6 +7,7 @@ import shutil
 import mujoco
 import numpy as np
 import onnxruntime
+import pytest
 from markdown_it import MarkdownIt
 
 import seail_jax
@@ -93,3 +94,15 @@ def test_a_clip_that_slides_along_without_stepping_is_not_called_learnt(tmp_path
     poor = seail_jax.train(config.override({"clip.loop": "wrap"})).members[0]
     good = seail_jax.train(config.override({"motion": BEETLE_CLIP})).members[0]
     assert good.distance < 0.5 < LEARNT_NOTHING <= poor.distance
+
+
+@pytest.mark.parametrize(
+    ("robot", "clip"), [("a1", "a1/trot1.txt"), ("go2", "a1/trot1.txt"), ("g1", "g1/G1_walk.npz")]
+)
+def test_a_public_robot_trains_on_mjx(robot, clip):
+    scene, clip = public_file(f"robots/{robot}/scene.xml"), public_file(f"clips/{clip}")
+    config = Config(env=str(scene), motion=str(clip), backend="mjx", seeds=1, steps=2000)
+    settings = {"simulator": {"draft_contacts": True, "mjx_contacts": 8}, "job.final_episodes": 1}
+    last = seail_jax.train(config.override(settings)).members[0].metrics[-1]
+    assert last["policy_gradient_norm"] > 0
+    assert last["blow_ups"] == 0

@@ -70,15 +70,10 @@ class Tracking(Robot):
         if self.draft:
             model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
             model.opt.timestep = self.controller.period / self.frame_skip
-        # Other friction changes a gait's speed by several percent, which steering cannot afford.
-        if self.draft and self.controller.command_limits is None:
-            model.opt.cone, model.opt.impratio = mujoco.mjtCone.mjCONE_PYRAMIDAL, 1
-            for dimensions in (model.geom_condim, model.pair_dim):
-                dimensions[:] = dimensions.clip(max=3)
         return model
 
     def drafted(self) -> Self:
-        """On longer physics steps and, unless steered, with sliding friction in pyramidal cones."""
+        """On longer physics steps. Simpler friction would change a gait's speed and heading."""
         model = self.files.model
         # MuJoCo softens a contact whose time constant is shorter than two steps.
         constants = np.concatenate([model.geom_solref[:, 0], model.pair_solref[:, 0]])
