@@ -37,7 +37,9 @@ def trained(tmp_path_factory):
 
 def test_train_prints_plain_lines_and_leaves_only_its_folder(trained):
     folder, out, err = trained
-    assert out.startswith("Back end mujoco, device 1 x cpu: seail on HalfCheetah-v4, 2 seeds\n")
+    assert out.startswith(
+        "Back end mujoco, device 1 x cpu: seail on HalfCheetah-v4, 2 seeds from 20 pairs\n"
+    )
     assert "steps/s" in out
     assert "% of the demonstrator's" in out
     assert out.endswith("The run is in runs/a\n")

@@ -166,7 +166,7 @@ def test_an_imagined_start_gets_a_level_push_within_the_trained_range():
     assert 0.75 < np.linalg.norm(pushed[:, at], axis=1).max() <= 0.8
     assert abs(pushed[:, at].mean(axis=0)).max() < 0.1
     pushed[:, at.start : at.stop - 1] = 0
-    np.testing.assert_array_equal(pushed, seen)
+    np.testing.assert_array_equal(pushed, np.float32(seen))
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def test_gaits_and_returns_share_a_report_that_a_later_one_replaces(tmp_path_fac
     plain, out = write_run(tmp_path / "plain", [[0.0, 1.0]]), tmp_path / "report"
     series = read_series([*runs, plain])
     assert write_report(series, out) == [*FILES, CONTACTS]
-    returns, gaits, _ = readable_tables(series)
+    returns, _, gaits, _ = readable_tables(series)
     assert [row["Run"] for row in rows_of(returns)] == ["plain"]
     clip, beetle, _, arm = rows_of(gaits)
     assert clip["Environment"] == "beetle, trot.npz, steered"

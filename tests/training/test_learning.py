@@ -150,7 +150,7 @@ def test_update_compiles_once(env, monkeypatch, caplog):
     with jax.log_compiles():
         seail_jax.train(config, env and env.demonstrations(), env=env, progress=count_compilations)
     assert len(traces) == 1
-    assert compilations[1] < compilations[2] == compilations[-1]
+    assert compilations[0] < compilations[2] == compilations[-1]
 
 
 def test_a_diverging_member_is_reported_and_the_rest_train_on():
