@@ -52,6 +52,14 @@ def default_steps(config: Config, task: Tracking) -> int:
     return rounded * (1 if config.learner == "model" else _FACTOR_WITHOUT_A_MODEL)
 
 
+def settings_for_fixed_base(config: Config, task: Tracking) -> dict[str, float]:
+    """An arm has no fall to see coming, and a narrower reward makes it more precise."""
+    usual = Config(preset="motion").discriminator.gradient_penalty
+    if task.skeleton.floats or config.discriminator.gradient_penalty != usual:
+        return {}
+    return {"discriminator.gradient_penalty": 1.0}
+
+
 def demonstration(config: Config, task: Tracking) -> DrawnPairs:
     """The discriminator sees only errors, so the whole of the clips is one example: no error."""
     name = ", ".join(task.clip_names)

@@ -21,7 +21,9 @@ from seail_jax.training.job import Job, init_arguments, init_member
 def compiling_update(job: Job) -> Iterator[None]:
     """On leaving, JAX's own cache has the program that a `ThreadEngine` will ask for."""
     on_host = isinstance(job.setup.simulators.training, HostEnv)
-    if not (job.iterations and on_host and prefers_threads(job.config.job.chunk_size)):
+    # Compiling the model learner's two large programs at once would set the job's peak memory.
+    wanted = job.iterations and getattr(job.config, "learner", None) != "model"
+    if not (wanted and on_host and prefers_threads(job.config.job.chunk_size)):
         yield
         return
     arguments = take(jax.tree.map(np.asarray, init_arguments(job.config, job.inputs)), 0)
