@@ -41,7 +41,7 @@ def test_train_prints_plain_lines_and_leaves_only_its_folder(trained):
         "Back end mujoco, device 1 x cpu: seail on HalfCheetah-v4, 2 seeds from 20 pairs\n"
     )
     assert "steps/s" in out
-    assert "% of the demonstrator's" in out
+    assert "; the demonstrator's is " in out  # A share of its negative return would say nothing.
     assert out.endswith("The run is in runs/a\n")
     assert "\x1b" not in out
     assert err == ""
