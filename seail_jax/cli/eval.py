@@ -35,8 +35,8 @@ class Eval:
     run: tyro.conf.Positional[str]
     """A run folder, a policy file, or bundled:TASK."""
     episodes: int | None = None
-    """Episodes for each policy. The default is 10, 50 if the task reports success, or 5 with
-    --stress."""
+    """Episodes for each policy. The default is 10. It is 50 if the task reports success, and 5
+    with --stress."""
     backend: Backend | None = None
     """Another back end than the one that the run was trained on."""
     start_seed: int | None = None

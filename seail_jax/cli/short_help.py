@@ -25,7 +25,7 @@ what to learn:
   --env-kwargs JSON     Arguments for gymnasium.make.
   --demos FILE ...      Demonstrations, or a policy to record. Built-in tasks bring their own.
   --motion FILE ...     Motion clips for a robot to follow, in place of --demos.
-  --pairs N             Pairs for each seed. Default: a whole file, or {c.pairs} if bundled.
+  --pairs N             Pairs to learn from. Default: all in your files, or else {c.pairs}.
 
 how to learn:
   --method NAME         seail, gail, bc, or another method. Default: {c.method}.

@@ -44,9 +44,9 @@ class SimulatorConfig:
     mjx_implementation: Literal["jax", "warp"] = "jax"
     """MJX's implementation. Warp needs the warp-lang package."""
     warp_contacts: Count = 0
-    """Contacts that Warp has room for, on average over the simulations; 0 measures the need."""
+    """Size of Warp's contact buffer, for each simulation. 0 sizes it from a short trial."""
     warp_constraints: Count = 0
-    """Constraint rows that Warp has room for in each simulation; 0 measures the need."""
+    """Size of Warp's constraint buffer, for each simulation. 0 sizes it from a short trial."""
     warp_graph: Literal["auto", "none", "jax", "warp", "warp_staged", "warp_staged_ex"] = "auto"
     """How Warp captures its kernels as a CUDA graph. auto leaves that to MJX."""
     brax_pipeline: Literal["spring", "positional", "generalized"] = "spring"

@@ -34,8 +34,8 @@ class ReadOptions:
     """Whether the episodes ended in a terminal state, or were cut off as by a time limit.
     auto uses the file's flags, or guesses from the episodes' lengths."""
     action_shift: int = 0
-    """Pair each observation with the action this many rows later. Use 1 if each row holds the
-    action that led to its observation, and -1 if it holds the one after the next."""
+    """Pair each observation with the action this many rows later. Use 1 if actions were logged
+    one step late, and -1 if they were logged one step early."""
     confidence_file: str | None = None
     """An npy or CSV file with a confidence from 0 to 1 for each step."""
     encoding: str | None = None

@@ -8,6 +8,7 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.shifting import rows_with_neighbour
 
 
 def sample_pairs(demos: Demonstrations, count: int, seed: int) -> Demonstrations:
@@ -30,12 +31,12 @@ def with_next_observations(demos: Demonstrations, needed_by: str) -> Demonstrati
     """
     if demos.next_observations is not None:
         return demos
-    if (lengths := demos.episode_lengths) is None:
+    if demos.episode_lengths is None:
         lack = "there are neither next_observations nor marks of where episodes end"
         if not demos.consecutive:
             lack = "there are no next_observations, and the rows are not consecutive steps"
         raise InputError(f"{demos.source}: {needed_by} needs next observations, and {lack}.")
-    rows = np.setdiff1d(np.arange(len(demos) - 1), np.cumsum(lengths) - 1)
+    rows = rows_with_neighbour(demos, 1)
     if len(rows) == 0:
         raise InputError(
             f"{demos.source}: {needed_by} needs next observations, and no episode has two steps."

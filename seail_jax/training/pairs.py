@@ -152,8 +152,9 @@ def _comparable_returns(demos: Demonstrations, spec: EnvSpec) -> np.ndarray | No
     _notify(
         demos,
         f"{np.sum(lengths > limit):,} of {len(lengths):,} episodes outlast the time limit of "
-        f"{spec.name}: up to {lengths.max():,} steps, for its {limit:,}. The demonstrator's return "
-        f"counts only the first {limit:,}. If the task needs them all, raise its limit.",
+        f"{spec.name}, which is {limit:,} steps. The longest has {lengths.max():,}. The "
+        f"demonstrator's return counts only the first {limit:,} steps of each. If the task needs "
+        "more time, raise its limit.",
     )
     if demos.rewards is None:
         return None

@@ -13,7 +13,7 @@ from seail_jax.envs.protocols import Step
 class GymBatch:
     """A `HostBatch` over Gymnasium environments, whose state cannot be saved."""
 
-    def __init__(self, name: str, envs: list[gymnasium.Env], measures: Sequence[str] = ()) -> None:
+    def __init__(self, name: str, envs: list[gymnasium.Env], measures: Sequence[str]) -> None:
         self._name = name
         self._envs = envs
         self._action_space = envs[0].action_space
