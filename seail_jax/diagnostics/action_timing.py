@@ -67,7 +67,9 @@ def linear_misfit(live: Transitions) -> Misfit:
 
     def misfit(now: np.ndarray, actions: np.ndarray, following: np.ndarray) -> float:
         errors = following - now - np.hstack([now, actions]) @ weights
-        return float(np.sum(errors.var(axis=0)[driven] / size)) + 1e-6
+        squares = np.sum((errors - np.median(errors, axis=0))[:, driven] ** 2 / size, axis=1)
+        # The worst rows are left out: where an unmarked episode ends, the observation jumps.
+        return float(squares[squares <= np.quantile(squares, 0.95)].mean()) + 1e-6
 
     return misfit
 

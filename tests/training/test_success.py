@@ -81,6 +81,7 @@ def test_the_rate_reaches_every_output_and_agrees_with_a_plain_loop(demos, tmp_p
     assert rates[open_run(run).best_seed()] == max(rates) > min(rates)
 
 
+@pytest.mark.filterwarnings("error:.*out of step")
 def test_a_users_recording_is_used_whole_unless_a_number_is_given(demos, monkeypatch):
     def pairs(config, demos=None):
         job = imitation_job(config.override({"inputs.survey_steps": 0}), demos)
