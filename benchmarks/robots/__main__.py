@@ -19,7 +19,7 @@ import mujoco
 from benchmarks import harness
 from benchmarks.robots import tables
 from benchmarks.robots.cases import CASES, Case
-from benchmarks.robots.scoring import Player, score, travel
+from benchmarks.robots.scoring import TRAVEL, Conditions, Player, score, travel
 from experiments.data.folder import data_folder
 from seail_jax import load_motion
 from seail_jax.core.failures import reporting_failures
@@ -47,6 +47,8 @@ def measure(case: Case, seed: int, flags: list[str], run: Path) -> dict[str, Any
         harness.run_or_exit(*_SEAIL, "export", run, "--out", policy)
         model = mujoco.MjModel.from_xml_path(str(scene))
         clip = playable(load_motion(clips[0], scene), model)
+        own = dict(zip(TRAVEL, travel(clip.qpos, 1 / clip.fps), strict=True))
+        own |= Player(scene, policy, Conditions()).footfalls(clip.qpos[:-1])
         played = {
             name: score(Player(scene, policy, conditions), clip.qpos, clip.fps)
             for name, conditions in case.conditions.items()
@@ -56,9 +58,7 @@ def measure(case: Case, seed: int, flags: list[str], run: Path) -> dict[str, Any
         "seconds": round(seconds, 1),
         "cpu_seconds": round(usage.ru_utime + usage.ru_stime, 1),
         "peak_bytes": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024),
-        "clip": dict(
-            zip(("forward", "leftward", "turning"), travel(clip.qpos, 1 / clip.fps), strict=True)
-        ),
+        "clip": own,
         "played": played,
     }
 

@@ -12,6 +12,10 @@ import mujoco
 import numpy as np
 import onnxruntime
 
+from seail_jax.motion.feet import find_feet, foot_heights
+
+TRAVEL = ("forward", "leftward", "turning")
+
 _SETTLING_SECONDS = 2.0
 _PUSH_SECONDS = 8.0
 
@@ -102,6 +106,11 @@ class Player:
         qpos, all_targets, feet_down = map(np.array, zip(*rows, strict=True))
         return Episode(qpos, all_targets, feet_down[:, 1:], bool(fell))
 
+    def footfalls(self, qpos: np.ndarray) -> dict[str, float]:
+        """`footfalls` of these frames, if the robot has four feet."""
+        feet = find_feet(self._model, qpos)
+        return footfalls(foot_heights(self._model, qpos, feet)) if len(feet.names) == 4 else {}
+
     def _follow(self, data: mujoco.MjData, targets: np.ndarray) -> None:
         kp, kd = self._conditions.gain * self._stated["kp"], self._stated["kd"]
         limits = self._stated["torque_limits"]
@@ -147,21 +156,25 @@ def score(
     jitter = np.mean([abs(np.diff(each.targets[first:], axis=0)).mean() for each in upright])
     lifts = np.mean([(np.diff(1 * each.feet_down[first:], axis=0) < 0).sum() for each in upright])
     return figures | {
-        **dict(zip(("forward", "leftward", "turning"), moved.tolist(), strict=True)),
+        **dict(zip(TRAVEL, moved.tolist(), strict=True)),
         "joint_error": float(np.sqrt(squares.min(axis=1).mean() / poses.shape[1])),
         "jitter": float(jitter / (abs(np.diff(poses, axis=0)).mean() * fps * player.period)),
         "foot_lifts": float(lifts),
-        **_leg_pairs(np.concatenate([each.feet_down[first:] for each in upright])),
+        **player.footfalls(upright[0].qpos[first:]),
     }
 
 
-def _leg_pairs(down: np.ndarray) -> dict[str, float]:
-    """For four legs, listed as a front pair and then a hind pair: which ones step together.
+def footfalls(heights: np.ndarray) -> dict[str, float]:
+    """The gait of four legs, from the `[frames, 4]` heights of a front pair and then a hind pair.
 
-    `trot` is the correlation of diagonal feet's contacts, and `pace` that of feet on one side.
+    Returns:
+        `limb_phase` is the share of a stride by which a front foot follows the hind foot on its
+        side (Hildebrand's measure): 0 in a pure pace, 0.25 in a walk and 0.5 in a trot.
+        `least_lift` is how far the foot that rises least does so, in metres.
     """
-    feet = down[:, down.mean(axis=0) > 0.1]
-    if feet.shape[1] != 4 or feet.all(axis=0).any():
-        return {}
-    together = np.corrcoef(feet.T)
-    return {"trot": together[[0, 1], [3, 2]].mean(), "pace": together[[0, 1], [2, 3]].mean()}
+    spectra = np.fft.rfft(heights - heights.mean(axis=0), axis=0)
+    stride = spectra[abs(spectra).sum(axis=1).argmax()]
+    lag = np.angle(np.sum(stride[2:] * stride[:2].conj())) / (2 * np.pi)
+    lifts = np.ptp(np.quantile(heights, [0.05, 0.95], axis=0), axis=0)
+    # From -0.125, so that a pace does not wrap around.
+    return {"limb_phase": float((lag + 0.125) % 1 - 0.125), "least_lift": float(lifts.min())}

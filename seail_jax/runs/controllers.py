@@ -17,7 +17,7 @@ FORMAT_VERSION = 1
 def keep(layout: Layout, controller: Controller) -> None:
     """The arrays are stored and never derived again, since the policies were trained on these."""
     arrays = {**controller.reference._asdict(), **controller.servos._asdict()}
-    arrays |= {"period": controller.period, "floats": controller.floats}
+    arrays |= {name: getattr(controller, name) for name in ("period", "floats", "foot_jacobian")}
     if controller.command_limits is not None:
         arrays |= {"command_limits": controller.command_limits, "slopes": controller.slopes}
     with atomic_write(layout.controller_file) as file:
@@ -39,6 +39,7 @@ def stored(layout: Layout) -> Controller | None:
             Servos(*(arrays[name] for name in Servos._fields)),
             float(arrays["period"]),
             bool(arrays["floats"]),
+            arrays["foot_jacobian"],
             arrays.get("command_limits"),
             arrays.get("slopes"),
         )

@@ -21,7 +21,9 @@ from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
 from seail_jax.training.pairs import DrawnPairs
 
-_STEPS_FOR_TWELVE_JOINTS, _ROUND_STEPS, _FACTOR_WITHOUT_A_MODEL = 250_000, 50_000, 4
+# For a robot with twelve joints: to learn one stride, to steer, and for each clip that it steers.
+_STEPS_FOR_A_STRIDE, _STEPS_TO_STEER, _STEPS_FOR_A_STEERED_CLIP = 150_000, 100_000, 100_000
+_ROUND_STEPS, _FACTOR_WITHOUT_A_MODEL = 50_000, 6
 
 
 def task_for_job(config: Config, earlier: Run | None) -> Tracking:
@@ -39,10 +41,11 @@ def task_for_job(config: Config, earlier: Run | None) -> Tracking:
 
 def default_steps(config: Config, task: Tracking) -> int:
     """More joints, steering and more clips each take longer to learn."""
-    controller = task.controller
-    steps = _STEPS_FOR_TWELVE_JOINTS * (len(task.skeleton.names) / 12) ** 1.45
+    controller, size = task.controller, len(task.skeleton.names) / 12
+    steps = _STEPS_FOR_A_STRIDE * size**2.25
     if controller.command_limits is not None:
-        steps *= 1 + 0.4 * len(controller.reference.lengths)
+        clips = len(controller.reference.lengths)
+        steps += size * (_STEPS_TO_STEER + _STEPS_FOR_A_STEERED_CLIP * clips)
     else:  # A long clip has more to learn than one stride.
         seconds = (
             controller.period * len(controller.reference.table) / controller.reference.strides[0]

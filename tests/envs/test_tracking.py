@@ -19,6 +19,7 @@ from seail_jax.envs.robot.imagined import RobotStructure
 from seail_jax.envs.robot.randomization import Variation
 from seail_jax.envs.robot.reference import travel
 from seail_jax.envs.tasks.base import Readout
+from seail_jax.motion.feet import find_feet, foot_heights
 from tests.clips import BEETLE, BEETLE_CLIP, arm_config, beetle_config, changed_clip, reach, task_of
 from tests.motion import samples
 
@@ -134,6 +135,22 @@ def test_several_clips_are_played_in_turn_or_chosen_by_the_command(tmp_path):
     np.testing.assert_array_equal(weights, np.eye(2))
 
 
+def test_a_foots_error_is_the_change_of_its_height_and_an_arm_has_none(tmp_path):
+    task, rng = task_of(beetle_config()), np.random.default_rng(0)
+    model, reference = task.load_model(), task.controller.reference
+    rows, error = reference.table[::10], 0.1 * rng.normal(size=len(reference.mean))
+    before, after = (
+        np.array([task.physics_state(row)[0] for row in reference.raw(rows + change)])
+        for change in (0, error)
+    )
+    feet = find_feet(model, before)
+    lift = (foot_heights(model, after, feet) - foot_heights(model, before, feet)).mean(axis=0)
+    assert abs(lift).max() > 1e-3
+    shown = error @ task.controller.foot_jacobian
+    np.testing.assert_allclose(0.07 * reference.standing_height * shown, lift, atol=1e-4)
+    assert task_of(arm_config(tmp_path)).observer.parts.widths["foot_error"] == 0
+
+
 def test_the_policy_sees_nothing_that_hardware_lacks():
     task = task_of(beetle_config(), randomised=True)
     batch, seen, _ = play(task, 10, noise=0.2)
@@ -182,7 +199,7 @@ def test_an_imagined_start_gets_a_level_push_within_the_trained_range():
 )
 def test_a_clip_serves_shares_of_its_own_velocity_and_the_fastest_all_else(command, clip):
     own = {"slow": (0.7, 0, 0), "fast": (1.2, 0, 0), "turn": (0, 0, 1.8)}
-    controller = Controller(None, None, 0.02, True, command_limits=np.zeros((2, 3)))
+    controller = Controller(None, None, 0.02, True, None, command_limits=np.zeros((2, 3)))
     vars(controller)["clip_commands"] = np.float32([*own.values()]) / COMMAND_UNIT
     weights = controller.weights_for(np.float32(command) / COMMAND_UNIT)
     assert weights.tolist() == [name == clip for name in own]

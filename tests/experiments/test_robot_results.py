@@ -20,3 +20,12 @@ def test_travel_is_measured_in_the_robots_own_heading(speed, turning):
     np.testing.assert_allclose(
         scoring.travel(qpos, 1 / samples.FPS), [speed, 0, turning], atol=1e-3
     )
+
+
+@pytest.mark.parametrize("lag", [0.0, 0.25, 0.5])
+def test_the_limb_phase_tells_a_pace_from_a_walk_and_a_trot(lag):
+    strides = np.linspace(0, 7.3, 400)[:, None] - [lag, lag + 0.5, 0, 0.5]
+    heights = [0.08, 0.08, 0.02, 0.05] * np.sin(2 * np.pi * strides).clip(0)
+    found = scoring.footfalls(heights)
+    assert found["limb_phase"] == pytest.approx(lag, abs=0.01)
+    assert found["least_lift"] == pytest.approx(0.02, rel=0.1)

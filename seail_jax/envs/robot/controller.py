@@ -22,7 +22,8 @@ Named = Mapping[str, Array]
 # Forward speed, leftward speed and yaw rate that count as equally large.
 COMMAND_UNIT = np.array([0.5, 0.5, 1.0], np.float32)
 # Drift is the mean error of those three over this many seconds, in these units.
-DRIFT_SECONDS, DRIFT_UNIT = 0.5, np.array([0.06, 0.15, 0.17], np.float32)
+DRIFT_SECONDS = 0.5
+_DRIFT_UNIT, _STEERED_DRIFT_UNIT = (0.06, 0.15, 0.1), (0.036, 0.09, 0.1)
 BEYOND_THE_CLIPS = 1.15  # Commands go up to this many times a clip's velocity.
 
 _BLEND_SECONDS = 0.25  # The time constant of starting, stopping and changing the gait.
@@ -37,6 +38,8 @@ class Controller:
     Attributes:
         period: Seconds between actions.
         floats: Whether the base is free.
+        foot_jacobian: From errors of the features to those of the feet's heights. Only training
+            needs it.
         command_limits: The lowest and highest command, `[2, 3]`. None if it is not steered.
         slopes: What a unit of each command adds to each row of the clips, `[rows, 3, features]`.
     """
@@ -45,6 +48,7 @@ class Controller:
     servos: Servos
     period: float
     floats: bool
+    foot_jacobian: np.ndarray
     command_limits: np.ndarray | None = None
     slopes: np.ndarray | None = None
 
@@ -67,7 +71,8 @@ class Controller:
     @functools.cached_property
     def drift_unit(self) -> np.ndarray:
         """Following the command is the point of steering, so a drift then counts for more."""
-        return DRIFT_UNIT * np.float32(1 if self.command_limits is None else 0.6)
+        unit = _DRIFT_UNIT if self.command_limits is None else _STEERED_DRIFT_UNIT
+        return np.array(unit, np.float32)
 
     def wanted(self, memory: Named) -> Array:
         """The features that the robot should have now: a blend of standing and of the clips."""

@@ -14,6 +14,7 @@ from seail_jax.envs.robot import starts
 from seail_jax.envs.robot.commands import command_limits, tour
 from seail_jax.envs.robot.controller import Controller
 from seail_jax.envs.robot.features import features_of
+from seail_jax.envs.robot.foot_errors import foot_jacobian
 from seail_jax.envs.robot.footsteps import steering_slopes
 from seail_jax.envs.robot.mjcf import ModelFiles
 from seail_jax.envs.robot.randomization import Variation
@@ -27,7 +28,7 @@ from seail_jax.motion.feet import floor_height, ground_level
 from seail_jax.motion.skeleton import Skeleton, find_skeleton
 
 _SECONDS_AFTER_A_CLIP = 1.0
-_PUSH_TIMES_HEIGHT = 0.55  # In m^2/s. A taller robot's steps are slower.
+_PUSH_TIMES_HEIGHT = 0.67  # In m^2/s. A taller robot's steps are slower.
 
 
 def make_controller(
@@ -52,7 +53,8 @@ def make_controller(
     home = _home(files, skeleton, options, played[0])
     standing = features_of(skeleton, floor, home, np.zeros(model.nv))
     reference = make_reference(clips, standing, period, servos.unit)
-    controller = Controller(reference, servos, period, skeleton.floats)
+    feet = foot_jacobian(model, skeleton, reference)
+    controller = Controller(reference, servos, period, skeleton.floats, feet)
     if not options.steer:
         return controller
     slopes = [
@@ -109,8 +111,7 @@ def largest_push(task: Tracking, ranges: RandomizationConfig) -> float:
     """By default, one that a step catches: `v * sqrt(height / g)` is within the leg's reach."""
     if ranges.push is not None:
         return ranges.push
-    reference = task.controller.reference
-    height = max(float(reference.raw(reference.standing)[0]), 0.01)
+    height = task.controller.reference.standing_height
     return round(min(0.85 * math.sqrt(9.81 * height), _PUSH_TIMES_HEIGHT / height), 2)
 
 

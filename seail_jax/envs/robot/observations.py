@@ -19,9 +19,9 @@ Array = Any
 
 # In the order of `Observer.parts`, where each network's columns are neighbours.
 POLICY_SEES = ("sensed", "last_action", "clock", "weights", "pace", "yaw_drift")
-CRITIC_SEES = ("clock", "weights", "pace", "yaw_drift", "drift", "error", "command", "body")
 # Comparing errors with zero is the idea of ADD (Zhang et al., 2025).
-DISCRIMINATOR_SEES = ("yaw_drift", "drift", "error")
+DISCRIMINATOR_SEES = ("yaw_drift", "drift", "foot_error", "error")
+CRITIC_SEES = ("clock", "weights", "pace", *DISCRIMINATOR_SEES, "command", "body")
 
 _HORIZONTAL = slice(1, 3)  # The features of the forward and leftward speed.
 _FALLEN_HEIGHT = 0.6  # As a share of the lowest height of the clips.
@@ -58,8 +58,12 @@ class Observer:
         """`state` is the true features. `error` and `sensed` have the wanted ones subtracted."""
         size = self.controller.features.size
         own = {"state": size, "error": size, "sensed": size - UNSENSED, "clock": CLOCK_SIZE}
-        widths = own | self.context.widths
+        widths = own | {"foot_error": self.controller.foot_jacobian.shape[1]} | self.context.widths
         return Parts(**{name: widths[name] for name in (*POLICY_SEES, *CRITIC_SEES, *widths)})
+
+    def columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
+        """The indices of those parts. A fixed base has no feet, so a part may be empty."""
+        return tuple(i for name in names for i in range(self.parts.size)[self.parts[name]])
 
     def column_names(self, joints: tuple[str, ...]) -> list[str]:
         """Such as `error[gyro.2]` and `sensed[angle.left_knee]`."""
@@ -80,7 +84,9 @@ class Observer:
         wanted = self.controller.wanted(context)
         sensed = state[..., UNSENSED:] + context["offsets"] @ self._offset_features
         senses = self.controller.senses(sensed + self._noise_std * noise, wanted)
-        return {**context, **senses, "state": state, "wanted": wanted, "error": state - wanted}
+        error = state - wanted
+        errors = {"error": error, "foot_error": error @ self.controller.foot_jacobian}
+        return {**context, **senses, **errors, "state": state, "wanted": wanted}
 
     def act(self, seen: Named, action: Array) -> tuple[Array, dict[str, Array]]:
         """The true joint angles that the servos aim at during a step, and the context after it.

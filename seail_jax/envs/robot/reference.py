@@ -52,6 +52,11 @@ class Reference(NamedTuple):
         """Each clip's rows of `table`."""
         return np.split(self.table, np.cumsum(self.lengths)[:-1])
 
+    @property
+    def standing_height(self) -> float:
+        """The base's height above the floor in the default pose, in metres. At least 0.01."""
+        return max(float(self.raw(self.standing)[0]), 0.01)
+
     def raw(self, features: Any) -> Any:
         """From standardised features to SI units."""
         return features * self.scale + self.mean

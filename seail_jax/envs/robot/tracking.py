@@ -95,9 +95,9 @@ class Tracking(Robot):
             env_kwargs=json.dumps({"motion": self.clip_names, "steer": steered}),
             has_reward=False,
             observation_names=tuple(observer.column_names(joints)),
-            policy_columns=POLICY_SEES,  # type: ignore[arg-type]
-            critic_columns=CRITIC_SEES,  # type: ignore[arg-type]
-            discriminator_columns=DISCRIMINATOR_SEES,  # type: ignore[arg-type]
+            policy_columns=observer.columns(POLICY_SEES),
+            critic_columns=observer.columns(CRITIC_SEES),
+            discriminator_columns=observer.columns(DISCRIMINATOR_SEES),
         )
 
     def rest(self, model: mujoco.MjModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
