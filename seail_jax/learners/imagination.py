@@ -161,7 +161,7 @@ def imagine(
         distribution = world.network.distribution(policy, structure.pack(parts))
         # Left to the gradient, the noise would vanish, and the model would learn no other actions.
         spread = jax.lax.stop_gradient(jnp.exp(distribution.log_std))
-        action = jnp.clip(distribution.mean + spread * noise[:, :actions], *world.action_bounds)
+        action = _clipped(distribution.mean + spread * noise[:, :actions], world.action_bounds)
         inputs = structure.state(parts), structure.control(parts, action)
         state, ending = forward_model.predict(config.model, structure, model, *inputs)
         if is_used(limit := config.model.gradient_limit):
@@ -253,6 +253,20 @@ def _optimizer(config: ModelConfig) -> optax.GradientTransformation:
     return muon(
         config.policy_learning_rate, config.half_life * config.policy_steps, config.weight_decay
     )
+
+
+def _clipped(action: Array, bounds: tuple[Any, Any]) -> Array:
+    """`clip`, but a loss's gradient still passes where it leads an action back within its bounds.
+
+    Otherwise an action that is saturated, as many cloned ones are, would stay so for good.
+    """
+
+    @jax.custom_gradient
+    def passed(action: Array, clipped: Array) -> tuple[Array, Callable[[Array], Any]]:
+        excess = action - clipped
+        return clipped, lambda slope: (jnp.where(slope * excess >= 0, slope, 0.0), 0 * slope)
+
+    return passed(action, jax.lax.stop_gradient(jnp.clip(action, *bounds)))
 
 
 @jax.custom_gradient

@@ -147,3 +147,10 @@ def test_one_episode_cannot_drown_the_others_gradients():
     states, pull_back = jax.vjp(lambda x: imagination._without_outliers(x, 2.0), jnp.ones((4, 2)))
     np.testing.assert_array_equal(states, 1)
     np.testing.assert_allclose(pull_back(slopes)[0], slopes.at[3, 1].set(50), rtol=1e-6)
+
+
+def test_a_saturated_action_is_only_ever_pulled_back():
+    actions, slopes = jnp.array([2.0, 2.0, -2.0, -2.0, 0.5]), jnp.array([3.0, -3, 3, -3, -3])
+    clipped, pull_back = jax.vjp(lambda x: imagination._clipped(x, (-1.0, 1.0)), actions)
+    np.testing.assert_array_equal(clipped, [1, 1, -1, -1, 0.5])
+    np.testing.assert_array_equal(pull_back(slopes)[0], [3, 0, 0, -3, -3])
