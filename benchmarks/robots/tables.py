@@ -8,9 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.robots.cases import CASES
+from benchmarks.robots.scoring import TRAVEL
 
 Result = dict[str, Any]
 Groups = dict[tuple[str, str], list[Result]]
+
+_PHASE = "Limb phase"
 
 
 def read(folder: Path) -> Groups:
@@ -31,6 +34,14 @@ def render(groups: Groups) -> dict[str, str]:
             ("Case", "Seeds", *gait),
             ((case, _seeds(each), *_gait(each, "nominal")) for case, each in gaits.items()),
         ),
+        "footfalls": _table(
+            ("Case", _PHASE, "Least lift, m"),
+            (
+                (case, *_footfalls(each))
+                for case, each in gaits.items()
+                if "limb_phase" in each[0]["clip"]
+            ),
+        ),
         "cost": _table(
             ("Case", "Steps", "Seconds on 2 cores", "CPU seconds", "Peak GB"),
             ((case, *_cost(each)) for case, each in defaults.items()),
@@ -44,17 +55,7 @@ def render(groups: Groups) -> dict[str, str]:
             ),
         ),
         "steering": _table(
-            (
-                "Case",
-                "Command",
-                "Falls",
-                "Forward",
-                "Leftward",
-                "Yaw rate",
-                "Foot lifts",
-                "Trot",
-                "Pace",
-            ),
+            ("Case", "Command", "Falls", "Forward", "Leftward", "Yaw rate", "Foot lifts", _PHASE),
             (
                 (case, command.replace(" ", ", "), *_steered(each, command))
                 for case, each in defaults.items()
@@ -94,9 +95,19 @@ def _gait(results: Sequence[Result], condition: str) -> tuple[str, ...]:
 
 def _steered(results: Sequence[Result], command: str) -> tuple[str, ...]:
     played = [result["played"][command] for result in results]
-    travel = (_spread(_values(played, name), "z.2f") for name in ("forward", "leftward", "turning"))
-    pairs = (_spread(_values(played, name), "z.1f") for name in ("trot", "pace"))
-    return _falls(played), *travel, _spread(_values(played, "foot_lifts"), ".0f"), *pairs
+    travel = (_spread(_values(played, name), "z.2f") for name in TRAVEL)
+    phase = _spread(
+        _values([each for each in played if each.get("foot_lifts")], "limb_phase"), ".2f"
+    )
+    return _falls(played), *travel, _spread(_values(played, "foot_lifts"), ".0f"), phase
+
+
+def _footfalls(results: Sequence[Result]) -> tuple[str, ...]:
+    played, clip = [result["played"]["nominal"] for result in results], results[0]["clip"]
+    return tuple(
+        f"{_spread(_values(played, name), style)} (clip {clip[name]:{style}})"
+        for name, style in (("limb_phase", ".2f"), ("least_lift", ".3f"))
+    )
 
 
 def _cost(results: Sequence[Result]) -> tuple[str, ...]:

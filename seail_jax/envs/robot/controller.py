@@ -23,7 +23,8 @@ Named = Mapping[str, Array]
 COMMAND_UNIT = np.array([0.5, 0.5, 1.0], np.float32)
 # Drift is the mean error of those three over this many seconds, in these units.
 DRIFT_SECONDS = 0.5
-_DRIFT_UNIT, _STEERED_DRIFT_UNIT = (0.06, 0.15, 0.1), (0.036, 0.09, 0.1)
+_DRIFT_UNIT, _STEERED_DRIFT_UNIT = (0.06, 0.12, 0.1), (0.036, 0.05, 0.06)
+_HEIGHT_OF_THOSE_UNITS = 0.3  # Metres.
 BEYOND_THE_CLIPS = 1.15  # Commands go up to this many times a clip's velocity.
 
 _BLEND_SECONDS = 0.25  # The time constant of starting, stopping and changing the gait.
@@ -70,9 +71,13 @@ class Controller:
 
     @functools.cached_property
     def drift_unit(self) -> np.ndarray:
-        """Following the command is the point of steering, so a drift then counts for more."""
+        """Following the command is the point of steering, so a drift then counts for more.
+
+        A taller robot's steps are slower, so less of their sway cancels in the mean.
+        """
         unit = _DRIFT_UNIT if self.command_limits is None else _STEERED_DRIFT_UNIT
-        return np.array(unit, np.float32)
+        slowness = max(self.reference.standing_height / _HEIGHT_OF_THOSE_UNITS, 1.0) ** 0.5
+        return np.array(unit, np.float32) * np.array([1, slowness, slowness], np.float32)
 
     def wanted(self, memory: Named) -> Array:
         """The features that the robot should have now: a blend of standing and of the clips."""

@@ -28,7 +28,7 @@ from seail_jax.motion.feet import floor_height, ground_level
 from seail_jax.motion.skeleton import Skeleton, find_skeleton
 
 _SECONDS_AFTER_A_CLIP = 1.0
-_PUSH_TIMES_HEIGHT = 0.67  # In m^2/s. A taller robot's steps are slower.
+_PUSH_TIMES_HEIGHT = 0.61  # In m^2/s. A taller robot's steps are slower.
 
 
 def make_controller(
