@@ -54,9 +54,10 @@ SAMPLES = {
     "pairs": ["BC", "4"],
     "sac": ["SEAIL on TRPO", "Short"],
     "model": ["SEAIL on TRPO"],
+    "model-walker": ["SEAIL through a model"],
     "ten-pairs": ["HalfCheetah-Berkeley", "BC"],
 }
-COSTLY = ("atari", "paper-ant", "paper-mended", "paper-penalty")
+COSTLY = ("atari", "model-walker", "paper-ant", "paper-mended", "paper-penalty")
 
 
 # Nothing is bundled for these: each one's file, and its numbers of observations and actions.
