@@ -255,10 +255,10 @@ def _correlates_with_demonstrator(
 
     Changes are compared, since two columns that both drift would be correlated by chance.
     """
-    from scipy.stats import rankdata  # Slow to import, and clean tasks never come here.
-
     if len(signals) < 4 or not signals.size:
         return np.zeros(signals.shape[1], bool)
+    from scipy.stats import rankdata  # Slow to import, and a clean task has no signals.
+
     responses = body if demos.actions is None else np.hstack([body, demos.actions])
     if ignores_leaks and demos.actions is not None:
         responses = demos.actions
