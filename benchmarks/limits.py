@@ -17,31 +17,37 @@ from seail_jax.core.machine import usable_cores
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.envs.quiet import quiet_mujoco
+from seail_jax.envs.robot.motion_task import for_training
+from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.base import Task
 from seail_jax.rollouts.host import HostSampler
 from seail_jax.training.engines import learn
 
 
 class _RecordingBatch(NativeBatch):
-    def __init__(self, name: str, size: int) -> None:
-        super().__init__(TASKS[name], size)
+    def __init__(self, task: Task, size: int) -> None:
+        super().__init__(task, size)
         self.inputs: list[dict[str, np.ndarray]] = []
 
     def advance(self, actions: np.ndarray) -> Step:
-        state = self.snapshot()
-        del state["position"]
-        self.inputs.append(state | {"ctrl": actions})
-        return super().advance(actions)
+        state = {name: values.copy() for name, values in self._saved.items()}
+        step = super().advance(actions)
+        self.inputs.append(state | {"ctrl": self._controls.copy()})
+        return step
 
 
 def bare_physics_seconds(bench: Bench) -> float:
     """The time of one `mujoco.batch` on all cores, for the next iteration's states and actions."""
     job, (state, episodes) = bench.job, bench.engine.carry
-    task, size = TASKS[job.config.env], episodes.age.size
+    config, size = bench.config, episodes.age.size
+    task = job.setup.simulators.robot or TASKS[config.env]
+    if isinstance(task, Tracking):
+        task = for_training(task, config.robot, config.randomize)
     recordings: list[_RecordingBatch] = []
 
     def open_batch(size: int) -> _RecordingBatch:
-        recordings.append(_RecordingBatch(job.config.env, size))
+        recordings.append(_RecordingBatch(task, size))
         return recordings[-1]
 
     env = HostEnv(job.algorithm.spec, open_batch)

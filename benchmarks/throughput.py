@@ -2,6 +2,7 @@
 
 import functools
 import statistics
+from pathlib import Path
 
 from benchmarks import harness, limits
 from seail_jax import Config
@@ -35,11 +36,16 @@ def physics_speed(bench: Bench) -> float:
 def main() -> None:
     parser = harness.flag_parser(__doc__)
     parser.add_argument("--env", default="HalfCheetah-v4")
+    parser.add_argument("--motion", help="a clip, for the robot that --env names; needs --no-peer")
+    parser.add_argument("--learner", help="in place of the default one")
     parser.add_argument("--no-peer", action="store_true", help="time default SEAIL alone")
     harness.add_peer_flag(parser)
     flags = parser.parse_args()
 
-    default = Config(env=flags.env, backend="mujoco")
+    if (flags.motion or flags.learner) and not flags.no_peer:
+        parser.error("the peer has neither clips nor other learners, so add --no-peer")
+    default = Config(env=flags.env, motion=flags.motion, backend="mujoco")
+    default = default.override({"learner": flags.learner} if flags.learner else {})
     benches, contenders = {"seail": Bench(default)}, {}
     if not flags.no_peer:
         benches["gail"] = Bench(default.override(MATCHED))
@@ -58,6 +64,8 @@ def main() -> None:
         "seail_cost_over_physics": harness.ratio(figures, "seail physics steps/s", "seail steps/s")
     }
     for name, bench in benches.items():
+        if bench.config.learner != "trpo":
+            continue
         flops = limits.update_flops(bench)
         physics, matmul = (figures[key] for key in (f"{name} physics steps/s", "matmul flop/s"))
         per_step = flops / bench.job.config.rollout.batch_size
@@ -69,7 +77,8 @@ def main() -> None:
         for name, ours in (("gail", "gail"), ("physics", "gail physics"), ("limit", "gail limit")):
             ratio = harness.ratio(figures, f"{ours} steps/s", "peer steps/s")
             conclusions[f"{name}_over_peer"] = ratio
-    harness.record(flags.out / f"throughput-{flags.env}.json", figures, **conclusions)
+    label = f"{Path(flags.motion).stem}-{default.learner}" if flags.motion else flags.env
+    harness.record(flags.out / f"throughput-{label}.json", figures, **conclusions)
 
 
 if __name__ == "__main__":

@@ -1,21 +1,23 @@
 """`seail benchmark` and the compilation cache. Nothing here depends on how long anything takes."""
 
 import importlib
+import itertools
 import json
 import os
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import pytest
 from PIL import Image
 
-from benchmarks.limits import matmul_flops
+from benchmarks import limits
 from seail_jax import InputError
 from seail_jax.benchmarking import timing
 from seail_jax.cli import benchmark
 from seail_jax.cli.main import main
 from seail_jax.reporting.throughput import recommend
-from tests.helpers import TINY, finish, start_python, start_seail, tiny_config
+from tests.helpers import ROOT, TINY, finish, start_python, start_seail, tiny_config
 
 FIGURES = {
     "compile_seconds": 1.0,
@@ -159,13 +161,39 @@ def test_the_scripts_name_bad_input(script, flags, message, tmp_path, monkeypatc
     assert not list(tmp_path.iterdir())
 
 
+def test_the_bare_physics_replays_the_steps_of_a_rollout(monkeypatch):
+    reached = []
+
+    class Watched(limits.Batch):
+        def step(self, **options):
+            reached.append(self.qpos.copy())
+            super().step(**options)
+            reached.append(self.qpos.copy())
+
+    monkeypatch.setattr(limits, "Batch", Watched)
+    bench = timing.Bench(tiny_config(env="HalfCheetah-v4", seeds=1))
+    assert limits.bare_physics_seconds(bench) > 0
+    assert len(reached) == 2 * bench.config.rollout.length
+    np.testing.assert_array_equal(reached[1], reached[2])  # Each step leads to the next one.
+
+
+@pytest.mark.heavy
+def test_the_short_form_of_the_accelerator_benchmark(tmp_path):
+    finish(start_python("-m", "benchmarks.accelerator", "--short", "--out", tmp_path, cwd=ROOT))
+    rows = json.loads((tmp_path / "accelerator.json").read_text())["rows"]
+    assert [row["row"] for row in rows if row.get("passed")] == ["parity", "update parity"]
+    timed = {(row["row"], row["backend"]) for row in rows if row.get("steps_per_second")}
+    assert timed == set(itertools.product(("training", "physics"), ("mjx", "mujoco")))
+    assert len(rows[-1]["final_shares"]) == rows[-1]["seeds"]
+
+
 def test_flops_count_each_trip_of_a_loop():
     def program(x):
         x = jax.lax.scan(lambda x, _: (x @ jnp.ones((3, 3)), None), x, length=4)[0]
         return jax.lax.while_loop(lambda x: x[0, 0] < 1, lambda x: x @ jnp.ones((3, 3)), x)
 
     jaxpr = jax.make_jaxpr(program)(jnp.ones((2, 3))).jaxpr
-    assert matmul_flops(jaxpr, iter([7])) == (4 + 7) * 2 * 2 * 3 * 3
+    assert limits.matmul_flops(jaxpr, iter([7])) == (4 + 7) * 2 * 2 * 3 * 3
 
 
 def test_the_cache_serves_a_second_command_and_a_damaged_one_is_silent(tmp_path, monkeypatch):
