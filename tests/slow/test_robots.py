@@ -76,12 +76,16 @@ def test_the_guide_teaches_go2_a_trot_that_plays_in_plain_mujoco(tmp_path, monke
         main(shlex.split(command)[1:])
     assert (tmp_path / "trot.gif").stat().st_size > 100_000
 
-    scene = "data/robots/go2/scene.xml"
-    clip = load_motion("data/clips/a1/trot1.txt", scene)
-    figures = score(Player(scene, "trot.onnx", Conditions()), clip.qpos, clip.fps)
+    assert_follows("data/robots/go2/scene.xml", "data/clips/a1/trot1.txt", "trot.onnx")
+
+
+def assert_follows(scene, clip_file, policy_file):
+    clip = load_motion(clip_file, scene)
+    figures = score(Player(scene, policy_file, Conditions()), clip.qpos, clip.fps)
+    figures["speed"] = figures.get("forward", 0) / travel(clip.qpos, 1 / clip.fps)[0]
     print(f"\n{figures}")
     assert figures["falls"] == 0
-    assert 0.9 < figures["forward"] / travel(clip.qpos, 1 / clip.fps)[0] < 1.1
+    assert 0.9 < figures["speed"] < 1.1
     assert figures["joint_error"] <= 0.07
     assert figures["jitter"] <= 1.5
     assert abs(figures["turning"]) < 0.1
@@ -106,3 +110,17 @@ def test_a_public_robot_trains_on_mjx(robot, clip):
     last = seail_jax.train(config.override(settings)).members[0].metrics[-1]
     assert last["policy_gradient_norm"] > 0
     assert last["blow_ups"] == 0
+
+
+def test_a1_learns_its_trot_on_mjx_and_plays_it_in_plain_mujoco(tmp_path):
+    scene, clip = str(public_file("robots/a1/scene.xml")), str(public_file("clips/a1/trot1.txt"))
+    run, policy = str(tmp_path / "run"), str(tmp_path / "trot.onnx")
+    physics = (
+        "--backend mjx --simulator.draft-contacts --simulator.mjx-contacts 8 "
+        "--simulator.mjx-iterations 4 --simulator.mjx-line-search-iterations 8"
+    )
+    main(
+        ["train", "--env", scene, "--motion", clip, "--seeds", "1", "--out", run, *physics.split()]
+    )
+    main(["export", run, "--out", policy])
+    assert_follows(scene, clip, policy)

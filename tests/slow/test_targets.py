@@ -6,6 +6,7 @@ import pytest
 import seail_jax
 from seail_jax import ExpertConfig
 from seail_jax.envs.adapters import gym
+from seail_jax.runs.folder import open_run
 from tests.slow.scoring import (
     SLOW,
     percent,
@@ -21,6 +22,7 @@ pytestmark = SLOW
 
 # On Pendulum, one start in 10 that is never swung up would decide a test.
 CLASSIC_EPISODES = 100
+BRAX_EPISODES = 50  # Its cheetah sometimes flips over, which takes 9% off a mean of 10.
 ATARI_EPISODES = 50
 HELD_STEPS = 5000  # A game waits for its player to move, which some actions never do.
 
@@ -94,10 +96,17 @@ def test_through_gymnasium(env, expert, steps, tmp_path):
 
 
 def test_on_brax(tmp_path):
+    """From 100 pairs the clone alone would pass, so this gives it 10."""
     pytest.importorskip("brax")
-    task = {"env": "halfcheetah", "backend": "brax", "seeds": 1, "job.eval_every": 250_000}
+    task = {"env": "halfcheetah", "backend": "brax", "seeds": 1, "job.eval_every": 1_000_000}
     demos = own_demonstrations(tmp_path, **task, steps=500_000)
-    assert train_and_score(tmp_path, demos, row="Brax", **task, steps=1_000_000).mean() >= 0.9
+    settings = {"pairs": 10, "steps": 1_000_000, "job.final_episodes": BRAX_EPISODES}
+    shares = train_and_score(tmp_path, demos, row="Brax, 10 pairs", **task, **settings)
+    run = open_run(tmp_path / "run")
+    cloned = run.metrics(run.member())[0]["return"] / run.demonstrator_return
+    print(f"The clone that it began with: {cloned:.0%}")
+    assert cloned < 0.7
+    assert shares.mean() >= 0.9
 
 
 def test_the_wide_preset_learns(tmp_path):
