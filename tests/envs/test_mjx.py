@@ -77,6 +77,7 @@ def parity_report(capsys, *flags):
     return json.loads(capsys.readouterr().out)
 
 
+@pytest.mark.slow
 def test_the_parity_command(capsys):
     report = parity_report(capsys, "--env", "InvertedPendulum-v4", "--episodes", "2")
     assert 0 < report["observation_error"]["max"] < 1e-4

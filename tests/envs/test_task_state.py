@@ -62,7 +62,7 @@ def test_the_tasks_own_state_passes_from_step_to_step(backend):
     assert first[5] == second[5] != 0
 
 
-@pytest.mark.parametrize("backend", BACKENDS)
+@pytest.mark.parametrize("backend", ["mujoco", pytest.param("mjx", marks=pytest.mark.slow)])
 def test_it_resumes_bit_for_bit(backend, tmp_path, monkeypatch):
     monkeypatch.setitem(TASKS, "Late", LATE)
     rows = np.random.default_rng(0).normal(size=(30, 6))

@@ -57,7 +57,9 @@ SAMPLES = {
     "model-walker": ["SEAIL through a model"],
     "ten-pairs": ["HalfCheetah-Berkeley", "BC"],
 }
-COSTLY = ("atari", "model-walker", "paper-ant", "paper-mended", "paper-penalty")
+# These compile programs that no other cell shares, so they run with the slow tests.
+COSTLY = {"atari", "consistency-losses", "control-suite", "corruption", "distractors", "goals"}
+COSTLY |= {"humanoid", "mixup", "model-walker", "paper-ant", "paper-mended", "paper-penalty"}
 
 
 # Nothing is bundled for these: each one's file, and its numbers of observations and actions.

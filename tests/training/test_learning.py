@@ -72,7 +72,7 @@ def test_states_alone_teach_it_and_poor_states_do_not():
     assert good.best.returns.mean() > -15
 
 
-@pytest.mark.heavy
+@pytest.mark.slow
 def test_sac_learns_from_a_tenth_of_the_steps():
     few = {
         "seeds": 3,
