@@ -1,5 +1,7 @@
 """Scripts that compare speeds. Run each from the project's root: `python -m benchmarks.NAME`."""
 
-from seail_jax.core.startup import dispatch_inline
+from seail_jax.core.startup import collect_garbage_rarely, dispatch_inline
 
-dispatch_inline()  # As `seail train` does.
+# As `seail train` does.
+collect_garbage_rarely()
+dispatch_inline()

@@ -20,7 +20,7 @@ def read(folder: Path) -> Groups:
     """The results of each case and variant, in the order of `CASES`."""
     results = [json.loads(file.read_text()) for file in sorted(folder.glob("*.json"))]
     groups = defaultdict(list)
-    for result in sorted(results, key=lambda each: list(CASES).index(each["case"])):
+    for result in sorted(results, key=lambda each: (list(CASES).index(each["case"]), each["seed"])):
         groups[result["case"], result["variant"]].append(result)
     return groups
 
