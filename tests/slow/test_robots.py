@@ -115,10 +115,7 @@ def test_a_public_robot_trains_on_mjx(robot, clip):
 def test_a1_learns_its_trot_on_mjx_and_plays_it_in_plain_mujoco(tmp_path):
     scene, clip = str(public_file("robots/a1/scene.xml")), str(public_file("clips/a1/trot1.txt"))
     run, policy = str(tmp_path / "run"), str(tmp_path / "trot.onnx")
-    physics = (
-        "--backend mjx --simulator.draft-contacts --simulator.mjx-contacts 8 "
-        "--simulator.mjx-iterations 4 --simulator.mjx-line-search-iterations 8"
-    )
+    physics = "--backend mjx --simulator.draft-contacts --simulator.mjx-contacts 8"
     main(
         ["train", "--env", scene, "--motion", clip, "--seeds", "1", "--out", run, *physics.split()]
     )

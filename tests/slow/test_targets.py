@@ -96,17 +96,17 @@ def test_through_gymnasium(env, expert, steps, tmp_path):
 
 
 def test_on_brax(tmp_path):
-    """From 100 pairs the clone alone would pass, so this gives it 10."""
+    """From 100 pairs the clone alone is near the goal, so 10 pairs show what training adds."""
     pytest.importorskip("brax")
     task = {"env": "halfcheetah", "backend": "brax", "seeds": 1, "job.eval_every": 1_000_000}
     demos = own_demonstrations(tmp_path, **task, steps=500_000)
-    settings = {"pairs": 10, "steps": 1_000_000, "job.final_episodes": BRAX_EPISODES}
-    shares = train_and_score(tmp_path, demos, row="Brax, 10 pairs", **task, **settings)
-    run = open_run(tmp_path / "run")
+    task |= {"steps": 1_000_000, "job.final_episodes": BRAX_EPISODES}
+    assert train_and_score(tmp_path / "100", demos, row="Brax", **task).mean() >= 0.9
+    shares = train_and_score(tmp_path / "10", demos, row="Brax, 10 pairs", pairs=10, **task)
+    run = open_run(tmp_path / "10" / "run")
     cloned = run.metrics(run.member())[0]["return"] / run.demonstrator_return
     print(f"The clone that it began with: {cloned:.0%}")
-    assert cloned < 0.7
-    assert shares.mean() >= 0.9
+    assert shares.mean() > cloned + 0.5
 
 
 def test_the_wide_preset_learns(tmp_path):
