@@ -1,8 +1,5 @@
 """Draft contacts, and which robots `auto` sends to MJX."""
 
-import shutil
-from pathlib import Path
-
 import jax
 import mujoco
 import pytest
@@ -11,7 +8,6 @@ from seail_jax import Config, InputError
 from seail_jax.envs.backends.mjx import MjxEnv
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.training import simulators
-from tests.clips import BEETLE, BEETLE_CLIP
 
 # Its hand overlaps its trunk. MJX has no collider for a cylinder and a box.
 CRAB = """<mujoco>
@@ -72,20 +68,6 @@ def test_flags_bound_the_work_of_the_solver(found):
     chosen = found("mjx", draft_contacts=True, **flags).training
     assert (chosen._model.opt.iterations, chosen._model.opt.ls_iterations) == (2, 5)
     assert chosen.constraint_rows == 3 * 4  # A pyramid has four sides.
-
-
-def test_a_clips_task_keeps_elliptic_cones_and_solves_them_for_longer(found, tmp_path):
-    scene = shutil.copytree(Path(BEETLE).parent, tmp_path / "robot") / "beetle.xml"
-    scene.write_text(
-        scene.read_text().replace("<option ", '<option cone="elliptic" impratio="100" ')
-    )
-    config = Config(env=str(scene), motion=BEETLE_CLIP, backend="mjx")
-    clip = simulators.for_job(config.override({"simulator.draft_contacts": True}), None)
-    options = (each.training._model.opt for each in (clip, found("mjx", draft_contacts=True)))
-    assert [(each.cone, each.impratio, each.iterations) for each in options] == [
-        (mujoco.mjtCone.mjCONE_ELLIPTIC, 100, 20),
-        (mujoco.mjtCone.mjCONE_PYRAMIDAL, 1, 4),
-    ]
 
 
 def test_a_built_in_task_refuses_the_flags_for_contacts():

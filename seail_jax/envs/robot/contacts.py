@@ -8,12 +8,13 @@ _SLIDING_FRICTION = 3  # MuJoCo's `condim` without spinning and rolling friction
 
 
 def use_draft_contacts(spec: mujoco.MjSpec, model: mujoco.MjModel) -> None:
-    """Removes self-collisions, and keeps sliding friction alone.
+    """Removes self-collisions, and keeps sliding friction alone, in pyramidal cones.
 
     Args:
         spec: Is changed in place.
         model: `spec` as it was compiled before.
     """
+    spec.option.cone, spec.option.impratio = mujoco.mjtCone.mjCONE_PYRAMIDAL, 1
     for part in (*spec.geoms, *spec.pairs):
         part.condim = min(part.condim, _SLIDING_FRICTION)
 
@@ -29,10 +30,6 @@ def use_draft_contacts(spec: mujoco.MjSpec, model: mujoco.MjModel) -> None:
     for first, second in itertools.combinations(sorted(colliding), 2):
         if tree[first] == tree[second]:
             spec.add_exclude(bodyname1=bodies[first].name, bodyname2=bodies[second].name)
-
-
-def use_pyramidal_cones(spec: mujoco.MjSpec) -> None:
-    spec.option.cone, spec.option.impratio = mujoco.mjtCone.mjCONE_PYRAMIDAL, 1
 
 
 def limit_contacts(spec: mujoco.MjSpec, most: int) -> None:

@@ -18,9 +18,8 @@ from seail_jax.envs.robot.mjcf import ModelFiles
 from seail_jax.envs.tasks.base import TORSO, Array, Readout, Sampler, Start, Task, between
 from seail_jax.motion.skeleton import find_skeleton
 
-# Newton and line-search iterations on MJX. In elliptic cones, A1 falls with 8 Newton iterations.
+# Newton and line-search iterations on MJX. Pyramidal cones need far fewer than elliptic ones.
 _DRAFT_SOLVER = (4, 8)
-_ELLIPTIC_DRAFT_SOLVER = (20, 8)
 _USUAL_PERIOD = 0.02  # Seconds between actions.
 _BASE_POSITIONS = 3  # x, y and z.
 
@@ -40,18 +39,11 @@ class Robot(Task):
     legacy: bool = False
     """Whether to behave as the first release did, for a run that it began. See `robot_task`."""
 
-    @property
-    def keeps_elliptic_cones(self) -> bool:
-        """Whether draft contacts do without the cheaper pyramidal cones."""
-        return False
-
     def with_contacts(self, draft: bool, most: int) -> Self:
         """With draft contacts if `draft`. MJX keeps the `most` deepest contacts, or all for 0."""
         options, solver = self.files.model.opt, None
         if draft:
-            newton, line_search = (
-                _ELLIPTIC_DRAFT_SOLVER if self.keeps_elliptic_cones else _DRAFT_SOLVER
-            )
+            newton, line_search = _DRAFT_SOLVER
             solver = (min(options.iterations, newton), min(options.ls_iterations, line_search))
         return dataclasses.replace(
             self, draft_contacts=draft, most_contacts=most, fast_solver=solver
@@ -111,8 +103,6 @@ class Robot(Task):
         def edit(spec: mujoco.MjSpec) -> None:
             if self.draft_contacts:
                 contacts.use_draft_contacts(spec, self.files.model)
-                if not self.keeps_elliptic_cones:
-                    contacts.use_pyramidal_cones(spec)
             if self.most_contacts:
                 contacts.limit_contacts(spec, self.most_contacts)
 

@@ -72,11 +72,6 @@ class Tracking(Robot):
             model.opt.timestep = self.controller.period / self.frame_skip
         return model
 
-    @property
-    def keeps_elliptic_cones(self) -> bool:
-        """A trot that is learnt in pyramidal ones can veer by 0.2 rad/s on the stock model."""
-        return bool(self.files.model.opt.cone == mujoco.mjtCone.mjCONE_ELLIPTIC)
-
     def drafted(self) -> Self:
         """On longer physics steps. Simpler friction would change a gait's speed and heading."""
         model = self.files.model
