@@ -172,7 +172,8 @@ def footfalls(heights: np.ndarray) -> dict[str, float]:
         side (Hildebrand's measure): 0 in a pure pace, 0.25 in a walk and 0.5 in a trot.
         `least_lift` is how far the foot that rises least does so, in metres.
     """
-    spectra = np.fft.rfft(heights - heights.mean(axis=0), axis=0)
+    # Without padding, a stride rate between two bins can look weaker than its second harmonic.
+    spectra = np.fft.rfft(heights - heights.mean(axis=0), 16 * len(heights), axis=0)
     stride = spectra[abs(spectra).sum(axis=1).argmax()]
     lag = np.angle(np.sum(stride[2:] * stride[:2].conj())) / (2 * np.pi)
     lifts = np.ptp(np.quantile(heights, [0.05, 0.95], axis=0), axis=0)
