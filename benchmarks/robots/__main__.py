@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import mujoco
+import numpy as np
 
 from benchmarks import harness
 from benchmarks.robots import tables
@@ -48,7 +49,8 @@ def measure(case: Case, seed: int, flags: list[str], run: Path) -> dict[str, Any
         model = mujoco.MjModel.from_xml_path(str(scene))
         clip = playable(load_motion(clips[0], scene), model)
         own = dict(zip(TRAVEL, travel(clip.qpos, 1 / clip.fps), strict=True))
-        own |= Player(scene, policy, Conditions()).footfalls(clip.qpos[:-1])
+        strides = np.tile(clip.qpos[:-1], (20, 1))  # One alone has no clear rate.
+        own |= Player(scene, policy, Conditions()).footfalls(strides)
         played = {
             name: score(Player(scene, policy, conditions), clip.qpos, clip.fps)
             for name, conditions in case.conditions.items()

@@ -34,4 +34,4 @@ def test_the_limb_phase_tells_a_pace_from_a_walk_and_a_trot(lag):
 def test_short_swings_at_a_rate_between_two_bins_keep_their_limb_phase():
     strides = 1.25 * 0.02 * np.arange(900)[:, None] - [0.3, 0.8, 0.0, 0.5]
     heights = np.maximum(np.cos(2 * np.pi * strides) - 0.6, 0)
-    assert footfalls(heights)["limb_phase"] == pytest.approx(0.3, abs=0.01)
+    assert scoring.footfalls(heights)["limb_phase"] == pytest.approx(0.3, abs=0.01)
