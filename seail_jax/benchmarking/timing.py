@@ -130,7 +130,8 @@ class Bench:
 def benchmark_job(config: Config) -> Job:
     """The job of `config`. A task without demonstrations gets random pairs, which cost the same."""
     found, demos = simulators.for_job(validated(config), None), None
-    if config.demos is None and (config.env not in LOCOMOTION or found.spec.physics != "mujoco"):
+    is_bundled = config.env in LOCOMOTION and found.spec.physics == "mujoco"
+    if config.demos is None and config.motion is None and not is_bundled:
         rng, spec = np.random.default_rng(0), found.spec
         observations = rng.normal(size=(2, config.pairs, spec.observation_size))
         outputs = rng.uniform(-1, 1, (config.pairs, spec.action_size))

@@ -17,6 +17,7 @@ from seail_jax.benchmarking import timing
 from seail_jax.cli import benchmark
 from seail_jax.cli.main import main
 from seail_jax.reporting.throughput import recommend
+from tests.clips import BEETLE, BEETLE_CLIP
 from tests.helpers import ROOT, TINY, finish, start_python, start_seail, tiny_config
 
 FIGURES = {
@@ -175,6 +176,13 @@ def test_the_bare_physics_replays_the_steps_of_a_rollout(monkeypatch):
     assert limits.bare_physics_seconds(bench) > 0
     assert len(reached) == 2 * bench.config.rollout.length
     np.testing.assert_array_equal(reached[1], reached[2])  # Each step leads to the next one.
+
+
+@pytest.mark.heavy
+def test_a_job_that_follows_a_clip_is_timed_beside_its_physics():
+    bench = timing.Bench(tiny_config(env=BEETLE, motion=BEETLE_CLIP, seeds=1))
+    assert bench.advance() > 0
+    assert limits.bare_physics_seconds(bench) > 0
 
 
 @pytest.mark.heavy
