@@ -57,7 +57,7 @@ SAMPLES = {
     "model-walker": ["SEAIL through a model"],
     "ten-pairs": ["HalfCheetah-Berkeley", "BC"],
 }
-# These compile programs that no other cell shares, so they run with the slow tests.
+# These take the longest to compile, so they run with the slow tests.
 COSTLY = {"atari", "consistency-losses", "control-suite", "corruption", "distractors", "goals"}
 COSTLY |= {"humanoid", "mixup", "model-walker", "paper-ant", "paper-mended", "paper-penalty"}
 

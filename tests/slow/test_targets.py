@@ -98,7 +98,7 @@ def test_through_gymnasium(env, expert, steps, tmp_path):
 
 @pytest.fixture(scope="module")
 def on_brax(tmp_path_factory):
-    """`train_and_score` on Brax's cheetah. Its clone sometimes flips, so it plays 50 episodes."""
+    """`train_and_score` on Brax's cheetah. It plays 50 episodes, as its returns vary widely."""
     pytest.importorskip("brax")
     task = {"env": "halfcheetah", "backend": "brax", "seeds": 1, "job.eval_every": 1_000_000}
     demos = own_demonstrations(tmp_path_factory.mktemp("brax"), **task, steps=500_000)
