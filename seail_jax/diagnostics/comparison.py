@@ -20,6 +20,7 @@ from seail_jax.diagnostics.random_play import RandomPlay
 _FEWEST_ROWS = 20
 _FEWEST_STARTS = 8
 _MOST_ROWS = 20_000
+_OPENING_STEPS = 10
 # How many times larger than any live value a column must be, to suggest other units.
 _OTHER_SCALE = 20
 
@@ -29,6 +30,7 @@ class _Samples(NamedTuple):
 
     shown: np.ndarray
     shown_starts: np.ndarray
+    shown_openings: np.ndarray
     live: np.ndarray
     live_starts: np.ndarray
     names: Sequence[str]
@@ -71,8 +73,13 @@ def find_differences(
         rows = np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False)
     lengths = demos.episode_lengths
     firsts = rows[:0] if lengths is None else np.cumsum(lengths) - lengths
-    shown, shown_starts = (demos.observations[r].astype(np.float64) for r in (rows, firsts))
-    samples = _Samples(shown, shown_starts, np.vstack([starts, visited]), starts, names)
+    openings = np.add.outer(firsts, np.arange(_OPENING_STEPS)).ravel().clip(max=len(demos) - 1)
+    shown, shown_starts, shown_openings = (
+        demos.observations[r].astype(np.float64) for r in (rows, firsts, openings)
+    )
+    samples = _Samples(
+        shown, shown_starts, shown_openings, np.vstack([starts, visited]), starts, names
+    )
     # Either of these explains whatever else differs.
     if message := _standardised(samples) or _reordered(samples):
         return [message]
@@ -174,6 +181,8 @@ def _other_units(samples: _Samples) -> str | None:
     low, high = np.quantile(shown, [0.05, 0.95], axis=0)
     # A travelled distance may be large too, but it starts small and does not swing both ways.
     swings = np.minimum(-low, high) > _OTHER_SCALE * reach
+    if len(samples.shown_openings):  # An object lies still until skill reaches it.
+        swings &= np.abs(samples.shown_openings).max(axis=0) > 2 * reach
     stays_large = size.min(axis=0) > _OTHER_SCALE * reach
     is_active = (live != 0).mean(axis=0) > 0.9  # Random actions say nothing of a rare contact.
     larger = (swings | stays_large) & is_active
