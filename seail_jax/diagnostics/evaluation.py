@@ -11,13 +11,15 @@ from seail_jax.core.batches import joined, stack, take
 from seail_jax.core.errors import InputWarning
 from seail_jax.diagnostics.distance import Reference, occupied_states
 from seail_jax.diagnostics.gait import episode_figures
-from seail_jax.envs.protocols import Env
+from seail_jax.envs.protocols import Env, HostEnv
 from seail_jax.envs.robot.observations import Observer
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.policy_network import PolicyNetwork
-from seail_jax.rollouts.episodes import play, whole_episodes
+from seail_jax.rollouts.episodes import check_episodes, play, whole_episodes
 from seail_jax.rollouts.samplers import make_sampler
+
+_FEWEST_AT_ONCE = 10
 
 
 class Scores(NamedTuple):
@@ -51,14 +53,27 @@ class Evaluator:
     def __init__(
         self, env: Env, network: PolicyNetwork, members: int, episodes: int, chunk_size: int = 0
     ) -> None:
-        self._episodes, self._spec = episodes, env.spec
-        plan = whole_episodes(env, episodes, sampled=(False, True))
+        check_episodes(episodes)
+        self._episodes, self._spec = _played_at_once(env, episodes), env.spec
+        self._turns = episodes // self._episodes
+        plan = whole_episodes(env, self._episodes, sampled=(False, True))
         self._sampler = make_sampler(env, network, plan, members, chunk_size)
 
     def __call__(
         self, actor: Actor, seeds: Sequence[int], reference: Reference | None = None
     ) -> Scores:
-        slices = list(play(self._sampler, actor, seeds, watched=slice(self._episodes)))
+        turns = [self._play(actor, seeds, reference, turn) for turn in range(self._turns)]
+        by_episode = [(each.deterministic, each.sampled, each.measures) for each in turns]
+        deterministic, sampled, measures = joined(by_episode, axis=1)
+        faults = np.sum([each.blow_ups for each in turns], axis=0)
+        distances = np.mean([each.distances for each in turns], axis=0)
+        measures = {name: measures[name] for name in self._spec.measure_names}  # JAX sorts keys.
+        return Scores(deterministic, sampled, faults, turns[0].visited, distances, measures)
+
+    def _play(
+        self, actor: Actor, seeds: Sequence[int], reference: Reference | None, turn: int
+    ) -> Scores:
+        slices = list(play(self._sampler, actor, seeds, slice(self._episodes), turn))
         reward, blew_up, bad_reward, playing = joined(
             [(each.reward, each.blew_up, each.bad_reward, mask) for each, mask in slices], axis=1
         )
@@ -98,6 +113,13 @@ class Evaluator:
 
     def close(self) -> None:
         self._sampler.close()
+
+
+def _played_at_once(env: Env, episodes: int) -> int:
+    """A copy of a Gymnasium task can take a second to make, so a few copies play in turns."""
+    if not isinstance(env, HostEnv) or env.threaded:
+        return episodes
+    return next((n for n in range(_FEWEST_AT_ONCE, episodes) if episodes % n == 0), episodes)
 
 
 class GaitEvaluator:

@@ -20,6 +20,7 @@ from seail_jax.rollouts.rollout import Plan, Rollout
 from seail_jax.rollouts.samplers import Sampler, make_sampler
 
 _SLICE_STEPS = 100  # How often play checks whether every episode has ended.
+_KEYS_IN_A_TURN = 2**32
 
 
 def record(
@@ -73,15 +74,20 @@ def whole_episodes(env: Env, episodes: int, sampled: tuple[bool, ...]) -> Plan:
 
 
 def play(
-    sampler: Sampler, actor: Actor, seeds: Sequence[int], watched: slice = slice(None)
+    sampler: Sampler,
+    actor: Actor,
+    seeds: Sequence[int],
+    watched: slice = slice(None),
+    turn: int = 0,
 ) -> Iterator[tuple[Rollout, np.ndarray]]:
     """Slices of play, each with a mask of the steps in every environment's first episode.
 
-    To save memory, transitions are kept only for the `watched` environments.
+    To save memory, transitions are kept only for the `watched` environments. Each `turn` has
+    starts of its own.
     """
-    episodes = sampler.start(seed_keys(seeds, EVALUATION_STREAM))
+    index = turn * _KEYS_IN_A_TURN
+    episodes = sampler.start(seed_keys(seeds, EVALUATION_STREAM, index))
     over = np.zeros(episodes.age.shape, bool)
-    index = 0
     while not over.all():
         index += 1
         keys = seed_keys(seeds, EVALUATION_STREAM, index)
