@@ -14,6 +14,13 @@ from seail_jax.config.parsing import dotted, flatten, substitute
 
 # These job settings change neither what is learnt nor how it is scored.
 _INCIDENTAL = ("eval_every", "eval_episodes", "checkpoint_every", "tensorboard")
+# While these are off, they leave the names of stored results as they are.
+_NAMED_ONLY_IF_ON = (
+    ("inputs", "space_by_motion"),
+    ("cloning", "anneal"),
+    ("cloning", "sparsity"),
+    ("cloning", "shift_penalty"),
+)
 _METHOD_GROUPS = frozenset({"asaf", "bc", "cail", "eairl", "vail"})
 
 
@@ -111,6 +118,9 @@ class Cell:
         settings = manifest_of(self.config)["config"]
         for name in _INCIDENTAL:
             del settings["job"][name]
+        for group, name in _NAMED_ONLY_IF_ON:
+            if not settings[group][name]:
+                del settings[group][name]
         if self.is_offline:  # It takes no steps, so tables of any budget share it.
             del settings["steps"]
         for method in {"asaf", "bc", "cail", "vail"} - {self.config.method}:

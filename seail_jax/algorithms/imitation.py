@@ -289,7 +289,8 @@ class Algorithm:
             state = state._replace(reward_state=imitation._replace(method=method_state))
             if not config.cloning.warm_start or not has_actions:
                 return state
-        clone = bc.clone(self._problem(state), cloning_key, at_rest=view.still is not None)
+        axes = None if view.axes is None else view.axes / normalizer.scale
+        clone = bc.clone(self._problem(state), cloning_key, view.still is not None, axes)
         return unless_diverged(state, state._replace(agent=agents.starting_from(fresh, clone)))
 
     def _checked_sweep(self, swept: Mapping[str, Any]) -> dict[str, Array]:

@@ -12,7 +12,8 @@ import tyro
 from tyro.constructors import ConstructorRegistry, PrimitiveConstructorSpec, PrimitiveTypeInfo
 
 from seail_jax.cli.short_help import short_help
-from seail_jax.config.parsing import Unchosen, flatten, substitute
+from seail_jax.config.parsing import Unchosen, UnchosenPreset, flatten, substitute
+from seail_jax.config.runs import noting
 from seail_jax.core.errors import InputError, unknown_name
 
 Command = TypeVar("Command")
@@ -44,14 +45,16 @@ def parse(kind: type[Command], name: str, arguments: list[str], default: Any = N
 def parse_job(kind: Any, name: str, arguments: list[str], base: Any) -> Any:
     """`parse`, for a command whose `settings` start from `base`.
 
-    tyro would give a flag the type of its default, so it is shown no `Unchosen` numbers.
+    tyro would give a flag the type of its default, so it is shown no unchosen values.
     """
-    unchosen = {key: x for key, x in flatten(base).items() if isinstance(x, Unchosen)}
-    plain = substitute(base, {key: int(x) for key, x in unchosen.items()})
-    flags = parse(kind, name, arguments, kind(settings=plain))
-    given = {word.partition("=")[0].replace("-", "_") for word in arguments}
-    kept = {key: x for key, x in unchosen.items() if f"__{key}" not in given}
-    return dataclasses.replace(flags, settings=substitute(flags.settings, kept))
+    values = flatten(base)
+    unchosen = {key: x for key, x in values.items() if isinstance(x, Unchosen | UnchosenPreset)}
+    plain = {key: int(x) if isinstance(x, int) else str(x) for key, x in unchosen.items()}
+    flags = parse(kind, name, arguments, kind(settings=substitute(base, plain)))
+    words = (word.partition("=")[0].replace("-", "_") for word in arguments)
+    given = {word[2:].replace(".no_", ".") for word in words if word.startswith("__")}
+    kept = {key: x for key, x in unchosen.items() if key not in given}
+    return dataclasses.replace(flags, settings=noting(substitute(flags.settings, kept), given))
 
 
 def _flags_of(kind: type, prefix: str = "--") -> Iterator[str]:

@@ -31,7 +31,8 @@ how to learn:
   --method NAME         seail, gail, bc, or another method. Default: {c.method}.
   --learner NAME        What improves the policy: trpo, ppo, sac or model. Default: {c.learner},
                         or model with --motion.
-  --preset NAME         fast, paper (the paper's settings) or wide (for a GPU). Default: {c.preset}.
+  --preset NAME         fast, paper (the paper's settings), wide (for a GPU) or manipulation.
+                        Default: {c.preset}, or manipulation if your recording looks like it.
   --sweep NAME=A,B ...  Run every seed with each of these values, such as trpo.max-kl=0.01,0.03.
 
 for a robot with --motion:

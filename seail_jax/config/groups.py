@@ -106,6 +106,8 @@ class InputConfig:
     live_spread: bool = True
     """When standardising a column, divide by at least its standard deviation under the survey's
     random actions."""
+    space_by_motion: bool = False
+    """Draw pairs evenly along the demonstrator's path, so that few of them show it idling."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -156,6 +158,14 @@ class CloningConfig:
     """AdamW's step size."""
     weight_decay: Weight = 0.1
     """AdamW's weight decay."""
+    anneal: bool = False
+    """Lower the step size to 0 along a cosine, which fits the pairs more exactly."""
+    sparsity: Weight = 0.0
+    """Weight of an L1 penalty on the first hidden layer, so that each unit reads few columns.
+    It does not apply to a policy module of your own."""
+    shift_penalty: Weight = 0.0
+    """Weight of an L1 penalty on that layer's response when a goal moves together with all that
+    comes to rest beside it. The policy then learns from the differences between positions."""
     scale_noise: bool = True
     """Scale each action's exploration noise by that action's standard deviation over the pairs.
     This is skipped if the demonstrator mostly holds still, as in balancing."""

@@ -22,6 +22,21 @@ class Unchosen(int):
     """A default that a job may replace. The same number, given by the user, is a plain `int`."""
 
 
+class UnchosenPreset(str):
+    """The default preset, which a job may replace. The same name from the user is a plain `str`.
+
+    Attributes:
+        given: The settings that the user has named since, which another preset must leave alone.
+    """
+
+    given: frozenset[str] = frozenset()
+
+    def noting(self, names: Iterable[str]) -> "UnchosenPreset":
+        noted = UnchosenPreset(self)
+        noted.given = self.given.union(names)
+        return noted
+
+
 def setting_types(config: Any) -> dict[str, Any]:
     """The declared type of each setting, by dotted name."""
     found: dict[str, Any] = {}

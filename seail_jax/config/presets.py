@@ -18,6 +18,7 @@ from seail_jax.config.groups import (
 )
 from seail_jax.config.methods import AsafConfig, BcConfig, ConfidenceConfig, EairlConfig, SacConfig
 from seail_jax.config.model import ModelConfig
+from seail_jax.config.parsing import Unchosen
 from seail_jax.config.representation import ReprConfig
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import unknown_name
@@ -104,6 +105,27 @@ _PRESETS["wide"] = _PRESETS["fast"] | {
     "discriminator": DiscriminatorConfig(steps=10),
 }
 
+# A few episodes of a short, precise skill, each with a goal of its own.
+_PRESETS["manipulation"] = _PRESETS["fast"] | {
+    "steps": 40_000,
+    "rollout": RolloutConfig(envs=10, length=125, short_envs=10, short_episode_steps=Unchosen(250)),
+    "inputs": InputConfig(std_offset=0.1, survey_steps=0, live_spread=False, space_by_motion=True),
+    "policy": PolicyConfig(initial_log_std=0.0, averaging=0.9),
+    "trpo": TrpoConfig(max_kl=0.01),
+    "cloning": CloningConfig(
+        steps=1700,
+        learning_rate=3e-3,
+        anneal=True,
+        weight_decay=0.0,
+        sparsity=3e-5,
+        shift_penalty=7.5e-4,
+        margin=0.0,
+        anchor_weight=0.5,
+        base_anchor_weight=0.5,
+    ),
+    "discriminator": DiscriminatorConfig(steps=20, gradient_penalty=0.1),
+}
+
 # This task standardises its own observations, and has no actions to clone or columns to survey.
 _PRESETS["motion"] = _PRESETS["fast"] | {
     "steps": None,
@@ -145,6 +167,8 @@ _FAST_WITH_SAC = {
 _WITH_LEARNER: dict[tuple[str, str], dict[str, Any]] = {
     ("fast", "sac"): _FAST_WITH_SAC,
     ("fast", "model"): _FAST_WITH_MODEL,
+    ("manipulation", "sac"): _FAST_WITH_SAC,
+    ("manipulation", "model"): _FAST_WITH_MODEL,
     ("motion", "model"): _MOTION_WITH_MODEL,
 }
 

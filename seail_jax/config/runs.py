@@ -2,7 +2,8 @@
 
 import dataclasses
 import math
-from typing import Any, Literal, Self
+from collections.abc import Iterable
+from typing import Any, Literal, Self, TypeVar
 
 from seail_jax.config import parsing
 from seail_jax.config.bounds import Seed, Size
@@ -96,6 +97,9 @@ class RunConfig:
                 object.__setattr__(self, name, group)
 
 
+AnyConfig = TypeVar("AnyConfig", bound=RunConfig)
+
+
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Config(RunConfig):
     """An imitation run. Groups that are not given come from the preset.
@@ -114,8 +118,9 @@ class Config(RunConfig):
     learner: Literal["trpo", "ppo", "sac", "model"] = _FROM_PRESET
     """What improves the policy on the method's rewards: trpo, or model with --motion, by default.
     sac and model bring some defaults of their own."""
-    preset: Literal["fast", "paper", "wide", "motion"] = _FROM_PRESET
-    """The hyperparameters that other settings start from: fast, or motion with --motion."""
+    preset: Literal["fast", "paper", "wide", "motion", "manipulation"] = _FROM_PRESET
+    """The hyperparameters that other settings start from. The default is fast, but motion with
+    --motion, and manipulation for a recording of yours that looks like it."""
     motion: str | tuple[str, ...] | None = None
     """Motion clips for the robot in --env to follow, in place of --demos."""
     demos: str | tuple[str, ...] | None = None
@@ -150,7 +155,7 @@ class Config(RunConfig):
     bc: BcConfig = _FROM_PRESET
 
     def __post_init__(self) -> None:
-        self._fill_groups({"preset": "motion" if self.motion else "fast"})
+        self._fill_groups({"preset": "motion" if self.motion else parsing.UnchosenPreset("fast")})
         self._fill_groups({"learner": "model" if self.preset == "motion" else "trpo"})
         self._fill_groups(preset_groups(self.preset, self.learner))
 
@@ -172,7 +177,7 @@ class Config(RunConfig):
             new = changed._defaults()
             following = {name: new[name] for name in untouched if new[name] != own[name]}
             changed = parsing.override(parsing.substitute(self, following), values)
-        return changed
+        return noting(changed, (name for name, _ in parsing.dotted(values)))
 
     def _defaults(self) -> dict[str, Any]:
         unscaled = parsing.flatten(Config(preset=self.preset, learner=self.learner))
@@ -202,6 +207,25 @@ class ExpertConfig(RunConfig):
                 "value": ValueConfig((64, 64), gae_lambda=0.95, reward_scale=1.0, steps=80),
             }
         )
+
+
+def noting(config: AnyConfig, names: Iterable[str]) -> AnyConfig:
+    """`config`, remembering that the user has named these settings, in case its preset changes."""
+    preset = getattr(config, "preset", None)
+    if not isinstance(preset, parsing.UnchosenPreset):
+        return config
+    return parsing.substitute(config, {"preset": preset.noting(names)})
+
+
+def in_preset(config: Config, preset: Any) -> Config:
+    """`config` with the defaults of another preset in the settings that the user left alone."""
+    given, defaults = getattr(config.preset, "given", ()), config._defaults()
+    chosen = {
+        name: value
+        for name, value in parsing.flatten(config).items()
+        if name != "preset" and (name in given or value != defaults[name])
+    }
+    return Config(preset=preset).override(chosen)
 
 
 def known_steps(config: RunConfig) -> int:

@@ -15,6 +15,7 @@ class View(NamedTuple):
             random actions, or 0 for no limit.
         goal: Whether each column holds a goal: it changes between episodes, and not within them.
         still: True if the demonstrator mostly holds still, as in balancing.
+        axes: `[groups, D]`: shifts of the observation that should leave the action as it is.
     """
 
     kept: Any = None
@@ -22,6 +23,7 @@ class View(NamedTuple):
     least_spread: Any = None
     goal: Any = None
     still: Any = None
+    axes: Any = None
 
     @property
     def ignored_columns(self) -> list[int]:

@@ -15,6 +15,7 @@ from jax import Array
 
 from seail_jax.config.groups import CloningConfig
 from seail_jax.core.batches import Metrics, take
+from seail_jax.core.columns import select
 from seail_jax.core.descent import descend, is_used, minibatches
 from seail_jax.learners.critic import Penalty
 from seail_jax.methods.interface import Demonstrated, Problem
@@ -30,12 +31,13 @@ def trust(config: CloningConfig, expert: Demonstrated) -> float:
     return math.sqrt(min(len(expert.action) / config.trusted_pairs, 1))
 
 
-def clone(problem: Problem, key: Array, at_rest: bool = False) -> Params:
+def clone(problem: Problem, key: Array, at_rest: bool = False, axes: Any = None) -> Params:
     """Fits the policy's deterministic action to the pairs. The noise is scaled, not fitted.
 
     Args:
         at_rest: The demonstrator mostly holds still. Its clone may then have the wrong feedback
             sign, so the noise is not scaled down: that would make TRPO's steps too short to fix it.
+        axes: `View.axes`, in the units of normalised observations.
     """
     config, expert, params = problem.config.cloning, problem.expert, problem.policy
     network, margin = problem.network, config.margin * trust(config, expert)
@@ -47,10 +49,14 @@ def clone(problem: Problem, key: Array, at_rest: bool = False) -> Params:
         if is_clipped:
             reach = (margin, _FURTHEST_MARGINS * margin)
             target = aim(distribution.mean, target, problem.action_bounds, *reach)
-        return jnp.mean(batch.weights * distribution.cloning_loss(target)), {}
+        error = jnp.mean(batch.weights * distribution.cloning_loss(target))
+        return error + _first_layer_penalty(problem, params, axes), {}
 
     steps, decay = _steps_and_decay(problem)
-    optimizer = optax.adamw(config.learning_rate, weight_decay=decay, mask=decayed(params))
+    rate: Any = config.learning_rate
+    if config.anneal and steps:
+        rate = optax.cosine_decay_schedule(rate, steps)
+    optimizer = optax.adamw(rate, weight_decay=decay, mask=decayed(params))
     batches = minibatches(key, jnp.arange(len(expert.action)), steps, config.batch_size)
     params = descend(loss, optimizer, params, optimizer.init(params), batches)[0]
     if network.discrete or at_rest or not config.scale_noise:
@@ -92,6 +98,19 @@ def anchor(problem: Problem, key: Array, weight: Any) -> Penalty:
         return weight * jnp.mean(batch.weights * distribution.cloning_loss(target))
 
     return Penalty(loss, batch.observation)
+
+
+def _first_layer_penalty(problem: Problem, params: Params, axes: Any) -> Any:
+    """Keeps a clone from learning each of a few episodes by heart."""
+    config, network, penalty = problem.config.cloning, problem.network, 0.0
+    if network.body is not None or not network.hidden_sizes:
+        return penalty
+    kernel = params["params"]["mlp"]["hidden_0"]["kernel"]
+    if is_used(config.sparsity):
+        penalty += config.sparsity * abs(kernel).sum()
+    if is_used(config.shift_penalty) and axes is not None:
+        penalty += config.shift_penalty * abs(select(axes, network.columns) @ kernel).sum()
+    return penalty
 
 
 def _steps_and_decay(problem: Problem) -> tuple[int, Any]:

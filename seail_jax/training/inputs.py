@@ -13,6 +13,7 @@ from seail_jax.core.columns import list_columns
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.endings import assumption, with_endings
+from seail_jax.demos.manipulation import shared_axes
 from seail_jax.demos.selection import join
 from seail_jax.diagnostics.action_timing import (
     Misfit,
@@ -28,22 +29,25 @@ from seail_jax.envs.protocols import Env
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.envs.tasks import TASKS
 from seail_jax.methods.registry import find_method
-from seail_jax.training import demonstrators, motions, pairs
+from seail_jax.training import demonstrators, manipulation, motions, pairs
 from seail_jax.training.pairs import DrawnPairs
 from seail_jax.training.setup import Setup
 
 
-def pairs_for(config: Config, setup: Setup, demos: Demonstrations | None) -> DrawnPairs:
+def pairs_for(
+    config: Config, setup: Setup, demos: Demonstrations | None
+) -> tuple[Config, DrawnPairs]:
+    """The pairs, and `config` with the defaults that depend on the demonstrations."""
     if isinstance(task := setup.simulators.robot, Tracking):
         if demos is not None:
             raise InputError("Give either `motion` or `demos`.")
-        return motions.demonstration(config, task)
+        return config, motions.demonstration(config, task)
     earlier, env = setup.earlier, setup.simulators.evaluation
     # A run keeps its pairs, so it resumes even when their source is gone.
     unchanged = earlier and demos is None and _source(config) == _source(earlier.config)
     kept = pairs.stored(earlier) if earlier else None
     if unchanged and kept:
-        return _completed(config, kept, env)
+        return config, _completed(config, kept, env)
 
     found = demonstrators.find(config, env.spec, demos)
     digest = demonstrators.digest(found)
@@ -54,12 +58,16 @@ def pairs_for(config: Config, setup: Setup, demos: Demonstrations | None) -> Dra
     assumed = cause == "auto" and assumption(sources[-1], limit)
     sources = [with_endings(source, limit, cause) for source in sources]
     is_own = isinstance(found[-1], Demonstrations) and bool(demos is not None or config.demos)
+    if is_own and len(found) == 1 and not earlier:
+        config = manipulation.with_suited_preset(config, sources[-1], env.spec)
+    config = manipulation.with_episode_length(config, sources[-1])
     whole = is_own and len(found) == 1 and isinstance(config.pairs, Unchosen)
     drawn = pairs.draw(config, env.spec, sources, digest, whole)
     if assumed and config.endings.learn and find_method(config).has_rewards:
         warnings.warn(f"{sources[-1].source}: {assumed}", InputWarning, stacklevel=2)
     if kept:
-        return _completed(config, drawn._replace(view=kept.view, reference=kept.reference), env)
+        drawn = drawn._replace(view=kept.view, reference=kept.reference)
+        return config, _completed(config, drawn, env)
     expert = sources[-1]
     with contextlib.closing(RandomPlay(env, expert)) as player:
         drawn = _surveyed(config, drawn, expert, player)
@@ -67,7 +75,7 @@ def pairs_for(config: Config, setup: Setup, demos: Demonstrations | None) -> Dra
             warn_of_differences(player, expert, drawn.view)
             _warn_of_shifted_actions(config, setup, expert, player)
         reference = Reference.of(config, expert, drawn.view, env.spec)
-        return drawn._replace(reference=reference.calibrated(player))
+        return config, drawn._replace(reference=reference.calibrated(player))
 
 
 def _completed(config: Config, kept: DrawnPairs, env: Env) -> DrawnPairs:
@@ -97,6 +105,8 @@ def _surveyed(
             "--inputs.survey-steps 0 keeps every column."
         )
         warnings.warn(message, InputWarning, stacklevel=2)
+    if config.cloning.shift_penalty or "cloning.shift_penalty" in config.sweep:
+        view = view._replace(axes=shared_axes(demos))
     found = {"survey_steps": steps, "ignored_columns": columns, "ignored_mixtures": mixtures}
     return drawn._replace(description=drawn.description | found, view=view)
 

@@ -14,6 +14,7 @@ from seail_jax.core.batches import stack
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.view import View
+from seail_jax.demos import manipulation
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.mixing import hide_labels, mix
 from seail_jax.demos.ranking import rank_episodes
@@ -79,6 +80,8 @@ def draw(
             "Give labels, or set --mixture.optimality.",
         )
         usable = [dataclasses.replace(usable[0], confidences=np.ones(len(usable[0])))]
+    if config.inputs.space_by_motion:
+        usable = list(map(manipulation.spaced_by_motion, usable))
     if whole:
         config = config.override({"pairs": min(len(usable[-1]), _MOST_PAIRS_BY_DEFAULT)})
     pairs = tuple(_draw_pairs(config, member, usable) for member in members(config))

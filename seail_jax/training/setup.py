@@ -1,12 +1,12 @@
 """Resolving a job's settings, once and before anything runs, and finding its simulators."""
 
 import warnings
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 
-from seail_jax.config.parsing import Unchosen, validated
-from seail_jax.config.runs import Config, RunConfig, known_steps
+from seail_jax.config.parsing import Unchosen, UnchosenPreset, validated
+from seail_jax.config.runs import AnyConfig, Config, RunConfig, in_preset, known_steps
 from seail_jax.config.sweep import check_job_size
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import is_robot, local_path
@@ -23,8 +23,6 @@ from seail_jax.training.simulators import Simulators
 
 _FEWEST_EXPERT_EVALUATIONS = 20  # Its weaker policies are chosen among these.
 _TRAINING_OVER_EVALUATION = 4  # In time.
-
-AnyConfig = TypeVar("AnyConfig", bound=RunConfig)
 
 
 class Setup(NamedTuple):
@@ -46,10 +44,24 @@ def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup
     earlier = open_run(layout.path) if resume and layout and layout.manifest_file.exists() else None
     if earlier and config.backend == "auto" and env is None:  # It may now have other hardware.
         config = config.override({"backend": earlier.config.backend})
+    if earlier and isinstance(config, Config) and isinstance(earlier.config, Config):
+        config = _as_suited(config, earlier.config)  # type: ignore[assignment]
     setup = Setup(simulators.for_job(config, env, earlier), layout, resume, earlier)
     config = config.override(_resolved(config, setup, named=env is None))
     _check(config, setup)
     return config, setup
+
+
+def _as_suited(config: Config, earlier: Config) -> Config:
+    """With the defaults that a run took from its demonstrations, which may be gone by now."""
+    if isinstance(config.preset, UnchosenPreset) and earlier.preset == "manipulation":
+        config = in_preset(config, earlier.preset)
+    if isinstance(config.pairs, Unchosen):
+        config = config.override({"pairs": earlier.pairs})
+    if isinstance(config.rollout.short_episode_steps, Unchosen):
+        length = earlier.rollout.short_episode_steps
+        config = config.override({"rollout.short_episode_steps": length})
+    return config
 
 
 def _resolved(config: RunConfig, setup: Setup, named: bool) -> dict[str, Any]:
@@ -63,8 +75,6 @@ def _resolved(config: RunConfig, setup: Setup, named: bool) -> dict[str, Any]:
     if not isinstance(config, Config):
         often_enough = max(1, known_steps(config) // _FEWEST_EXPERT_EVALUATIONS)
         return values | {"job.eval_every": min(config.job.eval_every, often_enough)}
-    if isinstance(config.pairs, Unchosen) and earlier and isinstance(earlier.config, Config):
-        values["pairs"] = earlier.config.pairs
     if isinstance(config.job.eval_every, Unchosen):
         values["job.eval_every"] = _evaluation_interval(config, found)
     if isinstance(found.robot, Tracking):
@@ -105,6 +115,7 @@ def _check(config: RunConfig, setup: Setup) -> None:
     if (
         rollout.short_envs >= rollout.envs
         and rollout.short_episode_steps < found.spec.max_episode_steps
+        and getattr(config, "preset", None) != "manipulation"  # The rest is a wait.
     ):
         message = (
             f"All {rollout.envs} environments restart after {rollout.short_episode_steps} steps, "

@@ -64,13 +64,14 @@ def imitation_job(
     if demos is not None and not isinstance(demos, Demonstrations):
         raise InputError("`demos` must be Demonstrations; `load_demonstrations` reads a file.")
     config, setup = prepare(config, env, resume)
-    functions = with_structure(
-        config, setup.simulators.spec, components, setup.simulators.structure
-    )
+    spec, structure = setup.simulators.spec, setup.simulators.structure
+    functions = with_structure(config, spec, components, structure)  # Checks before any reading.
     own = components.names if components else {}
     if setup.earlier:
         require_components(setup.earlier, own)
-    drawn = pairs_for(config, setup, demos)
+    suited, drawn = pairs_for(config, setup, demos)
+    if suited is not config:
+        config, functions = suited, with_structure(suited, spec, components, structure)
     if not config.motion and isinstance(config.pairs, Unchosen):
         config = config.override({"pairs": len(drawn.pairs[0])})
     iterations = 0 if find_method(config).module is None else config.iterations

@@ -1,0 +1,94 @@
+"""Recordings in which a short skill is followed by a long wait, as in most manipulation.
+
+Two things keep a policy from learning the skill from them. Most rows show the wait. And with a
+few goals, the policy can tell the episodes apart by where they are, and learns each one by heart.
+"""
+
+import numpy as np
+
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.selection import take_rows
+
+_SPREAD_OFFSET = 0.05  # Or the jitter of a column that hardly moves would count as motion.
+_IDLE_WEIGHT = 0.03  # Enough rows of the wait remain to show how to hold still.
+_FEWEST_EPISODES = 3  # Two episodes are often alike by chance.
+_UNMOVED = 0.05  # Of a column's spread between episodes.
+_TOGETHER = 0.5
+
+
+def looks_like_manipulation(demos: Demonstrations) -> bool:
+    """Whether the episodes mostly idle, and each has an object or a goal in a place of its own.
+
+    A demonstrator that balances something idles too, but nothing lies waiting for it at the start.
+    """
+    episodes, steps = _episodes(demos), active_steps(demos)
+    if len(episodes) < _FEWEST_EPISODES or not steps or _activity(demos).mean() >= 0.5:
+        return False
+    return bool(_placed([episode[: 2 + int(steps / 8)] for episode in episodes]).any())
+
+
+def active_steps(demos: Demonstrations) -> float | None:
+    """For how many steps the median episode moves. None if there is no complete episode."""
+    lengths = demos.episode_lengths
+    if lengths is None or len(lengths) == 0:
+        return None
+    episodes = np.split(_activity(demos), np.cumsum(lengths))[:-1]
+    return float(np.median([episode.sum() for episode in episodes]))
+
+
+def spaced_by_motion(demos: Demonstrations) -> Demonstrations:
+    """As many rows as before, in which those that move are repeated and idle ones are rare."""
+    travelled = np.cumsum(_activity(demos) + _IDLE_WEIGHT)
+    marks = (np.arange(len(demos)) + 0.5) * travelled[-1] / len(demos)
+    return take_rows(demos, np.searchsorted(travelled, marks))
+
+
+def shared_axes(demos: Demonstrations) -> np.ndarray | None:
+    """Groups of columns that lie along one axis, such as the x of a hand, an object and a goal.
+
+    A group is a goal's column, with those that come to rest beside it wherever it is.
+
+    Returns:
+        `[groups, D]`: the goal's spread in the columns of its group, and 0 in the others.
+    """
+    episodes, steps = _episodes(demos), active_steps(demos)
+    if len(episodes) < _FEWEST_EPISODES or not steps:
+        return None
+    # Not the last row, since a demonstrator may drift off once it has succeeded.
+    rests = np.array([episode[: int(2 * steps) + 1][-1] for episode in episodes])
+    is_goal, reach = _placed(episodes), np.ptp(demos.observations, axis=0)
+    spread = rests.std(axis=0)[is_goal, None]
+    gaps = rests[:, None] - rests[:, is_goal, None]
+    groups = (gaps.std(axis=0) < _TOGETHER * spread) & (abs(gaps.mean(axis=0)) < _TOGETHER * reach)
+    axes = np.unique((groups * spread)[(groups & ~is_goal).any(axis=1)].round(6), axis=0)
+    return np.float32(axes) if len(axes) else None
+
+
+def _placed(episodes: list[np.ndarray]) -> np.ndarray:
+    """The columns that stay put within each of `episodes`, and differ between them."""
+    movement = np.mean([np.ptp(episode, axis=0) for episode in episodes], axis=0)
+    return movement < _UNMOVED * np.std([episode[0] for episode in episodes], axis=0) - 1e-6
+
+
+def _activity(demos: Demonstrations) -> np.ndarray:
+    """For each row: 0 at rest, rising to 1 at half the usual speed of motion."""
+    observations, lengths = demos.observations, demos.episode_lengths
+    if demos.next_observations is not None:
+        change = demos.next_observations - observations
+    else:
+        change = np.diff(observations, axis=0, append=observations[-1:]) * demos.consecutive
+        if lengths is not None:
+            change[np.cumsum(lengths) - 1] = 0
+    scale = observations.std(axis=0, dtype=float) + _SPREAD_OFFSET
+    speed = np.linalg.norm(change / scale, axis=1)
+    if not speed.any():
+        return np.ones(len(demos))
+    usual = np.average(speed, weights=speed)  # By distance, so the wait's length does not matter.
+    return np.minimum(2 * speed / usual, 1)
+
+
+def _episodes(demos: Demonstrations) -> list[np.ndarray]:
+    """The observations of each complete episode."""
+    if (lengths := demos.episode_lengths) is None:
+        return []
+    return np.split(demos.observations.astype(float), np.cumsum(lengths))[:-1]

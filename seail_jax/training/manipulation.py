@@ -1,0 +1,34 @@
+"""The defaults that follow from a recording of manipulation."""
+
+import logging
+import math
+
+from seail_jax.config.parsing import Unchosen, UnchosenPreset
+from seail_jax.config.runs import Config, in_preset
+from seail_jax.core.spec import EnvSpec
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.manipulation import active_steps, looks_like_manipulation
+
+_EPISODE_OVER_SKILL = 1.5  # A learner is slower than its demonstrator.
+
+_LOG = logging.getLogger(__name__)
+
+
+def with_suited_preset(config: Config, demos: Demonstrations, spec: EnvSpec) -> Config:
+    """Moves to the manipulation preset, if the user has named none and `demos` look like it."""
+    is_open = isinstance(config.preset, UnchosenPreset) and config.learner == "trpo"
+    if not is_open or spec.discrete or demos.actions is None or not looks_like_manipulation(demos):
+        return config
+    _LOG.info(
+        "Using --preset manipulation, as the episodes mostly idle and each has its own object or "
+        "goal position. Name another preset to prevent that."
+    )
+    return in_preset(config, "manipulation")
+
+
+def with_episode_length(config: Config, demos: Demonstrations) -> Config:
+    """Where the preset leaves it open, training's episodes end soon after the skill does."""
+    if isinstance(config.rollout.short_episode_steps, Unchosen) and (steps := active_steps(demos)):
+        length = math.ceil(_EPISODE_OVER_SKILL * steps)
+        return config.override({"rollout.short_episode_steps": length})
+    return config
