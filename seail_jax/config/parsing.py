@@ -26,7 +26,7 @@ class UnchosenPreset(str):
     """The default preset, which a job may replace. The same name from the user is a plain `str`.
 
     Attributes:
-        given: The settings that the user has named since, which another preset must leave alone.
+        given: The settings and groups that the user has named, which another preset must keep.
     """
 
     given: frozenset[str] = frozenset()

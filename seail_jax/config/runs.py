@@ -155,7 +155,10 @@ class Config(RunConfig):
     bc: BcConfig = _FROM_PRESET
 
     def __post_init__(self) -> None:
-        self._fill_groups({"preset": "motion" if self.motion else parsing.UnchosenPreset("fast")})
+        if self.preset is _FROM_PRESET:
+            given = [name for name in preset_groups("fast", "trpo") if getattr(self, name)]
+            unchosen = parsing.UnchosenPreset("fast").noting(given)
+            self._fill_groups({"preset": "motion" if self.motion else unchosen})
         self._fill_groups({"learner": "model" if self.preset == "motion" else "trpo"})
         self._fill_groups(preset_groups(self.preset, self.learner))
 
@@ -219,12 +222,15 @@ def noting(config: AnyConfig, names: Iterable[str]) -> AnyConfig:
 
 def in_preset(config: Config, preset: Any) -> Config:
     """`config` with the defaults of another preset in the settings that the user left alone."""
-    given, defaults = getattr(config.preset, "given", ()), config._defaults()
-    chosen = {
-        name: value
-        for name, value in parsing.flatten(config).items()
-        if name != "preset" and (name in given or value != defaults[name])
-    }
+    given, defaults = getattr(config.preset, "given", frozenset()), config._defaults()
+
+    def is_chosen(name: str, value: Any) -> bool:
+        if isinstance(defaults[name], parsing.Unchosen) and type(value) is int:
+            return True
+        return bool(given & {name, name.partition(".")[0]}) or value != defaults[name]
+
+    values = parsing.flatten(config)
+    chosen = {name: x for name, x in values.items() if name != "preset" and is_chosen(name, x)}
     return Config(preset=preset).override(chosen)
 
 

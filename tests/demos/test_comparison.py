@@ -103,6 +103,8 @@ def test_what_an_expert_may_do_differently_is_no_alarm():
     assert with_column(0.3, 100 * noise, np.repeat([1, -1], 150)) == []  # One goal of many.
     assert with_column(0, 0, np.maximum(noise, 0)) == []  # A contact that it avoids.
     assert with_column(np.linspace(0, 5, 1000), 0, 0) == []  # An object that only it moves.
+    jostled = np.r_[np.zeros(30), np.sin(np.arange(970))]
+    assert with_column(jostled, 0, noise) == []  # One that barely trembles until it is reached.
     assert with_column(1, 0, 0) == []  # A rare one-hot value.
     assert with_column(1e-3, np.nan, np.nan) == []  # Nothing to compare with.
 

@@ -63,14 +63,19 @@ def test_copies_start_apart_however_they_draw(generator):
 def test_the_rate_reaches_every_output_and_agrees_with_a_plain_loop(demos, tmp_path, capsys):
     seail_jax.save_demonstrations(file := tmp_path / "demos.npz", demos)
     run = str(tmp_path / "run")
-    main(["train", "--env", "Reaching-v0", "--demos", str(file), "--method", "bc", "--out", run])
+    flags = ["--env", "Reaching-v0", "--demos", str(file), "--method", "bc", "--preset", "fast"]
+    main(["train", *flags, "--out", run])
     trained = capsys.readouterr().out
     main(["eval", run, "--json"])
     members = json.loads(capsys.readouterr().out)["members"]
     main(["report", run, "--out", str(tmp_path / "report")])
 
-    goals = seail_jax.collect(run, 100).observations[::30, 1][:50]  # The others are sampled.
-    count = int(np.sum(goals > 0))
+    stored = json.loads((tmp_path / "run" / "results.json").read_text())["members"][0]
+    turns = np.reshape(stored["measures"]["success"], (5, 10))
+    goals = seail_jax.collect(run, 20).observations[::30, 1][:10]  # The others are sampled.
+    np.testing.assert_array_equal(turns[0], goals > 0)
+    assert len(np.unique(turns, axis=0)) == 5
+    count = int(turns.sum())
     assert 10 < count < 40
     assert members[0]["success_rate"] == count / 50
     assert "from 300 pairs" in trained
@@ -103,11 +108,11 @@ def test_the_flag_for_100_pairs_counts_and_a_resumed_run_keeps_its_number(demos,
     seail_jax.save_demonstrations(file := tmp_path / "demos.npz", demos)
     config = Config(
         env="Reaching-v0", demos=str(file), method="bc", seeds=1, out=str(tmp_path / "a")
-    )
+    ).override({"cloning.steps": 5})
     flags = [
         f"--{name}={getattr(config, name)}" for name in ("env", "demos", "method", "seeds", "out")
     ]
-    main(["train", *flags, "--pairs", "100"])
+    main(["train", *flags, "--cloning.steps", "5", "--pairs", "100"])
     seail_jax.train(config, resume=True)
     assert open_run(config.out).config.pairs == 100
 
@@ -120,7 +125,7 @@ def test_a_return_counts_only_up_to_the_time_limit(demos):
 
 
 def test_the_survey_finds_no_noise_in_starts_that_do_not_repeat(demos):
-    config = Config(env="Reaching-v0", env_kwargs={"generator": "unseeded"}, seeds=1)
+    config = Config(env="Reaching-v0", env_kwargs={"generator": "unseeded"}, preset="fast")
     view = imitation_job(config, demos).drawn.view
     assert view.kept is view.unmixing is None
     assert view.goal.tolist() == [False, True]
@@ -132,4 +137,4 @@ def test_one_start_for_every_episode_is_named(demos):
     )
     still = gymnasium.wrappers.TransformReward(env, np.zeros_like)
     with pytest.warns(InputWarning, match="rest on one trial"):
-        seail_jax.train(Config(method="bc", seeds=1), demos, env=still)
+        seail_jax.train(Config(method="bc", seeds=1, preset="fast"), demos, env=still)
