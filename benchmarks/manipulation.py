@@ -63,7 +63,7 @@ def measure(task: str, method: str, episodes: int, seed: int, folder: Path) -> R
         )
         seail_jax.save_demonstrations(file, demos)
     # A run's own final score takes longer than the rest of cloning, so few runs make one.
-    is_checked = method == "seail" and seed == 0
+    is_checked = method == "seail" and seed % 3 == 0
     with tempfile.TemporaryDirectory() as scratch:
         run, arguments = Path(scratch) / "run", json.dumps({"env_name": task})
         flags = ["--env", _ENV, "--env-kwargs", arguments, "--demos", str(file), "--out", str(run)]
@@ -97,7 +97,7 @@ def render(folder: Path) -> dict[str, str]:
 def _table(results: Sequence[Result]) -> str:
     columns = {"Expert": ("seail", "expert")}
     columns |= {title: (method, "played") for method, title in METHODS.items()}
-    columns |= {"Printed for seed 0": ("seail", "printed")}
+    columns |= {"Printed for the first seed": ("seail", "printed")}
 
     def counts(task: str, method: str, key: str) -> list[int]:
         own = (each for each in results if (each["task"], each["method"]) == (task, method))
@@ -130,7 +130,7 @@ def main() -> None:
     parser.add_argument("--tasks", nargs="*", choices=TASKS, default=TASKS)
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     parser.add_argument("--episodes", type=harness.count, default=10)
-    parser.add_argument("--seeds", nargs="+", type=int, default=[0, 1, 2])
+    parser.add_argument("--seeds", nargs="+", type=int, default=[3, 4, 5])
     parser.add_argument("--out", type=Path, default=Path("benchmark/manipulation"))
     parser.add_argument("--recordings", type=Path, default=Path("runs/manipulation"))
     parser.add_argument("--page", type=Path, help="a Markdown page whose tables to rewrite")

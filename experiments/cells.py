@@ -16,8 +16,9 @@ from seail_jax.config.parsing import dotted, flatten, substitute
 _INCIDENTAL = ("eval_every", "eval_episodes", "checkpoint_every", "tensorboard")
 # While these are off, they leave the names of stored results as they are.
 _NAMED_ONLY_IF_ON = (
-    ("inputs", "space_by_motion"),
+    ("inputs", "thin_tails"),
     ("cloning", "anneal"),
+    ("cloning", "noise_from_error"),
     ("cloning", "sparsity"),
     ("cloning", "shift_penalty"),
 )

@@ -106,8 +106,8 @@ class InputConfig:
     live_spread: bool = True
     """When standardising a column, divide by at least its standard deviation under the survey's
     random actions."""
-    space_by_motion: bool = False
-    """Draw pairs evenly along the demonstrator's path, so that few of them show it idling."""
+    thin_tails: bool = False
+    """Draw few pairs from the idle end of each episode, and repeat those of the skill instead."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -169,6 +169,9 @@ class CloningConfig:
     scale_noise: bool = True
     """Scale each action's exploration noise by that action's standard deviation over the pairs.
     This is skipped if the demonstrator mostly holds still, as in balancing."""
+    noise_from_error: bool = False
+    """Scale it by the clone's root mean square error instead. A clone that fits the pairs well
+    then explores little, and so stays close to what it learnt from them."""
     spread_offset: Positive = 0.1
     """Added to that standard deviation, so that an action that hardly varies is still explored."""
     anchor_weight: Weight = 50.0

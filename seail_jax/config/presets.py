@@ -107,10 +107,10 @@ _PRESETS["wide"] = _PRESETS["fast"] | {
 
 # A few episodes of a short, precise skill, each with a goal of its own.
 _PRESETS["manipulation"] = _PRESETS["fast"] | {
-    "steps": 40_000,
+    "steps": 30_000,
     "rollout": RolloutConfig(envs=10, length=125, short_envs=10, short_episode_steps=Unchosen(250)),
-    "inputs": InputConfig(std_offset=0.1, survey_steps=0, live_spread=False, space_by_motion=True),
-    "policy": PolicyConfig(initial_log_std=0.0, averaging=0.9),
+    "inputs": InputConfig(std_offset=0.1, survey_steps=0, live_spread=False, thin_tails=True),
+    "policy": PolicyConfig(initial_log_std=1.4, averaging=0.9),
     "trpo": TrpoConfig(max_kl=0.01),
     "cloning": CloningConfig(
         steps=1700,
@@ -120,8 +120,10 @@ _PRESETS["manipulation"] = _PRESETS["fast"] | {
         sparsity=3e-5,
         shift_penalty=7.5e-4,
         margin=0.0,
-        anchor_weight=0.5,
-        base_anchor_weight=0.5,
+        noise_from_error=True,
+        spread_offset=0.002,
+        anchor_weight=5.0,
+        base_anchor_weight=5.0,
     ),
     "discriminator": DiscriminatorConfig(steps=20, gradient_penalty=0.1),
 }

@@ -10,7 +10,9 @@ from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.selection import take_rows
 
 _SPREAD_OFFSET = 0.05  # Or the jitter of a column that hardly moves would count as motion.
-_IDLE_WEIGHT = 0.03  # Enough rows of the wait remain to show how to hold still.
+# Motion in a tail is mostly drift, but it may be the end of a skill that had a long pause.
+_IDLE_WEIGHT, _LATE_MOTION_WEIGHT = 0.01, 0.15
+_LENGTH_OVER_HALF = 3  # An episode that moves steadily is kept for 1.5 times as long as it moves.
 _FEWEST_EPISODES = 3  # Two episodes are often alike by chance.
 _UNMOVED = 0.05  # Of a column's spread between episodes.
 _TOGETHER = 0.5
@@ -21,7 +23,7 @@ def looks_like_manipulation(demos: Demonstrations) -> bool:
 
     A demonstrator that balances something idles too, but nothing lies waiting for it at the start.
     """
-    episodes, steps = _episodes(demos), active_steps(demos)
+    episodes, steps = _by_episode(demos, demos.observations.astype(float)), active_steps(demos)
     if len(episodes) < _FEWEST_EPISODES or not steps or _activity(demos).mean() >= 0.5:
         return False
     return bool(_placed([episode[: 2 + int(steps / 8)] for episode in episodes]).any())
@@ -29,18 +31,30 @@ def looks_like_manipulation(demos: Demonstrations) -> bool:
 
 def active_steps(demos: Demonstrations) -> float | None:
     """For how many steps the median episode moves. None if there is no complete episode."""
-    lengths = demos.episode_lengths
-    if lengths is None or len(lengths) == 0:
-        return None
-    episodes = np.split(_activity(demos), np.cumsum(lengths))[:-1]
-    return float(np.median([episode.sum() for episode in episodes]))
+    episodes = _by_episode(demos, _activity(demos))
+    return float(np.median([episode.sum() for episode in episodes])) if episodes else None
 
 
-def spaced_by_motion(demos: Demonstrations) -> Demonstrations:
-    """As many rows as before, in which those that move are repeated and idle ones are rare."""
-    travelled = np.cumsum(_activity(demos) + _IDLE_WEIGHT)
-    marks = (np.arange(len(demos)) + 0.5) * travelled[-1] / len(demos)
-    return take_rows(demos, np.searchsorted(travelled, marks))
+def skill_lengths(demos: Demonstrations) -> list[int]:
+    """For each complete episode, the steps that hold its skill and a little of the wait.
+
+    They follow from when half of the motion is done, since a tail may drift or jitter for ever.
+    """
+    travelled = map(np.cumsum, _by_episode(demos, _activity(demos)))
+    return [
+        min(len(each), _LENGTH_OVER_HALF * int(np.searchsorted(each, each[-1] / 2) + 1))
+        for each in travelled
+    ]
+
+
+def with_thin_tails(demos: Demonstrations) -> Demonstrations:
+    """As many rows as before, in which the skill's are repeated and the later ones are rare."""
+    in_tail = np.zeros(len(demos), bool)
+    for episode, length in zip(_by_episode(demos, in_tail), skill_lengths(demos), strict=True):
+        episode[length:] = True
+    weights = np.where(in_tail, _IDLE_WEIGHT + _LATE_MOTION_WEIGHT * _activity(demos), 1)
+    marks = (np.arange(len(demos)) + 0.5) * weights.mean()
+    return take_rows(demos, np.searchsorted(np.cumsum(weights), marks))
 
 
 def shared_axes(demos: Demonstrations) -> np.ndarray | None:
@@ -51,7 +65,7 @@ def shared_axes(demos: Demonstrations) -> np.ndarray | None:
     Returns:
         `[groups, D]`: the goal's spread in the columns of its group, and 0 in the others.
     """
-    episodes, steps = _episodes(demos), active_steps(demos)
+    episodes, steps = _by_episode(demos, demos.observations.astype(float)), active_steps(demos)
     if len(episodes) < _FEWEST_EPISODES or not steps:
         return None
     # Not the last row, since a demonstrator may drift off once it has succeeded.
@@ -87,8 +101,7 @@ def _activity(demos: Demonstrations) -> np.ndarray:
     return np.minimum(2 * speed / usual, 1)
 
 
-def _episodes(demos: Demonstrations) -> list[np.ndarray]:
-    """The observations of each complete episode."""
-    if (lengths := demos.episode_lengths) is None:
-        return []
-    return np.split(demos.observations.astype(float), np.cumsum(lengths))[:-1]
+def _by_episode(demos: Demonstrations, rows: np.ndarray) -> list[np.ndarray]:
+    """Views of `rows`, one for each complete episode."""
+    lengths = demos.episode_lengths
+    return [] if lengths is None else np.split(rows, np.cumsum(lengths))[:-1]

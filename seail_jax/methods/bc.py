@@ -62,7 +62,11 @@ def clone(problem: Problem, key: Array, at_rest: bool = False, axes: Any = None)
     if network.discrete or at_rest or not config.scale_noise:
         return params
     # The right amount of exploration noise depends on how large the demonstrated actions are.
-    spread = expert.action.std(axis=0) + config.spread_offset
+    spread = expert.action.std(axis=0)
+    if config.noise_from_error:
+        fitted = network.distribution(params, expert.observation).mode.clip(*problem.action_bounds)
+        spread = jnp.sqrt(jnp.square(fitted - expert.action).mean(axis=0))
+    spread += config.spread_offset
     if is_clipped:  # With a tiny std on a saturated action, any step would reach the KL limit.
         at_low, at_high = _at_bounds(expert.action, problem.action_bounds)
         spread = jnp.maximum(spread, (at_low | at_high).mean(axis=0))

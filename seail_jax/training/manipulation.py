@@ -1,15 +1,13 @@
 """The defaults that follow from a recording of manipulation."""
 
 import logging
-import math
+from statistics import median_high
 
 from seail_jax.config.parsing import Unchosen, UnchosenPreset
 from seail_jax.config.runs import Config, in_preset
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.manipulation import active_steps, looks_like_manipulation
-
-_EPISODE_OVER_SKILL = 1.5  # A learner is slower than its demonstrator.
+from seail_jax.demos.manipulation import looks_like_manipulation, skill_lengths
 
 _LOG = logging.getLogger(__name__)
 
@@ -28,7 +26,7 @@ def with_suited_preset(config: Config, demos: Demonstrations, spec: EnvSpec) -> 
 
 def with_episode_length(config: Config, demos: Demonstrations) -> Config:
     """Where the preset leaves it open, training's episodes end soon after the skill does."""
-    if isinstance(config.rollout.short_episode_steps, Unchosen) and (steps := active_steps(demos)):
-        length = math.ceil(_EPISODE_OVER_SKILL * steps)
-        return config.override({"rollout.short_episode_steps": length})
-    return config
+    if not isinstance(config.rollout.short_episode_steps, Unchosen):
+        return config
+    lengths = skill_lengths(demos)
+    return config.override({"rollout.short_episode_steps": median_high(lengths)} if lengths else {})

@@ -80,8 +80,8 @@ def draw(
             "Give labels, or set --mixture.optimality.",
         )
         usable = [dataclasses.replace(usable[0], confidences=np.ones(len(usable[0])))]
-    if config.inputs.space_by_motion:
-        usable = list(map(manipulation.spaced_by_motion, usable))
+    if config.inputs.thin_tails:
+        usable = list(map(manipulation.with_thin_tails, usable))
     if whole:
         config = config.override({"pairs": min(len(usable[-1]), _MOST_PAIRS_BY_DEFAULT)})
     pairs = tuple(_draw_pairs(config, member, usable) for member in members(config))

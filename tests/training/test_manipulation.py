@@ -77,7 +77,7 @@ def test_the_skill_and_its_axes_are_found(seed, has_next):
 
 
 def test_spacing_keeps_every_moving_row_and_a_few_idle_ones(demos):
-    spaced = manipulation.spaced_by_motion(demos)
+    spaced = manipulation.with_thin_tails(demos)
     assert len(spaced) == len(demos)
     assert is_moving(demos).mean() < 0.3 < 0.85 < is_moving(spaced).mean() < 0.95
     kept = {row.tobytes() for row in spaced.observations}
@@ -145,7 +145,7 @@ def test_the_shift_penalty_carries_three_episodes_to_other_places():
     demos = recording(3)
     spec = seail_jax.EnvSpec("Fetching", 6, 2, (-1, -1), (1, 1))
     config = Config(preset="manipulation", method="bc").override({"cloning.steps": 300})
-    algo, pairs = seail_jax.algorithm(config, spec), manipulation.spaced_by_motion(demos)
+    algo, pairs = seail_jax.algorithm(config, spec), manipulation.with_thin_tails(demos)
     view = View(axes=manipulation.shared_axes(demos))
 
     @jax.jit
