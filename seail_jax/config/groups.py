@@ -170,7 +170,7 @@ class CloningConfig:
     """Scale each action's exploration noise by that action's standard deviation over the pairs.
     This is skipped if the demonstrator mostly holds still, as in balancing."""
     noise_from_error: bool = False
-    """Scale it by the clone's root mean square error instead. A clone that fits the pairs well
+    """Scale it by 7.4 times the clone's root mean square error instead. A clone that fits well
     then explores little, and so stays close to what it learnt from them."""
     spread_offset: Positive = 0.1
     """Added to that standard deviation, so that an action that hardly varies is still explored."""

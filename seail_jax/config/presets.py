@@ -110,7 +110,7 @@ _PRESETS["manipulation"] = _PRESETS["fast"] | {
     "steps": 30_000,
     "rollout": RolloutConfig(envs=10, length=125, short_envs=10, short_episode_steps=Unchosen(250)),
     "inputs": InputConfig(std_offset=0.1, survey_steps=0, live_spread=False, thin_tails=True),
-    "policy": PolicyConfig(initial_log_std=1.4, averaging=0.9),
+    "policy": PolicyConfig(averaging=0.9),
     "trpo": TrpoConfig(max_kl=0.01),
     "cloning": CloningConfig(
         steps=1700,

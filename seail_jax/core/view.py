@@ -1,4 +1,4 @@
-"""The survey's result: which observation columns to ignore, and how to scale the others."""
+"""What a job finds out about the observation's columns, such as which of them to ignore."""
 
 from typing import Any, NamedTuple
 

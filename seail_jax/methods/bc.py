@@ -24,6 +24,7 @@ from seail_jax.networks.mlp import Params
 
 _AT_BOUND = 1e-3  # A file's rounding, or a tanh, may leave an action just short of its bound.
 _FURTHEST_MARGINS = 3  # From much further out, exploration could never bring an action back.
+_SPREAD_OVER_ERROR = math.exp(2)  # Then a usual error gives about as much noise as otherwise.
 
 
 def trust(config: CloningConfig, expert: Demonstrated) -> float:
@@ -62,11 +63,11 @@ def clone(problem: Problem, key: Array, at_rest: bool = False, axes: Any = None)
     if network.discrete or at_rest or not config.scale_noise:
         return params
     # The right amount of exploration noise depends on how large the demonstrated actions are.
-    spread = expert.action.std(axis=0)
+    spread = expert.action.std(axis=0) + config.spread_offset
     if config.noise_from_error:
         fitted = network.distribution(params, expert.observation).mode.clip(*problem.action_bounds)
-        spread = jnp.sqrt(jnp.square(fitted - expert.action).mean(axis=0))
-    spread += config.spread_offset
+        error = jnp.sqrt(jnp.square(fitted - expert.action).mean(axis=0))
+        spread = _SPREAD_OVER_ERROR * (error + config.spread_offset)
     if is_clipped:  # With a tiny std on a saturated action, any step would reach the KL limit.
         at_low, at_high = _at_bounds(expert.action, problem.action_bounds)
         spread = jnp.maximum(spread, (at_low | at_high).mean(axis=0))

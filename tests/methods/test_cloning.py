@@ -47,6 +47,32 @@ def test_a_clone_keeps_its_samples_at_a_demonstrated_bound():
     np.testing.assert_allclose(np.exp(clone["params"]["log_std"]), [1, 1, 0.1, 0.1, 0.1], rtol=1e-5)
 
 
+def test_the_noise_can_follow_the_clones_error():
+    settings = {"cloning__noise_from_error": True, "cloning__spread_offset": 0.01}
+    problem, _ = made_up(**FITTED, **settings, cloning__anneal=True)
+    # The first action follows the observation, and the second is what no policy can tell.
+    seen = np.float32([1, 1, -1, -1])
+    action = np.float32(np.c_[0.5 * seen, [0.3, -0.3] * 2, np.zeros((4, 3))])
+    expert = Demonstrated(np.repeat(seen[:, None], 10, axis=1), action)
+    problem.policy["params"]["log_std"][:] = 0
+    clone = run(bc.clone, problem._replace(expert=jax.device_put(expert)), KEY)
+    np.testing.assert_allclose(np.exp(clone["params"]["log_std"][:2] - 2), [0.01, 0.31], atol=0.005)
+
+
+def test_sparsity_makes_a_clone_deaf_to_columns_that_explain_nothing():
+    seen = np.random.default_rng(0).normal(size=(40, 10)).astype("f4")
+    expert = jax.device_put(Demonstrated(seen, np.tile(0.3 * seen[:, :1], 5).clip(-0.9, 0.9)))
+
+    def idle_weights(sparsity):
+        settings = FITTED | {"cloning__steps": 2000, "cloning__anneal": True}
+        problem, _ = made_up(**settings, cloning__sparsity=sparsity)
+        clone = run(bc.clone, problem._replace(expert=expert), KEY)
+        kernel = abs(clone["params"]["mlp"]["hidden_0"]["kernel"])
+        return kernel[1:].sum() / kernel[0].sum()
+
+    assert idle_weights(3e-3) < 0.1 < 1 < idle_weights(0.0)
+
+
 def test_the_anchor_does_not_mind_a_mean_beyond_a_demonstrated_bound():
     problem, _ = made_up()
     problem = problem._replace(expert=Demonstrated(np.zeros((1, 10), "f4"), np.ones((1, 5), "f4")))

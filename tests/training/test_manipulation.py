@@ -76,12 +76,21 @@ def test_the_skill_and_its_axes_are_found(seed, has_next):
     assert groups == [[0, 2, 4], [1, 3, 5]]
 
 
-def test_spacing_keeps_every_moving_row_and_a_few_idle_ones(demos):
-    spaced = manipulation.with_thin_tails(demos)
-    assert len(spaced) == len(demos)
-    assert is_moving(demos).mean() < 0.3 < 0.85 < is_moving(spaced).mean() < 0.95
-    kept = {row.tobytes() for row in spaced.observations}
-    assert all(row.tobytes() in kept for row in demos.observations[is_moving(demos)])
+def test_thinning_keeps_every_moving_row_and_a_few_of_the_tail(demos):
+    demos = dataclasses.replace(demos, rewards=np.arange(len(demos)))
+    rows = manipulation.with_thin_tails(demos).rewards.astype(int)
+    assert len(rows) == len(demos)
+    assert set(np.flatnonzero(is_moving(demos))) <= set(rows)
+    assert 0 < np.mean(rows % LENGTH > 60) < 0.05
+
+
+def test_a_skill_that_goes_on_after_a_long_pause_is_not_lost():
+    speed = np.r_[np.ones(30), np.zeros(100), np.ones(10), np.zeros(360)]
+    position, time = np.cumsum(speed)[:, None], np.arange(500)
+    demos = Demonstrations(position, rewards=time, truncated=time == 499)
+    assert manipulation.skill_lengths(demos) == [60]
+    rows = manipulation.with_thin_tails(demos).rewards
+    assert np.isin(np.arange(129, 139), rows).all()
 
 
 def test_a_goal_that_nothing_reaches_is_no_axis():
@@ -112,7 +121,7 @@ def test_the_preset_follows_the_recording_and_leaves_what_the_user_named(demos):
     plain = Config(env="Fetching-v0", seeds=1)
     suited = used(plain)
     assert (suited.preset, suited.steps) == ("manipulation", Config(preset="manipulation").steps)
-    assert 30 < suited.rollout.short_episode_steps < 55
+    assert 30 < suited.rollout.short_episode_steps < 60
     # These are `fast`'s own values, so only the fact that they were given sets them apart.
     named = {"steps": plain.steps, "trpo.max_kl": plain.trpo.max_kl}
     built = Config(env="Fetching-v0", seeds=1, steps=plain.steps, trpo=TrpoConfig())
