@@ -56,7 +56,8 @@ def play(policy: Callable[[np.ndarray], Any], task: str, seed: int) -> int:
 def measure(task: str, method: str, episodes: int, seed: int, folder: Path) -> Result:
     from metaworld.policies import ENV_POLICY_MAP
 
-    expert, file = ENV_POLICY_MAP[task]().get_action, folder / f"{task}-{episodes}-{seed}.npz"
+    scripted: Any = ENV_POLICY_MAP[task]
+    expert, file = scripted().get_action, folder / f"{task}-{episodes}-{seed}.npz"
     if not file.exists():
         demos = seail_jax.collect(
             expert, episodes, env=lambda: gymnasium.make(_ENV, env_name=task, seed=seed)

@@ -222,7 +222,8 @@ def noting(config: AnyConfig, names: Iterable[str]) -> AnyConfig:
 
 def in_preset(config: Config, preset: Any) -> Config:
     """`config` with the defaults of another preset in the settings that the user left alone."""
-    given, defaults = getattr(config.preset, "given", frozenset()), config._defaults()
+    given: frozenset[str] = getattr(config.preset, "given", frozenset())
+    defaults = config._defaults()
 
     def is_chosen(name: str, value: Any) -> bool:
         if isinstance(defaults[name], parsing.Unchosen) and type(value) is int:

@@ -75,7 +75,7 @@ def shared_axes(demos: Demonstrations) -> np.ndarray | None:
     gaps = rests[:, None] - rests[:, is_goal, None]
     groups = (gaps.std(axis=0) < _TOGETHER * spread) & (abs(gaps.mean(axis=0)) < _TOGETHER * reach)
     axes = np.unique((groups * spread)[(groups & ~is_goal).any(axis=1)].round(6), axis=0)
-    return np.float32(axes) if len(axes) else None
+    return axes.astype(np.float32) if len(axes) else None
 
 
 def _placed(episodes: list[np.ndarray]) -> np.ndarray:
