@@ -98,7 +98,8 @@ def render(folder: Path) -> dict[str, str]:
 def _table(results: Sequence[Result]) -> str:
     columns = {"Expert": ("seail", "expert")}
     columns |= {title: (method, "played") for method, title in METHODS.items()}
-    columns |= {"Printed for the first seed": ("seail", "printed")}
+    if any("printed" in each for each in results):
+        columns |= {"SEAIL's first seed, as printed": ("seail", "printed")}
 
     def counts(task: str, method: str, key: str) -> list[int]:
         own = (each for each in results if (each["task"], each["method"]) == (task, method))

@@ -17,6 +17,7 @@ _INCIDENTAL = ("eval_every", "eval_episodes", "checkpoint_every", "tensorboard")
 # While these are off, they leave the names of stored results as they are.
 _NAMED_ONLY_IF_ON = (
     ("inputs", "thin_tails"),
+    ("inputs", "few_episodes"),
     ("cloning", "anneal"),
     ("cloning", "noise_from_error"),
     ("cloning", "sparsity"),

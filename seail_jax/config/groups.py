@@ -108,6 +108,9 @@ class InputConfig:
     random actions."""
     thin_tails: bool = False
     """Draw few pairs from the idle end of each episode, and repeat those of the skill instead."""
+    few_episodes: Count = 0
+    """From at most this many episodes, assume that the hand heads straight for the object, wherever
+    the goal is. Pairs from before it touches the object are then moved about to teach that."""
 
 
 @dataclasses.dataclass(frozen=True)

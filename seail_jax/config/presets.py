@@ -109,7 +109,9 @@ _PRESETS["wide"] = _PRESETS["fast"] | {
 _PRESETS["manipulation"] = _PRESETS["fast"] | {
     "steps": 30_000,
     "rollout": RolloutConfig(envs=10, length=125, short_envs=10, short_episode_steps=Unchosen(250)),
-    "inputs": InputConfig(std_offset=0.1, survey_steps=0, live_spread=False, thin_tails=True),
+    "inputs": InputConfig(
+        std_offset=0.1, survey_steps=0, live_spread=False, thin_tails=True, few_episodes=4
+    ),
     "policy": PolicyConfig(averaging=0.9),
     "trpo": TrpoConfig(max_kl=0.01),
     "cloning": CloningConfig(

@@ -4,9 +4,12 @@ Two things keep a policy from learning the skill from them. Most rows show the w
 few goals, the policy can tell the episodes apart by where they are, and learns each one by heart.
 """
 
+import dataclasses
+from typing import Any, NamedTuple
+
 import numpy as np
 
-from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.demonstrations import OBSERVATION_FIELDS, Demonstrations
 from seail_jax.demos.selection import take_rows
 
 _SPREAD_OFFSET = 0.05  # Or the jitter of a column that hardly moves would count as motion.
@@ -23,10 +26,8 @@ def looks_like_manipulation(demos: Demonstrations) -> bool:
 
     A demonstrator that balances something idles too, but nothing lies waiting for it at the start.
     """
-    episodes, steps = _by_episode(demos, demos.observations.astype(float)), active_steps(demos)
-    if len(episodes) < _FEWEST_EPISODES or not steps or _activity(demos).mean() >= 0.5:
-        return False
-    return bool(_placed([episode[: 2 + int(steps / 8)] for episode in episodes]).any())
+    places = _Places.of(demos)
+    return places is not None and bool(places.waiting.any() and _activity(demos).mean() < 0.5)
 
 
 def active_steps(demos: Demonstrations) -> float | None:
@@ -65,17 +66,72 @@ def shared_axes(demos: Demonstrations) -> np.ndarray | None:
     Returns:
         `[groups, D]`: the goal's spread in the columns of its group, and 0 in the others.
     """
-    episodes, steps = _by_episode(demos, demos.observations.astype(float)), active_steps(demos)
-    if len(episodes) < _FEWEST_EPISODES or not steps:
+    if (places := _Places.of(demos)) is None:
         return None
     # Not the last row, since a demonstrator may drift off once it has succeeded.
-    rests = np.array([episode[: int(2 * steps) + 1][-1] for episode in episodes])
-    is_goal, reach = _placed(episodes), np.ptp(demos.observations, axis=0)
-    spread = rests.std(axis=0)[is_goal, None]
-    gaps = rests[:, None] - rests[:, is_goal, None]
-    groups = (gaps.std(axis=0) < _TOGETHER * spread) & (abs(gaps.mean(axis=0)) < _TOGETHER * reach)
-    axes = np.unique((groups * spread)[(groups & ~is_goal).any(axis=1)].round(6), axis=0)
+    rests = np.array([episode[: int(2 * places.steps) + 1][-1] for episode in places.episodes])
+    groups = _beside(demos, rests, places.goals)
+    axes = groups * rests.std(axis=0)[places.goals, None]
+    axes = np.unique(axes[(groups & ~places.goals).any(axis=1)].round(6), axis=0)
     return axes.astype(np.float32) if len(axes) else None
+
+
+def with_varied_approach(pairs: Demonstrations, demos: Demonstrations) -> Demonstrations:
+    """`pairs` of `demos`, of which those before the first touch of an object are moved about.
+
+    The hand and the object move together, and the goal moves apart from them. The action is kept,
+    which assumes that the hand only heads for the object until it touches it.
+    """
+    places = _Places.of(demos)
+    if places is None or not (objects := places.waiting & ~places.goals).any():
+        return pairs
+    least_move = _UNMOVED * np.ptp(demos.observations, axis=0)[objects]
+    moved = [(abs(each - each[0])[:, objects] > least_move).any(axis=1) for each in places.episodes]
+    approaches = [e[: m.argmax() + 1] for e, m in zip(places.episodes, moved, strict=True)]
+    touches = np.array([approach[-1] for approach in approaches])
+    groups = _beside(demos, touches, objects)
+    groups = np.unique(groups @ groups.T @ groups, axis=0)  # Those that overlap are one.
+    groups = groups[(groups & ~places.waiting).any(axis=1)]  # Those with a hand in them.
+    axes = np.vstack([groups, np.diag(places.goals)[places.goals]])
+    early = {row.tobytes() for approach in approaches for row in approach[:-1]}
+    is_early = np.array([row.tobytes() in early for row in pairs.observations.astype(float)])
+    spread = touches.std(axis=0)[places.waiting].max()
+    noise = np.random.default_rng(0).normal(0, spread, (len(pairs), len(axes)))
+    shift = is_early[:, None] * (noise @ axes)
+    seen: dict[str, Any] = {
+        n: x + shift for n, x in pairs.arrays.items() if n in OBSERVATION_FIELDS
+    }
+    return dataclasses.replace(pairs, **seen)
+
+
+class _Places(NamedTuple):
+    """The columns that hold something in another place in each episode.
+
+    Attributes:
+        steps: `active_steps`.
+        waiting: Those that are still as an episode begins: objects and goals.
+        goals: Those that never move.
+    """
+
+    episodes: list[np.ndarray]
+    steps: float
+    waiting: np.ndarray
+    goals: np.ndarray
+
+    @staticmethod
+    def of(demos: Demonstrations) -> "_Places | None":
+        episodes, steps = _by_episode(demos, demos.observations.astype(float)), active_steps(demos)
+        if len(episodes) < _FEWEST_EPISODES or not steps:
+            return None
+        openings = [episode[: 2 + int(steps / 8)] for episode in episodes]
+        return _Places(episodes, steps, _placed(openings), _placed(episodes))
+
+
+def _beside(demos: Demonstrations, rows: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """For each `chosen` column, the columns that keep close to it over `rows`, `[chosen, D]`."""
+    gaps, spread = rows[:, None] - rows[:, chosen, None], rows.std(axis=0)[chosen, None]
+    is_near = abs(gaps.mean(axis=0)) < _TOGETHER * np.ptp(demos.observations, axis=0)
+    return is_near & (gaps.std(axis=0) < _TOGETHER * spread)
 
 
 def _placed(episodes: list[np.ndarray]) -> np.ndarray:

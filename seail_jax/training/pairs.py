@@ -82,6 +82,10 @@ def draw(
         usable = [dataclasses.replace(usable[0], confidences=np.ones(len(usable[0])))]
     if config.inputs.thin_tails:
         usable = list(map(manipulation.with_thin_tails, usable))
+    if (lengths := sources[-1].episode_lengths) is not None and (
+        0 < len(lengths) <= config.inputs.few_episodes
+    ):
+        usable[-1] = manipulation.with_varied_approach(usable[-1], sources[-1])
     if whole:
         config = config.override({"pairs": min(len(usable[-1]), _MOST_PAIRS_BY_DEFAULT)})
     pairs = tuple(_draw_pairs(config, member, usable) for member in members(config))

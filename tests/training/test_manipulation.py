@@ -93,6 +93,26 @@ def test_a_skill_that_goes_on_after_a_long_pause_is_not_lost():
     assert np.isin(np.arange(129, 139), rows).all()
 
 
+def test_a_varied_approach_keeps_the_demonstrators_actions_right():
+    demos = recording(3)
+    varied = manipulation.with_varied_approach(demos, demos)
+    shift = (varied.observations - demos.observations).reshape(-1, 3, 2)
+    hand, item, _ = demos.observations.reshape(-1, 3, 2).swapaxes(0, 1)
+    approaching = np.linalg.norm(hand - item, axis=1) > 0.02
+    assert shift[approaching].std(axis=0).min() > 0.05
+    assert (shift[:, 2] != shift[:, 1])[approaching].all()
+    assert shift[~approaching].any(axis=(1, 2)).sum() <= 3  # The row of each touch.
+    wanted = np.array([fetch(row) for row in varied.observations])
+    np.testing.assert_allclose(wanted[approaching], demos.actions[approaching], atol=1e-4)
+
+
+@pytest.mark.parametrize(("episodes", "is_varied"), [(4, True), (5, False)])
+def test_only_a_few_episodes_are_varied(episodes, is_varied):
+    demos = recording(episodes)
+    (pairs,) = imitation_job(Config(env="Fetching-v0", seeds=1), demos).drawn.pairs
+    assert (len(np.unique(pairs.observations[:, 4])) > episodes) == is_varied
+
+
 def test_a_goal_that_nothing_reaches_is_no_axis():
     def only_to_the_object(observation):
         return np.clip(10 * (observation[2:4] - observation[:2]), -1, 1) * (observation[0] < 0.3)
