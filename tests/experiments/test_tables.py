@@ -154,7 +154,9 @@ def test_every_cell_has_valid_settings_that_no_other_in_its_table_has(budget):
     ],
 )
 def test_an_ablation_shares_its_unchanged_row_with_the_main_table(name, row):
-    main, ablation = (cells_of(EXPERIMENTS[found], Budget()) for found in ("main", name))
+    # The paper's remaining tables are shorter, and differ in nothing else.
+    budget = Budget(settings={"steps": 500_000} if name == "corruption" else {})
+    main, ablation = cells_of(EXPERIMENTS["main"], budget), cells_of(EXPERIMENTS[name], Budget())
     for task in EXPERIMENTS[name].tasks:
         assert ablation[Place(task, row, "")].name == main[Place(task, "SEAIL", "")].name
 

@@ -77,7 +77,7 @@ def test_ignored_columns_reach_no_policy_and_no_reward_and_resume(tmp_path):
 @pytest.mark.heavy
 def test_cloning_holds_a_policy_to_its_goals():
     env, demos = goals.puck()
-    settings = {"pairs": 1000, "sweep": {"cloning.anchor_weight": [1e-6, 50]}}
+    settings = {"preset": "fast", "pairs": 1000, "sweep": {"cloning.anchor_weight": [1e-6, 50]}}
     config = tiny_config(
         method="gail", seeds=1, steps=3000, cloning__steps=1000, policy__averaging=0.0
     ).override(settings)
