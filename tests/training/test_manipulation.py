@@ -23,7 +23,7 @@ LENGTH = 120
 
 
 class Fetching(gymnasium.Env):
-    """A hand, an object and a goal in a plane. The object sticks to a hand that comes near."""
+    """A hand, an object and a goal in a plane. The object snaps to a hand that comes near."""
 
     observation_space = gymnasium.spaces.Box(-9, 9, (6,))
     action_space = gymnasium.spaces.Box(-1, 1, (2,))
@@ -36,8 +36,9 @@ class Fetching(gymnasium.Env):
 
     def step(self, action):
         hand, item, goal = self.places
-        held = np.linalg.norm(hand - item) < 0.02
-        self.places[: 1 + held] += 0.05 * action
+        hand += 0.05 * action
+        if np.linalg.norm(hand - item) < 0.08:
+            item[:] = hand
         gap = np.linalg.norm(item - goal)
         return np.float32(self.places.ravel()), -gap, False, False, {"success": gap < 0.05}
 
