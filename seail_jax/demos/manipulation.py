@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seail_jax.demos.demonstrations import OBSERVATION_FIELDS, Demonstrations
-from seail_jax.demos.selection import take_rows
+from seail_jax.demos.selection import by_episode, take_rows
 
 _SPREAD_OFFSET = 0.05  # Or the jitter of a column that hardly moves would count as motion.
 # Motion in a tail is mostly drift, but it may be the end of a skill that had a long pause.
@@ -32,7 +32,7 @@ def looks_like_manipulation(demos: Demonstrations) -> bool:
 
 def active_steps(demos: Demonstrations) -> float | None:
     """For how many steps the median episode moves. None if there is no complete episode."""
-    episodes = _by_episode(demos, _activity(demos))
+    episodes = by_episode(demos, _activity(demos))
     return float(np.median([episode.sum() for episode in episodes])) if episodes else None
 
 
@@ -41,7 +41,7 @@ def skill_lengths(demos: Demonstrations) -> list[int]:
 
     They follow from when half of the motion is done, since a tail may drift or jitter for ever.
     """
-    travelled = map(np.cumsum, _by_episode(demos, _activity(demos)))
+    travelled = map(np.cumsum, by_episode(demos, _activity(demos)))
     return [
         min(len(each), _LENGTH_OVER_HALF * int(np.searchsorted(each, each[-1] / 2) + 1))
         for each in travelled
@@ -51,7 +51,7 @@ def skill_lengths(demos: Demonstrations) -> list[int]:
 def with_thin_tails(demos: Demonstrations) -> Demonstrations:
     """As many rows as before, in which the skill's are repeated and the later ones are rare."""
     in_tail = np.zeros(len(demos), bool)
-    for episode, length in zip(_by_episode(demos, in_tail), skill_lengths(demos), strict=True):
+    for episode, length in zip(by_episode(demos, in_tail), skill_lengths(demos), strict=True):
         episode[length:] = True
     weights = np.where(in_tail, _IDLE_WEIGHT + _LATE_MOTION_WEIGHT * _activity(demos), 1)
     marks = (np.arange(len(demos)) + 0.5) * weights.mean()
@@ -120,7 +120,7 @@ class _Places(NamedTuple):
 
     @staticmethod
     def of(demos: Demonstrations) -> "_Places | None":
-        episodes, steps = _by_episode(demos, demos.observations.astype(float)), active_steps(demos)
+        episodes, steps = by_episode(demos, demos.observations.astype(float)), active_steps(demos)
         if len(episodes) < _FEWEST_EPISODES or not steps:
             return None
         openings = [episode[: 2 + int(steps / 8)] for episode in episodes]
@@ -155,9 +155,3 @@ def _activity(demos: Demonstrations) -> np.ndarray:
         return np.ones(len(demos))
     usual = np.average(speed, weights=speed)  # By distance, so the wait's length does not matter.
     return np.minimum(2 * speed / usual, 1)
-
-
-def _by_episode(demos: Demonstrations, rows: np.ndarray) -> list[np.ndarray]:
-    """Views of `rows`, one for each complete episode."""
-    lengths = demos.episode_lengths
-    return [] if lengths is None else np.split(rows, np.cumsum(lengths))[:-1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.selection import join, take_rows
+from seail_jax.demos.selection import by_episode, join, take_rows
 
 
 def rank_episodes(sources: Sequence[Demonstrations], most: int, needed_by: str) -> Demonstrations:
@@ -39,8 +39,7 @@ def rank_episodes(sources: Sequence[Demonstrations], most: int, needed_by: str) 
 
 
 def _episode_rows(demos: Demonstrations) -> list[np.ndarray]:
-    lengths = demos.episode_lengths
-    return [] if lengths is None else np.split(np.arange(len(demos)), np.cumsum(lengths))[:-1]
+    return by_episode(demos, np.arange(len(demos)))
 
 
 def _quality(demos: Demonstrations, rows: np.ndarray) -> float:

@@ -60,3 +60,9 @@ def take_rows(demos: Demonstrations, rows: np.ndarray) -> Demonstrations:
     """The given rows, as separate pairs that form no episodes."""
     arrays: dict[str, Any] = {name: array[rows] for name, array in demos.arrays.items()}
     return dataclasses.replace(demos, **arrays, consecutive=False)
+
+
+def by_episode(demos: Demonstrations, rows: np.ndarray) -> list[np.ndarray]:
+    """Views of `rows`, one for each complete episode."""
+    lengths = demos.episode_lengths
+    return [] if lengths is None else np.split(rows, np.cumsum(lengths))[:-1]

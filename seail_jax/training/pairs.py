@@ -18,7 +18,7 @@ from seail_jax.demos import manipulation
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.mixing import hide_labels, mix
 from seail_jax.demos.ranking import rank_episodes
-from seail_jax.demos.selection import sample_pairs, with_next_observations
+from seail_jax.demos.selection import by_episode, sample_pairs, with_next_observations
 from seail_jax.diagnostics.distance import Reference
 from seail_jax.formats.loading import load_demonstrations
 from seail_jax.methods.registry import find_method, require_actions_or_optional
@@ -165,7 +165,7 @@ def _comparable_returns(demos: Demonstrations, spec: EnvSpec) -> np.ndarray | No
     )
     if demos.rewards is None:
         return None
-    episodes = np.split(demos.rewards, np.cumsum(lengths))[:-1]
+    episodes = by_episode(demos, demos.rewards)
     return np.array([rewards[:limit].sum(dtype=float) for rewards in episodes])
 
 
