@@ -109,8 +109,8 @@ class InputConfig:
     thin_tails: bool = False
     """Draw few pairs from the idle end of each episode, and repeat those of the skill instead."""
     few_episodes: Count = 0
-    """From at most this many episodes, assume that the hand heads straight for the object, wherever
-    the goal is. Pairs from before it touches the object are then moved about to teach that."""
+    """If the recording has at most this many episodes, assume that the hand heads straight for the
+    object, wherever the goal is. Pairs from before the first touch are then moved at random."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -167,14 +167,14 @@ class CloningConfig:
     """Weight of an L1 penalty on the first hidden layer, so that each unit reads few columns.
     It does not apply to a policy module of your own."""
     shift_penalty: Weight = 0.0
-    """Weight of an L1 penalty on that layer's response when a goal moves together with all that
-    comes to rest beside it. The policy then learns from the differences between positions."""
+    """Weight of an L1 penalty that keeps the first hidden layer from reacting when a goal, an
+    object and a hand all move by the same amount. The policy then reads their differences."""
     scale_noise: bool = True
     """Scale each action's exploration noise by that action's standard deviation over the pairs.
     This is skipped if the demonstrator mostly holds still, as in balancing."""
     noise_from_error: bool = False
-    """Scale it by 7.4 times the clone's root mean square error instead. A clone that fits well
-    then explores little, and so stays close to what it learnt from them."""
+    """In --cloning.scale-noise, use 7.4 times the clone's root mean square error in place of the
+    standard deviation. A clone that fits well then explores little, and changes little."""
     spread_offset: Positive = 0.1
     """Added to that standard deviation, so that an action that hardly varies is still explored."""
     anchor_weight: Weight = 50.0

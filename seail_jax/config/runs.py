@@ -119,8 +119,8 @@ class Config(RunConfig):
     """What improves the policy on the method's rewards: trpo, or model with --motion, by default.
     sac and model bring some defaults of their own."""
     preset: Literal["fast", "paper", "wide", "motion", "manipulation"] = _FROM_PRESET
-    """The hyperparameters that other settings start from. The default is fast, but motion with
-    --motion, and manipulation for a recording of yours that looks like it."""
+    """The hyperparameters that other settings start from. The default is fast. It is motion with
+    --motion, and manipulation if your episodes show a short skill and then a long wait."""
     motion: str | tuple[str, ...] | None = None
     """Motion clips for the robot in --env to follow, in place of --demos."""
     demos: str | tuple[str, ...] | None = None
