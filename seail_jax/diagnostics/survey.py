@@ -28,6 +28,7 @@ _MOST_ROWS = 20_000
 _REPEATS_BELOW, _UNSEEDED_ABOVE = 0.05, 0.4
 # Noise reverses direction in at least half of all steps. A body or a clock seldom does.
 _NOISE_TURNS = 0.4
+_MOVED_OVER_TREMBLING = 20
 # In standard errors. It is high because thousands of correlations are tested.
 _SIGNIFICANT = 4.5
 # In standard deviations under random actions. Balancing is well below, and gaits are well above.
@@ -144,7 +145,9 @@ def find_view(
         unmoved |= unused & (repeat_gap > 0.7 * other_gap) & _is_noisy(changes)
     ignored = unmoved & _ranges_are_disjoint(live, recorded)
     ignored |= unmoved & _is_mismatched_clock(survey, demos, time_limit)
-    noise = unmoved & _is_noisy(changes)
+    # An object that random play never reaches only trembles, but the demonstrator moves it.
+    trembles = _MOVED_OVER_TREMBLING * np.ptp(live, axis=0) < np.ptp(recorded, axis=0)
+    noise = unmoved & _is_noisy(changes) & ~trembles
     ignored[noise] |= ~_correlates_with_demonstrator(
         recorded[:, noise], recorded[:, ~unmoved], demos
     )
