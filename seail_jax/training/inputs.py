@@ -27,11 +27,11 @@ from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.diagnostics.survey import run_survey
 from seail_jax.envs.protocols import Env
 from seail_jax.envs.robot.tracking import Tracking
-from seail_jax.envs.tasks import TASKS
 from seail_jax.methods.registry import find_method
 from seail_jax.training import demonstrators, manipulation, motions, pairs
 from seail_jax.training.pairs import DrawnPairs
 from seail_jax.training.setup import Setup
+from seail_jax.training.simulators import placeable_task
 
 
 def pairs_for(
@@ -116,8 +116,7 @@ def _warn_of_shifted_actions(
 ) -> None:
     if player.spec.discrete or demos.actions is None:
         return
-    if setup.simulators.backend in ("mujoco", "mjx"):
-        task = setup.simulators.robot or TASKS[config.env]
+    if task := placeable_task(config, setup.simulators):
         misfit: Misfit = functools.partial(replayed_misfit, task)
     else:
         misfit = linear_misfit(player.opening_steps())

@@ -107,10 +107,11 @@ def _absolute(source: str | tuple[str, ...] | None) -> Any:
 def _check(config: RunConfig, setup: Setup) -> None:
     found, earlier, rollout = setup.simulators, setup.earlier, config.rollout
     if rollout.demonstrated_envs and not (
-        isinstance(config, Config) and found.backend in ("mujoco", "mjx")
+        isinstance(config, Config) and simulators.placeable_task(config, found)
     ):
         raise InputError(
-            "--rollout.demonstrated-envs needs demonstrations, and the mujoco or mjx back end."
+            "--rollout.demonstrated-envs needs demonstrations, and the mujoco or mjx back end, "
+            "with a task whose observation shows its whole state."
         )
     if (
         rollout.short_envs >= rollout.envs

@@ -18,6 +18,8 @@ from seail_jax.envs.robot.mjcf import read_model_files
 from seail_jax.envs.robot.motion_task import for_training
 from seail_jax.envs.robot.task import Robot, robot_task
 from seail_jax.envs.robot.tracking import Tracking
+from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.base import Task
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
 from seail_jax.training import motions
@@ -80,6 +82,14 @@ def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulato
     if isinstance(practised, Tracking):
         structure = RobotStructure(practised.observer, practised.variation.push[1])
     return Simulators(backend, reason, training, evaluation, robot, structure)
+
+
+def placeable_task(config: RunConfig, found: Simulators) -> Task | None:
+    """The job's task, if its simulator can be put into the state that an observation shows."""
+    if found.backend not in ("mujoco", "mjx"):
+        return None
+    task = found.robot or TASKS[config.env]
+    return task if task.shows_state else None
 
 
 def _robots(config: RunConfig, env: Any, earlier: Run | None) -> tuple[Robot | None, Robot | None]:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy.stats import ks_2samp
 
-from seail_jax import InputError, env_spec
+from seail_jax import Config, Demonstrations, InputError, env_spec, train
 from seail_jax.config.groups import SimulatorConfig
 from seail_jax.envs.adapters import gym
 from seail_jax.envs.backends import native
@@ -15,7 +15,7 @@ from seail_jax.envs.registry import make_env
 from seail_jax.envs.tasks import CONTROL_SUITE
 from seail_jax.rollouts.starts import physics_states
 
-WALK = "dm_control/walker-walk-v0"
+WALK, QUADRUPED = "dm_control/walker-walk-v0", "dm_control/quadruped-walk-v0"
 
 
 def joined(observation):
@@ -33,15 +33,13 @@ def suite_env(name):
 def test_a_native_task_matches_dm_control_step_for_step(name):
     env, reference, rng = native.make(name), suite_env(name), np.random.default_rng(0)
     batch, start = env.open(1), joined(reference.reset().observation)
-    np.testing.assert_allclose(
-        batch.place(np.array([0]), physics_states(CONTROL_SUITE[name], start[None]))[0],
-        start,
-        atol=1e-12,
-    )
+    task, physics = CONTROL_SUITE[name], reference.physics.data
+    state = physics_states(task, start) if task.shows_state else np.r_[physics.qpos, physics.qvel]
+    np.testing.assert_allclose(batch.place(np.array([0]), state[None])[0], start, atol=1e-12)
     rewards = []
     for _ in range(150):
-        physics, action = reference.physics.data, rng.uniform(-1, 1, 6)
-        state = {name: getattr(physics, name) for name in ("qpos", "qvel", "qacc_warmstart")}
+        action = rng.uniform(env.spec.action_low, env.spec.action_high)
+        state = {name: getattr(physics, name) for name in ("qpos", "qvel", "act", "qacc_warmstart")}
         batch.restore(state | {"position": 0, "task_state": {}})
         step, expected = batch.step(action[None]), reference.step(action)
         np.testing.assert_allclose(step.observation[0], joined(expected.observation), atol=1e-8)
@@ -77,3 +75,18 @@ def test_what_cannot_run_says_why(monkeypatch):
     for name in (WALK, "dm_control/hopper-hop-v0"):
         with pytest.raises(InputError, match="`dmc` extra"):
             env_spec(name)
+
+
+def test_the_quadruped_is_dropped_from_the_height_that_dm_control_chooses():
+    reference, task = suite_env(QUADRUPED), CONTROL_SUITE[QUADRUPED]
+    for _ in range(5):
+        reference.reset()
+        qpos = reference.physics.data.qpos
+        start = task.draw_start(task.load_model(), None, lambda _, turn=qpos[3:7]: 3 * turn)
+        np.testing.assert_allclose(start.qpos, qpos, atol=1e-12)
+
+
+def test_a_task_that_hides_its_orientation_cannot_start_from_demonstrated_states():
+    config = Config(env=QUADRUPED).override({"rollout.demonstrated_envs": 1})
+    with pytest.raises(InputError, match="shows its whole state"):
+        train(config, Demonstrations(np.zeros((9, 78)), None))

@@ -79,6 +79,8 @@ class Task(abc.ABC):
     draft: bool = False
 
     runs_on_mjx: ClassVar[bool] = True
+    shows_state: ClassVar[bool] = True
+    """Whether `state_from` can recover the physics state from an observation."""
     reads_afresh: ClassVar[bool] = False
     """Whether `derived` is computed again after a step, and does not lag by a substep."""
 

@@ -1,13 +1,15 @@
-"""DeepMind Control's cheetah and walker on the native back end, from dm_control's own models."""
+"""DeepMind Control's cheetah, walker and quadruped on the native back end, from its own models."""
 
 import dataclasses
 import importlib.util
+import itertools
 from pathlib import Path
 from typing import ClassVar
 
 import mujoco
 import numpy as np
 
+from seail_jax.core.columns import numbered
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec, ObservationPart
 from seail_jax.envs.quiet import quiet_mujoco
@@ -17,6 +19,9 @@ PREFIX = "dm_control/"
 
 _STANDING_HEIGHT = 1.2
 _WALKER_BODIES = 7
+_QUADRUPED_EXTRAS = ("wall_px", "wall_py", "wall_nx", "wall_ny", "terrain")  # For other tasks.
+# Where the quadruped's sensors are in `sensordata`.
+_IMU, _VELOCIMETER, _TOE_FORCES = slice(0, 6), slice(6, 9), slice(9, 33)
 
 
 def suite_folder() -> Path:
@@ -95,6 +100,67 @@ class _Walker(_SuiteTask):
         return stance * (5 * (speed / self.speed).clip(0, 1) + 1) / 6 if self.speed else stance
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class _Quadruped(_SuiteTask):
+    """It is dropped at any orientation, and observes only the tilt of that orientation."""
+
+    shows_state: ClassVar[bool] = False
+
+    def stock_model(self) -> mujoco.MjModel:
+        with quiet_mujoco():
+            scene = mujoco.MjSpec.from_file(str(suite_folder() / self.xml))
+            rays = [x for x in scene.sensors if x.type == mujoco.mjtSensor.mjSENS_RANGEFINDER]
+            unused = [scene.body("ball"), scene.site("target"), *map(scene.geom, _QUADRUPED_EXTRAS)]
+            for element in [*rays, *unused]:
+                scene.delete(element)
+            return scene.compile()
+
+    def column_names(self, model: mujoco.MjModel) -> list[str]:
+        return [name for part in self.parts for name in numbered(part.name, part.size)]
+
+    def draw_start(self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler) -> Start:
+        """At the first whole centimetre of height at which nothing touches the floor."""
+        data, turn = mujoco.MjData(model), normal(4)
+        data.qpos[3:7] = turn / np.linalg.norm(turn)
+        for centimetres in itertools.count():
+            data.qpos[2] = centimetres / 100
+            mujoco.mj_kinematics(model, data)
+            mujoco.mj_collision(model, data)
+            if not data.ncon:
+                break
+        return Start(data.qpos.copy(), np.zeros(model.nv), {})
+
+    def observed_parts(self, state: Readout) -> list[Array]:
+        act, xmat, sensors = (state.derived[name] for name in self.reads)
+        body = [sensors[..., _VELOCIMETER], xmat[..., TORSO, 8:], sensors[..., _IMU]]
+        forces = np.arcsinh(sensors[..., _TOE_FORCES])
+        return [state.qpos[..., 7:], state.qvel[..., 6:], act, *body, forces]
+
+    def reward_inputs(self, state: Readout) -> tuple[Array, ...]:
+        _, xmat, sensors = (state.derived[name] for name in self.reads)
+        return xmat[..., TORSO, 8], sensors[..., _VELOCIMETER.start]
+
+    def reward(
+        self, model: mujoco.MjModel, progress: Array, action: Array, stood: Array, *inputs: Array
+    ) -> Array:
+        uprightness, speed = inputs
+        return (1 + uprightness) / 2 * ((1 + speed / self.speed) / 2).clip(0, 1)
+
+
+_QUADRUPED = _Quadruped(
+    xml="quadruped.xml",
+    frame_skip=4,
+    reads=("act", "xmat", "sensordata"),
+    parts=(
+        ObservationPart("egocentric_state", 44),
+        ObservationPart("torso_velocity", 3),
+        ObservationPart("torso_upright", 1),
+        ObservationPart("imu", 6),
+        ObservationPart("force_torque", 24),
+    ),
+    speed=0.5,
+)
+
 _WALKER = _Walker(
     xml="walker.xml",
     frame_skip=10,
@@ -120,4 +186,6 @@ CONTROL_SUITE: dict[str, Task] = {
     f"{PREFIX}walker-stand-v0": _WALKER,
     f"{PREFIX}walker-walk-v0": dataclasses.replace(_WALKER, speed=1.0),
     f"{PREFIX}walker-run-v0": dataclasses.replace(_WALKER, speed=8.0),
+    f"{PREFIX}quadruped-walk-v0": _QUADRUPED,
+    f"{PREFIX}quadruped-run-v0": dataclasses.replace(_QUADRUPED, speed=5.0),
 }
