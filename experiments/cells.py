@@ -23,7 +23,7 @@ _NAMED_ONLY_IF_ON = (
     ("cloning", "sparsity"),
     ("cloning", "shift_penalty"),
 )
-_METHOD_GROUPS = frozenset({"asaf", "bc", "cail", "eairl", "vail"})
+_METHOD_GROUPS = frozenset({"asaf", "bc", "cail", "eairl", "sqil", "vail"})
 
 
 @dataclasses.dataclass(frozen=True)
@@ -125,7 +125,7 @@ class Cell:
                 del settings[group][name]
         if self.is_offline:  # It takes no steps, so tables of any budget share it.
             del settings["steps"]
-        for method in {"asaf", "bc", "cail", "vail"} - {self.config.method}:
+        for method in {"asaf", "bc", "cail", "sqil", "vail"} - {self.config.method}:
             del settings[method]
         if self.states_only and self.config.states.live_spread:
             del settings["cloning"], settings["inputs"]["live_spread"]

@@ -127,6 +127,17 @@ class SacConfig:
 
 
 @dataclasses.dataclass(frozen=True)
+class SqilConfig:
+    """SQIL. Its other settings are those of SAC."""
+
+    observation_noise: Weight = 0.3
+    """Standard deviation of the noise added to each minibatch's standardised observations.
+    Without it, the critics memorise the demonstrated pairs, and the policy collapses."""
+    action_noise: Weight = 0.1
+    """The same for continuous actions, in units where their bounds are -1 and 1."""
+
+
+@dataclasses.dataclass(frozen=True)
 class AsafConfig:
     """ASAF-1, which trains the policy as a discriminator."""
 
@@ -175,7 +186,7 @@ class RilcoConfig:
 
 @dataclasses.dataclass(frozen=True)
 class CailConfig:
-    """CAIL's learnt confidences."""
+    """CAIL's learnt confidences, and its reward."""
 
     episodes: BatchSize = 20
     """Upper limit on the number of episodes that are ranked."""
@@ -185,6 +196,7 @@ class CailConfig:
     """The step size of the confidences."""
     warm_up_steps: Count = 1_000_000
     """After this many environment steps, skip discriminator steps that would worsen the ranking."""
-    penalty_share: Weight = 0.0
-    """Multiplies --discriminator.gradient-penalty for CAIL. It is 0 because, with the penalty,
-    CAIL's reward mostly encourages a noisy policy."""
+    penalty_share: Weight = 1.0
+    """Multiplies --discriminator.gradient-penalty for CAIL. The authors' code has no penalty."""
+    entropy_weight: Weight = 0.1
+    """Weight of -log pi in the reward. With 1, as the authors have it, the policy stays noisy."""

@@ -16,7 +16,15 @@ from seail_jax.config.groups import (
     ValueConfig,
     WeightsConfig,
 )
-from seail_jax.config.methods import AsafConfig, BcConfig, ConfidenceConfig, EairlConfig, SacConfig
+from seail_jax.config.methods import (
+    AsafConfig,
+    BcConfig,
+    CailConfig,
+    ConfidenceConfig,
+    EairlConfig,
+    SacConfig,
+    SqilConfig,
+)
 from seail_jax.config.model import ModelConfig
 from seail_jax.config.parsing import Unchosen
 from seail_jax.config.representation import ReprConfig
@@ -50,6 +58,8 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "endings": EndingsConfig(),
         "eairl": EairlConfig(),
         "asaf": AsafConfig(),
+        "sqil": SqilConfig(),
+        "cail": CailConfig(),
         "bc": BcConfig(),
     },
     "paper": {
@@ -93,6 +103,8 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "endings": EndingsConfig(learn=False),
         "eairl": EairlConfig(entropy_weight=1.0),
         "asaf": AsafConfig(weight_decay=0.0),
+        "sqil": SqilConfig(observation_noise=0.0, action_noise=0.0),
+        "cail": CailConfig(entropy_weight=1.0, penalty_share=0.0),
         "bc": BcConfig(all_steps=False, extra_weight_decay=0.0),
     },
 }

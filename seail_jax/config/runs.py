@@ -36,6 +36,7 @@ from seail_jax.config.methods import (
     MixupConfig,
     RilcoConfig,
     SacConfig,
+    SqilConfig,
     VailConfig,
 )
 from seail_jax.config.model import ModelConfig
@@ -146,12 +147,13 @@ class Config(RunConfig):
     vail: VailConfig = dataclasses.field(default_factory=VailConfig)
     eairl: EairlConfig = _FROM_PRESET
     sac: SacConfig = _FROM_PRESET
+    sqil: SqilConfig = _FROM_PRESET
     model: ModelConfig = _FROM_PRESET
     asaf: AsafConfig = _FROM_PRESET
     fgail: FgailConfig = dataclasses.field(default_factory=FgailConfig)
     icgail: IcgailConfig = dataclasses.field(default_factory=IcgailConfig)
     rilco: RilcoConfig = dataclasses.field(default_factory=RilcoConfig)
-    cail: CailConfig = dataclasses.field(default_factory=CailConfig)
+    cail: CailConfig = _FROM_PRESET
     bc: BcConfig = _FROM_PRESET
 
     def __post_init__(self) -> None:

@@ -31,8 +31,10 @@ def init(problem: Problem, key: Array) -> CailState:
 
 
 def reward(problem: Problem, state: CailState, batch: Transitions) -> Array:
-    f = functools.partial(airl.advantage, problem, state.discriminator.params)
-    return jax.nn.softplus(airl.logits(problem, f, batch))
+    """`softplus(f - entropy_weight * log pi)`. With a weight of 1, that is of the logit."""
+    step = (*batch.pairs, batch.next_observation, batch.terminated)
+    f = airl.advantage(problem, state.discriminator.params, *step)
+    return jax.nn.softplus(f - problem.config.cail.entropy_weight * problem.log_prob(batch.pairs))
 
 
 def update(
@@ -96,7 +98,6 @@ def _inner_loss(
 
 
 def _with_scaled_penalty(problem: Problem) -> Problem:
-    """Scales the gradient penalty, which would keep f smoother than the `log pi` it offsets."""
     share, usual = problem.config.cail.penalty_share, problem.config.discriminator.gradient_penalty
     own = {"discriminator.gradient_penalty": share * usual if is_used(share) else 0.0}
     return problem._replace(config=substitute(problem.config, own))

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from seail_jax.core.batches import Metrics, Transitions, concatenate, take
+from seail_jax.core.randomness import draw
 from seail_jax.learners import off_policy
 from seail_jax.learners.off_policy import OffPolicyState
 from seail_jax.learners.replay import Replay
@@ -28,7 +29,6 @@ def init(problem: Problem, key: Array) -> OffPolicyState:
 def improve(
     problem: Problem, state: OffPolicyState, key: Array, batch: Transitions
 ) -> tuple[Params, OffPolicyState, Metrics]:
-    draw = functools.partial(draw_minibatch, problem)
     return off_policy.update(
         problem.config,
         problem.network,
@@ -36,7 +36,7 @@ def improve(
         state,
         key,
         batch,
-        draw,
+        functools.partial(draw_minibatch, problem),
         problem.spec.critic_columns,
     )
 
@@ -50,4 +50,21 @@ def draw_minibatch(problem: Problem, replay: Replay, key: Array) -> tuple[Transi
     rows = jax.random.randint(expert_key, (half,), 0, len(expert.action))
     both = concatenate(take(demonstrated, rows), replay.sample(replay_key, half))
     rewards = jnp.repeat(jnp.array([1.0, 0.0]), half)
-    return both, rewards + problem.ending_bonus(both) if problem.ending_bonus else rewards
+    if problem.ending_bonus:
+        rewards += problem.ending_bonus(both)
+    return _with_instance_noise(problem, jax.random.fold_in(key, 2), both), rewards
+
+
+def _with_instance_noise(problem: Problem, key: Array, batch: Transitions) -> Transitions:
+    """Blurs the pairs of both halves, which does for the critics what a gradient penalty would.
+
+    Otherwise they learn a reward of 1 at exactly the demonstrated pairs, and of 0 right beside
+    them, where a good policy is.
+    """
+    config = problem.config.sqil
+    stds = (config.observation_noise, 0.0 if problem.spec.discrete else config.action_noise)
+    observation, action = (
+        x + std * draw(jax.random.normal, own_key, x.shape)
+        for x, std, own_key in zip(batch.pairs, stds, jax.random.split(key), strict=True)
+    )
+    return batch._replace(observation=observation, action=action)

@@ -53,6 +53,7 @@ SAMPLES = {
     "imperfect": ["HalfCheetah", "GAIL"],
     "pairs": ["BC", "4"],
     "sac": ["SEAIL on TRPO", "Short"],
+    "sqil": ["BC"],
     "model": ["SEAIL on TRPO"],
     "model-walker": ["SEAIL through a model"],
     "ten-pairs": ["HalfCheetah-Berkeley", "BC"],

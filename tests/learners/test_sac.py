@@ -89,13 +89,26 @@ def test_replay_keeps_the_latest_rows_and_samples_only_filled_ones():
 
 
 def test_sqil_pays_one_on_a_half_of_demonstrations_and_zero_on_a_half_of_replay():
-    problem, (batch, _, _) = made_up(squashed=True)
+    problem, (batch, _, _) = made_up(squashed=True, sqil__observation_noise=0, sqil__action_noise=0)
     replay = Replay.empty(batch, 50).adding(batch)
     drawn, rewards = run(sqil.draw_minibatch, problem, replay, KEY)
     assert sorted(rewards) == [0] * 128 + [1] * 128
     for source, reward in ((problem.expert, 1), (batch, 0)):
         rows = {tuple(row) for row in np.column_stack(source[:4])}
         assert {tuple(row) for row in np.column_stack(take(drawn, rewards == reward)[:4])} == rows
+
+
+def test_sqil_blurs_the_pairs_of_both_halves_alike_and_nothing_else():
+    def drawn(observation, action):
+        noise = {"sqil__observation_noise": observation, "sqil__action_noise": action}
+        problem, (batch, _, _) = made_up(squashed=True, **noise)
+        return run(sqil.draw_minibatch, problem, Replay.empty(batch, 50).adding(batch), KEY)[0]
+
+    clean, noisy = drawn(0, 0), drawn(0.5, 0.2)
+    for before, after, std in zip(clean.pairs, noisy.pairs, (0.5, 0.2), strict=True):
+        halves = np.reshape(after - before, (2, -1))
+        np.testing.assert_allclose(halves.std(axis=1), std, rtol=0.15)
+    np.testing.assert_array_equal(np.column_stack(noisy[2:]), np.column_stack(clean[2:]))
 
 
 @pytest.mark.parametrize(("layer_norm", "growth"), [(True, 1), (False, 1000)])

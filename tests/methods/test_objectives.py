@@ -280,7 +280,10 @@ def test_cails_ranking_loss_and_reward():
     assert run(cail.ranking_loss, problem, params) == approx(expected)
     g, h = params["state_reward"], params["potential"]
     logits = airl_logits(problem, lambda s, a: scalar(g, s), h, agent)
-    assert run(cail.reward, problem, state, agent) == approx(softplus(logits))
+    log_pi = np.asarray(problem.log_prob(agent.pairs))
+    assert run(cail.reward, problem, state, agent) == approx(softplus(logits + 0.9 * log_pi))
+    authors = made_up(cail__entropy_weight=1)[0]
+    assert run(cail.reward, authors, state, agent) == approx(softplus(logits))
 
 
 def test_cail_has_only_its_share_of_the_gradient_penalty():
@@ -290,8 +293,8 @@ def test_cail_has_only_its_share_of_the_gradient_penalty():
         rows = minibatch._replace(expert=np.arange(12))
         return run(cail._inner_loss, problem, params, np.ones(12), rows)[0]
 
-    assert objective(0.3) == approx(objective(0))
-    assert objective(0.3, cail__penalty_share=1) > objective(0) + 0.01
+    assert objective(0.3, cail__penalty_share=0) == approx(objective(0))
+    assert objective(0.3) > objective(0) + 0.01
 
 
 def test_cails_confidences_follow_the_slope_of_the_ranking_loss():
