@@ -55,7 +55,8 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("command", choices=_COMMANDS, help=" ".join(f"{k}: {v}" for k, v in _COMMANDS.items()))
     add("names", nargs="*", metavar="NAME", help="experiments; the default is all of them")
-    add("--full", action="store_true", help="the paper's preset and numbers of steps")
+    add("--full", action="store_true", help="the paper's preset and numbers of steps, on all tasks")
+    add("--all-tasks", action="store_true", help="also the tasks that are run only on request")
     add("--steps", type=int, help="environment steps for each seed of every cell")
     add("--seeds", type=int, help="seeds in every cell")
     add("--expert-steps", type=int, help="PPO steps, where an expert has to be trained")
@@ -105,7 +106,10 @@ def _select(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget)
     kept = [axis.intersection(flags.only) or axis for axis in axes]
     distinct: dict[str, tuple[str, Cell]] = {}
     for experiment in chosen:
+        skipped = set() if flags.all_tasks or flags.full else set(experiment.further_tasks)
         for place, cell in cells_of(experiment, budget).items():
+            if place.task in skipped and place.task not in flags.only:
+                continue
             if all(label in axis for label, axis in zip(place, kept, strict=True)):
                 description = f"{experiment.name}: {', '.join(filter(None, place))}"
                 distinct.setdefault(cell.name, (description, cell))

@@ -60,6 +60,7 @@ class Experiment:
     Attributes:
         paper: For each task, the paper's values as it prints them: an entry for each row, which
             is a list if there are columns.
+        further_tasks: Those of `tasks` that are run only on request.
         summary: If given, the experiment is in the results page's summary, under this label.
         measure: Which of a result's figures the table shows.
         expert_row: Whether a table beside the paper's begins with both experts' returns.
@@ -87,6 +88,7 @@ class Experiment:
     ranks_seeds: bool = False
     shows_logits: bool = False
     shows_speed: bool = False
+    further_tasks: list[str] = dataclasses.field(default_factory=list)
 
     @property
     def places(self) -> list[Place]:
@@ -117,6 +119,7 @@ def read_experiment(path: Path) -> Experiment:
     except TypeError as error:
         raise InputError(f"{path}: {error}.") from error
     unknown = {*experiment.tasks, *experiment.paper} - read_tasks().keys()
+    unknown |= set(experiment.further_tasks) - experiment.tasks.keys()
     for claim in claims:
         if not claim.of or not (claim.beats or claim.reaches):
             raise InputError(f"{path}: A claim needs `of`, with `beats` or `reaches`.")

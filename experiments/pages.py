@@ -96,7 +96,9 @@ def _machines(machines: Iterable[dict[str, Any]]) -> str:
 
 def _name_and_flags(table: Table) -> str:
     flags = _either(f"`{flags}`" for flags in table.extra_flags.values())
-    return f"`{table.experiment.name}`" + f", with {flags}" * bool(flags)
+    tasks = list(dict.fromkeys(place.task for place in table.cells))
+    narrowed = f", on {', '.join(tasks)} only" * (len(tasks) < len(table.experiment.tasks))
+    return f"`{table.experiment.name}`{narrowed}" + f", with {flags}" * bool(flags)
 
 
 def _beside_the_papers(table: Table) -> list[str]:

@@ -59,6 +59,8 @@ def table_of(experiment: Experiment, budget: Budget, outcomes: dict[str, Outcome
         for place in cells
         if place in (found := earlier if place.task in waiting else current)
     }
+    unasked = set(experiment.further_tasks) - {place.task for place in known}
+    cells = {place: cell for place, cell in cells.items() if place.task not in unasked}
     flags = {
         p: cell.flags_over(cells[p]) for p, cell in known.items() if cell.name != cells[p].name
     }

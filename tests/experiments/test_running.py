@@ -114,10 +114,27 @@ def test_each_experiment_runs_and_renders(name, folder, capsys):
     command(folder, "show", name)
     shown = capsys.readouterr().out
     # Under these tiny settings, several cells of a table can be the same job.
-    assert re.search(rf"\([1-9]\d* of {len(read_experiments()[name].places)} cells run\)", shown)
+    experiment = read_experiments()[name]
+    unasked = set(experiment.further_tasks) - set(SAMPLES[name])
+    cells = sum(place.task not in unasked for place in experiment.places)
+    assert re.search(rf"\([1-9]\d* of {cells} cells run\)", shown)
     assert "nan" not in shown
     assert "%" in shown or "corruption-" in name
     assert (folder / "runs" / f"{name}.png").exists() == (name in ("optimality", "pairs"))
+
+
+@pytest.mark.parametrize(
+    ("flags", "tasks"),
+    [
+        ([], {"HalfCheetah"}),
+        (["--only", "Ant"], {"Ant"}),
+        (["--all-tasks"], {"Ant", "HalfCheetah", "Walker2d"}),
+        (["--full"], {"Ant", "HalfCheetah", "Walker2d"}),
+    ],
+)
+def test_further_tasks_are_run_only_on_request(flags, tasks, tmp_path, capsys):
+    command(tmp_path, "plan", "noise", "--no-estimate", *flags)
+    assert set(re.findall(r"noise: (\w+),", capsys.readouterr().out)) == tasks
 
 
 def test_an_interrupted_cell_resumes_and_gives_the_same_result(folder, tmp_path, monkeypatch):
