@@ -163,3 +163,14 @@ def test_noise_is_unmixed_from_rotated_columns(noise):
     passed = view.clean(rotation) @ rotation.T
     np.testing.assert_allclose(passed[:4, :4], np.eye(4), atol=0.05)
     np.testing.assert_allclose(passed[4:], 0, atol=0.05)
+
+
+def test_a_column_that_only_trembles_until_the_demonstrator_moves_it_is_kept():
+    def trembling(rng, steps):
+        return 1e-3 * white(rng, steps)
+
+    def lifted(rng, steps):
+        return trembling(rng, steps) + (np.arange(steps)[:, None] > steps / 2)
+
+    assert not view_of([trembling]).kept[3]
+    assert view_of([trembling], [lifted]).kept is None
