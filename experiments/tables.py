@@ -30,13 +30,18 @@ class Table:
         return np.array(outcome.measures[measure]) / unit
 
     def without_gaps(self) -> "Table":
-        """For the docs: one of the paper's tables keeps only the columns that are complete."""
+        """For the docs: one of the paper's tables keeps only the columns that are complete.
+
+        A further task that has no such column is left out, and so does not count as missing.
+        """
         if not self.experiment.from_paper:
             return self
         gaps = {(place.task, place.column) for place in self.cells.keys() - self.outcomes.keys()}
         kept = {p: found for p, found in self.outcomes.items() if (p.task, p.column) not in gaps}
         flags = {place: flags for place, flags in self.extra_flags.items() if place in kept}
-        return dataclasses.replace(self, outcomes=kept, extra_flags=flags)
+        unrun = set(self.experiment.further_tasks) - {place.task for place in kept}
+        cells = {place: cell for place, cell in self.cells.items() if place.task not in unrun}
+        return Table(self.experiment, cells, kept, flags)
 
 
 def table_of(experiment: Experiment, budget: Budget, outcomes: dict[str, Outcome]) -> Table:
@@ -59,8 +64,6 @@ def table_of(experiment: Experiment, budget: Budget, outcomes: dict[str, Outcome
         for place in cells
         if place in (found := earlier if place.task in waiting else current)
     }
-    unasked = set(experiment.further_tasks) - {place.task for place in known}
-    cells = {place: cell for place, cell in cells.items() if place.task not in unasked}
     flags = {
         p: cell.flags_over(cells[p]) for p, cell in known.items() if cell.name != cells[p].name
     }

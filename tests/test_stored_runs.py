@@ -107,7 +107,7 @@ def test_a_run_that_names_no_later_setting_gets_none_of_their_effects(version, i
     assert (config.asaf.weight_decay, config.asaf.tails) == (0, False)
     assert not config.vail.penalize_samples
     assert config.cail.entropy_weight == 1
-    assert config.sqil.observation_noise == config.sqil.action_noise == 0
+    assert config.sqil.instance_noise == 0
 
 
 @pytest.mark.parametrize("chosen", [{"preset": "paper"}, {"learner": "sac"}])

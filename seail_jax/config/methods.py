@@ -130,11 +130,9 @@ class SacConfig:
 class SqilConfig:
     """SQIL. Its other settings are those of SAC."""
 
-    observation_noise: Weight = 0.3
-    """Standard deviation of the noise added to each minibatch's standardised observations.
-    Without it, the critics memorise the demonstrated pairs, and the policy collapses."""
-    action_noise: Weight = 0.1
-    """The same for continuous actions, in units where their bounds are -1 and 1."""
+    instance_noise: Weight = 1.5
+    """Noise on each minibatch's pairs, as a multiple of the gap between neighbouring demonstrated
+    pairs. Without it, the critics memorise those pairs, and the policy collapses."""
 
 
 @dataclasses.dataclass(frozen=True)

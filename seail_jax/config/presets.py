@@ -103,7 +103,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "endings": EndingsConfig(learn=False),
         "eairl": EairlConfig(entropy_weight=1.0),
         "asaf": AsafConfig(weight_decay=0.0),
-        "sqil": SqilConfig(observation_noise=0.0, action_noise=0.0),
+        "sqil": SqilConfig(instance_noise=0.0),
         "cail": CailConfig(entropy_weight=1.0, penalty_share=0.0),
         "bc": BcConfig(all_steps=False, extra_weight_decay=0.0),
     },

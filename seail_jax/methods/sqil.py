@@ -1,18 +1,18 @@
 """SQIL (Reddy et al., 2020): SAC with reward 1 on demonstrations and 0 on the agent's replay."""
 
-import functools
-
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.core.batches import Metrics, Transitions, concatenate, take
+from seail_jax.core.batches import Metrics, Pairs, Transitions, concatenate, spaced, take
 from seail_jax.core.randomness import draw
 from seail_jax.learners import off_policy
 from seail_jax.learners.off_policy import OffPolicyState
 from seail_jax.learners.replay import Replay
 from seail_jax.methods.interface import Problem
 from seail_jax.networks.mlp import Params
+
+_GAP_ROWS = 256  # Enough for a mean.
 
 
 def init(problem: Problem, key: Array) -> OffPolicyState:
@@ -29,6 +29,16 @@ def init(problem: Problem, key: Array) -> OffPolicyState:
 def improve(
     problem: Problem, state: OffPolicyState, key: Array, batch: Transitions
 ) -> tuple[Params, OffPolicyState, Metrics]:
+    observation, action = problem.expert.pairs
+    scale = problem.config.sqil.instance_noise * relative_gap(observation)
+    stds = Pairs(scale * observation.std(axis=0), scale * action.std(axis=0))
+    if problem.spec.discrete:
+        stds = stds._replace(action=jnp.zeros(()))
+
+    def draw_blurred(replay: Replay, key: Array) -> tuple[Transitions, Array]:
+        minibatch, rewards = draw_minibatch(problem, replay, key)
+        return blurred(minibatch, jax.random.fold_in(key, 2), stds), rewards
+
     return off_policy.update(
         problem.config,
         problem.network,
@@ -36,7 +46,7 @@ def improve(
         state,
         key,
         batch,
-        functools.partial(draw_minibatch, problem),
+        draw_blurred,
         problem.spec.critic_columns,
     )
 
@@ -50,21 +60,33 @@ def draw_minibatch(problem: Problem, replay: Replay, key: Array) -> tuple[Transi
     rows = jax.random.randint(expert_key, (half,), 0, len(expert.action))
     both = concatenate(take(demonstrated, rows), replay.sample(replay_key, half))
     rewards = jnp.repeat(jnp.array([1.0, 0.0]), half)
-    if problem.ending_bonus:
-        rewards += problem.ending_bonus(both)
-    return _with_instance_noise(problem, jax.random.fold_in(key, 2), both), rewards
+    return both, rewards + problem.ending_bonus(both) if problem.ending_bonus else rewards
 
 
-def _with_instance_noise(problem: Problem, key: Array, batch: Transitions) -> Transitions:
-    """Blurs the pairs of both halves, which does for the critics what a gradient penalty would.
+def relative_gap(observation: Array) -> Array:
+    """The root mean square distance to the nearest other row, over that to the mean row."""
+
+    def to_nearest(row: Array) -> Array:
+        squares = jnp.square(observation - row).sum(axis=1)
+        return squares.min(where=squares > 0, initial=squares.max())  # A repeat is no neighbour.
+
+    gaps = jax.lax.map(to_nearest, spaced(observation, _GAP_ROWS))
+    return jnp.sqrt(gaps.mean() / (observation.var(axis=0).sum() + 1e-8))
+
+
+def blurred(batch: Transitions, key: Array, stds: Pairs) -> Transitions:
+    """Instance noise on the pairs, which does for the critics what a gradient penalty would.
 
     Otherwise they learn a reward of 1 at exactly the demonstrated pairs, and of 0 right beside
-    them, where a good policy is.
+    them, where a good policy is. A step's two observations get the same noise, so that its change
+    is still the one that the action caused.
     """
-    config = problem.config.sqil
-    stds = (config.observation_noise, 0.0 if problem.spec.discrete else config.action_noise)
-    observation, action = (
-        x + std * draw(jax.random.normal, own_key, x.shape)
+    shift, action_noise = (
+        std * draw(jax.random.normal, own_key, x.shape)
         for x, std, own_key in zip(batch.pairs, stds, jax.random.split(key), strict=True)
     )
-    return batch._replace(observation=observation, action=action)
+    return batch._replace(
+        observation=batch.observation + shift,
+        action=batch.action + action_noise,
+        next_observation=batch.next_observation + shift,
+    )

@@ -114,10 +114,7 @@ def test_each_experiment_runs_and_renders(name, folder, capsys):
     command(folder, "show", name)
     shown = capsys.readouterr().out
     # Under these tiny settings, several cells of a table can be the same job.
-    experiment = read_experiments()[name]
-    unasked = set(experiment.further_tasks) - set(SAMPLES[name])
-    cells = sum(place.task not in unasked for place in experiment.places)
-    assert re.search(rf"\([1-9]\d* of {cells} cells run\)", shown)
+    assert re.search(rf"\([1-9]\d* of {len(read_experiments()[name].places)} cells run\)", shown)
     assert "nan" not in shown
     assert "%" in shown or "corruption-" in name
     assert (folder / "runs" / f"{name}.png").exists() == (name in ("optimality", "pairs"))

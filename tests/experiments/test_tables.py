@@ -73,6 +73,20 @@ def test_verdicts(returns, claim, expected):
 
 
 HALF_DONE = ON_ANT | {("Hopper", "A"): [50, 50]}
+
+
+@pytest.mark.parametrize(
+    ("returns", "row"),
+    [
+        (HALF_DONE, "| `x`, on Ant only | **reproduced** |"),
+        (CLEAR, "| `x` | **reproduced** (2 of 2 comparisons hold) |"),
+    ],
+)
+def test_a_verdict_says_if_it_leaves_out_a_further_task(returns, row):
+    narrowed = table(returns, claims=[Claim("", ["A"], ["B"])], further_tasks=["Hopper"])
+    assert row in filled("<!-- claims --><!-- end -->", [narrowed])
+
+
 PAGE = "<!-- claims -->\n<!-- end -->\nProse.\n<!-- experiment: x -->\nStale.\n<!-- end -->"
 
 

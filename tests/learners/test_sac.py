@@ -4,9 +4,10 @@ import jax
 import numpy as np
 import pytest
 from scipy import special, stats
+from scipy.spatial import KDTree
 
 from seail_jax import EnvSpec
-from seail_jax.core.batches import Transitions, take
+from seail_jax.core.batches import Pairs, Transitions, take
 from seail_jax.learners import sac
 from seail_jax.learners.replay import Replay
 from seail_jax.methods import sqil
@@ -89,7 +90,7 @@ def test_replay_keeps_the_latest_rows_and_samples_only_filled_ones():
 
 
 def test_sqil_pays_one_on_a_half_of_demonstrations_and_zero_on_a_half_of_replay():
-    problem, (batch, _, _) = made_up(squashed=True, sqil__observation_noise=0, sqil__action_noise=0)
+    problem, (batch, _, _) = made_up(squashed=True)
     replay = Replay.empty(batch, 50).adding(batch)
     drawn, rewards = run(sqil.draw_minibatch, problem, replay, KEY)
     assert sorted(rewards) == [0] * 128 + [1] * 128
@@ -98,17 +99,19 @@ def test_sqil_pays_one_on_a_half_of_demonstrations_and_zero_on_a_half_of_replay(
         assert {tuple(row) for row in np.column_stack(take(drawn, rewards == reward)[:4])} == rows
 
 
-def test_sqil_blurs_the_pairs_of_both_halves_alike_and_nothing_else():
-    def drawn(observation, action):
-        noise = {"sqil__observation_noise": observation, "sqil__action_noise": action}
-        problem, (batch, _, _) = made_up(squashed=True, **noise)
-        return run(sqil.draw_minibatch, problem, Replay.empty(batch, 50).adding(batch), KEY)[0]
+def test_the_relative_gap_is_that_to_the_nearest_other_observation():
+    rows = np.random.default_rng(0).normal(size=(30, 3)) * [1, 5, 0]
+    gaps, radii = KDTree(rows).query(rows, k=2)[0][:, 1], rows - rows.mean(axis=0)
+    expected = np.linalg.norm(gaps) / np.linalg.norm(radii)
+    assert sqil.relative_gap(np.tile(rows, (2, 1))) == pytest.approx(expected, rel=1e-4)
+    assert sqil.relative_gap(np.ones((4, 3))) == 0
 
-    clean, noisy = drawn(0, 0), drawn(0.5, 0.2)
-    for before, after, std in zip(clean.pairs, noisy.pairs, (0.5, 0.2), strict=True):
-        halves = np.reshape(after - before, (2, -1))
-        np.testing.assert_allclose(halves.std(axis=1), std, rtol=0.15)
-    np.testing.assert_array_equal(np.column_stack(noisy[2:]), np.column_stack(clean[2:]))
+
+def test_instance_noise_blurs_the_pairs_and_keeps_each_steps_change():
+    clean = Transitions(*np.zeros((3, 2000, 2)), *np.zeros((2, 2000), bool))
+    noisy = sqil.blurred(clean, KEY, Pairs(np.array([0.5, 0.0]), np.array([0.1, 0.2])))
+    np.testing.assert_allclose(np.std(noisy.pairs, axis=1), [[0.5, 0], [0.1, 0.2]], rtol=0.1)
+    np.testing.assert_array_equal(noisy.next_observation, noisy.observation)
 
 
 @pytest.mark.parametrize(("layer_norm", "growth"), [(True, 1), (False, 1000)])
