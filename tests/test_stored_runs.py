@@ -1,5 +1,6 @@
 """Runs that an earlier release wrote still open. Never regenerate the folders in `stored/`."""
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -68,6 +69,17 @@ def test_a_run_of_version_2_goes_on_as_its_release_did(kind, stored, resumed, tm
         main(["train", "--out", str(folder), "--resume", "--steps", steps])
     np.testing.assert_allclose(actions(), resumed, atol=1e-4)
     main(["report", str(folder), "--out", str(tmp_path / "report")])
+
+
+def test_a_script_resumes_its_run_after_the_defaults_have_changed(tmp_path):
+    folder, today = shutil.copytree(VERSION_2 / "imitation", tmp_path / "run"), seail_jax.Config()
+    stored = open_run(folder).config
+    config = dataclasses.replace(stored, out=str(folder), cail=today.cail, sqil=today.sqil)
+    for _ in range(2):  # The second time, it reads settings in today's format.
+        seail_jax.train(config, resume=True)
+    assert open_run(folder).config.cail == stored.cail != today.cail
+    with pytest.raises(seail_jax.InputError, match=r"sqil\.instance_noise = 2"):
+        seail_jax.train(config.override({"sqil.instance_noise": 2}), resume=True)
 
 
 def test_an_export_has_the_interface_and_the_actions_of_the_first_one(tmp_path):

@@ -42,6 +42,22 @@ UNNAMED_SETTINGS = {
 }
 
 
+# Defaults that have changed since the release of run format 2, with the values that they had.
+_FORMER_DEFAULTS = {
+    "cail.penalty_share": 0.0,
+    "cail.entropy_weight": 1.0,
+    "sqil.instance_noise": 0.0,
+}
+
+
+def with_former_defaults(config: Config, stored: Config) -> Config:
+    """`config` with the former defaults that a run began with, so that its script resumes it."""
+    own, kept = flatten(config), flatten(stored)
+    usual = flatten(Config(preset=config.preset, learner=config.learner))
+    former = {n: x for n, x in _FORMER_DEFAULTS.items() if (kept[n], own[n]) == (x, usual[n])}
+    return substitute(config, former)
+
+
 def read_json(path: Path) -> dict[str, Any]:
     """A JSON object in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import jax
 
+from seail_jax.config.files import with_former_defaults
 from seail_jax.config.parsing import Unchosen, UnchosenPreset, validated
 from seail_jax.config.runs import AnyConfig, Config, RunConfig, in_preset, known_steps
 from seail_jax.config.sweep import check_job_size
@@ -53,7 +54,7 @@ def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup
 
 
 def _as_suited(config: Config, earlier: Config) -> Config:
-    """With the defaults that a run took from its demonstrations, which may be gone by now."""
+    """With the defaults that a run took from its release, and from its demonstrations."""
     if isinstance(config.preset, UnchosenPreset) and earlier.preset == "manipulation":
         config = in_preset(config, earlier.preset)
     if isinstance(config.pairs, Unchosen):
@@ -61,7 +62,7 @@ def _as_suited(config: Config, earlier: Config) -> Config:
     if isinstance(config.rollout.short_episode_steps, Unchosen):
         length = earlier.rollout.short_episode_steps
         config = config.override({"rollout.short_episode_steps": length})
-    return config
+    return with_former_defaults(config, earlier)
 
 
 def _resolved(config: RunConfig, setup: Setup, named: bool) -> dict[str, Any]:
