@@ -31,7 +31,7 @@ def init(problem: Problem, key: Array) -> CailState:
 
 
 def reward(problem: Problem, state: CailState, batch: Transitions) -> Array:
-    """`softplus(f - entropy_weight * log pi)`. With a weight of 1, that is of the logit."""
+    """`softplus(f - entropy_weight * log pi)`. A weight of 1 gives the authors' reward."""
     step = (*batch.pairs, batch.next_observation, batch.terminated)
     f = airl.advantage(problem, state.discriminator.params, *step)
     return jax.nn.softplus(f - problem.config.cail.entropy_weight * problem.log_prob(batch.pairs))

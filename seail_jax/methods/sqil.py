@@ -64,7 +64,7 @@ def draw_minibatch(problem: Problem, replay: Replay, key: Array) -> tuple[Transi
 
 
 def relative_gap(observation: Array) -> Array:
-    """The root mean square distance to the nearest other row, over that to the mean row."""
+    """How sparse the rows are: their RMS distance to the nearest row, over their RMS radius."""
 
     def to_nearest(row: Array) -> Array:
         squares = jnp.square(observation - row).sum(axis=1)
