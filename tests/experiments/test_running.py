@@ -173,7 +173,7 @@ def test_shards_split_the_distinct_cells(tmp_path, capsys):
         return capsys.readouterr().out.splitlines()[1:]
 
     everything = listed("0/1")
-    assert len(everything) == 8 * 3 + 3  # Default SEAIL is in both.
+    assert len(everything) == 8 * 3 + 1  # Of the two cells of noise, default SEAIL is in main too.
     assert sorted(line for k in range(4) for line in listed(f"{k}/4")) == sorted(everything)
 
 
