@@ -36,6 +36,7 @@ SAMPLES = {
     "optimality": ["Ant", "SEAIL + 2IWIL", "50%"],
     "paper-preset": ["GAIL"],
     "paper-readings": ["Shared Adam moments"],
+    "paper-full": ["SEAIL"],
     "paper-ant": ["SEAIL"],
     "paper-penalty": ["A gradient penalty"],
     "paper-mended": ["HalfCheetah"],
@@ -62,7 +63,7 @@ SAMPLES = {
 # These take the longest to compile, so they run with the slow tests.
 COSTLY = {"atari", "consistency-losses", "control-suite", "corruption", "distractors", "goals"}
 COSTLY |= {"humanoid", "mixup", "model-walker", "paper-ant", "paper-mended", "paper-penalty"}
-COSTLY |= {"exploration"}
+COSTLY |= {"exploration", "paper-full"}
 
 
 # Nothing is bundled for these: each one's file, and its numbers of observations and actions.
