@@ -47,6 +47,7 @@ SAMPLES = {
     "ranking": ["HalfCheetah-Berkeley"],
     "hundred-pairs": ["HalfCheetah-Berkeley", "SEAIL"],
     "humanoid": ["Humanoid-Berkeley", "BC"],
+    "humanoid-ppo": ["Humanoid-Berkeley"],
     "four-pairs": ["BC"],
     "cail": ["GAIL"],
     "parts": ["Puck", "SEAIL"],
@@ -63,13 +64,14 @@ SAMPLES = {
 # These take the longest to compile, so they run with the slow tests.
 COSTLY = {"atari", "consistency-losses", "control-suite", "corruption", "distractors", "goals"}
 COSTLY |= {"humanoid", "mixup", "model-walker", "paper-ant", "paper-mended", "paper-penalty"}
-COSTLY |= {"exploration", "paper-full"}
+COSTLY |= {"exploration", "humanoid-ppo", "paper-full"}
 
 
 # Nothing is bundled for these: each one's file, and its numbers of observations and actions.
 STAND_INS = {
     "control-suite": ("sfm/cheetah_run.npz", 17, 6),
     "humanoid": ("berkeley/Humanoid-v4.npz", 376, 17),
+    "humanoid-ppo": ("berkeley/Humanoid-v4.npz", 376, 17),
 }
 
 
