@@ -48,6 +48,7 @@ SAMPLES = {
     "hundred-pairs": ["HalfCheetah-Berkeley", "SEAIL"],
     "humanoid": ["Humanoid-Berkeley", "BC"],
     "humanoid-ppo": ["Humanoid-Berkeley"],
+    "humanoid-walk": ["Humanoid-OPOLO"],
     "four-pairs": ["BC"],
     "cail": ["GAIL"],
     "parts": ["Puck", "SEAIL"],
@@ -64,7 +65,7 @@ SAMPLES = {
 # These take the longest to compile, so they run with the slow tests.
 COSTLY = {"atari", "consistency-losses", "control-suite", "corruption", "distractors", "goals"}
 COSTLY |= {"humanoid", "mixup", "model-walker", "paper-ant", "paper-mended", "paper-penalty"}
-COSTLY |= {"exploration", "humanoid-ppo", "paper-full"}
+COSTLY |= {"exploration", "humanoid-ppo", "humanoid-walk", "paper-full"}
 
 
 # Nothing is bundled for these: each one's file, and its numbers of observations and actions.
@@ -72,6 +73,7 @@ STAND_INS = {
     "control-suite": ("sfm/cheetah_run.npz", 17, 6),
     "humanoid": ("berkeley/Humanoid-v4.npz", 376, 17),
     "humanoid-ppo": ("berkeley/Humanoid-v4.npz", 376, 17),
+    "humanoid-walk": ("opolo/Humanoid-v2.npz", 376, 17),
 }
 
 
