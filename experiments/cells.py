@@ -14,14 +14,16 @@ from seail_jax.config.parsing import dotted, flatten, substitute
 
 # These job settings change neither what is learnt nor how it is scored.
 _INCIDENTAL = ("eval_every", "eval_episodes", "checkpoint_every", "tensorboard")
-# While these are off, they leave the names of stored results as they are.
+# While these have the values that turn them off, they leave the names of stored results alone.
 _NAMED_ONLY_IF_ON = (
-    ("inputs", "thin_tails"),
-    ("inputs", "few_episodes"),
-    ("cloning", "anneal"),
-    ("cloning", "noise_from_error"),
-    ("cloning", "sparsity"),
-    ("cloning", "shift_penalty"),
+    ("inputs", "thin_tails", False),
+    ("inputs", "few_episodes", 0),
+    ("cloning", "anneal", False),
+    ("cloning", "noise_from_error", False),
+    ("cloning", "sparsity", 0),
+    ("cloning", "shift_penalty", 0),
+    ("discriminator", "range_penalty", 0),
+    ("sac", "return_steps", 1),
 )
 _METHOD_GROUPS = frozenset({"asaf", "bc", "cail", "eairl", "sqil", "vail"})
 
@@ -120,8 +122,8 @@ class Cell:
         settings = manifest_of(self.config)["config"]
         for name in _INCIDENTAL:
             del settings["job"][name]
-        for group, name in _NAMED_ONLY_IF_ON:
-            if not settings[group][name]:
+        for group, name, off in _NAMED_ONLY_IF_ON:
+            if settings[group][name] == off:
                 del settings[group][name]
         if self.is_offline:  # It takes no steps, so tables of any budget share it.
             del settings["steps"]

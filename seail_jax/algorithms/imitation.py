@@ -190,7 +190,7 @@ class Algorithm:
     def reward(
         self, state: TrainState, observation: Any, action: Any, next_observation: Any = None
     ) -> Array:
-        """The learnt reward of Section 4.1, `[...]`, without what an episode's end adds to it.
+        """The learnt reward of Section 4.1, `[...]`, without the ending reward or range penalty.
 
         EAIRL and CAIL need `next_observation`. A reward from states alone ignores `action`.
         """

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.algorithms import absorbing
+from seail_jax.algorithms import absorbing, out_of_range
 from seail_jax.algorithms.absorbing import Endings
 from seail_jax.algorithms.compared import compared, compared_problem
 from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, spaced
@@ -70,13 +70,17 @@ def iterate(
             problem = problem._replace(ending_bonus=bonus)
         policy, method_state, metrics = method.improve(problem, state.method, key, steps)
         return agent_state.with_policy(policy, config.policy.averaging), method_state, metrics
-    shown = merge_time_and_envs(
-        batch._replace(action=applied) if config.inputs.clip_actions else batch
-    )
+    clipped = batch._replace(action=applied) if config.inputs.clip_actions else batch
+    shown = merge_time_and_envs(clipped)
     method_problem = compared_problem(problem)
 
     def reward(steps: Transitions) -> Array:
-        return method.reward(method_problem, state.method, compared(spec, steps))
+        steps, weight = compared(spec, steps), config.discriminator.range_penalty
+        learnt = method.reward(method_problem, state.method, steps)
+        if not is_used(weight):
+            return learnt
+        demonstrated = method_problem.expert.observation
+        return learnt - weight * out_of_range.distance(demonstrated, steps.next_observation)
 
     rewards = reward(shown)
     ending_bonus, known, metrics = _value_endings(problem, state, reward, shown, rewards)
@@ -84,7 +88,7 @@ def iterate(
     if config.learner == "sac":
         agent_key, replay_key, method_key = jax.random.split(key, 3)
         agent_state, agent_metrics = _off_policy_step(
-            problem, agent_state, agent_key, shown, lambda x: reward(x) + ending_bonus(x)
+            problem, agent_state, agent_key, clipped, lambda x: reward(x) + ending_bonus(x)
         )
         shown = agent_state.learner.replay.sample(replay_key, len(rewards))
     elif config.learner == "model":
@@ -187,9 +191,11 @@ def _off_policy_step(
 ) -> tuple[AgentState, Metrics]:
     config = problem.config
 
-    def draw(replay: Replay, key: Array) -> tuple[Transitions, Array]:
-        minibatch = replay.sample(key, config.sac.batch_size)
-        return minibatch, config.value.reward_scale * reward(minibatch)
+    def draw(replay: Replay, key: Array) -> off_policy.Minibatch:
+        windows = replay.windows(key, config.sac.batch_size, config.sac.return_steps)
+        return off_policy.n_step_minibatch(
+            windows, lambda x: config.value.reward_scale * reward(x), config.value.discount
+        )
 
     policy, learner, metrics = off_policy.update(
         config,
@@ -197,7 +203,7 @@ def _off_policy_step(
         state.policy,
         state.learner,
         key,
-        batch,
+        off_policy.in_sequence(batch),
         draw,
         problem.spec.critic_columns,
     )

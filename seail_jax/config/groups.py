@@ -286,6 +286,9 @@ class DiscriminatorConfig:
     between agent and demonstrated pairs."""
     activation: Literal["tanh", "silu"] = "tanh"
     """The activation of the hidden layers, and of those in SEAIL's state encoder."""
+    range_penalty: Weight = 0.0
+    """Weight of a penalty on the reward, in states far outside the range of the demonstrated ones.
+    It leads back from where the demonstrator never was, as after a fall."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -124,6 +124,9 @@ class SacConfig:
     """Initial value of the learnt entropy coefficient, alpha."""
     layer_norm: bool = False
     """Use layer normalisation in the critics, which bounds their values on unseen actions."""
+    return_steps: Size = 1
+    """The n of n-step returns: how many consecutive rewards a critic's target adds up, before it
+    takes the critics' own estimate. SQIL always uses 1."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.batches import Metrics, Pairs, Transitions, merge_time_and_envs, take
 from seail_jax.core.columns import Columns
 from seail_jax.core.descent import repeat
 from seail_jax.learners import sac
@@ -16,8 +16,17 @@ from seail_jax.learners.replay import Replay
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy_network import PolicyNetwork
 
-# From the buffer and a key to a minibatch and its rewards.
-Draw = Callable[[Replay, Array], tuple[Transitions, Array]]
+
+class Minibatch(NamedTuple):
+    """Transitions that each span `spans` steps, and the discounted sums of those steps' rewards."""
+
+    transitions: Transitions
+    rewards: Array
+    spans: Array | int = 1
+
+
+# From the buffer and a key.
+Draw = Callable[[Replay, Array], Minibatch]
 
 
 class OffPolicyState(NamedTuple):
@@ -58,12 +67,39 @@ def update(
         carry: tuple[Params, sac.SacState], key: Array
     ) -> tuple[tuple[Params, sac.SacState], Metrics]:
         batch_key, step_key = jax.random.split(key)
-        minibatch = draw(replay, batch_key)
+        transitions, rewards, spans = draw(replay, batch_key)
         policy, learner, metrics = sac.step(
-            config, network, *carry, step_key, *minibatch, critic_columns
+            config, network, *carry, step_key, transitions, rewards, critic_columns, spans
         )
         return (policy, learner), metrics
 
     keys = jax.random.split(key, config.sac.steps)
     (policy, learner), metrics = repeat(step, (policy, state.learner), keys)
     return policy, OffPolicyState(learner, replay), metrics
+
+
+def in_sequence(batch: Transitions) -> Transitions:
+    """`[time, envs, ...]` to `[samples, ...]`, in which a row that is no end leads to the next.
+
+    Each environment's last step counts as truncated, because another environment follows it.
+    """
+    batch = batch._replace(truncated=jnp.asarray(batch.truncated).at[-1].set(True))
+    return merge_time_and_envs(jax.tree.map(lambda x: x.swapaxes(0, 1), batch))
+
+
+def n_step_minibatch(
+    windows: Transitions, reward: Callable[[Transitions], Array], discount: float
+) -> Minibatch:
+    """Joins each of the `[n, samples, ...]` windows into one transition, up to its first end.
+
+    The actions after the first are an older policy's. With a small n, that bias does less harm than
+    the critics' own error, which a one-step target takes in at every step.
+    """
+    ended = windows.terminated | windows.truncated
+    counted = jnp.cumsum(ended, axis=0) - ended == 0
+    rewards = reward(merge_time_and_envs(windows)).reshape(ended.shape)
+    discounts = discount ** jnp.arange(len(ended))[:, None]
+    spans = counted.sum(axis=0)
+    first, last = take(windows, 0), take(windows, (spans - 1, jnp.arange(len(spans))))
+    joined = last._replace(observation=first.observation, action=first.action)
+    return Minibatch(joined, jnp.sum(discounts * rewards, axis=0, where=counted), spans)

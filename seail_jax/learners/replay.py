@@ -32,3 +32,8 @@ class Replay(NamedTuple):
     def sample(self, key: Array, count: int) -> Transitions:
         """`count` of the filled rows, with replacement."""
         return take(self.transitions, jax.random.randint(key, (count,), 0, self.size))
+
+    def windows(self, key: Array, count: int, length: int) -> Transitions:
+        """`[length, count, ...]`: a sample of the filled rows, and the rows that follow each."""
+        rows = jax.random.randint(key, (count,), 0, self.size) + jnp.arange(length)[:, None]
+        return take(self.transitions, rows % len(self.transitions.observation))

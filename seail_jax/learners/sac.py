@@ -61,12 +61,16 @@ def step(
     batch: Transitions,
     rewards: Array,
     critic_columns: Columns = (),
+    spans: Array | int = 1,
 ) -> tuple[Params, SacState, Metrics]:
-    """One gradient step of everything, on a minibatch of transitions from any policy."""
+    """One gradient step of everything, on a minibatch of transitions from any policy.
+
+    A transition may span several steps. Its reward is then their discounted sum.
+    """
     optimizer = adam(config.sac.learning_rate)
     next_noise, noise = network.noise(key, (2, len(rewards)))
     targets = soft_targets(
-        config, network, policy, state, next_noise, batch, rewards, critic_columns
+        config, network, policy, state, next_noise, batch, rewards, critic_columns, spans
     )
     critics, critic_optimizer, critic_metrics = descent_step(
         functools.partial(_critic_loss, config, network),
@@ -96,13 +100,14 @@ def soft_targets(
     batch: Transitions,
     rewards: Array,
     critic_columns: Columns = (),
+    spans: Array | int = 1,
 ) -> Array:
-    """`r + discount * (min Q'(s', a') - temperature * log pi(a' | s'))`, and `r` at termination."""
+    """`r + discount^span * (min Q'(s', a') - temperature * log pi(a' | s'))`, or `r` at an end."""
     value, entropy = _value_and_entropy(
         config, network, policy, state.target_critics, batch.next_observation, noise, critic_columns
     )
     soft_value = value + jnp.exp(state.log_temperature) * entropy
-    return rewards + config.value.discount * jnp.where(batch.terminated, 0.0, soft_value)
+    return rewards + config.value.discount**spans * jnp.where(batch.terminated, 0.0, soft_value)
 
 
 def actor_loss(

@@ -35,9 +35,9 @@ def improve(
     if problem.spec.discrete:
         stds = stds._replace(action=jnp.zeros(()))
 
-    def draw_blurred(replay: Replay, key: Array) -> tuple[Transitions, Array]:
+    def draw_blurred(replay: Replay, key: Array) -> off_policy.Minibatch:
         minibatch, rewards = draw_minibatch(problem, replay, key)
-        return blurred(minibatch, jax.random.fold_in(key, 2), stds), rewards
+        return off_policy.Minibatch(blurred(minibatch, jax.random.fold_in(key, 2), stds), rewards)
 
     return off_policy.update(
         problem.config,

@@ -45,8 +45,10 @@ def test_the_soft_target_and_the_actors_loss(spec):
         return np.minimum(*q), -log_pi.sum(axis=1)
 
     value, entropy = value_and_entropy(state.target_critics, batch.next_observation)
-    expected = rewards + 0.99 * ~batch.terminated * (value + temperature * entropy)
-    targets = run(sac.soft_targets, config, network, policy, state, noise, batch, rewards)
+    spans = 1 + np.arange(16) % 3
+    expected = rewards + 0.99**spans * ~batch.terminated * (value + temperature * entropy)
+    inputs = (state, noise, batch, rewards, (), spans)
+    targets = run(sac.soft_targets, config, network, policy, *inputs)
     np.testing.assert_allclose(targets, expected, rtol=1e-4, atol=1e-4)
 
     def actor_loss(log_temperature):

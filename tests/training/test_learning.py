@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import seail_jax
-from seail_jax import Config, ExpertConfig, InputWarning
+from seail_jax import Config, Demonstrations, ExpertConfig, InputWarning
 from seail_jax.algorithms import imitation
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.training.expert import choose_intermediates
@@ -72,8 +72,23 @@ def test_states_alone_teach_it_and_poor_states_do_not():
     assert good.best.returns.mean() > -15
 
 
+@pytest.mark.heavy
+@pytest.mark.filterwarnings("ignore:.*learns from states alone")
+def test_the_range_penalty_leads_to_the_demonstrated_states_without_a_discriminator():
+    states, ends = np.tile(Homing.goal, (40, 1)), np.arange(40) == 39
+    at_the_goal = Demonstrations(states, None, truncated=ends)
+    untrained = {"seeds": 2, "steps": 24_000, "discriminator.steps": 0}
+    sweep = {"sweep": {"discriminator.range_penalty": [0.0, 0.1]}}
+    config = Config(method="gail").override(FROM_SCRATCH | untrained | sweep)
+    returns = {0.0: [], 0.1: []}
+    for member in seail_jax.train(config, at_the_goal, env=Homing()).members:
+        returns[member.values["discriminator.range_penalty"]].append(member.returns.mean())
+    assert min(returns[0.1]) > NEARLY_THERE > STANDING_STILL / 2 > max(returns[0.0])
+
+
 @pytest.mark.slow
-def test_sac_learns_from_a_tenth_of_the_steps():
+@pytest.mark.parametrize("return_steps", [1, 3])
+def test_sac_learns_from_a_tenth_of_the_steps(return_steps):
     few = {
         "seeds": 3,
         "steps": 8000,
@@ -83,6 +98,7 @@ def test_sac_learns_from_a_tenth_of_the_steps():
         "discriminator.steps": 30,
         "sac.steps": 200,
         "sac.batch_size": 64,
+        "sac.return_steps": return_steps,
     }
     config = Config(method="gail", learner="sac").override(FROM_SCRATCH | few)
     result = seail_jax.train(config, Homing.demonstrations(), env=Homing())
