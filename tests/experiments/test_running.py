@@ -41,6 +41,7 @@ SAMPLES = {
     "paper-penalty": ["A gradient penalty"],
     "paper-mended": ["HalfCheetah"],
     "control-suite": ["cheetah-run"],
+    "control-suite-sac": ["cheetah-run"],
     "distractors": ["Hopper-Berkeley", "GAIL", "Rotated mismatched"],
     "goals": ["Puck", "SEAIL", "No noise"],
     "own-robot": ["HalfCheetah-Berkeley"],
@@ -65,12 +66,13 @@ SAMPLES = {
 # These take the longest to compile, so they run with the slow tests.
 COSTLY = {"atari", "consistency-losses", "control-suite", "corruption", "distractors", "goals"}
 COSTLY |= {"humanoid", "mixup", "model-walker", "paper-ant", "paper-mended", "paper-penalty"}
-COSTLY |= {"exploration", "humanoid-ppo", "humanoid-walk", "paper-full"}
+COSTLY |= {"control-suite-sac", "exploration", "humanoid-ppo", "humanoid-walk", "paper-full"}
 
 
 # Nothing is bundled for these: each one's file, and its numbers of observations and actions.
 STAND_INS = {
     "control-suite": ("sfm/cheetah_run.npz", 17, 6),
+    "control-suite-sac": ("sfm/cheetah_run.npz", 17, 6),
     "humanoid": ("berkeley/Humanoid-v4.npz", 376, 17),
     "humanoid-ppo": ("berkeley/Humanoid-v4.npz", 376, 17),
     "humanoid-walk": ("opolo/Humanoid-v2.npz", 376, 17),
