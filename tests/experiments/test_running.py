@@ -62,11 +62,13 @@ SAMPLES = {
     "model-walker": ["SEAIL through a model"],
     "ten-pairs": ["HalfCheetah-Berkeley", "BC"],
     "exploration": ["Walker2d"],
+    "slow-discriminator": ["Walker2d"],
 }
 # These take the longest to compile, so they run with the slow tests.
 COSTLY = {"atari", "consistency-losses", "control-suite", "corruption", "distractors", "goals"}
 COSTLY |= {"humanoid", "mixup", "model-walker", "paper-ant", "paper-mended", "paper-penalty"}
 COSTLY |= {"control-suite-sac", "exploration", "humanoid-ppo", "humanoid-walk", "paper-full"}
+COSTLY |= {"slow-discriminator"}
 
 
 # Nothing is bundled for these: each one's file, and its numbers of observations and actions.
