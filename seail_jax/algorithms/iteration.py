@@ -11,7 +11,7 @@ from jax import Array
 from seail_jax.algorithms import absorbing, out_of_range
 from seail_jax.algorithms.absorbing import Endings
 from seail_jax.algorithms.compared import compared, compared_problem
-from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, spaced
+from seail_jax.core.batches import Metrics, Transitions, in_sequence, merge_time_and_envs, spaced
 from seail_jax.core.descent import is_used
 from seail_jax.core.structure import Structure
 from seail_jax.learners import agent, imagination, off_policy
@@ -203,7 +203,7 @@ def _off_policy_step(
         state.policy,
         state.learner,
         key,
-        off_policy.in_sequence(batch),
+        in_sequence(batch),
         draw,
         problem.spec.critic_columns,
     )

@@ -48,6 +48,21 @@ def merge_time_and_envs(tree: Tree) -> Tree:
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:]), tree)
 
 
+def in_sequence(batch: Transitions) -> Transitions:
+    """`[time, envs, ...]` to `[samples, ...]`, with each environment's steps one after another.
+
+    Each environment's last step counts as truncated, because another environment follows it.
+    """
+    batch = batch._replace(truncated=jnp.asarray(batch.truncated).at[-1].set(True))
+    return merge_time_and_envs(jax.tree.map(lambda x: x.swapaxes(0, 1), batch))
+
+
+def until_first_end(batch: Transitions) -> Array:
+    """Which of the `[time, ...]` steps belong to the episode that the first one is in."""
+    ended = batch.terminated | batch.truncated
+    return jnp.cumsum(ended, axis=0) == ended
+
+
 def take(tree: Tree, rows: Any) -> Tree:
     """Indexes the leading axis of every array in `tree`."""
     return jax.tree.map(lambda x: x[rows], tree)

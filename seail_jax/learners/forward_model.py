@@ -9,7 +9,7 @@ import optax
 from jax import Array
 
 from seail_jax.config.model import ModelConfig
-from seail_jax.core.batches import Metrics, Transitions, masked_mean, take
+from seail_jax.core.batches import Metrics, Transitions, in_sequence, masked_mean, until_first_end
 from seail_jax.core.descent import descent_step, muon
 from seail_jax.core.structure import Structure
 from seail_jax.learners.replay import Replay
@@ -63,10 +63,8 @@ def update(
     loss, optimizer = functools.partial(window_loss, config, structure), _optimizer(config)
 
     def step(index: Array, carry: tuple[Params, optax.OptState, Metrics]) -> Any:
-        shape = (1, config.batch_size)
-        first = jax.random.randint(jax.random.fold_in(key, index), shape, 0, replay.size)
-        rows = (first + jnp.arange(config.window)[:, None]) % len(replay.transitions.action)
-        return descent_step(loss, optimizer, *carry[:2], take(replay.transitions, rows))
+        windows = replay.windows(jax.random.fold_in(key, index), config.batch_size, config.window)
+        return descent_step(loss, optimizer, *carry[:2], windows)
 
     # A policy that learns in an untrained model thrashes, and its steps then teach little.
     steps = jnp.where(state.replay.size, config.steps, config.first_steps)
@@ -93,8 +91,7 @@ def window_loss(
     losses = jnp.sqrt(squares + _QUADRATIC_WITHIN**2).mean(axis=-1) - _QUADRATIC_WITHIN
     if structure.survival is None:
         losses += optax.sigmoid_binary_cross_entropy(ending, window.terminated)
-    ended = window.terminated | window.truncated
-    loss = masked_mean(losses, jnp.cumsum(ended, axis=0) == ended)
+    loss = masked_mean(losses, until_first_end(window))
     return loss, {"model_loss": loss}
 
 
@@ -105,9 +102,8 @@ def _as_stored(structure: Structure, batch: Transitions) -> Transitions:
         observation=structure.state(parts),
         action=structure.control(parts, batch.action),
         next_observation=structure.state(structure.unpack(batch.next_observation)),
-        truncated=batch.truncated.at[-1].set(True),
     )
-    return jax.tree.map(lambda x: x.swapaxes(0, 1).reshape(-1, *x.shape[2:]), steps)
+    return in_sequence(steps)
 
 
 def _network(config: ModelConfig, state: Array) -> DynamicsNetwork:

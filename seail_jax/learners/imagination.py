@@ -14,7 +14,14 @@ from jax import Array
 
 from seail_jax.config.model import ModelConfig
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import Metrics, Pairs, Transitions, merge_time_and_envs, take
+from seail_jax.core.batches import (
+    Metrics,
+    Pairs,
+    Transitions,
+    merge_time_and_envs,
+    take,
+    until_first_end,
+)
 from seail_jax.core.columns import Columns, select
 from seail_jax.core.descent import adam, descend, is_used, muon
 from seail_jax.core.randomness import draw
@@ -119,10 +126,8 @@ def update(
         (agent.policy, state.optimizer, agent.critic),
         (jax.random.split(policy_key, settings.policy_steps), starts),
     )
-    ended = (batch.terminated | batch.truncated)[:span, :paired]
-    weights = (jnp.cumsum(ended, axis=0) == ended) * config.value.discount ** jnp.arange(span)[
-        :, None
-    ]
+    discounts = config.value.discount ** jnp.arange(span)[:, None]
+    weights = until_first_end(batch)[:span, :paired] * discounts
     real_return = (weights * rewards[:span, :paired]).sum(axis=0).mean()
     imagined_return = (weights * imagined[0, :span, :paired]).sum(axis=0).mean()
     metrics = jax.tree.map(jnp.mean, metrics) | {

@@ -8,7 +8,14 @@ import jax.numpy as jnp
 from jax import Array
 
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import Metrics, Pairs, Transitions, merge_time_and_envs, take
+from seail_jax.core.batches import (
+    Metrics,
+    Pairs,
+    Transitions,
+    merge_time_and_envs,
+    take,
+    until_first_end,
+)
 from seail_jax.core.columns import Columns
 from seail_jax.core.descent import repeat
 from seail_jax.learners import sac
@@ -78,15 +85,6 @@ def update(
     return policy, OffPolicyState(learner, replay), metrics
 
 
-def in_sequence(batch: Transitions) -> Transitions:
-    """`[time, envs, ...]` to `[samples, ...]`, in which a row that is no end leads to the next.
-
-    Each environment's last step counts as truncated, because another environment follows it.
-    """
-    batch = batch._replace(truncated=jnp.asarray(batch.truncated).at[-1].set(True))
-    return merge_time_and_envs(jax.tree.map(lambda x: x.swapaxes(0, 1), batch))
-
-
 def n_step_minibatch(
     windows: Transitions, reward: Callable[[Transitions], Array], discount: float
 ) -> Minibatch:
@@ -95,10 +93,9 @@ def n_step_minibatch(
     The actions after the first are an older policy's. With a small n, that bias does less harm than
     the critics' own error, which a one-step target takes in at every step.
     """
-    ended = windows.terminated | windows.truncated
-    counted = jnp.cumsum(ended, axis=0) - ended == 0
-    rewards = reward(merge_time_and_envs(windows)).reshape(ended.shape)
-    discounts = discount ** jnp.arange(len(ended))[:, None]
+    counted = until_first_end(windows)
+    rewards = reward(merge_time_and_envs(windows)).reshape(counted.shape)
+    discounts = discount ** jnp.arange(len(counted))[:, None]
     spans = counted.sum(axis=0)
     first, last = take(windows, 0), take(windows, (spans - 1, jnp.arange(len(spans))))
     joined = last._replace(observation=first.observation, action=first.action)

@@ -102,7 +102,7 @@ def soft_targets(
     critic_columns: Columns = (),
     spans: Array | int = 1,
 ) -> Array:
-    """`r + discount^span * (min Q'(s', a') - temperature * log pi(a' | s'))`, or `r` at an end."""
+    """`r + discount^span * (min Q'(s', a') - temperature * log pi(a' | s'))`; `r` if terminal."""
     value, entropy = _value_and_entropy(
         config, network, policy, state.target_critics, batch.next_observation, noise, critic_columns
     )

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from seail_jax.core.batches import Transitions
+from seail_jax.core.batches import Transitions, in_sequence
 from seail_jax.learners import off_policy
 from seail_jax.learners.replay import Replay
 
@@ -32,9 +32,9 @@ def by_loop(batch, time, env, n):
 @pytest.mark.parametrize("capacity", [100, 40], ids=["partly filled", "overwritten"])
 def test_a_return_follows_one_environment_up_to_its_first_end(n, capacity):
     batches = [numbered_batch(index) for index in range(3)]
-    replay = Replay.empty(off_policy.in_sequence(batches[0]), capacity)
+    replay = Replay.empty(in_sequence(batches[0]), capacity)
     for batch in batches:
-        replay = replay.adding(off_policy.in_sequence(batch))
+        replay = replay.adding(in_sequence(batch))
     windows = replay.windows(jax.random.PRNGKey(0), 1000, n)
     drawn, rewards, spans = off_policy.n_step_minibatch(windows, lambda x: x.observation, DISCOUNT)
 
