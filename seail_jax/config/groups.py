@@ -287,8 +287,8 @@ class DiscriminatorConfig:
     activation: Literal["tanh", "silu"] = "tanh"
     """The activation of the hidden layers, and of those in SEAIL's state encoder."""
     range_penalty: Weight = 0.0
-    """Weight of a penalty on the reward, in states far outside the range of the demonstrated ones.
-    It leads back from where the demonstrator never was, as after a fall."""
+    """Weight of a penalty that lowers the reward of states far outside the demonstrated range.
+    It helps a policy to recover from states that the recording lacks, such as after a fall."""
 
 
 @dataclasses.dataclass(frozen=True)
