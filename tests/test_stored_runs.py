@@ -17,7 +17,7 @@ from seail_jax.runs.folder import open_run
 from tests.helpers import weights
 
 VERSION_1 = Path(__file__).parent / "stored" / "version_1"
-VERSION_2 = VERSION_1.with_name("version_2")
+VERSION_2, VERSION_3 = VERSION_1.with_name("version_2"), VERSION_1.with_name("version_3")
 
 
 @pytest.fixture
@@ -52,19 +52,23 @@ def test_a_run_resumes_from_its_checkpoint_and_reports(kind, command, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("kind", "stored", "resumed"),
+    ("run", "stored", "resumed"),
     [
-        ("imitation", [-0.026133, -0.08152, 0.015441], [-0.026375, -0.075515, 0.022467]),
-        ("states_alone", [-0.019341, -0.041049, -0.034205], [-0.018421, -0.042274, -0.032701]),
+        ("2/imitation", [-0.026133, -0.08152, 0.015441], [-0.026375, -0.075515, 0.022467]),
+        ("2/states_alone", [-0.019341, -0.041049, -0.034205], [-0.018421, -0.042274, -0.032701]),
+        ("3/demos", [-0.0181, -0.051801, -0.011985], [-0.021047, -0.055097, 0.001849]),
+        ("3/steered", [0.008539, 0.002138, -0.049315], [0.009907, 0.002116, -0.047647]),
     ],
 )
-def test_a_run_of_version_2_goes_on_as_its_release_did(kind, stored, resumed, tmp_path):
+def test_a_run_acts_reports_and_goes_on_as_its_release_did(run, stored, resumed, tmp_path):
     def actions():
-        policy = seail_jax.load_policy(folder)
-        return policy(np.linspace(-1, 1, policy.spec.observation_size))[:3]
+        policy = seail_jax.load_policy(folder, seed=0)
+        width = len(policy.spec.policy_columns) or policy.spec.observation_size
+        return policy(np.linspace(-1, 1, width))[:3]
 
-    folder = shutil.copytree(VERSION_2 / kind, tmp_path / "run")
+    folder = shutil.copytree(VERSION_1.parent / f"version_{run}", tmp_path / "run")
     np.testing.assert_allclose(actions(), stored, atol=1e-5)
+    main(["report", str(folder), "--out", str(tmp_path / "before")])
     for steps in ("300", "400"):  # The second time, it reads settings in today's format.
         main(["train", "--out", str(folder), "--resume", "--steps", steps])
     np.testing.assert_allclose(actions(), resumed, atol=1e-4)
@@ -82,14 +86,35 @@ def test_a_script_resumes_its_run_after_the_defaults_have_changed(tmp_path):
         seail_jax.train(config.override({"sqil.instance_noise": 2}), resume=True)
 
 
-def test_an_export_has_the_interface_and_the_actions_of_the_first_one(tmp_path):
-    main(["export", str(VERSION_2 / "imitation"), "--out", str(tmp_path / "new.onnx")])
+@pytest.mark.parametrize("run", [VERSION_2 / "imitation", VERSION_3 / "demos"])
+def test_an_export_has_the_interface_and_the_actions_of_the_first_one(run, tmp_path):
+    main(["export", str(run), "--seed", "0", "--out", str(tmp_path / "new.onnx")])
     rows = {"observation": np.random.default_rng(0).normal(size=(5, 11)).astype("f4")}
     old, new = (
         onnxruntime.InferenceSession(path).run(["action"], rows)
-        for path in (VERSION_2 / "imitation.onnx", tmp_path / "new.onnx")
+        for path in (run.with_suffix(".onnx"), tmp_path / "new.onnx")
     )
     np.testing.assert_allclose(new, old, atol=1e-6)
+
+
+def test_a_robots_export_gives_the_targets_and_the_metadata_of_the_first_one(tmp_path):
+    run = VERSION_3 / "steered"
+    main(["export", str(run), "--seed", "0", "--out", str(tmp_path / "new.onnx")])
+    old, new = map(onnxruntime.InferenceSession, (f"{run}.onnx", tmp_path / "new.onnx"))
+    stated, restated = (each.get_modelmeta().custom_metadata_map for each in (old, new))
+    assert stated.items() <= restated.items()
+
+    def targets(session):
+        rng, shapes = np.random.default_rng(0), {p.name: p.shape[1] for p in session.get_inputs()}
+        memory = np.zeros((2, shapes.pop("memory")), "f4")
+        for _ in range(30):
+            inputs = {name: rng.normal(0, 0.3, (2, n)).astype("f4") for name, n in shapes.items()}
+            inputs["orientation"][:, 0] = 1
+            inputs["orientation"] /= np.linalg.norm(inputs["orientation"], axis=1, keepdims=True)
+            step, memory = session.run(["targets", "next_memory"], inputs | {"memory": memory})
+            yield step
+
+    np.testing.assert_allclose(list(targets(new)), list(targets(old)), atol=1e-5)
 
 
 def test_the_reward_is_the_one_that_it_learnt_then():
