@@ -18,6 +18,7 @@ from seail_jax.networks.units import as_applied
 from seail_jax.runs.onnx_graph import Value, nodes_and_constants
 
 _OPSET, _IR_VERSION = 13, 7  # Old ones, which the runtimes on small computers also read.
+_LARGEST_OBSERVATION = 1e15  # Far beyond any measurement, and far from overflowing a float32.
 
 
 class Port(NamedTuple):
@@ -29,10 +30,14 @@ class Port(NamedTuple):
 
 
 def write_onnx(path: Path, policy: Policy) -> None:
-    """The graph takes only the columns that the policy sees. Its metadata names them."""
+    """The graph takes only the columns that the policy sees. Its metadata names them.
+
+    It replaces an entry that is NaN, infinite or absurdly large with that column's mean.
+    """
     policy, raw = standalone(policy), Value()
-    spec = policy.spec
-    applied = as_applied(spec, act(spec, policy.network, policy.actor, raw))
+    spec, xp = policy.spec, raw.__array_namespace__()
+    observation = xp.where(abs(raw) < _LARGEST_OBSERVATION, raw, policy.actor.normalizer.mean)
+    applied = as_applied(spec, act(spec, policy.network, policy.actor, observation))
     kind = TensorProto.INT64 if spec.discrete or spec.integer_actions else TensorProto.FLOAT
     write_graph(
         path,

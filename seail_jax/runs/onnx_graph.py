@@ -39,6 +39,18 @@ class Value:
 
     __radd__, __rmul__ = __add__, __mul__
 
+    def __abs__(self) -> "Value":
+        return Value("Abs", self)
+
+    def __lt__(self, other: Any) -> "Value":
+        return Value("Less", self, other)
+
+    def __gt__(self, other: Any) -> "Value":
+        return Value("Greater", self, other)
+
+    def __and__(self, other: "Value") -> "Value":
+        return Value("And", self, other)
+
     def __getitem__(self, index: tuple[Any, slice | int | np.ndarray]) -> "Value":
         """Indexes the last axis: `[..., start:stop]`, `[..., column]` or `[..., columns]`."""
         _, columns = index
@@ -49,6 +61,10 @@ class Value:
 
     def argmax(self, axis: int) -> "Value":
         return Value("ArgMax", self, axis=axis, keepdims=0)
+
+    def all(self, axis: int, keepdims: bool) -> "Value":
+        # This opset reduces only numbers.
+        return Value("ReduceMin", self.astype(float), axes=[axis], keepdims=int(keepdims)) > 0.0
 
     def round(self) -> "Value":
         return Value("Round", self)
@@ -64,6 +80,18 @@ class _Functions:
     @staticmethod
     def tanh(x: Value) -> Value:
         return Value("Tanh", x)
+
+    @staticmethod
+    def sin(x: Value) -> Value:
+        return Value("Sin", x)
+
+    @staticmethod
+    def cos(x: Value) -> Value:
+        return Value("Cos", x)
+
+    @staticmethod
+    def where(condition: Value, x: Any, y: Any) -> Value:
+        return Value("Where", condition, x, y)
 
     @staticmethod
     def sqrt(x: Value) -> Value:

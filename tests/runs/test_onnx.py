@@ -21,6 +21,9 @@ SPECS = {
     "discrete": EnvSpec("Discrete", 5, 4, action_starts=(-1,)),
     "several": EnvSpec("Several", 5, 5, action_choices=(2, 3), action_starts=(0, 7)),
 }
+PLAIN_RUNS = [
+    run for run in sorted(ROOT.glob("tests/stored/*/*/")) if not (run / "controller.npz").exists()
+]
 
 
 def assert_same_actions(source, folder):
@@ -56,11 +59,9 @@ def test_every_kind_of_action_matches(kind, squashed, tmp_path):
     assert_same_actions(tmp_path / "policy.npz", tmp_path)
 
 
-@pytest.mark.parametrize(
-    "source", ["bundled:Ant-v2", *sorted(ROOT.glob("tests/stored/*/*/seed_0"))]
-)
+@pytest.mark.parametrize("source", ["bundled:Ant-v2", *PLAIN_RUNS])
 def test_bundled_and_released_policies_match(source, tmp_path):
-    assert_same_actions(getattr(source, "parent", source), tmp_path)
+    assert_same_actions(source, tmp_path)
 
 
 @pytest.mark.parametrize(
