@@ -21,7 +21,7 @@ def read_zip(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstr
             raise InputError("The file is an Excel workbook. Save it as CSV.")
         if any(name.endswith(".npy") for name in names):
             return numpy_files.read_npz(archive, options, spec)
-        if any(name in names for name in zarr_stores.GROUP_FILES):
+        if zarr_stores.groups(names):
             return zarr_stores.read_zarr(path, options, spec)
         if (pickle_name := pytorch.find_pickle(archive)) is not None:
             return pytorch.read_archive(archive, pickle_name, options, spec)

@@ -6,6 +6,7 @@ Pickles are read without running them, so none needs the user's permission.
 import contextlib
 import functools
 import json
+import re
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -16,7 +17,7 @@ from numpy.lib import format as npy
 
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
-from seail_jax.formats import arrow, inert_pickle
+from seail_jax.formats import arrow, inert_pickle, joblib_files, pytorch
 from seail_jax.formats.csv.any_table import read_table, read_text
 from seail_jax.formats.detection import file_kind
 from seail_jax.formats.limits import check_size
@@ -25,6 +26,9 @@ from seail_jax.formats.names import natural_key
 from seail_jax.formats.numpy_files import NpyStream, npy_stream
 
 Contents = dict[str, Any]
+
+_COMMENT_LINES = re.compile(r"^[ \t]*(?://|#).*", re.MULTILINE)
+_JSON_START = re.compile(r"\s*(?:/\*|\{|\[\s*[\[{])")
 
 
 @contextlib.contextmanager
@@ -46,7 +50,10 @@ def opened(source: Source, options: ReadOptions) -> Iterator[tuple[str, Contents
 def _file(path: Path, options: ReadOptions, stack: contextlib.ExitStack) -> tuple[str, Contents]:
     match kind := file_kind(path):
         case "zip":
-            return "npz", _npz(stack.enter_context(zipfile.ZipFile(path)), options)
+            archive = stack.enter_context(zipfile.ZipFile(path))
+            if (name := pytorch.find_pickle(archive)) is not None:
+                return "PyTorch", _flattened(pytorch.archive_values(archive, name, options))
+            return "npz", _npz(archive, options)
         case "npy":
             return "npy", _flattened(_inert(npy_stream("The array", path, options)))
         case "hdf5":
@@ -55,17 +62,17 @@ def _file(path: Path, options: ReadOptions, stack: contextlib.ExitStack) -> tupl
             return "HDF5", _hdf5(stack.enter_context(h5py.File(path, "r")))
         case "arrow" | "parquet":
             return kind.capitalize(), _columns(path, options)
-        case "pickle":
-            check_size(path.stat().st_size, options)
-            with path.open("rb") as file:
-                return "pickle", _flattened(_rebuilt(file))
+        case "pickle" | "joblib":
+            return kind, _flattened(_rebuilt(joblib_files.load(path, options)))
         case "legacy torch":
-            raise InputError("The file is PyTorch's. Save its arrays as npz.")
+            check_size(size := path.stat().st_size, options)
+            with path.open("rb") as file:
+                return "PyTorch", _flattened(pytorch.legacy_values(file, size, options))
     text = read_text(path, options)
-    if not text.lstrip().startswith("{"):
+    if not _JSON_START.match(bare := _COMMENT_LINES.sub("", text)):
         return "CSV", read_table(text, options)
     try:
-        return "JSON", _flattened(json.loads(text))
+        return "JSON", _flattened(json.loads(bare))
     except json.JSONDecodeError as error:
         raise InputError(f"Line {error.lineno} is not valid JSON: {error.msg}.") from error
 
@@ -93,14 +100,28 @@ def _inert(member: NpyStream) -> Any:
     with member.open() as stream:
         is_first_version = npy.read_magic(stream) == (1, 0)
         (npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0)(stream)
-        return np.asarray(_rebuilt(stream)).tolist()
+        return np.asarray(_rebuilt(inert_pickle.load(stream))).tolist()
 
 
-def _rebuilt(file: Any) -> Any:
-    return inert_pickle.rebuild(inert_pickle.load(file), tensor=lambda call: None)
+class _Opaque:
+    """An object that only its own code could rebuild. It is an error only if it is needed."""
+
+    def __init__(self, call: inert_pickle.Call) -> None:
+        self.name = call.name
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+        raise InputError(
+            f"An array is pickled by {self.name[:60]!r}, which is never run. Save it as NumPy's."
+        )
+
+
+def _rebuilt(content: Any) -> Any:
+    return inert_pickle.rebuild(content, tensor=_Opaque, unknown=_Opaque)
 
 
 def _flattened(content: Any, name: str = "") -> Contents:
+    if isinstance(content, list) and len(content) == 1 and isinstance(content[0], Mapping):
+        content = content[0]
     if not isinstance(content, Mapping):
         return {} if content is None else {name: content}
     inner = (_flattened(value, f"{name}/{key}".lstrip("/")) for key, value in content.items())

@@ -30,7 +30,7 @@ def dataset_reader(path: Path) -> Reader | None:
         return _read_hugging_face
     if (path / "meta" / "info.json").is_file():
         return lerobot.read_lerobot
-    if any((path / name).is_file() for name in zarr_stores.GROUP_FILES):
+    if zarr_stores.is_store(path):
         return zarr_stores.read_zarr
     if minari.find_minari_data(path) is not None:
         return minari.read_minari
@@ -56,8 +56,8 @@ def episode_files(folder: Path, options: ReadOptions) -> list[Path]:
         and entry.suffix.casefold() not in _OTHER_SUFFIXES
         and entry.resolve() != labels
     ]
-    files = [entry for entry in entries if not entry.is_dir()]
-    inner = [entry.name for entry in entries if entry.is_dir()]
+    files = [entry for entry in entries if not entry.is_dir() or zarr_stores.is_store(entry)]
+    inner = [entry.name for entry in entries if entry.is_dir() and not zarr_stores.is_store(entry)]
     if not files:
         raise InputError(
             "The folder holds no files of episodes, and is not a dataset of Minari, LeRobot or "

@@ -36,6 +36,10 @@ class Call:
 
     def __setstate__(self, state: Any) -> None:
         self.state = state
+        self.on_state()
+
+    def on_state(self) -> None:
+        """Runs once the state is known. `load` may replace it."""
 
     def __setitem__(self, key: Any, value: Any) -> None:
         self.entries[key] = value
@@ -46,9 +50,11 @@ class Call:
 
 class _Unpickler(pickle.Unpickler):
     on_reference: Callable[[Any], None] | None = None
+    on_state: Callable[[Call], None] | None = None
 
     def find_class(self, module: str, name: str) -> type[Call]:
-        return type("Call", (Call,), {"name": f"{module}.{name}"})
+        on_state = self.on_state or Call.on_state
+        return type("Call", (Call,), {"name": f"{module}.{name}", "on_state": on_state})
 
     def persistent_load(self, identifier: Any) -> Any:
         if self.on_reference is not None:
@@ -56,21 +62,30 @@ class _Unpickler(pickle.Unpickler):
         return identifier
 
 
-def load(file: IO[bytes], on_reference: Callable[[Any], None] | None = None) -> Any:
+def load(
+    file: IO[bytes],
+    on_reference: Callable[[Any], None] | None = None,
+    on_state: Callable[[Call], None] | None = None,
+) -> Any:
     """The next pickle in `file`, with a `Call` for each object that is not built in.
 
     A reference to data outside the pickle is left as it is, and shown to `on_reference`.
+    `on_state` is shown each call as soon as its state has been read.
     """
     unpickler = _Unpickler(file, encoding="latin1")
-    unpickler.on_reference = on_reference
+    unpickler.on_reference, unpickler.on_state = on_reference, on_state
     try:
         return unpickler.load()
     except (AttributeError, MemoryError) as error:  # A damaged length may ask for terabytes.
         raise pickle.UnpicklingError(repr(error)) from error
 
 
-def rebuild(content: Any, tensor: Callable[[Call], Any]) -> Any:
-    """`content` as plain values. `tensor` makes those of PyTorch. What is unknown becomes None."""
+def rebuild(
+    content: Any,
+    tensor: Callable[[Call], Any] = lambda call: None,
+    unknown: Callable[[Call], Any] = lambda call: None,
+) -> Any:
+    """`content` as plain values. `tensor` makes those of PyTorch, and `unknown` any others."""
     done: dict[int, Any] = {}  # A pickle may refer to one object many times.
 
     def visit(item: Any) -> Any:
@@ -95,7 +110,7 @@ def rebuild(content: Any, tensor: Callable[[Call], Any]) -> Any:
             return visit(item.state)
         if item.name == "collections.OrderedDict":
             return dict(visit(item.arguments[0])) if item.arguments else {}
-        return None if item.was_called else visit(item.arguments)
+        return unknown(item) if item.was_called else visit(item.arguments)
 
     return visit(content)
 

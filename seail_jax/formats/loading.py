@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import lzma
 import os
 import pickle
 import struct
@@ -50,6 +51,7 @@ _SIGNS_OF_DAMAGE = (
     SyntaxError,
     TypeError,
     ValueError,
+    lzma.LZMAError,
     pickle.UnpicklingError,
     struct.error,
     tokenize.TokenError,
@@ -146,6 +148,8 @@ def _read(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrati
             return pytorch.read_legacy(path, options, spec)
         case "pickle":
             return pickles.read_pickle(path, options, spec)
+        case "joblib":
+            return pickles.read_joblib(path, options, spec)
         case "text":
             robot_logs.refuse_json_clip(path)
             return read_csv(path, options, spec)

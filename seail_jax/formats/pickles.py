@@ -1,4 +1,4 @@
-"""Pickled demonstrations, which are read only when the user allows it."""
+"""Pickled demonstrations. They are run only when the user allows it, and joblib's never are."""
 
 import pickle
 from pathlib import Path
@@ -9,6 +9,7 @@ from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.formats import inert_pickle, joblib_files, robot_logs
 from seail_jax.formats.limits import check_pickle_allowed, check_size
 from seail_jax.formats.objects import from_objects
 
@@ -25,4 +26,12 @@ def read_pickle(
             content = pickle.load(file, encoding="latin1")
     except (ImportError, AttributeError) as error:
         raise InputError(f"The pickle needs code that is not installed: {error}.") from error
+    return from_objects(content, options, spec)
+
+
+def read_joblib(
+    path: Path, options: ReadOptions, spec: EnvSpec | None
+) -> Demonstrations | np.ndarray:
+    content = inert_pickle.rebuild(joblib_files.load(path, options))
+    robot_logs.refuse_named_clips(content)
     return from_objects(content, options, spec)

@@ -52,6 +52,10 @@ def find_pickle(archive: zipfile.ZipFile) -> str | None:
 def read_archive(
     archive: zipfile.ZipFile, pickle_name: str, options: ReadOptions, spec: EnvSpec | None
 ) -> Demonstrations | np.ndarray:
+    return _as_demonstrations(archive_values(archive, pickle_name, options), options, spec)
+
+
+def archive_values(archive: zipfile.ZipFile, pickle_name: str, options: ReadOptions) -> Any:
     """The zip layout: a pickle, and a file for each storage that its tensors are views of."""
     folder, names = pickle_name.removesuffix("data.pkl"), archive.namelist()
     if f"{folder}constants.pkl" in names:
@@ -61,8 +65,7 @@ def read_archive(
     with archive.open(pickle_name) as file:
         content = inert_pickle.load(file)
     storage = functools.cache(lambda key: archive.read(f"{folder}data/{key}"))
-    values = _with_tensors(content, storage, ">" if is_big else "<", options)
-    return _as_demonstrations(values, options, spec)
+    return _with_tensors(content, storage, ">" if is_big else "<", options)
 
 
 def read_legacy(

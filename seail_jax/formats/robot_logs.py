@@ -2,8 +2,9 @@
 
 import dataclasses
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.spec import EnvSpec
@@ -14,14 +15,26 @@ from seail_jax.formats.names import ALIASES, in_number_order
 
 _CLIP = "The file is a motion clip, not demonstrations. Pass it to --motion in place of --demos."
 _CLIP_KEYS = {"dof_positions", "dof_pos", "root_pos", "root_rot", "loop_mode", "frame_duration"}
-_JSON_CLIP = re.compile(rb'\W*\{.*"(Frames|FrameDuration|LoopMode)"\s*:', re.DOTALL)
+_JSON_CLIP = re.compile(rb'\{.*"(Frames|FrameDuration|LoopMode)"\s*:', re.DOTALL)
 
 
 def refuse_json_clip(path: Path) -> None:
     """Such clips are often named `.txt`, and would otherwise be tried as CSV."""
     with path.open("rb") as file:
-        if _JSON_CLIP.match(file.read(4096)):
+        if _JSON_CLIP.search(file.read(4096)):
             raise MotionClipError(_CLIP)
+
+
+def refuse_named_clips(content: Any) -> None:
+    """ASAP and its kin keep each clip under its name."""
+    clips = content.values() if isinstance(content, dict) else ()
+    if any(isinstance(clip, dict) and _is_clip(clip) for clip in clips):
+        raise MotionClipError(_CLIP)
+
+
+def _is_clip(names: Iterable[Any]) -> bool:
+    keys = {normalize(str(name)) for name in names}
+    return bool(keys & _CLIP_KEYS) and keys.isdisjoint(ALIASES["actions"])
 
 
 def with_state_columns(
@@ -39,8 +52,7 @@ def with_state_columns(
         for stem in ("qpos", "qvel")
     )
     if not (positions and velocities):
-        keys = set(map(normalize, names))
-        if keys & _CLIP_KEYS and keys.isdisjoint(ALIASES["actions"]):
+        if _is_clip(names):
             raise MotionClipError(_CLIP)
         if spec is None or spec.robot is None:
             return options

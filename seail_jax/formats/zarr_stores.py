@@ -12,7 +12,7 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.formats.named import read_named
 
-GROUP_FILES = (".zgroup", "zarr.json")  # Of Zarr's formats 2 and 3.
+_GROUP_FILES = (".zgroup", "zarr.json")  # Of Zarr's formats 2 and 3.
 
 
 def read_zarr(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
@@ -20,10 +20,16 @@ def read_zarr(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonst
         import zarr
     except ImportError as error:
         raise InputError("Reading Zarr needs the `zarr` extra.") from error
+    files = _files(path)
+    top, *inner = groups(files)  # An archive may hold the store's folder, and not just its files.
+    if others := [group for group in inner if not group.startswith(top)]:
+        raise InputError(
+            f"The archive holds several Zarr stores, such as {top!r} and {others[0]!r}. Unpack it."
+        )
     store = path if path.is_dir() else zarr.storage.ZipStore(path, mode="r")
-    with contextlib.closing((root := zarr.open_group(store, mode="r")).store):
+    with contextlib.closing((root := zarr.open_group(store, path=top, mode="r")).store):
         arrays: dict[str, Any] = {}
-        for name in _nodes(path):
+        for name in _nodes([file.removeprefix(top) for file in files if file.startswith(top)]):
             # Pictures often have a codec that only the recording's own software has.
             with contextlib.suppress(ValueError):
                 if isinstance(node := root[name], zarr.Array):
@@ -31,12 +37,24 @@ def read_zarr(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonst
         return dataclasses.replace(read_named(arrays, options, spec), format="Zarr")
 
 
-def _nodes(path: Path) -> list[str]:
-    """The names of what may be arrays. Zarr's own listing fails if it cannot read one of them."""
+def is_store(folder: Path) -> bool:
+    return any((folder / name).is_file() for name in _GROUP_FILES)
+
+
+def groups(files: list[str]) -> list[str]:
+    """The folders that hold a group's file, outermost first. Each but the top ends in a slash."""
+    parts = (file.rpartition("/") for file in files)
+    return sorted((path + slash for path, slash, name in parts if name in _GROUP_FILES), key=len)
+
+
+def _files(path: Path) -> list[str]:
     if path.is_dir():
-        files = [file.relative_to(path).as_posix() for file in path.rglob("*z*")]
-    else:
-        with zipfile.ZipFile(path) as archive:
-            files = archive.namelist()
+        return [file.relative_to(path).as_posix() for file in path.rglob("*z*")]
+    with zipfile.ZipFile(path) as archive:
+        return archive.namelist()
+
+
+def _nodes(files: list[str]) -> list[str]:
+    """The names of what may be arrays. Zarr's own listing fails if it cannot read one of them."""
     headers = ("/.zarray", "/zarr.json")
     return sorted(file.rpartition("/")[0] for file in files if file.endswith(headers))

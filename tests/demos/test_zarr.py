@@ -38,3 +38,20 @@ def test_named_parts_beside_pictures_in_an_unknown_codec(tmp_path):
         load_demonstrations(folder)
     demos = load_demonstrations(folder, observation_columns=["grip", "eef"])
     assert demos.observations[1].tolist() == [2, 2, 3]
+
+
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_store_within_a_folder_zipped_or_not(tmp_path, version):
+    replay_buffer(tmp_path / "pusht" / "a.zarr", version, state=STATE, action=-STATE)
+    archive = shutil.make_archive(tmp_path / "zipped" / "a", "zip", tmp_path, "pusht")
+    for path in (archive, tmp_path / "zipped", tmp_path / "pusht"):
+        demos = load_demonstrations(path)
+        assert demos.observations.tolist() == STATE.tolist()
+        assert demos.episode_lengths.tolist() == [3, 4]
+
+
+def test_an_archive_of_two_stores_is_not_read_in_part(tmp_path):
+    for name in ("a.zarr", "b.zarr"):
+        replay_buffer(tmp_path / "both" / name, 2, state=STATE, action=-STATE)
+    with pytest.raises(InputError, match="several Zarr stores"):
+        load_demonstrations(shutil.make_archive(tmp_path / "both", "zip", tmp_path / "both"))
