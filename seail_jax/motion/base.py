@@ -5,114 +5,206 @@ import re
 import mujoco
 import numpy as np
 
+from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.formats.names import listing
 from seail_jax.motion import joints as naming
 from seail_jax.motion import rotations
-from seail_jax.motion.entries import DEGREES, Entries
+from seail_jax.motion.bodies import Bodies
+from seail_jax.motion.entries import DEGREES, METRES, Entries
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.skeleton import find_skeleton
 
-_POSITIONS = ("root_pos", "root_position", "root_positions", "base_pos", "base_position")
-_QUATERNIONS = ("root_rot", "root_quat", "root_rotation", "base_quat", "base_rot", "quat")
-_METRES = {"mm": 0.001, "cm": 0.01}
-# A base's column, once the words that only say "the base" are gone.
-_BASE_WORDS = {"root", "base", "body", "trunk", "torso", "pelvis", "world"}
-_BASE_COLUMNS = {
-    "": r"(?:p|t|trans|translation)?([xyz])",
-    "q": r"(?:q|quat|quaternion|rot|rotation|ori|orientation)([wxyz])",
+BASE_WORDS = {"root", "base", "body", "trunk", "torso", "pelvis", "world", "floating", "global"}
+
+# Patterns for a name, once the words that only say "the base" are gone.
+_ROTATION = "quat|quats|quaternions?|rot|rotations?|ori|orient|orientations?"
+_ARRAYS = {
+    "pose": r"poses?|states?|qpos",
+    "position": r"pos|positions?|trans|transl|translations?|xyz|location",
+    "orientation": rf"(?:{_ROTATION})?(?:wxyz|xyzw|rpy|euler|rotvec|aa|axisangle|mat|matrix)?",
+}
+# The shape of a frame that an array must have, if its name does not say that it is the base's.
+_SHAPES: dict[str, list[tuple[int, ...]]]
+_SHAPES = {"pose": [(7,)], "position": [(3,)], "orientation": [(3,), (4,), (3, 3)]}
+_COLUMNS = {
+    "": r"(?:q?(?:p|t|trans|translation))?([xyz])|height",
+    "q": rf"(?:q|{_ROTATION})([wxyz])",
     "v": r"(?:v|velv?|lin(?:ear)?vel(?:ocity)?)([xyz])(?:vel)?",
     "w": r"(?:w|velw|ang(?:ular)?vel(?:ocity)?)([xyz])(?:vel)?",
-    "e": r"(roll|pitch|yaw)",
+    "e": r"q?(roll|pitch|yaw)|q(rotation|list|tilt)",
 }
+_ALWAYS_THE_BASE = ("trans", "transl", "quat")  # On an arm, `pos` or `pose` may be its hand's.
+# Formats that have w last, by the names of their position and orientation.
+_W_LAST = {
+    ("root_pos", "root_rot"): "GMR",
+    ("root_trans_offset", "root_rot"): "ASAP",
+    ("root_trans", "root_ori"): "PHUMA",
+}
+# Three angles in the order in which they apply, and the axis of each. The second is LocoMuJoCo's.
+_EULER = {("yaw", "pitch", "roll"): (2, 1, 0), ("rotation", "list", "tilt"): (2, 0, 1)}
+_LENGTH_TOLERANCE = 0.05
+_MOST_MEAN_TURN = 0.25  # Radians a frame. Degrees that are taken for radians spin faster.
 
 
-def read_base(into: Recording, entries: Entries, columns: list[str], model: mujoco.MjModel) -> None:
-    """Fills in what the file has of the base, from its arrays or from some of `columns`."""
-    _base_from_arrays(into, entries, model)
-    _base_from_columns(into, entries, found := _base_columns(columns, model))
+def holds_quaternions(values: np.ndarray) -> bool:
+    """Whether most rows are four values of unit length."""
+    off = np.abs(np.linalg.norm(values, axis=-1) - 1)
+    return values.shape[-1] == 4 and bool(np.quantile(off, 0.9) < _LENGTH_TOLERANCE)
+
+
+def read_base(
+    into: Recording,
+    entries: Entries,
+    bodies: Bodies | None,
+    columns: list[str],
+    model: mujoco.MjModel,
+    options: ClipConfig,
+) -> None:
+    """Fills in what the file has of the base: from its bodies, its arrays or some of `columns`."""
+    if bodies is not None:
+        into.format, into.order = bodies.format, bodies.order
+        into.set_position(bodies.positions[:, bodies.base])
+        into.quaternions = bodies.quaternions[:, bodies.base]
+    else:
+        _from_arrays(into, entries, _base_arrays(entries, model), options)
+    _from_columns(into, entries, found := base_columns(columns, model), options)
     entries.used |= set(found.values())
 
 
-def _base_from_arrays(into: Recording, entries: Entries, model: mujoco.MjModel) -> None:
-    positions = entries.find("body_positions", "body_pos_w")
-    orientations = entries.find("body_rotations", "body_quat_w")
-    if positions is not None and orientations is not None:
-        body = _base_body(entries.words("body_names"), model)
-        into.format, into.order = "Isaac Lab", "wxyz"
-        into.set_position(_of_width(entries.numbers(positions, 3)[:, body], 3, positions))
-        into.quaternions = _of_width(entries.numbers(orientations, 3)[:, body], 4, orientations)
-        return
-    if (name := entries.find(*_POSITIONS)) is not None:
-        into.set_position(_of_width(entries.numbers(name), 3, name))
-    if (name := entries.find(*_QUATERNIONS)) is not None:
-        into.quaternions = _of_width(entries.numbers(name), 4, name)
-        if {"root_pos", "root_rot", "dof_pos"} <= set(entries.names):
-            into.format, into.order = "GMR", "xyzw"
+def own_words(model: mujoco.MjModel) -> set[str]:
+    """The words that say "the base", those of its own name among them."""
+    return BASE_WORDS | set(naming.words(model.body(find_skeleton(model).base).name)) - set("wxyz")
 
 
-def _base_body(names: list[str] | None, model: mujoco.MjModel) -> int:
-    """Which of the file's bodies is the base: the one of that name, or else the first."""
-    skeleton = find_skeleton(model)
-    base = model.body(skeleton.base).name
-    if names and base in names:
-        return names.index(base)
-    if (
-        names
-        and skeleton.floats
-        and any(model.body(i).name == names[0] for i in range(model.nbody))
-    ):
-        raise InputError(f"The clip's bodies, {listing(names, 4)}, lack the base, {base!r}.")
-    return 0
+def _base_arrays(entries: Entries, model: mujoco.MjModel) -> dict[str, str]:
+    """The name of the array of each kind. One that says "root" outranks one that says "torso"."""
+    own, found = own_words(model), list[tuple[int, int, str, str]]()
+    for place, name in enumerate(entries.unread_arrays()):
+        path = [naming.words(part) for part in name.split("/")]
+        parts = path[-1] + (path[-2] if path[1:] and own & set(path[-2]) else ())
+        text = "".join(w for w in parts if w not in own | {"w", "offset", "link"})
+        said = set(parts) & own - {"body", "world", "global"}
+        if not (said or text in _ALWAYS_THE_BASE or find_skeleton(model).floats):
+            continue
+        # An array of every body's place is not the base's.
+        if text and (len(shape := entries.shape(name)) < 2 or shape == (3, 3)):
+            rank = 0 if said - {"torso"} else 1 if said else 2
+            kinds = (kind for kind, pattern in _ARRAYS.items() if re.fullmatch(pattern, text))
+            found += [(rank, place, kind, name) for kind in kinds if said or shape in _SHAPES[kind]]
+    return {kind: name for *_, kind, name in sorted(found, reverse=True)}
 
 
-def _of_width(values: np.ndarray, width: int, name: str) -> np.ndarray:
-    if values.shape[1] != width:
-        raise InputError(f"{name!r} must have {width} values in a frame, not {values.shape[1]}.")
-    return values
+def _from_arrays(
+    into: Recording, entries: Entries, arrays: dict[str, str], options: ClipConfig
+) -> None:
+    if (name := arrays.get("pose")) is not None and len(arrays) < len(_ARRAYS):
+        if (pose := entries.numbers(name)).shape[1] < 7 or not holds_quaternions(pose[:, 3:7]):
+            raise InputError(f"{name!r} must begin with a position and a unit quaternion.")
+        into.set_position(pose[:, :3])
+        into.quaternions = pose[:, 3:7]
+    if (name := arrays.get("position")) is not None:
+        position = entries.numbers(name) * METRES.get(entries.unit(name), 1)
+        if position.shape[1] != 3:
+            raise InputError(f"{name!r} must have 3 values in a frame, not {position.shape[1]}.")
+        into.set_position(position)
+    if (name := arrays.get("orientation")) is not None:
+        _orientation_from(into, entries, name, options)
+    leaves = tuple(arrays.get(kind, "").rpartition("/")[2] for kind in ("position", "orientation"))
+    if into.order is None and (format := _W_LAST.get((leaves[0], leaves[1]))):
+        into.format, into.order = format, "xyzw"
 
 
-def _base_columns(names: list[str], model: mujoco.MjModel) -> dict[str, str]:
+def _orientation_from(into: Recording, entries: Entries, name: str, options: ClipConfig) -> None:
+    said = "".join(naming.words(name))
+    if entries.shape(name) == (3, 3):
+        from scipy.spatial.transform import Rotation  # It is slow to import.
+
+        matrices = entries.numbers(name, axes=3)
+        into.quaternions = Rotation.from_matrix(matrices).as_quat(scalar_first=True)
+    elif (values := entries.numbers(name)).shape[1] == 4:
+        stated = entries.words("quat_convention", "quat_order", "quaternion_order") or []
+        into.quaternions = values
+        if not (order := re.search("xyzw|wxyz", "".join([said, *stated]).casefold())):
+            return
+        into.quaternions = np.roll(values, int(order[0] == "xyzw"), axis=1)
+    elif values.shape[1] == 3 and said.endswith(("rotvec", "aa", "axisangle")):
+        into.quaternions = rotations.from_rotation_vector(values)
+    elif values.shape[1] == 3 and said.endswith("rpy"):
+        angles = _radians(values[:, ::-1], entries.unit(name), options)
+        _from_euler(into, ("yaw", "pitch", "roll"), angles)
+    else:
+        raise InputError(
+            f"{name!r} has {values.shape[1]} values in a frame, and does not say what they are. "
+            "Save a quaternion, or name three values root_rpy or root_rotvec."
+        )
+    into.order = "named"
+
+
+def base_columns(names: list[str], model: mujoco.MjModel) -> dict[str, str]:
     """The columns of the base, under short names such as `x`, `qw`, `vx` and `eroll`."""
-    own = set(naming.words(model.body(find_skeleton(model).base).name)) - set("wxyz")
-    filler = _BASE_WORDS | own | naming.NEUTRAL | (naming.POSITION - {"q"})
+    filler = own_words(model) | naming.NEUTRAL | (naming.POSITION - {"q"})
     found: dict[str, str] = {}
     for name in names:
         text = "".join(w.replace("qvel", "vel") for w in naming.words(name) if w not in filler)
-        for kind, pattern in _BASE_COLUMNS.items():
-            match = re.fullmatch(pattern, text)
-            if match and found.setdefault(key := kind + match[1], name) != name:
-                raise InputError(f"Both {found[key]!r} and {name!r} could be the base's. Keep one.")
+        for kind, pattern in _COLUMNS.items():
+            if match := re.fullmatch(pattern, text):
+                key = kind + (match[match.lastindex] if match.lastindex else "height")
+                if found.setdefault(key, name) != name:
+                    raise InputError(
+                        f"Both {found[key]!r} and {name!r} could be the base's. Keep one."
+                    )
+    if (height := found.pop("height", None)) is not None and find_skeleton(model).floats:
+        found.setdefault("z", height)
     return found
 
 
-def _base_from_columns(into: Recording, entries: Entries, columns: dict[str, str]) -> None:
-    def gather(*keys: str, scales: dict[str, float] | None = None) -> np.ndarray | None:
+def _from_columns(
+    into: Recording, entries: Entries, columns: dict[str, str], options: ClipConfig
+) -> None:
+    def gather(*keys: str) -> np.ndarray | None:
         present = [columns[key] for key in keys if key in columns]
         if present and len(present) < len(keys):
             lacking = [key.removeprefix("e") for key in keys if key not in columns]
             raise InputError(f"The base has the columns {listing(present)}, but no {lacking[0]!r}.")
-        values = [entries.numbers(n, 1) * (scales or {}).get(entries.unit(n), 1) for n in present]
+        values = [entries.numbers(n, 1) * METRES.get(entries.unit(n), 1) for n in present]
         return np.column_stack(values) if values else None
 
-    if (height := gather("z", scales=_METRES)) is not None:
+    if (height := gather("z")) is not None:
         into.height = height[:, 0]
-    if (ground_position := gather("x", "y", scales=_METRES)) is not None:
+    if (ground_position := gather("x", "y")) is not None:
         into.ground_position = ground_position
     if (quaternions := gather("qw", "qx", "qy", "qz")) is not None:
         into.quaternions, into.order = quaternions, "named"
-    elif into.quaternions is None:
-        radians = dict.fromkeys(DEGREES, np.pi / 180)
-        if (euler := gather("eroll", "epitch", "eyaw", scales=radians)) is not None:
-            if np.abs(euler[:, :2]).max() > 2 * np.pi:
-                raise InputError("The base's roll and pitch are not radians. Head them '(deg)'.")
-            roll, pitch, yaw = rotations.from_rotation_vector(
-                euler.T[..., None] * np.eye(3)[:, None]
-            )
-            into.quaternions = rotations.multiply(yaw, rotations.multiply(pitch, roll))
-            into.order = "named"
-            into.notes.append("the base's angles as yaw, then pitch, then roll")
+    for names in _EULER:
+        keys = [f"e{name}" for name in names]
+        if into.quaternions is None and (angles := gather(*keys)) is not None:
+            # These words fix no axes, and LocoMuJoCo's robots that list them otherwise differ.
+            if "etilt" in keys and [key for key in columns if key in keys] != keys:
+                raise InputError(
+                    f"The clip does not say about which axes {listing(columns[k] for k in keys)} "
+                    "turn the base. Save a quaternion, or roll, pitch and yaw."
+                )
+            units = [entries.unit(columns[key]) for key in keys]
+            radians = [_radians(a, unit, options) for a, unit in zip(angles.T, units, strict=True)]
+            _from_euler(into, names, np.column_stack(radians))
     if {"vx", "vy", "vz"} <= columns.keys():
         into.linear = gather("vx", "vy", "vz")
     if {"wx", "wy", "wz"} <= columns.keys():
         into.angular = gather("wx", "wy", "wz")
+
+
+def _radians(angles: np.ndarray, unit: str, options: ClipConfig) -> np.ndarray:
+    return np.radians(angles) if unit in DEGREES or (options.degrees and not unit) else angles
+
+
+def _from_euler(into: Recording, names: tuple[str, str, str], angles: np.ndarray) -> None:
+    turns = np.abs(np.diff(np.unwrap(angles, axis=0), axis=0)).max(axis=1)
+    largest = np.abs(angles).max(axis=0)
+    if largest[1:].max() > 2 * np.pi or (largest[0] > 2 * np.pi and turns.mean() > _MOST_MEAN_TURN):
+        raise InputError("The base's angles are not radians. Head them '(deg)'.")
+    axes = np.eye(3)[list(_EULER[names])]
+    first, second, third = rotations.from_rotation_vector(angles.T[..., None] * axes[:, None])
+    into.quaternions = rotations.multiply(first, rotations.multiply(second, third))
+    into.order = "named"
+    into.notes.append(f"the base's angles as {', then '.join(names)}")

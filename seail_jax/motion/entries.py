@@ -11,13 +11,17 @@ from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
 from seail_jax.core.text import normalize
 from seail_jax.formats.limits import check_headers
+from seail_jax.motion import episodes
 
 DEGREES = ("deg", "degree", "degrees", "°")
+METRES = {"mm": 0.001, "cm": 0.01}
+SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
+JOINT_ARRAYS = (
+    *("dof_positions", "dof_pos", "dof_position", "dps"),
+    *("joint_pos", "joint_positions", "joint_position", "joints_pos", "joint_angles", "joint_q"),
+)
 
 _UNIT = re.compile(r"\s*[(\[]([^()\[\]\d]+)[)\]]\s*$|_(deg|degrees|rad|[mcun]?s|sec|[mc]m|m)$")
-_EPISODE_GROUP = re.compile(r"(?:.*/)?(?:demo|episode)_([0-9]+)/")
-_EPISODE_IDS = ("episode", "episode_index", "episode_id", "episode_ids", "traj_id")
-_LAST_STEPS = ("terminals", "timeouts", "done", "dones", "terminated", "truncated")
 
 
 def split_unit(name: str) -> tuple[str, str]:
@@ -41,14 +45,15 @@ class Entries:
     """
 
     def __init__(self, contents: Mapping[str, Any], options: ReadOptions) -> None:
-        self._options, self._rows = options, slice(None)
+        self._options = options
         self.notes: list[str] = []
         self.used: set[str] = set()
-        self._contents = self._first_group(contents)
-        self.names = list(self._contents)
-        self._families = _families(self.names)
-        if len(self._contents) == len(contents):
-            self._cut_to_first_episode()
+        poses = ("qpos", *JOINT_ARRAYS, "dof", "frames")
+        self._contents, groups = episodes.first_group(contents, poses)
+        self._index()
+        self._time_axis: int | None = None
+        self._starts = [] if groups > 1 else episodes.later_starts(self._marks)
+        self._note_episodes(max(groups, int(self.value("total_episodes") or 0)))
 
     def find(self, *aliases: str) -> str | None:
         """The entry with the first of `aliases` that any has, at the top or within a group."""
@@ -69,6 +74,18 @@ class Entries:
     def unread_columns(self) -> list[str]:
         return [name for name in self.names if name not in self.used and self.is_column(name)]
 
+    def unread_arrays(self) -> list[str]:
+        """The entries with several values in a frame, numbered columns among them."""
+        arrays = [name for name in self.names if not self.is_column(name)]
+        names = (*arrays, *self._families)
+        return [name for name in names if self.used.isdisjoint(self.columns_of(name))]
+
+    def shape(self, name: str) -> tuple[int, ...]:
+        """Of one frame, without reading it."""
+        if name not in self._contents:
+            return (len(self._families[name]),)
+        return tuple(size for size in _shape(self._contents[name])[1:] if size != 1)
+
     def is_column(self, name: str) -> bool:
         entry = self._contents[name]
         return hasattr(entry, "cells") or len(_shape(entry)) == 1
@@ -84,16 +101,16 @@ class Entries:
             raise
         except (TypeError, ValueError) as error:
             raise InputError(f"{label} must be rows of numbers, all of one length.") from error
-        if axes == 1 and values.shape[1:] == (1,):
-            values = values[:, 0]
+        if values.ndim == axes + 1 and 1 in values.shape[1:]:
+            values = values.squeeze(values.shape.index(1, 1))
         if axes == 2 and values.ndim == 1:
             values = values[:, None]
-        if axes == 2 and values.ndim == 3 and len(values):
-            self._note_episodes(len(values))
-            values = values[0]
+        if axes > 1 and values.ndim == axes + 1 and values.size:
+            values = self._first_of_stack(values)
         if values.ndim != axes:
             raise InputError(f"{label} must have {axes} axes, but has the shape {values.shape}.")
-        values = values[self._rows]
+        self._note_episodes(1 + sum(start < len(values) for start in self._starts))
+        values = values[: min(self._starts, default=None)]
         if len(values) < 2:
             raise InputError(f"A clip needs at least 2 frames, and this has {len(values)}.")
         if not (is_finite := np.abs(values) <= np.finfo(np.float32).max).all():
@@ -114,6 +131,34 @@ class Entries:
         items = self._read(name).ravel().tolist()
         return [item.decode() if isinstance(item, bytes) else str(item) for item in items]
 
+    def take_group(self, alias: str) -> dict[str, Any]:
+        """Removes a group of single values, and returns them in the file's order."""
+        paths = {name: name.rpartition("/") for name in self.names}
+        members = (name for name, path in paths.items() if normalize(path[0]).endswith(alias))
+        values = {name: self._read(name).item() for name in members}
+        for name in values:  # They have the names of what they describe, so must not be found.
+            self.replace(name, {})
+        return {paths[name][2]: value for name, value in values.items()}
+
+    def holds_words(self, name: str) -> bool:
+        """Whether an entry is text, other than a table's column."""
+        entry = self._contents[name]
+        if isinstance(entry, list | tuple):
+            return bool(entry) and isinstance(entry[0], str | bytes)
+        return isinstance(entry, str) or (hasattr(entry, "dtype") and entry.dtype.kind in "SUO")
+
+    def peek(self, name: str) -> np.ndarray | None:
+        """An entry's first episode if it is numbers, which may be NaN. It stays unread."""
+        used = set(self.used)
+        try:
+            parts = [self._read(column).astype(float) for column in self.columns_of(name)]
+            values = parts[0] if name in self._contents else np.column_stack(parts)
+        except (InputError, TypeError, ValueError):
+            return None
+        finally:
+            self.used = used
+        return np.atleast_1d(values)[: min(self._starts, default=None)]
+
     def spread(self, name: str, labels: list[str]) -> None:
         """Replaces a matrix by a column for each of `labels`."""
         matrix = self.numbers(name)
@@ -121,8 +166,16 @@ class Entries:
             raise InputError(
                 f"{name!r} has {matrix.shape[1]} columns, but {len(set(labels))} different names."
             )
-        self._contents.pop(name, None)
-        self._contents |= dict(zip(labels, matrix.T, strict=True))
+        unit = f" ({self.unit(name)})" if self.unit(name) else ""
+        self.replace(name, {label + unit: matrix[:, i] for i, label in enumerate(labels)})
+
+    def replace(self, name: str, parts: Mapping[str, np.ndarray]) -> None:
+        for column in self.columns_of(name):
+            del self._contents[column]
+        self._contents |= parts
+        self._index()
+
+    def _index(self) -> None:
         self.names = list(self._contents)
         self._families = _families(self.names)
 
@@ -132,28 +185,25 @@ class Entries:
             check_headers([entry], self._options)
         return np.asarray(entry)
 
-    def _first_group(self, contents: Mapping[str, Any]) -> dict[str, Any]:
-        groups = {name: _EPISODE_GROUP.match(name) for name in contents}
-        numbers = {int(match[1]) for match in groups.values() if match}
-        self._note_episodes(len(numbers))
-        return {
-            name[match.end() if match else 0 :]: contents[name]
-            for name, match in groups.items()
-            if match is None or int(match[1]) == min(numbers)
-        }
+    def _marks(self, alias: str) -> np.ndarray | None:
+        if (name := self.find(alias)) not in self._contents or not self.is_column(name):
+            return None
+        try:
+            return self._read(name).astype(float)
+        except (InputError, ValueError):  # Episodes may be told apart by words.
+            entry = self._contents[name]
+            words = np.asarray(getattr(entry, "cells", entry)).astype(str)
+            return (
+                np.append(0, np.cumsum(words[1:] != words[:-1])) if alias in episodes.IDS else None
+            )
 
-    def _cut_to_first_episode(self) -> None:
-        ends: set[int] = set()
-        for alias in (*_EPISODE_IDS, *_LAST_STEPS):
-            if (name := self.find(alias)) in self._contents and self.is_column(name):
-                if alias in _EPISODE_IDS:
-                    self.used.add(name)
-                    ids = np.asarray(getattr(self._contents[name], "cells", self._contents[name]))
-                    ends.update(np.flatnonzero(ids[1:] != ids[:-1]))
-                else:
-                    ends.update(np.flatnonzero(self._read(name)[:-1]))
-        self._rows = slice(min(ends) + 1 if ends else None)
-        self._note_episodes(max(len(ends) + 1, int(self.value("total_episodes") or 0)))
+    def _first_of_stack(self, values: np.ndarray) -> np.ndarray:
+        """Of (episodes, frames, ...), or of a vector environment's (frames, episodes, ...)."""
+        if self._time_axis is None:
+            down, across = (np.abs(np.diff(values, axis=axis)).sum() for axis in (0, 1))
+            self._time_axis = 0 if len(values) > values.shape[1] and down < across else 1
+        self._note_episodes(values.shape[1 - self._time_axis])
+        return values.take(0, axis=1 - self._time_axis)
 
     def _note_episodes(self, count: int) -> None:
         if count > 1 and not self.notes:

@@ -11,7 +11,7 @@ from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.text import normalize
 from seail_jax.formats.names import listing
-from seail_jax.motion.entries import split_unit
+from seail_jax.motion.entries import Entries, split_unit
 from seail_jax.motion.kinematics import joint_name, rest_pose, robot_joints
 from seail_jax.motion.skeleton import find_skeleton
 
@@ -24,8 +24,10 @@ VELOCITY = {"qvel", "qd", "dq", "v", "vel", "velocity", "velocities", "speed", "
 OTHER = {"action", "actions", "act", "ctrl", "target", "cmd", "command", "goal", "des", "desired"}
 OTHER |= {"torque", "tau", "effort", "force", "current", "acc", "qacc", "next", "ref", "error"}
 
+_NAME_LISTS = ("dof_names", "joint_names", "names", "columns", "column_names", "header")
+_LEAST_MOVEMENT = 0.005  # Radians or metres. Less is a sensor's noise.
 _EFFORTS = ("nm", "n_m", "n", "a")
-_FLAG = "--clip.joints NAME ..., with the model's name for each in the file's order, or - to skip"
+FLAG = "--clip.joints NAME ..., with the model's name for each in the file's order, or - to skip"
 
 
 def words(name: str) -> tuple[str, ...]:
@@ -37,6 +39,64 @@ def words(name: str) -> tuple[str, ...]:
     stem, unit = split_unit(name)
     implied = "vel" if unit.endswith("/s") else "torque" if normalize(unit) in _EFFORTS else ""
     return tuple(re.findall(r"[^\W\d_]+|\d+", f"{stem} {implied}"))
+
+
+def moves(values: np.ndarray) -> bool:
+    """Whether any value changes from frame to frame. NaN is no change."""
+    return bool((np.fmax.reduce(values) - np.fmin.reduce(values) > _LEAST_MOVEMENT).any())
+
+
+def stated_names(entries: Entries) -> list[str] | None:
+    """The file's list of its joints or its columns, whatever it calls the list."""
+    texts = {name: set(words(name)) for name in entries.names if entries.holds_words(name)}
+    usual = [name for alias in _NAME_LISTS if (name := entries.find(alias)) in texts]
+    kinds = {"joint", "joints", "dof", "dofs", "motor", "motors"}
+    rest = OTHER | {"type", "types", "unit", "units", "smpl"}
+    others = [name for name, parts in texts.items() if parts & kinds and not parts & rest]
+    for name in usual + others:
+        names = entries.words(split_unit(name)[0]) or []
+        names = re.split(r"\s*,\s*", names[0]) if len(names) == 1 else names
+        if len(names) > 1:  # Some LeRobot datasets have one name for the whole state.
+            return names
+    return None
+
+
+def listed_joints(
+    names: list[str] | None,
+    angles: np.ndarray,
+    model: mujoco.MjModel,
+    options: ClipConfig,
+    notes: list[str],
+) -> np.ndarray:
+    """The joint of each column of `angles`: by --clip.joints, the file's list, or the model's."""
+    count = angles.shape[1]
+    if names is None or options.joints:
+        return unnamed_joints(count, model, options, notes)
+    if len(names) != count or len(set(names)) != count:
+        raise InputError(f"The clip has {count} joints, but {len(set(names))} different names.")
+    joints = named_joints(names, model, notes)
+    check_skipped(names, joints, angles)
+    return joints
+
+
+def named_joints(names: list[str], model: mujoco.MjModel, notes: list[str]) -> np.ndarray:
+    ids = {name: joint for joint, name in match_names(names, model, notes)[0].items()}
+    check_matched(list(ids.values()), [name for name in names if name not in ids], model, notes)
+    return np.array([ids.get(name, SKIP) for name in names])
+
+
+def check_skipped(names: list[str], joints: np.ndarray, angles: np.ndarray) -> None:
+    """Refuses to drop a listed joint that moves."""
+    columns = zip(names, joints, angles.T, strict=True)
+    if lost := [name for name, joint, values in columns if joint == SKIP and moves(values)]:
+        raise lost_joints(lost)
+
+
+def lost_joints(names: list[str]) -> InputError:
+    return InputError(
+        f"The clip moves {listing(names, 6)}, and no joint of the model is named so. Is it for "
+        f"another robot? If not, pass {FLAG}."
+    )
 
 
 def chosen_joints(model: mujoco.MjModel, options: ClipConfig) -> np.ndarray:
@@ -69,7 +129,7 @@ def unnamed_joints(
             return joints
     raise InputError(
         f"The clip has {count} joints, and the model has {len(driven)}. Is it for another robot? "
-        f"If not, pass {_FLAG}."
+        f"If not, pass {FLAG}."
     )
 
 
@@ -77,7 +137,7 @@ def match_names(
     names: Sequence[str], model: mujoco.MjModel, notes: list[str]
 ) -> tuple[dict[int, str], dict[int, str]]:
     """For each joint that `names` mention, the name of its position and that of its velocity."""
-    joints = {_key(name): int(j) for j in robot_joints(model) if (name := model.joint(j).name)}
+    joints = _keys(model)
     exact = {model.joint(joint).name: int(joint) for joint in robot_joints(model)}
     # Columns are grouped by whatever prefix is not a known word, such as a robot's name.
     groups: dict[tuple[str, ...], tuple[dict[int, str], dict[int, str]]]
@@ -105,6 +165,11 @@ def match_names(
     return positions, speeds
 
 
+def mentions_joint(column: str, model: mujoco.MjModel) -> bool:
+    """Whether a column is about one of the model's joints, as `knee_temperature` is."""
+    return _longest_match(words(column), _keys(model)) is not None
+
+
 def check_matched(
     matched: Sequence[int], others: Sequence[str], model: mujoco.MjModel, notes: list[str]
 ) -> None:
@@ -115,7 +180,7 @@ def check_matched(
     if missing and (others or not matched):
         raise InputError(
             f"The clip has nothing named like the model's joints {listing(missing, 6)}. "
-            + (f"It has {listing(others, 12)}. If those are joints, pass {_FLAG}." * bool(others))
+            + (f"It has {listing(others, 12)}. If those are joints, pass {FLAG}." * bool(others))
         )
     if others:
         notes.append(f"{listing(others, 4)} not used")
@@ -124,18 +189,35 @@ def check_matched(
 def legs_by_corner(model: mujoco.MjModel) -> dict[tuple[bool, bool], np.ndarray] | None:
     """A quadruped's joints, by whether their leg is in front and on the left. None for others."""
     skeleton = find_skeleton(model)
-    if skeleton.base_qpos is None or len(skeleton.joints) % 4:
+    limbs = collections.defaultdict(list)
+    for joint in skeleton.joints:
+        limbs[_first_moving_body(model, model.jnt_bodyid[joint], skeleton.base)].append(joint)
+    if not skeleton.floats or len(limbs) != 4 or len(set(map(len, limbs.values()))) > 1:
         return None
     data = mujoco.MjData(model)
     data.qpos = rest_pose(model)
     mujoco.mj_kinematics(model, data)
-    legs = np.reshape(skeleton.joints, (4, -1))  # MuJoCo numbers each chain's joints in a run.
+    legs = np.array(list(limbs.values()))
     hips = data.xanchor[legs[:, 0]]
     offsets = (hips - hips.mean(axis=0)) @ data.xmat[skeleton.base].reshape(3, 3)
     if data.xmat[skeleton.base][8] < 0.7:  # The base's own axes do not have z up.
         offsets = hips - hips.mean(axis=0)
+    length, _, height = np.ptp(offsets, axis=0)
     corners = {(x > 0, y > 0): leg for (x, y, _), leg in zip(offsets.tolist(), legs, strict=True)}
-    return corners if len(corners) == 4 else None
+    # A humanoid has four limbs too, but its shoulders are above its hips.
+    return corners if len(corners) == 4 and height < length else None
+
+
+def _first_moving_body(model: mujoco.MjModel, body: int, base: int) -> int:
+    """Of the bodies from the base to `body`, the first with a joint."""
+    first = body
+    while body not in (base, 0):
+        first, body = body if model.body_jntnum[body] else first, model.body_parentid[body]
+    return int(first)
+
+
+def _keys(model: mujoco.MjModel) -> dict[tuple[str, ...], int]:
+    return {_key(name): int(j) for j in robot_joints(model) if (name := model.joint(j).name)}
 
 
 def _key(name: str) -> tuple[str, ...]:
@@ -159,5 +241,5 @@ def _longest_match(
 def _two_columns(model: mujoco.MjModel, joint: int, first: str, second: str) -> InputError:
     return InputError(
         f"Both {first!r} and {second!r} could be the joint {joint_name(model, joint)!r}. "
-        f"Pass {_FLAG}."
+        f"Pass {FLAG}."
     )

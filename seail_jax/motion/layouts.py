@@ -1,4 +1,4 @@
-"""Telling a clip's format from its entries, and the formats whose rows have a fixed layout."""
+"""Telling a clip's format from its entries, and reading what it says of its time."""
 
 import mujoco
 import numpy as np
@@ -6,12 +6,13 @@ import numpy as np
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.core.text import normalize
-from seail_jax.motion import rotations
-from seail_jax.motion.base import read_base
-from seail_jax.motion.entries import Entries
-from seail_jax.motion.joints import legs_by_corner, match_names, unnamed_joints
-from seail_jax.motion.kinematics import HINGE
-from seail_jax.motion.named import JOINT_NAMES, read_named
+from seail_jax.motion.base import base_columns, read_base
+from seail_jax.motion.bodies import find_bodies
+from seail_jax.motion.entries import JOINT_ARRAYS, SECONDS, Entries
+from seail_jax.motion.frames import read_mimickit, read_motion_imitation, split_as_stated
+from seail_jax.motion.joints import SKIP, match_names, stated_names
+from seail_jax.motion.leftovers import check_leftovers
+from seail_jax.motion.named import NUMBERED_JOINTS, read_named
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.skeleton import find_skeleton
 from seail_jax.motion.states import read_states
@@ -19,41 +20,80 @@ from seail_jax.motion.states import read_states
 STATES = ("qpos", "observation_state", "states", "state", "observations", "observation", "obs", "")
 
 _TIMES = ("time", "times", "t", "timestamp", "timestamps", "time_stamp", "sim_time", "seconds")
-_SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
-_USUAL_LEGS = [(True, False), (True, True), (False, False), (False, True)]  # (In front, left).
-_WIDTH_WITH_TOES = 61
+_RATES = ("fps", "frame_rate", "framerate", "frequency", "motion_fps", "mocap_framerate")
+_PERIODS = ("frame_duration", "dt", "motion_dt", "frame_time")
 
 
 def read_recording(
     container: str, entries: Entries, model: mujoco.MjModel, options: ClipConfig
 ) -> Recording:
+    is_lerobot = (state := entries.find("observation_state")) is not None and not options.degrees
+    if is_lerobot and state is not None:
+        _refuse_percentages(entries.numbers(state), share=0.5)
+    names = _spread_by_names(container, entries, stated_names(entries), model, options)
     times, fps = _times(entries, options), _stated_rate(entries)
-    frames, states = entries.find("frames"), entries.find(*STATES)
-    # Some LeRobot datasets have one name for the whole state.
-    names = entries.words("names") if container == "LeRobot" and not options.joints else None
-    if states is not None and names and len(names) > 1:
-        entries.spread(states, names)
-        states = None
-    if frames is not None and entries.find("frame_duration") is not None:
-        recording = _motion_imitation(entries.numbers(frames), model, options)
-    elif frames is not None and container != "JSON" and entries.find("loop_mode") is not None:
-        recording = _mimickit(entries.numbers(frames), model, options)
-    elif states is not None and not _names_joints(entries, states, model):
-        recording = read_states(entries, states, entries.words(*JOINT_NAMES), model, options)
-        if recording.quaternions is None and find_skeleton(model).floats:
-            read_base(recording, entries, entries.unread_columns(), model)
-        if container == "CSV" and states == "" and recording.speeds is None:
-            recording.usual_fps = 30.0 if recording.ground_position is not None else None
-    else:
-        recording = read_named(entries, model, options)
+    recording = _read_poses(container, entries, names, model, options)
+    if is_lerobot:
+        limited = (recording.joints != SKIP) & (model.jnt_limited[recording.joints] != 0)
+        _refuse_percentages(recording.angles[:, limited], share=0)
     if times is not None:
         recording.times = times
     recording.fps, recording.loops = fps, _loop_mode(entries)
-    recording.format = f"{recording.format} ({container})"
-    recording.notes[:0] = entries.notes
     if len(lengths := recording.lengths()) > 1:
         raise InputError(f"The clip's arrays differ in length: {sorted(lengths)} frames.")
+    check_leftovers(recording, entries, model, options)
+    recording.format = f"{recording.format} ({container})"
+    recording.notes[:0] = entries.notes
     return recording
+
+
+def _read_poses(
+    container: str,
+    entries: Entries,
+    names: list[str] | None,
+    model: mujoco.MjModel,
+    options: ClipConfig,
+) -> Recording:
+    frames, states = entries.find("frames"), entries.find(*STATES)
+    if frames is not None and split_as_stated(entries, frames):
+        recording = read_named(entries, names, model, options)
+        recording.format, recording.order = "motion_imitation", recording.order or "xyzw"
+    elif frames is not None and entries.find("frame_duration") is not None:
+        recording = read_motion_imitation(entries.numbers(frames), names, model, options)
+    elif frames is not None and container != "JSON" and entries.find("loop_mode") is not None:
+        recording = read_mimickit(entries.numbers(frames), names, model, options)
+    elif states is not None and not _names_joints(entries, states, model):
+        recording = read_states(entries, states, names, model, options)
+        if recording.quaternions is None and find_skeleton(model).floats:
+            bodies = find_bodies(entries, model)
+            read_base(recording, entries, bodies, entries.unread_columns(), model, options)
+        if container == "CSV" and states == "" and recording.speeds is None:
+            recording.usual_fps = 30.0 if recording.ground_position is not None else None
+    else:
+        recording = read_named(entries, names, model, options)
+    return recording
+
+
+def _spread_by_names(
+    container: str,
+    entries: Entries,
+    names: list[str] | None,
+    model: mujoco.MjModel,
+    options: ClipConfig,
+) -> list[str] | None:
+    """Makes named columns of a matrix whose list names more than joints. Returns any other list."""
+    matrix = entries.find(*JOINT_ARRAYS, *STATES, "frames", "data", *NUMBERED_JOINTS)
+    if names is None or matrix is None or entries.shape(matrix) in [(), (0,)]:
+        return names
+    if container == "LeRobot" and options.joints:
+        return None
+    joints = match_names(names, model, [])[0].values()
+    others = [name for name in names if name not in joints]
+    names_more = base_columns(others, model) or set(map(normalize, others)) & set(_TIMES)
+    if container == "LeRobot" or (names_more and entries.shape(matrix)[-1] == len(names)):
+        entries.spread(matrix, names)
+        return None
+    return names
 
 
 def _names_joints(entries: Entries, states: str, model: mujoco.MjModel) -> bool:
@@ -64,6 +104,17 @@ def _names_joints(entries: Entries, states: str, model: mujoco.MjModel) -> bool:
     return bool(match_names(columns, model, [])[0])
 
 
+def _refuse_percentages(state: np.ndarray, share: float) -> None:
+    """If more than `share` of the columns are too large for radians, and none is above 100."""
+    largest = np.abs(state).max(axis=0)
+    if np.sum(largest > 2 * np.pi) > share * len(largest) and (largest < 100.5).all():
+        raise InputError(
+            f"The state reaches {largest.max():.4g}, so it is not in radians. LeRobot stores a "
+            "percentage of each motor's calibrated range, and a dataset does not hold that "
+            "calibration. Convert the state to the model's joint angles first."
+        )
+
+
 def _times(entries: Entries, options: ClipConfig) -> np.ndarray | None:
     if (name := entries.find(*_TIMES)) is None:
         return None
@@ -71,7 +122,7 @@ def _times(entries: Entries, options: ClipConfig) -> np.ndarray | None:
         entries.used.add(name)
         return None
     try:
-        return entries.numbers(name, axes=1) * _SECONDS.get(entries.unit(name), 1.0)
+        return entries.numbers(name, axes=1) * SECONDS.get(entries.unit(name), 1.0)
     except InputError as error:
         if "at least 2 frames" in str(error):
             raise
@@ -79,14 +130,15 @@ def _times(entries: Entries, options: ClipConfig) -> np.ndarray | None:
 
 
 def _stated_rate(entries: Entries) -> float | None:
-    rate = entries.value("fps", "frame_rate", "framerate", "frequency")
-    period = entries.value("frame_duration", "dt")
-    if (stated := period if rate is None else rate) is None:
-        return None
+    rate, period = entries.value(*_RATES), entries.value(*_PERIODS)
     try:
-        return 1 / float(stated) if rate is None else float(stated)
+        if rate is not None:
+            return float(rate)
+        if period is not None and (name := entries.find(*_PERIODS)) is not None:
+            return 1 / (float(period) * SECONDS.get(entries.unit(name), 1.0))
     except (TypeError, ValueError, ZeroDivisionError):
         return np.nan  # It is refused later, unless --clip.fps replaces it.
+    return None
 
 
 def _loop_mode(entries: Entries) -> bool | None:
@@ -96,59 +148,3 @@ def _loop_mode(entries: Entries) -> bool | None:
     if (word := normalize(str(mode))) not in modes:
         raise InputError(f"The loop mode must be Wrap or Clamp, not {str(mode)[:20]!r}.")
     return modes[word]
-
-
-def _motion_imitation(frames: np.ndarray, model: mujoco.MjModel, options: ClipConfig) -> Recording:
-    """The wide form's velocities are not read: some published clips have corrupt ones."""
-    legs, notes = legs_by_corner(model), list[str]()
-    has_toes = frames.shape[1] == _WIDTH_WITH_TOES and len(options.joints) != _WIDTH_WITH_TOES - 7
-    angles = frames[:, 7:19] if has_toes else frames[:, 7:]
-    if options.joints or legs is None or sum(map(len, legs.values())) != angles.shape[1]:
-        joints = unnamed_joints(angles.shape[1], model, options, notes)
-    else:
-        corners = _corners(frames[:, 19:31]) if has_toes else _USUAL_LEGS
-        order = ", ".join("RF"[front] + "RL"[left] for front, left in corners)
-        notes.append(
-            f"legs in the order {order}, " + ("by the toes" if has_toes else "as is usual")
-        )
-        joints = np.concatenate([legs[corner] for corner in corners])
-    recording = Recording("motion_imitation", joints, angles, notes=notes)
-    recording.set_position(frames[:, :3])
-    recording.quaternions, recording.order = frames[:, 3:7], "xyzw"
-    return recording
-
-
-def _corners(toes: np.ndarray) -> list[tuple[bool, bool]]:
-    """Whether each leg is in front and on the left, from its toe's place in the base's frame."""
-    places = toes.mean(axis=0).reshape(4, 3)
-    corners = [(x > 0, y > 0) for x, y, _ in (places - places.mean(axis=0)).tolist()]
-    if len(set(corners)) < 4:
-        raise InputError(
-            "The clip's toes do not show which leg is which. Pass --clip.joints with the model's "
-            "joints in the file's order."
-        )
-    return corners
-
-
-def _mimickit(frames: np.ndarray, model: mujoco.MjModel, options: ClipConfig) -> Recording:
-    notes: list[str] = []
-    angles = frames[:, 6:].copy()
-    joints = unnamed_joints(angles.shape[1], model, options, notes)
-    bodies = np.where(
-        (joints >= 0) & (model.jnt_type[joints] == HINGE), model.jnt_bodyid[joints], 0
-    )
-    # MimicKit treats three hinges in one body as a ball joint, and stores its rotation vector.
-    if balls := [body for body in set(bodies) - {0} if np.sum(bodies == body) == 3]:
-        from scipy.spatial.transform import Rotation  # It is slow to import.
-
-        for body in balls:
-            columns = np.flatnonzero(bodies == body)
-            axes = model.jnt_axis[joints[columns]]
-            angles[:, columns] = Rotation.from_rotvec(angles[:, columns]).as_davenport(
-                axes, "intrinsic"
-            )
-        notes.append("three hinges in one body as a rotation vector")
-    recording = Recording("MimicKit", joints, angles, notes=notes)
-    recording.set_position(frames[:, :3])
-    recording.quaternions, recording.order = rotations.from_rotation_vector(frames[:, 3:6]), "named"
-    return recording

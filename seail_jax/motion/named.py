@@ -9,20 +9,25 @@ from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.formats.names import listing
 from seail_jax.motion import joints as naming
-from seail_jax.motion.base import read_base
-from seail_jax.motion.entries import DEGREES, Entries, split_unit
+from seail_jax.motion.base import holds_quaternions, read_base
+from seail_jax.motion.bodies import Bodies, find_bodies, joints_by_bodies, settle_by_bodies
+from seail_jax.motion.entries import DEGREES, JOINT_ARRAYS, Entries, split_unit
+from seail_jax.motion.kinematics import robot_joints
 from seail_jax.motion.recording import Recording
+from seail_jax.motion.skeleton import find_skeleton
 
-JOINT_ARRAYS = ("dof_positions", "dof_pos", "joint_pos", "joint_positions", "joint_angles")
-JOINT_NAMES = ("dof_names", "joint_names")
+NUMBERED_JOINTS = ("joints", "joint", "dof", "dofs", "motor", "q")
 
-_NUMBERED_JOINTS = ("joints", "joint", "dof", "motor", "q")
 _BOOKKEEPING = re.compile(
     r"(frame|step|task|episode)?_?(index|idx|id|number)?|unnamed_0|next_.*|rewards?|names"
 )
+_BASE_WIDTH = 7  # A position and a quaternion.
 
 
-def read_named(entries: Entries, model: mujoco.MjModel, options: ClipConfig) -> Recording:
+def read_named(
+    entries: Entries, names: list[str] | None, model: mujoco.MjModel, options: ClipConfig
+) -> Recording:
+    """`names` are those of the joints in the file's array, if it lists them."""
     notes: list[str] = []
     columns = entries.unread_columns()
     array = entries.find(*JOINT_ARRAYS)
@@ -32,16 +37,17 @@ def read_named(entries: Entries, model: mujoco.MjModel, options: ClipConfig) -> 
     )
     taken = {*positions.values(), *speeds.values()}
     recording = Recording("", np.zeros(0), np.zeros(0), notes=notes)
-    read_base(recording, entries, [name for name in columns if name not in taken], model)
+    bodies = find_bodies(entries, model)
+    read_base(recording, entries, bodies, [n for n in columns if n not in taken], model, options)
     taken |= entries.used
-    others = [name for name in columns if name not in taken and _may_be_a_joint(name)]
+    others = [name for name in columns if name not in taken and may_be_a_joint(name)]
     if positions:
         naming.check_matched(list(positions), others, model, notes)
         _from_columns(recording, entries, np.array(list(positions)), list(positions.values()))
         if positions.keys() <= speeds.keys():
             recording.speeds = np.column_stack([entries.numbers(speeds[j], 1) for j in positions])
-    elif (array := array or entries.find(*_NUMBERED_JOINTS)) is not None:
-        _from_array(recording, entries, array, model, options)
+    elif (array := array or entries.find(*NUMBERED_JOINTS)) is not None:
+        _from_array(recording, entries, array, names, bodies, model, options)
     elif options.joints and others:
         if len(others) != len(options.joints):
             raise InputError(
@@ -50,6 +56,7 @@ def read_named(entries: Entries, model: mujoco.MjModel, options: ClipConfig) -> 
             )
         joints = naming.chosen_joints(model, options)
         kept = [name for name, joint in zip(others, joints, strict=True) if joint != naming.SKIP]
+        entries.used |= set(others)
         _from_columns(recording, entries, joints[joints != naming.SKIP], kept)
     elif others and set(entries.names) <= entries.used | set(columns):
         naming.check_matched([], others, model, notes)
@@ -62,7 +69,7 @@ def read_named(entries: Entries, model: mujoco.MjModel, options: ClipConfig) -> 
     return recording
 
 
-def _may_be_a_joint(name: str) -> bool:
+def may_be_a_joint(name: str) -> bool:
     is_other = bool(set(naming.words(name)) & (naming.OTHER | naming.VELOCITY))
     return not is_other and not _BOOKKEEPING.fullmatch(split_unit(name)[0])
 
@@ -74,21 +81,45 @@ def _from_columns(into: Recording, entries: Entries, joints: np.ndarray, names: 
 
 
 def _from_array(
-    into: Recording, entries: Entries, array: str, model: mujoco.MjModel, options: ClipConfig
+    into: Recording,
+    entries: Entries,
+    array: str,
+    names: list[str] | None,
+    bodies: Bodies | None,
+    model: mujoco.MjModel,
+    options: ClipConfig,
 ) -> None:
     into.angles, into.in_degrees = entries.numbers(array), entries.unit(array) in DEGREES
     into.format = into.format or "named arrays"
-    names, count = entries.words(*JOINT_NAMES), into.angles.shape[1]
-    if names is None and not options.joints and into.format == "Isaac Lab":
-        raise InputError(
-            "The clip has no dof_names, and Isaac Lab orders joints differently from MuJoCo. Pass "
-            "--clip.joints with the model's joints in the file's order."
-        )
-    if names is None or options.joints:
-        into.joints = naming.unnamed_joints(count, model, options, into.notes)
-        return
-    if len(names) != count or len(set(names)) != count:
-        raise InputError(f"The clip has {count} joints, but {len(set(names))} different names.")
-    ids = {name: joint for joint, name in naming.match_names(names, model, into.notes)[0].items()}
-    naming.check_matched(list(ids.values()), [n for n in names if n not in ids], model, into.notes)
-    into.joints = np.array([ids.get(name, naming.SKIP) for name in names])
+    names = _split_off_base(into, names, model, options)
+    if bodies is not None and names is None and not options.joints:
+        into.joints = joints_by_bodies(bodies, model, into.angles)
+        into.notes.append("joints in the order that the bodies' poses show")
+    else:
+        into.joints = naming.listed_joints(names, into.angles, model, options, into.notes)
+    if bodies is not None:
+        # Isaac's simulators call their joints DOFs. MuJoCo's users write the same arrays of bodies.
+        settle_by_bodies(into, bodies, model, options, as_balls="joint" not in array.casefold())
+
+
+def _split_off_base(
+    into: Recording, names: list[str] | None, model: mujoco.MjModel, options: ClipConfig
+) -> list[str] | None:
+    """Takes a base from the front of the joints' array, and returns the names of the rest."""
+    rows = into.angles
+    listed = options.joints or names
+    counts = (
+        [len(listed)] if listed else [len(robot_joints(model)), len(find_skeleton(model).joints)]
+    )
+    if (
+        rows.shape[1] in counts
+        or rows.shape[1] <= _BASE_WIDTH
+        or not holds_quaternions(rows[:, 3:7])
+    ):
+        return names
+    into.angles = rows[:, _BASE_WIDTH:]
+    if into.quaternions is None:
+        into.set_position(rows[:, :3])
+        into.quaternions = rows[:, 3:7]
+    is_base_listed = names is not None and len(names) == into.angles.shape[1] + 1
+    return names[1:] if names and is_base_listed else names

@@ -14,7 +14,7 @@ import numpy as np
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.motion.entries import DEGREES, Entries
-from seail_jax.motion.joints import check_matched, chosen_joints, match_names
+from seail_jax.motion.joints import check_skipped, chosen_joints, match_names, named_joints
 from seail_jax.motion.kinematics import cosine, robot_joints
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.skeleton import find_skeleton
@@ -43,7 +43,9 @@ def read_states(
     """Reads the entry `name`. `names` are those of its joints, if the file has them."""
     rows, is_qpos, notes = entries.numbers(name), name == entries.find("qpos"), list[str]()
     qvel = entries.numbers(found) if (found := entries.find("qvel")) is not None else None
-    joints = chosen_joints(model, options) if options.joints else _by_name(names, model, notes)
+    names = None if options.joints else _scalar_joints(names, model)
+    joints = chosen_joints(model, options) if options.joints else None
+    joints = named_joints(names, model, notes) if names else joints
     layouts = list(_layouts(model, joints))
     fitted = False
     # The time before them, and after them velocities, or velocities and actions.
@@ -56,6 +58,8 @@ def read_states(
         recording = _recording(layout, positions, speeds)
         recording.times = rows[:, 0] if timed else None
         if _is_plausible(recording, rows, has_speeds=bool(tail)):
+            if names:
+                check_skipped(names, recording.joints, recording.angles)
             if not is_qpos:
                 parts = ["time"] * timed + ["positions", "velocities", "actions"][: tail + 1]
                 notes.append(f"columns as {' then '.join(parts)}")
@@ -67,14 +71,12 @@ def read_states(
     raise _misfit(rows.shape[1], layouts[0], fitted)
 
 
-def _by_name(names: list[str] | None, model: mujoco.MjModel, notes: list[str]) -> np.ndarray | None:
-    if names is None:
+def _scalar_joints(names: list[str] | None, model: mujoco.MjModel) -> list[str] | None:
+    """`names` without the base's free joint. None if they only repeat the whole model's."""
+    if names is None or names == [model.joint(joint).name for joint in range(model.njnt)]:
         return None
-    matched = {name: joint for joint, name in match_names(names, model, notes)[0].items()}
-    if find_skeleton(model).floats and names[0] not in matched:
-        names = names[1:]  # The base's free joint.
-    check_matched(list(matched.values()), [n for n in names if n not in matched], model, notes)
-    return np.array([matched.get(name, -1) for name in names])
+    is_first_matched = names[0] in match_names(names, model, [])[0].values()
+    return names[1:] if find_skeleton(model).floats and not is_first_matched else names
 
 
 def _layouts(model: mujoco.MjModel, chosen: np.ndarray | None) -> Iterator[_Layout]:

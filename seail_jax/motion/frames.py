@@ -1,0 +1,113 @@
+"""Formats with one matrix, `frames`, whose rows begin with the base: motion_imitation, MimicKit."""
+
+import mujoco
+import numpy as np
+
+from seail_jax.config.clip import ClipConfig
+from seail_jax.core.errors import InputError
+from seail_jax.motion import ball_joints, rotations
+from seail_jax.motion.base import holds_quaternions
+from seail_jax.motion.entries import Entries
+from seail_jax.motion.joints import legs_by_corner, listed_joints, moves
+from seail_jax.motion.kinematics import cosine, robot_joints
+from seail_jax.motion.recording import Recording
+from seail_jax.motion.skeleton import find_skeleton
+
+_USUAL_LEGS = [(True, False), (True, True), (False, False), (False, True)]  # (In front, left).
+_WIDTH_WITH_TOES, _JOINTS_WITH_TOES = 61, 12
+_LEAST_AGREEMENT = 0.7  # The cosine between a joint's steps and a column that is its velocity.
+
+
+def split_as_stated(entries: Entries, frames: str) -> bool:
+    """Makes an entry of each part of a row, if `Frame_size` gives their names and widths."""
+    sizes, offsets = (entries.take_group(name) for name in ("frame_size", "frame_offset"))
+    if not sizes:
+        return False
+    rows, parts, end = entries.numbers(frames), {}, 0
+    for name, size in sizes.items():
+        start = int(offsets.get(name, end))
+        if (end := start + int(size)) > rows.shape[1]:
+            raise InputError(
+                f"Frame_size has {name!r} end at column {end}, but a frame has {rows.shape[1]}."
+            )
+        parts[name] = rows[:, start:end]
+    entries.replace(frames, parts)
+    return True
+
+
+def read_motion_imitation(
+    frames: np.ndarray, names: list[str] | None, model: mujoco.MjModel, options: ClipConfig
+) -> Recording:
+    """The wide forms' velocities are not read: some published clips have corrupt ones."""
+    if not holds_quaternions(frames[:, 3:7]):
+        raise InputError(
+            "A frame must begin with the base's position and a unit quaternion, and values 4 to 7 "
+            "are not one. If the base has three angles there, the file does not say of which "
+            "kind: save them as a quaternion with w last."
+        )
+    legs, notes, listed = legs_by_corner(model), list[str](), options.joints or names
+    own = [len(robot_joints(model)), len(find_skeleton(model).joints)]
+    counts = [len(listed)] if listed else own
+    is_wide = frames.shape[1] - 7 not in counts
+    has_toes = (
+        is_wide and frames.shape[1] == _WIDTH_WITH_TOES and (legs is not None or bool(listed))
+    )
+    has_toes = has_toes and _JOINTS_WITH_TOES in counts
+    angles = frames[:, 7:]
+    if has_toes:
+        angles = angles[:, :_JOINTS_WITH_TOES]
+    elif is_wide and (count := next((n for n in counts if _has_velocities(angles, n)), None)):
+        angles = angles[:, :count]
+        notes.append(f"{count} joints, as the columns of their velocities show")
+    if listed or legs is None or sum(map(len, legs.values())) != angles.shape[1]:
+        joints = listed_joints(names, angles, model, options, notes)
+    else:
+        corners = _corners(frames[:, 19:31]) if has_toes else _USUAL_LEGS
+        order = ", ".join("RF"[front] + "RL"[left] for front, left in corners)
+        notes.append(
+            f"legs in the order {order}, " + ("by the toes" if has_toes else "as is usual")
+        )
+        joints = np.concatenate([legs[corner] for corner in corners])
+    recording = Recording("motion_imitation", joints, angles, notes=notes)
+    recording.set_position(frames[:, :3])
+    recording.quaternions, recording.order = frames[:, 3:7], "xyzw"
+    return recording
+
+
+def _has_velocities(columns: np.ndarray, count: int) -> bool:
+    """Whether a later run of columns holds the velocities of the first `count`, and of no more."""
+    steps = np.gradient(columns, axis=0)
+    moving = [joint for joint in range(min(count, columns.shape[1])) if moves(columns[:, joint])]
+
+    def follows(joint: int, start: int) -> bool:
+        is_there = start + joint < columns.shape[1]
+        return is_there and cosine(steps[:, joint], columns[:, start + joint]) > _LEAST_AGREEMENT
+
+    return bool(moving) and any(
+        all(follows(joint, start) for joint in moving) and not follows(count, start)
+        for start in range(count, columns.shape[1] - count + 1)
+    )
+
+
+def _corners(toes: np.ndarray) -> list[tuple[bool, bool]]:
+    """Whether each leg is in front and on the left, from its toe's place in the base's frame."""
+    places = toes.mean(axis=0).reshape(4, 3)
+    corners = [(x > 0, y > 0) for x, y, _ in (places - places.mean(axis=0)).tolist()]
+    if len(set(corners)) < 4:
+        raise InputError(
+            "The clip's toes do not show which leg is which. Pass --clip.joints with the model's "
+            "joints in the file's order."
+        )
+    return corners
+
+
+def read_mimickit(
+    frames: np.ndarray, names: list[str] | None, model: mujoco.MjModel, options: ClipConfig
+) -> Recording:
+    notes: list[str] = []
+    joints = listed_joints(names, frames[:, 6:], model, options, notes)
+    recording = Recording("MimicKit", joints, frames[:, 6:], notes=notes)
+    ball_joints.convert(recording, model, by_axis=False)
+    recording.set_position(frames[:, :3])
+    recording.quaternions, recording.order = rotations.from_rotation_vector(frames[:, 3:6]), "named"
+    return recording

@@ -1,0 +1,132 @@
+"""What a file holds that was not read. Where that is part of the motion, the clip is refused."""
+
+import re
+
+import mujoco
+import numpy as np
+
+from seail_jax.config.clip import ClipConfig
+from seail_jax.core.errors import InputError
+from seail_jax.formats.names import listing
+from seail_jax.motion import joints as naming
+from seail_jax.motion.base import holds_quaternions, own_words
+from seail_jax.motion.entries import Entries
+from seail_jax.motion.kinematics import joint_name, robot_joints
+from seail_jax.motion.named import may_be_a_joint
+from seail_jax.motion.recording import Recording
+from seail_jax.motion.skeleton import find_skeleton
+
+_GRIPPER = {"gripper", "grippers", "finger", "fingers", "jaw"}
+_ANATOMY = _GRIPPER | {
+    *("hip", "thigh", "knee", "calf", "ankle", "toe", "waist", "torso", "spine", "neck", "head"),
+    *("shoulder", "elbow", "wrist", "tail", "wheel"),
+}
+_QUALIFIERS = {"left", "right", "l", "r", "front", "rear", "roll", "pitch", "yaw", "pan", "tilt"}
+# Words for what is measured on a robot, or is near it, and is not its base's pose.
+_NOT_THE_BASE = naming.OTHER | {
+    *("foot", "feet", "toe", "toes", "hand", "hands", "ee", "eef", "local", "object", "camera"),
+    *("contact", "contacts", "accel", "acceleration", "phase", "battery", "voltage", "temperature"),
+    *("commands", "forces", "torques"),
+}
+_TURNING = re.compile(r"gyro|ang(ular)?vel")
+_LEAST_TURNING = 0.3  # Radians a second, on average. Less is the sway of a straight walk.
+
+
+def check_leftovers(
+    recording: Recording, entries: Entries, model: mujoco.MjModel, options: ClipConfig
+) -> None:
+    if find_skeleton(model).floats:
+        _check_base(recording, entries, model)
+    if not options.joints:  # Otherwise the user has chosen what to leave out.
+        _check_joints(recording, entries, model)
+
+
+def _moving(entries: Entries, name: str, frames: int) -> np.ndarray | None:
+    values = entries.peek(name)
+    is_lost = values is not None and len(values) == frames and naming.moves(values)
+    return values if is_lost else None
+
+
+def _check_base(recording: Recording, entries: Entries, model: mujoco.MjModel) -> None:
+    has_place = recording.height is not None and recording.ground_position is not None
+    has_turn, frames = recording.quaternions is not None, len(recording.angles)
+    if has_place and has_turn:
+        return
+    suspects = [
+        name
+        for name in (*entries.unread_arrays(), *entries.unread_columns())
+        if _may_be_the_base(name, entries, recording, model)
+        and (values := _moving(entries, name, frames)) is not None
+        and not (has_turn and holds_quaternions(values))
+        and (values.shape[-1] != 4 or values.ndim == 1 or holds_quaternions(values))
+    ]
+    lacking = " and ".join(["position"] * (not has_place) + ["orientation"] * (not has_turn))
+    if suspects:
+        raise InputError(
+            f"No entry is named as the base's {lacking}, but the clip has {listing(suspects, 6)}, "
+            "which may be its motion. Name arrays root_pos and root_quat, or columns x y z qw qx "
+            "qy qz. If it is something else, remove it."
+        )
+    if not has_turn and any(_turns(rates) for rates in _turning_rates(recording, entries)):
+        raise InputError(
+            "The clip has the base's angular velocity but not its orientation, so its turning "
+            "would be lost. Add root_quat, or the columns qw qx qy qz."
+        )
+
+
+def _may_be_the_base(
+    name: str, entries: Entries, recording: Recording, model: mujoco.MjModel
+) -> bool:
+    """By its name and its shape."""
+    parts, shape = set(naming.words(name)), entries.shape(name)
+    if parts & (_NOT_THE_BASE | naming.VELOCITY) or _TURNING.search("".join(naming.words(name))):
+        return False
+    if shape:
+        # A position, a quaternion, a matrix, or both with or without velocities, of any bodies.
+        is_named = bool(parts & own_words(model))
+        return len(shape) <= 3 and (is_named or shape[-1] in (3, 4, 6, 7, 13))
+    if recording.height is not None and recording.quaternions is not None:
+        return bool(parts & {"x", "y"})  # Only the travel is lacking, and the feet give that.
+    return may_be_a_joint(name) and not naming.mentions_joint(name, model)
+
+
+def _turning_rates(recording: Recording, entries: Entries) -> list[np.ndarray]:
+    names = (n for n in entries.unread_arrays() if _TURNING.search("".join(naming.words(n))))
+    rates = [recording.angular, *(entries.peek(n) for n in names if entries.shape(n) == (3,))]
+    return [values for values in rates if values is not None]
+
+
+def _turns(rates: np.ndarray) -> bool:
+    return bool(np.linalg.norm(rates.mean(axis=0)) > _LEAST_TURNING)
+
+
+def _check_joints(recording: Recording, entries: Entries, model: mujoco.MjModel) -> None:
+    """Refuses a column that is named like a joint, or a gripper's own array, if it moves."""
+    frames = len(recording.angles)
+    own = {word for joint in robot_joints(model) for word in naming.words(joint_name(model, joint))}
+    if recording.format == "named columns":  # Their prefix, such as the robot's name.
+        own |= {word for name in entries.used for word in naming.words(name)} - set("txyz")
+    known = own | _ANATOMY | _QUALIFIERS | naming.NEUTRAL | naming.POSITION
+    has_every_joint = set(robot_joints(model)) <= set(recording.joints)
+
+    def is_joint(name: str) -> bool:
+        parts = {word for word in naming.words(name) if not word.isdigit()}
+        if not may_be_a_joint(name) or naming.mentions_joint(name, model):
+            return False
+        is_gripper = bool(parts & _GRIPPER) and not has_every_joint
+        return is_gripper or "joint" in parts or (parts <= known and bool(parts & _ANATOMY))
+
+    columns = filter(is_joint, entries.unread_columns())
+    if lost := [name for name in columns if _moving(entries, name, frames) is not None]:
+        raise naming.lost_joints(lost)
+    for name in [] if has_every_joint else entries.unread_arrays():
+        is_gripper = _GRIPPER & set(naming.words(name)) and may_be_a_joint(name)
+        if (
+            is_gripper
+            and len(entries.shape(name)) < 2
+            and _moving(entries, name, frames) is not None
+        ):
+            raise InputError(
+                f"{name!r} moves, and the clip does not say which of the model's joints it holds. "
+                "Add its columns to the joints' array, or give each the name of its joint."
+            )
