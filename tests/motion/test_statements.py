@@ -230,6 +230,7 @@ REFUSALS = [
         "'real_joints', which differ",
     ),
     (arrays(q=ANGLES, base_rpy=TURNS.as_euler("xyz", True) * [1, 1, 0]), "seem not to be radians"),
+    (arrays(dof_pos=ANGLES, base_lin_vel=SPIN), "its jump would be lost"),
     (arrays(dof_pos=ANGLES, base_ang_vel=SPIN), "its turning would be lost"),
     (columns([ANGLES, POSITION], [*JOINTS, "east", "north", "up"]), "'east', 'north', which may"),
     (columns([TROT, ANGLES[:, 1]], [*BASE, *JOINTS, "neck_pitch"]), "moves 'neck_pitch'"),
@@ -287,6 +288,8 @@ def test_a_gripper_under_another_name_is_not_dropped(path):
     np.testing.assert_allclose(motion.qpos[:, 2], OPENING[:, 0], atol=1e-9)
     with pytest.raises(InputError, match="'gripper_qpos' moves"):
         read(s.npz(path, joint_pos=s.wave(), gripper_qpos=OPENING, fps=FPS), GRIPPER)
+    with pytest.raises(InputError, match="'hand_joint_pos' moves"):
+        read(s.npz(path, joint_pos=s.wave(), hand_joint_pos=OPENING, fps=FPS), GRIPPER)
 
 
 @pytest.mark.parametrize(
