@@ -24,7 +24,7 @@ from seail_jax.runs.folder import Run, open_run
 if TYPE_CHECKING:
     from seail_jax.networks.policy import Policy
 
-_EPISODES, _STRESS_EPISODES, _STRESS_SECONDS = 10, 5, 10.0
+_EPISODES, _STRESS_EPISODES = 10, 5
 _MOST_SECONDS = 600
 
 
@@ -48,7 +48,7 @@ class Eval:
     stress: bool = False
     """For a --motion run: play the robot heavier, slippery, late, weaker and pushed."""
     seconds: float | None = None
-    """With --stress, the length of an episode. The default is 10."""
+    """With --stress, the length of an episode. The default is 10, or all of a longer clip."""
     out: str | None = None
     """With --stress, the .png file of the plot. The default is stress.png."""
     overwrite: bool = False
@@ -72,14 +72,13 @@ def main(arguments: list[str]) -> None:
         return
     from seail_jax.cli.stress import show_stress
 
-    seconds = flags.seconds or _STRESS_SECONDS
     show_stress(
         run,
         members,
         policies,
         seeds,
         episodes=flags.episodes or _STRESS_EPISODES,
-        seconds=seconds,
+        seconds=flags.seconds,
         plot=plot,
         as_json=flags.json,
     )
@@ -124,12 +123,15 @@ def _show_scores(
 ) -> None:
     from seail_jax.diagnostics.distance import Reference
     from seail_jax.diagnostics.evaluation import score
+    from seail_jax.envs.robot.scored import Scored
+    from seail_jax.envs.robot.tracking import Tracking
     from seail_jax.playback.simulators import for_policy, robot_of
     from seail_jax.runs import findings
 
     spec, demonstrator_return = policies[0].spec, run.demonstrator_return if run else None
     reference = findings.stored(run.reference_file, Reference) if run else None
-    task = robot_of(flags.run, spec) if run and run.clips else None
+    robot = robot_of(flags.run, spec) if run and run.clips else None
+    task = Scored.of(robot) if isinstance(robot, Tracking) else None
     env = for_policy(flags.run, spec, flags.backend, robot=task)
     episodes = flags.episodes or episodes_for(env.spec.measure_names, _EPISODES)
     scores = score(env, policies, episodes, seeds, reference, task)

@@ -9,14 +9,14 @@ import numpy as np
 from seail_jax.cli.tables import grid_points, print_table, print_wrapped
 from seail_jax.config.sweep import Member
 from seail_jax.core.ranking import Verdict, preferred
-from seail_jax.reporting.gait_figures import DISTANCE_SCALE, Figure, shown_figures
+from seail_jax.reporting.gait_figures import DISTANCE_SCALE, ERRORS, MOVEMENT, Figure, shown_figures
 from seail_jax.runs.folder import Run
 
 if TYPE_CHECKING:
     from seail_jax.diagnostics.stress import Trial
 
 _TITLE_WIDTH = 8
-_UNDER_STRESS = ("speed", "speed_error", "joint_error", "jitter", "saturation")
+_UNDER_STRESS = ("speed", "speed_error", "body_error", "hand_error", "jitter", "saturation")
 
 
 def print_gaits(
@@ -26,20 +26,24 @@ def print_gaits(
     distances: Sequence[float],
     measures: Sequence[Mapping[str, np.ndarray]],
 ) -> None:
-    """For each grid point, the clip's figures above each seed's, and what they come to."""
-    figures = shown_figures(measures[0], run.config.robot.steer)
+    """For each grid point: how each seed moved, how far that is from the clip, and the best."""
+    movement, errors = (
+        shown_figures(among, measures[0], run.config.robot.steer) for among in (MOVEMENT, ERRORS)
+    )
     for where, rows in grid_points(members):
         verdicts = {
             members[row].seed: Verdict(distances[row], list(measures[row].get("fell", ())))
             for row in rows
         }
         means = [{name: float(x.mean()) for name, x in measures[row].items()} for row in rows]
-        columns = {"seed": ["clip", *map(str, verdicts)]}
-        if "fell" in measures[0]:
-            columns["falls"] = ["", *map(_falls, verdicts.values())]
-        columns |= _figure_columns(figures, [run.clip_figures, *means])
-        columns["distance"] = ["", *(f"{each.distance:.3f}" for each in verdicts.values())]
         print_wrapped(where and f"Seeds{where}:")
+        columns = {"seed": ["clip", *map(str, verdicts)]}
+        print_table(columns | _figure_columns(movement, [run.clip_figures, *means]), narrow=True)
+        columns = {"seed": list(map(str, verdicts))}
+        if "fell" in measures[0]:
+            columns["falls"] = list(map(_falls, verdicts.values()))
+        columns |= _figure_columns(errors, means)
+        columns["distance"] = [f"{each.distance:.3f}" for each in verdicts.values()]
         print_table(columns, narrow=True)
         for seed, verdict in verdicts.items():
             if verdict.failure and len(verdicts) > 1:
@@ -54,7 +58,8 @@ def print_gaits(
 def print_trials(member: Member, trials: Sequence["Trial"], steered: bool) -> None:
     """One policy's figures under each condition, and the mildest at which it gives out."""
     conditions = [trial.condition for trial in trials]
-    figures = [f for f in shown_figures(trials[0].figures, steered) if f.name in _UNDER_STRESS]
+    among = [figure for figure in (*ERRORS, *MOVEMENT) if figure.name in _UNDER_STRESS]
+    figures = shown_figures(among, trials[0].figures, steered)
     kinds = [condition.kind for condition in conditions]
     columns = {
         member.name.rpartition("/")[2]: [

@@ -12,7 +12,7 @@ from seail_jax.config.sweep import Member
 from seail_jax.core.files import atomic_write, json_numbers
 from seail_jax.core.ranking import LEARNT_NOTHING
 from seail_jax.core.text import say
-from seail_jax.diagnostics.stress import Trial, stress_conditions, stress_test
+from seail_jax.diagnostics.stress import Trial, stress_conditions, stress_test, usual_seconds
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.networks.policy import Policy
 from seail_jax.playback.simulators import robot_of
@@ -28,7 +28,7 @@ def show_stress(
     seeds: Sequence[int],
     *,
     episodes: int,
-    seconds: float,
+    seconds: float | None,
     plot: Path,
     as_json: bool,
 ) -> None:
@@ -36,6 +36,7 @@ def show_stress(
     task, config = robot_of(run.path, policies[0].spec), run.config
     assert isinstance(task, Tracking)
     assert isinstance(config, Config)
+    seconds = seconds or usual_seconds(task)
     conditions = stress_conditions(config.randomize, task.controller.period, task.skeleton.floats)
     if not as_json:
         say(f"{task.xml} under {len(conditions)} conditions, {episodes} x {seconds:g} s each")

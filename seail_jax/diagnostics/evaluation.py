@@ -10,10 +10,9 @@ import numpy as np
 from seail_jax.core.batches import joined, stack, take
 from seail_jax.core.errors import InputWarning
 from seail_jax.diagnostics.distance import Reference, occupied_states
-from seail_jax.diagnostics.gait import episode_figures
+from seail_jax.diagnostics.gait import Episode, episode_figures
 from seail_jax.envs.protocols import Env, HostEnv
-from seail_jax.envs.robot.observations import Observer
-from seail_jax.envs.robot.tracking import Tracking
+from seail_jax.envs.robot.scored import Scored
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.rollouts.episodes import check_episodes, play, whole_episodes
@@ -129,26 +128,27 @@ class GaitEvaluator:
     """
 
     def __init__(
-        self, env: Env, network: PolicyNetwork, members: int, episodes: int, observer: Observer
+        self, env: Env, network: PolicyNetwork, members: int, episodes: int, task: Scored
     ) -> None:
-        self._episodes, self._observer = episodes, observer
+        self._task = task
         self._sampler = make_sampler(env, network, whole_episodes(env, episodes, (False,)), members)
         self.close = self._sampler.close
 
     def __call__(self, actor: Actor, seeds: Sequence[int], reference: object = None) -> Scores:
         slices = [
-            (each.transitions.next_observation, each.transitions.terminated, each.blew_up, mask)
-            for each, mask in play(self._sampler, actor, seeds)
+            (x.transitions.next_observation, x.measures, x.transitions.terminated, x.blew_up, mask)
+            for x, mask in play(self._sampler, actor, seeds)
         ]
-        seen, terminated, blew_up, playing = (x.swapaxes(1, 2) for x in joined(slices, axis=1))
-        fell = ((terminated | blew_up) & playing).any(axis=2)
-        figures: Any = stack(
-            stack(
-                episode_figures(self._observer, steps[mask], failed)
-                for steps, mask, failed in zip(seen[row], playing[row], fell[row], strict=True)
-            )
-            for row in range(len(seeds))
-        )
+        seen, qpos, ended, blew_up, playing = (x.swapaxes(1, 2) for x in joined(slices, axis=1))
+        fell = ((ended | blew_up) & playing).any(axis=2)
+        episodes = [
+            [
+                Episode(own[mask], poses[mask], failed)
+                for own, poses, mask, failed in zip(*member, strict=True)
+            ]
+            for member in zip(seen, qpos.astype(float), playing, fell, strict=True)
+        ]
+        figures: Any = stack(stack(episode_figures(self._task, own)) for own in episodes)
         unknown, faults = np.full(fell.shape, np.nan), (blew_up & playing).sum(axis=(1, 2))
         # An episode that ends early stays in its last state.
         last = playing[:, 0].sum(axis=1, keepdims=True) - 1
@@ -166,8 +166,8 @@ def make_evaluator(
     task: object = None,
 ) -> Evaluator | GaitEvaluator:
     """`task` is the robot that `env` runs, if it runs one."""
-    if isinstance(task, Tracking):
-        return GaitEvaluator(env, network, members, episodes, task.observer)
+    if isinstance(task, Scored):
+        return GaitEvaluator(env, network, members, episodes, task)
     return Evaluator(env, network, members, episodes, chunk_size)
 
 

@@ -1,88 +1,218 @@
 """How well a robot follows its clips: the figures of each episode, beside the clips' own."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from seail_jax.envs.robot.controller import COMMAND_UNIT
-from seail_jax.envs.robot.observations import Observer
+from seail_jax.diagnostics.poses import Contact, Poses
+from seail_jax.envs.robot.controller import COMMAND_UNIT, Controller
 from seail_jax.envs.robot.reference import travel
+from seail_jax.envs.robot.tracking import Tracking
+from seail_jax.motion.kinematics import spread_frames
 from seail_jax.motion.strides import stride_rate
 
 Figures = dict[str, float]
 
-_SETTLING_SECONDS = 2.0  # A cycle is judged from then on, since it starts from standing.
+_POSED_STEPS = 400  # Bodies and contacts are measured at no more of an episode's steps.
+_NEARLY_TOUCHING = 0.02  # Metres. Retargeted parts that should touch are often this far apart.
+_LEAST_TRAVEL = 0.1  # In command units. A cycle that goes nowhere is no gait.
+
+# A shortfall is an error over the size of the clip's own movement, which counts as at least:
+_LEAST_SPREAD = 0.05  # Radians, over all joints.
+_LEAST_SWING = 0.01  # Radians, of those that move.
+_LEAST_PACE = 0.3  # Command units.
+_LEAST_TURN = 0.5  # Radians.
+_LEAST_RISE = 0.2  # As a share of the height of the robot's centre of mass.
+_LEAST_JITTER = 0.02  # Radians.
 _USUAL_JITTER = 1.5  # Times the clip's. Targets lead the joints, so they move somewhat more.
-_OF_A_FREE_BASE = ("fell", "speed", "turning", "speed_error", "turning_error")
 
 
-def episode_figures(observer: Observer, observations: np.ndarray, fell: bool) -> Figures:
-    """From the `[steps, observation_size]` that followed each action of one episode.
+class Episode(NamedTuple):
+    """What followed each action of one episode of a `Scored` task."""
 
-    Returns:
-        In SI units. `speed` is forward and `turning` is the yaw rate. Their errors are those of
-        one-second means. `joint_error` is the root mean square to the pose that was wanted at the
-        time. `jitter` is the mean change of a target in a step. `saturation` is the share of
-        torques that are at their limit as a step begins. `distance` sums these up.
+    observations: np.ndarray
+    qpos: np.ndarray
+    fell: bool
+
+
+class _Wanted(NamedTuple):
+    """What the clips asked for at each step of an episode.
+
+    Attributes:
+        features: In SI units.
+        scored: How many steps count. A clip that plays once is then over, and its end is held.
+        posed: The scored steps that `bodies` and `hands` are given for.
+        contacts: All that the clips make or nearly make. Any other is a stray one.
     """
-    controller, reference = observer.controller, observer.controller.reference
-    settling = round(_SETTLING_SECONDS / controller.period) * reference.loops
-    part = observer.parts.split(observations[min(settling, len(observations) // 2) :].astype(float))
-    actual, wanted = reference.raw(part["state"]), reference.raw(part["state"] - part["error"])
-    joints, aimed = (controller.features.split(each) for each in (actual, wanted))
-    targets, servos = part["sent"], controller.servos
-    torques = servos.kp * (targets[1:] - joints["angles"][:-1]) - servos.kd * joints["speeds"][:-1]
-    errors = _means_of_seconds(travel(actual) - travel(wanted), controller.period)
-    figures = {
-        "fell": float(fell),
-        **_motion_figures(actual, targets, controller.period),
-        "speed_error": np.linalg.norm(errors[:, :2], axis=1).mean(),
-        "turning_error": abs(errors[:, 2]).mean(),
-        "joint_error": _rms(joints["angles"] - aimed["angles"]),
-        "saturation": _mean(abs(torques) >= servos.torque_limits),
-    }
-    # Each shortfall is 1 for a robot that stands still, or that vibrates.
-    asked = _means_of_seconds(travel(wanted), controller.period) / COMMAND_UNIT
-    clips = reference.raw(reference.table)[:, controller.features["angles"]]
-    shortfalls = (
-        figures["joint_error"] / max(_rms(clips - clips.mean(axis=0)), 0.05),
-        _rms(errors / COMMAND_UNIT) / max(_rms(asked), 0.3),
-        figures["jitter"] / max(clip_figures(observer)["jitter"], 0.02) - _USUAL_JITTER,
-    )
-    return _that_apply(observer, figures) | {"distance": min(max(shortfalls), 1.0) + fell}
+
+    features: np.ndarray
+    scored: int
+    posed: np.ndarray
+    bodies: np.ndarray
+    hands: np.ndarray
+    contacts: set[Contact]
 
 
-def clip_figures(observer: Observer) -> Figures:
+def episode_figures(task: Tracking, episodes: Sequence[Episode]) -> list[Figures]:
+    """Each episode's figures, as docs/reports.md defines them. They share their commands."""
+    reference = task.controller.reference
+    standing = task.physics_state(reference.raw(reference.standing))[0]
+    poses = Poses(task.files.model, task.skeleton, standing)
+    size = poses.centre_of_mass(standing)[2] - task.floor
+    longest = max((episode.observations for episode in episodes), key=len)
+    wanted, jitter = _wanted(task, poses, longest), clip_figures(task.controller)["jitter"]
+    found = []
+    for episode in episodes:
+        # The step at which a simulation blows up has no pose.
+        episode = episode._replace(qpos=np.where(np.isnan(episode.qpos), standing, episode.qpos))
+        figures, shortfalls = _of_joints(task, wanted, episode, jitter)
+        figures |= _of_bodies(task, poses, wanted, episode)
+        if task.skeleton.floats:
+            of_base, more = _of_base(task, poses, wanted, episode, size)
+            figures, shortfalls = (
+                {"fell": float(episode.fell), **figures, **of_base},
+                shortfalls + more,
+            )
+        distance = min(max(*shortfalls, figures["stray_contacts"]), 1.0) + episode.fell
+        found.append(figures | {"distance": distance})
+    return found
+
+
+def clip_figures(controller: Controller) -> Figures:
     """Those figures that the clips have themselves, as a mean over the clips."""
-    controller, reference = observer.controller, observer.controller.reference
-    each = []
+    reference, each = controller.reference, []
     for clip, stride in zip(reference.clips, reference.strides, strict=True):
         rows = np.arange(0, len(clip) * (4 if reference.loops else 1), stride) % len(clip)
         features = reference.raw(clip[rows])
-        targets = features[:, controller.features["angles"]]
-        each.append(_motion_figures(features, targets, controller.period))
-    return _that_apply(
-        observer, {name: float(np.mean([f[name] for f in each])) for name in each[0]}
+        figures = {"jitter": _jitter(features[:, controller.features["angles"]])}
+        if controller.floats:
+            figures |= _movement(controller, features, _headings(controller, features))
+        each.append(figures)
+    return {name: float(np.mean([figures[name] for figures in each])) for name in each[0]}
+
+
+def _wanted(task: Tracking, poses: Poses, observations: np.ndarray) -> _Wanted:
+    reference, part = task.controller.reference, task.observer.parts.split(observations)
+    features = reference.raw(part["state"] - part["error"]).astype(float)
+    scored = len(features) if reference.loops else min(len(features), reference.lengths[0] - 1)
+    posed = spread_frames(scored, _POSED_STEPS)
+    rows = np.vstack([reference.raw(reference.standing), features[posed]])
+    qpos = np.array([task.physics_state(row)[0] for row in rows])
+    contacts = set().union(*poses.contacts(qpos, within=_NEARLY_TOUCHING))
+    return _Wanted(features, scored, posed, *poses.places(qpos[1:]), contacts)
+
+
+def _of_joints(
+    task: Tracking, wanted: _Wanted, episode: Episode, clip_jitter: float
+) -> tuple[Figures, list[float]]:
+    """The figures, and shortfalls that are 1 or more for a robot that holds still or vibrates."""
+    controller, servos = task.controller, task.controller.servos
+    part = task.observer.parts.split(episode.observations[: wanted.scored].astype(float))
+    actual, targets = (
+        controller.features.split(controller.reference.raw(part["state"])),
+        part["sent"],
     )
+    angles = wanted.features[: wanted.scored, controller.features["angles"]]
+    errors = actual["angles"] - angles[: len(targets)]
+    torques = servos.kp * (targets[1:] - actual["angles"][:-1]) - servos.kd * actual["speeds"][:-1]
+    figures = {
+        "joint_error": _rms(errors),
+        "jitter": _jitter(targets),
+        "saturation": _mean(abs(torques) >= servos.torque_limits),
+    }
+    # No fixed pose is nearer to the clip than its spread. The second shortfall weighs each joint
+    # by its own, or the many that hold still would hide the few that should wave.
+    errors, spreads = errors / servos.unit, angles.std(axis=0) / servos.unit
+    weights = spreads / max(_rms(spreads), _LEAST_SWING / 10)
+    return figures, [
+        _rms(errors) / max(_rms(spreads), _LEAST_SPREAD),
+        _rms(weights * errors) / max(_rms(weights * spreads), _LEAST_SWING),
+        figures["jitter"] / max(clip_jitter, _LEAST_JITTER) - _USUAL_JITTER,
+    ]
 
 
-def _motion_figures(features: np.ndarray, targets: np.ndarray, period: float) -> Figures:
-    forward, _, turning = travel(features).mean(axis=0)
-    angles = features[:, -2 * targets.shape[1] : -targets.shape[1]]
+def _of_bodies(task: Tracking, poses: Poses, wanted: _Wanted, episode: Episode) -> Figures:
+    steps = wanted.posed[wanted.posed < len(episode.qpos)]
+    bodies, hands = poses.places(episode.qpos[steps])
+    touching = poses.contacts(episode.qpos[steps])
+    figures = {
+        "body_error": _gap(bodies, wanted.bodies[: len(steps)]),
+        "stray_contacts": _mean(np.array([bool(each - wanted.contacts) for each in touching])),
+    }
+    if task.skeleton.floats:
+        return figures
+    figures["hand_error"] = _gap(hands, wanted.hands[: len(steps)])
+    if not task.controller.reference.loops:
+        last = task.physics_state(wanted.features[len(episode.qpos) - 1])[0]
+        figures["final_hand_error"] = _gap(*poses.places(np.array([episode.qpos[-1], last]))[1])
+    return figures
+
+
+def _of_base(
+    task: Tracking, poses: Poses, wanted: _Wanted, episode: Episode, size: float
+) -> tuple[Figures, list[float]]:
+    """The figures, and shortfalls that are 1 for a base that does not travel, turn or rise."""
+    controller, reference, period = (
+        task.controller,
+        task.controller.reference,
+        task.controller.period,
+    )
+    states = episode.observations[: wanted.scored, task.observer.parts["state"]]
+    actual, asked = reference.raw(states.astype(float)), wanted.features[: len(states)]
+    headings, aims = poses.headings(episode.qpos[: len(actual)]), _headings(controller, asked)
+    heights, levels = (each[:, controller.features["height"]] for each in (actual, asked))
+    errors = _means_of_seconds(travel(actual) - travel(asked), period)
+    figures = {
+        "heading_error": abs(headings - aims).max(),
+        "height_error": abs(heights - levels).max(),
+        "speed_error": np.linalg.norm(errors[:, :2], axis=1).mean(),
+        "turning_error": abs(errors[:, 2]).mean(),
+        **_movement(controller, actual, headings),
+    }
+    pace = _rms(_means_of_seconds(travel(asked), period) / COMMAND_UNIT)
+    # A policy cannot sense its heading, so the longer it plays, the more of a drift is allowed.
+    turn = max(np.ptp(aims), _LEAST_TURN, _LEAST_PACE * COMMAND_UNIT[2] * period * len(actual))
+    return figures, [
+        _rms(errors / COMMAND_UNIT) / max(pace, _LEAST_PACE),
+        figures["heading_error"] / turn,
+        (levels.max() - heights.max()) / max(levels.max() - levels[0, 0], _LEAST_RISE * size),
+    ]
+
+
+def _movement(controller: Controller, features: np.ndarray, headings: np.ndarray) -> Figures:
+    """A gait has steady rates. Other motions may end where they began, so they have extremes."""
+    part = controller.features.split(features)
+    if not controller.reference.loops or abs(controller.clip_commands).max() < _LEAST_TRAVEL:
+        return {"top_height": part["height"].max(), "turn": np.ptp(np.append(0, headings))}
     return {
-        "speed": forward,
-        "turning": turning,
-        "stride_rate": stride_rate(angles, 1 / period),
-        "jitter": _mean(abs(np.diff(targets, axis=0))),
+        "speed": travel(features)[:, 0].mean(),
+        "turning": headings[-1] / (controller.period * len(headings)),
+        "stride_rate": stride_rate(part["angles"], 1 / controller.period),
     }
 
 
-def _that_apply(observer: Observer, figures: Figures) -> Figures:
-    floats = observer.controller.floats
-    return {name: x for name, x in figures.items() if floats or name not in _OF_A_FREE_BASE}
+def _headings(controller: Controller, features: np.ndarray) -> np.ndarray:
+    """What `Poses.headings` would give for steps of which only the features are known."""
+    reference, part = controller.reference, controller.features.split(features)
+    down = reference.raw(reference.standing)[controller.features["gravity"]]
+    # The rate of the twist about the vertical. The yaw rate would count a wobble as a turn.
+    halfway = part["gravity"] + down
+    rates = -np.sum(part["gyro"] * halfway, axis=1) / np.maximum(halfway @ down, 0.1)
+    return controller.period * (np.cumsum(rates) - rates / 2)
 
 
 def _means_of_seconds(values: np.ndarray, period: float) -> np.ndarray:
     pieces = np.array_split(values, max(int(len(values) * period), 1))
     return np.stack([piece.mean(axis=0) for piece in pieces])
+
+
+def _jitter(targets: np.ndarray) -> float:
+    return _mean(abs(np.diff(targets, axis=0)))
+
+
+def _gap(places: np.ndarray, others: np.ndarray) -> float:
+    return _mean(np.linalg.norm(places - others, axis=-1))
 
 
 def _mean(values: np.ndarray) -> float:

@@ -13,12 +13,14 @@ from seail_jax.core.ranking import Verdict
 from seail_jax.diagnostics.evaluation import score
 from seail_jax.envs.backends import native
 from seail_jax.envs.robot.randomization import Variation
-from seail_jax.envs.robot.tracking import Tracking
+from seail_jax.envs.robot.scored import Scored
+from seail_jax.envs.robot.tracking import SECONDS_FOR_A_COMMAND, Tracking
 from seail_jax.envs.tasks.base import Array, Control, Readout
 from seail_jax.networks.policy import Policy
 
 # Each is an exponent for factors and a multiplier for pushes, as `--randomize.strength` is.
 _SEVERITIES = (0.5, 1.0, 1.5, 2.0)
+_LEAST_SECONDS = 10
 _NEED_A_FREE_BASE = ("friction", "push")
 
 
@@ -98,6 +100,13 @@ def stress_conditions(ranges: RandomizationConfig, period: float, floats: bool) 
     return found
 
 
+def usual_seconds(task: Tracking) -> float:
+    """Long enough for a few pushes, and for all of the clip or of the script of commands."""
+    reference = task.controller.reference
+    clip = task.controller.period * (reference.lengths / reference.strides).max()
+    return float(math.ceil(max(_LEAST_SECONDS, clip, SECONDS_FOR_A_COMMAND * len(task.script))))
+
+
 def stress_test(
     task: Tracking,
     policies: Sequence[Policy],
@@ -119,24 +128,23 @@ def stress_test(
     return trials
 
 
-def stressed(task: Tracking, changes: Changes, seconds: float) -> Tracking:
+def stressed(task: Tracking, changes: Changes, seconds: float) -> Scored:
     """`task` with `changes` in every episode, which lasts for `seconds`."""
     mass, friction, delay, gain, push = changes
     variation = Variation(
         mass=(mass, mass),
         friction=(friction, friction),
         gain=(gain, gain),
+        noise=1,
         push=(push, push),
         sideways=True,
     )
-    fields = {field.name: getattr(task, field.name) for field in dataclasses.fields(task)}
     steps = math.ceil(seconds / task.controller.period)
-    delayed = _Delayed(**fields, delay=delay)
-    return dataclasses.replace(delayed, variation=variation, episode_steps=steps)
+    return _Delayed.of(task, delay=delay, variation=variation, episode_steps=steps)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class _Delayed(Tracking):
+class _Delayed(Scored):
     """Controls wait in a queue for `delay` steps. Training's own delay is one step at most."""
 
     delay: int

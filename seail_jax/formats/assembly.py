@@ -12,7 +12,7 @@ from seail_jax.core.arrays import as_numbers, flatten_rows
 from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.formats.composite import join_fields
-from seail_jax.formats.continuity import with_continuity
+from seail_jax.formats.continuity import are_consecutive
 from seail_jax.formats.marks import FLAGS, find_endings
 from seail_jax.formats.names import HINTS
 
@@ -49,7 +49,9 @@ def from_steps(fields: Fields, format: str, options: ReadOptions) -> Demonstrati
         endings_known=known,
         **parts,
     )
-    return with_continuity(demos, fields, options)
+    if are_consecutive(demos, fields, options):
+        return demos
+    return dataclasses.replace(demos, consecutive=False)
 
 
 def from_episodes(

@@ -106,8 +106,6 @@ def _inert(member: NpyStream) -> Any:
 class _Opaque:
     """An object that only its own code could rebuild. It is an error only if it is needed."""
 
-    shape = (0, 3)  # It passes for an array, so that a reader which wants its name tries it.
-
     def __init__(self, call: inert_pickle.Call) -> None:
         self.name = call.name
 

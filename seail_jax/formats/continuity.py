@@ -1,6 +1,5 @@
 """Detects whether rows are consecutive time steps, or were shuffled or subsampled."""
 
-import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,55 +12,42 @@ from seail_jax.formats.notices import notify
 
 # The largest fraction of rows that may not lead to the next. Unmarked resets cause a few.
 _MOST_BREAKS = 0.2
-_MOST_BROKEN_EPISODES = 0.01  # A smaller share barely changes the mean return.
 _ROWS_AT_ONCE = 65_536
 
 
-def with_continuity(
-    demos: Demonstrations, fields: Mapping[str, Any], options: ReadOptions
-) -> Demonstrations:
-    """`demos` as separate pairs, or as episodes with no return that missing steps would falsify.
-
-    It judges by the episode labels, and by the next observations or else a step counter.
-    """
-    separate = dataclasses.replace(demos, consecutive=False)
+def are_consecutive(demos: Demonstrations, fields: Mapping[str, Any], options: ReadOptions) -> bool:
+    """Judges by the episode labels, and by the next observations or else a step counter."""
     if options.rows == "separate":
-        return separate
+        return False
     if "episode_ids" in fields and _are_mixed(np.ravel(fields["episode_ids"])):
         notify("Rows of different episodes are mixed, so they are read as separate pairs.")
-        return separate
+        return False
     if options.rows == "consecutive":
-        return demos
-    restarts = np.zeros(max(len(demos) - 1, 0), bool)
+        return True
     if demos.next_observations is not None:
         breaks = _unchained(demos.observations, demos.next_observations)
         sign = "the next observation is not the following row's"
     elif (counter := _counter(fields.get("step_numbers"), len(demos))) is not None:
-        breaks, restarts = np.diff(counter) != 1, counter[1:] == counter.min()
+        breaks = np.diff(counter) != 1
         sign = "the step counter does not rise by 1"
     else:
-        return demos
-    if demos.terminated is None or demos.truncated is None:  # There are no returns to be wrong.
-        return demos if breaks.sum() <= _MOST_BREAKS * len(breaks) else separate
-    within = ~(demos.terminated | demos.truncated)[:-1]
-    where = f"After {breaks[within].sum():,} of {within.sum():,} rows within episodes, {sign}"
-    if breaks[within].sum() > _MOST_BREAKS * within.sum():
+        return True
+    if demos.terminated is None or demos.truncated is None:
+        return bool(breaks.sum() <= _MOST_BREAKS * len(breaks))  # No returns to warn of.
+    breaks = breaks[~(demos.terminated | demos.truncated)[:-1]]
+    where = f"After {breaks.sum():,} of {len(breaks):,} rows within episodes, {sign}"
+    if breaks.sum() > _MOST_BREAKS * len(breaks):
         notify(
             f"{where}. The rows look shuffled or thinned, so they are read as separate pairs and "
             "the return is unknown. If they are whole episodes, pass --read.rows consecutive."
         )
-        return separate
-    if (within & restarts).any():
-        notify("An episode is taken to end wherever the step counter starts again.")
-        truncated = demos.truncated | np.append(within & restarts, False)
-        demos = dataclasses.replace(demos, truncated=truncated)
-    if (breaks & within & ~restarts).sum() > _MOST_BROKEN_EPISODES * (1 + np.sum(~within)):
+        return False
+    if breaks.any():
         notify(
-            f"{where}. Steps or marks of endings are missing there, so the return is unknown. If "
-            "the episodes are whole, pass --read.rows consecutive."
+            f"{where}. Steps or marks of endings may be missing there, which would make returns "
+            "wrong. Pass --read.rows consecutive or --read.rows separate to say which they are."
         )
-        return dataclasses.replace(demos, rewards=None)
-    return demos
+    return True
 
 
 def _are_mixed(ids: np.ndarray) -> bool:

@@ -15,9 +15,7 @@ from seail_jax.motion.entries import DEGREES, METRES, Entries
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.skeleton import find_skeleton
 
-_BASE_WORDS = {"root", "base", "body", "world", "floating", "global"}
-_BODY_PARTS = {"trunk", "torso", "pelvis"}
-_FILLER = {"body", "world", "global", "w", "offset", "link"}
+BASE_WORDS = {"root", "base", "body", "trunk", "torso", "pelvis", "world", "floating", "global"}
 
 # Patterns for a name, once the words that only say "the base" are gone.
 _ROTATION = "quat|quats|quaternions?|rot|rotations?|ori|orient|orientations?"
@@ -26,9 +24,9 @@ _ARRAYS = {
     "position": r"pos|positions?|trans|transl|translations?|xyz|location",
     "orientation": rf"(?:{_ROTATION})?(?:wxyz|xyzw|rpy|euler|rotvec|aa|axisangle|mat|matrix)?",
 }
-# The shapes that a frame of each may have, the plainest first.
+# The shape of a frame that an array must have, if its name does not say that it is the base's.
 _SHAPES: dict[str, list[tuple[int, ...]]]
-_SHAPES = {"pose": [(7,)], "position": [(3,)], "orientation": [(4,), (3,), (3, 3)]}
+_SHAPES = {"pose": [(7,)], "position": [(3,)], "orientation": [(3,), (4,), (3, 3)]}
 _COLUMNS = {
     "": r"(?:q?(?:p|t|trans|translation))?([xyz])|height",
     "q": rf"(?:q|{_ROTATION})([wxyz])",
@@ -46,8 +44,7 @@ _W_LAST = {
 # Three angles in the order in which they apply, and the axis of each. The second is LocoMuJoCo's.
 _EULER = {("yaw", "pitch", "roll"): (2, 1, 0), ("rotation", "list", "tilt"): (2, 0, 1)}
 _LENGTH_TOLERANCE = 0.05
-# Radians a frame, kept up. Degrees that are taken for radians go faster.
-_MOST_SPIN, _MOST_ROCKING = 0.25, 0.1
+_MOST_MEAN_TURN = 0.25  # Radians a frame. Degrees that are taken for radians spin faster.
 
 
 def holds_quaternions(values: np.ndarray) -> bool:
@@ -76,28 +73,25 @@ def read_base(
 
 
 def own_words(model: mujoco.MjModel) -> set[str]:
-    """The words that say "the base". A torso does not, on a model whose base is its pelvis."""
-    names = [set(naming.words(model.body(body).name)) for body in range(model.nbody)]
-    own = names[find_skeleton(model).base] - set("wxyz")
-    return _BASE_WORDS | own | _BODY_PARTS.difference(*names)
+    """The words that say "the base", those of its own name among them."""
+    return BASE_WORDS | set(naming.words(model.body(find_skeleton(model).base).name)) - set("wxyz")
 
 
 def _base_arrays(entries: Entries, model: mujoco.MjModel) -> dict[str, str]:
-    """The name of the array of each kind. One that says "the base" outranks a bare `pos`."""
-    own, floats = own_words(model), find_skeleton(model).floats
-    found = []
+    """The name of the array of each kind. One that says "root" outranks one that says "torso"."""
+    own, found = own_words(model), list[tuple[int, int, str, str]]()
     for place, name in enumerate(entries.unread_arrays()):
-        *groups, leaf = map(naming.words, name.split("/"))
-        group, shape = set(groups[-1] if groups else ()) - naming.NEUTRAL, entries.shape(name)
-        text = "".join(word for word in leaf if word not in own | _FILLER)
-        is_said = bool({*group, *leaf} & own - _FILLER)
-        is_bare = not group and (floats or text in _ALWAYS_THE_BASE)
-        for kind, pattern in _ARRAYS.items():
-            fits = shape in _SHAPES[kind]
-            # An array with a row for each body is not the base's.
-            is_own = (is_said and (fits or len(shape) == 1)) or (is_bare and fits)
-            if text and is_own and re.fullmatch(pattern, text):
-                found.append((not is_said, shape != _SHAPES[kind][0], place, kind, name))
+        path = [naming.words(part) for part in name.split("/")]
+        parts = path[-1] + (path[-2] if path[1:] and own & set(path[-2]) else ())
+        text = "".join(w for w in parts if w not in own | {"w", "offset", "link"})
+        said = set(parts) & own - {"body", "world", "global"}
+        if not (said or text in _ALWAYS_THE_BASE or find_skeleton(model).floats):
+            continue
+        # An array of every body's place is not the base's.
+        if text and (len(shape := entries.shape(name)) < 2 or shape == (3, 3)):
+            rank = 0 if said - {"torso"} else 1 if said else 2
+            kinds = (kind for kind, pattern in _ARRAYS.items() if re.fullmatch(pattern, text))
+            found += [(rank, place, kind, name) for kind in kinds if said or shape in _SHAPES[kind]]
     return {kind: name for *_, kind, name in sorted(found, reverse=True)}
 
 
@@ -137,7 +131,8 @@ def _orientation_from(into: Recording, entries: Entries, name: str, options: Cli
     elif values.shape[1] == 3 and said.endswith(("rotvec", "aa", "axisangle")):
         into.quaternions = rotations.from_rotation_vector(values)
     elif values.shape[1] == 3 and said.endswith("rpy"):
-        _from_euler(into, ("yaw", "pitch", "roll"), values[:, ::-1], entries.unit(name), options)
+        angles = _radians(values[:, ::-1], entries.unit(name), options)
+        _from_euler(into, ("yaw", "pitch", "roll"), angles)
     else:
         raise InputError(
             f"{name!r} has {values.shape[1]} values in a frame, and does not say what they are. "
@@ -159,8 +154,8 @@ def base_columns(names: list[str], model: mujoco.MjModel) -> dict[str, str]:
                     raise InputError(
                         f"Both {found[key]!r} and {name!r} could be the base's. Keep one."
                     )
-    if not find_skeleton(model).floats:  # It is then that of something else, such as a lift.
-        found.pop("height", None)
+    if (height := found.pop("height", None)) is not None and find_skeleton(model).floats:
+        found.setdefault("z", height)
     return found
 
 
@@ -175,9 +170,7 @@ def _from_columns(
         values = [entries.numbers(n, 1) * METRES.get(entries.unit(n), 1) for n in present]
         return np.column_stack(values) if values else None
 
-    if (
-        height := gather("height" if into.height is None and "z" not in columns else "z")
-    ) is not None:
+    if (height := gather("z")) is not None:
         into.height = height[:, 0]
     if (ground_position := gather("x", "y")) is not None:
         into.ground_position = ground_position
@@ -192,32 +185,24 @@ def _from_columns(
                     f"The clip does not say about which axes {listing(columns[k] for k in keys)} "
                     "turn the base. Save a quaternion, or roll, pitch and yaw."
                 )
-            if len(units := {entries.unit(columns[key]) for key in keys}) > 1:
-                raise InputError("The base's three angles must have one unit.")
-            _from_euler(into, names, angles, units.pop(), options)
+            units = [entries.unit(columns[key]) for key in keys]
+            radians = [_radians(a, unit, options) for a, unit in zip(angles.T, units, strict=True)]
+            _from_euler(into, names, np.column_stack(radians))
     if {"vx", "vy", "vz"} <= columns.keys():
         into.linear = gather("vx", "vy", "vz")
     if {"wx", "wy", "wz"} <= columns.keys():
         into.angular = gather("wx", "wy", "wz")
 
 
-def _look_like_degrees(angles: np.ndarray) -> bool:
-    """Whether, as radians, the base would be wound up, spin or rock as no robot does."""
+def _radians(angles: np.ndarray, unit: str, options: ClipConfig) -> np.ndarray:
+    return np.radians(angles) if unit in DEGREES or (options.degrees and not unit) else angles
+
+
+def _from_euler(into: Recording, names: tuple[str, str, str], angles: np.ndarray) -> None:
+    turns = np.abs(np.diff(np.unwrap(angles, axis=0), axis=0)).max(axis=1)
     largest = np.abs(angles).max(axis=0)
-    steps = np.abs(np.diff(np.unwrap(angles, axis=0), axis=0))
-    spins = largest[0] > 2 * np.pi and steps[:, 0].mean() > _MOST_SPIN
-    swings_back = steps.sum(axis=0) > 3 * np.ptp(angles, axis=0)
-    rocks = swings_back & (np.median(steps, axis=0) > _MOST_ROCKING)
-    return bool(spins or rocks[1:].any() or largest[1:].max() > 2 * np.pi)
-
-
-def _from_euler(
-    into: Recording, names: tuple[str, str, str], angles: np.ndarray, unit: str, options: ClipConfig
-) -> None:
-    if unit in DEGREES or (options.degrees and not unit):
-        angles = np.radians(angles)
-    elif not unit and _look_like_degrees(angles):
-        raise InputError("The base's angles seem not to be radians. Head them '(deg)' or '(rad)'.")
+    if largest[1:].max() > 2 * np.pi or (largest[0] > 2 * np.pi and turns.mean() > _MOST_MEAN_TURN):
+        raise InputError("The base's angles are not radians. Head them '(deg)'.")
     axes = np.eye(3)[list(_EULER[names])]
     first, second, third = rotations.from_rotation_vector(angles.T[..., None] * axes[:, None])
     into.quaternions = rotations.multiply(first, rotations.multiply(second, third))

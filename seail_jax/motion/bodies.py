@@ -23,6 +23,7 @@ _FORMATS: tuple[tuple[tuple[str, ...], tuple[str, ...], str, Order], ...] = (
     (("body_positions", "body_pos_w"), ("body_rotations", "body_quat_w"), "Isaac Lab", "wxyz"),
     (("rigid_body_pos", "gts"), ("rigid_body_rot", "grs"), "ProtoMotions", "xyzw"),
     (("global_translation",), ("global_rotation",), "ProtoMotions", "xyzw"),
+    (("xpos",), ("xquat",), "MuJoCo's bodies", "wxyz"),
 )
 _ORDERS: tuple[Order, Order] = ("wxyz", "xyzw")
 _SAMPLED_FRAMES = 24
@@ -48,7 +49,6 @@ class Bodies:
         """Some frames, and the bodies' poses in them as seen from the base."""
         frames = spread_frames(len(self.positions), _SAMPLED_FRAMES)
         quaternions = _w_first(self.quaternions[frames], order)
-        quaternions /= np.linalg.norm(quaternions, axis=-1, keepdims=True).clip(min=1e-9)
         return frames, _seen_from(self.base, (self.positions[frames], quaternions))
 
 

@@ -76,7 +76,7 @@ class Entries:
 
     def unread_arrays(self) -> list[str]:
         """The entries with several values in a frame, numbered columns among them."""
-        arrays = [name for name in self.names if self.shape(name)]
+        arrays = [name for name in self.names if not self.is_column(name)]
         names = (*arrays, *self._families)
         return [name for name in names if self.used.isdisjoint(self.columns_of(name))]
 
@@ -88,7 +88,7 @@ class Entries:
 
     def is_column(self, name: str) -> bool:
         entry = self._contents[name]
-        return hasattr(entry, "cells") or (bool(_shape(entry)) and not self.shape(name))
+        return hasattr(entry, "cells") or len(_shape(entry)) == 1
 
     def numbers(self, name: str, axes: int = 2) -> np.ndarray:
         """An array with a row for each frame, and `axes` axes. All of it is finite."""
@@ -189,7 +189,7 @@ class Entries:
         if (name := self.find(alias)) not in self._contents or not self.is_column(name):
             return None
         try:
-            return self._read(name).astype(float).ravel()
+            return self._read(name).astype(float)
         except (InputError, ValueError):  # Episodes may be told apart by words.
             entry = self._contents[name]
             words = np.asarray(getattr(entry, "cells", entry)).astype(str)

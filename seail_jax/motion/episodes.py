@@ -23,16 +23,16 @@ def first_group(contents: Mapping[str, Any], poses: tuple[str, ...]) -> tuple[di
 
     Such groups are numbered as episodes, or are side by side and hold `poses` under one name.
     """
-    numbered = {match[0]: int(match[1]) for match in map(_NUMBERED_GROUP.match, contents) if match}
+    matches = filter(None, map(_NUMBERED_GROUP.match, contents))
+    groups = list(dict.fromkeys(match[0] for match in sorted(matches, key=lambda m: int(m[1]))))
     arrays = [name for name, entry in contents.items() if not np.isscalar(entry)]
-    groups = numbered or {group: i for i, group in enumerate(_named_groups(arrays, poses))}
-    every, least = tuple(groups), min(groups.values(), default=0)
-    kept = {name: entry for name, entry in contents.items() if not name.startswith(every)}
-    for group in (group for group, number in groups.items() if number == least):
-        kept |= {
-            name.removeprefix(group): contents[name] for name in contents if name.startswith(group)
-        }
-    return kept, len(set(groups.values()))
+    groups = groups or _named_groups(arrays, poses)
+    if not groups:
+        return dict(contents), 0
+    every = tuple(groups)
+    shared = {name: entry for name, entry in contents.items() if not name.startswith(every)}
+    own = (name for name in contents if name.startswith(groups[0]))
+    return shared | {name.removeprefix(groups[0]): contents[name] for name in own}, len(groups)
 
 
 def _named_groups(names: list[str], poses: tuple[str, ...]) -> list[str]:
@@ -60,8 +60,7 @@ def later_starts(column: Callable[[str], np.ndarray | None]) -> list[int]:
     if column("terminal") is not None and (indices := column("indices")) is not None:
         return (indices + np.arange(1, len(indices) + 1)).tolist()
     for ids in present(IDS):  # They outrank flags, which may be set on several last steps.
-        if (is_same := ids[1:] == ids[:-1]).any():  # Otherwise there is one for each episode.
-            return (np.flatnonzero(~is_same) + 1).tolist()
+        return (np.flatnonzero(ids[1:] != ids[:-1]) + 1).tolist()
     starts = [_marked(marks, after=1) for marks in present(_LAST_STEPS)]
     starts += [_marked(marks, after=0) for marks in present(ALIASES["episode_starts"] + _OFFSETS)]
     starts += [np.cumsum(lengths) for lengths in present(_LENGTHS) if _are_lengths(lengths)]

@@ -11,7 +11,7 @@ from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.text import normalize
 from seail_jax.formats.names import listing
-from seail_jax.motion.entries import split_unit
+from seail_jax.motion.entries import Entries, split_unit
 from seail_jax.motion.kinematics import joint_name, rest_pose, robot_joints
 from seail_jax.motion.skeleton import find_skeleton
 
@@ -24,6 +24,7 @@ VELOCITY = {"qvel", "qd", "dq", "v", "vel", "velocity", "velocities", "speed", "
 OTHER = {"action", "actions", "act", "ctrl", "target", "cmd", "command", "goal", "des", "desired"}
 OTHER |= {"torque", "tau", "effort", "force", "current", "acc", "qacc", "next", "ref", "error"}
 
+_NAME_LISTS = ("dof_names", "joint_names", "names", "columns", "column_names", "header")
 _LEAST_MOVEMENT = 0.005  # Radians or metres. Less is a sensor's noise.
 _EFFORTS = ("nm", "n_m", "n", "a")
 FLAG = "--clip.joints NAME ..., with the model's name for each in the file's order, or - to skip"
@@ -43,6 +44,21 @@ def words(name: str) -> tuple[str, ...]:
 def moves(values: np.ndarray) -> bool:
     """Whether any value changes from frame to frame. NaN is no change."""
     return bool((np.fmax.reduce(values) - np.fmin.reduce(values) > _LEAST_MOVEMENT).any())
+
+
+def stated_names(entries: Entries) -> list[str] | None:
+    """The file's list of its joints or its columns, whatever it calls the list."""
+    texts = {name: set(words(name)) for name in entries.names if entries.holds_words(name)}
+    usual = [name for alias in _NAME_LISTS if (name := entries.find(alias)) in texts]
+    kinds = {"joint", "joints", "dof", "dofs", "motor", "motors"}
+    rest = OTHER | {"type", "types", "unit", "units", "smpl"}
+    others = [name for name, parts in texts.items() if parts & kinds and not parts & rest]
+    for name in usual + others:
+        names = entries.words(split_unit(name)[0]) or []
+        names = re.split(r"\s*,\s*", names[0]) if len(names) == 1 else names
+        if len(names) > 1:  # Some LeRobot datasets have one name for the whole state.
+            return names
+    return None
 
 
 def listed_joints(
@@ -111,12 +127,6 @@ def unnamed_joints(
         if len(joints) == count:
             notes.append("joints in the model's order")
             return joints
-    if find_skeleton(model).floats and count - len(driven) in (6, 7):
-        raise InputError(
-            f"The clip has {count} values for the model's {len(driven)} joints. If the others are "
-            "the base's, put them first, as a position and a quaternion. If it is for another "
-            f"robot, pass {FLAG}."
-        )
     raise InputError(
         f"The clip has {count} joints, and the model has {len(driven)}. Is it for another robot? "
         f"If not, pass {FLAG}."

@@ -10,9 +10,8 @@ from seail_jax.motion.base import base_columns, read_base
 from seail_jax.motion.bodies import find_bodies
 from seail_jax.motion.entries import JOINT_ARRAYS, SECONDS, Entries
 from seail_jax.motion.frames import read_mimickit, read_motion_imitation, split_as_stated
-from seail_jax.motion.joints import SKIP, match_names
+from seail_jax.motion.joints import SKIP, match_names, stated_names
 from seail_jax.motion.leftovers import check_leftovers
-from seail_jax.motion.name_lists import take_names
 from seail_jax.motion.named import NUMBERED_JOINTS, read_named
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.skeleton import find_skeleton
@@ -28,13 +27,13 @@ _PERIODS = ("frame_duration", "dt", "motion_dt", "frame_time")
 def read_recording(
     container: str, entries: Entries, model: mujoco.MjModel, options: ClipConfig
 ) -> Recording:
-    state = None if options.degrees else entries.find("observation_state")  # LeRobot's name.
-    if state is not None:
+    is_lerobot = (state := entries.find("observation_state")) is not None and not options.degrees
+    if is_lerobot and state is not None:
         _refuse_percentages(entries.numbers(state), share=0.5)
-    names = _spread_by_names(container, entries, take_names(entries, options), model, options)
+    names = _spread_by_names(container, entries, stated_names(entries), model, options)
     times, fps = _times(entries, options), _stated_rate(entries)
     recording = _read_poses(container, entries, names, model, options)
-    if state is not None:
+    if is_lerobot:
         limited = (recording.joints != SKIP) & (model.jnt_limited[recording.joints] != 0)
         _refuse_percentages(recording.angles[:, limited], share=0)
     if times is not None:
@@ -56,13 +55,12 @@ def _read_poses(
     options: ClipConfig,
 ) -> Recording:
     frames, states = entries.find("frames"), entries.find(*STATES)
-    loops = entries.find("loop_mode")
     if frames is not None and split_as_stated(entries, frames):
         recording = read_named(entries, names, model, options)
         recording.format, recording.order = "motion_imitation", recording.order or "xyzw"
-    elif frames is not None and (entries.find("frame_duration") or (loops and container == "JSON")):
+    elif frames is not None and entries.find("frame_duration") is not None:
         recording = read_motion_imitation(entries.numbers(frames), names, model, options)
-    elif frames is not None and loops:
+    elif frames is not None and container != "JSON" and entries.find("loop_mode") is not None:
         recording = read_mimickit(entries.numbers(frames), names, model, options)
     elif states is not None and not _names_joints(entries, states, model):
         recording = read_states(entries, states, names, model, options)
@@ -84,9 +82,8 @@ def _spread_by_names(
     options: ClipConfig,
 ) -> list[str] | None:
     """Makes named columns of a matrix whose list names more than joints. Returns any other list."""
-    aliases = (*JOINT_ARRAYS, *STATES, "frames", "data", *NUMBERED_JOINTS)
-    matrix = entries.find(*(STATES if container == "LeRobot" else aliases))
-    if names is None or matrix is None or not entries.shape(matrix):
+    matrix = entries.find(*JOINT_ARRAYS, *STATES, "frames", "data", *NUMBERED_JOINTS)
+    if names is None or matrix is None or entries.shape(matrix) in [(), (0,)]:
         return names
     if container == "LeRobot" and options.joints:
         return None

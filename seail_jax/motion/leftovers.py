@@ -1,7 +1,6 @@
 """What a file holds that was not read. Where that is part of the motion, the clip is refused."""
 
 import re
-from collections.abc import Iterable
 
 import mujoco
 import numpy as np
@@ -29,9 +28,8 @@ _NOT_THE_BASE = naming.OTHER | {
     *("contact", "contacts", "accel", "acceleration", "phase", "battery", "voltage", "temperature"),
     *("commands", "forces", "torques"),
 }
-_TURNING, _TRAVELLING = r"gyro|ang(ular)?vel", r"(root|base)(lin(ear)?)?vel"
+_TURNING = re.compile(r"gyro|ang(ular)?vel")
 _LEAST_TURNING = 0.3  # Radians a second, on average. Less is the sway of a straight walk.
-_LEAST_RISING = 1.0  # Metres a second, which is the take-off of a jump of 5 cm.
 
 
 def check_leftovers(
@@ -39,100 +37,96 @@ def check_leftovers(
 ) -> None:
     if find_skeleton(model).floats:
         _check_base(recording, entries, model)
-        _check_base_velocities(recording, entries)
     if not options.joints:  # Otherwise the user has chosen what to leave out.
         _check_joints(recording, entries, model)
 
 
-def _moves(name: str, entries: Entries, recording: Recording) -> bool:
+def _moving(entries: Entries, name: str, frames: int) -> np.ndarray | None:
     values = entries.peek(name)
-    return values is not None and len(recording.angles) in values.shape[:2] and naming.moves(values)
+    is_lost = values is not None and len(values) == frames and naming.moves(values)
+    return values if is_lost else None
 
 
 def _check_base(recording: Recording, entries: Entries, model: mujoco.MjModel) -> None:
-    parts = (recording.height, recording.ground_position)
-    lacking = ["position"] * any(part is None for part in parts)
-    lacking += ["orientation"] * (recording.quaternions is None)
-    unread = (*entries.unread_arrays(), *entries.unread_columns()) if lacking else ()
-    suspects = (name for name in unread if _may_be_the_base(name, entries, recording, model))
-    if lost := [name for name in suspects if _moves(name, entries, recording)]:
+    has_place = recording.height is not None and recording.ground_position is not None
+    has_turn, frames = recording.quaternions is not None, len(recording.angles)
+    if has_place and has_turn:
+        return
+    suspects = [
+        name
+        for name in (*entries.unread_arrays(), *entries.unread_columns())
+        if _may_be_the_base(name, entries, recording, model)
+        and (values := _moving(entries, name, frames)) is not None
+        and not (has_turn and holds_quaternions(values))
+        and (values.shape[-1] != 4 or values.ndim == 1 or holds_quaternions(values))
+    ]
+    lacking = " and ".join(["position"] * (not has_place) + ["orientation"] * (not has_turn))
+    if suspects:
         raise InputError(
-            f"No entry is named as the base's {' and '.join(lacking)}, but the clip has "
-            f"{listing(lost, 6)}, which may be its motion. Name arrays root_pos and root_quat, or "
-            "columns x y z qw qx qy qz. If it is something else, remove it."
+            f"No entry is named as the base's {lacking}, but the clip has {listing(suspects, 6)}, "
+            "which may be its motion. Name arrays root_pos and root_quat, or columns x y z qw qx "
+            "qy qz. If it is something else, remove it."
+        )
+    if not has_turn and any(_turns(rates) for rates in _turning_rates(recording, entries)):
+        raise InputError(
+            "The clip has the base's angular velocity but not its orientation, so its turning "
+            "would be lost. Add root_quat, or the columns qw qx qy qz."
         )
 
 
 def _may_be_the_base(
     name: str, entries: Entries, recording: Recording, model: mujoco.MjModel
 ) -> bool:
+    """By its name and its shape."""
     parts, shape = set(naming.words(name)), entries.shape(name)
-    if parts & (_NOT_THE_BASE | naming.VELOCITY) or _says(_TURNING, name):
+    if parts & (_NOT_THE_BASE | naming.VELOCITY) or _TURNING.search("".join(naming.words(name))):
         return False
-    if shape[-1:] == (4,) and len(shape) < 3:
-        values = entries.peek(name) if recording.quaternions is None else None
-        return values is not None and holds_quaternions(values)
-    if shape:  # A position, three angles or a matrix, perhaps with more, and of any bodies.
-        return len(shape) < 3 and (bool(parts & own_words(model)) or shape[-1] in (3, 6, 7, 13))
+    if shape:
+        # A position, a quaternion, a matrix, or both with or without velocities, of any bodies.
+        is_named = bool(parts & own_words(model))
+        return len(shape) <= 3 and (is_named or shape[-1] in (3, 4, 6, 7, 13))
     if recording.height is not None and recording.quaternions is not None:
         return bool(parts & {"x", "y"})  # Only the travel is lacking, and the feet give that.
     return may_be_a_joint(name) and not naming.mentions_joint(name, model)
 
 
-def _check_base_velocities(recording: Recording, entries: Entries) -> None:
-    """Refuses a turn or a jump that only the velocities record."""
-
-    def velocities(read: np.ndarray | None, pattern: str) -> list[np.ndarray]:
-        names = (
-            n for n in entries.unread_arrays() if _says(pattern, n) and entries.shape(n) == (3,)
-        )
-        return [values for values in (read, *map(entries.peek, names)) if values is not None]
-
-    turning = velocities(recording.angular, _TURNING) if recording.quaternions is None else []
-    if any(np.linalg.norm(rates.mean(axis=0)) > _LEAST_TURNING for rates in turning):
-        raise InputError(
-            "The clip has the base's angular velocity but not its orientation, so its turning "
-            "would be lost. Add root_quat, or the columns qw qx qy qz."
-        )
-    rising = velocities(recording.linear, _TRAVELLING) if recording.height is None else []
-    if any(speeds[..., 2].max() > _LEAST_RISING for speeds in rising):
-        raise InputError(
-            "The clip has the base's velocity but not its height, so its jump would be lost. Add "
-            "root_pos, or the column z."
-        )
+def _turning_rates(recording: Recording, entries: Entries) -> list[np.ndarray]:
+    names = (n for n in entries.unread_arrays() if _TURNING.search("".join(naming.words(n))))
+    rates = [recording.angular, *(entries.peek(n) for n in names if entries.shape(n) == (3,))]
+    return [values for values in rates if values is not None]
 
 
-def _says(pattern: str, name: str) -> bool:
-    return bool(re.search(pattern, "".join(naming.words(name))))
+def _turns(rates: np.ndarray) -> bool:
+    return bool(np.linalg.norm(rates.mean(axis=0)) > _LEAST_TURNING)
 
 
 def _check_joints(recording: Recording, entries: Entries, model: mujoco.MjModel) -> None:
-    """Refuses a column that is named like a joint, or another array of joints, if it moves."""
-    joints = robot_joints(model)
-    lacks_joints = not set(joints) <= set(recording.joints)
-    # The names that were read give the file's own prefixes, such as the robot's name.
-    names = (*(joint_name(model, joint) for joint in joints), *entries.used)
-    known = {word for name in names for word in naming.words(name)} - set("txyz")
-    known |= _ANATOMY | _QUALIFIERS | naming.NEUTRAL | naming.POSITION
+    """Refuses a column that is named like a joint, or a gripper's own array, if it moves."""
+    frames = len(recording.angles)
+    own = {word for joint in robot_joints(model) for word in naming.words(joint_name(model, joint))}
+    if recording.format == "named columns":  # Their prefix, such as the robot's name.
+        own |= {word for name in entries.used for word in naming.words(name)} - set("txyz")
+    known = own | _ANATOMY | _QUALIFIERS | naming.NEUTRAL | naming.POSITION
+    has_every_joint = set(robot_joints(model)) <= set(recording.joints)
 
     def is_joint(name: str) -> bool:
         parts = {word for word in naming.words(name) if not word.isdigit()}
-        says_joint = "joint" in parts or (parts <= known and parts & _ANATOMY)
-        is_gripper = lacks_joints and parts & _GRIPPER
-        return bool(says_joint or is_gripper) and not naming.mentions_joint(name, model)
+        if not may_be_a_joint(name) or naming.mentions_joint(name, model):
+            return False
+        is_gripper = bool(parts & _GRIPPER) and not has_every_joint
+        return is_gripper or "joint" in parts or (parts <= known and bool(parts & _ANATOMY))
 
-    def holds_joints(name: str) -> bool:
-        parts = set(naming.words(name))
-        says_angles = parts & _GRIPPER or (parts & {"joint", "dof"} and parts & naming.POSITION)
-        return bool(says_angles) and lacks_joints and len(entries.shape(name)) == 1
-
-    def moving(names: Iterable[str]) -> list[str]:
-        return [name for name in filter(may_be_a_joint, names) if _moves(name, entries, recording)]
-
-    if lost := moving(filter(is_joint, entries.unread_columns())):
+    columns = filter(is_joint, entries.unread_columns())
+    if lost := [name for name in columns if _moving(entries, name, frames) is not None]:
         raise naming.lost_joints(lost)
-    if lost := moving(filter(holds_joints, entries.unread_arrays())):
-        raise InputError(
-            f"{lost[0]!r} moves, and the clip does not say which of the model's joints it holds. "
-            "Add its columns to the joints' array, or give each the name of its joint."
-        )
+    for name in [] if has_every_joint else entries.unread_arrays():
+        is_gripper = _GRIPPER & set(naming.words(name)) and may_be_a_joint(name)
+        if (
+            is_gripper
+            and len(entries.shape(name)) < 2
+            and _moving(entries, name, frames) is not None
+        ):
+            raise InputError(
+                f"{name!r} moves, and the clip does not say which of the model's joints it holds. "
+                "Add its columns to the joints' array, or give each the name of its joint."
+            )

@@ -121,6 +121,12 @@ class Series:
         return unrewarded or self.gait is not None
 
     @property
+    def scored_seeds(self) -> int:
+        """How many seeds have a return or, on a task without a reward, a distance."""
+        outcome = self.outcome.distances if self.has_only_distances else self.outcome.scores
+        return int(np.isfinite(outcome).sum())
+
+    @property
     def failures(self) -> list[str]:
         """Which seeds fell, and which learnt nothing."""
         by_failure: dict[str, list[int]] = {}

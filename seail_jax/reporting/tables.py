@@ -3,14 +3,14 @@
 import csv
 import io
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from seail_jax.core.success import SUCCESS_MEASURES, describe_rate
 from seail_jax.core.text import spreadsheet_text
-from seail_jax.reporting.gait_figures import DISTANCE_SCALE, FIGURES, shown_figures
+from seail_jax.reporting.gait_figures import DISTANCE_SCALE, ERRORS, MOVEMENT, shown_figures
 from seail_jax.reporting.series import Series, by_environment
 from seail_jax.reporting.statistics import CONFIDENCE
 
@@ -55,10 +55,16 @@ def readable_tables(series: Sequence[Series]) -> list[Table]:
         ),
         _table(
             "Gaits",
-            "Means over the seeds' final episodes, on the stock model from standing, below the "
-            "clip's own. Joint error is the root mean square to the wanted pose, and jitter is "
-            f"the mean change of a target in a step. In the distance, {DISTANCE_SCALE}.",
-            [row for group in by_environment(gaits).values() for row in _gait_rows(group)],
+            "Means over the seeds' final episodes, on the stock model from standing, with sensor "
+            "noise. The errors of heading and height are an episode's largest. Stray contacts are "
+            f"those that the clip does not have. In the distance, {DISTANCE_SCALE}.",
+            [_error_row(one) for one in gaits],
+        ),
+        _table(
+            "Movement",
+            "The same episodes, below the clip's own figures. Jitter is the mean change of a "
+            "joint's target in a step.",
+            [row for group in by_environment(gaits).values() for row in _movement_rows(group)],
         ),
         _table(
             "Setup",
@@ -156,7 +162,7 @@ def _returns_row(series: Series, measures: Sequence[str]) -> dict[str, str]:
     return {
         "Environment": series.task,
         "Run": series.label,
-        "Seeds": str(len(series.seeds) if series.has_only_distances else estimate.seeds),
+        "Seeds": str(series.scored_seeds),
         "Success rate": f"{np.mean(series.succeeded):.0%}" if series.succeeded else "",
         "Mean": _format(estimate.mean, style),
         "Std. error": _format(estimate.standard_error, style),
@@ -189,26 +195,29 @@ def _seed_rows(series: Series) -> list[dict[str, str]]:
     ]
 
 
-def _gait_rows(group: Sequence[Series]) -> list[dict[str, str]]:
+def _error_row(series: Series) -> dict[str, str]:
+    return {
+        "Environment": series.task,
+        "Run": series.label,
+        "Seeds": str(series.scored_seeds),
+        "Falls": _falls(series),
+        **{figure.heading: figure.text(series.measures) for figure in ERRORS},
+        "Distance": _format(series.distance, ".3f"),
+        "Best seed": _best_seed(series),
+        "Notes": "; ".join(series.failures + series.notes),
+    }
+
+
+def _movement_rows(group: Sequence[Series]) -> list[dict[str, str]]:
     """A row for the clip that the series share, and one for each of them."""
     first = group[0]
     assert first.gait is not None
     measured = {name for one in group for name in one.measures}
-    shown = shown_figures({*first.gait.clip, *measured}, first.gait.steered)
-
-    def row(name: str, falls: str, values: Mapping[str, float]) -> dict[str, str]:
-        figures = {f.heading: f.text(values) if f in shown else "" for f in FIGURES}
-        last = dict.fromkeys(("Distance", "Best seed", "Notes"), "")
-        return {"Environment": first.task, "Run": name, "Falls": falls, **figures, **last}
-
-    return [row("(clip)", "", first.gait.clip)] + [
-        row(one.label, _falls(one), one.measures)
-        | {
-            "Distance": _format(one.distance, ".3f"),
-            "Best seed": _best_seed(one),
-            "Notes": "; ".join(one.failures + one.notes),
-        }
-        for one in group
+    shown = shown_figures(MOVEMENT, {*first.gait.clip, *measured}, first.gait.steered)
+    return [
+        {"Environment": first.task, "Run": name}
+        | {figure.heading: figure.text(values) * (figure in shown) for figure in MOVEMENT}
+        for name, values in [("(clip)", first.gait.clip), *((x.label, x.measures) for x in group)]
     ]
 
 
@@ -247,6 +256,7 @@ def _record(series: Series) -> dict[str, Any]:
         "steps": series.outcome.steps,
         "seconds": series.outcome.seconds,
         **series.estimate._asdict(),
+        "seeds": series.scored_seeds,
         "demonstrator_return": series.demonstrator_return,
         "share": series.share,
         "finished": series.finished,

@@ -13,7 +13,9 @@ from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.success import successes
 from seail_jax.diagnostics.evaluation import Evaluator, GaitEvaluator, Scores, make_evaluator
+from seail_jax.envs.backends import native
 from seail_jax.envs.protocols import HostEnv
+from seail_jax.envs.robot.scored import Scored
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.rollouts.rollout import training_plan
 from seail_jax.rollouts.samplers import make_sampler
@@ -224,13 +226,14 @@ class _Loop:
 
     def _evaluate(self, engine: Engine) -> Scores:
         job, settings = self._job, self._job.config.job
-        env, last = job.setup.simulators.evaluation, self.iteration == job.iterations
-        episodes = job.evaluation_episodes(last)
+        episodes = job.evaluation_episodes(self.iteration == job.iterations)
         if episodes not in self._evaluators:
+            env, task = job.setup.simulators.evaluation, job.setup.simulators.robot
+            if isinstance(task, Tracking):
+                task = Scored.of(task)
+                env = native.make(task.xml, job.config.simulator.threads, task=task)
             sizes = (len(self._local), episodes, settings.chunk_size)
-            self._evaluators[episodes] = make_evaluator(
-                env, job.algorithm.network, *sizes, job.setup.simulators.robot
-            )
+            self._evaluators[episodes] = make_evaluator(env, job.algorithm.network, *sizes, task)
             self._resources.callback(self._evaluators[episodes].close)
         evaluator = self._evaluators[episodes]
         self._scores = self._gather(evaluator(engine.actor, self._seeds, job.drawn.reference))

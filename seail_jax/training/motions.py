@@ -71,7 +71,7 @@ def demonstration(config: Config, task: Tracking) -> DrawnPairs:
     description = {
         "digest": hashlib.sha256(task.controller.reference.table.round(3).tobytes()).hexdigest(),
         "clips": task.clip_names,
-        "figures": clip_figures(task.observer),
+        "figures": clip_figures(task.controller),
     }
     return DrawnPairs((perfect,) * len(members(config)), None, description)
 

@@ -31,21 +31,24 @@ def table_of(printed):
     return [line for line in lines[rule - 3 :] if not line.startswith("Finished")]
 
 
-def test_training_and_evaluation_print_one_table_within_80_columns(beetle):
+def test_training_and_evaluation_print_the_same_tables_within_80_columns(beetle):
     table = table_of(beetle.printed)
     assert table == table_of(seail("eval", beetle.path, "--episodes", 2))
     assert max(map(len, table)) <= 80
     assert table[0].split()[:2] == ["speed", "turning"]
     assert table[1].split()[:2] == ["error", "error"]
-    assert table[2].split()[:5] == ["seed", "falls", "m/s", "rad/s", "Hz"]
+    assert table[2].split()[:4] == ["seed", "m/s", "rad/s", "Hz"]
+    assert ["seed", "falls", "mm", "rad", "°", "mm", "contacts", "distance"] in map(
+        str.split, table
+    )
     assert table[4].split()[:2] == ["clip", f"{STRIDE_RATE:.2f}"]
     assert "gait distance" in " ".join(table)
 
 
 def test_a_fixed_base_neither_falls_nor_travels(tmp_path_factory):
     table = " ".join(table_of(arm_run(tmp_path_factory).printed))
-    assert "jitter" in table
-    assert not any(word in table for word in ("falls", "m/s", "turning"))
+    assert "hand" in table
+    assert not any(word in table for word in ("falls", "m/s", "turning", "stride", "heading"))
 
 
 def test_json_has_a_seeds_figures_beside_the_clips(beetle):
@@ -54,6 +57,7 @@ def test_json_has_a_seeds_figures_beside_the_clips(beetle):
     assert report["clip_figures"]["speed"] == pytest.approx(SPEED, abs=0.01)
     assert member["measures"] == stored["measures"]
     assert member["figures"]["jitter"] == pytest.approx(np.mean(stored["measures"]["jitter"]))
+    assert np.ptp(member["measures"]["heading_error"]) > 1e-3  # They are two trials.
     assert member["falls"] == sum(stored["measures"]["fell"])
 
 

@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from seail_jax.config.randomization import RandomizationConfig
-from seail_jax.diagnostics.stress import Changes, stress_conditions, stressed
+from seail_jax.diagnostics.stress import Changes, stress_conditions, stressed, usual_seconds
 from seail_jax.envs.backends.native import NativeBatch
+from seail_jax.envs.robot.scored import Scored
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.robots import stored_task
+from tests.clips import arm_config, task_of
 from tests.gait_runs import beetle_run
 
 
@@ -30,6 +32,12 @@ def test_a_wider_range_is_tested_to_its_edge_and_beyond():
 @pytest.fixture
 def task(tmp_path_factory):
     return stored_task(open_run(beetle_run(tmp_path_factory).path))
+
+
+def test_an_episode_covers_all_of_the_clip_and_of_the_commands(task, tmp_path):
+    assert usual_seconds(task) == 21  # Seven commands.
+    assert usual_seconds(task_of(arm_config(tmp_path))) == 10
+    assert usual_seconds(task_of(arm_config(tmp_path, clip__fps=7))) == 18  # 120 frames.
 
 
 def play(task, actions):
@@ -55,4 +63,4 @@ def test_an_action_has_its_first_effect_after_the_delay(task, delay):
 def test_each_change_reaches_the_physics_and_none_is_the_stock_model(task, changes):
     actions = np.zeros((151, 8))
     changed = play(stressed(task, Changes(**changes), seconds=4), actions)
-    assert np.allclose(changed, play(task, actions)) == (not changes)
+    assert np.allclose(changed, play(Scored.of(task), actions)) == (not changes)

@@ -92,20 +92,6 @@ def test_an_unmarked_reset_is_mentioned(load):
         assert load(STEPS | {"next_obs": TIME + 1 + 5 * FIRST, "dones": SECOND}).consecutive
 
 
-def test_a_counter_that_starts_again_ends_an_episode(load):
-    with pytest.warns(InputWarning, match="counter starts again"):
-        demos = load(STEPS | {"step": np.arange(20) % 10, "timeouts": SECOND})
-    assert demos.episode_returns.tolist() == [10, 10]
-
-
-def test_missing_steps_give_no_return_that_is_too_low(load):
-    arrays = STEPS | {"step": TIME + 50 * EPISODE, "timeouts": SECOND}
-    with pytest.warns(InputWarning, match="return is unknown"):
-        demos = load(arrays)
-    assert (demos.episode_returns, demos.episode_lengths.tolist()) == (None, [20])
-    assert load(arrays, rows="consecutive").episode_returns.tolist() == [20]
-
-
 def test_one_episode_may_include_its_final_observation(load):
     arrays = STEPS | {"obs": np.arange(21)}
     assert load(arrays).next_observations.ravel().tolist() == TIME.tolist()

@@ -143,19 +143,6 @@ WRITERS = {
         dof_pos=np.hstack([SHUFFLED, TROT[:, :7]]),
         dof_names=SHUFFLED_NAMES + [f"root_{name}" for name in BASE],
     ),
-    "a quaternion beside three angles": arrays(
-        root_euler=TURNS.as_euler("XYZ"), root_quat_wxyz=QUATERNION, root_pos=POSITION, q=ANGLES
-    ),
-    "an object beside the base": lambda p: s.pickled(
-        p,
-        {"fps": FPS, "object": {"pos": -POSITION}, "pos": POSITION, "quat": QUATERNION}
-        | {"joints": SHUFFLED_NAMES, "dof": SHUFFLED, "height": ANGLES[:, 1]},
-    ),
-    "names with their places": lambda p: s.pickled(
-        p,
-        ASAP
-        | {"dof": SHUFFLED, "joint_names": {name: SHUFFLED_NAMES.index(name) for name in JOINTS}},
-    ),
     "a period in ms": lambda p: s.npz(p, qpos=TROT, dt_ms=1000 / FPS),
     "one environment": arrays(qpos=TROT[:, None]),
     "three environments": arrays(qpos=np.stack([TROT, TROT[::-1], np.roll(TROT, 9, 0)], axis=1)),
@@ -183,7 +170,7 @@ def test_every_way_to_mark_recordings_gives_the_first(path, seed):
             "episode_ends": ends,
             "ep_lens": lengths,
             "episode_starts": steps == 0,
-            "dones": np.roll(steps == 0, -1)[:, None],
+            "dones": np.roll(steps == 0, -1),
             "clip_id": np.array(["a", "b", "c"])[ids],
             "frame": steps,
         }.items()
@@ -224,13 +211,6 @@ REFUSALS = [
         "orientation.*'pose_aa'",
     ),
     (arrays(dof_pos=ANGLES, links=np.stack([POSITION, POSITION], 1)), "'links', which may be"),
-    (arrays(joint_pos=EULER[:, :18]), "18 values for the model's 12 joints.*the base's"),
-    (
-        arrays(q=ANGLES, sim_joints=JOINTS, real_joints=SHUFFLED_NAMES),
-        "'real_joints', which differ",
-    ),
-    (arrays(q=ANGLES, base_rpy=TURNS.as_euler("xyz", True) * [1, 1, 0]), "seem not to be radians"),
-    (arrays(dof_pos=ANGLES, base_lin_vel=SPIN), "its jump would be lost"),
     (arrays(dof_pos=ANGLES, base_ang_vel=SPIN), "its turning would be lost"),
     (columns([ANGLES, POSITION], [*JOINTS, "east", "north", "up"]), "'east', 'north', which may"),
     (columns([TROT, ANGLES[:, 1]], [*BASE, *JOINTS, "neck_pitch"]), "moves 'neck_pitch'"),
@@ -246,14 +226,6 @@ def test_a_clip_is_refused_rather_than_read_in_part(path, write, message):
     write(path)
     with pytest.raises(InputError, match=message):
         read(path, fps=FPS)
-
-
-def test_a_torso_that_is_not_the_base_is_not_taken_for_it(path):
-    model = mujoco.MjModel.from_xml_string(s.dog_xml().replace("FR_foot", "torso_link"))
-    s.npz(path, fps=FPS, dof_pos=ANGLES, torso_pos=POSITION, torso_quat=QUATERNION)
-    assert_same_poses(read(path).qpos, TROT)
-    with pytest.raises(InputError, match="'torso_pos', 'torso_quat', which may be"):
-        read(path, model)
 
 
 def test_what_is_no_part_of_the_motion_may_be_left_over(path):
@@ -288,8 +260,6 @@ def test_a_gripper_under_another_name_is_not_dropped(path):
     np.testing.assert_allclose(motion.qpos[:, 2], OPENING[:, 0], atol=1e-9)
     with pytest.raises(InputError, match="'gripper_qpos' moves"):
         read(s.npz(path, joint_pos=s.wave(), gripper_qpos=OPENING, fps=FPS), GRIPPER)
-    with pytest.raises(InputError, match="'hand_joint_pos' moves"):
-        read(s.npz(path, joint_pos=s.wave(), hand_joint_pos=OPENING, fps=FPS), GRIPPER)
 
 
 @pytest.mark.parametrize(

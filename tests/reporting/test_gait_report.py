@@ -38,14 +38,17 @@ def test_gaits_and_returns_share_a_report_that_a_later_one_replaces(tmp_path_fac
     plain, out = write_run(tmp_path / "plain", [[0.0, 1.0]]), tmp_path / "report"
     series = read_series([*runs, plain])
     assert write_report(series, out) == [*FILES, CONTACTS]
-    returns, _, gaits, _ = readable_tables(series)
+    returns, _, gaits, movement, _ = readable_tables(series)
     assert [row["Run"] for row in rows_of(returns)] == ["plain"]
-    clip, beetle, _, arm = rows_of(gaits)
+    (beetle, arm), (clip, _, _, waving) = rows_of(gaits), rows_of(movement)
     assert clip["Environment"] == "beetle, trot.npz, steered"
     assert clip["Stride rate (Hz)"] == f"{STRIDE_RATE:.2f}"
-    assert (beetle["Falls"][-2:], arm["Falls"], arm["Speed error (m/s)"]) == ("/4", "", "")
+    assert (beetle["Falls"][-2:], arm["Falls"], waving["Speed error (m/s)"]) == ("/4", "", "")
+    assert (beetle["Hand error (mm)"], waving["Stride rate (Hz)"]) == ("", "")
+    assert float(arm["Hand error (mm)"]) > 0
     record = next(csv.DictReader((out / "report.csv").read_text().splitlines()))
     assert float(record["clip/speed"]) == pytest.approx(SPEED, abs=0.01)
+    assert float(record["seeds"]) == 2
     assert CONTACTS in (out / "report.md").read_text()
 
     write_report(read_series([plain]), out)
@@ -78,7 +81,7 @@ def test_seeds_that_fail_are_named_and_none_is_best(copy):
             entry["distance"], entry["measures"]["fell"] = 0.9, fell
 
     edit((run := copy("a")) / "results.json", fail)
-    row = rows_of(readable_tables(read_series([run]))[0])[1]
+    row = rows_of(readable_tables(read_series([run]))[0])[0]
     assert (row["Falls"], row["Best seed"]) == ("1/4", "none")
     assert row["Notes"].startswith("seed 0 fell; seed 1 learnt nothing")
 
@@ -89,7 +92,7 @@ def test_an_unfinished_run(copy, evaluated):
     for file in [run / "results.json", *([] if evaluated else run.glob("*/metrics.jsonl"))]:
         file.unlink()
     series = read_series([run])
-    assert "unfinished" in rows_of(readable_tables(series)[0])[1]["Notes"]
+    assert "unfinished" in rows_of(readable_tables(series)[0])[0]["Notes"]
     assert write_report(series, run / "report") == list(FILES)
 
 
