@@ -13,36 +13,37 @@ model, policy = mujoco.MjModel.from_xml_path(scene), onnxruntime.InferenceSessio
 meta = {k: np.array(json.loads(v)) for k, v in policy.get_modelmeta().custom_metadata_map.items()}
 joints, period = [model.joint(name).id for name in meta["joint_names"]], meta["control_period"]
 # Motor or servo, each joint's actuator becomes the stated PD loop, and its control the target.
-ids = [np.argmax((model.actuator_trnid[:, 0] == j) & (model.actuator_trntype < 2)) for j in joints]
-model.actuator_gear[ids, 0], model.actuator_biastype[ids] = 1, mujoco.mjtBias.mjBIAS_AFFINE
-model.actuator_gainprm[ids, 0], model.actuator_ctrllimited[ids] = meta["kp"], False
-model.actuator_biasprm[ids, 1:3] = -np.c_[meta["kp"], meta["kd"]]
-model.actuator_forcerange[ids] = np.outer(meta["torque_limits"], [-1, 1])
-model.actuator_forcelimited[ids], data = True, mujoco.MjData(model)
-mujoco.mj_resetDataKeyframe(model, data, 0)  # Without a keyframe, this is the model's own pose.
-data.qpos[model.jnt_qposadr[joints]] = meta["default_pose"]
-root = data.joint(max(model.body_jntadr[model.body_rootid[model.jnt_bodyid[joints[0]]]], 0))
-command = np.array(numbers[1:] or np.zeros(3), float)
-state = {port.name: np.zeros(port.shape[1]) for port in policy.get_inputs()}  # Memory starts at 0.
+ids, gear, data = meta["actuators"], meta["gear_ratios"], mujoco.MjData(model)
+ctrl, kp, kd = model.actuator_ctrladr[ids], meta["kp"] / gear**2, meta["kd"] / gear**2
+model.actuator_biastype[ids], model.actuator_ctrllimited[ctrl] = mujoco.mjtBias.mjBIAS_AFFINE, False
+model.actuator_gainprm[ids, 0], model.actuator_forcelimited[ids] = kp * gear, True
+model.actuator_biasprm[ids, :3] = np.c_[kp * meta["gear_offsets"], -kp, -kd]
+model.actuator_forcerange[ids] = np.sort(meta["torque_ranges"] / gear[:, None])
+mujoco.mj_resetDataKeyframe(model, data, meta["keyframe"])  # Without one, the model's own pose.
+data.qpos[meta["start_addresses"]] = meta["start_qpos"]
+base, site = data.body(model.body_rootid[model.jnt_bodyid[joints[0]]]), meta["imu"].item()
+imu, kind = (data.site(site), "site") if site else (base, "xbody")
+command, twist, quaternion = np.array(numbers[1:] or np.zeros(3), float), np.zeros(6), np.zeros(4)
+state = {"command": command, "gyro": twist[:3], "orientation": quaternion, "memory": 0}
 
 
 def steer(key: int) -> None:  # Up and down, Home and End, left and right. Enter stops.
-    change = [(key == more) - (key == less) for more, less in ((265, 264), (268, 269), (263, 262))]
-    moved = (key != 257) * (command + 0.1 * np.array(change))
-    command[:] = moved.clip(*meta.get("command_limits", (0, 0)))
+    step = [((key == up) - (key == down)) / 10 for up, down in ((265, 264), (268, 269), (263, 262))]
+    command[:] = (key != 257) * np.clip(command + step, *meta.get("command_limits", (0, 0)))
 
 
 window = None if numbers else mujoco.viewer.launch_passive(model, data, key_callback=steer)
 while window.is_running() if window else data.time < float(numbers[0]):
-    due = time.monotonic() + period
-    state |= {"orientation": root.qpos[3:], "gyro": root.qvel[3:], "command": command}
+    mujoco.mj_forward(model, data)
+    mujoco.mj_objectVelocity(model, data, mujoco.mju_str2Type(kind), imu.id, twist, True)
+    mujoco.mju_mat2Quat(quaternion, imu.xmat)
     state["joint_positions"] = data.qpos[model.jnt_qposadr[joints]]
     state["joint_velocities"] = data.qvel[model.jnt_dofadr[joints]]
-    inputs = {port.name: np.array([state[port.name]], "f") for port in policy.get_inputs()}
-    (data.ctrl[ids],), (state["memory"],) = policy.run(["targets", "next_memory"], inputs)
+    inputs = {p.name: np.full((1, p.shape[1]), state[p.name], "f") for p in policy.get_inputs()}
+    (data.ctrl[ctrl],), (state["memory"],) = policy.run(["targets", "next_memory"], inputs)
     mujoco.mj_step(model, data, round(period / model.opt.timestep))
     if window:
-        window.cam.lookat = root.xanchor
+        window.cam.lookat = base.xpos
         window.sync()
-        time.sleep(max(due - time.monotonic(), 0))
+        time.sleep(period - time.monotonic() % period)  # Until the next tick.
 print(f"After {data.time:.1f} s, qpos is {data.qpos.round(3).tolist()}")

@@ -9,9 +9,8 @@ from seail_jax.motion import ball_joints, rotations
 from seail_jax.motion.base import holds_quaternions
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.joints import legs_by_corner, listed_joints, moves
-from seail_jax.motion.kinematics import cosine, robot_joints
+from seail_jax.motion.kinematics import cosine, joint_lists
 from seail_jax.motion.recording import Recording
-from seail_jax.motion.skeleton import find_skeleton
 
 _USUAL_LEGS = [(True, False), (True, True), (False, False), (False, True)]  # (In front, left).
 _WIDTH_WITH_TOES, _JOINTS_WITH_TOES = 61, 12
@@ -46,7 +45,7 @@ def read_motion_imitation(
             "kind: save them as a quaternion with w last."
         )
     legs, notes, listed = legs_by_corner(model), list[str](), options.joints or names
-    own = [len(robot_joints(model)), len(find_skeleton(model).joints)]
+    own = [len(joints) for joints in joint_lists(model)]
     counts = [len(listed)] if listed else own
     is_wide = frames.shape[1] - 7 not in counts
     has_toes = (

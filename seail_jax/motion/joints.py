@@ -12,7 +12,13 @@ from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.text import normalize
 from seail_jax.formats.names import listing
 from seail_jax.motion.entries import Entries, split_unit
-from seail_jax.motion.kinematics import joint_name, rest_pose, robot_joints
+from seail_jax.motion.kinematics import (
+    joint_lists,
+    joint_name,
+    main_joints,
+    rest_pose,
+    robot_joints,
+)
 from seail_jax.motion.skeleton import find_skeleton
 
 SKIP = -1  # In place of a joint's id, for a column that is not used.
@@ -123,7 +129,7 @@ def unnamed_joints(
             )
         return chosen_joints(model, options)
     driven = np.array(find_skeleton(model).joints)
-    for joints in (robot_joints(model), driven):
+    for joints in joint_lists(model):
         if len(joints) == count:
             notes.append("joints in the model's order")
             return joints
@@ -174,9 +180,7 @@ def check_matched(
     matched: Sequence[int], others: Sequence[str], model: mujoco.MjModel, notes: list[str]
 ) -> None:
     """A joint without a column, beside a column without a joint, is likely one name spelt twice."""
-    skeleton = find_skeleton(model)
-    pairs = zip(skeleton.joints, skeleton.names, strict=True)
-    missing = [name for joint, name in pairs if joint not in matched]
+    missing = [joint_name(model, joint) for joint in main_joints(model) if joint not in matched]
     if missing and (others or not matched):
         raise InputError(
             f"The clip has nothing named like the model's joints {listing(missing, 6)}. "

@@ -5,8 +5,11 @@ import numpy as np
 
 from seail_jax.motion import rotations
 from seail_jax.motion.skeleton import Skeleton, find_skeleton
+from seail_jax.motion.transmissions import pulls_a_tendon
 
 HINGE, SLIDE = int(mujoco.mjtJoint.mjJNT_HINGE), int(mujoco.mjtJoint.mjJNT_SLIDE)
+
+_LOW_ORIGIN = 0.5  # As a share of the height of the centre of mass.
 
 
 def rest_pose(model: mujoco.MjModel) -> np.ndarray:
@@ -21,11 +24,38 @@ def base_columns(skeleton: Skeleton) -> tuple[slice, slice]:
     return slice(start, start + 3), slice(start + 3, start + 7)
 
 
+def base_centre(model: mujoco.MjModel, qpos: np.ndarray, ground: float) -> np.ndarray:
+    """The point of a floating base whose height tells standing from lying, in its own frame.
+
+    That is its origin, unless that is down near the soles when the robot stands in `qpos`. Then it
+    is where the robot's centre of mass is.
+    """
+    base, data = find_skeleton(model).base, mujoco.MjData(model)
+    data.qpos = qpos
+    mujoco.mj_kinematics(model, data)
+    mujoco.mj_comPos(model, data)
+    origin, centre = data.xpos[base], data.subtree_com[base]
+    is_low = origin[2] - ground < _LOW_ORIGIN * (centre[2] - ground)
+    return (centre - origin) @ data.xmat[base].reshape(3, 3) if is_low else np.zeros(3)
+
+
 def robot_joints(model: mujoco.MjModel) -> np.ndarray:
     """The ids of the robot's hinges and slides, with those that no motor drives."""
     trees = model.body_rootid[model.jnt_bodyid]
     is_own = np.isin(trees, trees[list(find_skeleton(model).joints)])
     return np.flatnonzero(is_own & np.isin(model.jnt_type, (HINGE, SLIDE)))
+
+
+def main_joints(model: mujoco.MjModel) -> np.ndarray:
+    """The driven joints but for a gripper's on a tendon, which an arm's clip may well lack."""
+    skeleton = find_skeleton(model)
+    pulled = [drive.joint for drive in skeleton.drives if pulls_a_tendon(model, drive.actuator)]
+    return np.array([joint for joint in skeleton.joints if joint not in pulled] or skeleton.joints)
+
+
+def joint_lists(model: mujoco.MjModel) -> list[np.ndarray]:
+    """Which joints a clip that names none may hold, the likeliest first."""
+    return [robot_joints(model), main_joints(model), np.array(find_skeleton(model).joints)]
 
 
 def joint_name(model: mujoco.MjModel, joint: int) -> str:

@@ -12,9 +12,8 @@ from seail_jax.motion import joints as naming
 from seail_jax.motion.base import holds_quaternions, read_base
 from seail_jax.motion.bodies import Bodies, find_bodies, joints_by_bodies, settle_by_bodies
 from seail_jax.motion.entries import DEGREES, JOINT_ARRAYS, Entries, split_unit
-from seail_jax.motion.kinematics import robot_joints
+from seail_jax.motion.kinematics import joint_lists
 from seail_jax.motion.recording import Recording
-from seail_jax.motion.skeleton import find_skeleton
 
 NUMBERED_JOINTS = ("joints", "joint", "dof", "dofs", "motor", "q")
 
@@ -108,9 +107,7 @@ def _split_off_base(
     """Takes a base from the front of the joints' array, and returns the names of the rest."""
     rows = into.angles
     listed = options.joints or names
-    counts = (
-        [len(listed)] if listed else [len(robot_joints(model)), len(find_skeleton(model).joints)]
-    )
+    counts = [len(listed)] if listed else [len(joints) for joints in joint_lists(model)]
     if (
         rows.shape[1] in counts
         or rows.shape[1] <= _BASE_WIDTH

@@ -1,22 +1,27 @@
 """Which part of a MuJoCo model is the robot: its base, and the joints that its motors drive."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import mujoco
 import numpy as np
 
+from seail_jax.motion.linkage import Linkage
+from seail_jax.motion.transmissions import SCALAR_JOINTS, Drive, find_drives, tied_joints
+
 _FREE = int(mujoco.mjtJoint.mjJNT_FREE)
-_SCALAR_JOINTS = (int(mujoco.mjtJoint.mjJNT_HINGE), int(mujoco.mjtJoint.mjJNT_SLIDE))
-_ON_A_JOINT = (int(mujoco.mjtTrn.mjTRN_JOINT), int(mujoco.mjtTrn.mjTRN_JOINTINPARENT))
 
 
 class Skeleton(NamedTuple):
-    """Each tuple has an entry for each driven joint, in the order of the model's joints.
+    """`joints`, `names`, `qpos` and `qvel` list the driven joints, in the model's order.
 
     Attributes:
         base: The id of the body at the root of the robot's tree.
         base_qpos: Where the base's free joint begins in `qpos`, or None for a fixed base.
         base_qvel: The same in `qvel`.
+        drives: The actuators on those joints. A joint may have none, or several.
+        linkage: The other joints that move with them.
+        centre: The point in the base's frame whose height and velocity count as the base's.
     """
 
     base: int
@@ -26,28 +31,48 @@ class Skeleton(NamedTuple):
     names: tuple[str, ...]
     qpos: tuple[int, ...]
     qvel: tuple[int, ...]
+    drives: tuple[Drive, ...]
+    linkage: Linkage
+    centre: tuple[float, ...] = (0.0, 0.0, 0.0)
 
     @property
     def floats(self) -> bool:
         return self.base_qpos is not None
 
 
-def find_skeleton(model: mujoco.MjModel) -> Skeleton:
-    """The tree with the most driven joints. Without motors on joints, every joint counts."""
-    scalar = np.flatnonzero(np.isin(model.jnt_type, _SCALAR_JOINTS))
-    actuated = model.actuator_trnid[np.isin(model.actuator_trntype, _ON_A_JOINT), 0]
-    driven = np.intersect1d(scalar, actuated) if len(actuated) else scalar
+def find_skeleton(model: mujoco.MjModel, actuators: Collection[int] | None = None) -> Skeleton:
+    """The tree with the most driven joints. Without motors on joints, every joint counts.
+
+    Args:
+        actuators: The ids of those that count, if not all do.
+    """
+    drives, followers = find_drives(model, actuators)
+    driven = np.unique([drive.joint for drive in drives]).astype(int)
+    if not drives:
+        driven = _independent_joints(model)
+        followers = tied_joints(model, driven.tolist())
     roots = model.body_rootid[model.jnt_bodyid[driven]]
     base = int(np.bincount(roots).argmax()) if len(driven) else min(1, model.nbody - 1)
     free = np.flatnonzero((model.jnt_type == _FREE) & (model.jnt_bodyid == base))
     if len(free):  # A fixed base may be several trees, such as a pair of arms.
         driven = driven[roots == base]
+    joints = tuple(driven.tolist())
+    own_followers = tuple(each for each in followers if each.leader in joints)
     return Skeleton(
         base=base,
         base_qpos=int(model.jnt_qposadr[free[0]]) if len(free) else None,
         base_qvel=int(model.jnt_dofadr[free[0]]) if len(free) else None,
-        joints=tuple(driven.tolist()),
-        names=tuple(model.joint(joint).name or f"joint {joint}" for joint in driven),
+        joints=joints,
+        names=tuple(model.joint(joint).name or f"joint {joint}" for joint in joints),
         qpos=tuple(model.jnt_qposadr[driven].tolist()),
         qvel=tuple(model.jnt_dofadr[driven].tolist()),
+        drives=tuple(drive for drive in drives if drive.joint in joints),
+        linkage=Linkage(model, (*free.tolist(), *joints), own_followers),
     )
+
+
+def _independent_joints(model: mujoco.MjModel) -> np.ndarray:
+    """The hinges and slides that mimic no other joint."""
+    mimics = (model.eq_type == int(mujoco.mjtEq.mjEQ_JOINT)) & model.eq_active0
+    scalar = np.flatnonzero(np.isin(model.jnt_type, SCALAR_JOINTS))
+    return np.setdiff1d(scalar, model.eq_obj1id[mimics])

@@ -15,7 +15,7 @@ from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.motion.entries import DEGREES, Entries
 from seail_jax.motion.joints import check_skipped, chosen_joints, match_names, named_joints
-from seail_jax.motion.kinematics import cosine, robot_joints
+from seail_jax.motion.kinematics import cosine, joint_lists, robot_joints
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.skeleton import find_skeleton
 
@@ -82,7 +82,7 @@ def _scalar_joints(names: list[str] | None, model: mujoco.MjModel) -> list[str] 
 def _layouts(model: mujoco.MjModel, chosen: np.ndarray | None) -> Iterator[_Layout]:
     """The likeliest first: the whole model, the robot alone, and the robot without its x and y."""
     skeleton, own = find_skeleton(model), robot_joints(model)
-    choices = [own, np.array(skeleton.joints)] if chosen is None else [chosen]
+    choices = joint_lists(model) if chosen is None else [chosen]
     whole = []
     if chosen is None:
         addresses = model.jnt_qposadr[own], model.jnt_dofadr[own]

@@ -9,6 +9,7 @@ import numpy as np
 from seail_jax.envs.robot.controller import COMMAND_UNIT, Controller
 from seail_jax.envs.robot.features import DOWN, UNSENSED, into_frame
 from seail_jax.envs.robot.observations import POLICY_SEES
+from seail_jax.envs.robot.servos import drives_of
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.networks.policy import Policy, act
 from seail_jax.networks.units import as_applied
@@ -68,6 +69,8 @@ def _step(
     gravity = gyro + DOWN
     if controller.floats:
         gravity, gyro = into_frame(given["orientation"], DOWN), given["gyro"]
+    if controller.imu is not None:
+        gravity, gyro = controller.imu.on_base(gravity, gyro, angles, speeds)
     if limits is not None:  # Beyond these the policy has never practised.
         command = xp.minimum(xp.maximum(given["command"] / COMMAND_UNIT, limits[0]), limits[1])
     raw = xp.concatenate([gravity, gyro, angles, speeds], axis=-1)
@@ -102,7 +105,9 @@ def _memory_bounds(controller: Controller) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _metadata(task: Tracking) -> dict[str, Any]:
-    controller = task.controller
+    controller, model = task.controller, task.files.model
+    drives = drives_of(model, task.skeleton)
+    addresses = [*task.skeleton.qpos, *task.skeleton.linkage.linked_qpos.tolist()]
     reference, servos, limits = controller.reference, controller.servos, controller.command_limits
     metadata = {
         "joint_names": task.skeleton.names,
@@ -110,7 +115,16 @@ def _metadata(task: Tracking) -> dict[str, Any]:
         "kd": servos.kd.tolist(),
         "default_pose": reference.raw(reference.standing)[controller.features["angles"]].tolist(),
         "torque_limits": servos.torque_limits.tolist(),
+        "torque_ranges": servos.torque_ranges.tolist(),
         "control_period": controller.period,
+        "imu": "" if controller.imu is None else controller.imu.site,
+        # The rest is for playing the graph in the robot's own MuJoCo model.
+        "actuators": servos.actuators.tolist(),
+        "gear_ratios": [drive.ratio for drive in drives],
+        "gear_offsets": [drive.offset for drive in drives],
+        "keyframe": task.keyframe or 0,
+        "start_addresses": addresses,
+        "start_qpos": task.rest(model)[0][addresses].tolist(),
     }
     if limits is not None:
         metadata["command_limits"] = np.round(limits * COMMAND_UNIT.astype(float), 3).tolist()

@@ -96,7 +96,7 @@ def test_a_missing_mesh_is_named_by_its_own_path(tmp_path):
     with pytest.raises(InputError) as caught:
         env_spec(path)
     assert f"'{tmp_path.as_posix()}/r/part.obj'" in str(caught.value)
-    with pytest.raises(InputError, match="does not look up ROS packages"):
+    with pytest.raises(InputError, match="ROS package is not in a folder above"):
         env_spec(write(tmp_path, {"a.urdf": urdf("package://r/part.obj")}))
 
 
@@ -133,3 +133,28 @@ def test_a_keyframe_keeps_its_joints_when_the_base_is_freed(tmp_path):
       <keyframe><key qpos="-0.5"/></keyframe></mujoco>"""
     model = completed(read_model_files(write(tmp_path, {"a.xml": text})), floating=True).model
     np.testing.assert_allclose(model.key_qpos[0], [0, 0, 0.602, 1, 0, 0, 0, -0.5])
+
+
+@pytest.mark.parametrize(
+    ("file", "compiler", "place"),
+    [
+        ("meshes/part.obj", 'meshdir="meshes"', "urdf/meshes/part.obj"),
+        ("package://r/meshes/part.obj", "", "meshes/part.obj"),
+        ("package://other/part.obj", "", "other/part.obj"),
+    ],
+)
+def test_a_urdfs_meshes_are_found_where_ros_finds_them(file, compiler, place, tmp_path):
+    path = write(tmp_path / "robot", {"urdf/a.urdf": urdf(file, compiler), place: SMALL})
+    files = read_model_files(path)
+    shutil.rmtree(tmp_path / "robot")
+    assert completed(files, floating=True).model.nmeshvert == 4
+
+
+def test_a_urdfs_imu_link_becomes_a_site(tmp_path):
+    imu = """<link name="imu_link"/><joint name="mount" type="fixed"><parent link="leg"/>
+      <child link="imu_link"/><origin rpy="3.14159265 0 0"/></joint></robot>"""
+    path = write(tmp_path, {"a.urdf": urdf().replace("</robot>", imu), "meshes/part.obj": SMALL})
+    model = completed(read_model_files(path), floating=True).model
+    site = model.site("imu_link")
+    assert site.bodyid == model.body("leg").id
+    np.testing.assert_allclose(abs(site.quat), [0, 1, 0, 0], atol=1e-6)

@@ -20,7 +20,16 @@ from seail_jax.envs.robot.randomization import Variation
 from seail_jax.envs.robot.reference import travel
 from seail_jax.envs.tasks.base import Readout
 from seail_jax.motion.feet import find_feet, foot_heights
-from tests.clips import BEETLE, BEETLE_CLIP, arm_config, beetle_config, changed_clip, reach, task_of
+from tests.clips import (
+    BEETLE,
+    BEETLE_CLIP,
+    WEAK_SERVOS,
+    arm_config,
+    beetle_config,
+    changed_clip,
+    reach,
+    task_of,
+)
 from tests.motion import samples
 
 IDS = np.arange(6)
@@ -268,10 +277,10 @@ def test_mjx_takes_the_same_randomised_steps():
     ("actuators", "settings", "message"),
     [
         ('<velocity joint="shoulder"/><motor joint="elbow"/>', {}, "on shoulder. Its actuator is"),
-        ('<motor joint="shoulder"/><motor joint="shoulder"/>', {}, "one actuator on shoulder"),
-        ('<motor joint="elbow"/>', {}, "unactuated joint shoulder"),
-        ('<motor joint="shoulder"/>', {"robot__steer": True}, "has a fixed base"),
-        ('<motor joint="shoulder"/>', {"robot__max_height": 2}, "neither --robot.max-height"),
+        (WEAK_SERVOS + '<motor joint="shoulder"/>', {}, "one actuator on shoulder"),
+        ('<motor joint="elbow"/>', {"clip__joints": ("-", "elbow")}, "unactuated joint shoulder"),
+        (WEAK_SERVOS, {"robot__steer": True}, "has a fixed base"),
+        (WEAK_SERVOS, {"robot__max_height": 2}, "neither --robot.max-height"),
     ],
 )
 def test_a_robot_that_cannot_follow_a_clip_is_refused(actuators, settings, message, tmp_path):

@@ -1,5 +1,6 @@
 """Reading a robot's model together with the clips that it is to follow."""
 
+import dataclasses
 import os
 from collections.abc import Sequence
 from typing import Any
@@ -7,8 +8,11 @@ from typing import Any
 from seail_jax.config.clip import ClipConfig
 from seail_jax.config.parsing import override, validated
 from seail_jax.config.reading import ReadOptions
+from seail_jax.envs.robot.actuation import actuated
 from seail_jax.envs.robot.completion import completed
 from seail_jax.envs.robot.mjcf import ModelFiles, read_model_files
+from seail_jax.envs.robot.obstacles import without_obstacles
+from seail_jax.formats.names import listing
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.loading import FixedBaseError, Source, read_motion
 from seail_jax.motion.skeleton import find_skeleton
@@ -27,7 +31,8 @@ def load_motion(path: Source, model: Source, **options: Any) -> Motion:
         The clip in the model's own layout and units, at the file's own frames.
 
     Raises:
-        InputError: The clip is unreadable or ambiguous. The message names the cause and the flag.
+        InputError: The clip is unreadable or ambiguous, or the robot's actuators cannot produce it.
+            The message names the cause and the flag.
     """
     return read_robot_and_clips(os.fspath(model), [path], override(ClipConfig(), options))[1][0]
 
@@ -35,8 +40,20 @@ def load_motion(path: Source, model: Source, **options: Any) -> Motion:
 def read_robot_and_clips(
     env: str, paths: Sequence[Source], options: ClipConfig, read: ReadOptions | None = None
 ) -> tuple[ModelFiles, list[Motion]]:
+    """The robot as it trains, and clips that its actuators can produce."""
+    files, motions = _read_completed(read_model_files(env), paths, validated(options), read)
+    motions = [actuated(motion, files.model) for motion in motions]
+    files, obstacles = without_obstacles(files)
+    if obstacles:
+        notes = (*motions[0].assumptions, f"level ground, with {listing(obstacles, 4)} left out")
+        motions[0] = dataclasses.replace(motions[0], assumptions=notes)
+    return files, motions
+
+
+def _read_completed(
+    files: ModelFiles, paths: Sequence[Source], options: ClipConfig, read: ReadOptions | None
+) -> tuple[ModelFiles, list[Motion]]:
     """A model without motors is completed, and floats if a clip moves its base."""
-    files, options = read_model_files(env), validated(options)
 
     def read_for(robot: ModelFiles) -> tuple[ModelFiles, list[Motion]]:
         return robot, [read_motion(path, robot.model, options, read) for path in paths]

@@ -4,18 +4,21 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
+from seail_jax.envs.robot.imu import is_imu_name
 from seail_jax.envs.robot.mjcf import ModelFiles
 
 _SCALAR_JOINTS = (mujoco.mjtJoint.mjJNT_HINGE, mujoco.mjtJoint.mjJNT_SLIDE)
 _FREE, _PLANE = mujoco.mjtJoint.mjJNT_FREE, mujoco.mjtGeom.mjGEOM_PLANE
+_OF_JOINTS = mujoco.mjtEq.mjEQ_JOINT
 _CLEARANCE = 0.002  # Metres between the floor and the lowest point of the robot at rest.
 _FAR = 1e3
+_HIDDEN_GROUP = 4  # MuJoCo draws groups 0 to 2.
 
 
 def completed(files: ModelFiles, floating: bool) -> ModelFiles:
     """`files` if the model has actuators, and otherwise an MJCF model that has them.
 
-    Each hinge and slide joint gets a torque motor, limited to the joint's effort limit.
+    Each hinge and slide joint that mimics no other gets a torque motor, within its effort limit.
 
     Args:
         files: A URDF, or an MJCF model.
@@ -30,6 +33,7 @@ def completed(files: ModelFiles, floating: bool) -> ModelFiles:
         if floating:
             base = max(spec.worldbody.bodies, key=lambda body: len(body.find_all("joint")))
             _add_free_joint(spec, base, files.model)
+            _add_imu_sites(spec)
             _add_scenery(spec)
             _rest_on_floor(spec, base)
         else:
@@ -39,8 +43,9 @@ def completed(files: ModelFiles, floating: bool) -> ModelFiles:
 
 
 def _add_motors(spec: mujoco.MjSpec, name: str) -> None:
+    mimics = {tie.name1 for tie in spec.equalities if tie.type == _OF_JOINTS and tie.active}
     for index, joint in enumerate(spec.joints):
-        if joint.type in _SCALAR_JOINTS:
+        if joint.type in _SCALAR_JOINTS and joint.name not in mimics:
             joint.name = joint.name or f"joint {index}"  # A motor refers to its joint by name.
             motor = spec.add_actuator(
                 name=joint.name, target=joint.name, trntype=mujoco.mjtTrn.mjTRN_JOINT
@@ -64,6 +69,13 @@ def _add_free_joint(spec: mujoco.MjSpec, base: mujoco.MjsBody, before: mujoco.Mj
         pose = [*base.pos, *base.quat]
         key.qpos = np.insert(before.key_qpos[index], before.jnt_qposadr[first], pose)
         key.qvel = np.insert(before.key_qvel[index], before.jnt_dofadr[first], np.zeros(6))
+
+
+def _add_imu_sites(spec: mujoco.MjSpec) -> None:
+    """A URDF marks its IMU with a link, which MuJoCo would fuse into its parent."""
+    for body in spec.bodies:
+        if is_imu_name(body.name) and not body.sites and not spec.site(body.name):
+            body.add_site(name=body.name, group=_HIDDEN_GROUP)
 
 
 def _add_scenery(spec: mujoco.MjSpec) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 
 from seail_jax.core.parts import Parts
 from seail_jax.envs.robot.features import UNSENSED, feature_parts, yaw_rate
+from seail_jax.envs.robot.imu import Imu
 from seail_jax.envs.robot.reference import Reference, travel
 from seail_jax.envs.robot.servos import Servos
 
@@ -43,6 +44,8 @@ class Controller:
             needs it.
         command_limits: The lowest and highest command, `[2, 3]`. None if it is not steered.
         slopes: What a unit of each command adds to each row of the clips, `[rows, 3, features]`.
+        centre: The `Skeleton.centre` that the features were measured at.
+        imu: Where the robot measures its orientation and angular velocity. None is on the base.
     """
 
     reference: Reference
@@ -52,6 +55,8 @@ class Controller:
     foot_jacobian: np.ndarray
     command_limits: np.ndarray | None = None
     slopes: np.ndarray | None = None
+    centre: tuple[float, ...] = (0.0, 0.0, 0.0)
+    imu: Imu | None = None
 
     @functools.cached_property
     def features(self) -> Parts:

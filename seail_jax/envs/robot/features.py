@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from seail_jax.core.parts import Parts
+from seail_jax.motion.linkage import Linkage
 from seail_jax.motion.skeleton import Skeleton
 
 Array = Any
@@ -21,7 +22,10 @@ _NEXT, _PREVIOUS = (np.roll(np.eye(3, dtype=np.float32), shift, axis=0) for shif
 
 
 def feature_parts(joints: int) -> Parts:
-    """The velocity, the direction of gravity and the angular velocity are in the base's frame."""
+    """The velocity, the direction of gravity and the angular velocity are in the base's frame.
+
+    The height and the velocity are those of `Skeleton.centre`.
+    """
     return Parts(height=1, velocity=3, gravity=3, gyro=3, angles=joints, speeds=joints)
 
 
@@ -35,11 +39,13 @@ def features_of(skeleton: Skeleton, floor: float, qpos: Array, qvel: Array) -> A
         pose = qpos[..., skeleton.base_qpos : skeleton.base_qpos + 7]
         twist = qvel[..., skeleton.base_qvel : skeleton.base_qvel + 6]
     orientation = pose[..., 3:]
+    gravity, gyro = into_frame(orientation, DOWN), twist[..., 3:]
+    rise, swing = _about_origin(skeleton, gravity, gyro)
     parts = (
-        pose[..., 2:3] - floor,
-        into_frame(orientation, twist[..., :3]),
-        into_frame(orientation, DOWN),
-        twist[..., 3:],
+        pose[..., 2:3] - floor + rise,
+        into_frame(orientation, twist[..., :3]) + swing,
+        gravity,
+        gyro,
         qpos[..., np.array(skeleton.qpos)],
         qvel[..., np.array(skeleton.qvel)],
     )
@@ -52,19 +58,21 @@ def state_of(
     """The `(qpos, qvel)` of one row of `features`, at the origin and facing along x.
 
     Args:
-        rest: The `qpos` that gives every entry that is not the robot's.
+        rest: The `qpos` that gives every entry that the base and the driven joints do not decide.
     """
     xp, part = features.__array_namespace__(), feature_parts(len(skeleton.qpos)).split(features)
     positions, velocities = [part["angles"]], [part["speeds"]]
     at_qpos, at_qvel = list(skeleton.qpos), list(skeleton.qvel)
     if skeleton.base_qpos is not None and skeleton.base_qvel is not None:
         orientation = tilt_of(part["gravity"])
-        positions += [part["height"] + floor, orientation]
-        velocities += [out_of_frame(orientation, part["velocity"]), part["gyro"]]
+        rise, swing = _about_origin(skeleton, into_frame(orientation, DOWN), part["gyro"])
+        positions += [part["height"] + floor - rise, orientation]
+        velocities += [out_of_frame(orientation, part["velocity"] - swing), part["gyro"]]
         at_qpos += range(skeleton.base_qpos + 2, skeleton.base_qpos + 7)
         at_qvel += range(skeleton.base_qvel, skeleton.base_qvel + 6)
     qpos = _placed(rest, at_qpos, xp.concatenate(positions))
-    return qpos, _placed(np.zeros(nv), at_qvel, xp.concatenate(velocities))
+    qvel = _placed(np.zeros(nv), at_qvel, xp.concatenate(velocities))
+    return _linked(skeleton.linkage, qpos, qvel)
 
 
 def into_frame(orientation: Array, vector: Array) -> Array:
@@ -90,6 +98,28 @@ def tilt_of(gravity: Array) -> Array:
 def yaw_rate(gravity: Array, gyro: Array) -> Array:
     """The angular velocity about the vertical, `[..., 1]`."""
     return (gravity * gyro) @ np.full((3, 1), -1.0, np.float32)
+
+
+def _about_origin(skeleton: Skeleton, gravity: Array, gyro: Array) -> tuple[Array, Array]:
+    """What the base's centre has more than its origin: of height, and of velocity."""
+    if not any(skeleton.centre):
+        return 0.0, 0.0
+    centre = np.array(skeleton.centre)
+    return -gravity @ centre[:, None], _cross(gyro, centre)
+
+
+def _linked(linkage: Linkage, qpos: Array, qvel: Array) -> tuple[Array, Array]:
+    if linkage.loops is None or isinstance(qpos, np.ndarray):
+        return linkage.state(qpos, qvel)
+
+    import jax  # Only MJX gets here, and reading a clip must not wait for JAX.
+
+    def on_host(*state: Array) -> tuple[np.ndarray, ...]:  # Native MuJoCo solves the loops.
+        solved = linkage.state(*(np.array(each, float) for each in state))
+        return tuple(each.astype(qpos.dtype) for each in solved)
+
+    shapes = tuple(jax.ShapeDtypeStruct(each.shape, qpos.dtype) for each in (qpos, qvel))
+    return jax.pure_callback(on_host, shapes, qpos, qvel, vmap_method="sequential")
 
 
 def _cross(a: Array, b: Array) -> Array:

@@ -81,7 +81,10 @@ class _Legs:
         jacobians = np.zeros((len(bodies), 6, model.nv))
         for jacobian, place, body in zip(jacobians, places, bodies, strict=True):
             mujoco.mj_jac(model, data, jacobian[:3], jacobian[3:], place, body)
-        return places, data.xmat[bodies].reshape(-1, 3, 3), jacobians[..., self._skeleton.qvel]
+        speeds = self._skeleton.linkage.velocities(
+            qpos, np.eye(model.nv)[list(self._skeleton.qvel)]
+        )
+        return places, data.xmat[bodies].reshape(-1, 3, 3), jacobians @ speeds.T
 
     def moved(self, qpos: np.ndarray, shifts: np.ndarray, turns: np.ndarray) -> np.ndarray:
         """`qpos` with each foot shifted, and turned about the vertical if its leg can do that."""
@@ -97,4 +100,5 @@ class _Legs:
             normal = system.T @ system + _DAMPING**2 * np.eye(len(joints))
             qpos[joints] += np.linalg.solve(normal, system.T @ (weights * errors).ravel())
             qpos[joints] = qpos.clip(*self._limits)[joints]
+            qpos = self._skeleton.linkage.poses(qpos[None])[0]
         return qpos

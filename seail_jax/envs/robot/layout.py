@@ -25,7 +25,9 @@ def robot_layout(model: mujoco.MjModel, base: int, hidden: range, qpos: np.ndarr
             positions.append(Coordinate(False, kind, owners, axis, observed, rest, reach, limited))
         for axis in _VELOCITY_AXES.get(kind, ("",)):
             velocities.append(Coordinate(True, kind, owners, axis, True, 0.0, 0.0, False))
-    actuators = tuple(_actuator(model, index) for index in range(model.nu))
+    # An action has an entry for each control, of which an actuator may have several, or none.
+    owners_of_controls = np.repeat(np.arange(model.nactuator), model.actuator_ctrlnum).tolist()
+    actuators = tuple(_actuator(model, index) for index in owners_of_controls)
     return RobotLayout((*positions, *velocities), actuators)
 
 
@@ -39,8 +41,9 @@ def _owners(model: mujoco.MjModel, joint: int, base: int) -> tuple[str, ...]:
 def _reach(model: mujoco.MjModel, joint: int) -> float:
     if model.jnt_limited[joint]:
         return float(np.abs(model.jnt_range[joint]).max())
-    servos = [i for i in range(model.nu) if _driven(model, i) == joint and _takes_angle(model, i)]
-    return float(np.abs(model.actuator_ctrlrange[servos]).max(initial=0.0))
+    own = [i for i in range(model.nactuator) if _driven(model, i) == joint]
+    controls = model.actuator_ctrladr[[i for i in own if _takes_angle(model, i)]]
+    return float(np.abs(model.actuator_ctrlrange[controls]).max(initial=0.0))
 
 
 def _actuator(model: mujoco.MjModel, index: int) -> Actuator:
@@ -57,5 +60,6 @@ def _driven(model: mujoco.MjModel, actuator: int) -> int | None:
 def _takes_angle(model: mujoco.MjModel, actuator: int) -> bool:
     """A position servo's force is kp * (ctrl - position)."""
     joint, gain = _driven(model, actuator), model.actuator_gainprm[actuator, 0]
-    is_servo = gain > 0 and model.actuator_biasprm[actuator, 1] == -gain
+    has_one_control = model.actuator_ctrlnum[actuator] == 1
+    is_servo = has_one_control and gain > 0 and model.actuator_biasprm[actuator, 1] == -gain
     return bool(joint is not None and _KINDS[model.jnt_type[joint]] == "hinge" and is_servo)

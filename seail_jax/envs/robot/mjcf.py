@@ -21,9 +21,10 @@ from seail_jax.envs.quiet import quiet_mujoco
 _DRIVE = re.compile(r"^[A-Za-z]:")
 # An XML attribute that names a file or folder, up to the first slash of an absolute path.
 _ABSOLUTE_PATH = re.compile(rb"""(\s(?:file\w*|\w+dir)\s*=\s*["'])(?:[A-Za-z]:)?(?=[/\\])""")
+_IN_A_PACKAGE = re.compile(r"package:/+([^/]+/(.+))")
 _PACKAGE_ADVICE = (
-    " MuJoCo does not look up ROS packages. Name the folder of the meshes inside <robot>, as in "
-    '<mujoco><compiler meshdir="../meshes" strippath="true"/></mujoco>.'
+    " That ROS package is not in a folder above the file. Name the folder of the meshes inside "
+    '<robot>, as in <mujoco><compiler meshdir="../meshes" strippath="true"/></mujoco>.'
 )
 
 
@@ -116,7 +117,23 @@ def _parse(path: Path) -> mujoco.MjSpec:
     # MuJoCo chooses its parser by the suffix, and the XML parser reads both MJCF and URDF.
     with mujoco.MjVfs() as renamed:
         renamed[f"{path}.xml"] = path.read_bytes()
-        return mujoco.MjSpec.from_file(f"{path}.xml", vfs=renamed)
+        spec = mujoco.MjSpec.from_file(f"{path}.xml", vfs=renamed)
+    if path.suffix.lower() == ".urdf":
+        _find_meshes_as_ros_does(spec, path)
+    return spec
+
+
+def _find_meshes_as_ros_does(spec: mujoco.MjSpec, urdf: Path) -> None:
+    """For those that MuJoCo misses: relative to the file itself, or in a package above it."""
+    for mesh in spec.meshes:
+        if spec.strippath or _locate(spec, spec.meshdir, mesh.file, [urdf]):
+            continue
+        candidates = [urdf.parent / mesh.file]
+        if in_package := _IN_A_PACKAGE.fullmatch(mesh.file):
+            # A package's folder is often renamed, so its name may be missing from the path.
+            candidates = [folder / tail for folder in urdf.parents for tail in in_package.groups()]
+        if found := next(filter(Path.is_file, candidates), None):
+            mesh.file = _absolute(found).as_posix()
 
 
 def _rerooted(content: bytes, folder: str) -> bytes:

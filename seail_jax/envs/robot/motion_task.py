@@ -16,15 +16,17 @@ from seail_jax.envs.robot.controller import Controller
 from seail_jax.envs.robot.features import features_of
 from seail_jax.envs.robot.foot_errors import foot_jacobian
 from seail_jax.envs.robot.footsteps import steering_slopes
+from seail_jax.envs.robot.imu import find_imu
 from seail_jax.envs.robot.mjcf import ModelFiles
 from seail_jax.envs.robot.randomization import Variation
 from seail_jax.envs.robot.reference import Clip, in_turn, make_reference
-from seail_jax.envs.robot.servos import find_servos
+from seail_jax.envs.robot.servos import find_servos, limp_ball_joints
 from seail_jax.envs.robot.task import frame_skip, index_of
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import playable
 from seail_jax.motion.feet import floor_height, ground_level
+from seail_jax.motion.kinematics import base_centre
 from seail_jax.motion.skeleton import Skeleton, find_skeleton
 
 _SECONDS_AFTER_A_CLIP = 1.0
@@ -42,6 +44,9 @@ def make_controller(
     period = frame_skip(model, options) * model.opt.timestep
     floor = floor_height(model) if skeleton.floats else 0.0
     played = [playable(motion, model) for motion in motions]
+    home = _home(files, skeleton, options, played[0])
+    if skeleton.floats:
+        skeleton = skeleton._replace(centre=tuple(base_centre(model, home, floor).tolist()))
     clips = [Clip(features_of(skeleton, floor, m.qpos, m.qvel), m.fps, m.loops) for m in played]
     if options.steer and (once := [motion.name for motion in played if not motion.loops]):
         raise InputError(
@@ -50,11 +55,13 @@ def make_controller(
         )
     if len(clips) > 1 and not options.steer:
         clips = [in_turn(clips, period)]
-    home = _home(files, skeleton, options, played[0])
     standing = features_of(skeleton, floor, home, np.zeros(model.nv))
     reference = make_reference(clips, standing, period, servos.unit)
     feet = foot_jacobian(model, skeleton, reference)
-    controller = Controller(reference, servos, period, skeleton.floats, feet)
+    imu = find_imu(model, skeleton)
+    controller = Controller(
+        reference, servos, period, skeleton.floats, feet, centre=skeleton.centre, imu=imu
+    )
     if not options.steer:
         return controller
     slopes = [
@@ -92,9 +99,14 @@ def motion_task(
     )
     poses = np.vstack([reference.standing, reference.table])
     if (task.observer.margin(poses) <= 0).any():
+        limit = (
+            "The floor"
+            if options.min_height is None
+            else f"--robot.min-height {options.min_height}"
+        )
         raise InputError(
-            f"--robot.min-height {options.min_height} is above the base in the robot's default "
-            "pose or in a clip, so following the clip would count as a fall."
+            f"{limit} is above the base in the robot's default pose or in a clip, so following "
+            "the clip would count as a fall."
         )
     return task
 
@@ -128,6 +140,7 @@ def _home(files: ModelFiles, skeleton: Skeleton, options: RobotConfig, clip: Mot
     low, high = starts.position_limits(model)
     if key is None and ((qpos < low) | (qpos > high)).any():  # A URDF's zeros often are.
         qpos[list(skeleton.qpos)] = clip.qpos[:, skeleton.qpos].mean(axis=0)
+    qpos = skeleton.linkage.poses(qpos[None])[0]
     starts.require_clear_start(model, qpos, files.name, key)
     if skeleton.base_qpos is not None and (level := ground_level(model, qpos[None])) is not None:
         qpos[skeleton.base_qpos + 2] -= max(level - floor_height(model), 0.0)
@@ -150,8 +163,14 @@ def _require_supported(
         raise InputError(
             f"--robot.steer needs a robot that can travel, and {name} has a fixed base."
         )
+    if limp := limp_ball_joints(model, skeleton):
+        raise InputError(
+            f"--motion drives only hinges and slides, so the ball joint {limp[0]} "
+            f"of {name} would hang loose on its motors. Make it three hinges, or use --demos."
+        )
     on_base = np.flatnonzero(model.jnt_bodyid == skeleton.base)
-    if not skeleton.floats and (passive := np.setdiff1d(on_base, skeleton.joints)).size:
+    linked = np.flatnonzero(np.isin(model.jnt_qposadr, skeleton.linkage.linked_qpos))
+    if not skeleton.floats and (passive := np.setdiff1d(on_base, [*skeleton.joints, *linked])).size:
         raise InputError(
             f"--motion needs a fixed base or a free joint, but the base of {name} moves on the "
             f"unactuated joint {model.joint(passive[0]).name or passive[0]}. Use --demos."

@@ -111,7 +111,7 @@ def varied_fields(
     )
     mass = 1 + part["mass"] * of_robot
     is_base = (np.arange(model.nbody) == skeleton.base)[:, None]
-    stiffer = part["gain"] * np.isin(np.arange(model.nu), servos.actuators)
+    stiffer = part["gain"] * np.isin(np.arange(model.nactuator), servos.actuators)
 
     def scaled(values: np.ndarray, departure: Array, columns: list[int]) -> Array:
         return values * (1 + departure[..., None] * np.isin(np.arange(values.shape[1]), columns))
@@ -127,7 +127,7 @@ def varied_fields(
         # Explicit contact pairs ignore the friction of their geoms.
         "pair_friction": scaled(model.pair_friction, part["friction"], [0, 1]),
         "actuator_gainprm": scaled(model.actuator_gainprm, stiffer, [0]),
-        "actuator_biasprm": scaled(model.actuator_biasprm, stiffer, [1]),
+        "actuator_biasprm": scaled(model.actuator_biasprm, stiffer, [0, 1]),
     }
 
 

@@ -1,5 +1,6 @@
 """The PD loop of each joint: the model's own position servo, or one built on a torque motor."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import mujoco
@@ -7,12 +8,20 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import NO_LIMIT
+from seail_jax.motion.kinematics import joint_name
 from seail_jax.motion.skeleton import Skeleton
+from seail_jax.motion.transmissions import (
+    ON_A_JOINT,
+    Drive,
+    enabled_actuators,
+    is_motor_or_servo,
+    pulls_a_tendon,
+)
 
 _SATURATING_ERROR = 1 / 3  # Radians at which a torque motor reaches its limit.
 _FREQUENCY_WITHOUT_LIMIT = 20 * np.pi  # Radians a second, as in BeyondMimic.
 _METRES_FOR_A_RADIAN = 0.1
-_ON_A_JOINT = (int(mujoco.mjtTrn.mjTRN_JOINT), int(mujoco.mjtTrn.mjTRN_JOINTINPARENT))
+_UNLIMITED = np.array([-np.inf, np.inf])
 
 
 class Servos(NamedTuple):
@@ -20,6 +29,7 @@ class Servos(NamedTuple):
 
     Attributes:
         actuators: The ids of the joints' actuators.
+        torque_ranges: The lowest and highest torque, `[joints, 2]`.
         lowest: The lowest target.
         highest: The highest target.
         unit: 1 for a hinge. For a slide joint, the metres that count as much as one radian.
@@ -28,56 +38,117 @@ class Servos(NamedTuple):
     actuators: np.ndarray
     kp: np.ndarray
     kd: np.ndarray
-    torque_limits: np.ndarray
+    torque_ranges: np.ndarray
     lowest: np.ndarray
     highest: np.ndarray
     unit: np.ndarray
+
+    @property
+    def torque_limits(self) -> np.ndarray:
+        """The largest torque in either direction."""
+        return abs(self.torque_ranges).max(axis=1)
 
 
 def find_servos(
     model: mujoco.MjModel, skeleton: Skeleton, kp: float | None, kd: float | None
 ) -> Servos:
     """A position servo keeps its gains, and a torque motor gets `_motor_gains`, unless given."""
-    joints = np.array(skeleton.joints)
-    ids = np.array(
-        [_actuator_of(model, *each) for each in zip(joints, skeleton.names, strict=True)]
-    )
-    gear, gain = model.actuator_gear[ids, 0], model.actuator_gainprm[ids, 0]
-    is_servo = model.actuator_biastype[ids] == mujoco.mjtBias.mjBIAS_AFFINE
-    controls = _ranges(model.actuator_ctrlrange[ids], model.actuator_ctrllimited[ids])
-    forces = _ranges(model.actuator_forcerange[ids], model.actuator_forcelimited[ids])
-    on_joint = _ranges(model.jnt_actfrcrange[joints], model.jnt_actfrclimited[joints])
-    by_control = np.where(is_servo, np.inf, abs(gain) * abs(controls).min(axis=1))
-    limits = abs(gear) * np.minimum(abs(forces).min(axis=1), by_control)
-    limits = np.minimum(limits, abs(on_joint).min(axis=1))
-
-    unit = np.where(model.jnt_type[joints] == mujoco.mjtJoint.mjJNT_SLIDE, _METRES_FOR_A_RADIAN, 1)
-    motor_kp, motor_kd = _motor_gains(model, np.array(skeleton.qvel), limits / unit, kp)
-    own_kp, own_kd = -model.actuator_biasprm[ids, 1:3].T * gear**2
-    travel = _ranges(model.jnt_range[joints], model.jnt_limited[joints])
-    targets = np.where(is_servo[:, None], np.sort(controls / gear[:, None]), travel)
+    drives = drives_of(model, skeleton)
+    ids, joints, ratios, _ = map(np.array, zip(*drives, strict=True))
+    is_servo = np.array([_is_servo(model, actuator) for actuator in ids])
+    torques, unit = np.array([_torque_range(model, d) for d in drives]), joint_units(model, joints)
+    dofs = np.array(skeleton.qvel)
+    damping = model.dof_damping[dofs] + model.actuator_damping[ids] * ratios**2
+    motor_kp, motor_kd = _motor_gains(model, dofs, abs(torques).max(axis=1) / unit, damping, kp)
+    own_kp, own_kd = -model.actuator_biasprm[ids, 1:3].T * ratios**2
     settings = (
         np.where(is_servo, own_kp, motor_kp) if kp is None else np.full(len(ids), kp),
         np.where(is_servo, own_kd, motor_kd) + 0.0 if kd is None else np.full(len(ids), kd),
-        limits.clip(max=NO_LIMIT),
-        *targets.clip(-NO_LIMIT, NO_LIMIT).T,
+        torques.clip(-NO_LIMIT, NO_LIMIT),
+        *np.array([target_range(model, drive) for drive in drives]).clip(-NO_LIMIT, NO_LIMIT).T,
         unit,
     )
     return Servos(ids, *(np.asarray(values, np.float32) for values in settings))
 
 
-def install(model: mujoco.MjModel, servos: Servos) -> None:
-    """Changes the model in place, so that each driven joint's `ctrl` is its target."""
-    ids, limits = servos.actuators, servos.torque_limits
-    model.actuator_gear[ids, 0], model.actuator_gainprm[ids, 0] = 1.0, servos.kp
+def drives_of(model: mujoco.MjModel, skeleton: Skeleton) -> list[Drive]:
+    """The one actuator of each driven joint."""
+    drives = []
+    for joint, name in zip(skeleton.joints, skeleton.names, strict=True):
+        own = [drive for drive in skeleton.drives if drive.joint == joint]
+        if len(own) != 1:
+            raise InputError(f"--motion needs one actuator on {name}, but it has {len(own)}.")
+        if not own[0].ratio or not is_motor_or_servo(model, own[0].actuator):
+            is_plugin = model.actuator_plugin[own[0].actuator] >= 0
+            raise InputError(
+                f"--motion needs a <motor>, or a <position> servo without a time constant, on "
+                f"{name}. Its actuator is {'a plugin' if is_plugin else 'of another kind'}."
+            )
+        drives += own
+    return drives
+
+
+def limp_ball_joints(model: mujoco.MjModel, skeleton: Skeleton) -> list[str]:
+    """The names of the robot's ball joints that have motors. Only a servo would hold them."""
+    is_ball = model.jnt_type == mujoco.mjtJoint.mjJNT_BALL
+    own = np.flatnonzero(is_ball & (model.body_rootid[model.jnt_bodyid] == skeleton.base))
+    on_joints = [i for i in enabled_actuators(model) if model.actuator_trntype[i] in ON_A_JOINT]
+    motors = [i for i in on_joints if model.actuator_biastype[i] == mujoco.mjtBias.mjBIAS_NONE]
+    return [joint_name(model, j) for j in np.intersect1d(own, model.actuator_trnid[motors, 0])]
+
+
+def install(model: mujoco.MjModel, drives: Sequence[Drive], servos: Servos) -> None:
+    """Changes the model in place, so that each driven joint's `ctrl` is its target.
+
+    The gears stay, since MuJoCo scales an actuator's armature and damping by them.
+    """
+    ids, _, ratios, offsets = map(np.array, zip(*drives, strict=True))
+    kp, kd = servos.kp / ratios**2, servos.kd / ratios**2
+    model.actuator_gainprm[ids, 0] = kp * ratios
     model.actuator_biastype[ids] = mujoco.mjtBias.mjBIAS_AFFINE
-    model.actuator_biasprm[ids, :3] = np.stack([0 * servos.kp, -servos.kp, -servos.kd], axis=1)
-    model.actuator_forcerange[ids] = np.stack([-limits, limits], axis=1)
-    model.actuator_forcelimited[ids], model.actuator_ctrllimited[ids] = limits < NO_LIMIT, False
+    model.actuator_biasprm[ids, :3] = np.stack([kp * offsets, -kp, -kd], axis=1)
+    model.actuator_forcerange[ids] = np.sort(servos.torque_ranges / ratios[:, None])
+    model.actuator_forcelimited[ids] = (abs(servos.torque_ranges) < NO_LIMIT).any(axis=1)
+    model.actuator_ctrllimited[model.actuator_ctrladr[ids]] = False
+
+
+def joint_units(model: mujoco.MjModel, joints: np.ndarray) -> np.ndarray:
+    """As `Servos.unit`."""
+    return np.where(model.jnt_type[joints] == mujoco.mjtJoint.mjJNT_SLIDE, _METRES_FOR_A_RADIAN, 1)
+
+
+def target_range(model: mujoco.MjModel, drive: Drive) -> np.ndarray:
+    """Where a servo's controls hold its joint without a load. For a motor, the joint's range."""
+    if not _is_servo(model, drive.actuator):
+        return _range(model.jnt_range, model.jnt_limited, drive.joint)
+    gain, (force, stiffness) = (
+        model.actuator_gainprm[drive.actuator, 0],
+        model.actuator_biasprm[drive.actuator, :2],
+    )
+    lengths = (gain * _controls(model, drive.actuator) + force) / -stiffness
+    return np.sort((lengths - drive.offset) / drive.ratio)
+
+
+def _torque_range(model: mujoco.MjModel, drive: Drive) -> np.ndarray:
+    """MuJoCo clamps the control, then the actuator's force, then the sum on a tendon or a joint."""
+    actuator, forces = drive.actuator, _UNLIMITED
+    if not _is_servo(model, actuator):
+        forces = np.sort(model.actuator_gainprm[actuator, 0] * _controls(model, actuator))
+    forces = forces.clip(*_range(model.actuator_forcerange, model.actuator_forcelimited, actuator))
+    if pulls_a_tendon(model, actuator):
+        tendon = model.actuator_trnid[actuator, 0]
+        on_tendon = _range(model.tendon_actfrcrange, model.tendon_actfrclimited, tendon)
+        return np.sort(drive.ratio * forces.clip(*on_tendon))
+    on_joint = _range(model.jnt_actfrcrange, model.jnt_actfrclimited, drive.joint)
+    return np.sort(drive.ratio * forces).clip(*on_joint)
 
 
 def _motor_gains(
-    model: mujoco.MjModel, dofs: np.ndarray, limits: np.ndarray, kp: float | None
+    model: mujoco.MjModel,
+    dofs: np.ndarray,
+    limits: np.ndarray,
+    damping: np.ndarray,
+    kp: float | None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """A stiffness from the torque limit, and the damping that the joint lacks to be critical.
 
@@ -88,26 +159,20 @@ def _motor_gains(
     wanted = np.where(np.isfinite(limits), limits / _SATURATING_ERROR, unlimited)
     stiffness = kp or np.minimum(wanted, inertia * (0.5 / model.opt.timestep) ** 2)
     critical = np.minimum(2 * np.sqrt(stiffness * inertia), inertia / model.opt.timestep)
-    return stiffness * np.ones(len(dofs)), np.maximum(critical - model.dof_damping[dofs], 0.0)
+    return stiffness * np.ones(len(dofs)), np.maximum(critical - damping, 0.0)
 
 
-def _actuator_of(model: mujoco.MjModel, joint: int, name: str) -> int:
-    on_joint = np.isin(model.actuator_trntype, _ON_A_JOINT) & (model.actuator_trnid[:, 0] == joint)
-    if on_joint.sum() != 1:
-        raise InputError(f"--motion needs one actuator on {name}, but it has {on_joint.sum()}.")
-    actuator = model.actuator(int(on_joint.argmax()))
-    gain, (offset, stiffness, _) = actuator.gainprm[0], actuator.biasprm[:3]
-    is_motor = actuator.biastype[0] == mujoco.mjtBias.mjBIAS_NONE
-    is_servo = actuator.biastype[0] == mujoco.mjtBias.mjBIAS_AFFINE and not offset and stiffness < 0
-    has_dynamics = actuator.dyntype[0] != mujoco.mjtDyn.mjDYN_NONE
-    has_fixed_gain = actuator.gaintype[0] == mujoco.mjtGain.mjGAIN_FIXED and gain * actuator.gear[0]
-    if has_dynamics or not has_fixed_gain or not (is_motor or is_servo):
-        raise InputError(
-            f"--motion needs a <motor>, or a <position> servo without a time constant, on {name}. "
-            "Its actuator is of another kind."
-        )
-    return int(actuator.id)
+def _is_servo(model: mujoco.MjModel, actuator: int) -> bool:
+    is_affine = model.actuator_biastype[actuator] == mujoco.mjtBias.mjBIAS_AFFINE
+    return bool(is_affine and model.actuator_biasprm[actuator, 1] < 0)
 
 
-def _ranges(ranges: np.ndarray, enforced: np.ndarray) -> np.ndarray:
-    return np.where(enforced[:, None], ranges, [-np.inf, np.inf])
+def _controls(model: mujoco.MjModel, actuator: int) -> np.ndarray:
+    if model.opt.disableflags & int(mujoco.mjtDisableBit.mjDSBL_CLAMPCTRL):
+        return _UNLIMITED
+    control = model.actuator_ctrladr[actuator]  # An earlier actuator may have several, or none.
+    return _range(model.actuator_ctrlrange, model.actuator_ctrllimited, control)
+
+
+def _range(ranges: np.ndarray, enforced: np.ndarray, row: int) -> np.ndarray:
+    return ranges[row] if enforced[row] else _UNLIMITED

@@ -51,7 +51,9 @@ class Tracking(Robot):
 
     @functools.cached_property
     def skeleton(self) -> Skeleton:
-        return find_skeleton(self.files.model)
+        """That of the controller, whose policy drives just the actuators that it was trained on."""
+        found = find_skeleton(self.files.model, self.controller.servos.actuators.tolist())
+        return found._replace(centre=self.controller.centre)
 
     @functools.cached_property
     def floor(self) -> float:
@@ -64,7 +66,7 @@ class Tracking(Robot):
 
     def load_model(self) -> mujoco.MjModel:
         model = self.stock_model()
-        servos.install(model, self.controller.servos)
+        servos.install(model, servos.drives_of(model, self.skeleton), self.controller.servos)
         if self.variation.centre:
             model.body_sameframe[self.skeleton.base] = mujoco.mjtSameFrame.mjSAMEFRAME_NONE
         if self.draft:
@@ -180,9 +182,9 @@ class Tracking(Robot):
 
     @functools.cached_property
     def _wiring(self) -> tuple[np.ndarray, np.ndarray]:
-        """From joints to actuators, and the `ctrl` that any others, such as a gripper's, hold."""
+        """From joints to controls, and the `ctrl` that any other actuators hold."""
         model = self.files.model
-        wiring = np.eye(model.nu)[self.controller.servos.actuators]
+        wiring = np.eye(model.nu)[model.actuator_ctrladr[self.controller.servos.actuators]]
         return wiring, self.rest_control(model) * (1 - wiring.sum(axis=0))
 
     @functools.cached_property

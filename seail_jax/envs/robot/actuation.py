@@ -1,0 +1,130 @@
+"""Whether a robot's actuators can produce a clip, and the joints that the clip leaves to them."""
+
+import dataclasses
+
+import mujoco
+import numpy as np
+
+from seail_jax.core.errors import InputError
+from seail_jax.envs.robot.servos import joint_units, target_range
+from seail_jax.envs.robot.starts import position_limits
+from seail_jax.formats.names import listing
+from seail_jax.motion.clip import Motion
+from seail_jax.motion.kinematics import HINGE, joint_name, rest_pose, robot_joints, spread_frames
+from seail_jax.motion.loops import OPEN
+from seail_jax.motion.skeleton import Skeleton, find_skeleton
+from seail_jax.motion.transmissions import (
+    enabled_actuators,
+    is_motor_or_servo,
+    pulls_a_tendon,
+)
+
+# In radians, or in a slide joint's `joint_units`.
+_STILL = 0.05  # A joint that moves less is held.
+_OUT_OF_REACH = 0.2  # A load may bend a servo's joint this far past its last target.
+_USUAL = (0.02, 0.98)  # Quantiles that leave out a recording's glitches.
+_MOST_DISAGREEMENT = 0.25  # Between tied joints, as a share of their movement.
+_SAMPLED_FRAMES = 200
+
+
+def actuated(motion: Motion, model: mujoco.MjModel) -> Motion:
+    """`motion`, with any linked joints that it lacks where its driven joints put them.
+
+    Raises:
+        InputError: The robot's actuators cannot produce it.
+    """
+    skeleton = find_skeleton(model)
+    for check in (_undriven, _out_of_reach, _against_followers, _against_loops):
+        if cause := check(model, skeleton, motion.qpos):
+            raise InputError(f"{motion.name}: {cause}")
+    linkage = skeleton.linkage
+    lacking = (motion.qpos == rest_pose(model)).all(axis=0)
+    if not lacking[linkage.linked_qpos].any():
+        return motion
+    qpos = linkage.poses(motion.qpos)
+    qvel = np.array([linkage.velocities(*state) for state in zip(qpos, motion.qvel, strict=True)])
+    return dataclasses.replace(
+        motion,
+        qpos=np.where(lacking, qpos, motion.qpos),
+        qvel=np.where(lacking[model.jnt_qposadr[model.dof_jntid]], qvel, motion.qvel),
+    )
+
+
+def _undriven(model: mujoco.MjModel, skeleton: Skeleton, qpos: np.ndarray) -> str | None:
+    """A passive joint may move if a constraint or a spring decides where it is."""
+    joints = np.setdiff1d(robot_joints(model), [*skeleton.joints, *_sprung(model)]).astype(int)
+    joints = joints[~np.isin(model.jnt_qposadr[joints], skeleton.linkage.linked_qpos)]
+    movements = np.ptp(qpos[:, model.jnt_qposadr[joints]], axis=0) / joint_units(model, joints)
+    if not (names := [joint_name(model, joint) for joint in joints[movements > _STILL]]):
+        return None
+    return (
+        f"The clip moves {listing(names, 8)}, which the model gives no actuator of their own. "
+        "Give each a <motor> or a <position> servo. For a joint that is meant to swing freely, "
+        "leave its column out, or use --demos."
+    )
+
+
+def _out_of_reach(model: mujoco.MjModel, skeleton: Skeleton, qpos: np.ndarray) -> str | None:
+    within_limits = qpos.clip(*position_limits(model))  # Going past those is another fault.
+    for drive in skeleton.drives:
+        if not drive.ratio or not is_motor_or_servo(model, drive.actuator):
+            continue
+        wanted = np.quantile(within_limits[:, model.jnt_qposadr[drive.joint]], _USUAL)
+        low, high = target_range(model, drive)
+        reached, (unit,) = wanted.clip(low, high), joint_units(model, np.array([drive.joint]))
+        loses_most = np.ptp(wanted) > max(2 * np.ptp(reached), _STILL * unit)
+        if loses_most or abs(wanted - reached).max() > _OUT_OF_REACH * unit:
+            return (
+                f"The clip takes {joint_name(model, drive.joint)!r} from {wanted[0]:.3g} to "
+                f"{wanted[1]:.3g} {'rad' if model.jnt_type[drive.joint] == HINGE else 'm'}, but "
+                f"its servo reaches only from {low:.3g} to {high:.3g}. Widen the actuator's "
+                "ctrlrange, or use a clip that was made for this robot."
+            )
+    return None
+
+
+def _against_followers(model: mujoco.MjModel, skeleton: Skeleton, qpos: np.ndarray) -> str | None:
+    following = skeleton.linkage.with_followers(qpos)
+    for joint, leader, *_ in skeleton.linkage.followers:
+        at, (unit,) = model.jnt_qposadr[joint], joint_units(model, np.array([joint]))
+        movement, gap = np.ptp(qpos[:, at]), np.ptp(qpos[:, at] - following[:, at])
+        if movement and gap > max(_MOST_DISAGREEMENT * movement, _STILL * unit):
+            return (
+                f"The model ties {joint_name(model, joint)!r} to {joint_name(model, leader)!r}, "
+                "but the clip does not move them together. Check the sign and the unit of each."
+            )
+    return None
+
+
+def _against_loops(model: mujoco.MjModel, skeleton: Skeleton, qpos: np.ndarray) -> str | None:
+    if (loops := skeleton.linkage.loops) is None:
+        return None
+    poses = skeleton.linkage.poses(qpos[spread_frames(len(qpos), _SAMPLED_FRAMES)])
+    gaps = np.quantile(loops.gaps(poses), _USUAL[1], axis=0)
+    is_angle = model.eq_type == int(mujoco.mjtEq.mjEQ_JOINT)
+    if not len(broken := np.flatnonzero(gaps > np.where(is_angle, _STILL, OPEN))):
+        return None
+    name = model.equality(broken[0]).name or int(broken[0])
+    return (
+        f"The clip breaks the model's equality constraint {name!r}, which stays "
+        f"{gaps[broken[0]]:.2g} {'rad' if is_angle[broken[0]] else 'm'} from holding wherever the "
+        "passive joints are. Use a clip that was made for this robot, or remove that constraint."
+    )
+
+
+def _sprung(model: mujoco.MjModel) -> set[int]:
+    """The joints that a spring holds, unless an actuator's tendon pulls on them as well."""
+    stiffness = np.column_stack([model.jnt_stiffness, model.jnt_stiffnesspoly])
+    sprung = set(np.flatnonzero(stiffness.any(axis=1)).tolist())
+    for tendon in np.flatnonzero(model.tendon_stiffness).tolist():
+        sprung.update(_moved_by(model, tendon))
+    for actuator in enabled_actuators(model):
+        if pulls_a_tendon(model, actuator):
+            sprung.difference_update(_moved_by(model, model.actuator_trnid[actuator, 0]))
+    return sprung
+
+
+def _moved_by(model: mujoco.MjModel, tendon: int) -> list[int]:
+    """The joints that change a tendon's length, whether it is fixed or spatial."""
+    entries = model.ten_J_rowadr[tendon] + np.arange(model.ten_J_rownnz[tendon])
+    return model.dof_jntid[model.ten_J_colind[entries]].tolist()
