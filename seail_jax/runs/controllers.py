@@ -59,6 +59,7 @@ def stored(layout: Layout) -> Controller | None:
 
 
 def _implied_by_version_1(arrays: dict[str, Any]) -> dict[str, np.ndarray]:
-    """Torque limits were equal both ways, and the base's origin and frame were what counted."""
+    """Torque limits were symmetric, targets ignored springs, and the base's origin counted."""
     limits = arrays["torque_limits"]
-    return {"torque_ranges": np.stack([-limits, limits], axis=1), "centre": np.zeros(3)}
+    springs = dict.fromkeys(("spring_share", "spring_rest"), np.zeros_like(limits))
+    return springs | {"torque_ranges": np.stack([-limits, limits], axis=1), "centre": np.zeros(3)}

@@ -65,6 +65,18 @@ def test_a_motor_keeps_unequal_limits(limits, torques, tmp_path):
     assert task.controller.servos.torque_ranges[0].tolist() == torques
 
 
+@pytest.mark.parametrize("actuator", ['<motor ctrlrange="-90 90"', '<position kp="9" kv="1"'])
+def test_targets_make_up_for_a_driven_joints_spring(actuator, tmp_path):
+    model = ARM.format(f'{actuator} joint="shoulder"/>{ELBOW}')
+    model = model.replace('range="-3 3"', 'range="-1.05 1.05" stiffness="30" springref="-0.2"', 1)
+    model = model.replace("<option", '<option gravity="0 0 0" integrator="implicitfast"')
+    batch = NativeBatch(task_of(config_of(tmp_path, model, {"shoulder": RISE, "elbow": RISE})), 1)
+    batch.reset(np.array([0]), np.array([0]))
+    for _ in range(150):
+        batch.step(np.zeros((1, 2)))
+    assert batch.snapshot()["qpos"][0, 0] == pytest.approx(1, abs=0.01)
+
+
 def test_a_control_is_found_after_an_actuator_with_several(tmp_path):
     head = '<body pos="1 0 1"><joint name="neck" type="ball"/><geom size="0.1"/></body></worldbody>'
     actuators = """<orientation joint="neck" kp="1"/>

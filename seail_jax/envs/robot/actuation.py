@@ -24,7 +24,7 @@ _STILL = 0.05  # A joint that moves less is held.
 _OUT_OF_REACH = 0.2  # A load may bend a servo's joint this far past its last target.
 _USUAL = (0.02, 0.98)  # Quantiles that leave out a recording's glitches.
 _MOST_DISAGREEMENT = 0.25  # Between tied joints, as a share of their movement.
-_SAMPLED_FRAMES = 200
+_SAMPLED_FRAMES, _ROUNDING = 200, 1e-9
 
 
 def actuated(motion: Motion, model: mujoco.MjModel) -> Motion:
@@ -38,7 +38,7 @@ def actuated(motion: Motion, model: mujoco.MjModel) -> Motion:
         if cause := check(model, skeleton, motion.qpos):
             raise InputError(f"{motion.name}: {cause}")
     linkage = skeleton.linkage
-    lacking = (motion.qpos == rest_pose(model)).all(axis=0)
+    lacking = (abs(motion.qpos - rest_pose(model)) < _ROUNDING).all(axis=0)
     if not lacking[linkage.linked_qpos].any():
         return motion
     qpos = linkage.poses(motion.qpos)
@@ -88,7 +88,7 @@ def _against_followers(model: mujoco.MjModel, skeleton: Skeleton, qpos: np.ndarr
     for joint, leader, *_ in skeleton.linkage.followers:
         at, (unit,) = model.jnt_qposadr[joint], joint_units(model, np.array([joint]))
         movement, gap = np.ptp(qpos[:, at]), np.ptp(qpos[:, at] - following[:, at])
-        if movement and gap > max(_MOST_DISAGREEMENT * movement, _STILL * unit):
+        if movement > _ROUNDING and gap > max(_MOST_DISAGREEMENT * movement, _STILL * unit):
             return (
                 f"The model ties {joint_name(model, joint)!r} to {joint_name(model, leader)!r}, "
                 "but the clip does not move them together. Check the sign and the unit of each."

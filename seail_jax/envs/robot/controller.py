@@ -120,7 +120,7 @@ class Controller:
         """Joint targets in SI units: the action is an offset to the next wanted pose."""
         xp, raw, parts = action.__array_namespace__(), self.reference.raw(wanted), self.features
         pose = raw[..., parts["angles"]] + self.period * raw[..., parts["speeds"]]
-        target = pose + self.servos.unit * action
+        target = self.servos.holding(pose) + self.servos.unit * action
         return xp.minimum(xp.maximum(target, self.servos.lowest), self.servos.highest)
 
     def remember(

@@ -1,7 +1,7 @@
 """The PD loop of each joint: the model's own position servo, or one built on a torque motor."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mujoco
 import numpy as np
@@ -18,6 +18,8 @@ from seail_jax.motion.transmissions import (
     pulls_a_tendon,
 )
 
+Array = Any
+
 _SATURATING_ERROR = 1 / 3  # Radians at which a torque motor reaches its limit.
 _FREQUENCY_WITHOUT_LIMIT = 20 * np.pi  # Radians a second, as in BeyondMimic.
 _METRES_FOR_A_RADIAN = 0.1
@@ -33,6 +35,8 @@ class Servos(NamedTuple):
         lowest: The lowest target.
         highest: The highest target.
         unit: 1 for a hinge. For a slide joint, the metres that count as much as one radian.
+        spring_share: The stiffness of the joint's own spring, as a share of `kp`.
+        spring_rest: Where that spring is relaxed.
     """
 
     actuators: np.ndarray
@@ -42,6 +46,12 @@ class Servos(NamedTuple):
     lowest: np.ndarray
     highest: np.ndarray
     unit: np.ndarray
+    spring_share: np.ndarray
+    spring_rest: np.ndarray
+
+    def holding(self, pose: Array) -> Array:
+        """The targets that hold `pose` against the joints' own springs."""
+        return pose + self.spring_share * (pose - self.spring_rest)
 
     @property
     def torque_limits(self) -> np.ndarray:
@@ -61,12 +71,19 @@ def find_servos(
     damping = model.dof_damping[dofs] + model.actuator_damping[ids] * ratios**2
     motor_kp, motor_kd = _motor_gains(model, dofs, abs(torques).max(axis=1) / unit, damping, kp)
     own_kp, own_kd = -model.actuator_biasprm[ids, 1:3].T * ratios**2
+    stiffness = np.where(is_servo, own_kp, motor_kp) if kp is None else np.full(len(ids), kp)
+    share, rest = model.jnt_stiffness[joints] / stiffness, model.qpos_spring[list(skeleton.qpos)]
+    # A motor's targets go as far as it takes to hold the joint at its limits.
+    ends = np.array([target_range(model, drive) for drive in drives]).T
+    ends = np.where(is_servo, ends, ends * (1 + share) - share * rest)
     settings = (
-        np.where(is_servo, own_kp, motor_kp) if kp is None else np.full(len(ids), kp),
+        stiffness,
         np.where(is_servo, own_kd, motor_kd) + 0.0 if kd is None else np.full(len(ids), kd),
         torques.clip(-NO_LIMIT, NO_LIMIT),
-        *np.array([target_range(model, drive) for drive in drives]).clip(-NO_LIMIT, NO_LIMIT).T,
+        *ends.clip(-NO_LIMIT, NO_LIMIT),
         unit,
+        share,
+        rest,
     )
     return Servos(ids, *(np.asarray(values, np.float32) for values in settings))
 
