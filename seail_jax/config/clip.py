@@ -17,10 +17,10 @@ class ClipConfig:
     end: Weight | None = None
     """Leave out what comes after this time."""
     loop: Literal["auto", "wrap", "none"] = "auto"
-    """wrap repeats the clip, none plays it once and holds its end, and auto looks for a cycle."""
+    """wrap repeats the clip, none plays it once and holds its end. auto repeats a steady gait."""
     joints: tuple[str, ...] = ()
     """The model's name for each of the file's joint columns, in order. - skips a column."""
     quaternion: Literal["auto", "xyzw", "wxyz"] = "auto"
     """The order of the components of the base's quaternion in the file."""
     degrees: bool = False
-    """The file's joint angles are in degrees, not radians."""
+    """The file's joint angles, and its base's roll, pitch and yaw, are in degrees."""

@@ -1,28 +1,37 @@
-"""What a file seldom says: whether it is in degrees, and where its quaternions have their w."""
+"""Settling what a file seldom says, such as its units, its axes and where its w is.
+
+The file is read as its format has it, unless another reading has a clearly smaller `Misfit`. That
+one is then taken if it only settles what the file leaves open: the place of w, or the order of the
+legs. Otherwise the file is refused with that cause.
+"""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
 
 import mujoco
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
-from seail_jax.motion import rotations
-from seail_jax.motion.feet import stance_slip
-from seail_jax.motion.kinematics import (
-    HINGE,
-    base_columns,
-    joint_name,
-    limit_excess,
-    rest_pose,
-    spread_frames,
-)
+from seail_jax.motion import readings, rotations
+from seail_jax.motion.feet import has_footing
+from seail_jax.motion.kinematics import HINGE, base_columns, joint_name, limit_excess
+from seail_jax.motion.misfit import Misfit, misfits, sampled_steps
+from seail_jax.motion.readings import Reading
 from seail_jax.motion.recording import Order, Recording
 from seail_jax.motion.skeleton import find_skeleton
 
-_ORDERS: tuple[Order, Order] = ("wxyz", "xyzw")
-_PASS_ORDER = "Pass --clip.quaternion xyzw or --clip.quaternion wxyz."
-_UPRIGHT = np.radians(60)
-_CLEARLY_LESS_TILT = np.radians(20)
-_LEAST_TRAVEL = 0.05  # Metres, below which the direction of travel says nothing.
+_ORDERS: tuple[Order, Order] = ("xyzw", "wxyz")
+_Measure = Callable[[list[np.ndarray]], list[Misfit]]
+
+# A clear gain in misfit: this much, and a share of the noise that remains in the better reading.
+_CLEAR_GAIN, _SHARE_OF_NOISE = 0.07, 0.25
+_PLAUSIBLE = 0.45  # Retargeted walks and simulated ones stay below it.
+_ON_THE_FLOOR = 0.25  # A better reading has less `Misfit.offset`, or leaves it as it was.
+_SCREENED_STEPS = 25
+_LEAST_MOVEMENT = 0.1  # Radians.
+_TIE = 0.03  # Of readings this close, the more usual mistake is named.
 
 
 def check_radians(model: mujoco.MjModel, joints: np.ndarray, angles: np.ndarray) -> None:
@@ -44,72 +53,125 @@ def check_radians(model: mujoco.MjModel, joints: np.ndarray, angles: np.ndarray)
         )
 
 
+def check_degrees(converted: np.ndarray) -> None:
+    """Refuses --clip.degrees if it turns what would be a motion in radians into a tremor."""
+    if not converted.size or np.abs(converted).max() > np.radians(2 * np.pi):
+        return
+    if np.radians(_LEAST_MOVEMENT) < np.ptp(converted, axis=0).max() < _LEAST_MOVEMENT:
+        raise InputError(
+            "As degrees, the joints barely move, so the clip seems to be in radians. Leave out "
+            "--clip.degrees."
+        )
+
+
 def w_first(quaternions: np.ndarray, order: str | None) -> np.ndarray:
     return rotations.continuous(np.roll(quaternions, int(order == "xyzw"), axis=1))
 
 
-def settle_order(
-    recording: Recording, qpos: np.ndarray, model: mujoco.MjModel, options: ClipConfig
-) -> None:
-    """Sets the order from the flag, the format or the poses. `qpos` has all but the orientation."""
-    assert recording.quaternions is not None
-    lengths = np.linalg.norm(recording.quaternions, axis=1)
+def check_lengths(quaternions: np.ndarray) -> None:
+    lengths = np.linalg.norm(quaternions, axis=1)
     if abs(lengths[frame := np.argmax(np.abs(lengths - 1))] - 1) > 0.2:
         raise InputError(
             f"The base's quaternion has the length {lengths[frame]:.3g} in frame {frame} (counting "
             "from 0), and must have 1."
         )
-    if recording.order == "named":
-        return
-    if options.quaternion != "auto":
+
+
+def settled(
+    qpos: np.ndarray, fps: float, recording: Recording, model: mujoco.MjModel, options: ClipConfig
+) -> np.ndarray:
+    """`qpos` with the base's orientation, once the recording's order is set.
+
+    Raises:
+        InputError: Another reading fits clearly better, or nothing shows where w is.
+    """
+    assert recording.quaternions is not None
+    check_lengths(recording.quaternions)
+    _, orientation = base_columns(find_skeleton(model))
+    posed = {order: qpos.copy() for order in (["named"] if recording.order == "named" else _ORDERS)}
+    for order, poses in posed.items():
+        poses[:, orientation] = w_first(recording.quaternions, order)
+    frames = sampled_steps(len(qpos), fps)
+    steps = {order: poses[frames] for order, poses in posed.items()}
+    travels = recording.ground_position is not None or recording.linear is not None
+    measure = functools.partial(misfits, model, seconds=np.ptp(frames[0]) / fps, travels=travels)
+    if recording.order != "named" and options.quaternion != "auto":
         recording.order = options.quaternion
-        return
-    readings = {order: w_first(recording.quaternions, order) for order in _ORDERS}
-    upright = rest_pose(model)[base_columns(find_skeleton(model))[1]]
-    tilt = {order: np.median(rotations.tilts(q, upright)) for order, q in readings.items()}
-    best, worst = sorted(_ORDERS, key=tilt.__getitem__)
-    if tilt[recording.order or best] > _UPRIGHT:
-        raise InputError(
-            f"The base is mostly tilted by {np.degrees(tilt['wxyz']):.0f}° if its quaternion is "
-            f"wxyz, and by {np.degrees(tilt['xyzw']):.0f}° if it is xyzw"
-            + (", as this format has it. " if recording.order == "xyzw" else ". ")
-            + f"The clip may be for a robot with other axes. If not, say which: {_PASS_ORDER}"
-        )
-    if recording.order is None and tilt[worst] > tilt[best] + _CLEARLY_LESS_TILT:
-        recording.order = best
-        recording.notes.append(f"quaternions as {best}, which is upright")
-    elif tilt[worst] <= _UPRIGHT:
-        # (0, 0, 0, 1) is upright either way: it faces forwards as xyzw, and backwards as wxyz.
-        _settle_by_movement(recording, readings, qpos, model)
+    recording.order = recording.order or _order(steps, measure, recording, model)
+    qpos, own = posed[recording.order], steps.pop(recording.order)
+    if not has_footing(model) or recording.height is None:
+        return qpos
+    if (joints := _better_order(own, _rivals(own, steps, recording, model), measure)) is not None:
+        qpos[:, model.jnt_qposadr[joints]] = recording.angles
+        recording.reorder(joints, "legs in the order that keeps the feet on the floor")
+    return qpos
 
 
-def _settle_by_movement(
-    recording: Recording, readings: dict[Order, np.ndarray], qpos: np.ndarray, model: mujoco.MjModel
-) -> None:
-    position, orientation = base_columns(find_skeleton(model))
-    frames = spread_frames(len(qpos) - 1, 200)
-    steps = np.diff(qpos[:, position], axis=0) * [1, 1, 0]
-    if recording.ground_position is None and recording.linear is not None:
-        steps = recording.linear[1:] * [1, 1, 0] / 50  # The rate is not known yet.
-    ahead = rotations.rotate(rotations.inverse(rest_pose(model)[orientation]), np.eye(3)[0])
-    advances, slips = {}, {}
-    for order, quaternions in readings.items():
-        posed = qpos.copy()
-        posed[:, orientation] = quaternions
-        advances[order] = np.sum(rotations.rotate(quaternions[1:], ahead) * steps)
-        slips[order] = np.median(np.linalg.norm(stance_slip(model, posed, frames), axis=1))
-    forward, backward = sorted(_ORDERS, key=advances.__getitem__, reverse=True)
-    travels = advances[forward] > _LEAST_TRAVEL and advances[backward] < 0
-    # The robot may really walk backwards, and then that reading is the one whose feet hold still.
-    if recording.order is None and travels and not slips[backward] < slips[forward] / 2:
-        recording.order = forward
-        recording.notes.append(f"quaternions as {forward}, with which it moves forwards")
-    elif recording.order is None:
-        raise InputError(
-            f"The clip does not show where its quaternions have their w. {_PASS_ORDER}"
+def _order(
+    posed: dict[str, np.ndarray], measure: _Measure, recording: Recording, model: mujoco.MjModel
+) -> Order:
+    if has_footing(model):
+        fits = dict(zip(posed, measure(list(posed.values())), strict=True))
+        for order, other in itertools.permutations(_ORDERS):
+            if _is_clearly_better(fits[order], fits[other]):
+                recording.notes.append(f"quaternions as {order}, which keeps the feet on the floor")
+                return order
+    if recording.usual_fps is not None and recording.times is None:
+        recording.notes.append("quaternions as xyzw, as is usual in a bare table")
+        return "xyzw"
+    raise InputError(
+        "The clip does not show where its quaternions have their w. Pass --clip.quaternion xyzw "
+        "or --clip.quaternion wxyz."
+    )
+
+
+def _rivals(
+    qpos: np.ndarray, posed: dict[str, np.ndarray], recording: Recording, model: mujoco.MjModel
+) -> Iterator[Reading]:
+    """The usual mistakes first."""
+    for order, poses in posed.items():
+        yield Reading(
+            poses,
+            f"The clip fits the robot with its quaternions as {order}, and not as "
+            f"{recording.order}. Pass --clip.quaternion {order}.",
         )
-    elif recording.order == backward and travels and slips[forward] < slips[backward] / 2:
-        raise InputError(
-            f"This format's quaternions are {backward}, but read so, the robot slides backwards. "
-            + _PASS_ORDER
-        )
+    yield from readings.at_other_scales(model, qpos)
+    yield from readings.with_other_axes(model, qpos)
+    if recording.joints_are_assumed:
+        yield from readings.with_other_legs(model, qpos, recording.joints)
+    yield from readings.with_other_signs(model, qpos)
+
+
+def _better_order(
+    qpos: np.ndarray, rivals: Iterator[Reading], measure: _Measure
+) -> np.ndarray | None:
+    """The joints in an order that the feet leave no doubt of, or None if no rival is better.
+
+    Raises:
+        InputError: Any other rival is clearly better.
+    """
+    if (own := measure([qpos])[0]).total <= _CLEAR_GAIN:
+        return None
+    # A few steps rule out most rivals, and that keeps loading quick.
+    every, few = list(rivals), slice(None, None, 1 + len(qpos) // _SCREENED_STEPS)
+    glimpse, *glimpses = measure([qpos[few], *(rival.qpos[few] for rival in every)])
+    better = [
+        (fit, rival)
+        for rival, seen in zip(every, glimpses, strict=True)
+        if seen.total < glimpse.total - _TIE
+        and _is_clearly_better(fit := measure([rival.qpos])[0], own)
+        and fit.movement + fit.excess < _PLAUSIBLE
+        and min(fit.offset, abs(fit.offset - own.offset)) < _ON_THE_FLOOR
+    ]
+    if not better:
+        return None
+    least = min(fit.total for fit, _ in better)
+    (fit, best), *tied = [pair for pair in better if pair[0].total <= least + _TIE]
+    # The height above the floor is too weak a sign to act on: it also varies with the model.
+    if best.joints is None or tied or not _is_clearly_better(fit._replace(offset=own.offset), own):
+        raise InputError(best.cause)
+    return best.joints
+
+
+def _is_clearly_better(fit: Misfit, other: Misfit) -> bool:
+    return other.total - fit.total > _CLEAR_GAIN + _SHARE_OF_NOISE * fit.movement

@@ -10,7 +10,7 @@ from seail_jax.motion.base import holds_quaternions
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.joints import legs_by_corner, listed_joints, moves
 from seail_jax.motion.kinematics import cosine, joint_lists
-from seail_jax.motion.recording import Recording
+from seail_jax.motion.recording import USUAL_LEG_ORDER, Recording
 
 _USUAL_LEGS = [(True, False), (True, True), (False, False), (False, True)]  # (In front, left).
 _WIDTH_WITH_TOES, _JOINTS_WITH_TOES = 61, 12
@@ -63,9 +63,7 @@ def read_motion_imitation(
     else:
         corners = _corners(frames[:, 19:31]) if has_toes else _USUAL_LEGS
         order = ", ".join("RF"[front] + "RL"[left] for front, left in corners)
-        notes.append(
-            f"legs in the order {order}, " + ("by the toes" if has_toes else "as is usual")
-        )
+        notes.append(f"legs in the order {order}, by the toes" if has_toes else USUAL_LEG_ORDER)
         joints = np.concatenate([legs[corner] for corner in corners])
     recording = Recording("motion_imitation", joints, angles, notes=notes)
     recording.set_position(frames[:, :3])

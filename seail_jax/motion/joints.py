@@ -19,6 +19,7 @@ from seail_jax.motion.kinematics import (
     rest_pose,
     robot_joints,
 )
+from seail_jax.motion.recording import MODEL_ORDER
 from seail_jax.motion.skeleton import find_skeleton
 
 SKIP = -1  # In place of a joint's id, for a column that is not used.
@@ -131,7 +132,7 @@ def unnamed_joints(
     driven = np.array(find_skeleton(model).joints)
     for joints in joint_lists(model):
         if len(joints) == count:
-            notes.append("joints in the model's order")
+            notes.append(MODEL_ORDER)
             return joints
     raise InputError(
         f"The clip has {count} joints, and the model has {len(driven)}. Is it for another robot? "

@@ -15,17 +15,19 @@ from seail_jax.motion import conventions, timing
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import FAR_FROM_CLOSING, seam
 from seail_jax.motion.entries import Entries
-from seail_jax.motion.feet import stance_slip
+from seail_jax.motion.feet import has_footing, lowest_point, standing_height
 from seail_jax.motion.joints import SKIP
 from seail_jax.motion.kinematics import HINGE, base_columns, rest_pose, robot_joints, velocities
 from seail_jax.motion.layouts import read_recording
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.skeleton import find_skeleton
-from seail_jax.motion.strides import find_stride
+from seail_jax.motion.strides import Gait, find_stride
+from seail_jax.motion.suitability import require_followable
 
 Source = str | os.PathLike[str]
 
-_CLIP_ENTRIES = ("FrameDuration", "loop_mode", "dof_pos", "dof_positions", "body_pos_w")
+_CLIP_ENTRIES = {"FrameDuration", "loop_mode", "dof_pos", "dof_positions", "body_pos_w"}
+_NESTED_ENTRY = "root_trans_offset"  # Other names, such as obs/dof_pos, may be an observation's.
 _STILL_BASE = 0.02  # Metres, or parts of a quaternion, that the base of a fixed robot may move.
 
 
@@ -45,7 +47,8 @@ def read_motion(
         read: The size limit, and a text file's encoding and decimal mark.
 
     Raises:
-        InputError: The file is unreadable or ambiguous. The message names the cause and the flag.
+        InputError: The file is unreadable or ambiguous, or the robot cannot follow it. The message
+            names the cause, and the flag if there is one.
     """
     if not find_skeleton(model).joints:
         raise InputError("The model has no hinge or slide joints for a clip to move.")
@@ -64,7 +67,7 @@ def looks_like_motion(path: Source) -> bool:
     """Whether a file has the entries of a format that holds clips, and not demonstrations."""
     try:
         with opened(path, ReadOptions(max_megabytes=50)) as (_, contents):
-            return any(name in contents for name in _CLIP_ENTRIES)
+            return any(name in _CLIP_ENTRIES or name.endswith(_NESTED_ENTRY) for name in contents)
     except InputError:
         return False
 
@@ -76,11 +79,15 @@ def _to_motion(
     _convert_joints(recording, model, options)
     qpos = np.tile(rest_pose(model), (len(recording.angles), 1))
     qpos[:, model.jnt_qposadr[recording.joints]] = recording.angles
+    # The file may lack joints that the others decide, and the feet depend on them.
+    linked = skeleton.linkage.linked_qpos
+    if len(lacking := linked[(qpos == rest_pose(model)).all(axis=0)[linked]]):
+        qpos[:, lacking] = skeleton.linkage.poses(qpos)[:, lacking]
+    fps, uneven, _ = rate = timing.find_rate(recording, model, options)
     if skeleton.floats:
-        _place_base(qpos, recording, model, options)
-    fps, uneven = timing.find_rate(recording, model, options)
-    if skeleton.floats and recording.ground_position is None:
-        _add_travel(qpos, recording, model, 1 / fps if uneven is None else np.diff(uneven)[:, None])
+        qpos = _with_base(qpos, rate, recording, model, options)
+    if rate.is_assumed:
+        timing.check_assumed_rate(fps, recording, model)
     if uneven is None:
         qvel = _with_recorded(velocities(model, qpos, fps), recording, model)
     else:
@@ -91,8 +98,13 @@ def _to_motion(
         qvel = velocities(model, qpos, fps)
     kept = timing.kept_frames(len(qpos), fps, options)
     qpos, qvel = qpos[kept], qvel[kept]
+    if len(dofs := np.flatnonzero(np.isin(model.jnt_qposadr[model.dof_jntid], lacking))):
+        speeds = [skeleton.linkage.velocities(*state) for state in zip(qpos, qvel, strict=True)]
+        qvel[:, dofs] = np.array(speeds)[:, dofs]
     loops, cycle = _looping(qpos, fps, recording, model, options)
-    return Motion(qpos, qvel, fps, loops, name, tuple(recording.notes), cycle, recording.format)
+    motion = Motion(qpos, qvel, fps, loops, name, tuple(recording.notes), cycle, recording.format)
+    require_followable(motion, model, options.start or 0.0)
+    return motion
 
 
 def _convert_joints(recording: Recording, model: mujoco.MjModel, options: ClipConfig) -> None:
@@ -103,7 +115,9 @@ def _convert_joints(recording: Recording, model: mujoco.MjModel, options: ClipCo
     )
     scales = np.where(in_degrees, np.pi / 180, 1)
     joints, angles = recording.joints[kept], (recording.angles * scales)[:, kept]
-    if not in_degrees.any():
+    if options.degrees:
+        conventions.check_degrees(angles[:, in_degrees[kept]])
+    elif not in_degrees.any():
         conventions.check_radians(model, joints, angles)
     revolves = (model.jnt_type[joints] == HINGE) & (model.jnt_limited[joints] == 0)
     angles[:, revolves] = np.unwrap(angles[:, revolves], axis=0)
@@ -120,39 +134,40 @@ def _convert_joints(recording: Recording, model: mujoco.MjModel, options: ClipCo
         recording.notes.append("ball joints held at rest")
 
 
-def _place_base(
-    qpos: np.ndarray, recording: Recording, model: mujoco.MjModel, options: ClipConfig
-) -> None:
-    position, orientation = base_columns(find_skeleton(model))
-    if recording.ground_position is not None:
-        qpos[:, position.start : position.start + 2] = recording.ground_position
+def _with_base(
+    qpos: np.ndarray,
+    rate: timing.Rate,
+    recording: Recording,
+    model: mujoco.MjModel,
+    options: ClipConfig,
+) -> np.ndarray:
+    """Without x and y, they follow from the base's velocity, or else from the feet."""
+    qpos, start = qpos.copy(), base_columns(find_skeleton(model))[0].start
+    ground = slice(start, start + 2)
     if recording.height is not None:
-        qpos[:, position.start + 2] = recording.height
+        qpos[:, start + 2] = recording.height
+    if recording.ground_position is not None:
+        qpos[:, ground] = recording.ground_position
+    elif recording.linear is not None:
+        seconds = 1 / rate.fps if rate.uneven is None else np.diff(rate.uneven)[:, None]
+        steps = (recording.linear[1:, :2] + recording.linear[:-1, :2]) / 2 * seconds
+        qpos[1:, ground] += np.cumsum(steps, axis=0)
+        recording.notes.append("travel from the base's velocity, in the world's frame")
     if recording.quaternions is not None:
-        conventions.settle_order(recording, qpos, model, options)
-        qpos[:, orientation] = conventions.w_first(recording.quaternions, recording.order)
+        qpos = conventions.settled(qpos, rate.fps, recording, model, options)
+    if recording.ground_position is None and recording.linear is None:
+        _, slips = lowest_point(model, qpos[:-1], qpos[1:])
+        qpos[1:, ground] -= np.cumsum(slips, axis=0)
+        recording.notes.append("travel from the feet, as if they did not slide")
     parts = {"height": recording.height, "orientation": recording.quaternions}
     if lacking := [part for part, values in parts.items() if values is None]:
         recording.notes.append(f"the base's {' and '.join(lacking)} held as at rest")
+    return qpos
 
 
 def _moves_base(recording: Recording) -> bool:
     parts = (recording.ground_position, recording.height, recording.quaternions)
     return any(part is not None and np.ptp(part, axis=0).max() > _STILL_BASE for part in parts)
-
-
-def _add_travel(
-    qpos: np.ndarray, recording: Recording, model: mujoco.MjModel, seconds: np.ndarray | float
-) -> None:
-    """Fills in x and y, from the base's velocity or else from the feet that push it along."""
-    if recording.linear is not None:
-        steps = (recording.linear[1:, :2] + recording.linear[:-1, :2]) / 2 * seconds
-        recording.notes.append("travel from the base's velocity, in the world's frame")
-    else:
-        steps = -stance_slip(model, qpos, np.arange(len(qpos) - 1))
-        recording.notes.append("travel from the feet, as if they did not slide")
-    start = base_columns(find_skeleton(model))[0].start
-    qpos[1:, start : start + 2] += np.cumsum(steps, axis=0)
 
 
 def _with_recorded(derived: np.ndarray, recording: Recording, model: mujoco.MjModel) -> np.ndarray:
@@ -197,9 +212,10 @@ def _looping(
         if (gap := seam(angles)) <= FAR_FROM_CLOSING:
             return True, None
         recording.notes.append(f"not looped whole, as its ends are {gap:.2f} rad apart")
-    if skeleton.floats:
+    if has_footing(model):
         position, orientation = base_columns(skeleton)
-        if cycle := find_stride(angles, qpos[:, position], qpos[:, orientation], fps):
+        gait = Gait(angles, qpos[:, position], qpos[:, orientation], fps, standing_height(model))
+        if cycle := find_stride(gait, is_marked=bool(recording.loops)):
             first, last = ((options.start or 0) + frame / fps for frame in cycle)
             recording.notes.append(f"the stride from {first:.2f} to {last:.2f} s repeats")
             return True, cycle

@@ -7,6 +7,11 @@ import numpy as np
 
 Order = Literal["xyzw", "wxyz"]
 
+# The notes that say that neither the file nor a flag gave the order of the joints.
+MODEL_ORDER = "joints in the model's order"
+USUAL_LEG_ORDER = "legs in the order FR, FL, RR, RL, as is usual"
+_ASSUMED_ORDERS = MODEL_ORDER, USUAL_LEG_ORDER
+
 
 @dataclasses.dataclass
 class Recording:
@@ -39,6 +44,15 @@ class Recording:
     usual_fps: float | None = None
     loops: bool | None = None
     notes: list[str] = dataclasses.field(default_factory=list)
+
+    @property
+    def joints_are_assumed(self) -> bool:
+        return any(note in _ASSUMED_ORDERS for note in self.notes)
+
+    def reorder(self, joints: np.ndarray, note: str) -> None:
+        """Replaces the assumed order of the joints, and the note on it."""
+        self.joints = joints
+        self.notes = [note if old in _ASSUMED_ORDERS else old for old in self.notes]
 
     def set_position(self, positions: np.ndarray) -> None:
         """From x, y and z, or from z alone."""

@@ -39,6 +39,13 @@ def about_vertical(angles: np.ndarray | float) -> np.ndarray:
     return from_rotation_vector(np.multiply.outer(angles, UP))
 
 
+def quarter_turns() -> np.ndarray:
+    """The 24 rotations that take each axis onto an axis, beginning with no rotation."""
+    about_x = np.outer([0, 1, 2, 3], [1, 0, 0])
+    faces = from_rotation_vector(np.vstack([about_x, [0, 1, 0], [0, -1, 0]]) * np.pi / 2)
+    return multiply(faces[:, None], about_vertical(np.arange(4) * np.pi / 2)).reshape(24, 4)
+
+
 def continuous(quaternions: np.ndarray) -> np.ndarray:
     """A sequence at unit length, with no jumps of sign, that starts with w at 0 or above."""
     unit = quaternions / np.linalg.norm(quaternions, axis=-1, keepdims=True)

@@ -16,7 +16,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.motion.entries import DEGREES, Entries
 from seail_jax.motion.joints import check_skipped, chosen_joints, match_names, named_joints
 from seail_jax.motion.kinematics import cosine, joint_lists, robot_joints
-from seail_jax.motion.recording import Recording
+from seail_jax.motion.recording import MODEL_ORDER, Recording
 from seail_jax.motion.skeleton import find_skeleton
 
 _LENGTH_TOLERANCE = 0.05
@@ -64,7 +64,7 @@ def read_states(
                 parts = ["time"] * timed + ["positions", "velocities", "actions"][: tail + 1]
                 notes.append(f"columns as {' then '.join(parts)}")
             if joints is None and not (is_qpos and layout.nq == model.nq):
-                notes.append("joints in the model's order")
+                notes.append(MODEL_ORDER)
             recording.order, recording.notes = "wxyz" if is_qpos else None, notes
             recording.in_degrees = entries.unit(name) in DEGREES
             return recording

@@ -5,6 +5,8 @@ squared distance between poses a lag apart, over its mean at all shorter lags. I
 period, and near 1 for noise or drift.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from seail_jax.motion import rotations
@@ -18,7 +20,33 @@ _LOOK_AHEAD_SECONDS = 0.08  # A leg passes each pose twice in a stride, once in 
 _REPEATS = 0.15  # The normalised difference under which a pose has come round again.
 _LEAST_SWING = 0.02  # Radians. Less is the sway of standing.
 _LEAST_TRAVEL, _LEAST_TURN = 0.02, 0.2  # Metres or radians in a stride that goes somewhere.
-_LEAST_COVERAGE = 0.5  # The share of all joint movement that lies within strides, in a walk.
+
+# What makes a gait steady.
+_LEAST_STRIDE = 0.15  # Its length, in standing heights. A dance drifts by less.
+_ALIKE = 0.2  # The share by which a stride's time or speed may differ from the typical one's.
+_LEAST_REPEATED = 0.5  # The strides' worth of movement that must come round again.
+_LEAST_COVERAGE = 2 / 3  # The share of all movement that must lie in one run of like strides.
+_LEAD_STRIDES, _LEAD_SECONDS = 2, 1.5  # Starting or stopping may take the longer of these.
+_PAUSE, _MOST_PAUSED = 0.1, 0.2  # Shares of the mean movement, and of a stride's time.
+_MOST_STRAYING = 0.5, 0.15  # Outside the stride's range: radians, and standing heights.
+_MOST_VEERING = 0.3  # Radians off a steady turn.
+
+
+class Gait(NamedTuple):
+    """A clip that may be a walk.
+
+    Attributes:
+        angles: `[frames, joints]`.
+        positions: The base's, `[frames, 3]`.
+        quaternions: The base's, `[frames, 4]`.
+        size: The robot's standing height.
+    """
+
+    angles: np.ndarray
+    positions: np.ndarray
+    quaternions: np.ndarray
+    fps: float
+    size: float
 
 
 def stride_rate(joint_angles: np.ndarray, fps: float) -> float:
@@ -51,23 +79,18 @@ def stride_rate(joint_angles: np.ndarray, fps: float) -> float:
     return float(fps / (lags[dip] + vertex))
 
 
-def find_stride(
-    angles: np.ndarray, positions: np.ndarray, quaternions: np.ndarray, fps: float
-) -> tuple[int, int] | None:
-    """The first and last frame of a walk's most typical stride, or None if it is no walk.
+def find_stride(gait: Gait, is_marked: bool) -> tuple[int, int] | None:
+    """The first and last frame of a steady gait's most typical stride, or None for anything else.
 
-    Args:
-        angles: `[frames, joints]`.
-        positions: The base's, `[frames, 3]`.
-        quaternions: The base's, `[frames, 4]`.
-        fps: Frames a second.
+    A file that `is_marked` as a loop need not show that its stride repeats.
     """
+    angles, positions, quaternions, fps, _ = gait
     starts, ends, mismatches = _repeats(angles, fps)
     headings = rotations.headings(quaternions)
     travels = np.linalg.norm(positions[ends, :2] - positions[starts, :2], axis=1)
     turns = headings[ends] - headings[starts]
     goes = (travels > _LEAST_TRAVEL) | (np.abs(turns) > _LEAST_TURN)
-    if not goes.any() or _coverage(angles, starts[goes], ends[goes]) < _LEAST_COVERAGE:
+    if not goes.any():
         return None
     starts, ends, seconds = starts[goes], ends[goes], (ends - starts)[goes] / fps
     speeds, turning = travels[goes] / seconds, turns[goes] / seconds
@@ -80,7 +103,64 @@ def find_stride(
         + np.abs(turning - usual_turning)
     )
     best = np.argmin(costs.round(3))  # Of equal strides, the first.
-    return int(starts[best]), int(ends[best])
+    stride = int(starts[best]), int(ends[best])
+    if travels[goes][best] < _LEAST_STRIDE * gait.size and abs(turns[goes][best]) <= _LEAST_TURN:
+        return None
+    # A turn on the spot has little speed of its own, and what it has varies.
+    pace = speeds[best] + abs(turning[best]) * gait.size
+    alike = np.abs(seconds - seconds[best]) <= _ALIKE * seconds[best]
+    alike &= np.abs(speeds - speeds[best]) <= _ALIKE * pace
+    is_steady = (
+        _is_one_run(gait, stride, starts[alike], ends[alike])
+        and (is_marked or _comes_round(gait, stride, starts[alike]))
+        and _keeps_to(gait, stride, headings)
+    )
+    return stride if is_steady else None
+
+
+def _is_one_run(gait: Gait, stride: tuple[int, int], starts: np.ndarray, ends: np.ndarray) -> bool:
+    """Whether the strides follow on without a break, with only a start and a stop beside them."""
+    if (starts[1:] > np.maximum.accumulate(ends)[:-1]).any():
+        return False
+    progress = _progress(gait.angles)
+    before, after = progress[starts[0]], progress[-1] - progress[ends.max()]
+    strides = max(_LEAD_STRIDES, _LEAD_SECONDS * gait.fps / (stride[1] - stride[0]))
+    lead = strides * (progress[stride[1]] - progress[stride[0]])
+    return bool(
+        max(before, after) <= lead and before + after <= (1 - _LEAST_COVERAGE) * progress[-1]
+    )
+
+
+def _comes_round(gait: Gait, stride: tuple[int, int], starts: np.ndarray) -> bool:
+    """Whether the movement repeats without a pause. A jump or a kick only returns to its pose."""
+    movement = np.diff(_progress(gait.angles))
+    within = movement[slice(*stride)]
+    repeated = movement[starts].sum() * _start_spacing(len(gait.angles))
+    paused = np.mean(within < _PAUSE * within.mean())
+    return bool(repeated >= _LEAST_REPEATED * within.sum() and paused <= _MOST_PAUSED)
+
+
+def _keeps_to(gait: Gait, stride: tuple[int, int], headings: np.ndarray) -> bool:
+    """Whether the stride leaves out nothing: no other pose, and no turn but its own."""
+    parts = gait.angles, gait.positions[:, 2:] / gait.size
+    for values, most in zip(parts, _MOST_STRAYING, strict=True):
+        within = values[slice(*stride)]
+        if np.maximum(within.min(axis=0) - values, values - within.max(axis=0)).max() > most:
+            return False
+    progress = _progress(gait.angles)
+    veering = headings - np.polyval(np.polyfit(progress, headings, 1), progress)
+    period = stride[1] - stride[0]
+    without_sway = np.convolve(veering, np.ones(period) / period, "valid")
+    return bool(np.abs(without_sway).max() <= _MOST_VEERING)
+
+
+def _progress(angles: np.ndarray) -> np.ndarray:
+    """How far the joints have moved by each frame. Unlike time, it stops while the robot stands."""
+    return np.append(0, np.cumsum(np.abs(np.diff(angles, axis=0)).sum(axis=1)))
+
+
+def _start_spacing(frames: int) -> int:
+    return 1 + frames // _MOST_STARTS
 
 
 def _repeats(angles: np.ndarray, fps: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -89,7 +169,7 @@ def _repeats(angles: np.ndarray, fps: float) -> tuple[np.ndarray, np.ndarray, np
     # The last frames have nothing ahead of them, and so look at the last one.
     later = angles[np.minimum(np.arange(len(angles)) + ahead, len(angles) - 1)]
     poses = np.hstack([angles, later]).astype(np.float32)
-    starts = np.arange(0, len(poses), 1 + len(poses) // _MOST_STARTS)
+    starts = np.arange(0, len(poses), _start_spacing(len(poses)))
     step = max(1, int(fps // _SEARCH_FPS))
     lags = np.arange(step, min(_STRIDE_SECONDS[1] * fps, len(poses)), step).astype(int)
     if len(lags) < 3:
@@ -124,12 +204,6 @@ def _is_dip(values: np.ndarray) -> np.ndarray:
     dips = np.zeros(values.shape, bool)
     dips[1:-1] = (values[1:-1] < values[:-2]) & (values[1:-1] <= values[2:])
     return dips
-
-
-def _coverage(angles: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> float:
-    opened = np.bincount(starts, minlength=len(angles)) - np.bincount(ends, minlength=len(angles))
-    movement = np.abs(np.diff(angles, axis=0)).sum(axis=1)
-    return float(movement[np.cumsum(opened)[:-1] > 0].sum() / movement.sum())
 
 
 def _middle(values: np.ndarray) -> float:

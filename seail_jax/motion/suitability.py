@@ -1,182 +1,150 @@
-"""Whether a robot can follow a clip: its joints' limits and speeds, and its feet."""
-
-import dataclasses
+"""Whether a robot can follow a clip: what rules that out, and the blemishes that do not."""
 
 import mujoco
 import numpy as np
 
-from seail_jax.motion import rotations
+from seail_jax.core.errors import InputError
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.cycles import FAR_FROM_CLOSING, playable, seam, travel
-from seail_jax.motion.feet import (
-    find_feet,
-    floor_height,
-    foot_contacts,
-    foot_heights,
-    ground_level,
-    stance_slip,
-)
-from seail_jax.motion.kinematics import HINGE, base_columns, limit_excess, rest_pose, spread_frames
+from seail_jax.motion.cycles import FAR_FROM_CLOSING, seam
+from seail_jax.motion.feet import ground_level, has_footing, standing_height, tilts, unit_speed
+from seail_jax.motion.geoms import colliding_geoms, geom_heights
+from seail_jax.motion.kinematics import base_columns
+from seail_jax.motion.measures import Measures, joint_measures, measure, rates_of_change
+from seail_jax.motion.misfit import misfit
+from seail_jax.motion.readings import find_legs
 from seail_jax.motion.skeleton import find_skeleton
-from seail_jax.motion.strides import stride_rate
 
-_SAMPLED_FRAMES = 1000
-_MOST_EXCESS = {"rad": 0.1, "m": 0.01}
-_MOST_JOINT_SPEED = {"rad": 40.0, "m": 10.0}  # A second. Few robots' motors are faster.
+# A joint may go a little beyond these for a moment, as retargeted ones do.
+_EXCESS = {"rad": 0.1, "m": 0.01}
+_JOINT_SPEED = {"rad": 40.0, "m": 10.0}  # A second. Few robots' motors are faster.
+_BRIEF_EXCESS, _BRIEF_SPEED = 2.5, 2.0  # How many times as much it may then reach.
 _LEAST_MOVEMENT = {"rad": 0.05, "m": 0.005}
-_MOST_SLIP = 0.15  # Metres a second, beside a share of the clip's own speed.
-_MOST_SLIP_SHARE = 0.3
-_MOST_FOOT_OFFSET = 0.08  # These two are shares of the base's height.
-_MOST_SHIFT = 0.25
-_MOST_TILT = np.radians(60)
+
+_MOST_FROUDE = 6.0  # A sprinter reaches 4.
+# Of `Misfit.slip`. Retargeted clips have up to 0.19, and a simulated scurry 0.24.
+_CLEAN_SLIP, _SLIP, _MOST_SLIP = 0.12, 0.24, 0.28
+_SHUFFLE = 0.11  # The Froude number up to which feet only shuffle.
+_LONGEST_FLIGHT = 1.5  # Seconds. Such a jump is 2.8 m high.
+_LOOKS_A_SECOND = 4
+_LYING = np.radians(60)
+# Shares of the standing height.
+_ALOFT = 0.5
+_FAR_FROM_FLOOR = 0.3
+_FOOT_OFFSET = 0.08
+
+_CUT = "cut it out with --clip.start and --clip.end"
 
 
-@dataclasses.dataclass(frozen=True)
-class Joint:
-    """In the joint's `unit`, rad or m: how far it moves, how far past its limits, and how fast."""
-
-    name: str
-    unit: str
-    movement: float
-    excess: float
-    top_speed: float
-
-
-@dataclasses.dataclass(frozen=True)
-class Foot:
-    """Its `height` above the floor when it is down, and the share of the time in `stance`."""
-
-    name: str
-    height: float
-    stance: float
-
-
-@dataclasses.dataclass(frozen=True)
-class Suitability:
-    """Measures of a clip as the robot would track it, in metres, radians and seconds.
-
-    Attributes:
-        seconds: Of the cycle, or of the whole clip if it is played once.
-        turning: To the left.
-        seam: The joints' root mean square gap at the end of the cycle, before it was closed.
-        slip: The median speed at which the lowest point slides over the floor.
-        shift: How far the clip was raised to stand on the floor.
-        height: The base's median height above the floor.
-        tilt: The base's median angle from upright.
-    """
-
-    assumptions: tuple[str, ...]
-    seconds: float
-    speed: float
-    turning: float
-    stride_rate: float
-    seam: float
-    joints: tuple[Joint, ...]
-    feet: tuple[Foot, ...] = ()
-    slip: float = 0.0
-    shift: float = 0.0
-    height: float = 0.0
-    tilt: float = 0.0
+def require_followable(motion: Motion, model: mujoco.MjModel, start: float) -> None:
+    """Refuses a clip that no policy could follow. `start` is the time of its first frame."""
+    _check_joints(motion, model, start)
+    if has_footing(model):
+        _check_base(motion, model, start)
+        _check_footing(motion, model, start)
+    angles = motion.qpos[:, find_skeleton(model).qpos]
+    if motion.loops and motion.cycle is None and (gap := seam(angles)) > FAR_FROM_CLOSING:
+        raise InputError(
+            f"The clip ends {gap:.2f} rad from where it starts, so looping would distort it. Cut "
+            "it to a cycle with --clip.start and --clip.end, or leave out --clip.loop."
+        )
 
 
 def serious_findings(motion: Motion, model: mujoco.MjModel) -> list[str]:
-    """Sentences on what would keep the robot from following a clip, as `read_motion` gave it."""
+    """Sentences on the blemishes of a clip that `read_motion` accepted."""
     return findings(measure(motion, model))
 
 
-def measure(motion: Motion, model: mujoco.MjModel) -> Suitability:
-    skeleton, played = find_skeleton(model), playable(motion, model)
-    first, last = motion.cycle or (0, len(motion.qpos) - 1)
-    recorded, angles = motion.qpos[first : last + 1], played.qpos[:, skeleton.qpos]
-    speed, turning = travel(played, model)
-    suitability = Suitability(
-        assumptions=played.assumptions,
-        seconds=played.seconds,
-        speed=speed,
-        turning=turning,
-        stride_rate=stride_rate(angles, played.fps) if played.loops else 0.0,
-        seam=seam(recorded[:, skeleton.qpos]) if played.loops else 0.0,
-        joints=_joints(model, recorded[:, skeleton.qpos], played.fps),
-    )
-    if not skeleton.floats or (ground := ground_level(model, recorded)) is None:
-        return suitability
-    position, orientation = base_columns(skeleton)
-    frames = spread_frames(len(played.qpos) - 1, _SAMPLED_FRAMES)
-    sampled, slips = played.qpos[frames], stance_slip(model, played.qpos, frames)
-    names, contacts = foot_contacts(model, sampled)
-    heights = np.quantile(foot_heights(model, sampled, find_feet(model, sampled)), 0.1, axis=0)
-    tilts = rotations.tilts(sampled[:, orientation], rest_pose(model)[orientation])
-    return dataclasses.replace(
-        suitability,
-        feet=tuple(map(Foot, names, heights.tolist(), contacts.mean(axis=0).tolist())),
-        slip=float(np.median(np.linalg.norm(slips, axis=1)) * played.fps),
-        shift=floor_height(model) - ground,
-        height=float(np.median(sampled[:, position][:, 2]) - floor_height(model)),
-        tilt=float(np.median(tilts)),
-    )
-
-
-def findings(measured: Suitability) -> list[str]:
-    return [*_joint_findings(measured), *_floor_findings(measured)]
-
-
-def _joints(model: mujoco.MjModel, angles: np.ndarray, fps: float) -> tuple[Joint, ...]:
-    skeleton = find_skeleton(model)
-    ids = np.array(skeleton.joints)
-    units = ["rad" if kind == HINGE else "m" for kind in model.jnt_type[ids]]
-    movements, excesses = np.ptp(angles, axis=0), limit_excess(model, ids, angles).max(axis=0)
-    speeds = np.abs(np.diff(angles, axis=0)).max(axis=0) * fps
-    values = movements.tolist(), excesses.tolist(), speeds.tolist()
-    return tuple(map(Joint, skeleton.names, units, *values))
-
-
-def _joint_findings(measured: Suitability) -> list[str]:
+def findings(measured: Measures) -> list[str]:
     found = []
-    if outside := [joint for joint in measured.joints if joint.excess > _MOST_EXCESS[joint.unit]]:
-        worst = max(outside, key=lambda joint: joint.excess)
-        others = f", and {len(outside) - 1} more go past theirs" if outside[1:] else ""
+    outermost = max(measured.joints, key=lambda joint: joint.excess / _EXCESS[joint.unit])
+    if outermost.excess > _EXCESS[outermost.unit]:
         found.append(
-            f"The joint {worst.name!r} goes {worst.excess:.2f} {worst.unit} past its limit{others}."
-            " The clip may be for another robot, or have its joints in another order "
-            "(--clip.joints)."
+            f"The joint {outermost.name!r} briefly goes {outermost.excess:.2f} {outermost.unit} "
+            "past its limit, where the robot will stop short."
         )
-    fastest = max(measured.joints, key=lambda j: j.top_speed / _MOST_JOINT_SPEED[j.unit])
-    if fastest.top_speed > _MOST_JOINT_SPEED[fastest.unit]:
+    fastest = max(measured.joints, key=lambda joint: joint.top_speed / _JOINT_SPEED[joint.unit])
+    if fastest.top_speed > _JOINT_SPEED[fastest.unit]:
         found.append(
-            f"The joint {fastest.name!r} reaches {fastest.top_speed:.0f} {fastest.unit}/s. Check "
-            "--clip.fps and --clip.degrees, or cut out a jump with --clip.start and --clip.end."
+            f"The joint {fastest.name!r} briefly reaches {fastest.top_speed:.0f} {fastest.unit}/s, "
+            "where the robot will lag."
         )
     if all(joint.movement < _LEAST_MOVEMENT[joint.unit] for joint in measured.joints):
-        found.append("The joints barely move. Check --clip.degrees, --clip.start and --clip.end.")
-    if measured.seam > FAR_FROM_CLOSING:
-        found.append(
-            f"The clip ends {measured.seam:.2f} rad from where it starts, so looping distorts it. "
-            "Cut it to a cycle with --clip.start and --clip.end, or pass --clip.loop auto."
-        )
-    return found
-
-
-def _floor_findings(measured: Suitability) -> list[str]:
-    found = []
-    if measured.tilt > _MOST_TILT:
-        found.append(
-            f"The base is mostly {np.degrees(measured.tilt):.0f}° from upright. Check "
-            "--clip.quaternion."
-        )
-    if abs(measured.shift) > _MOST_SHIFT * measured.height > 0:
-        found.append(
-            f"The clip is {abs(measured.shift):.2f} m {'below' if measured.shift > 0 else 'above'} "
-            "the floor. It may be for a robot of another size, or not in metres."
-        )
-    # A turn moves the feet too, on a circle of about the robot's own size.
-    pace = measured.speed + abs(measured.turning) * measured.height
-    if measured.slip > _MOST_SLIP + _MOST_SLIP_SHARE * pace:
-        found.append(
-            f"The feet slide at {measured.slip:.2f} m/s while the base travels at "
-            f"{measured.speed:.2f} m/s, so the robot cannot match both its joints and its speed."
-        )
+        found.append("The joints barely move, so the robot will learn to hold a pose.")
+    if measured.slip_share > _SLIP:
+        found.append(f"The feet slide at {measured.slip:.2f} m/s, which the robot will not copy.")
+    if abs(measured.shift) > _FAR_FROM_FLOOR * measured.size:
+        place = "below" if measured.shift > 0 else "above"
+        found.append(f"The clip is {abs(measured.shift):.2f} m {place} the floor, and is moved.")
     worst = max(measured.feet, key=lambda foot: abs(foot.height), default=None)
-    if worst and abs(worst.height) > _MOST_FOOT_OFFSET * measured.height > 0:
+    if worst and abs(worst.height) > _FOOT_OFFSET * measured.size:
         place = "stays above" if worst.height > 0 else "sinks below"
         found.append(f"The foot {worst.name!r} {place} the floor by {abs(worst.height):.3f} m.")
     return found
+
+
+def _check_joints(motion: Motion, model: mujoco.MjModel, start: float) -> None:
+    joints = joint_measures(model, motion.qpos, motion.fps)
+    for joint in sorted(joints, key=lambda joint: -joint.excess / _EXCESS[joint.unit]):
+        is_usual = joint.usual_excess > _EXCESS[joint.unit]
+        if is_usual or joint.excess > _BRIEF_EXCESS * _EXCESS[joint.unit]:
+            raise InputError(
+                f"The joint {joint.name!r} goes {joint.excess:.2f} {joint.unit} past its limit, at "
+                f"{start + joint.excess_time:.2f} s. The clip may be for another robot, or have "
+                "its joints in another order (--clip.joints), sign or unit."
+                + ("" if is_usual else f" If it is a glitch, {_CUT}.")
+            )
+    for joint in sorted(joints, key=lambda joint: -joint.top_speed / _JOINT_SPEED[joint.unit]):
+        is_usual = joint.usual_speed > _JOINT_SPEED[joint.unit]
+        if is_usual or joint.top_speed > _BRIEF_SPEED * _JOINT_SPEED[joint.unit]:
+            raise InputError(
+                f"The joint {joint.name!r} reaches {joint.top_speed:.0f} {joint.unit}/s at "
+                f"{start + joint.top_speed_time:.2f} s, which no motor can follow. "
+                + ("Check the rate (--clip.fps)." if is_usual else f"If it is a glitch, {_CUT}.")
+            )
+
+
+def _check_base(motion: Motion, model: mujoco.MjModel, start: float) -> None:
+    position, _ = base_columns(find_skeleton(model))
+    speeds = np.linalg.norm(rates_of_change(motion.qpos[:, position], motion.fps), axis=1)
+    if speeds.max() > (most := _MOST_FROUDE * unit_speed(model)):
+        raise InputError(
+            f"The base reaches {speeds.max():.0f} m/s at {start + speeds.argmax() / motion.fps:.2f}"
+            " s, which no robot of this size can. "
+            + (
+                "Its position must be in metres, and the rate right (--clip.fps)."
+                if np.median(speeds) > most
+                else f"If it is a glitch, or another recording begins there, {_CUT}."
+            )
+        )
+
+
+def _check_footing(motion: Motion, model: mujoco.MjModel, start: float) -> None:
+    size, fit = standing_height(model), misfit(model, motion)
+    if fit.offset > _FAR_FROM_FLOOR and (tilt := np.median(tilts(model, motion.qpos))) > _LYING:
+        raise InputError(
+            f"The base is mostly {np.degrees(tilt):.0f}° from upright, yet does not lie on the "
+            "floor. The clip has other axes than the model, or its quaternions another order."
+        )
+    # A lone limb is the lowest point in its swing too.
+    slip = fit.slip if len(find_legs(model)) > 1 and fit.slip_speed > _SHUFFLE else 0.0
+    if fit.offset > _FAR_FROM_FLOOR and slip > _CLEAN_SLIP:
+        raise InputError(
+            f"The clip is {fit.offset * size:.2f} m from the floor, and its feet slide. It may be "
+            "for a robot of another size, or not in metres."
+        )
+    if slip > _MOST_SLIP:
+        raise InputError(
+            "The feet slide over the floor, so the robot cannot match both the joints and the "
+            "base's path. The clip may be from a treadmill or for another robot, or have its "
+            "joints in another order, sign or unit."
+        )
+    spacing = max(1, int(motion.fps / _LOOKS_A_SECOND))
+    lowest = geom_heights(model, motion.qpos[::spacing], colliding_geoms(model)).min(axis=1)
+    is_aloft = lowest > (ground_level(model, motion.qpos) or 0.0) + _ALOFT * size
+    edges = np.flatnonzero(np.diff(is_aloft, prepend=False, append=False)) * spacing / motion.fps
+    for first, last in start + edges.reshape(-1, 2):
+        if last - first > _LONGEST_FLIGHT:
+            raise InputError(
+                f"Nothing touches the floor from {first:.1f} to {last:.1f} s, which is too long "
+                f"for a jump. If the robot stands on something there, {_CUT}."
+            )

@@ -1,12 +1,14 @@
 """What `seail inspect` says of a clip."""
 
 import dataclasses
+import math
 from typing import Any
 
 import mujoco
 
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.suitability import findings, measure
+from seail_jax.motion.measures import measure
+from seail_jax.motion.suitability import findings
 
 
 def summarize_clip(motion: Motion, model: mujoco.MjModel) -> dict[str, Any]:
@@ -38,23 +40,31 @@ def clip_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("frames", f"{frames:,} at {fps:.4g} a second, {(frames - 1) / fps:.2f} s"),
         ("assumed", "; ".join(summary["assumptions"])),
         ("cycle", _cycle(summary)),
-        ("travel", _travel(summary["speed"], summary["turning"]) if feet else ""),
+        ("travel", _travel(summary) if feet else ""),
+        ("height", "{:z.2f} to {:z.2f} m".format(*summary["height_range"]) if feet else ""),
         ("limits", limits if outermost["excess"] >= 0.0005 else "every joint is within its own"),
         ("top speed", "{top_speed:.1f} {unit}/s, of {name}".format(**fastest)),
         *(("foot", foot.format(**measures)) for measures in feet),
         ("sliding", f"{summary['slip']:.2f} m/s" if feet else ""),
         *(("warning", finding) for finding in summary["warnings"]),
-        ("verdict", "see the warnings" if summary["warnings"] else "it suits the robot"),
+        ("verdict", "it suits the robot" + ", but for the warnings" * bool(summary["warnings"])),
     ]
 
 
-def _travel(speed: float, turning: float) -> str:
-    turn = f"turning {'left' if turning > 0 else 'right'} at {abs(turning):.2f} rad/s"
-    return f"{speed:.2f} m/s, {turn if round(turning, 2) else 'straight'}"
+def _travel(summary: dict[str, Any]) -> str:
+    """A gait has a speed and a turning rate. Anything else has only a start and an end."""
+    side = "left" if summary["turn"] > 0 else "right"
+    if summary["loops"]:
+        turning = abs(summary["turning"])
+        turn = f"turning {side} at {turning:.2f} rad/s" if round(turning, 2) else "straight"
+        return f"{summary['speed']:.2f} m/s, {turn}"
+    degrees = round(math.degrees(abs(summary["turn"])))
+    turn = f"turned {degrees}° to the {side}" if degrees else "facing the same way"
+    return f"it ends {summary['distance']:.2f} m from its start, {turn}"
 
 
 def _cycle(summary: dict[str, Any]) -> str:
     if summary["cycle"] is None:
         return "none: it is played once, and its end is held"
-    text = "frames {cycle[0]} to {cycle[1]}, {seconds:.2f} s, {stride_rate:.2f} strides a second"
-    return text.format(**summary)
+    strides = ", {stride_rate:.2f} strides a second" if summary["stride_rate"] else ""
+    return ("frames {cycle[0]} to {cycle[1]}, {seconds:.2f} s" + strides).format(**summary)

@@ -1,6 +1,7 @@
 """A clip's rate, and making its frames even and cutting them."""
 
 import math
+from typing import NamedTuple
 
 import mujoco
 import numpy as np
@@ -8,21 +9,35 @@ import numpy as np
 from seail_jax.config.clip import ClipConfig
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
+from seail_jax.motion.feet import has_footing, standing_height, unit_speed
 from seail_jax.motion.kinematics import cosine
 from seail_jax.motion.recording import Recording
 
 _PASS_RATE = "Pass --clip.fps with its frames a second."
+_NO_RATE = "The clip has no times and does not state its rate"
 _COMMON_RATES = (10, 15, 20, 24, 25, 30, 40, 50, 60, 90, 100, 120, 200, 240, 250, 500, 1000)
 _LEAST_FPS, _MOST_FPS = 1.5, 20_000  # Beyond these, the times count something other than seconds.
 _MOST_GROWTH = 10  # Resampling that multiplies the frames by more would invent most of the clip.
+_MOST_LEISURE = 0.52  # Ten seconds of Unitree's LAFAN1 files have 0.17 to 0.45, at their true rate.
+_EXACT = 0.98  # The cosine between steps and velocities above which their ratio is the rate.
 
 
-def find_rate(
-    recording: Recording, model: mujoco.MjModel, options: ClipConfig
-) -> tuple[float, np.ndarray | None]:
-    """Frames a second, and the frames' times from the first if they are uneven."""
+class Rate(NamedTuple):
+    """Frames a second.
+
+    Attributes:
+        uneven: The frames' times from the first, if they are uneven.
+        is_assumed: It is only the format's usual one, and has yet to pass `check_assumed_rate`.
+    """
+
+    fps: float
+    uneven: np.ndarray | None = None
+    is_assumed: bool = False
+
+
+def find_rate(recording: Recording, model: mujoco.MjModel, options: ClipConfig) -> Rate:
     if options.fps is not None:
-        return float(options.fps), None
+        return Rate(float(options.fps))
     stated = recording.fps
     if stated is not None and not 0 < stated < math.inf:
         raise InputError(f"The clip's own rate is not a number above 0. {_PASS_RATE}")
@@ -36,21 +51,32 @@ def find_rate(
         if uneven is not None:
             gap = np.diff(uneven).max()
             recording.notes.append(f"resampled evenly, over gaps of up to {gap:.2g} s")
-        return stated or fps, uneven
+        return Rate(stated or fps, uneven)
     if stated is not None:
-        return stated, None
+        _require_seconds(1 / stated, f"The clip states that a frame lasts {1 / stated:.4g}")
+        return Rate(stated)
     if recording.speeds is not None and (
         implied := _rate_of_velocities(recording.angles, recording.speeds, model.opt.timestep)
     ):
         recording.notes.append(
             f"about {implied:.4g} frames a second, by its velocities (--clip.fps)"
         )
-        return implied, None
-    # A bare table with w last is Unitree's, whose rate is known. One with w first could be any log.
-    if recording.usual_fps is not None and recording.order == "xyzw":
-        recording.notes.append(f"{recording.usual_fps:g} frames a second, as is usual (--clip.fps)")
-        return recording.usual_fps, None
-    raise InputError(f"The clip has no times and does not state its rate. {_PASS_RATE}")
+        return Rate(implied)
+    if recording.usual_fps is not None:
+        return Rate(recording.usual_fps, is_assumed=True)
+    raise InputError(f"{_NO_RATE}. {_PASS_RATE}")
+
+
+def check_assumed_rate(fps: float, recording: Recording, model: mujoco.MjModel) -> None:
+    """A bare table with w last has Unitree's rate, if gravity allows. With w first it is a log."""
+    if recording.order != "xyzw":
+        raise InputError(f"{_NO_RATE}. {_PASS_RATE}")
+    if has_footing(model) and _leisure(recording.angles, fps, model) > _MOST_LEISURE:
+        raise InputError(
+            f"{_NO_RATE}, and at the usual {fps:g} frames a second it is in slow motion for a "
+            f"robot of this size. {_PASS_RATE}"
+        )
+    recording.notes.append(f"{fps:g} frames a second, as is usual (--clip.fps)")
 
 
 def resampled(values: np.ndarray, times: np.ndarray, fps: float) -> np.ndarray:
@@ -69,6 +95,19 @@ def kept_frames(count: int, fps: float, options: ClipConfig) -> slice:
             f"{(count - 1) / fps:.4g} s."
         )
     return slice(first, last + 1)
+
+
+def _leisure(angles: np.ndarray, fps: float, model: mujoco.MjModel) -> float:
+    """The time in which the joints' velocities change by their own size, over `sqrt(height / g)`.
+
+    Limbs swing and bodies topple like pendulums, so under gravity this is much the same for any
+    motion and size. It doubles in a clip that is played at half its rate.
+    """
+    steps = np.diff(angles, axis=0)
+    if not (changes := np.abs(np.diff(steps, axis=0)).sum()):
+        return 0.0
+    seconds = np.abs(steps).sum() / changes / fps
+    return float(seconds * unit_speed(model) / standing_height(model))
 
 
 def _rate_of_times(stamps: np.ndarray) -> tuple[float, np.ndarray | None]:
@@ -90,16 +129,22 @@ def _rate_of_times(stamps: np.ndarray) -> tuple[float, np.ndarray | None]:
     else:
         rounder = min(_COMMON_RATES, key=lambda rate: abs(rate * step - 1))
         step = 1 / rounder if abs(len(steps) / rounder - times[-1]) <= tolerance else step
-    if not _LEAST_FPS <= 1 / step <= _MOST_FPS:
-        raise InputError(
-            f"The times rise by {step:.4g} a frame, which seems not to be seconds. " + _PASS_RATE
-        )
+    _require_seconds(step, f"The times rise by {step:.4g} a frame")
     if times[-1] / step > _MOST_GROWTH * len(times):
         raise InputError(
             f"The times jump by {steps.max():.4g} s after frame {steps.argmax()} (counting from 0)."
             " Keep one recording in a file, or pass --clip.fps."
         )
     return round(1 / step, 9), uneven
+
+
+def _require_seconds(step: float, claim: str) -> None:
+    if _LEAST_FPS <= 1 / step <= _MOST_FPS:
+        return
+    advice = _PASS_RATE
+    if _LEAST_FPS <= 1000 / step <= _MOST_FPS:
+        advice = f"Pass --clip.fps {1000 / step:.6g} if it is milliseconds."
+    raise InputError(f"{claim}, which seems not to be seconds. {advice}")
 
 
 def _rate_of_velocities(angles: np.ndarray, speeds: np.ndarray, timestep: float) -> float | None:
@@ -111,12 +156,14 @@ def _rate_of_velocities(angles: np.ndarray, speeds: np.ndarray, timestep: float)
         means = max(simpson, speeds[1:-1], key=lambda option: cosine(steps, option))
     else:
         steps, means = np.diff(angles, axis=0), (speeds[1:] + speeds[:-1]) / 2
-    if cosine(steps, means) < 0.9:
+    if (agreement := cosine(steps, means)) < 0.9:
         return None
     fps = float(np.sum(steps * means) / np.sum(steps**2))
     common = min(_COMMON_RATES, key=lambda rate: abs(rate / fps - 1))
-    if abs(common / fps - 1) < 0.02:
+    if abs(common / fps - 1) < 0.02 and agreement > _EXACT:
         return float(common)
     # A servo slows before each new target, so a simulator's velocities are often a little low.
     default = round(1 / ((RobotConfig.frame_skip or 1) * timestep), 9)
-    return default if 0.8 < fps / default < 1.05 else float(f"{fps:.3g}")
+    if 0.8 < fps / default < 1.05:
+        return default
+    return float(f"{fps:.3g}") if agreement > _EXACT else None

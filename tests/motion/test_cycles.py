@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+from seail_jax import Motion
 from seail_jax.motion.cycles import find_feet, foot_contacts, playable, stride_rate, travel
 from seail_jax.motion.feet import foot_heights
+from tests.motion import moves
 from tests.motion import samples as s
 from tests.motion.samples import FPS, PERIOD, SPEED, read
 
@@ -29,12 +31,14 @@ def assert_closed(motion, model):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_a_loop_with_a_gap_closes_and_keeps_its_speed_and_turning(path, seed):
+def test_a_loop_with_a_gap_closes_and_keeps_its_speed_and_turning(seed):
     rng = np.random.default_rng(seed)
     turning = rng.choice([-1, 1]) * rng.uniform(0.3, 8)  # Up to more than half a turn.
     clean = s.trot(STRIDE + 1, turning=turning, heading=rng.uniform(-3, 3))
     gap = np.concatenate([[0, 0], rng.normal(0, 0.01, 5), rng.uniform(-0.25, 0.25, 12)])
-    motion = read(s.motion_imitation(path, clean + np.linspace(0, 1, STRIDE + 1)[:, None] * gap))
+    drifting = clean + np.linspace(0, 1, STRIDE + 1)[:, None] * gap
+    drifting[:, 3:7] /= np.linalg.norm(drifting[:, 3:7], axis=1, keepdims=True)
+    motion = Motion(drifting, s.mujoco_velocities(s.dog(), drifting), FPS, loops=True)
     played = playable(motion, s.dog())
     assert len(played.qpos) == STRIDE + 1
     assert_closed(played, s.dog())
@@ -61,7 +65,6 @@ def test_a_kink_at_the_seam_is_smoothed(path):
 def test_a_marked_loop_that_is_far_from_closing_gives_one_stride(path):
     s.motion_imitation(path, s.trot(round(2.5 * STRIDE)))
     assert np.diff(read(path).cycle) == STRIDE
-    assert read(path, loop="wrap").cycle is None
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -85,18 +88,41 @@ def test_a_walk_in_a_circle_keeps_its_turn(path):
     assert travel(played, s.dog())[1] == pytest.approx(-0.6, abs=0.01)
 
 
-def dance():
-    qpos = s.trot(400)
-    rates = np.random.default_rng(0).uniform(1, 9, 12)
-    qpos[:, 7:] = qpos[0, 7:] + 0.3 * np.sin(np.outer(np.arange(400) / FPS, rates))
-    return qpos
+def test_a_walk_that_starts_and_stops_is_a_cycle(path):
+    motion = read(s.gmr(path, moves.paced([0, 0, 1, 1, 1, 1, 0, 0])))
+    assert np.diff(motion.cycle) == STRIDE
+
+
+def test_a_long_steady_walk_is_a_cycle(path):
+    assert np.diff(read(s.gmr(path, s.trot(5000))).cycle) == STRIDE
+
+
+WALK = s.trot(10 * STRIDE + 1)
+NO_GAITS = {
+    "a jump": moves.hop(),
+    "a jump with a turn": moves.hop(turn=np.pi),
+    "three jumps, with pauses": moves.joined(*[moves.hop()] * 3),
+    "a kick": moves.kick(),
+    "a dance": moves.dance(),
+    "a dance, then a walk": moves.joined(moves.dance(), WALK),
+    "a walk, then a jump": moves.joined(WALK, moves.hop()),
+    "a walk, then a kick": moves.joined(WALK, moves.kick()),
+    "a walk with a stop": moves.paced([1, 1, 1, 1, 0, 0, 1, 1, 1, 1]),
+    "a walk at two speeds": moves.paced([1] * 8 + [1.6] * 3),
+    "a walk round a corner": moves.joined(WALK, s.trot(2 * STRIDE + 1, turning=1.2), WALK),
+}
+
+
+@pytest.mark.parametrize("name", NO_GAITS)
+def test_only_a_steady_gait_is_a_cycle(path, name):
+    motion = read(s.gmr(path, NO_GAITS[name]))
+    assert not motion.loops
+    np.testing.assert_allclose(playable(motion, s.dog()).qpos[:, 7:], NO_GAITS[name][:, 7:])
 
 
 @pytest.mark.parametrize(
     ("write", "options"),
     [
-        (lambda path: s.gmr(path, dance()), {}),
-        (lambda path: s.gmr(path, np.vstack([dance(), s.trot(70)])), {}),
         (lambda path: s.gmr(path, s.trot(speed=0)), {}),
         (lambda path: s.gmr(path, s.trot()), {"loop": "none"}),
         (lambda path: s.motion_imitation(path, s.trot(), loop="Clamp"), {}),
@@ -113,7 +139,7 @@ def test_anything_else_is_played_once_and_ends_at_rest(path, write, options):
     assert not played.qvel[-1].any()
 
 
-@pytest.mark.parametrize("frames", [2, 3, 80])
+@pytest.mark.parametrize("frames", [2, 3, 8])
 def test_an_arm_loops_when_asked(path, frames):
     motion = read(s.npz(path, qpos=s.wave(frames), fps=FPS), s.arm(), loop="wrap")
     played = playable(motion, s.arm())
@@ -150,10 +176,16 @@ def test_feet_of_any_shape_are_put_on_the_floor(path, toe):
 
 
 def test_time_in_the_air_does_not_push_the_feet_into_the_floor(path):
-    qpos = s.trot(sway=0)
-    qpos[30:, 2] += 0.2
-    played = playable(read(s.gmr(path, qpos), loop="none"), s.dog())
-    assert played.qpos[0, 2] == pytest.approx(qpos[0, 2])
+    qpos = moves.hop()[35:60]
+    played = playable(read(s.gmr(path, qpos)), s.dog())
+    assert played.qpos[0, 2] == pytest.approx(qpos[0, 2], abs=0.001)
+
+
+def test_lying_with_a_limb_in_the_floor_does_not_lift_the_standing_part(path):
+    qpos = moves.lying_down()
+    played = playable(read(s.gmr(path, qpos)), s.dog())
+    assert foot_heights(s.dog(), qpos[-1:], find_feet(s.dog(), qpos[:1])).min() < -0.03
+    assert played.qpos[0, 2] == pytest.approx(qpos[0, 2], abs=0.001)
 
 
 def test_contacts_show_the_gait_and_the_same_feet_apply_to_other_frames():

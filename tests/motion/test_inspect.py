@@ -1,4 +1,4 @@
-"""`load_motion`, `seail inspect` on a clip, and what is said of a clip that does not suit."""
+"""`load_motion`, and `seail inspect` on a clip."""
 
 import json
 
@@ -9,9 +9,9 @@ import seail_jax
 from seail_jax.cli.inspect import main
 from seail_jax.config.clip import ClipConfig
 from seail_jax.envs.robot.clips import read_robot_and_clips
-from seail_jax.motion.suitability import serious_findings
 from tests.motion import samples as s
-from tests.motion.samples import FPS, read
+from tests.motion.moves import hop
+from tests.motion.samples import FPS
 
 LINK = """<link name="{}"><inertial><mass value="1"/>
 <inertia ixx="1" iyy="1" izz="1" ixy="0" ixz="0" iyz="0"/></inertial>
@@ -75,27 +75,28 @@ def test_inspect_asks_for_the_robot_and_checks_its_flags(path, scene):
         main([str(path), "--env", scene, "--clip.fps", "0"])
 
 
-def offset(column, amount):
-    return s.trot() + amount * np.eye(19)[column]
+def test_inspect_describes_a_hop_by_where_it_ends(path, scene, capsys):
+    main([str(s.gmr(path, hop(turn=np.pi / 2))), "--env", scene])
+    text = capsys.readouterr().out
+    for part in ("played once", "0.30 m from its start, turned 90° to the left", "0.26 to 0.52 m"):
+        assert part in text
+    assert "stride" not in text
+    assert "m/s," not in text
 
 
-@pytest.mark.parametrize(
-    ("qpos", "options", "finding"),
-    [
-        (offset(7, 1.0), {}, "'FR_roll_joint' goes 0.22 rad past its limit"),
-        (s.trot(), {"fps": 500}, "rad/s. Check --clip.fps"),
-        (s.trot(), {"degrees": True}, "barely move"),
-        (s.trot(46), {"loop": "wrap"}, "from where it starts"),
-        (s.trot() * [3, *[1] * 18], {}, "feet slide"),
-        (offset(2, 0.5), {}, "0.50 m above the floor"),
-        (offset(9, -0.25), {}, "'FR_foot' stays above"),
-        (s.trot(heading=3), {"quaternion": "wxyz"}, "from upright"),
-    ],
-)
-def test_what_does_not_suit_the_robot_is_said(path, qpos, options, finding):
-    assert finding in " ".join(serious_findings(read(s.gmr(path, qpos), **options), s.dog()))
+def test_inspect_gives_an_arm_no_strides_or_travel(path, capsys):
+    path.with_name("arm.xml").write_text(s.ARM)
+    s.npz(path, qpos=np.sin(np.linspace([0, 1], [2 * np.pi, 1 + 2 * np.pi], 51)), fps=FPS)
+    main([str(path), "--env", str(path.with_name("arm.xml")), "--clip.loop", "wrap"])
+    rows = dict(line.split(maxsplit=1) for line in capsys.readouterr().out.splitlines())
+    assert rows["cycle"] == "frames 0 to 50, 1.00 s"
+    assert not {"travel", "height", "foot"} & rows.keys()
 
 
-def test_a_clean_clip_has_no_findings(path):
-    assert serious_findings(read(s.gmr(path, s.trot())), s.dog()) == []
-    assert serious_findings(read(s.npz(path, qpos=s.wave(), fps=FPS), s.arm()), s.arm()) == []
+def test_inspect_and_load_motion_refuse_alike(path, scene):
+    s.gmr(path, s.trot() + 2.5 * np.eye(19)[9])
+    with pytest.raises(seail_jax.InputError, match="past its limit") as inspected:
+        main([str(path), "--env", scene])
+    with pytest.raises(seail_jax.InputError) as loaded:
+        seail_jax.load_motion(path, scene)
+    assert str(inspected.value) == str(loaded.value)

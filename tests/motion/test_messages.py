@@ -25,14 +25,18 @@ def timed(times):
     return lambda path: s.npz(path, qpos=WAVE, time=times)
 
 
-STANDING = s.w_last(s.trot(speed=0))
+def timed_table(path):
+    """Marching on the spot, which fits facing either way."""
+    return s.table(path, np.column_stack([np.arange(91) / FPS, s.w_last(s.trot(speed=0, sway=0))]))
+
+
 ON_ITS_SIDE = changed(TROT, np.s_[:, 3:7], 0.5)
 DOG_CASES = [
     (lambda p: s.table(p, TROT), {}, "does not state its rate. Pass --clip.fps"),
-    (lambda p: s.table(p, STANDING), {}, "where its quaternions have their w. Pass --clip.quat"),
-    (lambda p: s.table(p, s.trot(speed=-0.5, heading=np.pi)), {}, "--clip.quaternion"),
-    (lambda p: s.npz(p, qpos=s.w_last(TROT), fps=FPS), {}, "slides backwards.*--clip.quaternion"),
-    (lambda p: s.npz(p, qpos=s.w_last(s.trot(heading=3)), fps=FPS), {}, "tilted.*--clip.quat"),
+    (timed_table, {}, "where its quaternions have their w. Pass --clip.quaternion"),
+    (lambda p: s.table(p, s.trot(speed=-0.5, heading=np.pi)), {}, "does not state its rate"),
+    (lambda p: s.npz(p, qpos=s.w_last(TROT), fps=FPS), {}, r"Pass --clip.quaternion xyzw\.$"),
+    (lambda p: s.npz(p, qpos=s.w_last(s.trot(heading=3)), fps=FPS), {}, "--clip.quaternion xyzw"),
     (lambda p: s.motion_imitation(p, ON_ITS_SIDE), {}, "a robot with other axes"),
     (lambda p: s.gmr(p, changed(TROT, np.s_[4, 3:7], 0)), {}, "length 0 in frame 4"),
     (lambda p: s.gmr(p, changed(TROT, (5, 9), np.nan)), {}, "'dof_pos' is NaN .* frame 5"),
@@ -68,7 +72,7 @@ ARM_CASES = [
     (lambda p: s.table(p, WAVE, ["elbow", "elbow"]), {}, "'elbow' twice"),
     (lambda p: s.table(p, np.hstack([WAVE, WAVE])), {"fps": FPS}, "the velocities"),
     (lambda p: s.table(p, s.w_last(TROT[:, :9])), {}, "the model's is fixed"),
-    (timed(np.arange(80) * 20), {}, "not to be seconds. Pass --clip.fps"),
+    (timed(np.arange(80) * 20), {}, "not to be seconds. Pass --clip.fps 50 if"),
     (timed(np.arange(80) % 50 / FPS), {}, "does not rise at frame 50"),
     (timed(np.append(np.arange(79) / FPS, 1e6)), {}, "jump by .* after frame 78"),
     (lambda p: s.npz(p, qpos=WAVE, fps=30, time=np.arange(80) / FPS), {}, "30 .* give 50"),
@@ -91,8 +95,9 @@ def test_the_message_names_the_file_and_the_cause(path, model, write, options, m
 
 
 def test_the_flag_that_a_message_names_settles_it(path):
-    s.assert_same_poses(read(s.table(path, STANDING), quaternion="xyzw").qpos, s.trot(speed=0))
-    s.assert_same_poses(read(s.gmr(path, ON_ITS_SIDE), quaternion="xyzw").qpos, ON_ITS_SIDE)
+    s.assert_same_poses(read(timed_table(path), quaternion="xyzw").qpos, s.trot(speed=0, sway=0))
+    s.npz(path, qpos=s.w_last(TROT), fps=FPS)
+    s.assert_same_poses(read(path, quaternion="xyzw").qpos, TROT)
     timed(np.arange(80) * 20)(path)
     assert read(path, s.arm(), fps=FPS).fps == FPS
 

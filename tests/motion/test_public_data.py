@@ -1,6 +1,7 @@
 """Published robots and clips. Skipped where the folder of public data lacks them."""
 
 import functools
+from pathlib import Path
 
 import mujoco
 import numpy as np
@@ -10,7 +11,7 @@ from seail_jax import InputError
 from seail_jax.motion.cycles import foot_contacts, playable, travel
 from seail_jax.motion.suitability import serious_findings
 from tests.helpers import public_file
-from tests.motion.samples import read
+from tests.motion.samples import assert_same_poses, read, table, w_last
 from tests.motion.test_cycles import assert_closed
 
 
@@ -86,3 +87,19 @@ def test_the_arms_wave_is_the_same_in_every_layout():
         np.testing.assert_allclose(case(name, "arm", **options).qpos, wanted, atol=1e-4)
     with pytest.raises(InputError, match=r"--clip\.degrees"):
         case("arm_degrees.csv", "arm")
+
+
+def test_every_cut_of_unitrees_lafan1_files_loads_exactly(path):
+    """`lafan1/g1` holds the CSV files. The cuts begin anywhere, and together leave out little."""
+    robot, rng, frames = model("robots/g1/scene.xml"), np.random.default_rng(0), 300
+    files = sorted(Path(public_file("lafan1/g1")).glob("*.csv"))
+    assert files
+    for file in files:
+        rows = np.loadtxt(file, delimiter=",")
+        starts = range(rng.integers(frames), len(rows) - frames, frames)
+        cuts = [(start, read(table(path, rows[start:][:frames]), robot)) for start in starts]
+        start = rng.choice(starts)
+        cuts.append((start, read(file, robot, start=start / 30, end=(start + frames - 1) / 30)))
+        for start, motion in cuts:
+            assert motion.fps == 30
+            assert_same_poses(w_last(motion.qpos), rows[start:][:frames], atol=1e-5)

@@ -49,6 +49,7 @@ def dumped(path, content, compress=0):
 
 def test_only_four_level_limbs_are_a_quadrupeds_legs(path):
     biped = limbs("0 .06 0", "0 -.06 0", joints=6)
+    biped.geom_contype = biped.geom_conaffinity = 0  # Its stubs cannot walk as the dog does.
     assert_same_poses(read(s.motion_imitation(path, TROT), biped).qpos, TROT)
     humanoid = limbs(".01 .2 .4", ".01 -.2 .4", "0 .1 0", "0 -.1 0", joints=3)
     assert legs_by_corner(biped) is legs_by_corner(humanoid) is None

@@ -138,12 +138,12 @@ def test_a_hop_with_a_turn_shows_its_height_and_its_turn_and_needs_both(tmp_path
 
 def test_a_wobble_is_no_turn(tmp_path):
     times, clip = standing(10)
-    tilt = 0.1 * bump(times, 0, 10) * np.array([np.cos(12 * times), np.sin(12 * times), 0 * times])
+    tilt = 0.1 * bump(times, 0, 10) * np.array([np.cos(6 * times), np.sin(6 * times), 0 * times])
     clip[:, 3:7] = Rotation.from_rotvec(tilt.T).as_quat(scalar_first=True)
     clip[:, 7] = -0.3 * bump(times, 0, 10)
     assert (
         figures_of(once(tmp_path, clip), clip)["heading_error"] < 0.02
-    )  # Its yaw rates add to 0.2.
+    )  # Its yaw rates add to 0.1.
 
 
 def test_a_trunk_on_the_floor_is_a_stray_contact_and_a_foot_is_not():

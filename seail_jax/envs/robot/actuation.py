@@ -1,6 +1,4 @@
-"""Whether a robot's actuators can produce a clip, and the joints that the clip leaves to them."""
-
-import dataclasses
+"""Whether a robot's actuators can produce a clip."""
 
 import mujoco
 import numpy as np
@@ -10,7 +8,7 @@ from seail_jax.envs.robot.servos import joint_units, target_range
 from seail_jax.envs.robot.starts import position_limits
 from seail_jax.formats.names import listing
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.kinematics import HINGE, joint_name, rest_pose, robot_joints, spread_frames
+from seail_jax.motion.kinematics import HINGE, joint_name, robot_joints, spread_frames
 from seail_jax.motion.loops import OPEN
 from seail_jax.motion.skeleton import Skeleton, find_skeleton
 from seail_jax.motion.transmissions import (
@@ -27,27 +25,12 @@ _MOST_DISAGREEMENT = 0.25  # Between tied joints, as a share of their movement.
 _SAMPLED_FRAMES, _ROUNDING = 200, 1e-9
 
 
-def actuated(motion: Motion, model: mujoco.MjModel) -> Motion:
-    """`motion`, with any linked joints that it lacks where its driven joints put them.
-
-    Raises:
-        InputError: The robot's actuators cannot produce it.
-    """
+def require_actuated(motion: Motion, model: mujoco.MjModel) -> None:
+    """Refuses a clip that the robot's actuators cannot produce."""
     skeleton = find_skeleton(model)
     for check in (_undriven, _out_of_reach, _against_followers, _against_loops):
         if cause := check(model, skeleton, motion.qpos):
             raise InputError(f"{motion.name}: {cause}")
-    linkage = skeleton.linkage
-    lacking = (abs(motion.qpos - rest_pose(model)) < _ROUNDING).all(axis=0)
-    if not lacking[linkage.linked_qpos].any():
-        return motion
-    qpos = linkage.poses(motion.qpos)
-    qvel = np.array([linkage.velocities(*state) for state in zip(qpos, motion.qvel, strict=True)])
-    return dataclasses.replace(
-        motion,
-        qpos=np.where(lacking, qpos, motion.qpos),
-        qvel=np.where(lacking[model.jnt_qposadr[model.dof_jntid]], qvel, motion.qvel),
-    )
 
 
 def _undriven(model: mujoco.MjModel, skeleton: Skeleton, qpos: np.ndarray) -> str | None:

@@ -8,7 +8,7 @@ from typing import Any
 from seail_jax.config.clip import ClipConfig
 from seail_jax.config.parsing import override, validated
 from seail_jax.config.reading import ReadOptions
-from seail_jax.envs.robot.actuation import actuated
+from seail_jax.envs.robot.actuation import require_actuated
 from seail_jax.envs.robot.completion import completed
 from seail_jax.envs.robot.mjcf import ModelFiles, read_model_files
 from seail_jax.envs.robot.obstacles import without_obstacles
@@ -42,7 +42,8 @@ def read_robot_and_clips(
 ) -> tuple[ModelFiles, list[Motion]]:
     """The robot as it trains, and clips that its actuators can produce."""
     files, motions = _read_completed(read_model_files(env), paths, validated(options), read)
-    motions = [actuated(motion, files.model) for motion in motions]
+    for motion in motions:
+        require_actuated(motion, files.model)
     files, obstacles = without_obstacles(files)
     if obstacles:
         notes = (*motions[0].assumptions, f"level ground, with {listing(obstacles, 4)} left out")

@@ -1,0 +1,76 @@
+"""The robot's colliding geoms in a sequence of poses, and the lowest point of each."""
+
+import mujoco
+import numpy as np
+
+from seail_jax.motion.skeleton import find_skeleton
+
+_GEOM = mujoco.mjtGeom
+
+
+def colliding_geoms(model: mujoco.MjModel) -> np.ndarray:
+    """The robot's geoms that can touch something else, by their masks or by a contact pair."""
+    is_own = model.body_rootid[model.geom_bodyid] == find_skeleton(model).base
+    collides = (model.geom_contype | model.geom_conaffinity) != 0
+    pairs = np.stack([model.pair_geom1, model.pair_geom2], axis=1)
+    collides[pairs[~is_own[pairs].all(axis=1)]] = True
+    return np.flatnonzero(is_own & collides)
+
+
+def geom_heights(model: mujoco.MjModel, qpos: np.ndarray, geoms: np.ndarray) -> np.ndarray:
+    centres, axes = geom_poses(model, qpos, geoms)
+    return centres[..., 2] + np.sum(axes[..., 2, :] * lowest_points(model, geoms, axes), axis=-1)
+
+
+def geom_poses(
+    model: mujoco.MjModel, qpos: np.ndarray, geoms: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each geom's centre, `[frames, geoms, 3]`, and rotation matrix, `[frames, geoms, 3, 3]`."""
+    data = mujoco.MjData(model)
+    centres, axes = np.empty((len(qpos), len(geoms), 3)), np.empty((len(qpos), len(geoms), 9))
+    for frame, pose in enumerate(qpos):
+        data.qpos = pose
+        mujoco.mj_kinematics(model, data)
+        centres[frame], axes[frame] = data.geom_xpos[geoms], data.geom_xmat[geoms]
+    return centres, axes.reshape(len(qpos), len(geoms), 3, 3)
+
+
+def lowest_points(model: mujoco.MjModel, geoms: np.ndarray, axes: np.ndarray) -> np.ndarray:
+    """`[frames, geoms, 3]`, each in its geom's own frame."""
+    downs = _unit(-axes[..., 2, :])
+    return np.stack([_support(model, geom, downs[:, i]) for i, geom in enumerate(geoms)], axis=1)
+
+
+def _support(model: mujoco.MjModel, geom: int, directions: np.ndarray) -> np.ndarray:
+    """The point of a geom that is farthest along each of `directions`, in its own frame."""
+    size = model.geom_size[geom]
+    ends = np.sign(directions) * [0, 0, size[1]]
+    match _GEOM(model.geom_type[geom]):
+        case _GEOM.mjGEOM_SPHERE:
+            return size[0] * directions
+        case _GEOM.mjGEOM_CAPSULE:
+            return size[0] * directions + ends
+        case _GEOM.mjGEOM_CYLINDER:
+            return size[0] * _unit(directions * [1, 1, 0]) + ends
+        case _GEOM.mjGEOM_ELLIPSOID:
+            return size * _unit(size * directions)
+        case _GEOM.mjGEOM_MESH:
+            vertices = _hull(model, model.geom_dataid[geom])
+            parts = np.array_split(directions, 1 + len(directions) * len(vertices) // 10**6)
+            return vertices[np.concatenate([(part @ vertices.T).argmax(axis=1) for part in parts])]
+        case _:
+            return size * np.sign(directions)
+
+
+def _unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
+
+
+def _hull(model: mujoco.MjModel, mesh: int) -> np.ndarray:
+    """The vertices of a mesh's convex hull, which are far fewer than its own."""
+    vertices = model.mesh_vert[model.mesh_vertadr[mesh] :][: model.mesh_vertnum[mesh]]
+    if model.mesh_graphadr[mesh] < 0:
+        return vertices
+    # The graph opens with two counts, each vertex's first edge, and each vertex's id.
+    graph = model.mesh_graph[model.mesh_graphadr[mesh] :]
+    return vertices[graph[2 + graph[0] : 2 + 2 * graph[0]]]

@@ -1,0 +1,151 @@
+"""Figures that describe a clip as a robot would track it."""
+
+import dataclasses
+import math
+
+import mujoco
+import numpy as np
+
+from seail_jax.motion import rotations
+from seail_jax.motion.clip import Motion
+from seail_jax.motion.cycles import playable, seam, travel
+from seail_jax.motion.feet import (
+    find_feet,
+    floor_height,
+    foot_contacts,
+    foot_heights,
+    ground_level,
+    has_footing,
+    lowest_point,
+    standing_height,
+    tilts,
+)
+from seail_jax.motion.kinematics import HINGE, base_columns, limit_excess, spread_frames
+from seail_jax.motion.misfit import misfit
+from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.motion.strides import stride_rate
+
+_SAMPLED_FRAMES = 1000
+_USUAL = 0.9  # What a joint does in a tenth of the frames is no glitch.
+_SHORTEST_SPAN = 0.01  # Seconds. Over less, a sensor's noise would pass for speed.
+
+
+@dataclasses.dataclass(frozen=True)
+class Joint:
+    """In the joint's `unit`, rad or m: how far it moves, how far past its limits, and how fast.
+
+    A usual value is exceeded in a tenth of the frames. Times count from the first frame.
+    """
+
+    name: str
+    unit: str
+    movement: float
+    excess: float
+    usual_excess: float
+    excess_time: float
+    top_speed: float
+    usual_speed: float
+    top_speed_time: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Foot:
+    """Its `height` above the floor when it is down, and the share of the time in `stance`."""
+
+    name: str
+    height: float
+    stance: float
+
+
+@dataclasses.dataclass(frozen=True)
+class Measures:
+    """In metres, radians and seconds. Those from `feet` on are 0 for a fixed base.
+
+    Attributes:
+        seconds: Of the cycle, or of the whole clip if it is played once.
+        turning: To the left.
+        stride_rate: Of a floating base's cycle, and otherwise 0.
+        seam: The joints' root mean square gap at the end of the cycle, before it was closed.
+        slip: The median speed at which the lowest point slides over the floor.
+        slip_share: `Misfit.slip`.
+        shift: How far the clip was raised to stand on the floor.
+        size: The robot's standing height.
+        height: The base's median height above the floor.
+        height_range: Its least and its greatest.
+        tilt: The base's median angle from upright.
+        distance: From the base's first place on the floor to its last.
+        turn: From its first heading to its last, to the left.
+    """
+
+    assumptions: tuple[str, ...]
+    seconds: float
+    speed: float
+    turning: float
+    stride_rate: float
+    seam: float
+    joints: tuple[Joint, ...]
+    feet: tuple[Foot, ...] = ()
+    slip: float = 0.0
+    slip_share: float = 0.0
+    shift: float = 0.0
+    size: float = 0.0
+    height: float = 0.0
+    height_range: tuple[float, float] = (0.0, 0.0)
+    tilt: float = 0.0
+    distance: float = 0.0
+    turn: float = 0.0
+
+
+def measure(motion: Motion, model: mujoco.MjModel) -> Measures:
+    skeleton, played = find_skeleton(model), playable(motion, model)
+    first, last = motion.cycle or (0, len(motion.qpos) - 1)
+    recorded, angles = motion.qpos[first : last + 1], played.qpos[:, skeleton.qpos]
+    speed, turning = travel(played, model)
+    measures = Measures(
+        assumptions=played.assumptions,
+        seconds=played.seconds,
+        speed=speed,
+        turning=turning,
+        stride_rate=stride_rate(angles, played.fps) if played.loops and skeleton.floats else 0.0,
+        seam=seam(recorded[:, skeleton.qpos]) if played.loops else 0.0,
+        joints=joint_measures(model, recorded, played.fps),
+    )
+    if not has_footing(model):
+        return measures
+    position, orientation = base_columns(skeleton)
+    path, floor = played.qpos[:, position], floor_height(model)
+    frames = spread_frames(len(played.qpos) - 1, _SAMPLED_FRAMES)
+    sampled = played.qpos[frames]
+    _, slips = lowest_point(model, sampled, played.qpos[frames + 1])
+    names, contacts = foot_contacts(model, sampled)
+    heights = np.quantile(foot_heights(model, sampled, find_feet(model, sampled)), 0.1, axis=0)
+    return dataclasses.replace(
+        measures,
+        feet=tuple(map(Foot, names, heights.tolist(), contacts.mean(axis=0).tolist())),
+        slip=float(np.median(np.linalg.norm(slips, axis=1)) * played.fps),
+        slip_share=misfit(model, played).slip,
+        shift=floor - (ground_level(model, recorded) or 0.0),
+        size=standing_height(model),
+        height=float(np.median(path[:, 2]) - floor),
+        height_range=(float(path[:, 2].min() - floor), float(path[:, 2].max() - floor)),
+        tilt=float(np.median(tilts(model, sampled))),
+        distance=float(np.linalg.norm(path[-1, :2] - path[0, :2])),
+        turn=float(rotations.headings(played.qpos[:, orientation])[-1]),
+    )
+
+
+def joint_measures(model: mujoco.MjModel, qpos: np.ndarray, fps: float) -> tuple[Joint, ...]:
+    skeleton = find_skeleton(model)
+    ids, angles = np.array(skeleton.joints), qpos[:, skeleton.qpos]
+    units = ["rad" if kind == HINGE else "m" for kind in model.jnt_type[ids]]
+    columns = [np.ptp(angles, axis=0)]
+    for values in (limit_excess(model, ids, angles), np.abs(rates_of_change(angles, fps))):
+        usual = np.quantile(values, _USUAL, axis=0)
+        columns += [values.max(axis=0), usual, values.argmax(axis=0) / fps]
+    return tuple(map(Joint, skeleton.names, units, *(column.tolist() for column in columns)))
+
+
+def rates_of_change(values: np.ndarray, fps: float) -> np.ndarray:
+    """Each column's rate of change, from each frame on."""
+    span = min(math.ceil(_SHORTEST_SPAN * fps), len(values) - 1)
+    return (values[span:] - values[:-span]) * fps / span
