@@ -24,6 +24,8 @@ class Collect(PolicyFlags):
     """The back end to record on.
     The default is the one that the policy was trained on, with native MuJoCo in place of MJX."""
 
+    needs_sound_policy = True
+
 
 def main(arguments: list[str]) -> None:
     flags = parse(Collect, "collect", arguments)
@@ -34,7 +36,7 @@ def main(arguments: list[str]) -> None:
     demos = collect(
         flags.run,
         flags.episodes,
-        seed=flags.chosen_seed,
+        seed=flags.choose_seed(),
         point=flags.point,
         intermediate=flags.intermediate,
         sampled=flags.sampled,

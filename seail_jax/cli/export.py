@@ -15,6 +15,8 @@ class Export(PolicyFlags):
     out: str = "policy.onnx"
     """The .onnx file to write."""
 
+    needs_sound_policy = True
+
 
 def main(arguments: list[str]) -> None:
     flags = parse(Export, "export", arguments)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -121,23 +122,37 @@ class Run(Layout):
         """The gait figures that those clips have themselves."""
         return self.manifest.get("demonstrations", {}).get("figures", {})
 
-    def verdicts(self, point: int = 0) -> dict[int, Verdict]:
+    def outcomes(self, point: int = 0) -> dict[int, dict[str, Any]]:
         """Each seed's final evaluation at this sweep point. Empty while the run is unfinished."""
+        entries = (self.results() or {}).get("members", [])
+        return {entry["seed"]: entry for entry in entries if entry["point"] == point}
+
+    def verdicts(self, point: int = 0) -> dict[int, Verdict]:
+        """What each of the `outcomes` comes to."""
         return {
-            entry["seed"]: verdict_of(
-                entry.get("distance"), entry.get("measures", {}), bool(self.clips)
-            )
-            for entry in (self.results() or {}).get("members", [])
-            if entry["point"] == point
+            seed: verdict_of(entry.get("distance"), entry.get("measures", {}), bool(self.clips))
+            for seed, entry in self.outcomes(point).items()
         }
 
     def best_seed(self, point: int = 0) -> int:
-        """The seed with the most successes, then the lowest distance. One that falls is last."""
+        """The seed with the most successes, then the lowest distance. One that failed is last.
+
+        An expert has no distance, and is judged by its return.
+        """
         self.member(point=point)
-        verdicts = self.verdicts(point)
-        if (best := preferred(list(verdicts.values()))) is None:
-            raise InputError(f"{self.path} has no final imitation distances. Choose with --seed.")
-        return list(verdicts)[best]
+        outcomes, verdicts = self.outcomes(point), self.verdicts(point)
+        if not outcomes:
+            raise InputError(f"The run in {self.path} is unfinished, so it has no best seed yet.")
+        seeds = [seed for seed in outcomes if not outcomes[seed]["diverged"]]
+        seeds = [seed for seed in seeds if not verdicts[seed].failure] or seeds or list(outcomes)
+        seeds.sort(key=lambda seed: _total_return(outcomes[seed]), reverse=True)  # Breaks ties.
+        return seeds[preferred([verdicts[seed] for seed in seeds]) or 0]
+
+    def failure(self, seed: int, point: int = 0) -> str:
+        """Why a finished run's policy should not be used, such as `diverged`. Empty if sound."""
+        if self.outcomes(point)[seed]["diverged"]:
+            return "diverged"
+        return self.verdicts(point)[seed].failure
 
     def member(self, seed: int | None = None, point: int = 0) -> Member:
         """The member with this seed, by default the first, at this point of the sweep."""
@@ -148,6 +163,10 @@ class Run(Layout):
         if not 0 <= point <= last.point:
             raise InputError(f"{self.path} has sweep points 0 to {last.point}, not {point}.")
         raise InputError(f"{self.path} has seeds {first.seed} to {last.seed}, not {seed}.")
+
+
+def _total_return(outcome: dict[str, Any]) -> float:
+    return -math.inf if None in outcome["returns"] else sum(outcome["returns"])
 
 
 def open_run(path: str | Path) -> Run:

@@ -96,8 +96,8 @@ def test_best_avoids_a_fall_and_warns_if_it_cannot(beetle, tmp_path):
     rewrite((0.6, [0, 1]), (0.7, [0, 0]))
     assert run.best_seed() == 1
     rewrite((0.6, [0, 1]), (0.9, [0, 0]))
-    with pytest.warns(InputWarning, match="seed 0, which fell in 1 of 2 episodes"):
-        assert PolicyFlags(str(run.path), best=True).chosen_seed == 0
+    with pytest.warns(InputWarning, match="Seed 0 .* fell in 1 of 2 episodes"):
+        assert PolicyFlags(str(run.path), best=True).choose_seed() == 0
 
 
 def test_stress_prints_each_condition_and_keeps_an_existing_plot(beetle, tmp_path, capsys):
@@ -148,7 +148,7 @@ def test_refusals(beetle, capsys, command, message):
 
 
 def test_episodes_the_reward_and_the_view_can_be_loaded(beetle):
-    seail("collect", beetle.path, "--episodes", 1, "--out", "played.npz")
+    seail("collect", beetle.path, "--seed", 0, "--episodes", 1, "--out", "played.npz")
     played = seail_jax.load_demonstrations("played.npz")
     rewards = seail_jax.load_reward(beetle.path)(played.observations, played.actions)
     assert np.isfinite(rewards).sum() == len(played)

@@ -72,7 +72,7 @@ def test_too_many_seeds_are_refused_at_once(flags, tmp_path, capsys):
 def test_an_unfinished_run_says_so(command, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     run = shutil.copytree(ROOT / "tests/stored/version_2/imitation", tmp_path / "run")
-    name, *flags = command.split()
+    name, *flags = *command.split(), "--seed", "0"
     main([name, "run", *flags])
     assert capsys.readouterr().err == ""
     (run / "results.json").unlink()

@@ -28,7 +28,7 @@ def play(tmp_path, monkeypatch):
     pytest.importorskip("onnxruntime")
 
     def play(run, qpos, *numbers):
-        seail("export", run.path, "--out", file := tmp_path / "policy.onnx")
+        seail("export", run.path, "--seed", 0, "--out", file := tmp_path / "policy.onnx")
         scene = shutil.copytree(run.robot, tmp_path / "robot") / run.manifest["robot"]["files"][0]
         key = f'<keyframe><key qpos="{" ".join(map(str, qpos))}"/></keyframe></mujoco>'
         scene.write_text(scene.read_text().replace("</mujoco>", key))

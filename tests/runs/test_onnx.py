@@ -27,7 +27,7 @@ PLAIN_RUNS = [
 
 
 def assert_same_actions(source, folder):
-    main(["export", str(source), "--out", str(folder / "policy.onnx")])
+    main(["export", str(source), "--seed", "0", "--out", str(folder / "policy.onnx")])
     session = onnxruntime.InferenceSession(folder / "policy.onnx")
     policy, (only_input,) = seail_jax.load_policy(source), session.get_inputs()
     for batch in (1, 200):

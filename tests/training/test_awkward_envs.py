@@ -203,7 +203,7 @@ def test_a_run_refuses_an_edited_environment(edited, message, train, tmp_path, m
     run, out = str(tmp_path / "run"), str(tmp_path / "demos.npz")
     for command in (
         ["eval", run],
-        ["collect", run, "--out", out],
+        ["collect", run, "--seed", "0", "--out", out],
         ["train", "--out", run, "--resume"],
     ):
         with pytest.raises(SystemExit, match="2"):

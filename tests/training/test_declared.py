@@ -81,7 +81,7 @@ def test_a_policy_learns_from_columns_that_it_never_sees(env, tmp_path, capsys):
     in_training = host_policy(policy.spec, policy.network, stack([policy.actor]))
     assert_reads_only_the_position(lambda rows: in_training(rows, np.ones((20, 2), "f4")))
 
-    main(["export", str(run), "--out", str(tmp_path / "policy.onnx")])
+    main(["export", str(run), "--seed", "0", "--out", str(tmp_path / "policy.onnx")])
     session = onnxruntime.InferenceSession(tmp_path / "policy.onnx")
     names = json.loads(session.get_modelmeta().custom_metadata_map["observation_names"])
     assert names == ["position[0]", "position[1]"]

@@ -30,7 +30,7 @@ def steered(tmp_path_factory):
 
 
 def exported(run, folder):
-    main(["export", str(run), "--out", str(folder / "policy.onnx")])
+    main(["export", str(run), "--seed", "0", "--out", str(folder / "policy.onnx")])
     session = onnxruntime.InferenceSession(folder / "policy.onnx")
     metadata = session.get_modelmeta().custom_metadata_map
     return session, {name: json.loads(text) for name, text in metadata.items()}

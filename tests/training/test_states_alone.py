@@ -140,7 +140,7 @@ def test_a_robot_trains_and_its_run_outlives_its_files(tmp_path, capsys):
     scored = json.loads(seail("eval", run, "--episodes", 1, "--json").out)["members"]
     assert [member["distance"] for member in scored] == [member["distance"] for member in first]
     assert "Best seed" in seail("report", run, "--out", tmp_path / "report").out
-    seail("collect", run, "--best", "--episodes", 1, "--out", tmp_path / "more.npz")
+    seail("collect", run, "--seed", best["seed"], "--episodes", 1, "--out", tmp_path / "more.npz")
     more = seail_jax.load_demonstrations(tmp_path / "more.npz")
     assert more.rewards is None
     act = seail_jax.load_policy(run, best["seed"])
