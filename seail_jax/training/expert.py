@@ -15,6 +15,7 @@ from seail_jax.training import loop
 from seail_jax.training.job import Job
 from seail_jax.training.results import Result
 from seail_jax.training.setup import prepare
+from seail_jax.training.sweeps import require_distinct_points
 
 # Shares of the way from the worst evaluation to the final one, close to the paper's spacing.
 _INTERMEDIATE_LEVELS = (0.2, 0.4, 0.6, 0.8)
@@ -38,6 +39,7 @@ def train_expert(
         raise InputError(f"{spec.name} has no reward for an expert to learn. Use `seail train`.")
     algorithm = ExpertAlgorithm.of(config, setup.simulators.spec)
     job = Job(config, setup, algorithm, config.iterations, keeps_snapshots=True)
+    require_distinct_points(job)
     epilogue = (
         functools.partial(_keep_intermediates, setup.layout, config) if setup.layout else None
     )

@@ -32,14 +32,14 @@ def compiling_update(job: Job) -> Iterator[None]:
     with ThreadPoolExecutor(2) as threads:
         compiled_init = threads.submit(init.compile)
         update = member_program(donate=True).lower(
-            Partial(learn, job.algorithm), state, _blank(job)
+            Partial(learn, job.algorithm), state, blank_rollout(job)
         )
         threads.submit(update.compile)
         compiled_init.result()
         yield
 
 
-def _blank(job: Job) -> Rollout:
+def blank_rollout(job: Job) -> Rollout:
     """Zeros with the shapes and types of one member's rollout."""
     spec, steps = job.algorithm.spec, (job.config.rollout.length, job.config.rollout.envs)
 

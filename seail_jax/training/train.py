@@ -15,6 +15,7 @@ from seail_jax.training.inputs import pairs_for
 from seail_jax.training.job import Job
 from seail_jax.training.results import Result
 from seail_jax.training.setup import prepare
+from seail_jax.training.sweeps import require_distinct_points
 
 
 def train(
@@ -75,7 +76,9 @@ def imitation_job(
     if not config.motion and isinstance(config.pairs, Unchosen):
         config = config.override({"pairs": len(drawn.pairs[0])})
     iterations = 0 if find_method(config).module is None else config.iterations
-    return Job(config, setup, functions, iterations, pairs.as_inputs(config, drawn), drawn, own)
+    job = Job(config, setup, functions, iterations, pairs.as_inputs(config, drawn), drawn, own)
+    require_distinct_points(job)
+    return job
 
 
 def require_components(run: Run, given: dict[str, str]) -> None:
