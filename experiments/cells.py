@@ -24,6 +24,7 @@ _NAMED_ONLY_IF_ON = (
     ("cloning", "shift_penalty", 0),
     ("discriminator", "range_penalty", 0),
     ("sac", "return_steps", 1),
+    ("read", "check_against_task", True),
 )
 _METHOD_GROUPS = frozenset({"asaf", "bc", "cail", "eairl", "sqil", "vail"})
 
@@ -125,6 +126,7 @@ class Cell:
         for group, name, off in _NAMED_ONLY_IF_ON:
             if settings[group][name] == off:
                 del settings[group][name]
+        settings["read"]["action_shift"] = self.config.read.action_shift or 0
         if self.is_offline:  # It takes no steps, so tables of any budget share it.
             del settings["steps"]
         for method in {"asaf", "bc", "cail", "sqil", "vail"} - {self.config.method}:

@@ -1,6 +1,5 @@
 """`seail inspect`."""
 
-import contextlib
 import dataclasses
 import json
 import warnings
@@ -89,17 +88,13 @@ class Inspect:
         if self.env is None:
             return load_demonstrations(self.file, **dataclasses.asdict(self.read))
         # These import JAX and the simulators.
-        from seail_jax.diagnostics.comparison import warn_of_differences
-        from seail_jax.diagnostics.random_play import RandomPlay
+        from seail_jax.training.inputs import as_trained_on
         from seail_jax.training.simulators import for_job
 
-        env = for_job(
-            Config(env=self.env, robot=self.robot, simulator=SimulatorConfig(threads=1)), None
-        ).evaluation
-        demos = load_for_env(self.file, env.spec, self.read)
-        with contextlib.closing(RandomPlay(env, demos)) as player:
-            warn_of_differences(player, demos)
-        return demos
+        one_thread = SimulatorConfig(threads=1)
+        config = Config(env=self.env, robot=self.robot, read=self.read, simulator=one_thread)
+        found = for_job(config, None)
+        return as_trained_on(config, found, load_for_env(self.file, found.spec, self.read))
 
 
 def main(arguments: list[str]) -> None:

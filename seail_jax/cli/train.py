@@ -14,6 +14,8 @@ from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError
 
+_SOURCE = ("env", "demos", "motion", "read", "clip", "mixture", "sweep")
+
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Train(JobFlags):
@@ -26,7 +28,7 @@ def main(arguments: list[str]) -> None:
     base = base_settings(arguments, expert=False)
     flags = parse_job(Train, "train", arguments, base)
     config = validated(flags.settings)
-    sources = [(each.env, each.demos, each.mixture, each.sweep) for each in (config, base)]
+    sources = [[getattr(each, name) for name in _SOURCE] for each in (config, base)]
     reproduces = sources[0] == sources[1]
     expected = _recorded_digest(flags.config) if flags.config and reproduces else None
     run_job(flags, config, functools.partial(_train, expected))
@@ -44,8 +46,9 @@ def _train(
 
     job = imitation_job(config, resume=resume)
     if expected_digest not in (None, job.drawn.description["digest"]):
+        source = config.motion or config.demos or "the bundled"
         raise InputError(
-            f"That run learnt from other demonstrations than {config.demos or 'the bundled'}. "
-            "Name the ones to use with --demos."
+            f"That run learnt from other demonstrations than {source}. "
+            f"Name the ones to use with {'--motion' if config.motion else '--demos'}."
         )
     return loop.run(job, progress, callback)

@@ -81,16 +81,23 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def manifest_of(config: RunConfig, has_actions: bool = True) -> dict[str, Any]:
+def manifest_of(
+    config: RunConfig, has_actions: bool = True, found_shift: int = 0
+) -> dict[str, Any]:
     """The part of `config.json` that holds the settings. A run folder may be moved.
 
-    `config` holds the values that training uses. Where a lack of actions changes one, `adjusted`
+    `config` holds the values that training uses. Where the demonstrations change one, `adjusted`
     keeps the value that was given, so that a resumed or repeated run does not change it twice.
+
+    Args:
+        found_shift: The `read.action_shift` that the job has found by itself.
     """
     given, changes = flatten(config), {}
     if isinstance(config, Config) and not has_actions:
         changes = {n: round(float(x), 12) for n, x in settings_without_actions(config, np).items()}
         changes["inputs.live_spread"] = config.inputs.live_spread or config.states.live_spread
+    if found_shift:
+        changes["read.action_shift"] = found_shift
     settings = dataclasses.asdict(substitute(config, changes))
     del settings["out"]
     return {

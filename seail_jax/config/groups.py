@@ -17,7 +17,7 @@ from seail_jax.config.bounds import (
 )
 from seail_jax.config.parsing import Unchosen
 
-_USUAL_INTERVAL, _USUAL_EPISODES = Unchosen(50_000), Unchosen(10)
+_USUAL_INTERVAL, _USUAL_EPISODES, _USUAL_SHORT_ENVS = Unchosen(50_000), Unchosen(10), Unchosen(15)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,9 +70,10 @@ class RolloutConfig:
     """Parallel environments for each seed."""
     length: RolloutSize = 100
     """Steps that each environment takes in one iteration."""
-    short_envs: Count = 15
+    short_envs: Count = _USUAL_SHORT_ENVS
     """How many of the environments cut their episodes short, so that the policy practises
-    starting more often. The default scales with --rollout.envs."""
+    starting more often. The default scales with --rollout.envs, and is 0 if the demonstrated
+    episodes go on to states that so short an episode does not reach."""
     short_episode_steps: Size = 250
     """The episode length in those environments."""
     demonstrated_envs: Count = 0

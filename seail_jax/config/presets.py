@@ -111,7 +111,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
 
 # An accelerator steps a thousand simulations in little more time than one.
 _PRESETS["wide"] = _PRESETS["fast"] | {
-    "rollout": RolloutConfig(envs=1024, length=8, short_envs=614),
+    "rollout": RolloutConfig(envs=1024, length=8, short_envs=Unchosen(614)),
     "policy": PolicyConfig(averaging=0.9),
     "value": ValueConfig(batch_size=512),
     "discriminator": DiscriminatorConfig(steps=10),
@@ -166,14 +166,14 @@ _MOTION_WITH_MODEL = {
     ),
 }
 _FAST_WITH_MODEL = {
-    "rollout": RolloutConfig(envs=20, length=50, short_envs=12),
+    "rollout": RolloutConfig(envs=20, length=50, short_envs=Unchosen(12)),
     "policy": PolicyConfig(averaging=0.8),
     "model": ModelConfig(action_cost=0.0, change_cost=0.0, weight_decay=0.0),
 }
 
 # SAC spares the simulator only if the policy and the reward change after few of its steps.
 _FAST_WITH_SAC = {
-    "rollout": RolloutConfig(envs=10, short_envs=5),
+    "rollout": RolloutConfig(envs=10, short_envs=Unchosen(5)),
     "policy": PolicyConfig(averaging=0.8),
     "value": ValueConfig(discount=0.97, reward_scale=1.0),
     "discriminator": DiscriminatorConfig(steps=10, gradient_penalty=1.0),
@@ -199,8 +199,9 @@ def scaled_to(groups: dict[str, Any], rollout: RolloutConfig) -> dict[str, Any]:
     """The settings that keep their meaning only if they follow the rollout's size."""
     usual = groups["rollout"]
     growth, kl_factor = rollout.batch_size / usual.batch_size, groups["states"].kl_factor
+    short_envs = usual.short_envs * rollout.envs // usual.envs
     return {
-        "rollout.short_envs": usual.short_envs * rollout.envs // usual.envs,
+        "rollout.short_envs": type(usual.short_envs)(short_envs),  # It may be `Unchosen`.
         # Or the saved policy would lag by most of a run that has few, large iterations.
         "policy.averaging": round(groups["policy"].averaging ** max(growth, 1), 4),
         # With few samples, large policy steps drive the actions to their bounds, where they stay.

@@ -33,9 +33,12 @@ class ReadOptions:
     endings: Literal["auto", "terminated", "truncated"] = "auto"
     """Whether the episodes ended in a terminal state, or were cut off as by a time limit.
     auto uses the file's flags, or guesses from the episodes' lengths."""
-    action_shift: int = 0
+    action_shift: int | None = None
     """Pair each observation with the action this many rows later. Use 1 if actions were logged
-    one step late, and -1 if they were logged one step early."""
+    one step late, -1 if early, and 0 if they are right. By default the task's steps decide."""
+    check_against_task: bool = True
+    """Refuse a recording that cannot be of this task, such as one whose observations are
+    standardised, in another order or in other units. Turn it off if you know that it is right."""
     confidence_file: str | None = None
     """An npy or CSV file with a confidence from 0 to 1 for each step."""
     encoding: str | None = None

@@ -17,13 +17,19 @@ def episode_numbers(demos: Demonstrations) -> np.ndarray:
     )
 
 
+def episode_ages(demos: Demonstrations) -> np.ndarray:
+    """How many rows of its episode come before each row."""
+    episodes = episode_numbers(demos)
+    return np.arange(len(demos)) - np.searchsorted(episodes, episodes)
+
+
 def rows_with_neighbour(demos: Demonstrations, offset: int) -> np.ndarray:
     """The rows whose episode has a row `offset` steps later."""
     episodes, rows = episode_numbers(demos), np.arange(max(-offset, 0), len(demos) - max(offset, 0))
     return rows[episodes[rows] == episodes[rows + offset]]
 
 
-def shift_actions(demos: Demonstrations, shift: int) -> Demonstrations:
+def shift_actions(demos: Demonstrations, shift: int | None) -> Demonstrations:
     """Gives each row the action from `shift` rows later, and drops the rows that have none.
 
     Every episode keeps its return and its kind of ending.

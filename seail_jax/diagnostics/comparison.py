@@ -5,16 +5,16 @@ Each test here looks for a difference that no policy could cause.
 """
 
 import dataclasses
-import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from seail_jax.core.columns import list_columns
-from seail_jax.core.errors import InputWarning
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.shifting import episode_ages
+from seail_jax.diagnostics.derivatives import misplaced_columns
 from seail_jax.diagnostics.random_play import RandomPlay
 
 _FEWEST_ROWS = 20
@@ -23,6 +23,10 @@ _MOST_ROWS = 20_000
 _OPENING_STEPS = 10
 # How many times larger than any live value a column must be, to suggest other units.
 _OTHER_SCALE = 20
+_JOINING = (
+    "Parts may have been joined in another order, which --read.observation-keys or "
+    "--read.observation-columns sets."
+)
 
 
 class _Samples(NamedTuple):
@@ -36,29 +40,53 @@ class _Samples(NamedTuple):
     names: Sequence[str]
 
 
-def warn_of_differences(
-    player: RandomPlay, demos: Demonstrations, view: View | None = None
-) -> None:
-    """Gives at most two warnings, about columns that would trivially reveal the expert.
+class Difference(NamedTuple):
+    """One way in which the observations differ.
+
+    Attributes:
+        evidence: `clear` rules out the task. A `constant` does so too, unless its column is
+            ignored. A `hint` may have an innocent cause, such as other start states.
+    """
+
+    message: str
+    evidence: Literal["clear", "constant", "hint"] = "clear"
+
+
+def compare(player: RandomPlay, demos: Demonstrations, view: View) -> list[Difference]:
+    """At most two differences, in columns that would trivially reveal the demonstrator.
 
     Args:
         demos: Demonstrations that were fitted to the task.
-        view: The columns that it ignores get no warning.
+        view: The columns that it ignores are not compared, nor those that only a critic sees.
     """
-    if view and view.unmixing is not None:
-        return
-    starts, visited = player.opening()
-    if view and view.kept is not None:
-        demos = dataclasses.replace(demos, observations=demos.observations * view.kept)
-        starts, visited = starts * view.kept, visited * view.kept
-    for message in find_differences(demos, starts, visited, player.spec.observation_names):
-        warnings.warn(f"{demos.source}: {message}", InputWarning, stacklevel=2)
+    if view.unmixing is not None:
+        return []
+    spec, (starts, visited), steps = player.spec, player.opening(), player.opening_steps()
+    columns = np.arange(spec.observation_size)
+    read = [group or columns for group in (spec.policy_columns, spec.discriminator_columns)]
+    kept = np.isin(columns, np.concatenate(read)) & (True if view.kept is None else view.kept)
+    demos = dataclasses.replace(demos, observations=demos.observations * kept)
+    found = find_differences(demos, starts * kept, visited * kept, spec.observation_names)
+    steps = steps._replace(
+        observation=steps.observation * kept, next_observation=steps.next_observation * kept
+    )
+    low, high = _start_range(starts * kept)
+    firsts = demos.observations[episode_ages(demos) == 0]
+    is_open = all(each.evidence != "clear" for each in found)
+    begins_at_resets = ((low <= firsts) & (firsts <= high)).all()
+    if is_open and begins_at_resets and (moved := misplaced_columns(steps, demos)):
+        message = (
+            f"Observations look reordered: {list_columns(moved, spec.observation_names)} are "
+            f"positions and their velocities in the task, but not in this recording. {_JOINING}"
+        )
+        return [Difference(message)]
+    return found
 
 
 def find_differences(
     demos: Demonstrations, starts: np.ndarray, visited: np.ndarray, names: Sequence[str] = ()
-) -> list[str]:
-    """The messages of `warn_of_differences`.
+) -> list[Difference]:
+    """Those of `compare` that the values alone show.
 
     Args:
         starts: Observations after fresh resets of the live task, `[M, D]`.
@@ -82,11 +110,11 @@ def find_differences(
     )
     # Either of these explains whatever else differs.
     if message := _standardised(samples) or _reordered(samples):
-        return [message]
-    messages = [message for message in (_constant(samples), _other_units(samples)) if message]
-    if not messages and (message := _other_starts(samples)):
-        return [message]
-    return messages
+        return [Difference(message)]
+    found = [*filter(None, [_constant(samples)])]
+    if message := _other_units(samples):
+        found.append(Difference(message))
+    return found or [*filter(None, [_other_starts(samples)])]
 
 
 def _standardised(samples: _Samples) -> str | None:
@@ -104,7 +132,8 @@ def _standardised(samples: _Samples) -> str | None:
     is_uneven = len(live_spread) > 0 and live_spread.max() > 10 * live_spread.min()
     is_offset = (np.abs(live).min(axis=0) > mean + 2 * spread)[unit].any()
     is_exact = (np.maximum(mean, np.abs(spread - 1))[varies] < 0.02).all()
-    if not (is_uneven or is_offset or (is_exact and (np.abs(np.log(live_spread)) > 0.5).any())):
+    is_suspect = (is_uneven or is_offset) and _may_be_wrong(samples).any()
+    if not (is_suspect or (is_exact and (np.abs(np.log(live_spread)) > 0.5).any())):
         return None
     return (
         f"Observations look standardised: {_columns(samples, unit)} a mean near 0 and a "
@@ -122,7 +151,7 @@ def _reordered(samples: _Samples) -> str | None:
     is_landmark = _keeps_from_zero(live)
     astray = np.abs(np.median(shown, axis=0) - middle) > 0.5 * np.abs(middle)
     moves = {}
-    for column in np.flatnonzero(is_landmark & astray):
+    for column in np.flatnonzero(is_landmark & astray & _may_be_wrong(samples)):
         fits = (np.abs(usual - middle[column]) < 0.4 * np.abs(middle[column])).all(axis=0)
         # It must be out of place where it is, as well as fit this column.
         fits &= (shown.min(axis=0) > middle) | (shown.max(axis=0) < middle)
@@ -132,10 +161,7 @@ def _reordered(samples: _Samples) -> str | None:
     if not moves:
         return None
     listed = ", ".join(f"{to} like the task's {at}" for at, to in list(moves.items())[:4])
-    return (
-        f"Observations look reordered: column {listed} (counting from 0). Parts may have been "
-        "joined in another order, which --read.observation-keys or --read.observation-columns sets."
-    )
+    return f"Observations look reordered: column {listed} (counting from 0). {_JOINING}"
 
 
 def _moved_starts(samples: _Samples) -> dict[int, int]:
@@ -151,7 +177,7 @@ def _moved_starts(samples: _Samples) -> dict[int, int]:
     return {int(column): int(wrong[row.argmax()]) for column, row in zip(wrong, fits, strict=True)}
 
 
-def _constant(samples: _Samples) -> str | None:
+def _constant(samples: _Samples) -> Difference | None:
     shown, live = samples.shown, samples.live
     fixed = _is_constant(shown)
     other_value = fixed & _is_constant(live) & ~np.isclose(shown[0], live[0], 1e-3, 1e-6)
@@ -161,16 +187,18 @@ def _constant(samples: _Samples) -> str | None:
     never_filled = fixed & (shown[0] == 0) & always_moves & ~_is_constant(samples.live_starts)
     if other_value.any():
         first = other_value.argmax()
-        return (
+        return Difference(
             f"In the demonstrations, {_columns(samples, other_value)} another constant value than "
             f"in the task: {shown[0, first]:.4g} instead of {live[0, first]:.4g} in column "
             f"{first}. They probably come from another version of the model or simulator. The "
-            "discriminator can tell them from the policy's observations by that alone."
+            "discriminator can tell them from the policy's observations by that alone.",
+            "constant",
         )
     if never_filled.any():
-        return (
+        return Difference(
             f"In the demonstrations, {_columns(samples, never_filled)} the constant value 0, but "
-            "in the task a new one at every step. The recorder probably did not fill them in."
+            "in the task a new one at every step. The recorder probably did not fill them in.",
+            "constant",
         )
     return None
 
@@ -208,7 +236,7 @@ def _scaled_from_the_start(samples: _Samples) -> np.ndarray:
     return is_large & wrong & _begin_at_resets(samples, least_ratio=1)
 
 
-def _other_starts(samples: _Samples) -> str | None:
+def _other_starts(samples: _Samples) -> Difference | None:
     if len(samples.shown_starts) == 0 or not _begin_at_resets(samples, least_ratio=3):
         return None
     wrong = _start_wrongly(samples)
@@ -216,10 +244,13 @@ def _other_starts(samples: _Samples) -> str | None:
         return None
     first = wrong.argmax()
     live = samples.live_starts[:, first]
-    return (
+    low, high = _start_range(samples.live)
+    never_meets = ((samples.shown < low) | (samples.shown > high)).all(axis=0)
+    return Difference(
         f"As the demonstrated episodes begin, {_columns(samples, wrong)} values that no reset "
         f"gives: {samples.shown_starts[0, first]:.3g} in column {first}, where resets give "
-        f"{live.min():.3g} to {live.max():.3g}. They may be in other units or in another order."
+        f"{live.min():.3g} to {live.max():.3g}. They may be in other units or in another order.",
+        "clear" if (wrong & never_meets).any() else "hint",
     )
 
 
@@ -235,6 +266,13 @@ def _start_wrongly(samples: _Samples) -> np.ndarray:
     low, high = _start_range(samples.live_starts)
     outside = (samples.shown_starts < low) | (samples.shown_starts > high)
     return (outside.mean(axis=0) > 0.5) & ~_is_flag(samples)
+
+
+def _may_be_wrong(samples: _Samples) -> np.ndarray:
+    """All columns but those that are known to begin as they do in the task."""
+    if len(samples.shown_starts):
+        return _start_wrongly(samples)
+    return np.ones(samples.shown.shape[1], bool)
 
 
 def _is_flag(samples: _Samples) -> np.ndarray:

@@ -22,7 +22,8 @@ from seail_jax.formats.loading import load_for_env
 from seail_jax.networks.policy import Policy
 from seail_jax.rollouts.episodes import record
 from seail_jax.runs import bundled
-from seail_jax.runs.loading import BUNDLED, holds_policy, load_policy
+from seail_jax.runs.folder import open_run
+from seail_jax.runs.loading import BUNDLED, holds_policy, is_run, load_policy
 
 Demonstrator = Demonstrations | Policy
 
@@ -56,7 +57,8 @@ def find(config: Config, spec: EnvSpec, demos: Demonstrations | None) -> list[De
             "A mixture needs weaker demonstrators. Name files or policies with "
             "--mixture.suboptimal, or give the run folder of `seail expert` as --demos."
         )
-    return [*(load_policy(source, intermediate=rank) for rank in (1, 2, 3, 4)), expert]
+    seed = _sound_seed(source)
+    return [*(load_policy(source, seed, intermediate=rank) for rank in (1, 2, 3, 4)), expert]
 
 
 def episodes_of(demonstrator: Demonstrator, env: Env, episodes: int) -> Demonstrations:
@@ -84,6 +86,20 @@ def _open(source: str | tuple[str, ...], spec: EnvSpec, options: ReadOptions) ->
         raise InputError("--demos takes one policy, or any number of files of demonstrations.")
     if isinstance(source, tuple) or not holds_policy(source):
         return load_for_env(source, spec, options)
-    policy = load_policy(source)
+    policy = load_policy(source, _sound_seed(source))
     require_same_spaces(policy.spec, spec, source)
     return policy
+
+
+def _sound_seed(source: str) -> int | None:
+    """Of a run folder, the best seed. A failed policy demonstrates only if its file is named."""
+    if not is_run(source):
+        return None
+    run = open_run(source)
+    seed = run.member().seed if run.results() is None else run.best_seed()
+    if failure := "is unfinished" if run.results() is None else run.failure(seed):
+        raise InputError(
+            f"{source} has no sound policy to learn from: seed {seed} {failure}. To use it anyway, "
+            f"name its file, {run.policy_file(run.member(seed))}."
+        )
+    return seed

@@ -1,37 +1,32 @@
 """From a job's demonstrators to its pairs: reading, drawing, and comparing with the task."""
 
 import contextlib
-import functools
+import dataclasses
 import warnings
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from seail_jax.config.parsing import Unchosen
 from seail_jax.config.runs import Config
-from seail_jax.core.columns import list_columns
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.endings import assumption, with_endings
 from seail_jax.demos.manipulation import shared_axes
 from seail_jax.demos.selection import join
-from seail_jax.diagnostics.action_timing import (
-    Misfit,
-    find_action_shift,
-    linear_misfit,
-    replayed_misfit,
-)
-from seail_jax.diagnostics.comparison import warn_of_differences
+from seail_jax.demos.shifting import shift_actions
 from seail_jax.diagnostics.distance import Reference
 from seail_jax.diagnostics.random_play import RandomPlay
-from seail_jax.diagnostics.survey import run_survey
 from seail_jax.envs.protocols import Env
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.methods.registry import find_method
-from seail_jax.training import demonstrators, manipulation, motions, pairs
+from seail_jax.runs.folder import Run
+from seail_jax.training import demonstrators, examining, manipulation, motions, pairs, sources
+from seail_jax.training.demonstrators import Demonstrator
+from seail_jax.training.episode_lengths import with_episode_length, with_whole_episodes
 from seail_jax.training.pairs import DrawnPairs
 from seail_jax.training.setup import Setup
-from seail_jax.training.simulators import placeable_task
+from seail_jax.training.simulators import Simulators
 
 
 def pairs_for(
@@ -43,39 +38,92 @@ def pairs_for(
             raise InputError("Give either `motion` or `demos`.")
         return config, motions.demonstration(config, task)
     earlier, env = setup.earlier, setup.simulators.evaluation
-    # A run keeps its pairs, so it resumes even when their source is gone.
-    unchanged = earlier and demos is None and _source(config) == _source(earlier.config)
     kept = pairs.stored(earlier) if earlier else None
-    if unchanged and kept:
+    # A run keeps its pairs, so it resumes even when their source is gone.
+    if earlier and kept and demos is None and not _change_of_source(config, earlier):
         return config, _completed(config, kept, env)
 
-    found = demonstrators.find(config, env.spec, demos)
+    found, shift = _in_step(config, setup, demos)
     digest = demonstrators.digest(found)
     if earlier and earlier.manifest["demonstrations"].get("digest") not in (None, digest):
-        raise InputError(f"Cannot resume {earlier.path}: it began with other demonstrations.")
-    sources = [demonstrators.episodes_of(each, env, config.mixture.episodes) for each in found]
+        changed = "`demos`" if demos is not None else _change_of_source(config, earlier)
+        raise sources.refusal(earlier, "other demonstrations", changed or "their source")
+    recordings = [demonstrators.episodes_of(each, env, config.mixture.episodes) for each in found]
     limit, cause = env.spec.max_episode_steps, config.read.endings
-    assumed = cause == "auto" and assumption(sources[-1], limit)
-    sources = [with_endings(source, limit, cause) for source in sources]
+    assumed = cause == "auto" and assumption(recordings[-1], limit)
+    recordings = [with_endings(each, limit, cause) for each in recordings]
+    expert = recordings[-1]
     is_own = isinstance(found[-1], Demonstrations) and bool(demos is not None or config.demos)
-    if is_own and len(found) == 1 and not earlier:
-        config = manipulation.with_suited_preset(config, sources[-1], env.spec)
-    config = manipulation.with_episode_length(config, sources[-1])
+    if not earlier:
+        _require_labels(config, recordings)
+        if is_own and len(found) == 1:
+            config = manipulation.with_suited_preset(config, expert, env.spec)
+    config = with_episode_length(config, expert)
     whole = is_own and len(found) == 1 and isinstance(config.pairs, Unchosen)
-    drawn = pairs.draw(config, env.spec, sources, digest, whole)
+    drawn = pairs.draw(config, env.spec, recordings, digest, whole)
+    if shift:
+        drawn = drawn._replace(description=drawn.description | {"action_shift": shift})
     if assumed and config.endings.learn and find_method(config).has_rewards:
-        warnings.warn(f"{sources[-1].source}: {assumed}", InputWarning, stacklevel=2)
+        warnings.warn(f"{expert.source}: {assumed}", InputWarning, stacklevel=2)
     if kept:
         drawn = drawn._replace(view=kept.view, reference=kept.reference)
         return config, _completed(config, drawn, env)
-    expert = sources[-1]
     with contextlib.closing(RandomPlay(env, expert)) as player:
         drawn = _surveyed(config, drawn, expert, player)
-        if is_own:
-            warn_of_differences(player, expert, drawn.view)
-            _warn_of_shifted_actions(config, setup, expert, player)
-        reference = Reference.of(config, expert, drawn.view, env.spec)
-        return config, drawn._replace(reference=reference.calibrated(player))
+        if is_own and not earlier:
+            examining.require_same_task(config, setup.simulators, player, expert, drawn.view)
+        reference = Reference.of(config, expert, drawn.view, env.spec).calibrated(player)
+    config = with_whole_episodes(config, expert, env.spec, drawn.view)
+    return config, drawn._replace(reference=reference)
+
+
+def as_trained_on(config: Config, found: Simulators, demos: Demonstrations) -> Demonstrations:
+    """Fitted `demos` after the corrections and the checks of `pairs_for`."""
+    demos = shift_actions(demos, examining.action_shift(config, found, [demos]))
+    marked = with_endings(demos, found.spec.max_episode_steps, config.read.endings)
+    config = manipulation.with_suited_preset(config, marked, found.spec)
+    with contextlib.closing(RandomPlay(found.evaluation, marked)) as player:
+        view, _ = examining.survey(config, player, marked)
+        examining.require_same_task(config, found, player, marked, view)
+    return demos
+
+
+def _in_step(
+    config: Config, setup: Setup, demos: Demonstrations | None
+) -> tuple[list[Demonstrator], int]:
+    """The demonstrators, and the shift that the job has given the actions of the user's files."""
+    found = demonstrators.find(config, setup.simulators.spec, demos)
+    given = found if demos is not None or config.demos else found[:-1]  # Without the bundled.
+    own = [each for each in given if isinstance(each, Demonstrations) and each.actions is not None]
+    if setup.earlier is None:
+        shift = examining.action_shift(config, setup.simulators, own)
+    elif config.read.action_shift is None:
+        shift = setup.earlier.manifest["demonstrations"].get("action_shift", 0)
+    else:
+        shift = 0
+    mended = {id(each): shift_actions(each, shift) for each in own}
+    return [mended.get(id(each), each) for each in found], shift
+
+
+def _change_of_source(config: Config, run: Run) -> str | None:
+    """What may give other demonstrations than the run began with, if anything."""
+    for setting in sources.DEMONSTRATIONS:
+        if name := sources.suspect(config, run, setting):
+            return name
+    if isinstance(first := run.config, Config):
+        read = dataclasses.replace(config.read, confidence_file=first.read.confidence_file)
+        if (read, config.method) == (first.read, first.method):
+            return None
+    return "this command"
+
+
+def _require_labels(config: Config, recordings: Sequence[Demonstrations]) -> None:
+    *weaker, expert = recordings
+    if "labels" in find_method(config).needs and not weaker and expert.confidences is None:
+        raise InputError(
+            f"{expert.source}: There are no confidence labels, so {config.method} would take every "
+            "pair for optimal. Give labels, set --mixture.optimality, or use --method seail."
+        )
 
 
 def _completed(config: Config, kept: DrawnPairs, env: Env) -> DrawnPairs:
@@ -91,46 +139,13 @@ def _completed(config: Config, kept: DrawnPairs, env: Env) -> DrawnPairs:
 def _surveyed(
     config: Config, drawn: DrawnPairs, demos: Demonstrations, player: RandomPlay
 ) -> DrawnPairs:
-    states_alone = drawn.pairs[0].actions is None
-    live_spread = config.inputs.live_spread or (states_alone and config.states.live_spread)
-    view, steps = run_survey(player, demos, config.inputs.survey_steps, live_spread)
-    columns, mixtures = view.ignored_columns, view.ignored_mixtures
-    ignored = [list_columns(columns, player.spec.observation_names)] if columns else []
-    if mixtures:
-        ignored.append(f"{mixtures} source{'s' * (mixtures > 1)} of noise mixed into the columns")
-    if ignored:
-        message = (
-            f"{demos.source}: Ignoring {' and '.join(ignored)}. No action changes them, and they "
-            "look like noise or like something that was recorded differently. This is a guess: "
-            "--inputs.survey-steps 0 keeps every column."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
+    shown = dataclasses.replace(demos, actions=None) if drawn.pairs[0].actions is None else demos
+    view, steps = examining.survey(config, player, shown)
     if config.cloning.shift_penalty or "cloning.shift_penalty" in config.sweep:
         view = view._replace(axes=shared_axes(demos))
-    found = {"survey_steps": steps, "ignored_columns": columns, "ignored_mixtures": mixtures}
+    found = {
+        "survey_steps": steps,
+        "ignored_columns": view.ignored_columns,
+        "ignored_mixtures": view.ignored_mixtures,
+    }
     return drawn._replace(description=drawn.description | found, view=view)
-
-
-def _warn_of_shifted_actions(
-    config: Config, setup: Setup, demos: Demonstrations, player: RandomPlay
-) -> None:
-    if player.spec.discrete or demos.actions is None:
-        return
-    if task := placeable_task(config, setup.simulators):
-        misfit: Misfit = functools.partial(replayed_misfit, task)
-    else:
-        misfit = linear_misfit(player.opening_steps())
-    if shift := find_action_shift(demos, misfit):
-        where = f"{abs(shift)} row{'s' * (abs(shift) > 1)} {'later' if shift > 0 else 'earlier'}"
-        message = (
-            f"{demos.source}: The actions look out of step. Each change of the observation fits "
-            f"the action {where} much better than its own. If so, pass --read.action-shift "
-            f"{config.read.action_shift + shift}."
-        )
-        warnings.warn(message, InputWarning, stacklevel=2)
-
-
-def _source(config: Any) -> Any:
-    if not isinstance(config, Config):
-        return None
-    return config.demos, config.read.action_shift, config.mixture, config.method

@@ -22,6 +22,7 @@ from seail_jax.rollouts import starts
 from seail_jax.rollouts.rollout import Episodes
 from seail_jax.rollouts.samplers import Sampler
 from seail_jax.runs import robots
+from seail_jax.training import sources
 from seail_jax.training.engines import AnyAlgorithm
 from seail_jax.training.hardware import describe_machine
 from seail_jax.training.pairs import DrawnPairs
@@ -84,10 +85,13 @@ class Job:
 
     def manifest(self) -> dict[str, Any]:
         """The content of `config.json`."""
-        robot = self.setup.simulators.robot
-        pairs = self.drawn.pairs
-        return manifest_of(self.config, has_actions=not pairs or pairs[0].actions is not None) | {
-            **({"robot": robots.describe(robot.files)} if robot else {}),
+        robot, pairs = self.setup.simulators.robot, self.drawn.pairs
+        model = robots.describe(robot.files) if robot else None
+        has_actions = not pairs or pairs[0].actions is not None
+        shift = self.drawn.description.get("action_shift", 0)
+        return manifest_of(self.config, has_actions, shift) | {
+            **({"robot": model} if model else {}),
+            "sources": sources.describe(self.config, model),
             "observation_names": self.algorithm.spec.observation_names,
             "backend": self.setup.simulators.backend,
             "demonstrations": self.drawn.description,

@@ -1,13 +1,12 @@
-"""The defaults that follow from a recording of manipulation."""
+"""Choosing the preset for a recording of manipulation."""
 
 import logging
-from statistics import median_high
 
-from seail_jax.config.parsing import Unchosen, UnchosenPreset
+from seail_jax.config.parsing import UnchosenPreset
 from seail_jax.config.runs import Config, in_preset
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.manipulation import looks_like_manipulation, skill_lengths
+from seail_jax.demos.manipulation import looks_like_manipulation
 
 _LOG = logging.getLogger(__name__)
 
@@ -22,11 +21,3 @@ def with_suited_preset(config: Config, demos: Demonstrations, spec: EnvSpec) -> 
         "goal position. Name another preset to prevent that."
     )
     return in_preset(config, "manipulation")
-
-
-def with_episode_length(config: Config, demos: Demonstrations) -> Config:
-    """Where the preset leaves it open, training's episodes end soon after the skill does."""
-    if not isinstance(config.rollout.short_episode_steps, Unchosen):
-        return config
-    lengths = skill_lengths(demos)
-    return config.override({"rollout.short_episode_steps": median_high(lengths)} if lengths else {})

@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from seail_jax.core.paths import is_robot
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.diagnostics.gait import clip_figures
 from seail_jax.envs.robot.clips import read_robot_and_clips
+from seail_jax.envs.robot.mjcf import read_model_files
 from seail_jax.envs.robot.motion_task import make_controller, motion_task
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.methods.registry import require_actions_or_optional
@@ -19,6 +21,7 @@ from seail_jax.motion.cycles import playable
 from seail_jax.motion.suitability import serious_findings
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
+from seail_jax.training import sources
 from seail_jax.training.pairs import DrawnPairs
 
 # For a robot with twelve joints: to learn one stride, to steer, and for each clip that it steers.
@@ -27,15 +30,23 @@ _ROUND_STEPS, _FACTOR_WITHOUT_A_MODEL = 50_000, 6
 
 
 def task_for_job(config: Config, earlier: Run | None) -> Tracking:
-    """A run goes on with its own copy of the robot and the clips, unless it is given others."""
+    """A run goes on with its own copy of the robot and the clips, unless their files differ."""
     _check(config)
     kept = robots.stored_task(earlier) if earlier else None
     if earlier is None or not isinstance(kept, Tracking):
         return _read(config)
-    if (config.env, config.motion) != (earlier.config.env, getattr(earlier.config, "motion", None)):
-        given = _read(config)
-        if given.files.digest != kept.files.digest or not _have_same_clips(given, kept):
-            raise InputError(f"Cannot resume {earlier.path}: it began with another robot or clip.")
+
+    def has_same_robot() -> bool:  # The run's copy of a model without motors was given some.
+        digest = kept.files.digest
+        return read_model_files(config.env).digest == digest or _read(config).files.digest == digest
+
+    def has_same_clips() -> bool:
+        copy = earlier.robot / kept.files.files[0][0]
+        env = config.env if Path(config.env).exists() else copy
+        return _have_same_clips(_read(config.override({"env": env})), kept)
+
+    sources.require_unchanged(config, earlier, "env", has_same_robot)
+    sources.require_unchanged(config, earlier, "motion", has_same_clips)
     return kept
 
 

@@ -74,11 +74,7 @@ def draw(
     if "ranking" in method.needs:
         ranked = rank_episodes(sources, config.cail.episodes, config.method)
     if "labels" in method.needs and len(usable) == 1 and usable[0].confidences is None:
-        _notify(
-            usable[0],
-            f"There are no confidence labels, so {config.method} takes every pair for optimal. "
-            "Give labels, or set --mixture.optimality.",
-        )
+        # Only a run that is resumed gets here without labels. It took every pair for optimal.
         usable = [dataclasses.replace(usable[0], confidences=np.ones(len(usable[0])))]
     if config.inputs.thin_tails:
         usable = list(map(manipulation.with_thin_tails, usable))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 
 from seail_jax.config.files import with_former_defaults
-from seail_jax.config.parsing import Unchosen, UnchosenPreset, validated
+from seail_jax.config.parsing import Unchosen, UnchosenPreset, flatten, validated
 from seail_jax.config.runs import AnyConfig, Config, RunConfig, in_preset, known_steps
 from seail_jax.config.sweep import check_job_size
 from seail_jax.core.errors import InputError, InputWarning
@@ -17,13 +17,13 @@ from seail_jax.envs.protocols import HostEnv
 from seail_jax.envs.robot.motion_task import largest_push
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.runs.folder import Layout, Run, open_run
-from seail_jax.runs.loading import BUNDLED
 from seail_jax.runs.policy_files import read_spec
-from seail_jax.training import motions, simulators
+from seail_jax.training import motions, simulators, sources
 from seail_jax.training.simulators import Simulators
 
 _FEWEST_EXPERT_EVALUATIONS = 20  # Its weaker policies are chosen among these.
 _TRAINING_OVER_EVALUATION = 4  # In time.
+_FOLLOW_THE_DATA = ("pairs", "rollout.short_envs", "rollout.short_episode_steps")
 
 
 class Setup(NamedTuple):
@@ -47,6 +47,7 @@ def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup
         config = config.override({"backend": earlier.config.backend})
     if earlier and isinstance(config, Config) and isinstance(earlier.config, Config):
         config = _as_suited(config, earlier.config)  # type: ignore[assignment]
+    config = sources.located(config, earlier)
     setup = Setup(simulators.for_job(config, env, earlier), layout, resume, earlier)
     config = config.override(_resolved(config, setup, named=env is None))
     _check(config, setup)
@@ -57,20 +58,19 @@ def _as_suited(config: Config, earlier: Config) -> Config:
     """With the defaults that a run took from its release, and from its demonstrations."""
     if isinstance(config.preset, UnchosenPreset) and earlier.preset == "manipulation":
         config = in_preset(config, earlier.preset)
-    if isinstance(config.pairs, Unchosen):
-        config = config.override({"pairs": earlier.pairs})
-    if isinstance(config.rollout.short_episode_steps, Unchosen):
-        length = earlier.rollout.short_episode_steps
-        config = config.override({"rollout.short_episode_steps": length})
+    own, kept = flatten(config), flatten(earlier)
+    suited = {name: kept[name] for name in _FOLLOW_THE_DATA if isinstance(own[name], Unchosen)}
+    if config.read.action_shift is None:
+        suited["read.action_shift"] = earlier.read.action_shift
+    config = config.override(suited)
     return with_former_defaults(config, earlier)
 
 
 def _resolved(config: RunConfig, setup: Setup, named: bool) -> dict[str, Any]:
     found, earlier = setup.simulators, setup.earlier
     values: dict[str, Any] = {"backend": found.backend} if named else {"env": found.spec.name}
-    if found.robot:  # A run's robot is known by its content, and no longer by its path.
-        known = earlier and is_robot(earlier.config.env) and earlier.config.env
-        values["env"] = known or local_path(config.env).absolute()
+    if found.robot and earlier and is_robot(earlier.config.env):
+        values["env"] = earlier.config.env  # A run's robot is known by its content.
     if isinstance(usual := config.job.final_episodes, Unchosen):
         values["job.final_episodes"] = episodes_for(found.spec.measure_names, usual)
     if not isinstance(config, Config):
@@ -82,12 +82,7 @@ def _resolved(config: RunConfig, setup: Setup, named: bool) -> dict[str, Any]:
         values["randomize.push"] = largest_push(found.robot, config.randomize)
         values |= motions.settings_for_fixed_base(config, found.robot)
         values["steps"] = config.steps or motions.default_steps(config, found.robot)
-    return values | {
-        "motion": _absolute(config.motion),
-        "demos": _absolute(config.demos),
-        "read.confidence_file": _absolute(config.read.confidence_file),
-        "mixture.suboptimal": _absolute(config.mixture.suboptimal),
-    }
+    return values
 
 
 def _evaluation_interval(config: RunConfig, found: Simulators) -> int:
@@ -96,13 +91,6 @@ def _evaluation_interval(config: RunConfig, found: Simulators) -> int:
         return config.job.eval_every
     one_evaluation = found.spec.max_episode_steps * config.rollout.envs
     return max(config.job.eval_every, _TRAINING_OVER_EVALUATION * one_evaluation)
-
-
-def _absolute(source: str | tuple[str, ...] | None) -> Any:
-    """In a form that works from any folder."""
-    if isinstance(source, tuple):
-        return list(map(_absolute, source))
-    return local_path(source).absolute() if source and not source.startswith(BUNDLED) else source
 
 
 def _check(config: RunConfig, setup: Setup) -> None:

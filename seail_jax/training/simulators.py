@@ -1,6 +1,5 @@
 """The simulators that a job's settings name."""
 
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from seail_jax.config.parsing import flatten
@@ -8,7 +7,7 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.config.runs import Config, RunConfig
 from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError
-from seail_jax.core.paths import is_robot, local_path
+from seail_jax.core.paths import is_robot
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.structure import Structure
 from seail_jax.envs.protocols import Env
@@ -22,7 +21,7 @@ from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
-from seail_jax.training import motions
+from seail_jax.training import motions, sources
 
 _ONLY_WITH_MOTION = ("clip.", "randomize.", "robot.kp", "robot.kd", "robot.steer", "robot.clip_")
 
@@ -116,15 +115,12 @@ def _refuse_motion_settings(config: RunConfig) -> None:
 
 
 def _robot_for_job(config: RunConfig, earlier: Run | None) -> Robot:
-    """A run goes on with its own copy, unless it is given the file from another place."""
-    kept = robots.stored(earlier) if earlier else None
-    legacy = earlier is not None and robots.is_legacy(earlier)
-    if earlier and kept:
-        path = local_path(config.env)
-        moved = not path.exists() and path.name == Path(earlier.config.env).name
-        if moved or config.env == earlier.config.env:
-            return robot_task(kept, config.robot, legacy)
-    files = read_model_files(config.env)
-    if earlier and earlier.manifest.get("robot", {}).get("digest") not in (None, files.digest):
-        raise InputError(f"Cannot resume {earlier.path}: it began with another {files.name}.")
-    return robot_task(kept or files, config.robot, legacy)
+    """A run goes on with its own copy, unless the file that it is given differs."""
+    if earlier is None or "robot" not in earlier.manifest:
+        return robot_task(read_model_files(config.env), config.robot)
+    digest = earlier.manifest["robot"]["digest"]
+    sources.require_unchanged(
+        config, earlier, "env", lambda: read_model_files(config.env).digest == digest
+    )
+    files = robots.stored(earlier) or read_model_files(config.env)
+    return robot_task(files, config.robot, robots.is_legacy(earlier))

@@ -1,4 +1,4 @@
-"""Which of a run's seeds `export`, `collect` and `video` take."""
+"""Which of a run's seeds `export`, `collect`, `video` and `--demos` take."""
 
 import json
 import shutil
@@ -12,7 +12,8 @@ from seail_jax import InputWarning
 from seail_jax.cli.main import main
 from seail_jax.cli.video import Video
 from seail_jax.runs.folder import open_run
-from tests.helpers import ROOT
+from seail_jax.training import demonstrators
+from tests.helpers import ROOT, weights
 
 SOUND, NEARER, FAILED = {"distance": 0.4}, {"distance": 0.2}, {"distance": 0.95}
 DIVERGED = {"distance": 0.1, "diverged": True}
@@ -85,3 +86,14 @@ def test_an_unfinished_run_is_exported_only_by_name(capsys):
         main(["export", "run"])
     assert "unfinished" in capsys.readouterr().err
     assert Video("run").choose_seed() == 0
+
+
+def test_a_run_demonstrates_with_its_best_seed_unless_that_failed():
+    run = scored(FAILED, SOUND)
+    config, best = seail_jax.Config(demos="run"), seail_jax.load_policy("run", 1)
+    (found,) = demonstrators.find(config, best.spec, None)
+    np.testing.assert_array_equal(weights(found), weights(best))
+    shutil.rmtree(run.path)
+    scored(FAILED)
+    with pytest.raises(seail_jax.InputError, match=r"learnt nothing.*seed_0.policy\.npz"):
+        demonstrators.find(config, best.spec, None)

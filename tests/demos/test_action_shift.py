@@ -5,15 +5,13 @@ import functools
 import numpy as np
 import pytest
 
-import seail_jax
-from seail_jax import Demonstrations, InputError, InputWarning
+from seail_jax import Demonstrations, InputError
 from seail_jax.demos.shifting import shift_actions
 from seail_jax.diagnostics.action_timing import find_action_shift, linear_misfit, replayed_misfit
 from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.envs.backends import native
 from seail_jax.envs.tasks import TASKS
 from seail_jax.runs import bundled
-from seail_jax.training.train import imitation_job
 
 
 def logged_late(demos, steps):
@@ -50,10 +48,23 @@ def test_the_shift_is_found_and_a_clean_recording_has_none(name):
         assert find_action_shift(logged_late(demos, 1), misfit) == 1
 
 
-def test_training_names_the_flag_that_mends_it(recwarn):
-    late = logged_late(bundled.demonstrations("HalfCheetah-v4"), 1)
-    config = seail_jax.Config(env="HalfCheetah-v4", seeds=1)
-    with pytest.warns(InputWarning, match=r"pass --read\.action-shift 1\."):
-        imitation_job(config, late)
-    imitation_job(config.override({"read.action_shift": 1}), late)
-    assert not [each for each in recwarn if each.category is InputWarning]
+def hopper_shift(demos):
+    return find_action_shift(demos, functools.partial(replayed_misfit, TASKS["Hopper-v4"]))
+
+
+def test_a_shift_that_is_not_clear_stops():
+    demos = bundled.demonstrations("Hopper-v4")
+    with pytest.raises(InputError, match=r"not clearly.*--read\.action-shift 0"):
+        hopper_shift(logged_late(demos, 6))
+    actions = np.r_[demos.actions[:3000], logged_late(demos, 1).actions[3000:]]
+    with pytest.raises(InputError, match="in some episodes only"):
+        hopper_shift(dataclasses.replace(demos, actions=actions))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_and_cuts_are_no_evidence_of_a_shift(seed):
+    demos, rng = bundled.demonstrations("Hopper-v4"), np.random.default_rng(seed)
+    rows = slice(start := rng.integers(3000), start + rng.integers(30, 200))
+    seen = demos.observations[rows]
+    noise = rng.uniform(0, 0.1) * seen.std(axis=0) * rng.normal(size=seen.shape)
+    assert hopper_shift(Demonstrations(seen + noise, demos.actions[rows])) == 0

@@ -1,17 +1,19 @@
 """Demonstrations against observations of the live task."""
 
+import copy
 import dataclasses
 import functools
+import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import seail_jax
-from seail_jax.core.errors import InputWarning
+from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.selection import sample_pairs
-from seail_jax.diagnostics.comparison import find_differences, warn_of_differences
+from seail_jax.diagnostics.comparison import compare, find_differences
 from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.envs.backends import native
 from seail_jax.formats.loading import load_demonstrations
@@ -44,6 +46,11 @@ def bundled(name):
     return load_demonstrations(BUNDLED / name / "demonstrations.npz")
 
 
+@functools.cache
+def hopper_player():
+    return RandomPlay(native.make("Hopper-v4"), bundled("Hopper-v4"))
+
+
 def assert_silent(demos, name):
     for shown in (demos, *(sample_pairs(demos, 100, seed) for seed in range(3))):
         assert find_differences(shown, *live(name)) == []
@@ -68,6 +75,8 @@ def scaled(column, factor):
     [
         (lambda x: (x - x.mean(0)) / x.std(0) + 0.5, "standardised: columns 0-10 .*VecNormalize"),
         (lambda x: np.roll(x, 6, axis=1), "reordered: column 6 like the task's 0"),
+        (lambda x: x[:, [0, 1, 3, 2, *range(4, 11)]], "reordered: columns 2.*velocities"),
+        (lambda x: x[:, [*range(9), 10, 9]], "reordered: columns 3.*velocities"),
         (scaled(0, 1000), "column 0 .* other units"),
         (scaled(0, 0.01), "column 0 .* other units"),
         (scaled(3, 57.3), r"column 3 \(qpos\[leg_joint\]\) .* degrees"),
@@ -78,10 +87,29 @@ def scaled(column, factor):
 def test_one_line_names_the_columns_and_the_likely_cause(change, cause):
     demos = bundled("Hopper-v4")
     changed = dataclasses.replace(demos, observations=change(demos.observations))
-    with pytest.warns(InputWarning, match=cause) as notices:
-        warn_of_differences(RandomPlay(native.make("Hopper-v4"), changed), changed)
-    assert len(notices) == 1
-    assert "\n" not in str(notices[0].message)
+    ((message, evidence),) = compare(hopper_player(), changed, View())
+    assert re.search(cause, message)
+    assert "\n" not in message
+    assert evidence != "hint"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_noise_a_lower_rate_and_a_cut_are_no_clear_evidence(seed):
+    rng, seen = np.random.default_rng(seed), bundled("Hopper-v4").observations
+    noisy = seen + rng.uniform(0, 0.2) * seen.std(axis=0) * rng.normal(size=seen.shape)
+    for rows in (noisy, seen[:: rng.integers(2, 20)], seen[rng.integers(900) :][:100]):
+        for ends in (None, np.arange(len(rows)) == len(rows) - 1):
+            found = compare(hopper_player(), Demonstrations(rows, truncated=ends), View())
+            assert {evidence for _, evidence in found} <= {"hint"}
+
+
+def test_a_column_that_only_the_critic_sees_need_not_be_recorded():
+    demos, player = bundled("Hopper-v4"), copy.copy(hopper_player())
+    unfilled = dataclasses.replace(demos, observations=scaled(10, 0)(demos.observations))
+    assert compare(player, unfilled, View())
+    shown = {f"{role}_columns": tuple(range(10)) for role in ("policy", "discriminator")}
+    player.spec = dataclasses.replace(player.spec, **shown)
+    assert compare(player, unfilled, View()) == []
 
 
 def with_column(shown, at_start, later):
@@ -93,7 +121,7 @@ def with_column(shown, at_start, later):
 
 
 def test_another_constant_is_named():
-    (message,) = with_column(8.3, 8.9, 8.9)
+    ((message, _),) = with_column(8.3, 8.9, 8.9)
     assert "8.3 instead of 8.9 in column 11" in message
 
 
@@ -118,5 +146,4 @@ def test_what_an_expert_may_do_differently_is_no_alarm():
 )
 def test_public_files_that_differ(file, name, cause):
     demos = load_demonstrations(public_file(file))
-    with pytest.warns(InputWarning, match=cause):
-        warn_of_differences(RandomPlay(native.make(name), demos), demos)
+    assert re.search(cause, compare(RandomPlay(native.make(name), demos), demos, View())[0].message)

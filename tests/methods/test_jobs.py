@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import seail_jax
-from seail_jax import Config, Demonstrations, EnvSpec, InputError, InputWarning
+from seail_jax import Config, Demonstrations, EnvSpec, InputError
 from seail_jax.cli.main import main
 from seail_jax.core.batches import Transitions, take
 from seail_jax.methods.interface import RewardMethod
@@ -126,8 +126,6 @@ def test_all_of_a_users_own_labels_are_used_unless_a_share_is_set():
     assert shown(LABELLED, method="2iwil", pairs=400).labelled.sum(axis=1).tolist() == [240] * 2
     fewer = shown(LABELLED, method="2iwil", pairs=400, mixture__labelled_share=0.1)
     assert fewer.labelled.sum(axis=1).tolist() == [40] * 2
-    with pytest.warns(InputWarning, match="no confidence labels, so icgail takes every pair"):
-        assert shown(method="icgail").confidences.all()
 
 
 PAIRS_ALONE = Demonstrations(GOOD.observations, GOOD.actions)
@@ -138,6 +136,7 @@ PAIRS_ALONE = Demonstrations(GOOD.observations, GOOD.actions)
     [
         *((PAIRS_ALONE, {"method": m}, f"{m} needs next obs") for m in ("airl", "eairl", "sqil")),
         (dataclasses.replace(GOOD, rewards=None), {"method": "cail"}, "cail needs whole episodes"),
+        (GOOD, {"method": "icgail"}, "no confidence labels, so icgail would take every pair"),
         (GOOD, {"mixture__optimality": 0.5}, "needs weaker demonstrators"),
         (GOOD, {"mixture__suboptimal": ["a.npz"]}, "needs a --mixture.optimality below 1"),
         (GOOD, {"mixture__optimality": 0, "mixture__suboptimal": ["a.npz"]}, "a.npz: No such"),

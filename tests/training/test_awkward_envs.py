@@ -12,7 +12,6 @@ from gymnasium.spaces import Box
 import seail_jax
 from seail_jax import InputError, InputWarning
 from seail_jax.cli.main import main
-from seail_jax.training.train import imitation_job
 from tests.envs.points import register
 from tests.helpers import TINY, as_flags
 
@@ -245,11 +244,3 @@ def test_bad_flags_are_named_and_nothing_is_written(flags, message, tmp_path, mo
         main(["train", "--env", "Hopper-v4", "--out", "run", *flags])
     assert message in capsys.readouterr().err
     assert not list(tmp_path.iterdir())
-
-
-def test_a_recording_in_other_units_gets_a_warning_before_training():
-    demos = seail_jax.collect("bundled:Hopper-v4", 1)
-    standard = (demos.observations - demos.observations.mean(0)) / demos.observations.std(0)
-    config = seail_jax.Config(env="Hopper-v4")
-    with pytest.warns(InputWarning, match="standardised"):
-        imitation_job(config, seail_jax.Demonstrations(standard, demos.actions))

@@ -119,8 +119,11 @@ def test_the_flag_for_100_pairs_counts_and_a_resumed_run_keeps_its_number(demos,
 
 def test_a_return_counts_only_up_to_the_time_limit(demos):
     config = Config(env="Reaching-v0", env_kwargs={"max_episode_steps": 3}, seeds=1)
+    with pytest.raises(seail_jax.InputError, match="only after the time limit"):
+        imitation_job(config, demos)
+    unchecked = config.override({"read.check_against_task": False})
     with pytest.warns(InputWarning, match="10 of 10 episodes outlast the time limit"):
-        found = imitation_job(config, demos).drawn.description["mean_return"]
+        found = imitation_job(unchecked, demos).drawn.description["mean_return"]
     assert found == pytest.approx(demos.rewards.reshape(10, 30)[:, :3].sum(axis=1).mean())
 
 

@@ -75,14 +75,14 @@ def fit_to_robot(
 
 
 def check_angles(demos: Demonstrations, spec: EnvSpec, notify: Notify) -> None:
-    """Refuses fitted demonstrations whose angles can only be degrees, and warns of odd ones."""
+    """Refuses fitted demonstrations with angles far past their limits, and warns of odd ones."""
     if spec.robot is None:
         return
     largest = np.quantile(np.abs(demos.observations), 0.99, axis=0)  # One glitch proves nothing.
     doubts = []
     for entry, size in zip(spec.robot.observed, largest, strict=True):
-        is_far = size > max(2 * math.pi, 2 * entry.reach)
-        if not entry.reach or not (is_far or (entry.limited and size > entry.reach + 1)):
+        most = entry.reach + 1 if entry.limited else max(2 * math.pi, 2 * entry.reach)
+        if not entry.reach or size <= most:
             continue
         bound = "its limits allow" if entry.limited else "its servo's range allows"
         message = (
@@ -90,7 +90,7 @@ def check_angles(demos: Demonstrations, spec: EnvSpec, notify: Notify) -> None:
             f"{entry.reach:.3g} radians in {spec.name}. If the file is in degrees, pass "
             "--read.degrees, or --clip.degrees with --motion."
         )
-        if is_far and entry.limited:
+        if entry.limited:
             raise InputError(message)
         doubts.append(message)
     if doubts:

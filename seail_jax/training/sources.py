@@ -1,0 +1,140 @@
+"""The files that a run began with: recording their digests, and noticing edits when it resumes."""
+
+import contextlib
+import hashlib
+import mimetypes
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from seail_jax.config.parsing import flatten
+from seail_jax.config.runs import AnyConfig, RunConfig
+from seail_jax.core.errors import InputError
+from seail_jax.core.paths import is_robot, local_path
+from seail_jax.runs.folder import Run
+
+DEMONSTRATIONS = ("demos", "read.confidence_file", "mixture.suboptimal")
+_SETTINGS = ("env", "motion", *DEMONSTRATIONS)
+_NEVER_READ = ("image/", "video/")  # They are most of a dataset's size.
+
+
+def located(config: AnyConfig, earlier: Run | None) -> AnyConfig:
+    """`config` with paths that work from any folder.
+
+    A path that leads nowhere stands for the earlier run's own, if that has the same name.
+    """
+
+    def locate(name: str, recorded: list[str]) -> str:
+        if (path := _file(name)) is not None:
+            return str(path.absolute())
+        return recorded[0] if recorded and Path(recorded[0]).name == Path(name).name else name
+
+    values, given = {}, flatten(config)
+    for setting in _SETTINGS:
+        recorded = _named(earlier.config, setting) if earlier else []
+        if names := [locate(n, recorded[i:]) for i, n in enumerate(_named(config, setting))]:
+            values[setting] = names if isinstance(given[setting], tuple) else names[0]
+    return config.override(values)
+
+
+def describe(config: RunConfig, robot: dict[str, Any] | None) -> dict[str, list[str | None]]:
+    """The entry `sources` of `config.json`: a digest for each file that a setting stands for."""
+    files = {setting: _files(config, setting, config, robot) for setting in _SETTINGS}
+    return {setting: list(map(_digest, names)) for setting, names in files.items() if names}
+
+
+def suspect(config: RunConfig, run: Run, setting: str) -> str | None:
+    """The first file of `setting` that may differ from the run's. One that is gone does not.
+
+    A run from before digests were recorded trusts the files that are older than itself.
+    """
+    robot = run.manifest.get("robot")
+    given, recorded = (_files(each, setting, run.config, robot) for each in (config, run.config))
+    if len(given) != len(recorded):
+        return " ".join(_named(config, setting)) or f"leaving out --{setting}"
+    digests = run.manifest.get("sources", {}).get(setting) or [None] * len(recorded)
+    for name, former, digest in zip(given, recorded, digests, strict=True):
+        if _file(name) is None:
+            is_same = name == former or name not in _named(config, setting)
+        elif digest is not None:
+            is_same = _digest(name) == digest
+        else:
+            is_same = os.path.realpath(name) == os.path.realpath(former) and _predates(name, run)
+        if not is_same:
+            return name
+    return None
+
+
+def require_unchanged(
+    config: RunConfig, run: Run, setting: str, reads_as_before: Callable[[], bool]
+) -> None:
+    """Refuses a robot or clips that are there, and are not those of the run.
+
+    Args:
+        reads_as_before: Whether they give what the run has kept. It decides only for a run without
+            digests, since a later release may read an unedited file differently.
+    """
+    if (name := suspect(config, run, setting)) is None:
+        return
+    if _file(name) is None and name in _named(config, setting):
+        raise InputError(f"Cannot resume {run.path}: there is no file at {name}.")
+    if "sources" not in run.manifest:
+        with contextlib.suppress(InputError):
+            if reads_as_before():
+                return
+    raise refusal(run, "another robot or clip", name)
+
+
+def refusal(run: Run, what: str, name: str) -> InputError:
+    return InputError(
+        f"Cannot resume {run.path}: it began with {what} than {name} gives now. For a new run, "
+        "change --out. To go on from the run's own copy, restore that file or move it away."
+    )
+
+
+def _named(config: RunConfig, setting: str) -> list[str]:
+    value = flatten(config).get(setting)
+    if not value or (setting == "env" and not is_robot(value)):
+        return []
+    return [value] if isinstance(value, str) else list(value)
+
+
+def _files(
+    config: RunConfig, setting: str, first: RunConfig, robot: dict[str, Any] | None
+) -> list[str]:
+    """Those that `setting` names. A robot's other files lie around it as they did at `first`."""
+    names = _named(config, setting)
+    if setting != "env" or not names or robot is None:
+        return names
+    root = Path(config.env).parent / os.path.relpath(robot["root"], Path(first.env).parent)
+    return names + [os.path.normpath(root / file) for file in robot["files"][1:]]
+
+
+def _file(name: str) -> Path | None:
+    """None for what is gone, and for a name such as `bundled:Hopper-v4` or a Minari id."""
+    path = local_path(name)
+    return path if path.exists() else None
+
+
+def _contents(path: Path) -> list[Path]:
+    """A file, or the files in a folder."""
+    inside = sorted(filter(Path.is_file, path.rglob("*")))
+    read = [f for f in inside if not (mimetypes.guess_type(f)[0] or "").startswith(_NEVER_READ)]
+    return read if path.is_dir() else [path]
+
+
+def _digest(name: str) -> str | None:
+    if (path := _file(name)) is None:
+        return None
+    digests = []
+    for file in _contents(path):
+        with file.open("rb") as stream:
+            digests.append(hashlib.file_digest(stream, "sha256").hexdigest())
+    return hashlib.sha256("".join(digests).encode()).hexdigest()
+
+
+def _predates(name: str, run: Run) -> bool:
+    began, path = run.pairs_file(run.members[0]), local_path(name)  # Written once, at the start.
+    edited = max(file.stat().st_mtime for file in (path, *_contents(path)))
+    return began.exists() and edited <= began.stat().st_mtime

@@ -1,0 +1,58 @@
+"""Short training episodes are for gaits, and not for a task that has later stages."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from seail_jax import Config, Demonstrations
+from seail_jax.core.view import View
+from seail_jax.demos.endings import with_endings
+from seail_jax.runs import bundled
+from seail_jax.training.episode_lengths import with_whole_episodes
+from tests.training.courier import Courier
+from tests.training.started import start
+
+JOURNEYS = Courier.demonstrations()
+SPEEDS = dataclasses.replace(JOURNEYS, observations=JOURNEYS.observations * [0, 1])
+
+
+def short_envs(demos, view=None, **settings):
+    config, marked = Config().override(settings), with_endings(demos, 1000, "auto")
+    return with_whole_episodes(config, marked, Courier.spec, view or View()).rollout.short_envs
+
+
+def test_new_states_or_an_ending_make_a_later_stage():
+    assert short_envs(Demonstrations(JOURNEYS.observations[:800])) == 0
+    assert short_envs(SPEEDS) == 0
+    assert short_envs(Demonstrations(SPEEDS.observations[:800])) == 15
+    assert short_envs(Demonstrations(JOURNEYS.observations[:250])) == 15
+    assert short_envs(Demonstrations(JOURNEYS.observations[:800]), View(np.arange(2) == 1)) == 15
+
+
+@pytest.mark.parametrize(
+    ("settings", "expected"),
+    [
+        ({"rollout.envs": 50}, 0),
+        ({"learner": "sac"}, 0),
+        ({"rollout.short_envs": 15}, 15),
+        ({"rollout.short_episode_steps": 100}, 15),
+    ],
+)
+def test_only_a_default_follows_the_recording(settings, expected):
+    assert short_envs(JOURNEYS, **settings) == expected
+
+
+@pytest.mark.parametrize(
+    "name", ["Ant", "HalfCheetah", "Hopper", "InvertedPendulum", "Swimmer", "Walker2d"]
+)
+def test_a_gait_keeps_its_short_episodes(name):
+    demos = with_endings(bundled.demonstrations(f"{name}-v4"), 1000, "auto")
+    spec = dataclasses.replace(Courier.spec, observation_size=demos.observations.shape[1])
+    assert with_whole_episodes(Config(), demos, spec, View()) == Config()
+
+
+def test_a_run_records_its_whole_episodes_and_resumes_with_them(tmp_path):
+    for _ in range(2):
+        job = start(Config(seeds=1, out=str(tmp_path)), JOURNEYS, Courier())
+        assert job.manifest()["config"]["rollout"]["short_envs"] == 0
