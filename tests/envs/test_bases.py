@@ -38,7 +38,7 @@ def random_state(model, seed):
     return data
 
 
-@pytest.mark.parametrize("drop", [0.13, 0.2])
+@pytest.mark.parametrize("drop", [0.13, 0.152, 0.2])
 def test_a_base_at_the_soles_has_the_units_and_the_falls_of_the_same_robot(drop, tmp_path):
     config = with_origin_lowered(tmp_path, drop)
     low, usual = task_of(config), task_of(beetle_config())
