@@ -44,7 +44,7 @@ class Misfit(NamedTuple):
     @property
     def movement(self) -> float:
         """The parts that hold the noise of a recording."""
-        return self.slip + min(_BOBBING_WEIGHT * self.bobbing, _WORST)
+        return self.slip + _BOBBING_WEIGHT * self.bobbing
 
     @property
     def total(self) -> float:
@@ -75,21 +75,24 @@ def misfits(
     before, after = steps[:, :, 0], steps[:, :, 1]
     heights, slips = lowest_point(model, np.concatenate(before), np.concatenate(after))
     heights, slips = heights.reshape(len(steps), -1), slips.reshape(len(steps), -1, 2)
-    # A jump is mostly above its ground, and a body that lies down is partly below it.
+    # A jump is mostly above its ground, and a body that lies down is partly below it. Most clips
+    # have their floor at 0, wherever the model has its own.
     low, middle = levels = np.quantile(heights, [0.1, 0.5], axis=1, keepdims=True)
-    grounded = heights <= low + _GROUNDED * size
+    offsets = np.minimum(np.abs(levels), np.abs(levels - floor_height(model)))
+    grounded = heights <= np.where(offsets[0] < offsets[1], low, middle) + _GROUNDED * size
     slip, movement = (
         np.nanmedian(np.where(grounded, lengths, np.nan), axis=1)
         for lengths in (np.linalg.norm(slips, axis=-1), _movement(model, steps, slips, size))
     )
+    # A median would leap between standing and lying, where each takes half of the time.
+    strays = np.quantile(np.abs(heights - middle), np.linspace(0.2, 0.8, 7), axis=1).T
     unit_step = unit_speed(model) * seconds
     excess = limit_excess(model, joints, before[..., model.jnt_qposadr[joints]])
     parts = (
         travels * slip / (movement + _SLOW * unit_step),
         travels * slip / unit_step,
-        np.median(np.abs(heights - middle), axis=1) / size,
-        # Most clips have their floor at 0, wherever the model has its own.
-        np.abs([levels, levels - floor_height(model)]).min(axis=(0, 1, 3)) / size,
+        np.minimum(strays / size, _GROUNDED).mean(axis=1),
+        offsets.min(axis=0).ravel() / size,
         np.quantile(excess, 0.9, axis=1).max(axis=1),
         np.mean(tilts(model, before) > _UPSIDE_DOWN, axis=1),
     )

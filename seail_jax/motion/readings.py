@@ -17,6 +17,7 @@ from seail_jax.motion.kinematics import base_columns, joint_name, rest_pose
 from seail_jax.motion.skeleton import find_skeleton
 
 _UNITS = {"millimetres": 1e-3, "centimetres": 1e-2}
+_SAME_SIZE = 0.2  # Robots that differ by a smaller share can follow the same clip.
 _UPRIGHT = np.radians(45)
 _Y_TO_Z = rotations.from_rotation_vector(np.array([np.pi / 2, 0, 0]))
 # By the number of legs: left and right swapped, then listed by side instead of by end, or by both.
@@ -46,7 +47,8 @@ def at_other_scales(model: mujoco.MjModel, qpos: np.ndarray) -> Iterator[Reading
             f"The base's position seems to be in {unit}. Convert it to metres.",
         )
     height = float(np.median(qpos[..., position.stop - 1]))
-    if (needed := height - (ground_level(model, np.concatenate(qpos)) or 0.0)) * height > 0:
+    needed = height - (ground_level(model, np.concatenate(qpos)) or 0.0)
+    if needed * height > 0 and abs(needed / height - 1) > _SAME_SIZE:
         # The height is kept: a floor at another level is harmless, so only the feet may show this.
         scaled = needed / height * qpos[..., position] + [0, 0, height - needed]
         yield Reading(

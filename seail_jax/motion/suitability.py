@@ -125,14 +125,13 @@ def _check_footing(motion: Motion, model: mujoco.MjModel, start: float) -> None:
             f"The base is mostly {np.degrees(tilt):.0f}° from upright, yet does not lie on the "
             "floor. The clip has other axes than the model, or its quaternions another order."
         )
-    # A lone limb is the lowest point in its swing too.
-    slip = fit.slip if len(find_legs(model)) > 1 and fit.slip_speed > _SHUFFLE else 0.0
+    slip = fit.slip if len(find_legs(model)) > 1 else 0.0  # A lone limb is lowest in its swing too.
     if fit.offset > _FAR_FROM_FLOOR and slip > _CLEAN_SLIP:
         raise InputError(
             f"The clip is {fit.offset * size:.2f} m from the floor, and its feet slide. It may be "
             "for a robot of another size, or not in metres."
         )
-    if slip > _MOST_SLIP:
+    if slip > _MOST_SLIP and fit.slip_speed > _SHUFFLE:
         raise InputError(
             "The feet slide over the floor, so the robot cannot match both the joints and the "
             "base's path. The clip may be from a treadmill or for another robot, or have its "
