@@ -12,11 +12,12 @@ import numpy as np
 
 from seail_jax.formats.names import listing
 from seail_jax.motion import rotations
-from seail_jax.motion.feet import ground_level
+from seail_jax.motion.feet import ground_level, standing_height
 from seail_jax.motion.kinematics import base_columns, joint_name, rest_pose
 from seail_jax.motion.skeleton import find_skeleton
 
 _UNITS = {"millimetres": 1e-3, "centimetres": 1e-2}
+_ABSURD_HEIGHT = 10  # In standing heights. Any lower clip, shrunk enough, would lie on the floor.
 _SAME_SIZE = 0.2  # Robots that differ by a smaller share can follow the same clip.
 _UPRIGHT = np.radians(45)
 _Y_TO_Z = rotations.from_rotation_vector(np.array([np.pi / 2, 0, 0]))
@@ -41,12 +42,14 @@ class Reading(NamedTuple):
 
 def at_other_scales(model: mujoco.MjModel, qpos: np.ndarray) -> Iterator[Reading]:
     position, _ = base_columns(find_skeleton(model))
-    for unit, metres in _UNITS.items():
+    heights = qpos[..., position.stop - 1]
+    is_absurd = np.abs(heights).max() > _ABSURD_HEIGHT * standing_height(model)
+    for unit, metres in _UNITS.items() if is_absurd else ():
         yield Reading(
             _with(qpos, position, metres * qpos[..., position]),
             f"The base's position seems to be in {unit}. Convert it to metres.",
         )
-    height = float(np.median(qpos[..., position.stop - 1]))
+    height = float(np.median(heights))
     needed = height - (ground_level(model, np.concatenate(qpos)) or 0.0)
     if needed * height > 0 and abs(needed / height - 1) > _SAME_SIZE:
         # The height is kept: a floor at another level is harmless, so only the feet may show this.
