@@ -29,7 +29,7 @@ _Measure = Callable[[list[np.ndarray]], list[Misfit]]
 _CLEAR_GAIN, _SHARE_OF_NOISE = 0.07, 0.25
 _PLAUSIBLE = 0.45  # Retargeted walks and simulated ones stay below it.
 _ON_THE_FLOOR = 0.25  # A better reading has less `Misfit.offset`, or leaves it as it was.
-_SCREENED_STEPS = 25
+_SCREENED_STEPS = 25  # Enough to see that a reading is no better.
 _LEAST_MOVEMENT = 0.1  # Radians.
 _TIE = 0.03  # Of readings this close, the more usual mistake is named.
 
@@ -68,7 +68,7 @@ def w_first(quaternions: np.ndarray, order: str | None) -> np.ndarray:
     return rotations.continuous(np.roll(quaternions, int(order == "xyzw"), axis=1))
 
 
-def check_lengths(quaternions: np.ndarray) -> None:
+def _check_lengths(quaternions: np.ndarray) -> None:
     lengths = np.linalg.norm(quaternions, axis=1)
     if abs(lengths[frame := np.argmax(np.abs(lengths - 1))] - 1) > 0.2:
         raise InputError(
@@ -86,7 +86,7 @@ def settled(
         InputError: Another reading fits clearly better, or nothing shows where w is.
     """
     assert recording.quaternions is not None
-    check_lengths(recording.quaternions)
+    _check_lengths(recording.quaternions)
     _, orientation = base_columns(find_skeleton(model))
     posed = {order: qpos.copy() for order in (["named"] if recording.order == "named" else _ORDERS)}
     for order, poses in posed.items():
@@ -116,9 +116,9 @@ def _order(
             if _is_clearly_better(fits[order], fits[other]):
                 recording.notes.append(f"quaternions as {order}, which keeps the feet on the floor")
                 return order
-    if recording.usual_fps is not None and recording.times is None:
-        recording.notes.append("quaternions as xyzw, as is usual in a bare table")
-        return "xyzw"
+        if recording.usual_fps is not None and recording.times is None:
+            recording.notes.append("quaternions as xyzw, as is usual in a bare table")
+            return "xyzw"
     raise InputError(
         "The clip does not show where its quaternions have their w. Pass --clip.quaternion xyzw "
         "or --clip.quaternion wxyz."

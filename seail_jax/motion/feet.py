@@ -93,7 +93,9 @@ def find_feet(model: mujoco.MjModel, qpos: np.ndarray) -> Feet:
     lowest, owners = heights.min(axis=1), model.body_weldid[model.geom_bodyid[geoms]]
     by_body = {int(body): heights[:, owners == body].min(axis=1) for body in np.unique(owners)}
     near = np.quantile(lowest, 0.1) + _reach(model, sampled, lowest)
-    low = [body for body, height in by_body.items() if np.quantile(height, 0.1) <= near]
+    levels = {body: np.quantile(height, 0.1) for body, height in by_body.items()}
+    # In a roll over the floor, no one body need be down for long.
+    low = [body for body, level in levels.items() if level <= max(near, min(levels.values()))]
     feet = [body for body in low if not any(_carries(model, body, other) for other in low)]
     lift = np.median([np.ptp(np.quantile(by_body[body], [0.1, 0.95])) for body in feet])
     return Feet(

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from seail_jax import InputError
-from seail_jax.motion.cycles import foot_contacts, playable, travel
+from seail_jax.motion.cycles import find_feet, foot_contacts, playable, travel
 from seail_jax.motion.suitability import serious_findings
 from tests.helpers import public_file
 from tests.motion.samples import assert_same_poses, read, table, w_last
@@ -102,4 +102,5 @@ def test_every_cut_of_unitrees_lafan1_files_loads_exactly(path):
         cuts.append((start, read(file, robot, start=start / 30, end=(start + frames - 1) / 30)))
         for start, motion in cuts:
             assert motion.fps == 30
+            assert find_feet(robot, motion.qpos).names
             assert_same_poses(w_last(motion.qpos), rows[start:][:frames], atol=1e-5)
