@@ -77,15 +77,16 @@ def misfits(
     heights, slips = heights.reshape(len(steps), -1), slips.reshape(len(steps), -1, 2)
     # A jump is mostly above its ground, and a body that lies down is partly below it. Most clips
     # have their floor at 0, wherever the model has its own.
-    low, middle = levels = np.quantile(heights, [0.1, 0.5], axis=1, keepdims=True)
+    levels = np.quantile(heights, [0.1, 0.5], axis=1, keepdims=True)
     offsets = np.minimum(np.abs(levels), np.abs(levels - floor_height(model)))
-    grounded = heights <= np.where(offsets[0] < offsets[1], low, middle) + _GROUNDED * size
+    ground = np.where(offsets[0] < offsets[1], levels[0], levels[1])
+    grounded = heights <= ground + _GROUNDED * size
     slip, movement = (
         np.nanmedian(np.where(grounded, lengths, np.nan), axis=1)
         for lengths in (np.linalg.norm(slips, axis=-1), _movement(model, steps, slips, size))
     )
     # A median would leap between standing and lying, where each takes half of the time.
-    strays = np.quantile(np.abs(heights - middle), np.linspace(0.2, 0.8, 7), axis=1).T
+    strays = np.quantile(np.abs(heights - levels[1]), np.linspace(0.2, 0.8, 7), axis=1).T
     unit_step = unit_speed(model) * seconds
     excess = limit_excess(model, joints, before[..., model.jnt_qposadr[joints]])
     parts = (
