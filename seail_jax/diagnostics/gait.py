@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seail_jax.diagnostics.poses import Contact, Poses
 from seail_jax.envs.robot.controller import COMMAND_UNIT, Controller
+from seail_jax.envs.robot.poses import Contact, Poses
 from seail_jax.envs.robot.reference import travel
 from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.motion.kinematics import spread_frames

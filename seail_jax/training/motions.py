@@ -3,9 +3,11 @@
 import hashlib
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from seail_jax.config.parsing import flatten
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError, InputWarning
@@ -27,6 +29,14 @@ from seail_jax.training.pairs import DrawnPairs
 # For a robot with twelve joints: to learn one stride, to steer, and for each clip that it steers.
 _STEPS_FOR_A_STRIDE, _STEPS_TO_STEER, _STEPS_FOR_A_STEERED_CLIP = 150_000, 100_000, 100_000
 _ROUND_STEPS, _FACTOR_WITHOUT_A_MODEL = 50_000, 6
+# An arm has no fall to see coming, and its servos alone may come within a centimetre. To do better
+# it needs a narrow reward, fine steps, and targets that do not pass the sensors' noise on.
+_FOR_A_FIXED_BASE = {
+    "discriminator.gradient_penalty": 1.0,
+    "policy.initial_log_std": -3.5,
+    "model.policy_learning_rate": 0.004,
+    "model.change_cost": 70.0,
+}
 
 
 def task_for_job(config: Config, earlier: Run | None) -> Tracking:
@@ -66,12 +76,13 @@ def default_steps(config: Config, task: Tracking) -> int:
     return rounded * (1 if config.learner == "model" else _FACTOR_WITHOUT_A_MODEL)
 
 
-def settings_for_fixed_base(config: Config, task: Tracking) -> dict[str, float]:
-    """An arm has no fall to see coming, and a narrower reward makes it more precise."""
-    usual = Config(preset="motion").discriminator.gradient_penalty
-    if task.skeleton.floats or config.discriminator.gradient_penalty != usual:
+def settings_for_fixed_base(config: Config, task: Tracking, earlier: Run | None) -> dict[str, Any]:
+    """In place of the model learner's usual values. A run goes on with those that it began with."""
+    if task.skeleton.floats or config.learner != "model":
         return {}
-    return {"discriminator.gradient_penalty": 1.0}
+    given, usual = flatten(config), flatten(Config(preset="motion"))
+    values = _FOR_A_FIXED_BASE | (flatten(earlier.config) if earlier else {})
+    return {name: values[name] for name in _FOR_A_FIXED_BASE if given[name] == usual[name]}
 
 
 def demonstration(config: Config, task: Tracking) -> DrawnPairs:

@@ -80,7 +80,7 @@ def _resolved(config: RunConfig, setup: Setup, named: bool) -> dict[str, Any]:
         values["job.eval_every"] = _evaluation_interval(config, found)
     if isinstance(found.robot, Tracking):
         values["randomize.push"] = largest_push(found.robot, config.randomize)
-        values |= motions.settings_for_fixed_base(config, found.robot)
+        values |= motions.settings_for_fixed_base(config, found.robot, earlier)
         values["steps"] = config.steps or motions.default_steps(config, found.robot)
     return values
 

@@ -14,7 +14,8 @@ from seail_jax import Config, InputError, InputWarning
 from seail_jax.cli.main import main
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.robot.controller import COMMAND_UNIT
-from seail_jax.runs.folder import open_run
+from seail_jax.runs.folder import Run, open_run
+from seail_jax.training import motions
 from seail_jax.training.train import imitation_job
 from tests.clips import BEETLE, BEETLE_CLIP, arm_config, beetle_config, changed_clip, reach, task_of
 from tests.helpers import ROOT, untimed, weights
@@ -126,6 +127,29 @@ def test_an_arm_learns_to_follow_positions_that_its_servos_alone_miss(tmp_path):
         return np.sqrt(np.mean((angles - path) ** 2))
 
     assert error(learnt=True) < 0.05 < error(learnt=False) / 2
+
+
+def test_an_arm_gets_finer_settings_unless_they_are_chosen_or_its_run_began_with_others(tmp_path):
+    config = arm_config(tmp_path, model__change_cost=20)
+    task = task_of(config)
+    settings = motions.settings_for_fixed_base(config, task, None)
+    assert (settings["model.policy_learning_rate"], "model.change_cost" in settings) == (
+        0.004,
+        False,
+    )
+    earlier = Run(tmp_path, {}, config)
+    assert (
+        motions.settings_for_fixed_base(config, task, earlier)["model.policy_learning_rate"]
+        == 0.016
+    )
+
+
+def test_the_discriminator_sees_how_far_an_arms_hand_is_off(tmp_path):
+    controller = task_of(arm_config(tmp_path)).controller
+    forearm, reach = 0.27, 0.52
+    elbow = 0.01 * np.eye(controller.features.size)[controller.features["angles"]][1]
+    seen = (elbow / controller.reference.scale) @ controller.foot_jacobian
+    assert np.linalg.norm(seen) == pytest.approx(0.01 * forearm / (0.01 * reach), rel=0.01)
 
 
 @pytest.mark.parametrize(

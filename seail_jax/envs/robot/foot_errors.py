@@ -1,31 +1,55 @@
-"""How an error of the features changes the heights of the feet.
+"""How an error of the features moves the ends of the limbs: the feet, or an arm's hands.
 
-Small errors of the base and of the joints can add up at a foot, which then drags. No single
-feature shows that, so the discriminator is shown their sum.
+Small errors of the base and of the joints can add up at a foot, which then drags, or at a hand,
+which then misses. No single feature shows that, so the discriminator is shown their sum.
 """
+
+from collections.abc import Callable
 
 import mujoco
 import numpy as np
 
-from seail_jax.envs.robot.features import state_of
+from seail_jax.envs.robot.features import feature_parts, state_of
+from seail_jax.envs.robot.poses import Poses
 from seail_jax.envs.robot.reference import Reference
 from seail_jax.motion.feet import find_feet, foot_heights
 from seail_jax.motion.kinematics import spread_frames
 from seail_jax.motion.skeleton import Skeleton
 
 _FRAMES, _STEP = 16, 1e-2
-_UNIT = 0.07  # A foot's error is measured in this share of the base's standing height.
+_FOOT_UNIT = 0.07  # A foot's error is measured in this share of the base's standing height.
+_HAND_UNIT = 0.01  # A hand's is measured in this share of the arm's reach.
+_LEAST_REACH = 0.05  # Metres.
 
 
 def foot_jacobian(model: mujoco.MjModel, skeleton: Skeleton, reference: Reference) -> np.ndarray:
-    """The mean over the clips of d(foot height) / d(standardised feature), `[features, feet]`."""
+    """From errors of the standardised features to those of the limbs' ends, `[features, errors]`.
+
+    A free base has an error for each foot: that of its height, by the mean slopes over the clips.
+    A fixed base has one for each joint, and their length is the hands' typical distance.
+    """
 
     def poses(rows: np.ndarray) -> np.ndarray:
         raw = reference.raw(rows.reshape(-1, rows.shape[-1]).astype(float))
         return np.array([state_of(skeleton, 0.0, row, model.qpos0, model.nv)[0] for row in raw])
 
+    def slopes(measure: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
+        """`[frames, features, measures]`, by central differences."""
+        steps = _STEP * np.eye(rows.shape[1])
+        above, below = (measure(poses(rows[:, None] + step)) for step in (steps, -steps))
+        return (above - below).reshape(*rows.shape, above[0].size) / (2 * _STEP)
+
     rows = reference.table[spread_frames(len(reference.table), _FRAMES)]
-    feet, steps = find_feet(model, poses(rows)), _STEP * np.eye(rows.shape[1])
-    above, below = (foot_heights(model, poses(rows[:, None] + s), feet) for s in (steps, -steps))
-    slopes = (above - below).reshape(*rows.shape, len(feet.names)).mean(axis=0) / (2 * _STEP)
-    return (slopes / (_UNIT * reference.standing_height)).astype(np.float32)
+    if skeleton.floats:
+        feet = find_feet(model, poses(rows))
+        mean = slopes(lambda qpos: foot_heights(model, qpos, feet)).mean(axis=0)
+        return (mean / (_FOOT_UNIT * reference.standing_height)).astype(np.float32)
+    arm = Poses(model, skeleton, model.qpos0)
+    (bodies, hands), moves = arm.places(poses(rows)), slopes(lambda qpos: arm.places(qpos)[1])
+    reach = max(np.linalg.norm(hands - bodies[:, :1], axis=-1).max(), _LEAST_REACH)
+    # An arm that swings round has slopes that cancel in the mean, so their squares are averaged.
+    squares = np.einsum("fik,fjk->ij", moves, moves) / (len(rows) * hands.shape[1])
+    angles, jacobian = feature_parts(len(skeleton.qpos))["angles"], np.zeros_like(squares)
+    sizes, directions = np.linalg.eigh(squares[angles, angles])
+    jacobian[angles, angles] = directions * np.sqrt(sizes.clip(0)) / (_HAND_UNIT * reach)
+    return jacobian[:, angles].astype(np.float32)

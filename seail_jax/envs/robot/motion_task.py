@@ -56,7 +56,7 @@ def make_controller(
     if len(clips) > 1 and not options.steer:
         clips = [in_turn(clips, period)]
     standing = features_of(skeleton, floor, home, np.zeros(model.nv))
-    reference = make_reference(clips, standing, period, servos.unit)
+    reference = make_reference(clips, standing, period, servos.unit, skeleton.floats)
     feet = foot_jacobian(model, skeleton, reference)
     imu = find_imu(model, skeleton)
     controller = Controller(

@@ -13,6 +13,7 @@ CLOCK_SIZE = 8
 # No feature is scaled by less than this, or one that the clip holds still would dominate.
 _LEAST_SCALE = {"height": 0.03, "velocity": 0.3, "gravity": 0.1, "gyro": 1.0}
 _LEAST_JOINT_SCALE = {"angles": 0.08, "speeds": 3.0}
+_LEAST_FIXED_JOINT_SCALE = {"angles": 0.025, "speeds": 3.0}  # An arm's joints take no impacts.
 _ROWS_IN_A_CYCLE = 400  # With this many, rounding a cycle to whole rows changes its rate by 0.1%.
 _SECONDS_FOR_EACH_CLIP, _SECONDS_OF_FADE = 4.0, 0.3
 
@@ -63,7 +64,7 @@ class Reference(NamedTuple):
 
 
 def make_reference(
-    clips: Sequence[Clip], standing: np.ndarray, period: float, unit: np.ndarray
+    clips: Sequence[Clip], standing: np.ndarray, period: float, unit: np.ndarray, floats: bool
 ) -> Reference:
     """For a control step of `period` seconds. `unit` is that of `Servos`."""
     tables, strides = zip(*(_resampled(clip, period) for clip in clips), strict=True)
@@ -71,7 +72,7 @@ def make_reference(
     least = np.zeros(parts.size)
     for name, value in _LEAST_SCALE.items():
         least[parts[name]] = value
-    for name, value in _LEAST_JOINT_SCALE.items():
+    for name, value in (_LEAST_JOINT_SCALE if floats else _LEAST_FIXED_JOINT_SCALE).items():
         least[parts[name]] = value * unit
     spread = rows.std(axis=0)
     spread[parts["angles"]] /= 3  # Or a joint that swings far could be far off at little cost.
@@ -80,9 +81,9 @@ def make_reference(
     variances, directions = np.linalg.eigh(table.T @ table / len(table))
     # The offset keeps a direction in which the clips hardly vary from being magnified.
     clock = (directions / np.sqrt(variances.clip(0) + 0.5))[:, ::-1][:, :CLOCK_SIZE]
-    floats = (np.asarray(x, np.float32) for x in (mean, scale, (standing - mean) / scale, clock))
+    arrays = (np.asarray(x, np.float32) for x in (mean, scale, (standing - mean) / scale, clock))
     lengths = np.array([len(each) for each in tables])
-    return Reference(table.astype(np.float32), lengths, np.array(strides), clips[0].loops, *floats)
+    return Reference(table.astype(np.float32), lengths, np.array(strides), clips[0].loops, *arrays)
 
 
 def in_turn(clips: Sequence[Clip], period: float) -> Clip:
