@@ -42,27 +42,32 @@ def measure(case: Case, seed: int, flags: list[str], run: Path) -> dict[str, Any
         began, cache = time.perf_counter(), {"JAX_COMPILATION_CACHE_DIR": f"{scratch}/cache"}
         process = subprocess.Popen([*_SEAIL, *map(str, train)], env=os.environ | cache)
         _, status, usage = os.wait4(process.pid, 0)
-        seconds, policy = time.perf_counter() - began, run / "policy.onnx"
+        seconds = time.perf_counter() - began
         if status:
             sys.exit(1)  # It has said why.
-        harness.run_or_exit(*_SEAIL, "export", run, "--out", policy)
-        model = mujoco.MjModel.from_xml_path(str(scene))
-        clip = playable(load_motion(clips[0], scene), model)
-        own = dict(zip(TRAVEL, travel(clip.qpos, 1 / clip.fps), strict=True))
-        strides = np.tile(clip.qpos[:-1], (20, 1))  # One alone has no clear rate.
-        own |= Player(scene, policy, Conditions()).footfalls(strides)
-        played = {
-            name: score(Player(scene, policy, conditions), clip.qpos, clip.fps)
-            for name, conditions in case.conditions.items()
-        }
+        scores = scores_of(case, scene, run, seed)
     return {
         "steps": json.loads((run / "results.json").read_text())["steps"],
         "seconds": round(seconds, 1),
         "cpu_seconds": round(usage.ru_utime + usage.ru_stime, 1),
         "peak_bytes": usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024),
-        "clip": own,
-        "played": played,
+        **scores,
     }
+
+
+def scores_of(case: Case, scene: Path, run: Path, seed: int) -> dict[str, Any]:
+    """The first clip's own figures, and those of the run's export under each condition."""
+    policy, model = run / "policy.onnx", mujoco.MjModel.from_xml_path(str(scene))
+    harness.run_or_exit(*_SEAIL, "export", run, "--seed", str(seed), "--out", policy)
+    clip = playable(load_motion(data_folder() / case.clips[0], scene), model)
+    own = dict(zip(TRAVEL, travel(clip.qpos, 1 / clip.fps), strict=True))
+    strides = np.tile(clip.qpos[:-1], (20, 1))  # One alone has no clear rate.
+    own |= Player(scene, policy, Conditions()).footfalls(strides)
+    played = {
+        name: score(Player(scene, policy, conditions), clip.qpos, clip.fps)
+        for name, conditions in case.conditions.items()
+    }
+    return {"clip": own, "played": played}
 
 
 def _on_motors(scene: Path, path: Path) -> Path:

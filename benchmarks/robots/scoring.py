@@ -6,7 +6,7 @@ Nothing here uses the library's task, so that a fault there cannot flatter these
 import dataclasses
 import json
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mujoco
 import numpy as np
@@ -16,8 +16,13 @@ from seail_jax.motion.feet import find_feet, foot_heights
 
 TRAVEL = ("forward", "leftward", "turning")
 
-_SETTLING_SECONDS = 2.0
+_START_SECONDS = 2.0
 _PUSH_SECONDS = 8.0
+_START_NOISE = 0.03  # The most radians by which a joint starts off the keyframe.
+# Standard deviations, in radians and radians a second.
+_SENSOR_NOISE = {"joint_positions": 0.005, "joint_velocities": 0.5, "gyro": 0.1}
+_TILT_NOISE = 0.02
+_BODY_STRIDE = 7  # Bodies are compared at every so many steps.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -38,7 +43,7 @@ class Conditions:
 
 
 class Episode(NamedTuple):
-    """Arrays have a row for each control step."""
+    """Arrays have a row for each control step. `qpos` has the start before those."""
 
     qpos: np.ndarray
     targets: np.ndarray
@@ -72,28 +77,31 @@ class Player:
         self._actuators = [model.actuator_trnid[:, 0].tolist().index(joint.id) for joint in joints]
 
     def play(self, seed: int, seconds: float = 20.0) -> Episode:
-        """From standing, at a random heading. It ends early if the robot falls."""
+        """From standing, at a random heading, with noisy sensors. A fall ends it early."""
         model, data, rng = self._model, mujoco.MjData(self._model), np.random.default_rng(seed)
         if model.nkey:
             mujoco.mj_resetDataKeyframe(model, data, 0)
         heading, height = rng.uniform(-np.pi, np.pi), data.qpos[2]
         data.qpos[3:7] = np.cos(heading / 2), 0, 0, np.sin(heading / 2)
-        data.qpos[self.angles] += rng.uniform(-0.01, 0.01, len(self.angles))
+        data.qpos[self.angles] += _START_NOISE * rng.uniform(-1, 1, len(self.angles))
         shapes = {each.name: each.shape for each in self._policy.get_inputs()}
         memory, sent = np.zeros(shapes["memory"][1]), data.qpos[self.angles].copy()
-        rows = []
+        start, rows = data.qpos.copy(), []
         for step in range(round(seconds / self.period)):
             if step == round(_PUSH_SECONDS / self.period) + 3 * seed:
                 left = data.xmat[model.jnt_bodyid[0]].reshape(3, 3)[:2, 1]
                 data.qvel[:2] += (-1) ** seed * self._conditions.push * left
-            sensors = {
+            sensors: dict[str, Any] = {
                 "joint_positions": data.qpos[self.angles],
                 "joint_velocities": data.qvel[self._speeds],
                 "gyro": data.qvel[3:6],
-                "orientation": data.qpos[3:7],
+                "orientation": data.qpos[3:7].copy(),
                 "command": self._conditions.command,
                 "memory": memory,
             }
+            for name, std in _SENSOR_NOISE.items():
+                sensors[name] = rng.normal(sensors[name], std)
+            mujoco.mju_quatIntegrate(sensors["orientation"], rng.normal(size=3), _TILT_NOISE)
             inputs = {name: np.array([sensors[name]], np.float32) for name in shapes}
             (targets,), (memory,) = self._policy.run(["targets", "next_memory"], inputs)
             self._follow(data, sent if self._conditions.late else targets)
@@ -104,12 +112,23 @@ class Player:
             if fell := data.qpos[2] < 0.6 * height or np.sum(data.qpos[4:6] ** 2) > 0.25:
                 break
         qpos, all_targets, feet_down = map(np.array, zip(*rows, strict=True))
-        return Episode(qpos, all_targets, feet_down[:, 1:], bool(fell))
+        return Episode(np.vstack([start, qpos]), all_targets, feet_down[:, 1:], bool(fell))
 
     def footfalls(self, qpos: np.ndarray) -> dict[str, float]:
         """`footfalls` of these frames, if the robot has four feet."""
         feet = find_feet(self._model, qpos)
         return footfalls(foot_heights(self._model, qpos, feet)) if len(feet.names) == 4 else {}
+
+    def bodies(self, qpos: np.ndarray) -> np.ndarray:
+        """Their places in each frame, from the base and without its heading."""
+        data, places = mujoco.MjData(self._model), []
+        for pose in qpos:
+            data.qpos = pose
+            back = np.array([pose[3], 0, 0, -pose[6]]) / np.hypot(pose[3], pose[6])
+            mujoco.mju_mulQuat(data.qpos[3:7], back, pose[3:7])
+            mujoco.mj_kinematics(self._model, data)
+            places.append(data.xpos[1:] - pose[:3])
+        return np.array(places)[:, self._model.body_rootid[1:] == self._model.jnt_bodyid[0]]
 
     def _follow(self, data: mujoco.MjData, targets: np.ndarray) -> None:
         kp, kd = self._conditions.gain * self._stated["kp"], self._stated["kd"]
@@ -125,10 +144,15 @@ class Player:
             mujoco.mj_step(self._model, data)
 
 
-def travel(qpos: np.ndarray, period: float) -> np.ndarray:
-    """The mean forward speed, leftward speed and yaw rate of a base that comes first in `qpos`."""
+def headings(qpos: np.ndarray) -> np.ndarray:
+    """Those of a base that comes first in `qpos`, whole turns included."""
     w, x, y, z = qpos[:, 3:7].T
-    heading = np.unwrap(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y**2 + z**2)))
+    return np.unwrap(np.arctan2(2 * (w * z + x * y), 1 - 2 * (y**2 + z**2)))
+
+
+def travel(qpos: np.ndarray, period: float) -> np.ndarray:
+    """The base's mean forward speed, leftward speed and yaw rate."""
+    heading = headings(qpos)
     steps = np.diff(qpos[:, 0] + 1j * qpos[:, 1]) * np.exp(-0.5j * (heading[1:] + heading[:-1]))
     return np.array([steps.real.mean(), steps.imag.mean(), np.diff(heading).mean()]) / period
 
@@ -136,31 +160,38 @@ def travel(qpos: np.ndarray, period: float) -> np.ndarray:
 def score(
     player: Player, clip: np.ndarray, fps: float, episodes: int = 10, seconds: float = 20.0
 ) -> dict[str, float]:
-    """Falls, and then the gait of the episodes without one, after they have got going.
+    """Falls, and then the gait of the episodes without one, from their first step.
 
     Args:
         clip: The `qpos` of each frame.
 
     Returns:
-        `joint_error` is the root mean square to the clip's nearest frame. `jitter` is the mean
-        change of a target in a step, over that of the clip's angles.
+        `joint_error` and `body_error` are to the clip's nearest frame. `jitter` is the mean change
+        of a target in a step, over that of the clip's angles. `swerve` is the largest change of
+        heading during the start, in the worst episode.
     """
     played = [player.play(seed, seconds) for seed in range(episodes)]
     figures = {"falls": float(sum(episode.fell for episode in played))}
     if not (upright := [episode for episode in played if not episode.fell]):
         return figures
-    first, poses = round(_SETTLING_SECONDS / player.period), clip[:, player.angles]
-    moved = np.mean([travel(each.qpos[first:], player.period) for each in upright], axis=0)
-    angles = np.concatenate([each.qpos[first:, player.angles] for each in upright])
+    poses, start = clip[:, player.angles], round(_START_SECONDS / player.period)
+    moved = np.mean([travel(each.qpos, player.period) for each in upright], axis=0)
+    turns = [headings(each.qpos[:start]) for each in upright]
+    qpos = np.concatenate([each.qpos for each in upright])
+    angles = qpos[:, player.angles]
     squares = (angles**2).sum(1)[:, None] - 2 * angles @ poses.T + (poses**2).sum(1)
-    jitter = np.mean([abs(np.diff(each.targets[first:], axis=0)).mean() for each in upright])
-    lifts = np.mean([(np.diff(1 * each.feet_down[first:], axis=0) < 0).sum() for each in upright])
+    nearest = clip[squares.argmin(axis=1)]
+    gaps = player.bodies(qpos[::_BODY_STRIDE]) - player.bodies(nearest[::_BODY_STRIDE])
+    jitter = np.mean([abs(np.diff(each.targets, axis=0)).mean() for each in upright])
+    lifts = np.mean([(np.diff(1 * each.feet_down, axis=0) < 0).sum() for each in upright])
     return figures | {
         **dict(zip(TRAVEL, moved.tolist(), strict=True)),
         "joint_error": float(np.sqrt(squares.min(axis=1).mean() / poses.shape[1])),
+        "body_error": float(np.linalg.norm(gaps, axis=-1).mean()),
+        "swerve": float(max(abs(turn - turn[0]).max() for turn in turns)),
         "jitter": float(jitter / (abs(np.diff(poses, axis=0)).mean() * fps * player.period)),
         "foot_lifts": float(lifts),
-        **player.footfalls(upright[0].qpos[first:]),
+        **player.footfalls(upright[0].qpos),
     }
 
 

@@ -1,6 +1,7 @@
 """The results as Markdown tables. Each cell gives the range over the seeds."""
 
 import json
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -28,7 +29,8 @@ def read(folder: Path) -> Groups:
 def render(groups: Groups) -> dict[str, str]:
     defaults = {case: results for (case, name), results in groups.items() if name == "default"}
     gaits = {case: results for case, results in defaults.items() if not CASES[case].steer}
-    gait = ("Falls", "Speed over the clip's", "Yaw rate", "Joint error", "Jitter")
+    errors = ("Swerve, °", "Body error, mm", "Joint error")
+    gait = ("Falls", "Speed over the clip's", "Yaw rate", *errors, "Jitter")
     return {
         "gaits": _table(
             ("Case", "Seeds", *gait),
@@ -84,10 +86,13 @@ def _gait(results: Sequence[Result], condition: str) -> tuple[str, ...]:
     played, clip = [result["played"][condition] for result in results], results[0]["clip"]
     speeds = [each["forward"] / clip["forward"] for each in played if "forward" in each]
     turning = _spread(_values(played, "turning"), "z.2f")
+    turns = abs(clip["turning"]) > 0.1
     return (
         _falls(played),
         _spread(speeds, ".2f") if abs(clip["forward"]) > 0.2 else "",
-        turning + f" (clip {clip['turning']:.2f})" * (abs(clip["turning"]) > 0.1),
+        turning + f" (clip {clip['turning']:.2f})" * turns,
+        "" if turns else _spread([math.degrees(x) for x in _values(played, "swerve")], ".0f"),
+        _spread([1000 * x for x in _values(played, "body_error")], ".0f"),
         _spread(_values(played, "joint_error"), ".3f"),
         _spread(_values(played, "jitter"), ".2f"),
     )
