@@ -15,6 +15,7 @@ from seail_jax.diagnostics import action_timing
 from seail_jax.diagnostics.comparison import compare
 from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.diagnostics.survey import run_survey
+from seail_jax.envs.robot.travel import outrun_recording
 from seail_jax.training.episode_lengths import compared_columns
 from seail_jax.training.simulators import Simulators, placeable_task
 
@@ -87,6 +88,8 @@ def _mismatches(
             warnings.warn(f"{demos.source}: {message}", InputWarning, stacklevel=2)
         else:
             yield message
+    if found.robot and (cause := outrun_recording(found.robot, demos.observations)):
+        yield cause
     spec = found.spec
     if task := placeable_task(config, found):
         misfit = functools.partial(action_timing.replayed_misfit, task)
