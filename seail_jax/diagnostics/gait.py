@@ -116,10 +116,11 @@ def _of_joints(
     angles = wanted.features[: wanted.scored, controller.features["angles"]]
     errors = actual["angles"] - angles[: len(targets)]
     torques = servos.kp * (targets[1:] - actual["angles"][:-1]) - servos.kd * actual["speeds"][:-1]
+    lowest, highest = servos.torque_ranges.T
     figures = {
         "joint_error": _rms(errors),
         "jitter": _jitter(targets),
-        "saturation": _mean(abs(torques) >= servos.torque_limits),
+        "saturation": _mean((torques <= lowest) | (torques >= highest)),
     }
     # No fixed pose is nearer to the clip than its spread. The second shortfall weighs each joint
     # by its own, or the many that hold still would hide the few that should wave.

@@ -17,9 +17,12 @@ from experiments.data.robots import ROBOTS
 from seail_jax import Config, load_motion
 from seail_jax.cli.main import main
 from seail_jax.core.ranking import LEARNT_NOTHING
+from seail_jax.diagnostics.gait import Episode, episode_figures
+from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.robot.contacts import use_draft_contacts
+from seail_jax.envs.robot.scored import Scored
 from seail_jax.envs.tasks.locomotion import model_file
-from tests.clips import BEETLE, BEETLE_CLIP, changed_clip
+from tests.clips import BEETLE, BEETLE_CLIP, WEAK_SERVOS, arm_config, changed_clip, task_of
 from tests.helpers import ROOT, public_file
 from tests.slow.scoring import SLOW, public, stock_return, train
 
@@ -104,6 +107,23 @@ def test_a_clip_that_slides_along_without_stepping_is_not_called_learnt(tmp_path
     poor = seail_jax.train(config.override({"clip.loop": "wrap"})).members[0]
     good = seail_jax.train(config.override({"motion": BEETLE_CLIP})).members[0]
     assert good.distance < 0.5 < LEARNT_NOTHING <= poor.distance
+
+
+@pytest.mark.parametrize("kp", [3, 60])
+def test_an_arms_hand_is_nearer_to_the_clip_than_under_its_servos_alone(kp, tmp_path):
+    servos = WEAK_SERVOS.replace('kp="3"', f'kp="{kp}" dampratio="1"')
+    config = arm_config(tmp_path, servos, seeds=1, seed=3)
+    learnt, task = seail_jax.train(config).members[0].measures, Scored.of(task_of(config))
+    batch = NativeBatch(task, 1)
+    batch.reset(np.array([0]), np.array([0]))
+    steps = [batch.step(np.zeros((1, 2))) for _ in range(task.episode_steps)]
+    seen, qpos = (
+        np.vstack(each) for each in zip(*((x.observation, x.measures) for x in steps), strict=True)
+    )
+    (replayed,) = episode_figures(task, [Episode(seen, qpos, False)])
+    for name in ("hand_error", "final_hand_error"):
+        print(f"\n{name}: {learnt[name].mean():.4f} m, and replayed {replayed[name]:.4f} m")
+        assert learnt[name].mean() < replayed[name]
 
 
 @pytest.mark.parametrize(

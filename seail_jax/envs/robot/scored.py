@@ -25,7 +25,7 @@ class Scored(Tracking):
     @classmethod
     def of(cls, task: Tracking, **changes: Any) -> Self:
         fields = {field.name: getattr(task, field.name) for field in dataclasses.fields(Tracking)}
-        noisy = {
+        noisy: dict[str, Any] = {
             "reset_noise": max(task.reset_noise, _START_NOISE),
             "variation": Variation(noise=1),
         }
