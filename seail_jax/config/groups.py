@@ -72,8 +72,8 @@ class RolloutConfig:
     """Steps that each environment takes in one iteration."""
     short_envs: Count = _USUAL_SHORT_ENVS
     """How many of the environments cut their episodes short, so that the policy practises
-    starting more often. The default scales with --rollout.envs, and is 0 if the demonstrated
-    episodes go on to states that so short an episode does not reach."""
+    starting more often. The default scales with --rollout.envs, and may become 0 if the
+    demonstrated episodes go on to states that so short an episode does not reach."""
     short_episode_steps: Size = 250
     """The episode length in those environments."""
     demonstrated_envs: Count = 0

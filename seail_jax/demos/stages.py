@@ -11,12 +11,9 @@ _RESOLUTION = 1e-3  # A column that hardly moves has no stages.
 
 
 def has_later_stage(demos: Demonstrations, steps: int, columns: np.ndarray) -> bool:
-    """Whether the episodes go on to something that their first `steps` do not show.
-
-    That is a termination, or a state well outside the range of those steps.
+    """Whether the episodes go on to states well outside the range of their first `steps`.
 
     Args:
-        demos: Demonstrations `with_endings`.
         columns: A mask of those to compare.
     """
     is_late = (episode_ages(demos) >= steps) & demos.consecutive
@@ -25,5 +22,4 @@ def has_later_stage(demos: Demonstrations, steps: int, columns: np.ndarray) -> b
     early, late = (demos.observations[rows][:, columns] for rows in (~is_late, is_late))
     margin = _MARGIN * np.ptp(early, axis=0) + _RESOLUTION
     is_new = (late < early.min(axis=0) - margin) | (late > early.max(axis=0) + margin)
-    terminates = demos.arrays["termination_rates"][is_late] > 0
-    return bool((is_new.mean(axis=0) > _LEAST_SHARE).any() or terminates.mean() > 0.5)
+    return bool((is_new.mean(axis=0) > _LEAST_SHARE).any())

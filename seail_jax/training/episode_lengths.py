@@ -28,16 +28,22 @@ def with_whole_episodes(config: Config, demos: Demonstrations, spec: EnvSpec, vi
     """Without short episodes, if they would miss a later stage and the user has not set them.
 
     The agent would be seen mostly in the early stages. The discriminator would then pay it for
-    the later ones, whatever it did there, and it would rush.
+    the later ones, whatever it did there, and it would rush. Without actions to clone, or where
+    episodes terminate, whole episodes were measured to fail more often, so those keep the default.
+
+    Args:
+        demos: Demonstrations `with_endings`.
     """
     rollout, usual = config.rollout, Config(preset=config.preset, learner=config.learner).rollout
     steps = rollout.short_episode_steps
+    if demos.actions is None or np.mean(demos.arrays["termination_rates"] > 0) > 0.5:
+        return config
     is_open = isinstance(rollout.short_envs, Unchosen) and steps == usual.short_episode_steps
     is_cut = rollout.short_envs and steps < spec.max_episode_steps
     if not (is_open and is_cut and has_later_stage(demos, steps, compared_columns(spec, view))):
         return config
     _LOG.info(
-        f"Training on whole episodes only, as the demonstrated ones go on to something new after "
+        f"Training on whole episodes only, as the demonstrated ones go on to new states after "
         f"{steps} steps. Set --rollout.short-envs to prevent that."
     )
     return config.override({"rollout.short_envs": 0})

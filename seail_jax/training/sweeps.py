@@ -30,7 +30,7 @@ def require_distinct_points(job: Job) -> None:
     if unused := unused_settings(job):
         recipe = "`seail expert`"
         if isinstance(config, Config):
-            recipe = f"--method {config.method}, --learner {config.learner}, these demonstrations"
+            recipe = f"--method {config.method}, --learner {config.learner}, its data"
         raise InputError(
             f"This job does not use {' or '.join(unused)}, with {recipe} and its other settings. "
             "The points of that sweep would be identical, so leave it out."
@@ -54,9 +54,8 @@ def unused_settings(job: Job) -> list[str]:
             earlier, state = state, jax.tree.map(frozenset.union, state, following)
     # Our own metrics report losses that have no weight, but a user's may be a method's purpose.
     is_own = isinstance(job.config, Config) and find_method(job.config).from_outside
-    used = joined(
-        jax.tree.leaves((state.reported_actor, state.reward_state, metrics if is_own else ()))
-    )
+    effects = (state.reported_actor, state.reward_state, metrics if is_own else ())
+    used = joined(jax.tree.leaves(effects))
     return [name for name in job.config.sweep if name not in used | _READ_ON_THE_HOST]
 
 

@@ -1,4 +1,4 @@
-"""A long task: a cart that creeps along a track, and arrives after about 800 steps."""
+"""A long task: a cart that creeps along a track for 1,000 steps."""
 
 import jax
 import jax.numpy as jnp
@@ -6,7 +6,7 @@ import numpy as np
 
 from seail_jax import Demonstrations, EnvSpec
 
-PACE, TRACK, TIME_STEP = 0.25, 10.0, 0.05
+PACE, STEPS, TIME_STEP = 0.25, 1000, 0.05
 
 
 def advance(state, push):
@@ -16,7 +16,7 @@ def advance(state, push):
 
 
 class Courier:
-    spec = EnvSpec("Courier", 2, 1, (-1,), (1,), max_episode_steps=1000)
+    spec = EnvSpec("Courier", 2, 1, (-1,), (1,), max_episode_steps=STEPS)
 
     def reset(self, key):
         state = jax.random.uniform(key, (2,), maxval=0.05)
@@ -24,14 +24,14 @@ class Courier:
 
     def step(self, state, action):
         state = jnp.stack(advance(state, action[0]))
-        return state, state, -jnp.abs(state[1] - PACE), state[0] > TRACK
+        return state, state, -jnp.abs(state[1] - PACE), jnp.asarray(False)
 
     @staticmethod
     def demonstrations(episodes=3):
         rng, steps = np.random.default_rng(0), []
         for state in rng.uniform(0, 0.05, (episodes, 2)):
-            while state[0] <= TRACK:
-                push = rng.normal(PACE, 0.05)
-                steps.append((state, push, (state := advance(state, push))[0] > TRACK))
-        seen, actions, arrived = map(np.array, zip(*steps, strict=True))
-        return Demonstrations(seen, actions, terminated=arrived)
+            for age, push in enumerate(rng.normal(PACE, 0.05, STEPS), start=1):
+                steps.append((state, push, age == STEPS))
+                state = advance(state, push)
+        seen, actions, ends = map(np.array, zip(*steps, strict=True))
+        return Demonstrations(seen, actions, truncated=ends)

@@ -22,12 +22,19 @@ def short_envs(demos, view=None, **settings):
     return with_whole_episodes(config, marked, Courier.spec, view or View()).rollout.short_envs
 
 
-def test_new_states_or_an_ending_make_a_later_stage():
-    assert short_envs(Demonstrations(JOURNEYS.observations[:800])) == 0
-    assert short_envs(SPEEDS) == 0
-    assert short_envs(Demonstrations(SPEEDS.observations[:800])) == 15
-    assert short_envs(Demonstrations(JOURNEYS.observations[:250])) == 15
-    assert short_envs(Demonstrations(JOURNEYS.observations[:800]), View(np.arange(2) == 1)) == 15
+def first(steps, **endings):
+    return Demonstrations(JOURNEYS.observations[:steps], JOURNEYS.actions[:steps], **endings)
+
+
+def test_new_states_make_a_later_stage():
+    assert short_envs(JOURNEYS) == short_envs(first(800)) == 0
+    assert short_envs(SPEEDS) == short_envs(first(250)) == 15
+    assert short_envs(JOURNEYS, View(np.arange(2) == 1)) == 15
+
+
+def test_states_alone_and_episodes_that_terminate_keep_short_episodes():
+    assert short_envs(dataclasses.replace(JOURNEYS, actions=None)) == 15
+    assert short_envs(first(800, terminated=np.arange(800) == 799)) == 15
 
 
 @pytest.mark.parametrize(

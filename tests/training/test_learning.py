@@ -11,6 +11,7 @@ import seail_jax
 from seail_jax import Config, Demonstrations, ExpertConfig, InputWarning
 from seail_jax.algorithms import imitation
 from seail_jax.envs.backends.native import NativeBatch
+from seail_jax.training import sweeps
 from seail_jax.training.expert import choose_intermediates
 from tests.helpers import Homing, tiny_config, weights
 
@@ -156,6 +157,7 @@ def test_a_seed_alone_follows_the_same_run_as_in_a_job(hopper):
 def test_update_compiles_once(env, monkeypatch, caplog):
     traces, iterate = [], imitation.iterate
     monkeypatch.setattr(imitation, "iterate", lambda *a: traces.append(1) or iterate(*a))
+    monkeypatch.setattr(sweeps, "unused_settings", lambda job: [])  # It traces, but never compiles.
     compilations = []
 
     def count_compilations(progress):
