@@ -136,7 +136,9 @@ def benchmark_job(config: Config) -> Job:
         observations = rng.normal(size=(2, config.pairs, spec.observation_size))
         outputs = rng.uniform(-1, 1, (config.pairs, spec.action_size))
         actions = as_applied(spec, to_task_units(spec, None, outputs)).reshape(config.pairs, -1)
-        demos = Demonstrations(observations[0], actions, observations[1])
+        labels = np.ones(config.pairs)
+        demos = Demonstrations(observations[0], actions, observations[1], confidences=labels)
+        config = config.override({"read.check_against_task": False, "read.action_shift": 0})
     with warnings.catch_warnings():
         if demos is not None:  # Advice about random pairs is of no use.
             warnings.simplefilter("ignore", InputWarning)

@@ -3,7 +3,6 @@
 import contextlib
 import dataclasses
 import warnings
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -54,10 +53,9 @@ def pairs_for(
     recordings = [with_endings(each, limit, cause) for each in recordings]
     expert = recordings[-1]
     is_own = isinstance(found[-1], Demonstrations) and bool(demos is not None or config.demos)
-    if not earlier:
-        _require_labels(config, recordings)
-        if is_own and len(found) == 1:
-            config = manipulation.with_suited_preset(config, expert, env.spec)
+    if is_own and len(found) == 1 and not earlier:
+        _require_labels(config, expert)
+        config = manipulation.with_suited_preset(config, expert, env.spec)
     config = with_episode_length(config, expert)
     whole = is_own and len(found) == 1 and isinstance(config.pairs, Unchosen)
     drawn = pairs.draw(config, env.spec, recordings, digest, whole)
@@ -117,9 +115,8 @@ def _change_of_source(config: Config, run: Run) -> str | None:
     return "this command"
 
 
-def _require_labels(config: Config, recordings: Sequence[Demonstrations]) -> None:
-    *weaker, expert = recordings
-    if "labels" in find_method(config).needs and not weaker and expert.confidences is None:
+def _require_labels(config: Config, expert: Demonstrations) -> None:
+    if "labels" in find_method(config).needs and expert.confidences is None:
         raise InputError(
             f"{expert.source}: There are no confidence labels, so {config.method} would take every "
             "pair for optimal. Give labels, set --mixture.optimality, or use --method seail."

@@ -74,7 +74,7 @@ def draw(
     if "ranking" in method.needs:
         ranked = rank_episodes(sources, config.cail.episodes, config.method)
     if "labels" in method.needs and len(usable) == 1 and usable[0].confidences is None:
-        # Only a run that is resumed gets here without labels. It took every pair for optimal.
+        # An expert's own episodes, with no weaker ones mixed in, are all optimal.
         usable = [dataclasses.replace(usable[0], confidences=np.ones(len(usable[0])))]
     if config.inputs.thin_tails:
         usable = list(map(manipulation.with_thin_tails, usable))
