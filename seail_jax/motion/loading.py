@@ -130,6 +130,7 @@ def _convert_joints(recording: Recording, model: mujoco.MjModel, options: ClipCo
     ]:
         recording.notes.append(f"{listing(missing, 4)} held at rest")
     is_own = model.body_rootid[model.jnt_bodyid] == skeleton.base
+    is_own &= ~np.isin(model.jnt_qposadr, skeleton.linkage.linked_qpos)  # A loop decides these.
     if (is_own & (model.jnt_type == int(mujoco.mjtJoint.mjJNT_BALL))).any():
         recording.notes.append("ball joints held at rest")
 

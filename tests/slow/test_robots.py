@@ -22,7 +22,7 @@ from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.robot.contacts import use_draft_contacts
 from seail_jax.envs.robot.scored import Scored
 from seail_jax.envs.tasks.locomotion import model_file
-from tests.clips import BEETLE, BEETLE_CLIP, WEAK_SERVOS, arm_config, changed_clip, task_of
+from tests.clips import BEETLE, BEETLE_CLIP, WEAK_SERVOS, arm_config, task_of
 from tests.helpers import ROOT, public_file
 from tests.slow.scoring import SLOW, public, stock_return, train
 
@@ -100,11 +100,15 @@ def assert_follows(scene, clip_file, policy_file):
     assert abs(figures["turning"]) < 0.1
 
 
-def test_a_clip_that_slides_along_without_stepping_is_not_called_learnt(tmp_path):
-    """The control: the base travels while the legs hold still, which no policy can do."""
-    sliding = changed_clip(tmp_path / "sliding.csv", [1, 4, 4] + [1] * 5 + [0.02] * 8)
-    config = Config(env=BEETLE, motion=sliding, seeds=1, steps=60_000)
-    poor = seail_jax.train(config.override({"clip.loop": "wrap"})).members[0]
+def test_a_leap_without_a_push_off_is_not_called_learnt(tmp_path):
+    """The control: the base flies 0.6 m high while the legs only sway, which no policy can do."""
+    times = np.arange(101) / 50
+    qpos = np.tile([0, 0, 0.152, 1, *[0.0] * 11], (len(times), 1))
+    qpos[:, 2] += np.maximum(0.6 - 9.81 / 2 * (times - 1) ** 2, 0)
+    qpos[:, 7::2] = -0.1 * np.sin(np.pi * times[:, None] / 2) ** 2
+    np.savez(tmp_path / "leap.npz", qpos=qpos, fps=50)
+    config = Config(env=BEETLE, motion=str(tmp_path / "leap.npz"), seeds=1, steps=60_000)
+    poor = seail_jax.train(config).members[0]
     good = seail_jax.train(config.override({"motion": BEETLE_CLIP})).members[0]
     assert good.distance < 0.5 < LEARNT_NOTHING <= poor.distance
 
