@@ -94,6 +94,10 @@ def _members(run: Run | None, seed: int | None) -> list[Member]:
     return [run.member(seed, point) for point in range(run.members[-1].point + 1)]
 
 
+def _diverged(run: Run | None, member: Member) -> bool:
+    return run is not None and any(row.get("diverged") for row in run.metrics(member))
+
+
 def _stress_plot(flags: Eval, run: Run | None) -> Path | None:
     """Checks the flags of --stress, and returns the file for its plot. None without --stress."""
     if not flags.stress:
@@ -146,19 +150,19 @@ def _show_scores(
         ],
     }
     returns, sampled, blow_ups, distances, measures = map(list, figures.values())
+    verdicts = [
+        verdict_of(distance, own, task is not None, _diverged(run, member))
+        for member, distance, own in zip(members, distances, measures, strict=True)
+    ]
     if not flags.json:
         say(f"{env.spec.name} after {policies[0].steps:,} steps, {episodes} episodes each")
         if run and task:
-            print_gaits(run, members, blow_ups, distances, measures)
+            print_gaits(run, members, blow_ups, verdicts, measures)
         else:
             print_scores(
-                members, returns, sampled, blow_ups, distances, measures, demonstrator_return
+                members, returns, sampled, blow_ups, verdicts, measures, demonstrator_return
             )
         return
-    verdicts = [
-        verdict_of(distance, own, task is not None)
-        for distance, own in zip(distances, measures, strict=True)
-    ]
     figures["failure"] = [verdict.failure or None for verdict in verdicts]
     if all(verdict.succeeded for verdict in verdicts):
         counts = [sum(verdict.succeeded) for verdict in verdicts]

@@ -23,7 +23,7 @@ def print_gaits(
     run: Run,
     members: Sequence[Member],
     blow_ups: Iterable[int],
-    distances: Sequence[float],
+    verdicts: Sequence[Verdict],
     measures: Sequence[Mapping[str, np.ndarray]],
 ) -> None:
     """For each grid point: how each seed moved, how far that is from the clip, and the best."""
@@ -31,25 +31,22 @@ def print_gaits(
         shown_figures(among, measures[0], run.config.robot.steer) for among in (MOVEMENT, ERRORS)
     )
     for where, rows in grid_points(members):
-        verdicts = {
-            members[row].seed: Verdict(distances[row], list(measures[row].get("fell", ())))
-            for row in rows
-        }
+        seeds = {members[row].seed: verdicts[row] for row in rows}
         means = [{name: float(x.mean()) for name, x in measures[row].items()} for row in rows]
         print_wrapped(where and f"Seeds{where}:")
-        columns = {"seed": ["clip", *map(str, verdicts)]}
+        columns = {"seed": ["clip", *map(str, seeds)]}
         print_table(columns | _figure_columns(movement, [run.clip_figures, *means]), narrow=True)
-        columns = {"seed": list(map(str, verdicts))}
+        columns = {"seed": list(map(str, seeds))}
         if "fell" in measures[0]:
-            columns["falls"] = list(map(_falls, verdicts.values()))
+            columns["falls"] = list(map(_falls, seeds.values()))
         columns |= _figure_columns(errors, means)
-        columns["distance"] = [f"{each.distance:.3f}" for each in verdicts.values()]
+        columns["distance"] = [f"{each.distance:.3f}" for each in seeds.values()]
         print_table(columns, narrow=True)
-        for seed, verdict in verdicts.items():
-            if verdict.failure and len(verdicts) > 1:
+        for seed, verdict in seeds.items():
+            if verdict.failure and len(seeds) > 1:
                 print(f"Seed {seed} {verdict.failure}.")
         scale = DISTANCE_SCALE if "fell" in measures[0] else "0 is the clip, 1 is holding still"
-        print_wrapped(_best_seed_line(verdicts, where, scale))
+        print_wrapped(_best_seed_line(seeds, where, scale))
     for member, count in zip(members, blow_ups, strict=True):
         if count:
             print_wrapped(f"{member.name}: the simulation blew up in {count:,} of these episodes.")

@@ -108,17 +108,17 @@ def run_job(flags: JobFlags, config: RunConfig, train: Callable[..., "Result"]) 
 def _summarize(config: RunConfig, result: "Result") -> None:
     outcomes = result.members
     blow_ups = [outcome.blow_ups for outcome in outcomes]
-    distances = [outcome.distance for outcome in outcomes]
+    verdicts = [outcome._verdict for outcome in outcomes]
     measures = [outcome.measures for outcome in outcomes]
     if result.folder is not None and (run := open_run(result.folder)).clips:
-        print_gaits(run, members(config), blow_ups, distances, measures)
+        print_gaits(run, members(config), blow_ups, verdicts, measures)
     else:
         print_scores(
             members(config),
             [outcome.returns for outcome in outcomes],
             [outcome.sampled_returns for outcome in outcomes],
             blow_ups,
-            distances,
+            verdicts,
             measures,
             result.demonstrator_return,
         )

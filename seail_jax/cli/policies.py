@@ -58,7 +58,7 @@ class PolicyFlags:
         seed, count = run.best_seed(self.point), run.config.seeds
         where = f" at point {self.point}" * bool(run.config.sweep)
         rank = f"the best of {count}" if count > 1 else "the only one"
-        if failure := run.failure(seed, self.point):
+        if failure := run.verdicts(self.point)[seed].failure:
             message = f"Seed {seed} of {self.run}, {rank}{where}, {failure}."
             if self.needs_sound_policy:
                 raise InputError(f"{message} To use it anyway, pass --seed {seed}.")

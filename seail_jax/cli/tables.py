@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.table import Table
 
 from seail_jax.config.sweep import Member
-from seail_jax.core.ranking import Verdict, nearest, preferred, share_of, verdict_of
+from seail_jax.core.ranking import Verdict, preferred, share_of
 from seail_jax.core.success import SUCCESS_MEASURES, describe_rate
 from seail_jax.core.text import printable
 
@@ -22,16 +22,16 @@ def print_scores(
     returns: Sequence[np.ndarray],
     sampled_returns: Sequence[np.ndarray],
     blow_ups: Iterable[int],
-    distances: Sequence[float],
+    verdicts: Sequence[Verdict],
     measures: Sequence[Mapping[str, np.ndarray]],
     demonstrator_return: float | None,
 ) -> None:
     """A row for each member, then each grid point's mean return and its best seed."""
+    distances = np.array([verdict.distance for verdict in verdicts], float)
     has_distances = np.isfinite(distances).any()
     has_returns = np.isfinite(returns).any() or not has_distances
     columns = {name: [f"{m.values[name]:g}" for m in members] for name in members[0].values}
     columns["seed"] = [str(member.seed) for member in members]
-    verdicts = [verdict_of(*each, False) for each in zip(distances, measures, strict=True)]
     has_successes = all(verdict.succeeded for verdict in verdicts)
     if has_successes:
         columns["successes (95% interval)"] = [describe_rate(v.succeeded) for v in verdicts]
@@ -50,7 +50,7 @@ def print_scores(
     for where, rows in grid_points(members):
         if has_successes:
             _print_successes(where, [members[row] for row in rows], [verdicts[row] for row in rows])
-        elif (position := nearest(distances[row] for row in rows)) is not None:
+        elif (position := preferred([verdicts[row] for row in rows])) is not None:
             best = rows[position]
             print(
                 f"Best seed{where}: {members[best].seed}, with an imitation distance of "

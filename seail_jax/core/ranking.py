@@ -18,11 +18,13 @@ class Verdict(NamedTuple):
         distance: Its imitation or gait distance, if it has one.
         fell: For a robot that follows clips, 1 for each episode with a fall and 0 for the others.
         succeeded: For a task that reports success, whether each episode had it.
+        diverged: Whether its training stopped at an update that was not finite.
     """
 
     distance: float | None
     fell: Sequence[float] = ()
     succeeded: Sequence[bool] = ()
+    diverged: bool = False
 
     @property
     def falls(self) -> int:
@@ -35,6 +37,8 @@ class Verdict(NamedTuple):
         >>> Verdict(0.2).failure, Verdict(0.9).failure, Verdict(0.7, fell=[0, 1]).failure
         ('', 'learnt nothing', 'fell in 1 of 2 episodes')
         """
+        if self.diverged:
+            return "diverged"
         if self.falls:
             return f"fell in {self.falls} of {len(self.fell)} episode{'s' * (len(self.fell) > 1)}"
         if self.succeeded:
@@ -42,10 +46,12 @@ class Verdict(NamedTuple):
         return "learnt nothing" if (self.distance or 0.0) >= LEARNT_NOTHING else ""
 
 
-def verdict_of(distance: float | None, measures: Mapping[str, Any], follows_clips: bool) -> Verdict:
+def verdict_of(
+    distance: float | None, measures: Mapping[str, Any], follows_clips: bool, diverged: bool = False
+) -> Verdict:
     """From each measure's value in each episode."""
     fell = list(measures.get("fell", ())) if follows_clips else []
-    return Verdict(distance, fell, successes(measures))
+    return Verdict(distance, fell, successes(measures), diverged)
 
 
 def nearest(distances: Iterable[float | None]) -> int | None:
@@ -61,14 +67,20 @@ def preferred(verdicts: Sequence[Verdict]) -> int | None:
 
     >>> preferred([Verdict(0.3, fell=[0, 0, 0, 0, 1]), Verdict(0.4, fell=[0] * 5)])
     1
+    >>> preferred([Verdict(0.1, diverged=True), Verdict(0.9)])
+    1
     >>> preferred([Verdict(0.3, succeeded=[True, False]), Verdict(0.9, succeeded=[True, True])])
     1
     """
-    if most := max((sum(verdict.succeeded) for verdict in verdicts), default=0):
-        leaders = [row for row, verdict in enumerate(verdicts) if sum(verdict.succeeded) == most]
-        return leaders[nearest(verdicts[row].distance for row in leaders) or 0]
-    sound = nearest(None if verdict.failure else verdict.distance for verdict in verdicts)
-    return nearest(verdict.distance for verdict in verdicts) if sound is None else sound
+    ranks = {
+        row: (verdict.diverged, bool(verdict.failure), -sum(verdict.succeeded))
+        for row, verdict in enumerate(verdicts)
+        if any(verdict.succeeded) or nearest([verdict.distance]) is not None
+    }
+    if not ranks:
+        return None
+    leaders = [row for row, rank in ranks.items() if rank == min(ranks.values())]
+    return leaders[nearest(verdicts[row].distance for row in leaders) or 0]
 
 
 def share_of(score: float, demonstrated: float | None) -> float | None:

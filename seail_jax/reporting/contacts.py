@@ -12,8 +12,8 @@ from matplotlib.patches import Patch
 from seail_jax.reporting.style import COLOURS, in_report_style
 
 CAPTION = (
-    "A bar is a foot on the ground, as judged by its height. Each panel shows the seed that "
-    "--best takes, in the most active seconds of its first final episode, above what the clip "
+    "A bar is a foot on the ground, as judged by its height. Each panel shows the best "
+    "seed, in the most active seconds of its first final episode, above what the clip "
     "asked for at the same moments."
 )
 

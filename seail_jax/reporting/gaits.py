@@ -15,7 +15,7 @@ class Gait(NamedTuple):
     Attributes:
         clip: The figures that the clips have themselves.
         fell: For each seed, which episodes of its last evaluation had a fall.
-        contacts: Those of the seed that `--best` takes, once the run has finished.
+        contacts: Those of the seed that `export` takes, once the run has finished.
     """
 
     clip: dict[str, float]

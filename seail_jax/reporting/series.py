@@ -106,11 +106,12 @@ class Series:
     def verdicts(self) -> list[Verdict]:
         falls = self.gait.fell if self.gait else [()] * len(self.seeds)
         succeeded = self.succeeded or [[]] * len(self.seeds)
-        return list(map(Verdict, self.outcome.distances, falls, succeeded))
+        diverged = [seed in self.diverged for seed in self.seeds]
+        return list(map(Verdict, self.outcome.distances, falls, succeeded, diverged))
 
     @property
     def best_seed(self) -> int | None:
-        """The seed that `--best` takes, even if it has failed."""
+        """The seed that `export` takes, even if it has failed."""
         best = preferred(self.verdicts)
         return None if best is None else self.seeds[best]
 
@@ -131,7 +132,7 @@ class Series:
         """Which seeds fell, and which learnt nothing."""
         by_failure: dict[str, list[int]] = {}
         for seed, verdict in zip(self.seeds, self.verdicts, strict=True):
-            if verdict.failure:
+            if verdict.failure and not verdict.diverged:  # The notes name those.
                 by_failure.setdefault("fell" if verdict.falls else verdict.failure, []).append(seed)
         return [f"{_name_seeds(seeds)} {failure}" for failure, seeds in by_failure.items()]
 

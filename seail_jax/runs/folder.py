@@ -130,7 +130,12 @@ class Run(Layout):
     def verdicts(self, point: int = 0) -> dict[int, Verdict]:
         """What each of the `outcomes` comes to."""
         return {
-            seed: verdict_of(entry.get("distance"), entry.get("measures", {}), bool(self.clips))
+            seed: verdict_of(
+                entry.get("distance"),
+                entry.get("measures", {}),
+                bool(self.clips),
+                entry["diverged"],
+            )
             for seed, entry in self.outcomes(point).items()
         }
 
@@ -143,16 +148,10 @@ class Run(Layout):
         outcomes, verdicts = self.outcomes(point), self.verdicts(point)
         if not outcomes:
             raise InputError(f"The run in {self.path} is unfinished, so it has no best seed yet.")
-        seeds = [seed for seed in outcomes if not outcomes[seed]["diverged"]]
-        seeds = [seed for seed in seeds if not verdicts[seed].failure] or seeds or list(outcomes)
-        seeds.sort(key=lambda seed: _total_return(outcomes[seed]), reverse=True)  # Breaks ties.
+        seeds = sorted(
+            outcomes, key=lambda x: (outcomes[x]["diverged"], -_total_return(outcomes[x]))
+        )
         return seeds[preferred([verdicts[seed] for seed in seeds]) or 0]
-
-    def failure(self, seed: int, point: int = 0) -> str:
-        """Why a finished run's policy should not be used, such as `diverged`. Empty if sound."""
-        if self.outcomes(point)[seed]["diverged"]:
-            return "diverged"
-        return self.verdicts(point)[seed].failure
 
     def member(self, seed: int | None = None, point: int = 0) -> Member:
         """The member with this seed, by default the first, at this point of the sweep."""

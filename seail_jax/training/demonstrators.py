@@ -97,7 +97,7 @@ def _sound_seed(source: str) -> int | None:
         return None
     run = open_run(source)
     seed = run.member().seed if run.results() is None else run.best_seed()
-    if failure := "is unfinished" if run.results() is None else run.failure(seed):
+    if failure := "is unfinished" if run.results() is None else run.verdicts()[seed].failure:
         raise InputError(
             f"{source} has no sound policy to learn from: seed {seed} {failure}. To use it anyway, "
             f"name its file, {run.policy_file(run.member(seed))}."

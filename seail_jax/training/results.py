@@ -76,7 +76,9 @@ class MemberResult:
 
     @property
     def _verdict(self) -> Verdict:
-        return verdict_of(self.distance, self.measures, follows_clips(self.policy.spec))
+        return verdict_of(
+            self.distance, self.measures, follows_clips(self.policy.spec), self.diverged
+        )
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -105,6 +107,7 @@ class Result:
         """The member with the lowest imitation distance, or the first if none has one.
 
         Under `motion`, a member that learnt the clip without a fall comes before any that fell.
-        Where the task reports success, the one with the most successes comes first.
+        Where the task reports success, the one with the most successes comes first. One that
+        diverged comes last.
         """
         return self.members[preferred([member._verdict for member in self.members]) or 0]

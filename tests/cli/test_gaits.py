@@ -11,6 +11,7 @@ from seail_jax.cli.gait_tables import print_gaits
 from seail_jax.cli.policies import PolicyFlags
 from seail_jax.cli.tables import print_scores
 from seail_jax.core.errors import InputWarning
+from seail_jax.core.ranking import Verdict
 from seail_jax.runs.folder import open_run
 from tests.gait_runs import BEETLE, SPEED, STRIDE_RATE, arm_run, beetle_run, seail
 
@@ -72,7 +73,9 @@ def test_json_has_a_seeds_figures_beside_the_clips(beetle):
 )
 def test_a_seed_that_fails_is_not_called_best(beetle, capsys, distances, falls, expected):
     run = open_run(beetle.path)
-    print_gaits(run, run.members, [0, 0], distances, [{"fell": np.arange(5) < n} for n in falls])
+    fell = [np.arange(5) < n for n in falls]
+    verdicts = list(map(Verdict, distances, map(list, fell)))
+    print_gaits(run, run.members, [0, 0], verdicts, [{"fell": each} for each in fell])
     assert expected in " ".join(capsys.readouterr().out.split())
 
 
@@ -80,7 +83,8 @@ def test_a_run_from_demonstrations_admits_to_having_learnt_nothing(beetle, capsy
     returns = np.ones((2, 3))
     members = open_run(beetle.path).members
     for nearest in (0.95, 0.5):
-        print_scores(members, returns, returns, [0, 0], [1.1, nearest], [{}, {}], None)
+        verdicts = [Verdict(1.1), Verdict(nearest)]
+        print_scores(members, returns, returns, [0, 0], verdicts, [{}, {}], None)
         assert ("learnt nothing" in capsys.readouterr().out) == (nearest > 0.8)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from seail_jax.cli.tables import print_scores
 from seail_jax.config.sweep import members
-from seail_jax.core.ranking import nearest
+from seail_jax.core.ranking import Verdict, nearest
 from tests.helpers import tiny_config
 
 
@@ -20,6 +20,18 @@ def test_the_nearest_seed_is_one_that_has_a_distance(distances, expected):
 def test_a_first_seed_without_a_distance_is_not_printed_as_the_best(capsys):
     returns = np.ones((2, 3))
     print_scores(
-        members(tiny_config(seeds=2)), returns, returns, [0, 0], [nan, 0.4], [{}, {}], None
+        members(tiny_config(seeds=2)),
+        returns,
+        returns,
+        [0, 0],
+        [Verdict(nan), Verdict(0.4)],
+        [{}, {}],
+        None,
     )
+    assert "Best seed: 1," in capsys.readouterr().out
+
+
+def test_a_seed_that_diverged_is_not_printed_as_the_best(capsys):
+    returns, verdicts = np.ones((2, 3)), [Verdict(0.1, diverged=True), Verdict(0.4)]
+    print_scores(members(tiny_config(seeds=2)), returns, returns, [0, 0], verdicts, [{}, {}], None)
     assert "Best seed: 1," in capsys.readouterr().out

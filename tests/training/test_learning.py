@@ -78,7 +78,7 @@ def test_states_alone_teach_it_and_poor_states_do_not():
 def test_the_range_penalty_leads_to_the_demonstrated_states_without_a_discriminator():
     states, ends = np.tile(Homing.goal, (40, 1)), np.arange(40) == 39
     at_the_goal = Demonstrations(states, None, truncated=ends)
-    untrained = {"seeds": 2, "steps": 24_000, "discriminator.steps": 0}
+    untrained = {"seeds": 2, "steps": 40_000, "discriminator.steps": 0}
     sweep = {"sweep": {"discriminator.range_penalty": [0.0, 0.1]}}
     config = Config(method="gail").override(FROM_SCRATCH | untrained | sweep)
     returns = {0.0: [], 0.1: []}
