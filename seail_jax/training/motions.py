@@ -113,7 +113,8 @@ def _read(config: Config) -> Tracking:
 
 
 def _have_same_clips(first: Tracking, second: Tracking) -> bool:
-    one, other = first.controller.reference.table, second.controller.reference.table
+    references = first.controller.reference, second.controller.reference
+    one, other = (reference.raw(reference.table) for reference in references)
     return one.shape == other.shape and np.allclose(one, other, atol=1e-3)
 
 

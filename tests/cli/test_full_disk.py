@@ -75,7 +75,7 @@ def test_an_earlier_file_is_kept(command, name, tmp_path):
     (tmp_path / name).write_text("earlier")
     word, *flags = command.split()
     errors = fails_in_one_line(
-        500, word, STORED, *flags, "--out", name, "--overwrite", cwd=tmp_path
+        500, word, STORED, "--seed", 0, *flags, "--out", name, "--overwrite", cwd=tmp_path
     )
     assert f"{Path(name).suffix}: File too large" in errors
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {name: "earlier"}

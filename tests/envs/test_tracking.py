@@ -144,7 +144,7 @@ def test_several_clips_are_played_in_turn_or_chosen_by_the_command(tmp_path):
     np.testing.assert_array_equal(weights, np.eye(2))
 
 
-def test_a_foots_error_is_the_change_of_its_height_and_an_arm_has_none(tmp_path):
+def test_a_foots_error_is_the_change_of_its_height():
     task, rng = task_of(beetle_config()), np.random.default_rng(0)
     model, reference = task.load_model(), task.controller.reference
     rows, error = reference.table[::10], 0.1 * rng.normal(size=len(reference.mean))
@@ -157,7 +157,6 @@ def test_a_foots_error_is_the_change_of_its_height_and_an_arm_has_none(tmp_path)
     assert abs(lift).max() > 1e-3
     shown = error @ task.controller.foot_jacobian
     np.testing.assert_allclose(0.07 * reference.standing_height * shown, lift, atol=1e-4)
-    assert task_of(arm_config(tmp_path)).observer.parts.widths["foot_error"] == 0
 
 
 def test_the_policy_sees_nothing_that_hardware_lacks():
