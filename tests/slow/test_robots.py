@@ -157,7 +157,7 @@ def test_a1_learns_its_trot_on_mjx(tmp_path):
     spec.compile()
     (tmp_path / "draft.xml").write_text(spec.to_xml())
     assert_follows(str(tmp_path / "draft.xml"), clip, policy)
-    # In the stock model's elliptic cones it veers, as the manual says, but it must keep going.
+    # In the stock model's elliptic cones it may veer, as the manual says, but it must keep going.
     stock = gait_figures(scene, clip, policy)
     assert stock["falls"] == 0
     assert 0.9 < stock["speed"] < 1.1
