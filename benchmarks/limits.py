@@ -17,11 +17,11 @@ from seail_jax.core.machine import usable_cores
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.envs.quiet import quiet_mujoco
-from seail_jax.envs.robot.motion_task import for_training
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
 from seail_jax.rollouts.host import HostSampler
+from seail_jax.tracking.motion_task import for_training
+from seail_jax.tracking.task import Tracking
 from seail_jax.training.engines import learn
 
 

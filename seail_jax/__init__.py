@@ -18,7 +18,6 @@ if TYPE_CHECKING:
     from seail_jax.demos.demonstrations import Demonstrations
     from seail_jax.envs.protocols import JaxEnv
     from seail_jax.envs.registry import env_spec
-    from seail_jax.envs.robot.clips import load_motion
     from seail_jax.formats.loading import load_demonstrations
     from seail_jax.formats.native import save_demonstrations
     from seail_jax.losses._corruption import corrupt, swap_corruption
@@ -31,6 +30,7 @@ if TYPE_CHECKING:
     from seail_jax.playback.collecting import collect
     from seail_jax.playback.rewards import load_reward, load_view
     from seail_jax.runs.loading import load_policy
+    from seail_jax.tracking.clips import load_motion
     from seail_jax.training.expert import train_expert
     from seail_jax.training.results import MemberResult, Progress, Result
     from seail_jax.training.train import train
@@ -85,7 +85,7 @@ _HOMES = {
     "formats.native": ("save_demonstrations",),
     "envs.protocols": ("JaxEnv",),
     "envs.registry": ("env_spec",),
-    "envs.robot.clips": ("load_motion",),
+    "tracking.clips": ("load_motion",),
     "motion.clip": ("Motion",),
     "losses._corruption": ("corrupt", "swap_corruption"),
     "losses._diagnostics": ("corruption_diagnostics",),

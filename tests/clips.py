@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from seail_jax import Config, InputWarning
-from seail_jax.envs.robot.motion_task import for_training
+from seail_jax.tracking.motion_task import for_training
 from seail_jax.training import motions
 from tests.helpers import ROOT
 

@@ -127,10 +127,10 @@ def _show_scores(
 ) -> None:
     from seail_jax.diagnostics.distance import Reference
     from seail_jax.diagnostics.evaluation import score
-    from seail_jax.envs.robot.scored import Scored
-    from seail_jax.envs.robot.tracking import Tracking
     from seail_jax.playback.simulators import for_policy, robot_of
     from seail_jax.runs import findings
+    from seail_jax.tracking.scored import Scored
+    from seail_jax.tracking.task import Tracking
 
     spec, demonstrator_return = policies[0].spec, run.demonstrator_return if run else None
     reference = findings.stored(run.reference_file, Reference) if run else None

@@ -23,10 +23,10 @@ def main(arguments: list[str]) -> None:
     if not flags.out.lower().endswith(".onnx"):
         raise InputError(f"--out must name an .onnx file, not {flags.out}.")
     policy, path = flags.load(), flags.output_file(flags.out)
-    from seail_jax.envs.robot.tracking import Tracking, follows_clips
+    from seail_jax.export.policies import write_onnx
+    from seail_jax.export.robots import write_robot_onnx
     from seail_jax.playback.simulators import robot_of
-    from seail_jax.runs.onnx_files import write_onnx
-    from seail_jax.runs.onnx_robots import write_robot_onnx
+    from seail_jax.tracking.task import Tracking, follows_clips
 
     if follows_clips(policy.spec) and isinstance(
         task := robot_of(flags.run, policy.spec), Tracking

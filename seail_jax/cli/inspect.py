@@ -72,8 +72,8 @@ class Inspect:
 
     def _describe_clips(self, not_demonstrations: str = "") -> str:
         # These import MuJoCo.
-        from seail_jax.envs.robot.clips import read_robot_and_clips
         from seail_jax.motion.summary import clip_rows, summarize_clip
+        from seail_jax.tracking.clips import read_robot_and_clips
 
         if self.env is None or not is_robot(self.env):
             raise InputError("A motion clip is read for a robot. Pass its model: --env scene.xml.")

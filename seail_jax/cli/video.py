@@ -44,7 +44,7 @@ def main(arguments: list[str]) -> None:
     path = flags.output_file(flags.out)
     requested_library()  # Loading a policy imports MuJoCo, so MUJOCO_GL is checked first.
     from seail_jax.envs.quiet import quiet_mujoco
-    from seail_jax.envs.robot.tracking import follows_clips
+    from seail_jax.tracking.task import follows_clips
 
     policy = flags.load()
     seconds, has_ghost = _seconds(flags), follows_clips(policy.spec)
@@ -79,7 +79,7 @@ def _check(flags: Video) -> None:
 
 
 def _seconds(flags: Video) -> float:
-    from seail_jax.envs.robot.tracking import SECONDS_FOR_A_COMMAND
+    from seail_jax.tracking.task import SECONDS_FOR_A_COMMAND
 
     seconds = flags.seconds or len(flags.commands) * SECONDS_FOR_A_COMMAND or _SECONDS
     if seconds > _MOST_SECONDS:
@@ -89,10 +89,10 @@ def _seconds(flags: Video) -> float:
 
 def _open_tracking_env(flags: Video, spec: EnvSpec, width: int, seconds: float) -> gymnasium.Env:
     """The robot of a --motion run beside its ghost, with the script of --commands if any."""
-    from seail_jax.envs.robot.tracking import Tracking
     from seail_jax.playback.scripts import parse_commands, scripted
     from seail_jax.playback.simulators import robot_of
     from seail_jax.reporting.video.tracking_env import TrackingEnv
+    from seail_jax.tracking.task import Tracking
 
     task = robot_of(flags.run, spec)
     assert isinstance(task, Tracking)
@@ -105,12 +105,12 @@ def _open_env(flags: Video, spec: EnvSpec, width: int, seconds: float) -> gymnas
     """The environment that a policy was trained in, able to draw itself."""
     from seail_jax.envs.adapters import gym
     from seail_jax.envs.checks import require_same_spaces
-    from seail_jax.envs.robot.tracking import follows_clips
     from seail_jax.envs.tasks import TASKS
     from seail_jax.envs.tasks.control_suite import PREFIX
     from seail_jax.playback.simulators import robot_of
     from seail_jax.reporting.video.gymnasium_env import with_pictures
     from seail_jax.reporting.video.task_env import TaskEnv
+    from seail_jax.tracking.task import follows_clips
 
     if follows_clips(spec):
         return _open_tracking_env(flags, spec, width, seconds)

@@ -12,11 +12,11 @@ from seail_jax.core.errors import InputWarning
 from seail_jax.diagnostics.distance import Reference, occupied_states
 from seail_jax.diagnostics.gait import Episode, episode_figures
 from seail_jax.envs.protocols import Env, HostEnv
-from seail_jax.envs.robot.scored import Scored
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.rollouts.episodes import check_episodes, play, whole_episodes
 from seail_jax.rollouts.samplers import make_sampler
+from seail_jax.tracking.scored import Scored
 
 _FEWEST_AT_ONCE = 10
 

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seail_jax.envs.robot.controller import COMMAND_UNIT, Controller
-from seail_jax.envs.robot.poses import Contact, Poses
-from seail_jax.envs.robot.reference import travel
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.motion.kinematics import spread_frames
 from seail_jax.motion.strides import stride_rate
+from seail_jax.tracking.controller import COMMAND_UNIT, Controller
+from seail_jax.tracking.poses import Contact, Poses
+from seail_jax.tracking.reference import travel
+from seail_jax.tracking.task import Tracking
 
 Figures = dict[str, float]
 

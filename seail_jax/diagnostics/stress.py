@@ -12,11 +12,11 @@ from seail_jax.config.randomization import RandomizationConfig
 from seail_jax.core.ranking import Verdict
 from seail_jax.diagnostics.evaluation import score
 from seail_jax.envs.backends import native
-from seail_jax.envs.robot.randomization import Variation
-from seail_jax.envs.robot.scored import Scored
-from seail_jax.envs.robot.tracking import SECONDS_FOR_A_COMMAND, Tracking
 from seail_jax.envs.tasks.base import Array, Control, Readout
 from seail_jax.networks.policy import Policy
+from seail_jax.tracking.randomization import Variation
+from seail_jax.tracking.scored import Scored
+from seail_jax.tracking.task import SECONDS_FOR_A_COMMAND, Tracking
 
 # Each is an exponent for factors and a multiplier for pushes, as `--randomize.strength` is.
 _SEVERITIES = (0.5, 1.0, 1.5, 2.0)

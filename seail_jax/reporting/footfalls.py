@@ -4,12 +4,12 @@ import numpy as np
 
 from seail_jax.config.sweep import Member
 from seail_jax.core.text import printable
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.motion.feet import find_feet, foot_contacts
 from seail_jax.motion.kinematics import spread_frames
 from seail_jax.reporting.contacts import Contacts
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
+from seail_jax.tracking.task import Tracking
 
 _SHOWN_SECONDS = 3.0
 _CLIP_POSES = 200

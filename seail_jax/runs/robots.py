@@ -5,11 +5,11 @@ from typing import Any
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
 from seail_jax.envs.robot.mjcf import ModelFiles
-from seail_jax.envs.robot.motion_task import motion_task
 from seail_jax.envs.robot.task import Robot, robot_task
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.runs import controllers
 from seail_jax.runs.folder import Layout, Run
+from seail_jax.tracking.motion_task import motion_task
+from seail_jax.tracking.task import Tracking
 
 
 def describe(robot: ModelFiles) -> dict[str, Any]:

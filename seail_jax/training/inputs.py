@@ -17,9 +17,9 @@ from seail_jax.demos.shifting import shift_actions
 from seail_jax.diagnostics.distance import Reference
 from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.envs.protocols import Env
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.methods.registry import find_method
 from seail_jax.runs.folder import Run
+from seail_jax.tracking.task import Tracking
 from seail_jax.training import demonstrators, examining, manipulation, motions, pairs, sources
 from seail_jax.training.demonstrators import Demonstrator
 from seail_jax.training.episode_lengths import with_episode_length, with_whole_episodes

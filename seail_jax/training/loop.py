@@ -15,14 +15,14 @@ from seail_jax.core.success import successes
 from seail_jax.diagnostics.evaluation import Evaluator, GaitEvaluator, Scores, make_evaluator
 from seail_jax.envs.backends import native
 from seail_jax.envs.protocols import HostEnv
-from seail_jax.envs.robot.scored import Scored
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.rollouts.rollout import training_plan
 from seail_jax.rollouts.samplers import make_sampler
 from seail_jax.runs import checkpoints, findings, robots
 from seail_jax.runs.folder import Layout, Row
 from seail_jax.runs.recorder import Recorder
 from seail_jax.runs.writer import claim
+from seail_jax.tracking.scored import Scored
+from seail_jax.tracking.task import Tracking
 from seail_jax.training import history, processes
 from seail_jax.training.carry import Carry, as_stored, from_stored
 from seail_jax.training.engines import Engine, make_engine

@@ -14,15 +14,15 @@ from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import is_robot
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.diagnostics.gait import clip_figures
-from seail_jax.envs.robot.clips import read_robot_and_clips
 from seail_jax.envs.robot.mjcf import read_model_files
-from seail_jax.envs.robot.motion_task import make_controller, motion_task
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.methods.registry import require_actions_or_optional
 from seail_jax.motion.cycles import playable
 from seail_jax.motion.suitability import serious_findings
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
+from seail_jax.tracking.clips import read_robot_and_clips
+from seail_jax.tracking.motion_task import make_controller, motion_task
+from seail_jax.tracking.task import Tracking
 from seail_jax.training import sources
 from seail_jax.training.pairs import DrawnPairs
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from seail_jax.core.ranking import Verdict, preferred, verdict_of
-from seail_jax.envs.robot.tracking import follows_clips
 from seail_jax.networks.policy import Policy
+from seail_jax.tracking.task import follows_clips
 
 
 @dataclasses.dataclass(frozen=True)

@@ -14,10 +14,10 @@ from seail_jax.core.paths import is_robot, local_path
 from seail_jax.core.success import episodes_for
 from seail_jax.envs.checks import require_same_spaces
 from seail_jax.envs.protocols import HostEnv
-from seail_jax.envs.robot.motion_task import largest_push
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.runs.folder import Layout, Run, open_run
 from seail_jax.runs.policy_files import read_spec
+from seail_jax.tracking.motion_task import largest_push
+from seail_jax.tracking.task import Tracking
 from seail_jax.training import motions, simulators, sources
 from seail_jax.training.simulators import Simulators
 

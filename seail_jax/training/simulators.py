@@ -12,15 +12,15 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.core.structure import Structure
 from seail_jax.envs.protocols import Env
 from seail_jax.envs.registry import adopt, choose_backend, make_env, mjx_obstacle
-from seail_jax.envs.robot.imagined import RobotStructure
 from seail_jax.envs.robot.mjcf import read_model_files
-from seail_jax.envs.robot.motion_task import for_training
 from seail_jax.envs.robot.task import Robot, robot_task
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
+from seail_jax.tracking.imagined import RobotStructure
+from seail_jax.tracking.motion_task import for_training
+from seail_jax.tracking.task import Tracking
 from seail_jax.training import motions, sources
 
 _ONLY_WITH_MOTION = ("clip.", "randomize.", "robot.kp", "robot.kd", "robot.steer", "robot.clip_")

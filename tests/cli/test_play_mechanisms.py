@@ -11,12 +11,12 @@ import pytest
 from seail_jax import Policy
 from seail_jax.core.spec import narrowed
 from seail_jax.envs.backends.native import NativeBatch
+from seail_jax.export.robots import write_robot_onnx
 from seail_jax.networks.policy import Actor
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.networks.units import Normalizer
 from seail_jax.runs import controllers
 from seail_jax.runs.folder import Layout
-from seail_jax.runs.onnx_robots import write_robot_onnx
 from tests.clips import ARM, task_of
 from tests.helpers import ROOT
 from tests.mechanisms import (

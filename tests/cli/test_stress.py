@@ -6,9 +6,9 @@ import pytest
 from seail_jax.config.randomization import RandomizationConfig
 from seail_jax.diagnostics.stress import Changes, stress_conditions, stressed, usual_seconds
 from seail_jax.envs.backends.native import NativeBatch
-from seail_jax.envs.robot.scored import Scored
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.robots import stored_task
+from seail_jax.tracking.scored import Scored
 from tests.clips import arm_config, task_of
 from tests.gait_runs import beetle_run
 

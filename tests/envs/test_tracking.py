@@ -13,13 +13,13 @@ from seail_jax import InputError, load_motion
 from seail_jax.config.groups import SimulatorConfig
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.registry import make_env
-from seail_jax.envs.robot.controller import COMMAND_UNIT, Controller
-from seail_jax.envs.robot.features import features_of
-from seail_jax.envs.robot.imagined import RobotStructure
-from seail_jax.envs.robot.randomization import Variation
-from seail_jax.envs.robot.reference import travel
 from seail_jax.envs.tasks.base import Readout
 from seail_jax.motion.feet import find_feet, foot_heights
+from seail_jax.tracking.controller import COMMAND_UNIT, Controller
+from seail_jax.tracking.features import features_of
+from seail_jax.tracking.imagined import RobotStructure
+from seail_jax.tracking.randomization import Variation
+from seail_jax.tracking.reference import travel
 from tests.clips import (
     BEETLE,
     BEETLE_CLIP,

@@ -8,7 +8,7 @@ import pytest
 import seail_jax
 from seail_jax.cli.inspect import main
 from seail_jax.config.clip import ClipConfig
-from seail_jax.envs.robot.clips import read_robot_and_clips
+from seail_jax.tracking.clips import read_robot_and_clips
 from tests.motion import samples as s
 from tests.motion.moves import hop
 from tests.motion.samples import FPS

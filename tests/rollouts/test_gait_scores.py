@@ -11,8 +11,8 @@ from seail_jax import Config
 from seail_jax.core.ranking import LEARNT_NOTHING
 from seail_jax.diagnostics.gait import Episode, clip_figures, episode_figures
 from seail_jax.envs.backends.native import NativeBatch
-from seail_jax.envs.robot.features import features_of
-from seail_jax.envs.robot.scored import Scored
+from seail_jax.tracking.features import features_of
+from seail_jax.tracking.scored import Scored
 from tests.clips import BEETLE, BEETLE_CLIP, arm_config, task_of
 
 PERIOD, HEIGHT = 0.02, 0.152

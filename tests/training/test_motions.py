@@ -13,8 +13,8 @@ import seail_jax
 from seail_jax import Config, InputError, InputWarning
 from seail_jax.cli.main import main
 from seail_jax.envs.backends.native import NativeBatch
-from seail_jax.envs.robot.controller import COMMAND_UNIT
 from seail_jax.runs.folder import Run, open_run
+from seail_jax.tracking.controller import COMMAND_UNIT
 from seail_jax.training import motions
 from seail_jax.training.train import imitation_job
 from tests.clips import BEETLE, BEETLE_CLIP, arm_config, beetle_config, changed_clip, reach, task_of

@@ -1,10 +1,11 @@
 """Adds what a URDF cannot describe: motors, and for a walking robot a free joint and a floor."""
 
+import re
+
 import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
-from seail_jax.envs.robot.imu import is_imu_name
 from seail_jax.envs.robot.mjcf import ModelFiles
 
 _SCALAR_JOINTS = (mujoco.mjtJoint.mjJNT_HINGE, mujoco.mjtJoint.mjJNT_SLIDE)
@@ -12,6 +13,7 @@ _FREE, _PLANE = mujoco.mjtJoint.mjJNT_FREE, mujoco.mjtGeom.mjGEOM_PLANE
 _OF_JOINTS = mujoco.mjtEq.mjEQ_JOINT
 _CLEARANCE = 0.002  # Metres between the floor and the lowest point of the robot at rest.
 _FAR = 1e3
+_IMU = re.compile(r"(?<![a-z])(imu|Imu)|IMU")  # As a word, and not as in "maximum".
 _HIDDEN_GROUP = 4  # MuJoCo draws groups 0 to 2.
 
 
@@ -135,3 +137,7 @@ def _exclude_mount_contacts(spec: mujoco.MjSpec, model: mujoco.MjModel) -> None:
         names = model.body(mount).name, model.body(link).name
         if model.body_weldid[mount] == 0 and is_first_link and not is_loose and all(names):
             spec.add_exclude(bodyname1=names[0], bodyname2=names[1])
+
+
+def is_imu_name(name: str) -> bool:
+    return bool(_IMU.search(name))

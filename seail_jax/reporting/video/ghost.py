@@ -5,9 +5,9 @@ import copy
 import mujoco
 import numpy as np
 
-from seail_jax.envs.robot.features import DOWN, into_frame, tilt_of
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.reporting.video.views import robot_geoms
+from seail_jax.tracking.features import DOWN, into_frame, tilt_of
+from seail_jax.tracking.task import Tracking
 
 _COLOUR = (0.1, 0.5, 0.95, 0.35)
 

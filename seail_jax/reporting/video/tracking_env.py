@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from seail_jax.envs.robot.controller import COMMAND_UNIT
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.ghost import ghost_pose
 from seail_jax.reporting.video.task_env import TaskEnv
+from seail_jax.tracking.controller import COMMAND_UNIT
+from seail_jax.tracking.task import Tracking
 
 _LINES_IN_A_PICTURE = 20  # The height of the picture over that of the text.
 

@@ -7,10 +7,10 @@ import mujoco
 import numpy as np
 
 from seail_jax.envs.robot.task import Robot, find_base
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.envs.tasks.base import TORSO, Task
 from seail_jax.motion.kinematics import spread_frames
 from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.tracking.task import Tracking
 
 
 class View(NamedTuple):

@@ -13,9 +13,9 @@ from onnx import TensorProto, helper
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
 from seail_jax.core.version import VERSION
+from seail_jax.export.graph import Value, nodes_and_constants
 from seail_jax.networks.policy import Policy, act, on_own_columns
 from seail_jax.networks.units import as_applied
-from seail_jax.runs.onnx_graph import Value, nodes_and_constants
 
 _OPSET, _IR_VERSION = 13, 7  # Old ones, which the runtimes on small computers also read.
 _LARGEST_OBSERVATION = 1e15  # Far beyond any measurement, and far from overflowing a float32.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.envs.robot.controller import BEYOND_THE_CLIPS, COMMAND_UNIT
+from seail_jax.tracking.controller import BEYOND_THE_CLIPS, COMMAND_UNIT
 
 Array = Any
 

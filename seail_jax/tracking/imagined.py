@@ -9,10 +9,10 @@ from jax import Array
 
 from seail_jax.core.parts import Parts
 from seail_jax.core.structure import Structure
-from seail_jax.envs.robot.controller import Named
-from seail_jax.envs.robot.features import UNSENSED
-from seail_jax.envs.robot.observations import Observer
-from seail_jax.envs.robot.randomization import BODY
+from seail_jax.tracking.controller import Named
+from seail_jax.tracking.features import UNSENSED
+from seail_jax.tracking.observations import Observer
+from seail_jax.tracking.randomization import BODY
 
 # About how much each standardised feature changes unforeseeably in a step.
 _CHANGE = {

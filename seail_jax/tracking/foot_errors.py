@@ -9,12 +9,12 @@ from collections.abc import Callable
 import mujoco
 import numpy as np
 
-from seail_jax.envs.robot.features import feature_parts, state_of
-from seail_jax.envs.robot.poses import Poses
-from seail_jax.envs.robot.reference import Reference
 from seail_jax.motion.feet import find_feet, foot_heights
 from seail_jax.motion.kinematics import spread_frames
 from seail_jax.motion.skeleton import Skeleton
+from seail_jax.tracking.features import feature_parts, state_of
+from seail_jax.tracking.poses import Poses
+from seail_jax.tracking.reference import Reference
 
 _FRAMES, _STEP = 16, 1e-2
 _FOOT_UNIT = 0.07  # A foot's error is measured in this share of the base's standing height.

@@ -11,21 +11,21 @@ import numpy as np
 
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.robot import servos
-from seail_jax.envs.robot.commands import draw_command
-from seail_jax.envs.robot.controller import Controller
-from seail_jax.envs.robot.features import UNSENSED, features_of, out_of_frame, state_of
-from seail_jax.envs.robot.observations import (
-    CRITIC_SEES,
-    DISCRIMINATOR_SEES,
-    POLICY_SEES,
-    Observer,
-)
-from seail_jax.envs.robot.randomization import Variation, standard_noise, varied_fields
 from seail_jax.envs.robot.starts import position_limits
 from seail_jax.envs.robot.task import Robot
 from seail_jax.envs.tasks.base import Array, Control, Readout, Sampler, Start
 from seail_jax.motion.feet import floor_height
 from seail_jax.motion.skeleton import Skeleton, find_skeleton
+from seail_jax.tracking.commands import draw_command
+from seail_jax.tracking.controller import Controller
+from seail_jax.tracking.features import UNSENSED, features_of, out_of_frame, state_of
+from seail_jax.tracking.observations import (
+    CRITIC_SEES,
+    DISCRIMINATOR_SEES,
+    POLICY_SEES,
+    Observer,
+)
+from seail_jax.tracking.randomization import Variation, standard_noise, varied_fields
 
 _DRAFT_TIMESTEP = 0.005
 _DROP_HEIGHT = 0.01  # Metres above a clip's pose, whose feet may be a little inside the floor.

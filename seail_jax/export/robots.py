@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.envs.robot.controller import COMMAND_UNIT, Controller
-from seail_jax.envs.robot.features import DOWN, UNSENSED, into_frame
-from seail_jax.envs.robot.observations import POLICY_SEES
 from seail_jax.envs.robot.servos import drives_of
-from seail_jax.envs.robot.tracking import Tracking
+from seail_jax.export.graph import Value
+from seail_jax.export.policies import Port, standalone, write_graph
 from seail_jax.networks.policy import Policy, act
 from seail_jax.networks.units import as_applied
-from seail_jax.runs.onnx_files import Port, standalone, write_graph
-from seail_jax.runs.onnx_graph import Value
+from seail_jax.tracking.controller import COMMAND_UNIT, Controller
+from seail_jax.tracking.features import DOWN, UNSENSED, into_frame
+from seail_jax.tracking.observations import POLICY_SEES
+from seail_jax.tracking.task import Tracking
 
 # Larger inputs are faults. Gyros measure up to about 70 rad/s, and a wheel's angle keeps growing.
 _LARGEST = {"joint_positions": 1e6, "joint_velocities": 1e4, "gyro": 200.0, "command": 1e6}

@@ -11,23 +11,23 @@ from seail_jax.config.randomization import RandomizationConfig
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
 from seail_jax.envs.robot import starts
-from seail_jax.envs.robot.commands import command_limits, tour
-from seail_jax.envs.robot.controller import Controller
-from seail_jax.envs.robot.features import features_of
-from seail_jax.envs.robot.foot_errors import foot_jacobian
-from seail_jax.envs.robot.footsteps import steering_slopes
-from seail_jax.envs.robot.imu import find_imu
 from seail_jax.envs.robot.mjcf import ModelFiles
-from seail_jax.envs.robot.randomization import Variation
-from seail_jax.envs.robot.reference import Clip, in_turn, make_reference
 from seail_jax.envs.robot.servos import find_servos, limp_ball_joints
 from seail_jax.envs.robot.task import frame_skip, index_of
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import playable
 from seail_jax.motion.feet import floor_height, ground_level
 from seail_jax.motion.kinematics import base_centre
 from seail_jax.motion.skeleton import Skeleton, find_skeleton
+from seail_jax.tracking.commands import command_limits, tour
+from seail_jax.tracking.controller import Controller
+from seail_jax.tracking.features import features_of
+from seail_jax.tracking.foot_errors import foot_jacobian
+from seail_jax.tracking.footsteps import steering_slopes
+from seail_jax.tracking.imu import find_imu
+from seail_jax.tracking.randomization import Variation
+from seail_jax.tracking.reference import Clip, in_turn, make_reference
+from seail_jax.tracking.task import Tracking
 
 _SECONDS_AFTER_A_CLIP = 1.0
 _PUSH_TIMES_HEIGHT = 0.61  # In m^2/s. A taller robot's steps are slower.

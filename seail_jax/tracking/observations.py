@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from seail_jax.core.parts import Parts
-from seail_jax.envs.robot.controller import DRIFT_SECONDS, Controller, Named, approach
-from seail_jax.envs.robot.features import UNSENSED
-from seail_jax.envs.robot.randomization import BODY, sensor_noise_std
-from seail_jax.envs.robot.reference import CLOCK_SIZE
+from seail_jax.tracking.controller import DRIFT_SECONDS, Controller, Named, approach
+from seail_jax.tracking.features import UNSENSED
+from seail_jax.tracking.randomization import BODY, sensor_noise_std
+from seail_jax.tracking.reference import CLOCK_SIZE
 
 Array = Any
 

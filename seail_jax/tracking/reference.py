@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seail_jax.envs.robot.features import feature_parts, yaw_rate
+from seail_jax.tracking.features import feature_parts, yaw_rate
 
 CLOCK_SIZE = 8
 

@@ -1,19 +1,17 @@
 """The IMU that a robot's file declares, and how its readings become those of the base."""
 
-import re
 from typing import Any, NamedTuple
 
 import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
-from seail_jax.envs.robot.features import into_frame
+from seail_jax.envs.robot.completion import is_imu_name
 from seail_jax.motion.kinematics import SLIDE, joint_name
 from seail_jax.motion.skeleton import Skeleton
+from seail_jax.tracking.features import into_frame
 
 Array = Any
-
-_IMU = re.compile(r"(?<![a-z])(imu|Imu)|IMU")  # As a word, and not as in "maximum".
 
 
 class Imu(NamedTuple):
@@ -49,10 +47,6 @@ class Imu(NamedTuple):
             gravity = into_frame(back, gravity)
             gyro = into_frame(back, gyro) - (speeds @ column[:, None]) * axis
         return gravity, gyro
-
-
-def is_imu_name(name: str) -> bool:
-    return bool(_IMU.search(name))
 
 
 def find_imu(model: mujoco.MjModel, skeleton: Skeleton) -> Imu | None:

@@ -7,9 +7,9 @@ import mujoco
 
 from seail_jax.core.columns import numbered
 from seail_jax.core.spec import EnvSpec
-from seail_jax.envs.robot.randomization import Variation
-from seail_jax.envs.robot.tracking import Tracking
 from seail_jax.envs.tasks.base import Array, Readout
+from seail_jax.tracking.randomization import Variation
+from seail_jax.tracking.task import Tracking
 
 _START_NOISE = 0.03  # Radians on each joint, about as well as a real robot is stood up.
 

@@ -1,0 +1,1 @@
+"""Internal. Policies as ONNX files."""
