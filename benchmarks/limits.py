@@ -14,9 +14,9 @@ from mujoco.batch import Batch
 from seail_jax.benchmarking.timing import Bench, median_seconds
 from seail_jax.core.batches import take
 from seail_jax.core.machine import usable_cores
+from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.protocols import HostEnv, Step
-from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
 from seail_jax.rollouts.host import HostSampler

@@ -27,7 +27,7 @@ def pytest_configure(config):
 
 @pytest.fixture(autouse=True, scope="session")
 def _no_mujoco_log_from_stock_gymnasium():
-    from seail_jax.envs.quiet import quiet_mujoco
+    from seail_jax.core.quiet import quiet_mujoco
 
     with quiet_mujoco():
         yield

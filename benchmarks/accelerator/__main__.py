@@ -18,7 +18,7 @@ from seail_jax import Config
 from seail_jax.core.failures import reporting_failures
 from seail_jax.core.files import json_numbers, write_json
 from seail_jax.core.machine import usable_cores
-from seail_jax.envs.robot.mjcf import read_model_files
+from seail_jax.robot.files import read_model_files
 from seail_jax.training.hardware import describe_machine
 
 _CHEETAH = "HalfCheetah-v4"

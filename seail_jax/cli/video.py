@@ -43,7 +43,7 @@ def main(arguments: list[str]) -> None:
     _check(flags)
     path = flags.output_file(flags.out)
     requested_library()  # Loading a policy imports MuJoCo, so MUJOCO_GL is checked first.
-    from seail_jax.envs.quiet import quiet_mujoco
+    from seail_jax.core.quiet import quiet_mujoco
     from seail_jax.tracking.task import follows_clips
 
     policy = flags.load()

@@ -10,11 +10,11 @@ import numpy as np
 
 from seail_jax.core.batches import Transitions
 from seail_jax.core.errors import InputError
+from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.shifting import rows_with_neighbour
 from seail_jax.envs.backends.native import NativeBatch
-from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks.base import Task
 from seail_jax.rollouts.starts import physics_states
 

@@ -20,10 +20,10 @@ from seail_jax.envs.adapters.brax import BraxEnv
 from seail_jax.envs.backends import native
 from seail_jax.envs.checks import check_jax_env
 from seail_jax.envs.protocols import Env, HostEnv
-from seail_jax.envs.robot.mjcf import read_model_files
-from seail_jax.envs.robot.task import Robot, robot_task
 from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
+from seail_jax.envs.tasks.robot import RobotTask, robot_task
+from seail_jax.robot.files import read_model_files
 
 # A step on MJX takes about as long for one simulation as for a thousand, and in that time a CPU's
 # cores step some hundreds. This is reasoned, not measured.
@@ -61,7 +61,7 @@ def choose_backend(
     )
 
 
-def mjx_obstacle(robot: Robot, options: SimulatorConfig) -> str:
+def mjx_obstacle(robot: RobotTask, options: SimulatorConfig) -> str:
     """Why `auto` should keep a robot on native MuJoCo, or nothing if MJX suits it."""
     from seail_jax.envs.backends.mjx import MjxEnv, UnsupportedModelError  # Slow to import.
 
@@ -84,7 +84,7 @@ def make_env(
     backend: str,
     options: SimulatorConfig,
     env_kwargs: Mapping[str, Any] | None = None,
-    robot: Robot | None = None,
+    robot: RobotTask | None = None,
 ) -> Env:
     """The environment `name` on `backend`. `env_kwargs` go to `gymnasium.make`.
 

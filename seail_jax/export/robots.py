@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.envs.robot.servos import drives_of
 from seail_jax.export.graph import Value
 from seail_jax.export.policies import Port, standalone, write_graph
 from seail_jax.networks.policy import Policy, act
 from seail_jax.networks.units import as_applied
+from seail_jax.robot.servos import drives_of
 from seail_jax.tracking.controller import COMMAND_UNIT, Controller
 from seail_jax.tracking.features import DOWN, UNSENSED, into_frame
 from seail_jax.tracking.observations import POLICY_SEES

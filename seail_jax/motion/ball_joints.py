@@ -10,8 +10,9 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.motion import rotations
-from seail_jax.motion.kinematics import HINGE, joint_name, limit_excess
+from seail_jax.motion.kinematics import HINGE, limit_excess
 from seail_jax.motion.recording import Recording
+from seail_jax.robot.skeleton import joint_name
 
 # Cosines of the middle angle. At 0 the first and last hinge line up, which is gimbal lock.
 _NEAR_LOCK, _LOCKED = 0.5, 1e-3

@@ -13,7 +13,7 @@ from seail_jax.motion import rotations
 from seail_jax.motion.bodies import Bodies
 from seail_jax.motion.entries import DEGREES, METRES, Entries
 from seail_jax.motion.recording import Recording
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.skeleton import find_skeleton
 
 BASE_WORDS = {"root", "base", "body", "trunk", "torso", "pelvis", "world", "floating", "global"}
 

@@ -16,7 +16,7 @@ from seail_jax.motion import ball_joints, rotations
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.kinematics import robot_joints, spread_frames
 from seail_jax.motion.recording import Order, Recording
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.skeleton import find_skeleton
 
 # The names of the positions and orientations, the format, and its usual order of a quaternion.
 _FORMATS: tuple[tuple[tuple[str, ...], tuple[str, ...], str, Order], ...] = (

@@ -16,11 +16,11 @@ from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.motion import readings, rotations
 from seail_jax.motion.feet import has_footing
-from seail_jax.motion.kinematics import HINGE, base_columns, joint_name, limit_excess
+from seail_jax.motion.kinematics import HINGE, base_columns, limit_excess
 from seail_jax.motion.misfit import Misfit, misfits, sampled_steps
 from seail_jax.motion.readings import Reading
 from seail_jax.motion.recording import Order, Recording
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.skeleton import find_skeleton, joint_name
 
 _ORDERS: tuple[Order, Order] = ("xyzw", "wxyz")
 _Measure = Callable[[list[np.ndarray]], list[Misfit]]

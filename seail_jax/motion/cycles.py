@@ -7,10 +7,10 @@ import numpy as np
 
 from seail_jax.motion import rotations
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.feet import find_feet, floor_height, foot_contacts, ground_level
+from seail_jax.motion.feet import find_feet, foot_contacts, ground_level
 from seail_jax.motion.kinematics import base_columns, robot_joints, velocities
-from seail_jax.motion.skeleton import Skeleton, find_skeleton
 from seail_jax.motion.strides import STRAIGHT, stride_rate
+from seail_jax.robot.skeleton import Skeleton, find_skeleton, floor_height
 
 __all__ = ["find_feet", "foot_contacts", "playable", "seam", "stride_rate", "travel"]
 

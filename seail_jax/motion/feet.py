@@ -6,9 +6,9 @@ import mujoco
 import numpy as np
 
 from seail_jax.motion import rotations
-from seail_jax.motion.geoms import colliding_geoms, geom_heights, geom_poses, lowest_points
-from seail_jax.motion.kinematics import base_columns, joint_name, rest_pose, spread_frames
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.motion.kinematics import base_columns, spread_frames
+from seail_jax.robot.geoms import colliding_geoms, geom_heights, geom_poses, lowest_points
+from seail_jax.robot.skeleton import find_skeleton, floor_height, joint_name, rest_pose
 
 _SAMPLED_FRAMES = 500
 # Retargeted feet float or sink. One this near the ground, as a share of the base's height, is down.
@@ -30,14 +30,6 @@ class Feet(NamedTuple):
     names: tuple[str, ...]
     geoms: tuple[tuple[int, ...], ...]
     margin: float
-
-
-def floor_height(model: mujoco.MjModel) -> float:
-    """The height of the model's level plane, or else 0."""
-    data = mujoco.MjData(model)
-    mujoco.mj_kinematics(model, data)
-    is_floor = (model.geom_type == int(mujoco.mjtGeom.mjGEOM_PLANE)) & (data.geom_xmat[:, 8] > 0.99)
-    return float(data.geom_xpos[is_floor, 2].max()) if is_floor.any() else 0.0
 
 
 def has_footing(model: mujoco.MjModel) -> bool:

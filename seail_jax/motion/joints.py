@@ -12,15 +12,9 @@ from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.text import normalize
 from seail_jax.formats.names import listing
 from seail_jax.motion.entries import Entries, split_unit
-from seail_jax.motion.kinematics import (
-    joint_lists,
-    joint_name,
-    main_joints,
-    rest_pose,
-    robot_joints,
-)
+from seail_jax.motion.kinematics import joint_lists, main_joints, robot_joints
 from seail_jax.motion.recording import MODEL_ORDER
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.skeleton import find_skeleton, joint_name, rest_pose
 
 SKIP = -1  # In place of a joint's id, for a column that is not used.
 

@@ -4,17 +4,12 @@ import mujoco
 import numpy as np
 
 from seail_jax.motion import rotations
-from seail_jax.motion.skeleton import Skeleton, find_skeleton
-from seail_jax.motion.transmissions import pulls_a_tendon
+from seail_jax.robot.skeleton import Skeleton, find_skeleton
+from seail_jax.robot.transmissions import pulls_a_tendon
 
 HINGE, SLIDE = int(mujoco.mjtJoint.mjJNT_HINGE), int(mujoco.mjtJoint.mjJNT_SLIDE)
 
 _LOW_ORIGIN = 0.5  # As a share of the height of the centre of mass.
-
-
-def rest_pose(model: mujoco.MjModel) -> np.ndarray:
-    """The first keyframe, or else the pose in which the model is written."""
-    return np.array(model.key_qpos[0] if model.nkey else model.qpos0)
 
 
 def base_columns(skeleton: Skeleton) -> tuple[slice, slice]:
@@ -56,10 +51,6 @@ def main_joints(model: mujoco.MjModel) -> np.ndarray:
 def joint_lists(model: mujoco.MjModel) -> list[np.ndarray]:
     """Which joints a clip that names none may hold, the likeliest first."""
     return [robot_joints(model), main_joints(model), np.array(find_skeleton(model).joints)]
-
-
-def joint_name(model: mujoco.MjModel, joint: int) -> str:
-    return model.joint(joint).name or f"joint {joint}"
 
 
 def limit_excess(model: mujoco.MjModel, joints: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -14,8 +14,8 @@ from seail_jax.motion.joints import SKIP, match_names, stated_names
 from seail_jax.motion.leftovers import check_leftovers
 from seail_jax.motion.named import NUMBERED_JOINTS, read_named
 from seail_jax.motion.recording import Recording
-from seail_jax.motion.skeleton import find_skeleton
 from seail_jax.motion.states import read_states
+from seail_jax.robot.skeleton import find_skeleton
 
 STATES = ("qpos", "observation_state", "states", "state", "observations", "observation", "obs", "")
 

@@ -11,10 +11,10 @@ from seail_jax.formats.names import listing
 from seail_jax.motion import joints as naming
 from seail_jax.motion.base import holds_quaternions, own_words
 from seail_jax.motion.entries import Entries
-from seail_jax.motion.kinematics import joint_name, robot_joints
+from seail_jax.motion.kinematics import robot_joints
 from seail_jax.motion.named import may_be_a_joint
 from seail_jax.motion.recording import Recording
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.skeleton import find_skeleton, joint_name
 
 _GRIPPER = {"gripper", "grippers", "finger", "fingers", "jaw"}
 _ANATOMY = _GRIPPER | {

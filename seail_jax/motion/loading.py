@@ -17,12 +17,12 @@ from seail_jax.motion.cycles import FAR_FROM_CLOSING, seam
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.feet import has_footing, lowest_point, standing_height
 from seail_jax.motion.joints import SKIP
-from seail_jax.motion.kinematics import HINGE, base_columns, rest_pose, robot_joints, velocities
+from seail_jax.motion.kinematics import HINGE, base_columns, robot_joints, velocities
 from seail_jax.motion.layouts import read_recording
 from seail_jax.motion.recording import Recording
-from seail_jax.motion.skeleton import find_skeleton
 from seail_jax.motion.strides import Gait, find_stride
 from seail_jax.motion.suitability import require_followable
+from seail_jax.robot.skeleton import find_skeleton, rest_pose
 
 Source = str | os.PathLike[str]
 

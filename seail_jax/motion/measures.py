@@ -11,7 +11,6 @@ from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import playable, seam, travel
 from seail_jax.motion.feet import (
     find_feet,
-    floor_height,
     foot_contacts,
     foot_heights,
     ground_level,
@@ -22,8 +21,8 @@ from seail_jax.motion.feet import (
 )
 from seail_jax.motion.kinematics import HINGE, base_columns, limit_excess, spread_frames
 from seail_jax.motion.misfit import misfit
-from seail_jax.motion.skeleton import find_skeleton
 from seail_jax.motion.strides import stride_rate
+from seail_jax.robot.skeleton import find_skeleton, floor_height
 
 _SAMPLED_FRAMES = 1000
 _USUAL = 0.9  # What a joint does in a tenth of the frames is no glitch.

@@ -8,9 +8,9 @@ import numpy as np
 
 from seail_jax.motion import rotations
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.feet import floor_height, lowest_point, standing_height, tilts, unit_speed
+from seail_jax.motion.feet import lowest_point, standing_height, tilts, unit_speed
 from seail_jax.motion.kinematics import base_columns, limit_excess, robot_joints, spread_frames
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.skeleton import find_skeleton, floor_height
 
 _SAMPLED_STEPS = 150
 _STEP_SECONDS = 1 / 30  # Over much less, a sensor's noise would pass for slip.

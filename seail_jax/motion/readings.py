@@ -13,8 +13,8 @@ import numpy as np
 from seail_jax.formats.names import listing
 from seail_jax.motion import rotations
 from seail_jax.motion.feet import ground_level, standing_height
-from seail_jax.motion.kinematics import base_columns, joint_name, rest_pose
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.motion.kinematics import base_columns
+from seail_jax.robot.skeleton import find_skeleton, joint_name, rest_pose
 
 _UNITS = {"millimetres": 1e-3, "centimetres": 1e-2}
 _ABSURD_HEIGHT = 10  # In standing heights. Any lower clip, shrunk enough, would lie on the floor.

@@ -17,7 +17,7 @@ from seail_jax.motion.entries import DEGREES, Entries
 from seail_jax.motion.joints import check_skipped, chosen_joints, match_names, named_joints
 from seail_jax.motion.kinematics import cosine, joint_lists, robot_joints
 from seail_jax.motion.recording import MODEL_ORDER, Recording
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.skeleton import find_skeleton
 
 _LENGTH_TOLERANCE = 0.05
 

@@ -7,12 +7,12 @@ from seail_jax.core.errors import InputError
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import FAR_FROM_CLOSING, seam
 from seail_jax.motion.feet import ground_level, has_footing, standing_height, tilts, unit_speed
-from seail_jax.motion.geoms import colliding_geoms, geom_heights
 from seail_jax.motion.kinematics import base_columns
 from seail_jax.motion.measures import Measures, joint_measures, measure, rates_of_change
 from seail_jax.motion.misfit import misfit
 from seail_jax.motion.readings import find_legs
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.geoms import colliding_geoms, geom_heights
+from seail_jax.robot.skeleton import find_skeleton
 
 # A joint may go a little beyond these for a moment, as retargeted ones do.
 _EXCESS = {"rad": 0.1, "m": 0.01}

@@ -11,7 +11,7 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.checks import require_same_spaces
 from seail_jax.envs.protocols import Env
 from seail_jax.envs.registry import adopt, make_env
-from seail_jax.envs.robot.task import Robot
+from seail_jax.envs.tasks.robot import RobotTask
 from seail_jax.runs import robots
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.loading import is_run
@@ -24,7 +24,7 @@ def for_policy(
     spec: EnvSpec,
     backend: str | None = None,
     env: Any = None,
-    robot: Robot | None = None,
+    robot: RobotTask | None = None,
 ) -> Env:
     """Where a policy with `spec` plays: in the id or object `env`, or as `source` recorded.
 
@@ -46,7 +46,7 @@ def for_policy(
     return simulator
 
 
-def robot_of(source: str | Path | None, spec: EnvSpec) -> Robot:
+def robot_of(source: str | Path | None, spec: EnvSpec) -> RobotTask:
     """The task of a policy that was trained on an MJCF file, from its run folder's copy."""
     if source is None or not is_run(source):
         raise InputError(f"Only the run folder has the robot {spec.name}. Name that folder.")

@@ -4,8 +4,8 @@ from typing import cast
 
 import numpy as np
 
+from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.envs.protocols import DeferringBatch, HostEnv, PlacingBatch, Step
-from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.networks.units import as_applied
 from seail_jax.rollouts.acting import HostPolicy
 from seail_jax.rollouts.rollout import (

@@ -4,8 +4,8 @@ from typing import Any
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
-from seail_jax.envs.robot.mjcf import ModelFiles
-from seail_jax.envs.robot.task import Robot, robot_task
+from seail_jax.envs.tasks.robot import RobotTask, robot_task
+from seail_jax.robot.files import ModelFiles
 from seail_jax.runs import controllers
 from seail_jax.runs.folder import Layout, Run
 from seail_jax.tracking.motion_task import motion_task
@@ -17,7 +17,7 @@ def describe(robot: ModelFiles) -> dict[str, Any]:
     return {"root": robot.root, "files": [path for path, _ in robot.files], "digest": robot.digest}
 
 
-def keep(layout: Layout, robot: Robot) -> None:
+def keep(layout: Layout, robot: RobotTask) -> None:
     if isinstance(robot, Tracking):
         controllers.keep(layout, robot.controller)
     for path, content in robot.files.files:
@@ -42,7 +42,7 @@ def stored(run: Run) -> ModelFiles | None:
     return robot
 
 
-def stored_task(run: Run) -> Robot | None:
+def stored_task(run: Run) -> RobotTask | None:
     """The task that the run's policies are scored on, if it has a robot and all of it was saved."""
     if (files := stored(run)) is None:
         return None

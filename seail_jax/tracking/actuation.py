@@ -4,14 +4,14 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
-from seail_jax.envs.robot.servos import joint_units, target_range
-from seail_jax.envs.robot.starts import position_limits
 from seail_jax.formats.names import listing
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.kinematics import HINGE, joint_name, robot_joints, spread_frames
-from seail_jax.motion.loops import OPEN
-from seail_jax.motion.skeleton import Skeleton, find_skeleton
-from seail_jax.motion.transmissions import (
+from seail_jax.motion.kinematics import HINGE, robot_joints, spread_frames
+from seail_jax.robot.loops import OPEN
+from seail_jax.robot.servos import joint_units, target_range
+from seail_jax.robot.skeleton import Skeleton, find_skeleton, joint_name
+from seail_jax.robot.starts import position_limits
+from seail_jax.robot.transmissions import (
     enabled_actuators,
     is_motor_or_servo,
     pulls_a_tendon,

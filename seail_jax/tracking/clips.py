@@ -8,13 +8,13 @@ from typing import Any
 from seail_jax.config.clip import ClipConfig
 from seail_jax.config.parsing import override, validated
 from seail_jax.config.reading import ReadOptions
-from seail_jax.envs.robot.completion import completed
-from seail_jax.envs.robot.mjcf import ModelFiles, read_model_files
-from seail_jax.envs.robot.obstacles import without_obstacles
 from seail_jax.formats.names import listing
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.loading import FixedBaseError, Source, read_motion
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.completion import completed
+from seail_jax.robot.files import ModelFiles, read_model_files
+from seail_jax.robot.obstacles import without_obstacles
+from seail_jax.robot.skeleton import find_skeleton
 from seail_jax.tracking.actuation import require_actuated
 
 

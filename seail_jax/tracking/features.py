@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from seail_jax.core.parts import Parts
-from seail_jax.motion.linkage import Linkage
-from seail_jax.motion.skeleton import Skeleton
+from seail_jax.robot.linkage import Linkage
+from seail_jax.robot.skeleton import Skeleton
 
 Array = Any
 

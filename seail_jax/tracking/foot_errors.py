@@ -11,7 +11,7 @@ import numpy as np
 
 from seail_jax.motion.feet import find_feet, foot_heights
 from seail_jax.motion.kinematics import spread_frames
-from seail_jax.motion.skeleton import Skeleton
+from seail_jax.robot.skeleton import Skeleton
 from seail_jax.tracking.features import feature_parts, state_of
 from seail_jax.tracking.poses import Poses
 from seail_jax.tracking.reference import Reference

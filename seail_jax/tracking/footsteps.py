@@ -8,9 +8,9 @@ velocity it belongs at `t * (u' - u)` from where the clip has it. Its lift and t
 import mujoco
 import numpy as np
 
-from seail_jax.envs.robot.starts import position_limits
 from seail_jax.motion.feet import find_feet
-from seail_jax.motion.skeleton import Skeleton
+from seail_jax.robot.skeleton import Skeleton
+from seail_jax.robot.starts import position_limits
 from seail_jax.tracking.controller import COMMAND_UNIT
 from seail_jax.tracking.features import feature_parts, state_of
 from seail_jax.tracking.reference import travel

@@ -6,9 +6,9 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
-from seail_jax.envs.robot.completion import is_imu_name
-from seail_jax.motion.kinematics import SLIDE, joint_name
-from seail_jax.motion.skeleton import Skeleton
+from seail_jax.motion.kinematics import SLIDE
+from seail_jax.robot.completion import is_imu_name
+from seail_jax.robot.skeleton import Skeleton, joint_name
 from seail_jax.tracking.features import into_frame
 
 Array = Any

@@ -10,15 +10,15 @@ import numpy as np
 from seail_jax.config.randomization import RandomizationConfig
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
-from seail_jax.envs.robot import starts
-from seail_jax.envs.robot.mjcf import ModelFiles
-from seail_jax.envs.robot.servos import find_servos, limp_ball_joints
-from seail_jax.envs.robot.task import frame_skip, index_of
+from seail_jax.envs.tasks.robot import frame_skip, index_of
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import playable
-from seail_jax.motion.feet import floor_height, ground_level
+from seail_jax.motion.feet import ground_level
 from seail_jax.motion.kinematics import base_centre
-from seail_jax.motion.skeleton import Skeleton, find_skeleton
+from seail_jax.robot import starts
+from seail_jax.robot.files import ModelFiles
+from seail_jax.robot.servos import find_servos, limp_ball_joints
+from seail_jax.robot.skeleton import Skeleton, find_skeleton, floor_height
 from seail_jax.tracking.commands import command_limits, tour
 from seail_jax.tracking.controller import Controller
 from seail_jax.tracking.features import features_of

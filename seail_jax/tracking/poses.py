@@ -7,7 +7,7 @@ import numpy as np
 
 from seail_jax.motion import rotations
 from seail_jax.motion.kinematics import base_columns
-from seail_jax.motion.skeleton import Skeleton
+from seail_jax.robot.skeleton import Skeleton
 
 Contact = tuple[int, int]  # The ids of two geoms.
 

@@ -11,8 +11,8 @@ import numpy as np
 from seail_jax.config.randomization import RandomizationConfig
 from seail_jax.core.errors import InputError
 from seail_jax.core.parts import Parts
-from seail_jax.envs.robot.servos import Servos
-from seail_jax.motion.skeleton import Skeleton
+from seail_jax.robot.servos import Servos
+from seail_jax.robot.skeleton import Skeleton
 from seail_jax.tracking.features import UNSENSED, feature_parts
 
 Array = Any

@@ -10,12 +10,11 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.spec import EnvSpec
-from seail_jax.envs.robot import servos
-from seail_jax.envs.robot.starts import position_limits
-from seail_jax.envs.robot.task import Robot
 from seail_jax.envs.tasks.base import Array, Control, Readout, Sampler, Start
-from seail_jax.motion.feet import floor_height
-from seail_jax.motion.skeleton import Skeleton, find_skeleton
+from seail_jax.envs.tasks.robot import RobotTask
+from seail_jax.robot import servos
+from seail_jax.robot.skeleton import Skeleton, find_skeleton, floor_height
+from seail_jax.robot.starts import position_limits
 from seail_jax.tracking.commands import draw_command
 from seail_jax.tracking.controller import Controller
 from seail_jax.tracking.features import UNSENSED, features_of, out_of_frame, state_of
@@ -33,7 +32,7 @@ SECONDS_FOR_A_COMMAND = 3.0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Tracking(Robot):
+class Tracking(RobotTask):
     """An action is an offset to the next wanted pose, which a PD loop follows.
 
     Attributes:

@@ -15,7 +15,7 @@ from seail_jax.diagnostics import action_timing
 from seail_jax.diagnostics.comparison import compare
 from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.diagnostics.survey import run_survey
-from seail_jax.envs.robot.travel import outrun_recording
+from seail_jax.envs.tasks.travel import outrun_recording
 from seail_jax.training.episode_lengths import compared_columns
 from seail_jax.training.simulators import Simulators, placeable_task
 

@@ -14,10 +14,10 @@ from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import is_robot
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.diagnostics.gait import clip_figures
-from seail_jax.envs.robot.mjcf import read_model_files
 from seail_jax.methods.registry import require_actions_or_optional
 from seail_jax.motion.cycles import playable
 from seail_jax.motion.suitability import serious_findings
+from seail_jax.robot.files import read_model_files
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
 from seail_jax.tracking.clips import read_robot_and_clips

@@ -12,10 +12,10 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.core.structure import Structure
 from seail_jax.envs.protocols import Env
 from seail_jax.envs.registry import adopt, choose_backend, make_env, mjx_obstacle
-from seail_jax.envs.robot.mjcf import read_model_files
-from seail_jax.envs.robot.task import Robot, robot_task
 from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
+from seail_jax.envs.tasks.robot import RobotTask, robot_task
+from seail_jax.robot.files import read_model_files
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
 from seail_jax.tracking.imagined import RobotStructure
@@ -41,7 +41,7 @@ class Simulators(NamedTuple):
     reason: str
     training: Env
     evaluation: Env
-    robot: Robot | None = None
+    robot: RobotTask | None = None
     structure: Structure | None = None
 
     @property
@@ -91,7 +91,9 @@ def placeable_task(config: RunConfig, found: Simulators) -> Task | None:
     return task if task.shows_state else None
 
 
-def _robots(config: RunConfig, env: Any, earlier: Run | None) -> tuple[Robot | None, Robot | None]:
+def _robots(
+    config: RunConfig, env: Any, earlier: Run | None
+) -> tuple[RobotTask | None, RobotTask | None]:
     """The task that policies are scored on, and the one that they are trained on."""
     if isinstance(config, Config) and config.motion:
         if env is not None:
@@ -114,7 +116,7 @@ def _refuse_motion_settings(config: RunConfig) -> None:
         raise InputError("--preset motion needs clips. Name them with --motion.")
 
 
-def _robot_for_job(config: RunConfig, earlier: Run | None) -> Robot:
+def _robot_for_job(config: RunConfig, earlier: Run | None) -> RobotTask:
     """A run goes on with its own copy, unless the file that it is given differs."""
     if earlier is None or "robot" not in earlier.manifest:
         return robot_task(read_model_files(config.env), config.robot)

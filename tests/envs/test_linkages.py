@@ -9,7 +9,7 @@ import pytest
 
 from seail_jax import InputError, load_motion
 from seail_jax.envs.backends.native import NativeBatch
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.skeleton import find_skeleton
 from tests.clips import task_of
 from tests.mechanisms import FOUR_BAR, GRASP, GRIPPERS, HAND, ON_TENDON, RISE, config_of
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from seail_jax import InputError, env_spec
-from seail_jax.envs.robot.completion import completed
-from seail_jax.envs.robot.mjcf import ModelFiles, read_model_files
-from seail_jax.envs.robot.starts import require_clear_start
+from seail_jax.robot.completion import completed
+from seail_jax.robot.files import ModelFiles, read_model_files
+from seail_jax.robot.starts import require_clear_start
 from tests.robots import MESH, write_walker
 
 SMALL, LARGE = MESH.format(0.1), MESH.format(0.2)

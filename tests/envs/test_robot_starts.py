@@ -9,9 +9,9 @@ from seail_jax import InputError, env_spec
 from seail_jax.config.robot import RobotConfig
 from seail_jax.envs.backends import native
 from seail_jax.envs.backends.mjx import MjxEnv
-from seail_jax.envs.robot.mjcf import read_model_files
-from seail_jax.envs.robot.starts import add_position_noise
-from seail_jax.envs.robot.task import robot_task
+from seail_jax.envs.tasks.robot import robot_task
+from seail_jax.robot.files import read_model_files
+from seail_jax.robot.starts import add_position_noise
 from seail_jax.rollouts.starts import physics_states
 from tests.robots import FLOOR, write_walker
 

@@ -12,10 +12,10 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.demos.fitting import fit_to_env
 from seail_jax.envs.backends import native
 from seail_jax.envs.backends.mjx import MjxEnv
-from seail_jax.envs.robot.mjcf import read_model_files
-from seail_jax.envs.robot.task import robot_task
 from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.locomotion import model_file
+from seail_jax.envs.tasks.robot import robot_task
+from seail_jax.robot.files import read_model_files
 from seail_jax.rollouts.starts import physics_states
 from seail_jax.training.simulators import for_job
 from tests.robots import write_hopper

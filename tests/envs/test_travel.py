@@ -7,9 +7,9 @@ import pytest
 
 from seail_jax import Config, InputError
 from seail_jax.config.robot import RobotConfig
-from seail_jax.envs.robot.mjcf import read_model_files
-from seail_jax.envs.robot.task import robot_task
-from seail_jax.envs.robot.travel import outrun_recording
+from seail_jax.envs.tasks.robot import robot_task
+from seail_jax.envs.tasks.travel import outrun_recording
+from seail_jax.robot.files import read_model_files
 from seail_jax.training.train import imitation_job
 from tests.clips import BEETLE, BEETLE_CLIP
 

@@ -9,13 +9,13 @@ from PIL import Image, ImageSequence
 
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError, InputWarning
-from seail_jax.envs.robot.mjcf import read_model_files
-from seail_jax.envs.robot.task import robot_task
+from seail_jax.envs.tasks.robot import robot_task
 from seail_jax.playback.scripts import scripted
 from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.ghost import ghost_pose
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.reporting.video.tracking_env import TrackingEnv
+from seail_jax.robot.files import read_model_files
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.robots import stored_task
 from seail_jax.tracking.controller import COMMAND_UNIT

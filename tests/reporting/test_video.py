@@ -13,14 +13,14 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.registry import env_spec
-from seail_jax.envs.robot.mjcf import read_model_files
-from seail_jax.envs.robot.task import robot_task
 from seail_jax.envs.tasks import TASKS
+from seail_jax.envs.tasks.robot import robot_task
 from seail_jax.networks import PolicyNetwork
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.units import Normalizer
 from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.gl import choose_library
+from seail_jax.robot.files import read_model_files
 from seail_jax.runs.policy_files import write_policy
 from tests.helpers import finish, start_seail
 

@@ -19,8 +19,8 @@ from seail_jax.cli.main import main
 from seail_jax.core.ranking import LEARNT_NOTHING
 from seail_jax.diagnostics.gait import Episode, episode_figures
 from seail_jax.envs.backends.native import NativeBatch
-from seail_jax.envs.robot.contacts import use_draft_contacts
 from seail_jax.envs.tasks.locomotion import model_file
+from seail_jax.robot.contacts import use_draft_contacts
 from seail_jax.tracking.scored import Scored
 from tests.clips import BEETLE, BEETLE_CLIP, WEAK_SERVOS, arm_config, task_of
 from tests.helpers import ROOT, public_file

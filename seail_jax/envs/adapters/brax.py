@@ -9,8 +9,8 @@ import jax
 import numpy as np
 
 from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.core.spec import EnvSpec
-from seail_jax.envs.quiet import quiet_mujoco
 
 _NAMES = (
     "ant",

@@ -14,8 +14,8 @@ import numpy as np
 
 from seail_jax.config.groups import SimulatorConfig
 from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.envs.backends.mjx import MjxEnv, in_jax, mjx
-from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks.base import Task
 
 _MEASURED_EPISODES, _MEASURED_STEPS = 8, 100

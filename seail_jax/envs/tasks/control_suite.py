@@ -11,8 +11,8 @@ import numpy as np
 
 from seail_jax.core.columns import numbered
 from seail_jax.core.errors import InputError
+from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.core.spec import EnvSpec, ObservationPart
-from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks.base import TORSO, Array, Readout, Sampler, Start, Task, flat
 
 PREFIX = "dm_control/"

@@ -9,8 +9,8 @@ from typing import Any
 import mujoco
 import numpy as np
 
+from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.core.spec import EnvSpec
-from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.tasks.base import TORSO, Array, Readout, Task, between, flat
 
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import mujoco
 import numpy as np
 
-from seail_jax.envs.robot.task import Robot, find_base
 from seail_jax.envs.tasks.base import TORSO, Task
+from seail_jax.envs.tasks.robot import RobotTask, find_base
 from seail_jax.motion.kinematics import spread_frames
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.skeleton import find_skeleton
 from seail_jax.tracking.task import Tracking
 
 
@@ -59,7 +59,7 @@ def view_of(task: Task, aspect: float) -> View:
     """For a picture that is `aspect` times as wide as it is high."""
     if isinstance(task, Tracking):
         return _view_of_a_pair(task, aspect)
-    return _fitted_view(task) if isinstance(task, Robot) else _VIEWS.get(task.xml, View())
+    return _fitted_view(task) if isinstance(task, RobotTask) else _VIEWS.get(task.xml, View())
 
 
 def robot_geoms(model: mujoco.MjModel) -> np.ndarray:
@@ -70,7 +70,7 @@ def robot_geoms(model: mujoco.MjModel) -> np.ndarray:
     return drawn if drawn.any() else own
 
 
-def _fitted_view(task: Robot) -> View:
+def _fitted_view(task: RobotTask) -> View:
     """A view of all that moves, as it stands at the start. A free robot leaves the rest behind."""
     model = task.load_model()
     data, base = mujoco.MjData(model), find_base(model)

@@ -10,6 +10,7 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.machine import usable_cores
+from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.adapters.gym import ids, objects, spaces
 from seail_jax.envs.adapters.gym.batch import open_batch
@@ -17,7 +18,6 @@ from seail_jax.envs.adapters.gym.pool import WorkerPool, pack
 from seail_jax.envs.adapters.gym.staggering import with_different_starts
 from seail_jax.envs.adapters.gym.trial import Source
 from seail_jax.envs.protocols import HostEnv
-from seail_jax.envs.quiet import quiet_mujoco
 
 # Below this, sending a step to another process costs about as much as it saves.
 _COSTLY_STEP_SECONDS = 150e-6

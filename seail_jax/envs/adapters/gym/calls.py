@@ -10,8 +10,8 @@ import gymnasium
 import numpy as np
 
 from seail_jax.core.errors import InputError
+from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.core.success import SUCCESS_MEASURES
-from seail_jax.envs.quiet import quiet_mujoco
 from seail_jax.envs.user_errors import summarise
 
 Factory = Callable[[], gymnasium.Env]

@@ -3,7 +3,7 @@
 import mujoco
 import numpy as np
 
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot.skeleton import find_skeleton
 
 _GEOM = mujoco.mjtGeom
 

@@ -8,9 +8,8 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import NO_LIMIT
-from seail_jax.motion.kinematics import joint_name
-from seail_jax.motion.skeleton import Skeleton
-from seail_jax.motion.transmissions import (
+from seail_jax.robot.skeleton import Skeleton, joint_name
+from seail_jax.robot.transmissions import (
     ON_A_JOINT,
     Drive,
     enabled_actuators,

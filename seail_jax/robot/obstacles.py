@@ -4,10 +4,8 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
-from seail_jax.envs.robot.mjcf import ModelFiles
-from seail_jax.motion.feet import floor_height
-from seail_jax.motion.kinematics import rest_pose
-from seail_jax.motion.skeleton import Skeleton, find_skeleton
+from seail_jax.robot.files import ModelFiles
+from seail_jax.robot.skeleton import Skeleton, find_skeleton, floor_height, rest_pose
 
 _GEOM = mujoco.mjtGeom
 _PLANE, _BOX, _TERRAIN = map(int, (_GEOM.mjGEOM_PLANE, _GEOM.mjGEOM_BOX, _GEOM.mjGEOM_HFIELD))

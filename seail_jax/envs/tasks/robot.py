@@ -12,11 +12,11 @@ import numpy as np
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.spec import EnvSpec
-from seail_jax.envs.robot import contacts, starts
-from seail_jax.envs.robot.layout import robot_layout
-from seail_jax.envs.robot.mjcf import ModelFiles
 from seail_jax.envs.tasks.base import TORSO, Array, Readout, Sampler, Start, Task, between
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.robot import contacts, starts
+from seail_jax.robot.files import ModelFiles
+from seail_jax.robot.layout import robot_layout
+from seail_jax.robot.skeleton import find_skeleton
 
 # Newton and line-search iterations on MJX. Pyramidal cones need far fewer than elliptic ones.
 _DRAFT_SOLVER = (4, 8)
@@ -25,7 +25,7 @@ _BASE_POSITIONS = 3  # x, y and z.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Robot(Task):
+class RobotTask(Task):
     """A model whose observation is `qpos` then `qvel`, and whose action is `ctrl`."""
 
     files: ModelFiles
@@ -110,7 +110,7 @@ class Robot(Task):
         return self.files.edited_model(edit) if edited else self.files.model
 
 
-def robot_task(files: ModelFiles, options: RobotConfig, legacy: bool = False) -> Robot:
+def robot_task(files: ModelFiles, options: RobotConfig, legacy: bool = False) -> RobotTask:
     """The checked task of a model and its `--robot` flags.
 
     Args:
@@ -136,7 +136,7 @@ def robot_task(files: ModelFiles, options: RobotConfig, legacy: bool = False) ->
     if options.fall_body is not None and not falls:
         raise InputError("--robot.fall-body needs --robot.min-height or --robot.max-height.")
     base = TORSO if legacy else find_base(model)
-    task = Robot(
+    task = RobotTask(
         xml=name,
         frame_skip=frame_skip(model, options),
         episode_steps=options.episode_steps,
@@ -193,7 +193,7 @@ def index_of(
     raise unknown_name(what, name, filter(None, names))
 
 
-def _require_standing_start(task: Robot, model: mujoco.MjModel) -> None:
+def _require_standing_start(task: RobotTask, model: mujoco.MjModel) -> None:
     data = mujoco.MjData(model)
     data.qpos = task.rest(model)[0]
     mujoco.mj_kinematics(model, data)

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import mujoco
 import numpy as np
 
-from seail_jax.motion.linkage import Linkage
-from seail_jax.motion.transmissions import SCALAR_JOINTS, Drive, find_drives, tied_joints
+from seail_jax.robot.linkage import Linkage
+from seail_jax.robot.transmissions import SCALAR_JOINTS, Drive, find_drives, tied_joints
 
 _FREE = int(mujoco.mjtJoint.mjJNT_FREE)
 
@@ -69,6 +69,23 @@ def find_skeleton(model: mujoco.MjModel, actuators: Collection[int] | None = Non
         drives=tuple(drive for drive in drives if drive.joint in joints),
         linkage=Linkage(model, (*free.tolist(), *joints), own_followers),
     )
+
+
+def rest_pose(model: mujoco.MjModel) -> np.ndarray:
+    """The first keyframe, or else the pose in which the model is written."""
+    return np.array(model.key_qpos[0] if model.nkey else model.qpos0)
+
+
+def joint_name(model: mujoco.MjModel, joint: int) -> str:
+    return model.joint(joint).name or f"joint {joint}"
+
+
+def floor_height(model: mujoco.MjModel) -> float:
+    """The height of the model's level plane, or else 0."""
+    data = mujoco.MjData(model)
+    mujoco.mj_kinematics(model, data)
+    is_floor = (model.geom_type == int(mujoco.mjtGeom.mjGEOM_PLANE)) & (data.geom_xmat[:, 8] > 0.99)
+    return float(data.geom_xpos[is_floor, 2].max()) if is_floor.any() else 0.0
 
 
 def _independent_joints(model: mujoco.MjModel) -> np.ndarray:

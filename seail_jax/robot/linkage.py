@@ -7,8 +7,8 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from seail_jax.motion.loops import Loops
-from seail_jax.motion.transmissions import Follower
+from seail_jax.robot.loops import Loops
+from seail_jax.robot.transmissions import Follower
 
 Array = Any  # NumPy's or JAX's.
 

@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from seail_jax.envs.robot.task import Robot
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.envs.tasks.robot import RobotTask
+from seail_jax.robot.skeleton import find_skeleton
 
 _FARTHEST = 0.9  # The quantile of the way beyond which the rows are the recording's end.
 _STEADY = 0.5  # The least mean speed, as a share of the root mean square: swaying has none.
 _LEAST_DISTANCE = 0.2  # Metres.
 
 
-def outrun_recording(task: Robot, observations: np.ndarray) -> str | None:
+def outrun_recording(task: RobotTask, observations: np.ndarray) -> str | None:
     """Why the robot would stop where the recording ends, if it would. Rows may be in any order.
 
     That is so if it sees its x and y, the recording is still under way at its far end, and an

@@ -6,7 +6,7 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
-from seail_jax.envs.robot.mjcf import ModelFiles
+from seail_jax.robot.files import ModelFiles
 
 _SCALAR_JOINTS = (mujoco.mjtJoint.mjJNT_HINGE, mujoco.mjtJoint.mjJNT_SLIDE)
 _FREE, _PLANE = mujoco.mjtJoint.mjJNT_FREE, mujoco.mjtGeom.mjGEOM_PLANE

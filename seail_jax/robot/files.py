@@ -16,7 +16,7 @@ import mujoco
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
-from seail_jax.envs.quiet import quiet_mujoco
+from seail_jax.core.quiet import quiet_mujoco
 
 _DRIVE = re.compile(r"^[A-Za-z]:")
 # An XML attribute that names a file or folder, up to the first slash of an absolute path.

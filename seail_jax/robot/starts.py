@@ -8,8 +8,8 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
-from seail_jax.envs.quiet import quiet_mujoco
-from seail_jax.motion.skeleton import find_skeleton
+from seail_jax.core.quiet import quiet_mujoco
+from seail_jax.robot.skeleton import find_skeleton
 
 Array = Any  # NumPy's or JAX's.
 

@@ -1,1 +1,0 @@
-"""A user's own robot as a `Task`."""

@@ -1,0 +1,1 @@
+"""What a robot's file says: its joints, actuators, sensors and floor."""
