@@ -11,7 +11,6 @@ import numpy as np
 from jax.extend.core import Jaxpr
 from mujoco.batch import Batch
 
-from seail_jax.benchmarking.timing import Bench, median_seconds
 from seail_jax.core.batches import take
 from seail_jax.core.machine import usable_cores
 from seail_jax.core.quiet import quiet_mujoco
@@ -23,6 +22,7 @@ from seail_jax.rollouts.host import HostSampler
 from seail_jax.tracking.motion_task import for_training
 from seail_jax.tracking.task import Tracking
 from seail_jax.training.engines import learn
+from seail_jax.training.timing import Bench, median_seconds
 
 
 class _RecordingBatch(NativeBatch):

@@ -11,13 +11,13 @@ from mujoco import mjx
 
 from benchmarks import harness
 from seail_jax import Config
-from seail_jax.benchmarking.timing import Bench, timed
 from seail_jax.core.failures import reporting_failures
 from seail_jax.core.placement import MemberMap
 from seail_jax.envs.backends.mjx import MjxEnv
 from seail_jax.envs.tasks import TASKS
 from seail_jax.networks.units import as_applied
 from seail_jax.training.engines import learn, make_engine
+from seail_jax.training.timing import Bench, timed
 
 
 def replay(step: Callable[[Any, Any], Any], start: Any, actions: Any) -> Callable[[], float]:

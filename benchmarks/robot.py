@@ -6,10 +6,10 @@ from pathlib import Path
 
 from benchmarks import harness
 from seail_jax import Config, save_demonstrations
-from seail_jax.benchmarking.timing import Bench
 from seail_jax.core.startup import dispatch_inline
 from seail_jax.envs.tasks.locomotion import model_file
 from seail_jax.runs import bundled
+from seail_jax.training.timing import Bench
 
 _TASK = "HalfCheetah-v4"
 

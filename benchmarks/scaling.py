@@ -8,8 +8,8 @@ from pathlib import Path
 
 from benchmarks import harness
 from seail_jax import Config, Progress, train
-from seail_jax.benchmarking.timing import peak_memory
 from seail_jax.core.failures import reporting_failures
+from seail_jax.training.timing import peak_memory
 
 _SEEDS = ("1", "3", "8", "30")
 _FIGURES = ("steps_per_second", "iteration_seconds", "compile_seconds", "host_bytes")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from benchmarks import harness, limits
 from seail_jax import Config
-from seail_jax.benchmarking.timing import Bench
 from seail_jax.core.failures import reporting_failures
+from seail_jax.training.timing import Bench
 
 # The sizes of `matched` in `peer/gail.py`. The peer draws as many agent pairs as demonstrated
 # ones, and has no gradient penalty.

@@ -18,7 +18,6 @@ from experiments.outcomes import Outcome, current_commit
 from experiments.robustness import goals
 from experiments.robustness.distractors import CASES
 from seail_jax import Config, Demonstrations, InputError, MemberResult, Result
-from seail_jax.benchmarking.timing import Bench
 from seail_jax.config.robot import RobotConfig
 from seail_jax.config.runs import known_steps
 from seail_jax.core.files import json_numbers
@@ -31,6 +30,7 @@ from seail_jax.envs.tasks.locomotion import model_file
 from seail_jax.runs.folder import Layout, open_run
 from seail_jax.training import demonstrators
 from seail_jax.training.hardware import describe_machine
+from seail_jax.training.timing import Bench
 
 _RANDOM_STEPS = 2000
 _SCORED_GOALS = 500

@@ -27,12 +27,12 @@ if TYPE_CHECKING:
     from seail_jax.methods.registry import register_method
     from seail_jax.motion.clip import Motion
     from seail_jax.networks.policy import Policy
-    from seail_jax.playback.collecting import collect
-    from seail_jax.playback.rewards import load_reward, load_view
+    from seail_jax.runs.collecting import collect
     from seail_jax.runs.loading import load_policy
     from seail_jax.tracking.clips import load_motion
     from seail_jax.training.expert import train_expert
     from seail_jax.training.results import MemberResult, Progress, Result
+    from seail_jax.training.rewards import load_reward, load_view
     from seail_jax.training.train import train
 
 __all__ = [
@@ -94,10 +94,10 @@ _HOMES = {
     "methods.registry": ("register_method",),
     "networks.policy": ("Policy",),
     "runs.loading": ("load_policy",),
-    "playback.collecting": ("collect",),
+    "runs.collecting": ("collect",),
     "training.expert": ("train_expert",),
     "training.results": ("MemberResult", "Progress", "Result"),
-    "playback.rewards": ("load_reward", "load_view"),
+    "training.rewards": ("load_reward", "load_view"),
     "training.train": ("train",),
 }
 

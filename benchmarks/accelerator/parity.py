@@ -8,12 +8,12 @@ import numpy as np
 
 from benchmarks.accelerator.workers import Figures, Measure
 from seail_jax import Config, TrainState
-from seail_jax.benchmarking.timing import Bench
 from seail_jax.core.batches import take
 from seail_jax.diagnostics.parity import one_step_errors
 from seail_jax.envs.backends.mjx import MjxEnv
 from seail_jax.runs import bundled
 from seail_jax.training import simulators
+from seail_jax.training.timing import Bench
 
 # In standard deviations of each observation column, as in the tests of MJX on a CPU.
 _MEDIAN_TOLERANCE = 1e-4

@@ -9,9 +9,9 @@ import numpy as np
 
 from benchmarks.accelerator.workers import Figures, Measure
 from seail_jax import Config
-from seail_jax.benchmarking.timing import Bench, peak_memory, timed
 from seail_jax.envs.protocols import HostEnv, JaxEnv
 from seail_jax.training import simulators
+from seail_jax.training.timing import Bench, peak_memory, timed
 
 _REPEATS = 3
 

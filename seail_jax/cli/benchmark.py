@@ -165,7 +165,7 @@ def _print_row(backend: str, env: str, rest: Any) -> None:
 
 
 def _in_new_process(function: str, *arguments: Any) -> Any:
-    """Calls into `benchmarking.timing`. Each job starts with nothing compiled and no memory used.
+    """Calls into `training.timing`. Each job starts with nothing compiled and no memory used.
 
     This process never starts JAX, which would keep a GPU's memory or a whole TPU from them.
     """
@@ -186,7 +186,7 @@ def _in_new_process(function: str, *arguments: Any) -> Any:
 def _call(function: str, *arguments: Any) -> Any:
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"
     dispatch_inline()
-    from seail_jax.benchmarking import timing
+    from seail_jax.training import timing
 
     warnings.simplefilter("ignore", InputWarning)  # They concern learning, and not speed.
     return getattr(timing, function)(*arguments)

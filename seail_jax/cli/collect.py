@@ -31,7 +31,7 @@ def main(arguments: list[str]) -> None:
     flags = parse(Collect, "collect", arguments)
     path = flags.output_file(flags.out)
     from seail_jax.formats.native import save_demonstrations
-    from seail_jax.playback.collecting import collect
+    from seail_jax.runs.collecting import collect
 
     demos = collect(
         flags.run,

@@ -127,8 +127,8 @@ def _show_scores(
 ) -> None:
     from seail_jax.diagnostics.distance import Reference
     from seail_jax.diagnostics.evaluation import score
-    from seail_jax.playback.simulators import for_policy, robot_of
     from seail_jax.runs import findings
+    from seail_jax.runs.simulators import for_policy, robot_of
     from seail_jax.tracking.scored import Scored
     from seail_jax.tracking.task import Tracking
 

@@ -25,7 +25,7 @@ def main(arguments: list[str]) -> None:
     policy, path = flags.load(), flags.output_file(flags.out)
     from seail_jax.export.policies import write_onnx
     from seail_jax.export.robots import write_robot_onnx
-    from seail_jax.playback.simulators import robot_of
+    from seail_jax.runs.simulators import robot_of
     from seail_jax.tracking.task import Tracking, follows_clips
 
     if follows_clips(policy.spec) and isinstance(

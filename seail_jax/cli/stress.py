@@ -14,10 +14,10 @@ from seail_jax.core.ranking import LEARNT_NOTHING
 from seail_jax.core.text import say
 from seail_jax.diagnostics.stress import Trial, stress_conditions, stress_test, usual_seconds
 from seail_jax.networks.policy import Policy
-from seail_jax.playback.simulators import robot_of
 from seail_jax.reporting.plots import saved
 from seail_jax.reporting.stress_plot import draw_stress
 from seail_jax.runs.folder import Run
+from seail_jax.runs.simulators import robot_of
 from seail_jax.tracking.task import Tracking
 
 

@@ -89,9 +89,9 @@ def _seconds(flags: Video) -> float:
 
 def _open_tracking_env(flags: Video, spec: EnvSpec, width: int, seconds: float) -> gymnasium.Env:
     """The robot of a --motion run beside its ghost, with the script of --commands if any."""
-    from seail_jax.playback.scripts import parse_commands, scripted
-    from seail_jax.playback.simulators import robot_of
     from seail_jax.reporting.video.tracking_env import TrackingEnv
+    from seail_jax.runs.simulators import robot_of
+    from seail_jax.tracking.scripts import parse_commands, scripted
     from seail_jax.tracking.task import Tracking
 
     task = robot_of(flags.run, spec)
@@ -107,9 +107,9 @@ def _open_env(flags: Video, spec: EnvSpec, width: int, seconds: float) -> gymnas
     from seail_jax.envs.checks import require_same_spaces
     from seail_jax.envs.tasks import TASKS
     from seail_jax.envs.tasks.control_suite import PREFIX
-    from seail_jax.playback.simulators import robot_of
     from seail_jax.reporting.video.gymnasium_env import with_pictures
     from seail_jax.reporting.video.task_env import TaskEnv
+    from seail_jax.runs.simulators import robot_of
     from seail_jax.tracking.task import follows_clips
 
     if follows_clips(spec):

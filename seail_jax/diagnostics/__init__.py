@@ -1,1 +1,1 @@
-"""Internal. What is measured about a task, a recording or a policy. Nothing here learns."""
+"""Internal. What is measured about a policy or a simulator. Nothing here learns."""

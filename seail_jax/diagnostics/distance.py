@@ -12,7 +12,7 @@ from seail_jax.config.runs import Config
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.diagnostics.random_play import RandomPlay
+from seail_jax.rollouts.random_play import RandomPlay
 from seail_jax.rollouts.rollout import Rollout
 
 _KEPT_ROWS, _SAMPLE_SIZE, _SAMPLES = 1000, 250, 2

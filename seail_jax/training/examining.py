@@ -11,13 +11,13 @@ from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.stages import has_later_stage
-from seail_jax.diagnostics import action_timing
-from seail_jax.diagnostics.comparison import compare
-from seail_jax.diagnostics.random_play import RandomPlay
-from seail_jax.diagnostics.survey import run_survey
 from seail_jax.envs.tasks.travel import outrun_recording
+from seail_jax.rollouts.random_play import RandomPlay
 from seail_jax.training.episode_lengths import compared_columns
 from seail_jax.training.simulators import Simulators, placeable_task
+from seail_jax.training.survey import action_timing
+from seail_jax.training.survey.comparison import compare
+from seail_jax.training.survey.relevance import run_survey
 
 
 def action_shift(config: Config, found: Simulators, recordings: Sequence[Demonstrations]) -> int:

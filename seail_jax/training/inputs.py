@@ -15,9 +15,9 @@ from seail_jax.demos.manipulation import shared_axes
 from seail_jax.demos.selection import join
 from seail_jax.demos.shifting import shift_actions
 from seail_jax.diagnostics.distance import Reference
-from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.envs.protocols import Env
 from seail_jax.methods.registry import find_method
+from seail_jax.rollouts.random_play import RandomPlay
 from seail_jax.runs.folder import Run
 from seail_jax.tracking.task import Tracking
 from seail_jax.training import demonstrators, examining, manipulation, motions, pairs, sources

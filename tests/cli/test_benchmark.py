@@ -13,10 +13,10 @@ from PIL import Image
 
 from benchmarks import limits
 from seail_jax import InputError
-from seail_jax.benchmarking import timing
 from seail_jax.cli import benchmark
 from seail_jax.cli.main import main
 from seail_jax.reporting.throughput import recommend
+from seail_jax.training import timing
 from tests.clips import BEETLE, BEETLE_CLIP
 from tests.helpers import ROOT, TINY, finish, start_python, start_seail, tiny_config
 
@@ -56,7 +56,7 @@ def test_the_command_writes_figures_a_plot_and_a_trace(tmp_path):
 
 
 def test_peak_memory_leaves_out_that_of_the_parent_process():
-    report = "from seail_jax.benchmarking import timing; print(timing.peak_memory()['host_bytes'])"
+    report = "from seail_jax.training import timing; print(timing.peak_memory()['host_bytes'])"
     parent = f"""
 import subprocess, sys
 ballast = b"x" * 10**9

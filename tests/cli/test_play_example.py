@@ -11,9 +11,9 @@ import pytest
 
 from seail_jax import load_policy
 from seail_jax.envs.backends.native import NativeBatch
-from seail_jax.playback.scripts import scripted
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.robots import stored_task
+from seail_jax.tracking.scripts import scripted
 from tests.gait_runs import arm_run, beetle_run, seail
 from tests.helpers import ROOT
 

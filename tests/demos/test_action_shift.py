@@ -7,11 +7,15 @@ import pytest
 
 from seail_jax import Demonstrations, InputError
 from seail_jax.demos.shifting import shift_actions
-from seail_jax.diagnostics.action_timing import find_action_shift, linear_misfit, replayed_misfit
-from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.envs.backends import native
 from seail_jax.envs.tasks import TASKS
+from seail_jax.rollouts.random_play import RandomPlay
 from seail_jax.runs import bundled
+from seail_jax.training.survey.action_timing import (
+    find_action_shift,
+    linear_misfit,
+    replayed_misfit,
+)
 
 
 def logged_late(demos, steps):

@@ -13,10 +13,10 @@ import seail_jax
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.selection import sample_pairs
-from seail_jax.diagnostics.comparison import compare, find_differences
-from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.envs.backends import native
 from seail_jax.formats.loading import load_demonstrations
+from seail_jax.rollouts.random_play import RandomPlay
+from seail_jax.training.survey.comparison import compare, find_differences
 from tests.helpers import public_file, stock_env
 
 BUNDLED = Path(seail_jax.__file__).parent / "bundled"

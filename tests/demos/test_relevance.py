@@ -6,7 +6,7 @@ from scipy.stats import ortho_group
 
 from seail_jax import Demonstrations
 from seail_jax.core.view import View
-from seail_jax.diagnostics.survey import Survey, find_view, needs_more
+from seail_jax.training.survey.relevance import Survey, find_view, needs_more
 
 LIMIT, LENGTH, EPISODES = 200, 25, 120
 

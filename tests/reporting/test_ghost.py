@@ -10,7 +10,6 @@ from PIL import Image, ImageSequence
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.envs.tasks.robot import robot_task
-from seail_jax.playback.scripts import scripted
 from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.ghost import ghost_pose
 from seail_jax.reporting.video.gl import choose_library
@@ -19,6 +18,7 @@ from seail_jax.robot.files import read_model_files
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.robots import stored_task
 from seail_jax.tracking.controller import COMMAND_UNIT
+from seail_jax.tracking.scripts import scripted
 from tests.gait_runs import arm_run, beetle_run, seail
 from tests.robots import FLOOR, write_walker
 

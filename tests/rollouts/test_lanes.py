@@ -9,7 +9,6 @@ from jax.tree_util import Partial
 
 import seail_jax
 from seail_jax import EnvSpec
-from seail_jax.benchmarking.timing import Bench
 from seail_jax.core.batches import stack, take
 from seail_jax.core.placement import member_program
 from seail_jax.core.randomness import seed_keys
@@ -22,6 +21,7 @@ from seail_jax.rollouts.episodes import record
 from seail_jax.runs import bundled
 from seail_jax.training import simulators
 from seail_jax.training.engines import learn
+from seail_jax.training.timing import Bench
 from tests.helpers import tiny_config, untimed, weights
 from tests.methods.reference import KEY, normal, scrambled
 from tests.rollouts.samplers import sampler_for

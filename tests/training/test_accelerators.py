@@ -16,7 +16,7 @@ from seail_jax.envs import registry
 from seail_jax.envs.backends.mjx import MjxEnv
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.learners import trpo
-from seail_jax.playback.simulators import for_policy
+from seail_jax.runs.simulators import for_policy
 from seail_jax.training import simulators
 from seail_jax.training.setup import prepare
 from tests.helpers import Homing, assert_full_precision, tiny_config

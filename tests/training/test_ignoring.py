@@ -12,8 +12,8 @@ from seail_jax import InputWarning
 from seail_jax.algorithms.demonstrated import fit_normalizer, inverse_root
 from seail_jax.config.groups import InputConfig
 from seail_jax.core.view import View
-from seail_jax.diagnostics.random_play import RandomPlay
-from seail_jax.diagnostics.survey import run_survey
+from seail_jax.rollouts.random_play import RandomPlay
+from seail_jax.training.survey.relevance import run_survey
 from tests.helpers import tiny_config, weights
 
 

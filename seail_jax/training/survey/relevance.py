@@ -15,8 +15,8 @@ from seail_jax.core.batches import stack
 from seail_jax.core.spec import declares_groups
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.diagnostics.random_play import RandomPlay
 from seail_jax.networks.units import as_applied
+from seail_jax.rollouts.random_play import RandomPlay
 
 STEPS_FOR_EACH_COLUMN = 4  # With fewer, some direction looks uncontrollable by chance.
 

@@ -9,9 +9,9 @@ from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.methods.components import Components
 from seail_jax.networks.policy import Policy
-from seail_jax.playback import simulators
 from seail_jax.rollouts.callables import record_callable
 from seail_jax.rollouts.episodes import record
+from seail_jax.runs import simulators
 from seail_jax.runs.loading import load_policy
 
 

@@ -14,8 +14,8 @@ from seail_jax.core.columns import list_columns
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.shifting import episode_ages
-from seail_jax.diagnostics.derivatives import misplaced_columns
-from seail_jax.diagnostics.random_play import RandomPlay
+from seail_jax.rollouts.random_play import RandomPlay
+from seail_jax.training.survey.derivatives import misplaced_columns
 
 _FEWEST_ROWS = 20
 _FEWEST_STARTS = 8

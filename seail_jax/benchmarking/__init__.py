@@ -1,1 +1,0 @@
-"""Internal. Measuring the speed and memory of a job."""
