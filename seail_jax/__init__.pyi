@@ -1,0 +1,36 @@
+# The public names. `__init__.py` reads this file, and imports each name on its first use.
+
+from . import losses as losses
+from . import networks as networks
+from .algorithms.imitation import Algorithm as Algorithm
+from .algorithms.imitation import algorithm as algorithm
+from .algorithms.state import TrainState as TrainState
+from .config.runs import Config as Config
+from .config.runs import ExpertConfig as ExpertConfig
+from .core.batches import Transitions as Transitions
+from .core.errors import InputError as InputError
+from .core.errors import InputWarning as InputWarning
+from .core.spec import EnvSpec as EnvSpec
+from .demos.demonstrations import Demonstrations as Demonstrations
+from .envs.protocols import JaxEnv as JaxEnv
+from .envs.registry import env_spec as env_spec
+from .formats.loading import load_demonstrations as load_demonstrations
+from .formats.native import save_demonstrations as save_demonstrations
+from .losses._corruption import corrupt as corrupt
+from .losses._corruption import swap_corruption as swap_corruption
+from .losses._diagnostics import corruption_diagnostics as corruption_diagnostics
+from .methods.components import Components as Components
+from .methods.interface import Problem as Problem
+from .methods.registry import register_method as register_method
+from .motion.clip import Motion as Motion
+from .networks.policy import Policy as Policy
+from .runs.collecting import collect as collect
+from .runs.loading import load_policy as load_policy
+from .tracking.clips import load_motion as load_motion
+from .training.expert import train_expert as train_expert
+from .training.results import MemberResult as MemberResult
+from .training.results import Progress as Progress
+from .training.results import Result as Result
+from .training.rewards import load_reward as load_reward
+from .training.rewards import load_view as load_view
+from .training.train import train as train
