@@ -7,8 +7,8 @@ from jax import Array
 
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Pairs
+from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.spec import EnvSpec
-from seail_jax.core.structure import Structure
 from seail_jax.learners import agent, imagination, off_policy
 from seail_jax.learners.agent import AgentState
 from seail_jax.methods.interface import PolicyMethod
@@ -21,7 +21,7 @@ def fresh(
     config: Config,
     spec: EnvSpec,
     network: PolicyNetwork,
-    structure: Structure,
+    dynamics: KnownDynamics,
     method: Entry,
     key: Array,
     observation: Array,
@@ -37,7 +37,7 @@ def fresh(
     if config.learner == "sac":
         learner = off_policy.init(config, network, new.policy, key, like, spec.critic_columns)
         return new._replace(learner=learner)
-    return new._replace(learner=imagination.init(config, structure, new.policy, key, like))
+    return new._replace(learner=imagination.init(config, dynamics, new.policy, key, like))
 
 
 def starting_from(new: AgentState, policy: Params) -> AgentState:

@@ -20,14 +20,15 @@ from seail_jax.algorithms.state import (
     split_for_update,
     unless_diverged,
 )
+from seail_jax.algorithms.task import ImitationTask
 from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.errors import InputError
 from seail_jax.core.randomness import raw_key, threefry
 from seail_jax.core.spec import EnvSpec, declares_groups
 from seail_jax.core.static import Static
-from seail_jax.core.structure import Structure
 from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations, register_pytree
 from seail_jax.demos.endings import may_terminate, with_endings
@@ -44,25 +45,22 @@ from seail_jax.networks.units import action_bounds, as_applied, to_network_units
 
 register_pytree()
 
-_NO_STRUCTURE = Structure()
 
-
-def algorithm(config: Config, spec: EnvSpec, components: Components | None = None) -> "Algorithm":
+def algorithm(
+    config: Config, spec: EnvSpec | ImitationTask, components: Components | None = None
+) -> "Algorithm":
     """The pure functions that `train` runs, for use in a loop of your own.
 
     Args:
         config: The method, the learner and their settings. Those of a job, such as `steps`,
             `seeds` and `pairs`, are left to your loop.
-        spec: The environment, from `env_spec` or made by hand.
+        spec: The environment, from `env_spec` or made by hand. Or a task such as `MotionTask`,
+            which also brings its expert data and its known dynamics.
         components: Your own networks and losses.
     """
-    return with_structure(config, spec, components, None)
-
-
-def with_structure(
-    config: Config, spec: EnvSpec, components: Components | None, structure: Structure | None
-) -> "Algorithm":
-    """`algorithm`, for a task that may tell the forward model what it need not learn."""
+    demos, dynamics = None, KnownDynamics()
+    if isinstance(spec, ImitationTask):
+        spec, demos, dynamics = spec.spec, spec.demos, spec.dynamics
     if not isinstance(config, Config) or not isinstance(spec, EnvSpec):
         raise InputError("`algorithm` takes a Config and an EnvSpec, such as `env_spec(name)`.")
     config, components = validated(config), components or Components()
@@ -77,10 +75,8 @@ def with_structure(
         )
     squashed = method.squashed or config.learner == "sac"
     network = agent.policy_network(config, spec, squashed, components.policy)
-    parts = _Parts(
-        spec, method, components, network, tuple(config.sweep), structure or _NO_STRUCTURE
-    )
-    return Algorithm(Settings.of(config), Static(parts))
+    parts = _Parts(spec, method, components, network, tuple(config.sweep), dynamics)
+    return Algorithm(Settings.of(config), Static(parts), demos)
 
 
 class _Parts(NamedTuple):
@@ -89,7 +85,7 @@ class _Parts(NamedTuple):
     components: Components
     network: PolicyNetwork
     sweep: tuple[str, ...]
-    structure: Structure
+    dynamics: KnownDynamics
 
 
 @jax.tree_util.register_dataclass
@@ -102,6 +98,7 @@ class Algorithm:
 
     _settings: Settings
     _parts: Static[_Parts]
+    _demos: Demonstrations | None
 
     @property
     def spec(self) -> EnvSpec:
@@ -116,7 +113,7 @@ class Algorithm:
     def init(
         self,
         key: Array,
-        demos: Demonstrations,
+        demos: Demonstrations | None = None,
         swept: Mapping[str, Any] | None = None,
         *,
         action_range: Any = None,
@@ -126,6 +123,7 @@ class Algorithm:
         """The first state, which holds every row of `demos` and has cloned any actions.
 
         Args:
+            demos: The default is the task's own, if it has any.
             swept: This state's own values of real-valued settings, such as
                 `{"trpo.max_kl": 0.01}`. They may be traced, so `vmap` makes a sweep.
             action_range: The lowest and highest actions, `[2, action_size]`, of a longer
@@ -134,6 +132,7 @@ class Algorithm:
                 then cannot be traced.
             view: From `load_view`: which columns a run ignores, and how it scales the others.
         """
+        demos = self._demos if demos is None else demos
         if not isinstance(demos, Demonstrations):
             raise InputError("`demos` must be Demonstrations; `load_demonstrations` reads a file.")
         key, swept = raw_key(key), self._checked_sweep(swept or {})
@@ -176,7 +175,7 @@ class Algorithm:
                 step_key,
                 in_network_units(self.spec, state, batch),
                 self._applied(state, batch.action),
-                self._parts.value.structure,
+                self._parts.value.dynamics,
             )
         updated = state._replace(
             key=key,
@@ -239,7 +238,7 @@ class Algorithm:
     ) -> TrainState:
         has_actions = demos.actions is not None
         swept = self._settings.own_values(swept, has_actions)
-        config, (spec, entry, components, network, _, structure) = (
+        config, (spec, entry, components, network, _, dynamics) = (
             self._settings.config(swept),
             self._parts.value,
         )
@@ -277,7 +276,7 @@ class Algorithm:
             )
 
         fresh = agents.fresh(
-            config, spec, network, structure, entry, agent_key, expert.observation, components.value
+            config, spec, network, dynamics, entry, agent_key, expert.observation, components.value
         )
         imitation = ImitationState(expert, ranked, endings, (), view.goal)
         state = first_state(key, swept, Actor(fresh.policy, normalizer, scale), fresh, imitation)

@@ -13,7 +13,7 @@ from seail_jax.algorithms.absorbing import Endings
 from seail_jax.algorithms.compared import compared, compared_problem
 from seail_jax.core.batches import Metrics, Transitions, in_sequence, merge_time_and_envs, spaced
 from seail_jax.core.descent import is_used
-from seail_jax.core.structure import Structure
+from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.learners import agent, imagination, off_policy
 from seail_jax.learners.agent import AgentState
 from seail_jax.learners.critic import KnownValues, Penalty
@@ -49,13 +49,13 @@ def iterate(
     key: Array,
     batch: Transitions,
     applied: Array,
-    structure: Structure,
+    dynamics: KnownDynamics,
 ) -> tuple[AgentState, Any, Metrics]:
     """The next agent and method state, from `[time, envs, ...]` transitions.
 
     Args:
         applied: The batch's actions as the simulator got them.
-        structure: What the task knows of its own transitions, for the forward model.
+        dynamics: What the task knows of its own transitions, for the forward model.
     """
     config, spec, method = problem.config, problem.spec, entry.module
     assert method is not None
@@ -94,7 +94,7 @@ def iterate(
     elif config.learner == "model":
         agent_key, method_key = jax.random.split(key)
         world = imagination.World(
-            structure,
+            dynamics,
             problem.network,
             problem.action_bounds,
             spec.critic_columns,

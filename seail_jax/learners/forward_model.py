@@ -11,7 +11,7 @@ from jax import Array
 from seail_jax.config.model import ModelConfig
 from seail_jax.core.batches import Metrics, Transitions, in_sequence, masked_mean, until_first_end
 from seail_jax.core.descent import descent_step, muon
-from seail_jax.core.structure import Structure
+from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.learners.replay import Replay
 from seail_jax.networks.dynamics import DynamicsNetwork
 from seail_jax.networks.mlp import Params
@@ -21,7 +21,7 @@ _ENDING_BIAS = -5.0  # Few steps end an episode.
 
 
 class ForwardModelState(NamedTuple):
-    """`replay` holds `Structure.state` as its observations, and `control` as its actions."""
+    """`replay` holds `KnownDynamics.state` as its observations, and `control` as its actions."""
 
     params: Params
     optimizer: optax.OptState
@@ -29,38 +29,38 @@ class ForwardModelState(NamedTuple):
 
 
 def init(
-    config: ModelConfig, structure: Structure, key: Array, like: Transitions, capacity: int
+    config: ModelConfig, dynamics: KnownDynamics, key: Array, like: Transitions, capacity: int
 ) -> ForwardModelState:
     """`like` is any `[time, envs, ...]` batch of the task."""
-    steps = _as_stored(structure, like)
-    inputs = structure.inputs(steps.observation, steps.action)
+    steps = _as_stored(dynamics, like)
+    inputs = dynamics.inputs(steps.observation, steps.action)
     params = _network(config, steps.observation).init(key, inputs)
     optimizer = _optimizer(config).init(params)
     return ForwardModelState(params, optimizer, Replay.empty(steps, capacity))
 
 
 def predict(
-    config: ModelConfig, structure: Structure, params: Params, state: Array, control: Array
+    config: ModelConfig, dynamics: KnownDynamics, params: Params, state: Array, control: Array
 ) -> tuple[Array, Array]:
     """The next state, and the logit of the episode's ending there."""
-    output = jnp.asarray(_network(config, state).apply(params, structure.inputs(state, control)))
-    return structure.integrate(state, control, output[..., :-1]), output[..., -1] + _ENDING_BIAS
+    output = jnp.asarray(_network(config, state).apply(params, dynamics.inputs(state, control)))
+    return dynamics.integrate(state, control, output[..., :-1]), output[..., -1] + _ENDING_BIAS
 
 
 def update(
     config: ModelConfig,
-    structure: Structure,
+    dynamics: KnownDynamics,
     state: ForwardModelState,
     key: Array,
     batch: Transitions,
 ) -> tuple[ForwardModelState, Metrics]:
     """Stores `[time, envs, ...]` transitions, and fits the model to windows of all it has."""
-    new = _as_stored(structure, batch)
+    new = _as_stored(dynamics, batch)
     # Measured before the model has seen these steps, so that overfitting cannot hide.
-    predicted, _ = predict(config, structure, state.params, new.observation, new.action)
+    predicted, _ = predict(config, dynamics, state.params, new.observation, new.action)
     error = abs(predicted - new.next_observation).mean()
     replay = state.replay.adding(new)
-    loss, optimizer = functools.partial(window_loss, config, structure), _optimizer(config)
+    loss, optimizer = functools.partial(window_loss, config, dynamics), _optimizer(config)
 
     def step(index: Array, carry: tuple[Params, optax.OptState, Metrics]) -> Any:
         windows = replay.windows(jax.random.fold_in(key, index), config.batch_size, config.window)
@@ -74,7 +74,7 @@ def update(
 
 
 def window_loss(
-    config: ModelConfig, structure: Structure, params: Params, window: Transitions
+    config: ModelConfig, dynamics: KnownDynamics, params: Params, window: Transitions
 ) -> tuple[Array, Metrics]:
     """The pseudo-Huber error of open-loop predictions over `[window, batch, ...]` steps.
 
@@ -83,25 +83,25 @@ def window_loss(
     """
 
     def step(state: Array, control: Array) -> tuple[Array, Any]:
-        following, ending = predict(config, structure, params, state, control)
+        following, ending = predict(config, dynamics, params, state, control)
         return following, (following, ending)
 
     _, (predicted, ending) = jax.lax.scan(step, window.observation[0], window.action)
     squares = jnp.square(predicted - window.next_observation)
     losses = jnp.sqrt(squares + _QUADRATIC_WITHIN**2).mean(axis=-1) - _QUADRATIC_WITHIN
-    if structure.survival is None:
+    if dynamics.survival is None:
         losses += optax.sigmoid_binary_cross_entropy(ending, window.terminated)
     loss = masked_mean(losses, until_first_end(window))
     return loss, {"model_loss": loss}
 
 
-def _as_stored(structure: Structure, batch: Transitions) -> Transitions:
+def _as_stored(dynamics: KnownDynamics, batch: Transitions) -> Transitions:
     """Each environment's steps in a row, with the last one marked as cut off."""
-    parts = structure.unpack(batch.observation)
+    parts = dynamics.unpack(batch.observation)
     steps = batch._replace(
-        observation=structure.state(parts),
-        action=structure.control(parts, batch.action),
-        next_observation=structure.state(structure.unpack(batch.next_observation)),
+        observation=dynamics.state(parts),
+        action=dynamics.control(parts, batch.action),
+        next_observation=dynamics.state(dynamics.unpack(batch.next_observation)),
     )
     return in_sequence(steps)
 

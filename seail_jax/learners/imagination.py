@@ -24,8 +24,8 @@ from seail_jax.core.batches import (
 )
 from seail_jax.core.columns import Columns, select
 from seail_jax.core.descent import adam, descend, is_used, muon
+from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.randomness import draw
-from seail_jax.core.structure import Structure
 from seail_jax.learners import critic, forward_model
 from seail_jax.learners.agent import AgentState
 from seail_jax.learners.critic import CriticState, Penalty
@@ -62,7 +62,7 @@ class World(NamedTuple):
         value: The user's own critic.
     """
 
-    structure: Structure
+    dynamics: KnownDynamics
     network: PolicyNetwork
     action_bounds: tuple[Any, Any]
     critic_columns: Columns
@@ -83,14 +83,14 @@ class _Imagined(NamedTuple):
 
 
 def init(
-    config: Config, structure: Structure, policy: Params, key: Array, pairs: Pairs
+    config: Config, dynamics: KnownDynamics, policy: Params, key: Array, pairs: Pairs
 ) -> ImaginationState:
     """`pairs` are any of the task's, which give the buffers their shapes."""
     observation, action = take(pairs, np.s_[None, :1])
     never = jnp.zeros((1, 1), bool)
     like = Transitions(observation, action, observation, never, never)
     settings, least = config.model, config.rollout.batch_size
-    model = forward_model.init(settings, structure, key, like, max(settings.buffer_size, least))
+    model = forward_model.init(settings, dynamics, key, like, max(settings.buffer_size, least))
     starts = Replay.empty(_observations_of(like), max(settings.start_buffer_size, least))
     return ImaginationState(model, starts, _optimizer(settings).init(policy), policy)
 
@@ -107,13 +107,13 @@ def update(
     settings, state = config.model, agent.learner
     model_key, start_key, policy_key = jax.random.split(key, 3)
     model, model_metrics = forward_model.update(
-        settings, world.structure, state.model, model_key, batch
+        settings, world.dynamics, state.model, model_key, batch
     )
     buffer = state.starts.adding(_observations_of(batch))
     drawn = buffer.sample(start_key, settings.policy_steps * settings.starts).observation
     push_key, share_key = jax.random.split(jax.random.fold_in(start_key, 1))
     pushed = jax.random.uniform(share_key, (len(drawn), 1)) < settings.pushed_starts
-    drawn = jnp.where(pushed, world.structure.disturb(drawn, push_key), drawn)
+    drawn = jnp.where(pushed, world.dynamics.disturb(drawn, push_key), drawn)
     starts = drawn.reshape(settings.policy_steps, settings.starts, -1)
     # Some of the first imagined episodes start where real ones did, to be compared with them.
     paired, span = min(settings.starts, rewards.shape[1]), min(settings.horizon, len(rewards))
@@ -160,26 +160,26 @@ def imagine(
     config: Config, world: World, model: Params, policy: Params, key: Array, starts: Array
 ) -> _Imagined:
     """Plays the sampled policy in the model from `[starts, observation_size]`, with a gradient."""
-    structure, actions = world.structure, world.network.action_size
+    dynamics, actions = world.dynamics, world.network.action_size
 
     def step(parts: Any, noise: Array) -> tuple[Any, Any]:
-        distribution = world.network.distribution(policy, structure.pack(parts))
+        distribution = world.network.distribution(policy, dynamics.pack(parts))
         # Left to the gradient, the noise would vanish, and the model would learn no other actions.
         spread = jax.lax.stop_gradient(jnp.exp(distribution.log_std))
         action = _clipped(distribution.mean + spread * noise[:, :actions], world.action_bounds)
-        inputs = structure.state(parts), structure.control(parts, action)
-        state, ending = forward_model.predict(config.model, structure, model, *inputs)
+        inputs = dynamics.state(parts), dynamics.control(parts, action)
+        state, ending = forward_model.predict(config.model, dynamics, model, *inputs)
         if is_used(limit := config.model.gradient_limit):
             state = _without_outliers(state, limit)
-        parts = structure.observe(parts, action, state, noise[:, actions:])
-        return parts, (action, structure.pack(parts), distribution.mean, ending)
+        parts = dynamics.observe(parts, action, state, noise[:, actions:])
+        return parts, (action, dynamics.pack(parts), distribution.mean, ending)
 
-    shape = (config.model.horizon, len(starts), actions + structure.noise_size)
+    shape = (config.model.horizon, len(starts), actions + dynamics.noise_size)
     noise = draw(jax.random.normal, key, shape)
-    action, following, mean, ending = jax.lax.scan(step, structure.unpack(starts), noise)[1]
+    action, following, mean, ending = jax.lax.scan(step, dynamics.unpack(starts), noise)[1]
     survival = jax.nn.sigmoid(-ending)
-    if structure.survival is not None:
-        survival = structure.survival(structure.state(structure.unpack(following)))
+    if dynamics.survival is not None:
+        survival = dynamics.survival(dynamics.state(dynamics.unpack(following)))
     observation = jnp.concatenate([starts[None], following[:-1]])
     return _Imagined(observation, action, following, mean, survival)
 

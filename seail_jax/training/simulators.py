@@ -6,10 +6,11 @@ from seail_jax.config.parsing import flatten
 from seail_jax.config.robot import RobotConfig
 from seail_jax.config.runs import Config, RunConfig
 from seail_jax.config.sweep import members
+from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import is_robot
 from seail_jax.core.spec import EnvSpec
-from seail_jax.core.structure import Structure
+from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.envs.protocols import Env
 from seail_jax.envs.registry import adopt, choose_backend, make_env, mjx_obstacle
 from seail_jax.envs.tasks import TASKS
@@ -18,11 +19,12 @@ from seail_jax.envs.tasks.robot import RobotTask, robot_task
 from seail_jax.robot.files import read_model_files
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
-from seail_jax.tracking.imagined import RobotStructure
+from seail_jax.tracking.dynamics import TrackingDynamics
 from seail_jax.tracking.motion_task import for_training
 from seail_jax.tracking.task import Tracking
 from seail_jax.training import motions, sources
 
+_NOTHING_KNOWN = KnownDynamics()
 _ONLY_WITH_MOTION = ("clip.", "randomize.", "robot.kp", "robot.kd", "robot.steer", "robot.clip_")
 
 
@@ -34,7 +36,7 @@ class Simulators(NamedTuple):
         reason: Why `auto` chose it, where that is not obvious.
         evaluation: For a built-in task or a robot, always the stock model on native MuJoCo.
         robot: The task that they run, if it is a user's MJCF file.
-        structure: What the training task knows of its own transitions, if anything.
+        dynamics: What the training task knows of its own transitions, if anything.
     """
 
     backend: str
@@ -42,7 +44,8 @@ class Simulators(NamedTuple):
     training: Env
     evaluation: Env
     robot: RobotTask | None = None
-    structure: Structure | None = None
+    dynamics: KnownDynamics = _NOTHING_KNOWN
+    demos: Demonstrations | None = None
 
     @property
     def spec(self) -> EnvSpec:
@@ -77,10 +80,10 @@ def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulato
     # An accelerator is slow at a few long episodes.
     if options.is_draft or backend == "mjx" or practised is not robot:
         evaluation = make_env(config.env, "mujoco", options.stock(), robot=robot)
-    structure = None
+    dynamics = _NOTHING_KNOWN
     if isinstance(practised, Tracking):
-        structure = RobotStructure(practised.observer, practised.variation.push[1])
-    return Simulators(backend, reason, training, evaluation, robot, structure)
+        dynamics = TrackingDynamics(practised.observer, practised.variation.push[1])
+    return Simulators(backend, reason, training, evaluation, robot, dynamics)
 
 
 def placeable_task(config: RunConfig, found: Simulators) -> Task | None:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from seail_jax.algorithms.imitation import with_structure
+from seail_jax.algorithms.imitation import algorithm
 from seail_jax.config.parsing import Unchosen
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError
@@ -65,14 +65,13 @@ def imitation_job(
     if demos is not None and not isinstance(demos, Demonstrations):
         raise InputError("`demos` must be Demonstrations; `load_demonstrations` reads a file.")
     config, setup = prepare(config, env, resume)
-    spec, structure = setup.simulators.spec, setup.simulators.structure
-    functions = with_structure(config, spec, components, structure)  # Checks before any reading.
+    functions = algorithm(config, setup.simulators, components)  # Checks before any reading.
     own = components.names if components else {}
     if setup.earlier:
         require_components(setup.earlier, own)
     suited, drawn = pairs_for(config, setup, demos)
     if suited is not config:
-        config, functions = suited, with_structure(suited, spec, components, structure)
+        config, functions = suited, algorithm(suited, setup.simulators, components)
     if not config.motion and isinstance(config.pairs, Unchosen):
         config = config.override({"pairs": len(drawn.pairs[0])})
     iterations = 0 if find_method(config).module is None else config.iterations

@@ -16,8 +16,8 @@ from seail_jax.envs.registry import make_env
 from seail_jax.envs.tasks.base import Readout
 from seail_jax.motion.feet import find_feet, foot_heights
 from seail_jax.tracking.controller import COMMAND_UNIT, Controller
+from seail_jax.tracking.dynamics import TrackingDynamics
 from seail_jax.tracking.features import features_of
-from seail_jax.tracking.imagined import RobotStructure
 from seail_jax.tracking.randomization import Variation
 from seail_jax.tracking.reference import travel
 from tests.clips import (
@@ -176,17 +176,17 @@ def test_an_imagined_step_equals_the_real_one_when_given_the_real_physics():
     variation = Variation(delay=0.5, joint_offset=0.05, mass=(0.8, 1.2))
     task = task_of(beetle_config(robot__steer=True), variation=variation, clip_starts=0.5)
     _, seen, actions = play(task, 30, noise=0.2)
-    structure = RobotStructure(task.observer)
-    states = structure.state(structure.unpack(seen[1:]))
-    imagined = structure.observe(structure.unpack(seen[:-1]), actions, states, 0.0)
-    np.testing.assert_allclose(structure.pack(imagined), seen[1:], atol=1e-4)
+    dynamics = TrackingDynamics(task.observer)
+    states = dynamics.state(dynamics.unpack(seen[1:]))
+    imagined = dynamics.observe(dynamics.unpack(seen[:-1]), actions, states, 0.0)
+    np.testing.assert_allclose(dynamics.pack(imagined), seen[1:], atol=1e-4)
 
 
 def test_an_imagined_start_gets_a_level_push_within_the_trained_range():
     task = task_of(beetle_config())
     seen, at = np.repeat(play(task, 1)[1][0], 100, axis=0), task.observer.parts["push"]
     pushed = np.array(
-        RobotStructure(task.observer, 0.8).disturb(jnp.asarray(seen), jax.random.key(0))
+        TrackingDynamics(task.observer, 0.8).disturb(jnp.asarray(seen), jax.random.key(0))
     )
     assert 0.75 < np.linalg.norm(pushed[:, at], axis=1).max() <= 0.8
     assert abs(pushed[:, at].mean(axis=0)).max() < 0.1

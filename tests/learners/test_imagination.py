@@ -10,7 +10,7 @@ import scipy.linalg
 
 from seail_jax import Config, EnvSpec, InputError, Transitions, algorithm
 from seail_jax.core.batches import Pairs
-from seail_jax.core.structure import Structure
+from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.learners import agent, forward_model, imagination
 
 A, B = np.array([[1.0, 0.2], [0.1, 1.0]]), np.array([[0.0], [0.3]])
@@ -35,7 +35,7 @@ CONFIG = Config(learner="model").override(
 NETWORK = agent.policy_network(CONFIG, SPEC)
 
 
-class NeverEnding(Structure):
+class NeverEnding(KnownDynamics):
     survival = staticmethod(lambda state: jnp.ones(state.shape[:-1]))
 
 
@@ -44,17 +44,17 @@ class Exact(NeverEnding):
         return state @ A.T + control @ B.T
 
 
-def world(structure):
+def world(dynamics):
     def reward(steps):
         return -jnp.sum(steps.observation**2, axis=-1)
 
-    return imagination.World(structure, NETWORK, (-50, 50), (), reward, lambda steps: 0.0)
+    return imagination.World(dynamics, NETWORK, (-50, 50), (), reward, lambda steps: 0.0)
 
 
-def first_state(structure):
+def first_state(dynamics):
     state = agent.init(CONFIG, SPEC, NETWORK, "model", jax.random.key(0))
     like = Pairs(jnp.zeros((1, 2)), jnp.zeros((1, 1)))
-    learner = imagination.init(CONFIG, structure, state.policy, jax.random.key(1), like)
+    learner = imagination.init(CONFIG, dynamics, state.policy, jax.random.key(1), like)
     return state._replace(learner=learner)
 
 

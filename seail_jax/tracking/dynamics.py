@@ -1,18 +1,21 @@
 """What a forward model is told about a robot that follows a clip."""
 
+import dataclasses
 import functools
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.parts import Parts
-from seail_jax.core.structure import Structure
 from seail_jax.tracking.controller import Named
 from seail_jax.tracking.features import UNSENSED
 from seail_jax.tracking.observations import Observer
 from seail_jax.tracking.randomization import BODY
+from seail_jax.tracking.reference import Reference
 
 # About how much each standardised feature changes unforeseeably in a step.
 _CHANGE = {
@@ -28,43 +31,47 @@ _SOFTNESS_OF_FALLS = 0.03
 _LIMIT = 15.0
 
 
-class RobotStructure(Structure):
+@dataclasses.dataclass(frozen=True)
+class TrackingDynamics(KnownDynamics):
     """The network predicts the features alone, from the servos' errors and the drawn body.
 
     The clock, the clips, the delay and the fall test are known. The policy never sees the body.
 
-    Args:
+    Attributes:
         push: The largest push that the robot gets in training, in m/s.
     """
 
-    def __init__(self, observer: Observer, push: float = 0.0) -> None:
-        self._push = push
-        self._observer, self._controller = observer, observer.controller
-        self._features, self._reference = self._controller.features, self._controller.reference
-        self._control = Parts(targets=len(self._controller.servos.kp), body=BODY.size, push=3)
-        self.noise_size = self._features.size - UNSENSED
-        self.survival = lambda state: jax.nn.sigmoid(observer.margin(state) / _SOFTNESS_OF_FALLS)
+    observer: Observer
+    push: float = 0.0
+
+    @property
+    def noise_size(self) -> int:
+        return self._features.size - UNSENSED
+
+    @property
+    def survival(self) -> Callable[[Array], Array]:
+        return lambda state: jax.nn.sigmoid(self.observer.margin(state) / _SOFTNESS_OF_FALLS)
 
     def unpack(self, observation: Array) -> Named:
-        parts = self._observer.parts.split(observation)
+        parts = self.observer.parts.split(observation)
         return parts | {"wanted": parts["state"] - parts["error"]}
 
     def pack(self, parts: Named) -> Array:
-        return self._observer.parts.join(parts)
+        return self.observer.parts.join(parts)
 
     def disturb(self, observations: Array, key: Array) -> Array:
         """Pushes are spread evenly over a disc, as the real ones are."""
         turns, share = jax.random.uniform(key, (2, len(observations), 1))
         angle = 2 * jnp.pi * turns
         direction = jnp.concatenate([jnp.cos(angle), jnp.sin(angle), 0 * angle], axis=-1)
-        push = self._push * jnp.sqrt(share) * direction
-        return observations.at[:, self._observer.parts["push"]].set(push)
+        push = self.push * jnp.sqrt(share) * direction
+        return observations.at[:, self.observer.parts["push"]].set(push)
 
     def state(self, parts: Named) -> Array:
         return parts["state"]
 
     def control(self, parts: Named, action: Array) -> Array:
-        return self._control.join({**parts, "targets": self._observer.act(parts, action)[0]})
+        return self._control.join({**parts, "targets": self.observer.act(parts, action)[0]})
 
     def inputs(self, state: Array, control: Array) -> Array:
         part, angles = self._control.split(control), self._features["angles"]
@@ -79,12 +86,14 @@ class RobotStructure(Structure):
             self._reference.scale,
         )
         mean_speed = self._reference.raw((state + following) / 2)[..., speeds]
-        turned = following[..., angles] + self._controller.period * mean_speed / scale[angles]
+        turned = (
+            following[..., angles] + self.observer.controller.period * mean_speed / scale[angles]
+        )
         parts = [following[..., : angles.start], turned, following[..., speeds]]
         return jnp.concatenate(parts, axis=-1).clip(-_LIMIT, _LIMIT)
 
     def observe(self, parts: Named, action: Array, state: Array, noise: Array) -> Named:
-        return self._observer.observe(state, self._observer.act(parts, action)[1], noise)
+        return self.observer.observe(state, self.observer.act(parts, action)[1], noise)
 
     def _pushed(self, state: Array, control: Array) -> Array:
         velocity, size = self._features["velocity"], self._features.size
@@ -92,6 +101,18 @@ class RobotStructure(Structure):
         return state + jnp.pad(
             push, [*[(0, 0)] * (push.ndim - 1), (velocity.start, size - velocity.stop)]
         )
+
+    @property
+    def _features(self) -> Parts:
+        return self.observer.controller.features
+
+    @property
+    def _reference(self) -> Reference:
+        return self.observer.controller.reference
+
+    @functools.cached_property
+    def _control(self) -> Parts:
+        return Parts(targets=len(self.observer.controller.servos.kp), body=BODY.size, push=3)
 
     @functools.cached_property
     def _change(self) -> np.ndarray:
@@ -102,4 +123,4 @@ class RobotStructure(Structure):
 
     @functools.cached_property
     def _error_unit(self) -> np.ndarray:
-        return _TYPICAL_SERVO_ERROR * self._controller.servos.unit
+        return _TYPICAL_SERVO_ERROR * self.observer.controller.servos.unit

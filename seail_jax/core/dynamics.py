@@ -1,25 +1,32 @@
 """What a task declares about its own transitions, so that a forward model need not learn it."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 from jax import Array
 
+_USUAL_CHANGE = 0.3  # A step changes a standardised column by about this much.
 
-class Structure:
+
+@dataclasses.dataclass(frozen=True)
+class KnownDynamics:
     """Splits a step into the physics, which a network predicts, and the rest, which is known.
 
     This base class knows nothing: the network predicts the whole observation, and whether the
-    episode ends. All arrays are in the networks' units, with any leading axes.
-
-    Attributes:
-        noise_size: How many standard normal numbers `observe` takes.
-        survival: From a `state` to the probability that the episode goes on, with a gradient.
-            None leaves that to be learnt.
+    episode ends. All arrays are in the networks' units, with any leading axes. Equal dynamics
+    share compiled programs.
     """
 
-    noise_size = 0
-    survival: Callable[[Array], Array] | None = None
+    @property
+    def noise_size(self) -> int:
+        """How many standard normal numbers `observe` takes."""
+        return 0
+
+    @property
+    def survival(self) -> Callable[[Array], Array] | None:
+        """From a `state` to the probability that the episode goes on. None has it learnt."""
+        return None
 
     def unpack(self, observation: Array) -> Any:
         """A pytree that the other methods take for the observation.
@@ -50,7 +57,7 @@ class Structure:
 
     def integrate(self, state: Array, control: Array, output: Array) -> Array:
         """The next state, from the network's `output`, which has the state's shape."""
-        return state + 0.3 * output  # A step changes a standardised column by about this much.
+        return state + _USUAL_CHANGE * output
 
     def observe(self, parts: Any, action: Array, state: Array, noise: Array) -> Any:
         """The unpacked observation that follows `action`, if the physics leads to `state`."""
