@@ -1,11 +1,16 @@
 """Arrays that record what is done to them, so that an array function becomes an ONNX graph."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
+
+
+def _operation(name: str) -> Callable[..., "Value"]:
+    """A function that records the ONNX operation `name` on its arguments."""
+    return lambda *inputs: Value(name, *inputs)
 
 
 class Value:
@@ -19,37 +24,19 @@ class Value:
     def __array_namespace__(self) -> type["_Functions"]:
         return _Functions
 
-    def __add__(self, other: Any) -> "Value":
-        return Value("Add", self, other)
-
-    def __sub__(self, other: Any) -> "Value":
-        return Value("Sub", self, other)
-
-    def __mul__(self, other: Any) -> "Value":
-        return Value("Mul", self, other)
-
-    def __truediv__(self, other: Any) -> "Value":
-        return Value("Div", self, other)
-
-    def __matmul__(self, other: Any) -> "Value":
-        return Value("MatMul", self, other)
+    __add__ = __radd__ = _operation("Add")
+    __mul__ = __rmul__ = _operation("Mul")
+    __sub__ = _operation("Sub")
+    __truediv__ = _operation("Div")
+    __matmul__ = _operation("MatMul")
+    __abs__ = _operation("Abs")
+    __lt__ = _operation("Less")
+    __gt__ = _operation("Greater")
+    __and__ = _operation("And")
+    round = _operation("Round")
 
     def __rsub__(self, other: Any) -> "Value":
         return Value("Sub", other, self)
-
-    __radd__, __rmul__ = __add__, __mul__
-
-    def __abs__(self) -> "Value":
-        return Value("Abs", self)
-
-    def __lt__(self, other: Any) -> "Value":
-        return Value("Less", self, other)
-
-    def __gt__(self, other: Any) -> "Value":
-        return Value("Greater", self, other)
-
-    def __and__(self, other: "Value") -> "Value":
-        return Value("And", self, other)
 
     def __getitem__(self, index: tuple[Any, slice | int | np.ndarray]) -> "Value":
         """Indexes the last axis: `[..., start:stop]`, `[..., column]` or `[..., columns]`."""
@@ -66,40 +53,23 @@ class Value:
         # This opset reduces only numbers.
         return Value("ReduceMin", self.astype(float), axes=[axis], keepdims=int(keepdims)) > 0.0
 
-    def round(self) -> "Value":
-        return Value("Round", self)
-
     def astype(self, dtype: Any) -> "Value":
         whole = np.dtype(dtype).kind == "i"
         return Value("Cast", self, to=TensorProto.INT64 if whole else TensorProto.FLOAT)
 
 
 class _Functions:
-    """The functions of NumPy that a policy uses."""
+    """The functions of NumPy that a policy uses. They are called on the class itself."""
 
-    @staticmethod
-    def tanh(x: Value) -> Value:
-        return Value("Tanh", x)
-
-    @staticmethod
-    def sin(x: Value) -> Value:
-        return Value("Sin", x)
-
-    @staticmethod
-    def cos(x: Value) -> Value:
-        return Value("Cos", x)
-
-    @staticmethod
-    def where(condition: Value, x: Any, y: Any) -> Value:
-        return Value("Where", condition, x, y)
-
-    @staticmethod
-    def sqrt(x: Value) -> Value:
-        return Value("Sqrt", x)
-
-    @staticmethod
-    def floor(x: Value) -> Value:
-        return Value("Floor", x)
+    tanh = _operation("Tanh")
+    sin = _operation("Sin")
+    cos = _operation("Cos")
+    sqrt = _operation("Sqrt")
+    floor = _operation("Floor")
+    minimum = _operation("Min")
+    maximum = _operation("Max")
+    clip = _operation("Clip")
+    where = _operation("Where")
 
     @staticmethod
     def take(table: np.ndarray, indices: Value, axis: int) -> Value:
@@ -108,18 +78,6 @@ class _Functions:
     @staticmethod
     def concatenate(values: Sequence[Value], axis: int) -> Value:
         return Value("Concat", *values, axis=axis)
-
-    @staticmethod
-    def minimum(x: Value, y: Any) -> Value:
-        return Value("Min", x, y)
-
-    @staticmethod
-    def maximum(x: Value, y: Any) -> Value:
-        return Value("Max", x, y)
-
-    @staticmethod
-    def clip(x: Value, low: float, high: float) -> Value:
-        return Value("Clip", x, low, high)
 
     @staticmethod
     def zeros_like(x: Value) -> Value:
