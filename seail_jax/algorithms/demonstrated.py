@@ -11,8 +11,8 @@ from seail_jax.config.groups import InputConfig
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.core.spec import EnvSpec
-from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.endings import episode_ends
 from seail_jax.methods.interface import Demonstrated, Ranked
@@ -69,7 +69,7 @@ def _check(config: Config, spec: EnvSpec, demos: Demonstrations) -> None:
         )
 
 
-def fit_normalizer(config: InputConfig, observation: Array, view: View) -> Normalizer:
+def fit_normalizer(config: InputConfig, observation: Array, view: ObservationFilter) -> Normalizer:
     normalizer = Normalizer.identity(observation.shape[1])
     if config.normalize:
         # Without the shift, rounding would give a huge constant column a spread, or overflow.
@@ -90,7 +90,7 @@ def fit_normalizer(config: InputConfig, observation: Array, view: View) -> Norma
     return normalizer._replace(projection=projection)
 
 
-def _whitening(config: InputConfig, view: View, centred: Array) -> Array:
+def _whitening(config: InputConfig, view: ObservationFilter, centred: Array) -> Array:
     """Columns that were mixed have no scales of their own, so small signals would stay small."""
     covariance = centred.T @ centred / len(centred)
     floor = config.std_offset**2 + 1e-6 * jnp.trace(covariance)  # Above float32's rounding.

@@ -26,10 +26,10 @@ from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions
 from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.errors import InputError
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.core.randomness import raw_key, threefry
 from seail_jax.core.spec import EnvSpec, declares_groups
 from seail_jax.core.static import Static
-from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations, register_pytree
 from seail_jax.demos.endings import may_terminate, with_endings
 from seail_jax.demos.ranking import rank_episodes
@@ -118,7 +118,7 @@ class Algorithm:
         *,
         action_range: Any = None,
         ranked: Ranked | None = None,
-        view: View | None = None,
+        view: ObservationFilter | None = None,
     ) -> TrainState:
         """The first state, which holds every row of `demos` and has cloned any actions.
 
@@ -142,7 +142,7 @@ class Algorithm:
                 "that ignores any."
             )
         with threefry():
-            return self._init(key, demos, swept, action_range, ranked, view or View())
+            return self._init(key, demos, swept, action_range, ranked, view or ObservationFilter())
 
     def act(self, state: TrainState, key: Array, observation: Any) -> Array:
         """Sampled actions for `[..., observation_size]`: `[..., action_size]`, or `[...]` integers.
@@ -234,7 +234,7 @@ class Algorithm:
         swept: dict[str, Array],
         action_range: Any,
         ranked: Ranked | None,
-        view: View,
+        view: ObservationFilter,
     ) -> TrainState:
         has_actions = demos.actions is not None
         swept = self._settings.own_values(swept, has_actions)

@@ -125,7 +125,7 @@ def _show_scores(
     policies: Sequence["Policy"],
     seeds: Sequence[int],
 ) -> None:
-    from seail_jax.diagnostics.distance import Reference
+    from seail_jax.diagnostics.distance import DistanceReference
     from seail_jax.diagnostics.evaluation import score
     from seail_jax.runs import findings
     from seail_jax.runs.simulators import for_policy, robot_of
@@ -133,7 +133,7 @@ def _show_scores(
     from seail_jax.tracking.task import Tracking
 
     spec, demonstrator_return = policies[0].spec, run.demonstrator_return if run else None
-    reference = findings.stored(run.reference_file, Reference) if run else None
+    reference = findings.stored(run.reference_file, DistanceReference) if run else None
     robot = robot_of(flags.run, spec) if run and run.clips else None
     task = Scored.of(robot) if isinstance(robot, Tracking) else None
     env = for_policy(flags.run, spec, flags.backend, robot=task)

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from seail_jax.config.runs import Config
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.core.spec import EnvSpec
-from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.rollouts.random_play import RandomPlay
 from seail_jax.rollouts.rollout import Rollout
@@ -22,7 +22,7 @@ _LIMIT = 10  # Standard deviations, so that one wild column cannot hide all the 
 _BLOCKS = 23
 
 
-class Reference(NamedTuple):
+class DistanceReference(NamedTuple):
     """What distances are measured against.
 
     Attributes:
@@ -30,7 +30,7 @@ class Reference(NamedTuple):
         weights: From each column's units to standard deviations. 0 for an ignored one.
         horizon: An episode that terminates sooner stays in its last state until then.
         random_cost: The transport cost of random actions. NaN until they have been played.
-        unmixing: The run's `View.unmixing`, which removes noise that is mixed into the columns.
+        unmixing: The survey's projection, which removes noise that is mixed into the columns.
     """
 
     states: np.ndarray
@@ -40,7 +40,9 @@ class Reference(NamedTuple):
     unmixing: np.ndarray | None = None
 
     @staticmethod
-    def of(config: Config, demos: Demonstrations, view: View, spec: EnvSpec) -> "Reference":
+    def of(
+        config: Config, demos: Demonstrations, view: ObservationFilter, spec: EnvSpec
+    ) -> "DistanceReference":
         """For `demos` that have been through `with_endings`. It is not yet `calibrated`."""
         rows = np.linspace(0, len(demos) - 1, min(len(demos), _KEPT_ROWS)).astype(int)
         states = demos.observations[rows]
@@ -52,9 +54,11 @@ class Reference(NamedTuple):
             weights *= np.isin(np.arange(len(weights)), spec.discriminator_columns)
         rate = float(demos.arrays["termination_rates"].mean())
         horizon = round(1 / max(rate, 1 / spec.max_episode_steps))  # An episode's mean length.
-        return Reference(states, weights.astype(np.float32), horizon, unmixing=view.unmixing)
+        return DistanceReference(
+            states, weights.astype(np.float32), horizon, unmixing=view.unmixing
+        )
 
-    def calibrated(self, player: RandomPlay) -> "Reference":
+    def calibrated(self, player: RandomPlay) -> "DistanceReference":
         """This reference, with the cost of random actions as the scale of its distances."""
         visited = occupied_states(*player.whole_episodes(), self.horizon)
         return self._replace(random_cost=self.cost(visited))
@@ -79,7 +83,7 @@ class Reference(NamedTuple):
 
     def _halves(self, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         centred = states - self.states.mean(axis=0, dtype=np.float64)
-        standard = (View(unmixing=self.unmixing).clean(centred) * self.weights).clip(
+        standard = (ObservationFilter(unmixing=self.unmixing).clean(centred) * self.weights).clip(
             -_LIMIT, _LIMIT
         )
         turn = np.arange(len(states)) * min(_BLOCKS, len(states)) // len(states) % 2

@@ -9,7 +9,7 @@ import numpy as np
 
 from seail_jax.core.batches import joined, stack, take
 from seail_jax.core.errors import InputWarning
-from seail_jax.diagnostics.distance import Reference, occupied_states
+from seail_jax.diagnostics.distance import DistanceReference, occupied_states
 from seail_jax.diagnostics.gait import Episode, episode_figures
 from seail_jax.envs.protocols import Env, HostEnv
 from seail_jax.networks.policy import Actor, Policy
@@ -59,7 +59,7 @@ class Evaluator:
         self._sampler = make_sampler(env, network, plan, members, chunk_size)
 
     def __call__(
-        self, actor: Actor, seeds: Sequence[int], reference: Reference | None = None
+        self, actor: Actor, seeds: Sequence[int], reference: DistanceReference | None = None
     ) -> Scores:
         turns = [self._play(actor, seeds, reference, turn) for turn in range(self._turns)]
         by_episode = [(each.deterministic, each.sampled, each.measures) for each in turns]
@@ -70,7 +70,7 @@ class Evaluator:
         return Scores(deterministic, sampled, faults, turns[0].visited, distances, measures)
 
     def _play(
-        self, actor: Actor, seeds: Sequence[int], reference: Reference | None, turn: int
+        self, actor: Actor, seeds: Sequence[int], reference: DistanceReference | None, turn: int
     ) -> Scores:
         slices = list(play(self._sampler, actor, seeds, slice(self._episodes), turn))
         reward, blew_up, bad_reward, playing = joined(
@@ -176,7 +176,7 @@ def score(
     policies: Sequence[Policy],
     episodes: int,
     seeds: Sequence[int],
-    reference: Reference | None = None,
+    reference: DistanceReference | None = None,
     task: object = None,
 ) -> Scores:
     """Scores policies of one architecture, each from the start states of its seed."""

@@ -7,8 +7,8 @@ import numpy as np
 
 from seail_jax.config.parsing import Unchosen
 from seail_jax.config.runs import Config
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.core.spec import EnvSpec
-from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.manipulation import skill_lengths
 from seail_jax.demos.stages import has_later_stage
@@ -24,7 +24,9 @@ def with_episode_length(config: Config, demos: Demonstrations) -> Config:
     return config.override({"rollout.short_episode_steps": median_high(lengths)} if lengths else {})
 
 
-def with_whole_episodes(config: Config, demos: Demonstrations, spec: EnvSpec, view: View) -> Config:
+def with_whole_episodes(
+    config: Config, demos: Demonstrations, spec: EnvSpec, view: ObservationFilter
+) -> Config:
     """Without short episodes, if they would miss a later stage and the user has not set them.
 
     The agent would be seen mostly in the early stages. The discriminator would then pay it for
@@ -49,7 +51,7 @@ def with_whole_episodes(config: Config, demos: Demonstrations, spec: EnvSpec, vi
     return config.override({"rollout.short_envs": 0})
 
 
-def compared_columns(spec: EnvSpec, view: View) -> np.ndarray:
+def compared_columns(spec: EnvSpec, view: ObservationFilter) -> np.ndarray:
     """A mask of the columns that the discriminator reads."""
     columns = np.arange(spec.observation_size)
     is_shown = np.isin(columns, spec.discriminator_columns or columns)

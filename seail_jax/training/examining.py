@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from seail_jax.config.runs import Config
 from seail_jax.core.columns import list_columns
 from seail_jax.core.errors import InputError, InputWarning
-from seail_jax.core.view import View
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.stages import has_later_stage
 from seail_jax.envs.tasks.travel import outrun_recording
@@ -47,7 +47,9 @@ def action_shift(config: Config, found: Simulators, recordings: Sequence[Demonst
     return shift
 
 
-def survey(config: Config, player: RandomPlay, demos: Demonstrations) -> tuple[View, int]:
+def survey(
+    config: Config, player: RandomPlay, demos: Demonstrations
+) -> tuple[ObservationFilter, int]:
     """What to show of the observations, and how many steps it took to find that."""
     states_alone = demos.actions is None
     live_spread = config.inputs.live_spread or (states_alone and config.states.live_spread)
@@ -67,7 +69,11 @@ def survey(config: Config, player: RandomPlay, demos: Demonstrations) -> tuple[V
 
 
 def require_same_task(
-    config: Config, found: Simulators, player: RandomPlay, demos: Demonstrations, view: View
+    config: Config,
+    found: Simulators,
+    player: RandomPlay,
+    demos: Demonstrations,
+    view: ObservationFilter,
 ) -> None:
     """Refuses a recording that no policy in this task could resemble."""
     if config.read.check_against_task and (
@@ -79,7 +85,11 @@ def require_same_task(
 
 
 def _mismatches(
-    config: Config, found: Simulators, player: RandomPlay, demos: Demonstrations, view: View
+    config: Config,
+    found: Simulators,
+    player: RandomPlay,
+    demos: Demonstrations,
+    view: ObservationFilter,
 ) -> Iterator[str]:
     # The survey would have ignored such columns, so turning it off asks to keep them.
     keeps_constants = not config.inputs.survey_steps and config.preset != "manipulation"

@@ -14,7 +14,7 @@ from seail_jax.demos.endings import assumption, with_endings
 from seail_jax.demos.manipulation import shared_axes
 from seail_jax.demos.selection import join
 from seail_jax.demos.shifting import shift_actions
-from seail_jax.diagnostics.distance import Reference
+from seail_jax.diagnostics.distance import DistanceReference
 from seail_jax.envs.protocols import Env
 from seail_jax.methods.registry import find_method
 from seail_jax.rollouts.random_play import RandomPlay
@@ -70,7 +70,7 @@ def pairs_for(
         drawn = _surveyed(config, drawn, expert, player)
         if is_own and not earlier:
             examining.require_same_task(config, setup.simulators, player, expert, drawn.view)
-        reference = Reference.of(config, expert, drawn.view, env.spec).calibrated(player)
+        reference = DistanceReference.of(config, expert, drawn.view, env.spec).calibrated(player)
     config = with_whole_episodes(config, expert, env.spec, drawn.view)
     return config, drawn._replace(reference=reference)
 
@@ -128,7 +128,7 @@ def _completed(config: Config, kept: DrawnPairs, env: Env) -> DrawnPairs:
     if kept.reference and not np.isnan(kept.reference.random_cost):
         return kept
     rows = with_endings(join(kept.pairs), env.spec.max_episode_steps, config.read.endings)
-    reference = kept.reference or Reference.of(config, rows, kept.view, env.spec)
+    reference = kept.reference or DistanceReference.of(config, rows, kept.view, env.spec)
     with contextlib.closing(RandomPlay(env, rows)) as player:
         return kept._replace(reference=reference.calibrated(player))
 

@@ -12,14 +12,14 @@ from seail_jax.config.runs import Config
 from seail_jax.config.sweep import Member, members
 from seail_jax.core.batches import stack
 from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.core.spec import EnvSpec
-from seail_jax.core.view import View
 from seail_jax.demos import manipulation
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.mixing import hide_labels, mix
 from seail_jax.demos.ranking import rank_episodes
 from seail_jax.demos.selection import by_episode, sample_pairs, with_next_observations
-from seail_jax.diagnostics.distance import Reference
+from seail_jax.diagnostics.distance import DistanceReference
 from seail_jax.formats.loading import load_demonstrations
 from seail_jax.methods.registry import find_method, require_actions_or_optional
 from seail_jax.runs import findings
@@ -43,8 +43,8 @@ class DrawnPairs(NamedTuple):
     pairs: tuple[Demonstrations, ...]
     ranked: Demonstrations | None
     description: dict[str, Any]
-    view: View = View()
-    reference: Reference | None = None
+    view: ObservationFilter = ObservationFilter()
+    reference: DistanceReference | None = None
 
 
 def draw(
@@ -110,13 +110,13 @@ def stored(run: Run) -> DrawnPairs | None:
         return None
     ranked = load_demonstrations(run.ranked_file) if run.ranked_file.exists() else None
     description = run.manifest["demonstrations"]
-    view = findings.stored(run.view_file, View) or View()
+    view = findings.stored(run.view_file, ObservationFilter) or ObservationFilter()
     if (
         description.get("ignored_columns", []) != view.ignored_columns
         or description.get("ignored_mixtures", 0) != view.ignored_mixtures
     ):
         return None
-    reference = findings.stored(run.reference_file, Reference)
+    reference = findings.stored(run.reference_file, DistanceReference)
     return DrawnPairs(tuple(map(load_demonstrations, files)), ranked, description, view, reference)
 
 

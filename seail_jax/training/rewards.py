@@ -13,7 +13,7 @@ from seail_jax.algorithms.state import TrainState
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError
-from seail_jax.core.view import View
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.methods.components import Components
 from seail_jax.methods.interface import RewardMethod
 from seail_jax.methods.registry import find_method
@@ -70,7 +70,7 @@ def load_reward(
     return Partial(_reward, functions, jax.device_put(state))
 
 
-def load_view(run: str | Path) -> View:
+def load_view(run: str | Path) -> ObservationFilter:
     """What a run's survey found, to pass to `Algorithm.init` as `view`. Its fields are private."""
     if (drawn := pairs.stored(open_run(run))) is None:
         raise InputError(f"{run} is not a whole imitation run, so it has no survey.")

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import seail_jax
-from seail_jax.core.view import View
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.selection import sample_pairs
 from seail_jax.envs.backends import native
@@ -87,7 +87,7 @@ def scaled(column, factor):
 def test_one_line_names_the_columns_and_the_likely_cause(change, cause):
     demos = bundled("Hopper-v4")
     changed = dataclasses.replace(demos, observations=change(demos.observations))
-    ((message, evidence),) = compare(hopper_player(), changed, View())
+    ((message, evidence),) = compare(hopper_player(), changed, ObservationFilter())
     assert re.search(cause, message)
     assert "\n" not in message
     assert evidence != "hint"
@@ -99,17 +99,19 @@ def test_noise_a_lower_rate_and_a_cut_are_no_clear_evidence(seed):
     noisy = seen + rng.uniform(0, 0.2) * seen.std(axis=0) * rng.normal(size=seen.shape)
     for rows in (noisy, seen[:: rng.integers(2, 20)], seen[rng.integers(900) :][:100]):
         for ends in (None, np.arange(len(rows)) == len(rows) - 1):
-            found = compare(hopper_player(), Demonstrations(rows, truncated=ends), View())
+            found = compare(
+                hopper_player(), Demonstrations(rows, truncated=ends), ObservationFilter()
+            )
             assert {evidence for _, evidence in found} <= {"hint"}
 
 
 def test_a_column_that_only_the_critic_sees_need_not_be_recorded():
     demos, player = bundled("Hopper-v4"), copy.copy(hopper_player())
     unfilled = dataclasses.replace(demos, observations=scaled(10, 0)(demos.observations))
-    assert compare(player, unfilled, View())
+    assert compare(player, unfilled, ObservationFilter())
     shown = {f"{role}_columns": tuple(range(10)) for role in ("policy", "discriminator")}
     player.spec = dataclasses.replace(player.spec, **shown)
-    assert compare(player, unfilled, View()) == []
+    assert compare(player, unfilled, ObservationFilter()) == []
 
 
 def with_column(shown, at_start, later):
@@ -146,4 +148,6 @@ def test_what_an_expert_may_do_differently_is_no_alarm():
 )
 def test_public_files_that_differ(file, name, cause):
     demos = load_demonstrations(public_file(file))
-    assert re.search(cause, compare(RandomPlay(native.make(name), demos), demos, View())[0].message)
+    assert re.search(
+        cause, compare(RandomPlay(native.make(name), demos), demos, ObservationFilter())[0].message
+    )

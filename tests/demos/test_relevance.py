@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import ortho_group
 
 from seail_jax import Demonstrations
-from seail_jax.core.view import View
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.training.survey.relevance import Survey, find_view, needs_more
 
 LIMIT, LENGTH, EPISODES = 200, 25, 120
@@ -78,7 +78,7 @@ def view_of(live, recorded=None, **options):
 
 
 def test_a_clean_task_is_left_alone_and_needs_no_long_survey():
-    assert view_of([]) == View()
+    assert view_of([]) == ObservationFilter()
     assert not needs_more(survey_of([]))
     assert needs_more(survey_of([white]))
 

@@ -5,7 +5,7 @@ import pytest
 from seail_jax import Config, Demonstrations, algorithm
 from seail_jax.algorithms import iteration
 from seail_jax.config.groups import CloningConfig
-from seail_jax.core.view import View
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.methods import bc
 from seail_jax.methods.interface import Demonstrated
 from seail_jax.methods.registry import METHODS
@@ -103,7 +103,9 @@ def test_only_a_clone_of_trusted_pairs_is_anchored(method, warm_start, anchored)
 def test_a_demonstrator_at_rest_does_not_shrink_the_noise(still, scale):
     config = Config(method="bc").override({"cloning.steps": 1, "policy.hidden_sizes": (4,)})
     demos = Demonstrations(np.zeros((4, 2), "f4"), np.full((4, 2), 0.5, "f4"))
-    state = jax.jit(algorithm(config, Homing.spec).init)(KEY, demos, view=View(still=still))
+    state = jax.jit(algorithm(config, Homing.spec).init)(
+        KEY, demos, view=ObservationFilter(still=still)
+    )
     noise = np.exp(state.agent.policy["params"]["log_std"])
     np.testing.assert_allclose(noise, scale * np.exp(config.policy.initial_log_std), rtol=1e-5)
 

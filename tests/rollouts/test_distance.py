@@ -5,15 +5,17 @@ import pytest
 
 from seail_jax import Config, Demonstrations, EnvSpec
 from seail_jax.core.batches import Transitions
-from seail_jax.core.view import View
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.demos.endings import with_endings
-from seail_jax.diagnostics.distance import Reference, occupied_states, transport_cost
+from seail_jax.diagnostics.distance import DistanceReference, occupied_states, transport_cost
 from seail_jax.rollouts.rollout import Rollout
 
 
 def reference_of(states, view=None, **marks):
     demos = with_endings(Demonstrations(states, **marks), 1000, "auto")
-    return Reference.of(Config(), demos, view or View(), EnvSpec("Any", states.shape[1], 2))
+    return DistanceReference.of(
+        Config(), demos, view or ObservationFilter(), EnvSpec("Any", states.shape[1], 2)
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -36,7 +38,7 @@ def test_the_distance_grows_from_0_for_the_same_behaviour_to_1_for_random_action
 def test_units_and_ignored_columns_make_no_difference():
     shown, visited = 10 * np.random.default_rng(0).normal(size=(2, 400, 3))
     visited[:, 0] += 10
-    view = View(kept=np.array([True, True, False]))
+    view = ObservationFilter(kept=np.array([True, True, False]))
     plain = reference_of(shown[:, :2]).cost(visited[:, :2])
     assert plain > 0.5
     changed = reference_of(shown * [1, 1e3, 1], view).cost(visited * [1, 1e3, 7])

@@ -13,7 +13,7 @@ import seail_jax
 from seail_jax import EnvSpec, InputError, InputWarning, Transitions
 from seail_jax.cli.main import main
 from seail_jax.core.batches import stack
-from seail_jax.core.view import View
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.diagnostics.evaluation import summarize_measure
 from seail_jax.rollouts.acting import host_policy
 from tests.declared import (
@@ -158,7 +158,10 @@ def test_a_discriminator_that_contains_the_policy_needs_its_columns():
 
 
 def test_a_view_may_not_mix_declared_columns():
-    algo, view = seail_jax.algorithm(tiny_config(), SPEC), View(unmixing=np.ones((5, 5)))
+    algo, view = (
+        seail_jax.algorithm(tiny_config(), SPEC),
+        ObservationFilter(unmixing=np.ones((5, 5))),
+    )
     with pytest.raises(InputError, match="declares which columns"):
         algo.init(jax.random.key(0), demonstrations(), view=view)
 

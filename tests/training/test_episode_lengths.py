@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from seail_jax import Config, Demonstrations
-from seail_jax.core.view import View
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.demos.endings import with_endings
 from seail_jax.runs import bundled
 from seail_jax.training.episode_lengths import with_whole_episodes
@@ -19,7 +19,9 @@ SPEEDS = dataclasses.replace(JOURNEYS, observations=JOURNEYS.observations * [0, 
 
 def short_envs(demos, view=None, **settings):
     config, marked = Config().override(settings), with_endings(demos, 1000, "auto")
-    return with_whole_episodes(config, marked, Courier.spec, view or View()).rollout.short_envs
+    return with_whole_episodes(
+        config, marked, Courier.spec, view or ObservationFilter()
+    ).rollout.short_envs
 
 
 def first(steps, **endings):
@@ -29,7 +31,7 @@ def first(steps, **endings):
 def test_new_states_make_a_later_stage():
     assert short_envs(JOURNEYS) == short_envs(first(800)) == 0
     assert short_envs(SPEEDS) == short_envs(first(250)) == 15
-    assert short_envs(JOURNEYS, View(np.arange(2) == 1)) == 15
+    assert short_envs(JOURNEYS, ObservationFilter(np.arange(2) == 1)) == 15
 
 
 def test_states_alone_and_episodes_that_terminate_keep_short_episodes():
@@ -56,7 +58,7 @@ def test_only_a_default_follows_the_recording(settings, expected):
 def test_a_gait_keeps_its_short_episodes(name):
     demos = with_endings(bundled.demonstrations(f"{name}-v4"), 1000, "auto")
     spec = dataclasses.replace(Courier.spec, observation_size=demos.observations.shape[1])
-    assert with_whole_episodes(Config(), demos, spec, View()) == Config()
+    assert with_whole_episodes(Config(), demos, spec, ObservationFilter()) == Config()
 
 
 def test_a_run_records_its_whole_episodes_and_resumes_with_them(tmp_path):

@@ -11,7 +11,7 @@ from experiments.robustness.distractors import CASES, Distractors
 from seail_jax import InputWarning
 from seail_jax.algorithms.demonstrated import fit_normalizer, inverse_root
 from seail_jax.config.groups import InputConfig
-from seail_jax.core.view import View
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.rollouts.random_play import RandomPlay
 from seail_jax.training.survey.relevance import run_survey
 from tests.helpers import tiny_config, weights
@@ -28,7 +28,7 @@ def test_the_inverse_root_matches_scipys(seed):
 
 def test_a_view_hides_columns_and_widens_scales():
     pairs = np.float32([[0, 1e9, 3], [2, 2e9, 3]])
-    view = View(np.array([True, False, True]), least_spread=np.float32([0.5, 0, 2]))
+    view = ObservationFilter(np.array([True, False, True]), least_spread=np.float32([0.5, 0, 2]))
     normalizer = fit_normalizer(InputConfig(std_offset=1.0), pairs, view)
     np.testing.assert_allclose(normalizer(np.float32([5, -7, 9])), [2, 0, 2], rtol=1e-6)
 

@@ -12,7 +12,7 @@ import seail_jax
 from seail_jax import Config, Demonstrations
 from seail_jax.cli.main import main
 from seail_jax.config.groups import TrpoConfig
-from seail_jax.core.view import View
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.demos import manipulation
 from seail_jax.runs.folder import open_run
 from seail_jax.training.train import imitation_job
@@ -176,7 +176,7 @@ def test_the_shift_penalty_carries_three_episodes_to_other_places():
     spec = seail_jax.EnvSpec("Fetching", 6, 2, (-1, -1), (1, 1))
     config = Config(preset="manipulation", method="bc").override({"cloning.steps": 300})
     algo, pairs = seail_jax.algorithm(config, spec), manipulation.with_thin_tails(demos)
-    view = View(axes=manipulation.shared_axes(demos))
+    view = ObservationFilter(axes=manipulation.shared_axes(demos))
 
     @jax.jit
     def errors(weight):

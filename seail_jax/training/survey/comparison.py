@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from seail_jax.core.columns import list_columns
-from seail_jax.core.view import View
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.shifting import episode_ages
 from seail_jax.rollouts.random_play import RandomPlay
@@ -52,7 +52,7 @@ class Difference(NamedTuple):
     evidence: Literal["clear", "constant", "hint"] = "clear"
 
 
-def compare(player: RandomPlay, demos: Demonstrations, view: View) -> list[Difference]:
+def compare(player: RandomPlay, demos: Demonstrations, view: ObservationFilter) -> list[Difference]:
     """At most two differences, in columns that would trivially reveal the demonstrator.
 
     Args:

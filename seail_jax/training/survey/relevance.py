@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from seail_jax.core.batches import stack
+from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.core.spec import declares_groups
-from seail_jax.core.view import View
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.networks.units import as_applied
 from seail_jax.rollouts.random_play import RandomPlay
@@ -63,7 +63,7 @@ class Survey(NamedTuple):
 
 def run_survey(
     player: RandomPlay, demos: Demonstrations, most_steps: int, live_spread: bool = False
-) -> tuple[View, int]:
+) -> tuple[ObservationFilter, int]:
     """What to show of the task's observations, and how many steps it took to find that."""
     spec, cost, parts = player.spec, _COPIES * player.rollout_steps, []
     # Bytes and flags jump about as noise does, whatever they mean.
@@ -71,7 +71,7 @@ def run_survey(
     if whole_numbers or most_steps < max(
         cost, _COPIES * STEPS_FOR_EACH_COLUMN * spec.observation_size
     ):
-        return View(), 0
+        return ObservationFilter(), 0
     last_told = time.monotonic()
     for number in range(most_steps // cost):
         if time.monotonic() - last_told > _SECONDS_BETWEEN_LINES:
@@ -125,7 +125,7 @@ def find_view(
     time_limit: int,
     live_spread: bool = False,
     may_ignore: bool = True,
-) -> View:
+) -> ObservationFilter:
     """The view that drops noise, and uncontrollable columns that differ from the recording.
 
     Args:
@@ -134,7 +134,7 @@ def find_view(
     """
     changes, live = survey.changes, survey.rows
     if changes.shape[2] < STEPS_FOR_EACH_COLUMN * changes.shape[3]:
-        return View()
+        return ObservationFilter()
     recorded = demos.observations.astype(np.float64)
     repeat_gap, other_gap = ((changes[0, 1] - changes[copy, 1]) ** 2 for copy in (1, 2))
     repeat_gap, other_gap = repeat_gap.mean(axis=0), other_gap.mean(axis=0)
@@ -163,7 +163,7 @@ def find_view(
         np.ptp(live, axis=0) > 0
     )
     understated &= ~ignored
-    return View(
+    return ObservationFilter(
         ~ignored if ignored.any() else None,
         unmixing,
         np.float32(spread * understated) if understated.any() else None,
