@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 
-class View(NamedTuple):
+class ObservationFilter(NamedTuple):
     """How observations are filtered for the networks. A field is None if it changes nothing.
 
     Attributes:
