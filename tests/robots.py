@@ -1,5 +1,8 @@
 """A small robot whose files lie in several folders, two of them with one name."""
 
+from seail_jax.robot.files import ModelFiles
+from seail_jax.robot.robot import Robot
+
 HOPPER = """<mujoco>
   <compiler meshdir="meshes"/>
   <option timestep="0.01"/>
@@ -19,6 +22,10 @@ BODIES = """<mujoco><worldbody><body name="trunk" pos="0 0 1">
   </body>
 </body></worldbody></mujoco>"""
 MESH = "v 0 0 0\nv {0} 0 0\nv 0 {0} 0\nv 0 0 {0}\nf 1 3 2\nf 1 2 4\nf 1 4 3\nf 2 3 4\n"
+
+
+def robot_from(xml):
+    return Robot.of(ModelFiles("/", (("robot.xml", xml.encode()),)))
 
 
 def write_hopper(folder):

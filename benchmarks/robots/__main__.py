@@ -26,6 +26,7 @@ from seail_jax import load_motion
 from seail_jax.core.failures import reporting_failures
 from seail_jax.core.files import json_numbers, write_json
 from seail_jax.motion.cycles import playable
+from seail_jax.robot.robot import read_robot
 from seail_jax.training.hardware import describe_machine
 
 _SEAIL = (sys.executable, "-m", "seail_jax")
@@ -57,9 +58,9 @@ def measure(case: Case, seed: int, flags: list[str], run: Path) -> dict[str, Any
 
 def scores_of(case: Case, scene: Path, run: Path, seed: int) -> dict[str, Any]:
     """The first clip's own figures, and those of the run's export under each condition."""
-    policy, model = run / "policy.onnx", mujoco.MjModel.from_xml_path(str(scene))
+    policy = run / "policy.onnx"
     harness.run_or_exit(*_SEAIL, "export", run, "--seed", str(seed), "--out", policy)
-    clip = playable(load_motion(data_folder() / case.clips[0], scene), model)
+    clip = playable(load_motion(data_folder() / case.clips[0], scene), read_robot(str(scene)))
     own = dict(zip(TRAVEL, travel(clip.qpos, 1 / clip.fps), strict=True))
     strides = np.tile(clip.qpos[:-1], (20, 1))  # One alone has no clear rate.
     own |= Player(scene, policy, Conditions()).footfalls(strides)

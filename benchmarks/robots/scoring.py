@@ -13,6 +13,7 @@ import numpy as np
 import onnxruntime
 
 from seail_jax.motion.feet import find_feet, foot_heights
+from seail_jax.robot.robot import read_robot
 
 TRAVEL = ("forward", "leftward", "turning")
 
@@ -61,6 +62,7 @@ class Player:
         metadata = self._policy.get_modelmeta().custom_metadata_map
         self._stated = {name: np.array(json.loads(text)) for name, text in metadata.items()}
         self.period = float(self._stated["control_period"])
+        self._robot = read_robot(str(scene))
         model = self._model = mujoco.MjModel.from_xml_path(str(scene))
         self._has_servos = model.actuator_biasprm[:, 1].all()
         if self._has_servos:
@@ -116,8 +118,8 @@ class Player:
 
     def footfalls(self, qpos: np.ndarray) -> dict[str, float]:
         """`footfalls` of these frames, if the robot has four feet."""
-        feet = find_feet(self._model, qpos)
-        return footfalls(foot_heights(self._model, qpos, feet)) if len(feet.names) == 4 else {}
+        feet = find_feet(self._robot, qpos)
+        return footfalls(foot_heights(self._robot, qpos, feet)) if len(feet.names) == 4 else {}
 
     def bodies(self, qpos: np.ndarray) -> np.ndarray:
         """Their places in each frame, from the base and without its heading."""

@@ -77,8 +77,8 @@ class Inspect:
 
         if self.env is None or not is_robot(self.env):
             raise InputError("A motion clip is read for a robot. Pass its model: --env scene.xml.")
-        files, motions = read_robot_and_clips(self.env, self.file, self.clip, self.read)
-        summaries = [summarize_clip(motion, files.model) for motion in motions]
+        robot, motions = read_robot_and_clips(self.env, self.file, self.clip, self.read)
+        summaries = [summarize_clip(motion, robot) for motion in motions]
         if self.json:
             return json.dumps(summaries if summaries[1:] else summaries[0], indent=2)
         remark = [("as --demos", not_demonstrations)]

@@ -37,7 +37,7 @@ def show_stress(
     assert isinstance(task, Tracking)
     assert isinstance(config, Config)
     seconds = seconds or usual_seconds(task)
-    conditions = stress_conditions(config.randomize, task.controller.period, task.skeleton.floats)
+    conditions = stress_conditions(config.randomize, task.controller.period, task.robot.floats)
     if not as_json:
         say(f"{task.xml} under {len(conditions)} conditions, {episodes} x {seconds:g} s each")
     trials = stress_test(task, policies, seeds, conditions, episodes, seconds)

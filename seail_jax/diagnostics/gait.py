@@ -58,8 +58,8 @@ def episode_figures(task: Tracking, episodes: Sequence[Episode]) -> list[Figures
     """Each episode's figures, as docs/reports.md defines them. They share their commands."""
     reference = task.controller.reference
     standing = task.physics_state(reference.raw(reference.standing))[0]
-    poses = Poses(task.files.model, task.skeleton, standing)
-    size = poses.centre_of_mass(standing)[2] - task.floor
+    poses = Poses(task.robot, standing)
+    size = task.robot.centre_of_mass(standing)[2] - task.robot.floor
     longest = max((episode.observations for episode in episodes), key=len)
     wanted, jitter = _wanted(task, poses, longest), clip_figures(task.controller)["jitter"]
     found = []
@@ -68,7 +68,7 @@ def episode_figures(task: Tracking, episodes: Sequence[Episode]) -> list[Figures
         episode = episode._replace(qpos=np.where(np.isnan(episode.qpos), standing, episode.qpos))
         figures, shortfalls = _of_joints(task, wanted, episode, jitter)
         figures |= _of_bodies(task, poses, wanted, episode)
-        if task.skeleton.floats:
+        if task.robot.floats:
             of_base, more = _of_base(task, poses, wanted, episode, size)
             figures, shortfalls = (
                 {"fell": float(episode.fell), **figures, **of_base},
@@ -141,7 +141,7 @@ def _of_bodies(task: Tracking, poses: Poses, wanted: _Wanted, episode: Episode) 
         "body_error": _gap(bodies, wanted.bodies[: len(steps)]),
         "stray_contacts": _mean(np.array([bool(each - wanted.contacts) for each in touching])),
     }
-    if task.skeleton.floats:
+    if task.robot.floats:
         return figures
     figures["hand_error"] = _gap(hands, wanted.hands[: len(steps)])
     if not task.controller.reference.loops:

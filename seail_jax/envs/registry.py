@@ -23,7 +23,7 @@ from seail_jax.envs.protocols import Env, HostEnv
 from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
 from seail_jax.envs.tasks.robot import RobotTask, robot_task
-from seail_jax.robot.files import read_model_files
+from seail_jax.robot.robot import read_robot
 
 # A step on MJX takes about as long for one simulation as for a thousand, and in that time a CPU's
 # cores step some hundreds. This is reasoned, not measured.
@@ -103,7 +103,7 @@ def make_env(
     if backend == "brax":
         return BraxEnv(name, options.brax_pipeline)
     if is_robot(name):
-        robot = robot or robot_task(read_model_files(name), RobotConfig())
+        robot = robot or robot_task(read_robot(name), RobotConfig())
         task: Task = robot.with_contacts(options.draft_contacts, options.mjx_contacts)
         name = task.xml
     elif name in TASKS:
@@ -167,7 +167,7 @@ def env_spec(name: str, **env_kwargs: Any) -> EnvSpec:
     (True, 2, 50)
     """
     if is_robot(name := os.fspath(name)):
-        task = robot_task(read_model_files(name), override(RobotConfig(), env_kwargs))
+        task = robot_task(read_robot(name), override(RobotConfig(), env_kwargs))
         return task.spec(task.xml)
     if name in TASKS and not env_kwargs:
         return TASKS[name].spec(name)

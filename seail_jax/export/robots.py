@@ -10,9 +10,9 @@ from seail_jax.export.graph import Value
 from seail_jax.export.policies import Port, standalone, write_graph
 from seail_jax.networks.policy import Policy, act
 from seail_jax.networks.units import as_applied
-from seail_jax.robot.servos import drives_of
+from seail_jax.robot.rotations import into_frame
 from seail_jax.tracking.controller import COMMAND_UNIT, Controller
-from seail_jax.tracking.features import DOWN, UNSENSED, into_frame
+from seail_jax.tracking.features import DOWN, UNSENSED
 from seail_jax.tracking.observations import POLICY_SEES
 from seail_jax.tracking.task import Tracking
 
@@ -27,7 +27,7 @@ def write_robot_onnx(path: Path, policy: Policy, task: Tracking) -> list[str]:
 
     For a row with a faulty input, it keeps the memory and repeats the last action.
     """
-    controller, joints = task.controller, len(task.skeleton.names)
+    controller, joints = task.controller, len(task.robot.joint_names)
     sizes = {"joint_positions": joints, "joint_velocities": joints}
     sizes |= {"gyro": 3, "orientation": 4} if controller.floats else {}
     sizes |= {} if controller.command_limits is None else {"command": 3}
@@ -105,12 +105,12 @@ def _memory_bounds(controller: Controller) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _metadata(task: Tracking) -> dict[str, Any]:
-    controller, model = task.controller, task.files.model
-    drives = drives_of(model, task.skeleton)
-    addresses = [*task.skeleton.qpos, *task.skeleton.linkage.linked_qpos.tolist()]
+    controller, model = task.controller, task.robot.model
+    drives = task.robot.joint_drives
+    addresses = [*task.robot.joint_qpos, *task.robot.linkage.linked_qpos.tolist()]
     reference, servos, limits = controller.reference, controller.servos, controller.command_limits
     metadata = {
-        "joint_names": task.skeleton.names,
+        "joint_names": task.robot.joint_names,
         "kp": servos.kp.tolist(),
         "kd": servos.kd.tolist(),
         "default_pose": reference.raw(reference.standing)[controller.features["angles"]].tolist(),

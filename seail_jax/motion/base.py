@@ -2,18 +2,17 @@
 
 import re
 
-import mujoco
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.formats.names import listing
 from seail_jax.motion import joints as naming
-from seail_jax.motion import rotations
 from seail_jax.motion.bodies import Bodies
 from seail_jax.motion.entries import DEGREES, METRES, Entries
 from seail_jax.motion.recording import Recording
-from seail_jax.robot.skeleton import find_skeleton
+from seail_jax.robot import rotations
+from seail_jax.robot.robot import Robot
 
 BASE_WORDS = {"root", "base", "body", "trunk", "torso", "pelvis", "world", "floating", "global"}
 
@@ -58,7 +57,7 @@ def read_base(
     entries: Entries,
     bodies: Bodies | None,
     columns: list[str],
-    model: mujoco.MjModel,
+    robot: Robot,
     options: ClipConfig,
 ) -> None:
     """Fills in what the file has of the base: from its bodies, its arrays or some of `columns`."""
@@ -67,25 +66,25 @@ def read_base(
         into.set_position(bodies.positions[:, bodies.base])
         into.quaternions = bodies.quaternions[:, bodies.base]
     else:
-        _from_arrays(into, entries, _base_arrays(entries, model), options)
-    _from_columns(into, entries, found := base_columns(columns, model), options)
+        _from_arrays(into, entries, _base_arrays(entries, robot), options)
+    _from_columns(into, entries, found := base_columns(columns, robot), options)
     entries.used |= set(found.values())
 
 
-def own_words(model: mujoco.MjModel) -> set[str]:
+def own_words(robot: Robot) -> set[str]:
     """The words that say "the base", those of its own name among them."""
-    return BASE_WORDS | set(naming.words(model.body(find_skeleton(model).base).name)) - set("wxyz")
+    return BASE_WORDS | set(naming.words(robot.model.body(robot.base).name)) - set("wxyz")
 
 
-def _base_arrays(entries: Entries, model: mujoco.MjModel) -> dict[str, str]:
+def _base_arrays(entries: Entries, robot: Robot) -> dict[str, str]:
     """The name of the array of each kind. One that says "root" outranks one that says "torso"."""
-    own, found = own_words(model), list[tuple[int, int, str, str]]()
+    own, found = own_words(robot), list[tuple[int, int, str, str]]()
     for place, name in enumerate(entries.unread_arrays()):
         path = [naming.words(part) for part in name.split("/")]
         parts = path[-1] + (path[-2] if path[1:] and own & set(path[-2]) else ())
         text = "".join(w for w in parts if w not in own | {"w", "offset", "link"})
         said = set(parts) & own - {"body", "world", "global"}
-        if not (said or text in _ALWAYS_THE_BASE or find_skeleton(model).floats):
+        if not (said or text in _ALWAYS_THE_BASE or robot.floats):
             continue
         # An array of every body's place is not the base's.
         if text and (len(shape := entries.shape(name)) < 2 or shape == (3, 3)):
@@ -141,9 +140,9 @@ def _orientation_from(into: Recording, entries: Entries, name: str, options: Cli
     into.order = "named"
 
 
-def base_columns(names: list[str], model: mujoco.MjModel) -> dict[str, str]:
+def base_columns(names: list[str], robot: Robot) -> dict[str, str]:
     """The columns of the base, under short names such as `x`, `qw`, `vx` and `eroll`."""
-    filler = own_words(model) | naming.NEUTRAL | (naming.POSITION - {"q"})
+    filler = own_words(robot) | naming.NEUTRAL | (naming.POSITION - {"q"})
     found: dict[str, str] = {}
     for name in names:
         text = "".join(w.replace("qvel", "vel") for w in naming.words(name) if w not in filler)
@@ -154,7 +153,7 @@ def base_columns(names: list[str], model: mujoco.MjModel) -> dict[str, str]:
                     raise InputError(
                         f"Both {found[key]!r} and {name!r} could be the base's. Keep one."
                     )
-    if (height := found.pop("height", None)) is not None and find_skeleton(model).floats:
+    if (height := found.pop("height", None)) is not None and robot.floats:
         found.setdefault("z", height)
     return found
 

@@ -12,11 +12,12 @@ import numpy as np
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.formats.names import listing
-from seail_jax.motion import ball_joints, rotations
+from seail_jax.motion import ball_joints
 from seail_jax.motion.entries import Entries
-from seail_jax.motion.kinematics import robot_joints, spread_frames
+from seail_jax.motion.kinematics import spread_frames
 from seail_jax.motion.recording import Order, Recording
-from seail_jax.robot.skeleton import find_skeleton
+from seail_jax.robot import rotations
+from seail_jax.robot.robot import Robot
 
 # The names of the positions and orientations, the format, and its usual order of a quaternion.
 _FORMATS: tuple[tuple[tuple[str, ...], tuple[str, ...], str, Order], ...] = (
@@ -52,7 +53,7 @@ class Bodies:
         return frames, _seen_from(self.base, (self.positions[frames], quaternions))
 
 
-def find_bodies(entries: Entries, model: mujoco.MjModel) -> Bodies | None:
+def find_bodies(entries: Entries, robot: Robot) -> Bodies | None:
     for position_names, orientation_names, format, order in _FORMATS:
         found = entries.find(*position_names), entries.find(*orientation_names)
         if found[0] is None or found[1] is None:
@@ -66,38 +67,37 @@ def find_bodies(entries: Entries, model: mujoco.MjModel) -> Bodies | None:
                 f"{found[0]!r} and {found[1]!r} must have the shapes {shapes[0]} and {shapes[1]}, "
                 f"not {positions.shape} and {quaternions.shape}."
             )
-        base = _base_body(names, positions, model)
+        base = _base_body(names, positions, robot)
         return Bodies(format, order, positions, quaternions, names, base)
     return None
 
 
-def _base_body(names: list[str] | None, positions: np.ndarray, model: mujoco.MjModel) -> int:
+def _base_body(names: list[str] | None, positions: np.ndarray, robot: Robot) -> int:
     """Which of the file's bodies is the base: the one of that name, or else the robot's first."""
-    skeleton = find_skeleton(model)
-    base = model.body(skeleton.base).name
+    base = robot.model.body(robot.base).name
     if names and base in names:
         return names.index(base)
     # MuJoCo's own arrays begin with the world.
-    first = int(skeleton.floats and positions.shape[1] > 1 and not positions[:, 0].any())
-    if names and skeleton.floats and names[first] in _body_names(model):
+    first = int(robot.floats and positions.shape[1] > 1 and not positions[:, 0].any())
+    if names and robot.floats and names[first] in _body_names(robot):
         raise InputError(f"The clip's bodies, {listing(names, 4)}, lack the base, {base!r}.")
     return first
 
 
 def settle_by_bodies(
-    into: Recording, bodies: Bodies, model: mujoco.MjModel, options: ClipConfig, as_balls: bool
+    into: Recording, bodies: Bodies, robot: Robot, options: ClipConfig, as_balls: bool
 ) -> None:
     """Settles where w is, and whether three hinges are a ball. `as_balls` is the format's way."""
     readings = {False: into.angles}
-    readings[True] = ball_joints.to_hinges(model, into.joints, into.angles, by_axis=True)[0]
+    readings[True] = ball_joints.to_hinges(robot, into.joints, into.angles, by_axis=True)[0]
     gaps = {
-        (order, balls): _gap(bodies, order, model, into.joints, angles)
+        (order, balls): _gap(bodies, order, robot, into.joints, angles)
         for order, (balls, angles) in itertools.product(_ORDERS, readings.items())
     }
     best, balls = min(gaps, key=lambda reading: (gaps[reading], reading[1] != as_balls))
     fits = gaps[best, balls] < _MOST_GAP
     if balls if fits else as_balls:
-        ball_joints.convert(into, model, by_axis=True)
+        ball_joints.convert(into, robot, by_axis=True)
     worst = max(gaps[order, balls] for order in _ORDERS)
     if fits and worst > 2 * gaps[best, balls] + _TIE and options.quaternion == "auto":
         into.quaternions = _w_first(bodies.quaternions[:, bodies.base], best)
@@ -107,30 +107,30 @@ def settle_by_bodies(
 
 
 def _gap(
-    bodies: Bodies, order: Order, model: mujoco.MjModel, joints: np.ndarray, angles: np.ndarray
+    bodies: Bodies, order: Order, robot: Robot, joints: np.ndarray, angles: np.ndarray
 ) -> float:
     """How far the file's bodies are from the model's, on average. Infinite if none compare."""
     frames, recorded = bodies.sampled(order)
-    gaps = _gaps(recorded, _posed(model, mujoco.MjData(model), joints, angles[frames]))
+    gaps = _gaps(recorded, _posed(robot, mujoco.MjData(robot.model), joints, angles[frames]))
     if bodies.names is None:
         each = gaps[bodies.base + 1 :].min(axis=1)
     else:
-        own = _body_names(model)
+        own = _body_names(robot)
         pairs = [(i, own[name]) for i, name in enumerate(bodies.names) if name in own]
         each = np.array([gaps[pair] for pair in pairs if pair[0] != bodies.base])
     return float(each.mean()) if len(each) else np.inf
 
 
-def joints_by_bodies(bodies: Bodies, model: mujoco.MjModel, angles: np.ndarray) -> np.ndarray:
+def joints_by_bodies(bodies: Bodies, robot: Robot, angles: np.ndarray) -> np.ndarray:
     """The joint of each column, in a file that does not name them."""
-    own = robot_joints(model)
+    own = robot.scalar_joints
     if len(own) == angles.shape[1]:
         for order in _ORDERS:
-            if (joints := _matched(bodies, order, model, angles)) is not None:
+            if (joints := _matched(bodies, order, robot, angles)) is not None:
                 return joints
-        if ball_joints.find_balls(model, own):
-            hinged = ball_joints.to_hinges(model, own, angles, by_axis=True)[0]
-            if min(_gap(bodies, order, model, own, hinged) for order in _ORDERS) < _MOST_GAP / 5:
+        if ball_joints.find_balls(robot, own):
+            hinged = ball_joints.to_hinges(robot, own, angles, by_axis=True)[0]
+            if min(_gap(bodies, order, robot, own, hinged) for order in _ORDERS) < _MOST_GAP / 5:
                 return own
     raise InputError(
         f"The clip does not name its {angles.shape[1]} joints, and no order of the model's "
@@ -139,21 +139,19 @@ def joints_by_bodies(bodies: Bodies, model: mujoco.MjModel, angles: np.ndarray) 
     )
 
 
-def _matched(
-    bodies: Bodies, order: Order, model: mujoco.MjModel, angles: np.ndarray
-) -> np.ndarray | None:
+def _matched(bodies: Bodies, order: Order, robot: Robot, angles: np.ndarray) -> np.ndarray | None:
     """From the base outwards, each body takes the columns that put it onto one of the file's."""
     frames, recorded = bodies.sampled(order)
-    angles, own, data = angles[frames], robot_joints(model), mujoco.MjData(model)
+    angles, own, data = angles[frames], robot.scalar_joints, mujoco.MjData(robot.model)
     joints, is_taken = np.full(len(own), -1), np.arange(recorded[0].shape[1]) <= bodies.base
-    for body in np.unique(model.jnt_bodyid[own]):
-        hinges = own[model.jnt_bodyid[own] == body]
+    for body in np.unique(robot.model.jnt_bodyid[own]):
+        hinges = own[robot.model.jnt_bodyid[own] == body]
         runs = [np.arange(len(hinges)) + start for start in range(len(own) - len(hinges) + 1)]
         fits = []
         for columns in (run for run in runs if (joints[run] < 0).all()):
             trial = joints.copy()
             trial[columns] = hinges
-            positions, quaternions = _posed(model, data, trial, angles)
+            positions, quaternions = _posed(robot, data, trial, angles)
             gaps = _gaps(recorded, (positions[:, [body]], quaternions[:, [body]]))[:, 0]
             gaps[is_taken] = np.inf
             fits.append((gaps.min(), np.abs(angles[:, columns]).sum(), gaps.argmin(), trial))
@@ -166,17 +164,15 @@ def _matched(
     return joints
 
 
-def _posed(
-    model: mujoco.MjModel, data: mujoco.MjData, joints: np.ndarray, angles: np.ndarray
-) -> Poses:
+def _posed(robot: Robot, data: mujoco.MjData, joints: np.ndarray, angles: np.ndarray) -> Poses:
     """The model's bodies as seen from its base. A column whose joint is negative is skipped."""
     positions, quaternions = [], []
     for row in angles[:, joints >= 0]:
-        data.qpos[model.jnt_qposadr[joints[joints >= 0]]] = row
-        mujoco.mj_kinematics(model, data)
+        data.qpos[robot.model.jnt_qposadr[joints[joints >= 0]]] = row
+        mujoco.mj_kinematics(robot.model, data)
         positions.append(data.xpos.copy())
         quaternions.append(data.xquat.copy())
-    return _seen_from(find_skeleton(model).base, (np.array(positions), np.array(quaternions)))
+    return _seen_from(robot.base, (np.array(positions), np.array(quaternions)))
 
 
 def _w_first(quaternions: np.ndarray, order: Order) -> np.ndarray:
@@ -199,5 +195,5 @@ def _gaps(recorded: Poses, posed: Poses) -> np.ndarray:
     return (distances + _METRES_A_RADIAN * 2 * np.arccos(alignments)).mean(axis=0)
 
 
-def _body_names(model: mujoco.MjModel) -> dict[str, int]:
-    return {model.body(body).name: body for body in range(1, model.nbody)}
+def _body_names(robot: Robot) -> dict[str, int]:
+    return {robot.model.body(body).name: body for body in range(1, robot.model.nbody)}

@@ -9,18 +9,17 @@ import functools
 import itertools
 from collections.abc import Callable, Iterator
 
-import mujoco
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
-from seail_jax.motion import readings, rotations
-from seail_jax.motion.feet import has_footing
-from seail_jax.motion.kinematics import HINGE, base_columns, limit_excess
+from seail_jax.motion import readings
 from seail_jax.motion.misfit import Misfit, misfits, sampled_steps
 from seail_jax.motion.readings import Reading
 from seail_jax.motion.recording import Order, Recording
-from seail_jax.robot.skeleton import find_skeleton, joint_name
+from seail_jax.robot import rotations
+from seail_jax.robot.joints import HINGE, joint_name, limit_excess
+from seail_jax.robot.robot import Robot
 
 _ORDERS: tuple[Order, Order] = ("xyzw", "wxyz")
 _Measure = Callable[[list[np.ndarray]], list[Misfit]]
@@ -34,22 +33,22 @@ _LEAST_MOVEMENT = 0.1  # Radians.
 _TIE = 0.03  # Of readings this close, the more usual mistake is named.
 
 
-def check_radians(model: mujoco.MjModel, joints: np.ndarray, angles: np.ndarray) -> None:
+def check_radians(robot: Robot, joints: np.ndarray, angles: np.ndarray) -> None:
     """Refuses angles that are far outside their ranges, and would fit them as degrees."""
-    is_hinge = model.jnt_type[joints] == HINGE
+    is_hinge = robot.model.jnt_type[joints] == HINGE
     joints, angles = joints[is_hinge], angles[:, is_hinge]
     largest = np.abs(angles).max(axis=0)
-    excess = np.quantile(limit_excess(model, joints, angles), 0.9, axis=0)
-    as_degrees = limit_excess(model, joints, np.radians(angles)).max(axis=0)
+    excess = np.quantile(limit_excess(robot.model, joints, angles), 0.9, axis=0)
+    as_degrees = limit_excess(robot.model, joints, np.radians(angles)).max(axis=0)
     suspects = (excess > 1) & (largest > np.pi) & (as_degrees < excess / 2)
     # Without a range, only a wheel goes round many times, and it does not swing back and forth.
     swings = np.abs(np.diff(angles, axis=0)).sum(axis=0) > 3 * np.ptp(angles, axis=0) / 2
-    unlimited = (model.jnt_limited[joints] == 0) & (largest > 3 * np.pi) & swings
+    unlimited = (robot.model.jnt_limited[joints] == 0) & (largest > 3 * np.pi) & swings
     if suspects.any() or unlimited.sum() > len(joints) / 2:
         worst = np.argmax(largest * (suspects | unlimited))
         raise InputError(
-            f"The joint {joint_name(model, joints[worst])!r} reaches {largest[worst]:.4g}, far too "
-            "much for radians. If the clip is in degrees, pass --clip.degrees."
+            f"The joint {joint_name(robot.model, joints[worst])!r} reaches {largest[worst]:.4g}, "
+            "far too much for radians. If the clip is in degrees, pass --clip.degrees."
         )
 
 
@@ -78,7 +77,7 @@ def _check_lengths(quaternions: np.ndarray) -> None:
 
 
 def settled(
-    qpos: np.ndarray, fps: float, recording: Recording, model: mujoco.MjModel, options: ClipConfig
+    qpos: np.ndarray, fps: float, recording: Recording, robot: Robot, options: ClipConfig
 ) -> np.ndarray:
     """`qpos` with the base's orientation, once the recording's order is set.
 
@@ -87,30 +86,30 @@ def settled(
     """
     assert recording.quaternions is not None
     _check_lengths(recording.quaternions)
-    _, orientation = base_columns(find_skeleton(model))
+    orientation = robot.base_orientation
     posed = {order: qpos.copy() for order in (["named"] if recording.order == "named" else _ORDERS)}
     for order, poses in posed.items():
         poses[:, orientation] = w_first(recording.quaternions, order)
     frames = sampled_steps(len(qpos), fps)
     steps = {order: poses[frames] for order, poses in posed.items()}
     travels = recording.ground_position is not None or recording.linear is not None
-    measure = functools.partial(misfits, model, seconds=np.ptp(frames[0]) / fps, travels=travels)
+    measure = functools.partial(misfits, robot, seconds=np.ptp(frames[0]) / fps, travels=travels)
     if recording.order != "named" and options.quaternion != "auto":
         recording.order = options.quaternion
-    recording.order = recording.order or _order(steps, measure, recording, model)
+    recording.order = recording.order or _order(steps, measure, recording, robot)
     qpos, own = posed[recording.order], steps.pop(recording.order)
-    if not has_footing(model) or recording.height is None:
+    if not robot.has_footing or recording.height is None:
         return qpos
-    if (joints := _better_order(own, _rivals(own, steps, recording, model), measure)) is not None:
-        qpos[:, model.jnt_qposadr[joints]] = recording.angles
+    if (joints := _better_order(own, _rivals(own, steps, recording, robot), measure)) is not None:
+        qpos[:, robot.model.jnt_qposadr[joints]] = recording.angles
         recording.reorder(joints, "legs in the order that keeps the feet on the floor")
     return qpos
 
 
 def _order(
-    posed: dict[str, np.ndarray], measure: _Measure, recording: Recording, model: mujoco.MjModel
+    posed: dict[str, np.ndarray], measure: _Measure, recording: Recording, robot: Robot
 ) -> Order:
-    if has_footing(model):
+    if robot.has_footing:
         fits = dict(zip(posed, measure(list(posed.values())), strict=True))
         for order, other in itertools.permutations(_ORDERS):
             if _is_clearly_better(fits[order], fits[other]):
@@ -126,7 +125,7 @@ def _order(
 
 
 def _rivals(
-    qpos: np.ndarray, posed: dict[str, np.ndarray], recording: Recording, model: mujoco.MjModel
+    qpos: np.ndarray, posed: dict[str, np.ndarray], recording: Recording, robot: Robot
 ) -> Iterator[Reading]:
     """The usual mistakes first."""
     for order, poses in posed.items():
@@ -135,11 +134,11 @@ def _rivals(
             f"The clip fits the robot with its quaternions as {order}, and not as "
             f"{recording.order}. Pass --clip.quaternion {order}.",
         )
-    yield from readings.at_other_scales(model, qpos)
-    yield from readings.with_other_axes(model, qpos)
+    yield from readings.at_other_scales(robot, qpos)
+    yield from readings.with_other_axes(robot, qpos)
     if recording.joints_are_assumed:
-        yield from readings.with_other_legs(model, qpos, recording.joints)
-    yield from readings.with_other_signs(model, qpos)
+        yield from readings.with_other_legs(robot, qpos, recording.joints)
+    yield from readings.with_other_signs(robot, qpos)
 
 
 def _better_order(

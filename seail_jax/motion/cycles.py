@@ -2,44 +2,41 @@
 
 import dataclasses
 
-import mujoco
 import numpy as np
 
-from seail_jax.motion import rotations
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.feet import find_feet, foot_contacts, ground_level
-from seail_jax.motion.kinematics import base_columns, robot_joints, velocities
-from seail_jax.motion.strides import STRAIGHT, stride_rate
-from seail_jax.robot.skeleton import Skeleton, find_skeleton, floor_height
-
-__all__ = ["find_feet", "foot_contacts", "playable", "seam", "stride_rate", "travel"]
+from seail_jax.motion.feet import ground_level
+from seail_jax.motion.kinematics import velocities
+from seail_jax.motion.strides import STRAIGHT
+from seail_jax.robot import rotations
+from seail_jax.robot.robot import Robot
 
 FAR_FROM_CLOSING = 0.25  # The most radians of `seam` that are spread over a cycle unasked.
 
 _SEAM_SECONDS = 0.1  # A jump in velocity at the seam is spread this far to each side.
 
 
-def playable(motion: Motion, model: mujoco.MjModel) -> Motion:
+def playable(motion: Motion, robot: Robot) -> Motion:
     """The clip as a reference to track.
 
     If it loops, the result is one closed cycle of N + 1 frames: the last equals the first, but for
     the base's travel and heading. Otherwise it has the clip's frames, and ends at rest.
     """
-    skeleton, notes = find_skeleton(model), list(motion.assumptions)
+    notes = list(motion.assumptions)
     if motion.loops:
         first, last = motion.cycle or (0, len(motion.qpos) - 1)
-        qpos = _closed(model, motion.qpos[first : last + 1], motion.fps, notes)
-        if skeleton.floats:
+        qpos = _closed(robot, motion.qpos[first : last + 1], motion.fps, notes)
+        if robot.floats:
             # One stride of a straight walk may veer more than the whole walk does.
-            is_straight = abs(travel(motion, model)[1]) < STRAIGHT
-            qpos = _straightened(skeleton, qpos, motion.fps, STRAIGHT * (1 + is_straight), notes)
-        qvel = velocities(model, qpos, motion.fps, periodic=True)
+            is_straight = abs(travel(motion, robot)[1]) < STRAIGHT
+            qpos = _straightened(robot, qpos, motion.fps, STRAIGHT * (1 + is_straight), notes)
+        qvel = velocities(robot, qpos, motion.fps, periodic=True)
     else:
         qpos, qvel = motion.qpos.copy(), motion.qvel.copy()
         qvel[-1] = 0
-    if skeleton.base_qpos is not None and (ground := ground_level(model, qpos)) is not None:
-        shift = floor_height(model) - ground
-        qpos[:, skeleton.base_qpos + 2] += shift
+    if robot.base_qpos is not None and (ground := ground_level(robot, qpos)) is not None:
+        shift = robot.floor - ground
+        qpos[:, robot.base_qpos + 2] += shift
         if abs(shift) >= 0.001:
             verb = "raised" if shift > 0 else "lowered"
             notes.append(f"{verb} by {abs(shift) * 100:.1f} cm to stand on the floor")
@@ -51,12 +48,11 @@ def seam(angles: np.ndarray) -> float:
     return float(np.sqrt(np.mean((angles[-1] - angles[0]) ** 2)))
 
 
-def travel(motion: Motion, model: mujoco.MjModel) -> tuple[float, float]:
+def travel(motion: Motion, robot: Robot) -> tuple[float, float]:
     """The base's speed over the floor from start to end, and its leftward turning in rad/s."""
-    skeleton = find_skeleton(model)
-    if not skeleton.floats:
+    if not robot.floats:
         return 0.0, 0.0
-    position, orientation = base_columns(skeleton)
+    position, orientation = robot.base_position, robot.base_orientation
     # Chords of about a second follow a curved path, and leave out the sway within a stride.
     marks = np.linspace(0, len(motion.qpos) - 1, 1 + max(1, int(motion.seconds))).astype(int)
     chords = np.diff(motion.qpos[marks, position][:, :2], axis=0)
@@ -65,18 +61,18 @@ def travel(motion: Motion, model: mujoco.MjModel) -> tuple[float, float]:
     return float(distance / motion.seconds), float(turn / motion.seconds)
 
 
-def _closed(model: mujoco.MjModel, qpos: np.ndarray, fps: float, notes: list[str]) -> np.ndarray:
-    skeleton, columns = find_skeleton(model), model.jnt_qposadr[robot_joints(model)]
+def _closed(robot: Robot, qpos: np.ndarray, fps: float, notes: list[str]) -> np.ndarray:
+    columns = robot.model.jnt_qposadr[robot.scalar_joints]
     qpos = qpos.copy()
-    extended = _with_next_frame(skeleton, qpos)
+    extended = _with_next_frame(robot, qpos)
     # Some files repeat the first frame at the end, and others stop one frame short of it.
     if seam(extended[:, columns]) < seam(qpos[:, columns]) / 2:
         qpos = extended
     if (gap := np.abs(qpos[-1, columns] - qpos[0, columns]).max(initial=0)) >= 0.01:
         notes.append(f"a gap of {gap:.2f} rad at the seam spread over the cycle")
     qpos[:, columns] = _periodic(qpos[:, columns], fps)
-    if skeleton.floats:
-        position, orientation = base_columns(skeleton)
+    if robot.floats:
+        position, orientation = robot.base_position, robot.base_orientation
         turn = rotations.headings(qpos[:, orientation])[-1]
         qpos[:, orientation] = _periodic_tilt(qpos[:, orientation], turn)
         height = slice(position.stop - 1, position.stop)
@@ -84,10 +80,10 @@ def _closed(model: mujoco.MjModel, qpos: np.ndarray, fps: float, notes: list[str
     return qpos
 
 
-def _with_next_frame(skeleton: Skeleton, qpos: np.ndarray) -> np.ndarray:
+def _with_next_frame(robot: Robot, qpos: np.ndarray) -> np.ndarray:
     following = 2 * qpos[-1] - qpos[-2] if len(qpos) < 3 else 3 * (qpos[-1] - qpos[-2]) + qpos[-3]
-    if skeleton.floats:
-        _, orientation = base_columns(skeleton)
+    if robot.floats:
+        orientation = robot.base_orientation
         following[orientation] /= np.linalg.norm(following[orientation])
     return np.vstack([qpos, following])
 
@@ -115,10 +111,10 @@ def _periodic_tilt(quaternions: np.ndarray, turn: float) -> np.ndarray:
 
 
 def _straightened(
-    skeleton: Skeleton, qpos: np.ndarray, fps: float, most: float, notes: list[str]
+    robot: Robot, qpos: np.ndarray, fps: float, most: float, notes: list[str]
 ) -> np.ndarray:
     """Removes a turn of under `most` rad/s, and keeps each step in the base's own frame."""
-    position, orientation = base_columns(skeleton)
+    position, orientation = robot.base_position, robot.base_orientation
     turn = rotations.headings(qpos[:, orientation])[-1]
     if (rate := abs(turn) * fps / (len(qpos) - 1)) >= most:
         return qpos

@@ -2,13 +2,13 @@
 
 from typing import NamedTuple
 
-import mujoco
 import numpy as np
 
-from seail_jax.motion import rotations
-from seail_jax.motion.kinematics import base_columns, spread_frames
-from seail_jax.robot.geoms import colliding_geoms, geom_heights, geom_poses, lowest_points
-from seail_jax.robot.skeleton import find_skeleton, floor_height, joint_name, rest_pose
+from seail_jax.motion.kinematics import spread_frames
+from seail_jax.robot import rotations
+from seail_jax.robot.geoms import geom_heights, geom_poses, lowest_points
+from seail_jax.robot.joints import joint_name
+from seail_jax.robot.robot import Robot
 
 _SAMPLED_FRAMES = 500
 # Retargeted feet float or sink. One this near the ground, as a share of the base's height, is down.
@@ -16,7 +16,6 @@ _NEAR_GROUND = 0.12
 _CONTACT_SHARE_OF_LIFT = 0.25
 _LEAST_CONTACT_MARGIN = 0.003
 _STOOP = 0.2  # The share of its height by which a robot may sink, and still be standing.
-_GRAVITY = 9.81  # Where clips are recorded, whatever the model has.
 
 
 class Feet(NamedTuple):
@@ -32,104 +31,83 @@ class Feet(NamedTuple):
     margin: float
 
 
-def has_footing(model: mujoco.MjModel) -> bool:
-    """Whether the robot floats and can touch the floor."""
-    return find_skeleton(model).floats and len(colliding_geoms(model)) > 0
-
-
-def standing_height(model: mujoco.MjModel) -> float:
-    """The robot's size: how far its centre of mass is above its lowest point, at rest."""
-    data, geoms = mujoco.MjData(model), colliding_geoms(model)
-    data.qpos = rest_pose(model)
-    mujoco.mj_kinematics(model, data)
-    mujoco.mj_comPos(model, data)
-    lowest = geom_heights(model, data.qpos[None], geoms).min()
-    height = data.subtree_com[find_skeleton(model).base, 2] - lowest
-    return float(max(height, model.geom_rbound[geoms].min()))
-
-
-def unit_speed(model: mujoco.MjModel) -> float:
-    """The speed at a Froude number of 1, by which the gaits of robots of any size compare."""
-    return float(np.sqrt(_GRAVITY * standing_height(model)))
-
-
-def tilts(model: mujoco.MjModel, qpos: np.ndarray) -> np.ndarray:
+def tilts(robot: Robot, qpos: np.ndarray) -> np.ndarray:
     """The angle of a floating base from upright, in each frame."""
-    _, orientation = base_columns(find_skeleton(model))
-    return rotations.tilts(qpos[..., orientation], rest_pose(model)[orientation])
+    orientation = robot.base_orientation
+    return rotations.tilts(qpos[..., orientation], robot.rest_pose[orientation])
 
 
-def ground_level(model: mujoco.MjModel, qpos: np.ndarray) -> float | None:
+def ground_level(robot: Robot, qpos: np.ndarray) -> float | None:
     """The height of the ground that the clip stands on, or None if nothing of it collides."""
-    if not len(geoms := colliding_geoms(model)):
+    if not len(geoms := robot.geoms):
         return None
     sampled = qpos[spread_frames(len(qpos), _SAMPLED_FRAMES)]
-    lowest = geom_heights(model, sampled, geoms).min(axis=1)
-    if (start := find_skeleton(model).base_qpos) is not None:
+    lowest = geom_heights(robot.model, sampled, geoms).min(axis=1)
+    if (start := robot.base_qpos) is not None:
         # A body that kneels or lies is retargeted with limbs in the floor, so standing counts.
-        clearance, size = sampled[:, start + 2] - lowest, standing_height(model)
+        clearance, size = sampled[:, start + 2] - lowest, robot.standing_height
         stands = clearance >= min(clearance.max(), size) - _STOOP * size
         sampled, lowest = sampled[stands], lowest[stands]
     # A run or a jump is in the air for much of the time, and those frames must not count.
     bottom = np.quantile(lowest, 0.05)
-    return float(np.median(lowest[lowest <= bottom + _reach(model, sampled, lowest) / 2]))
+    return float(np.median(lowest[lowest <= bottom + _reach(robot, sampled, lowest) / 2]))
 
 
-def find_feet(model: mujoco.MjModel, qpos: np.ndarray) -> Feet:
+def find_feet(robot: Robot, qpos: np.ndarray) -> Feet:
     """The outermost bodies that come down to the ground. A fixed base has none."""
-    geoms = colliding_geoms(model)
-    if not find_skeleton(model).floats or not len(geoms):
+    geoms = robot.geoms
+    if not robot.floats or not len(geoms):
         return Feet((), (), 0.0)
     sampled = qpos[spread_frames(len(qpos), _SAMPLED_FRAMES)]
-    heights = geom_heights(model, sampled, geoms)
-    lowest, owners = heights.min(axis=1), model.body_weldid[model.geom_bodyid[geoms]]
+    heights = geom_heights(robot.model, sampled, geoms)
+    lowest, owners = heights.min(axis=1), robot.model.body_weldid[robot.model.geom_bodyid[geoms]]
     by_body = {int(body): heights[:, owners == body].min(axis=1) for body in np.unique(owners)}
-    near = np.quantile(lowest, 0.1) + _reach(model, sampled, lowest)
+    near = np.quantile(lowest, 0.1) + _reach(robot, sampled, lowest)
     levels = {body: np.quantile(height, 0.1) for body, height in by_body.items()}
     # In a roll over the floor, no one body need be down for long.
     low = [body for body, level in levels.items() if level <= max(near, min(levels.values()))]
-    feet = [body for body in low if not any(_carries(model, body, other) for other in low)]
+    feet = [body for body in low if not any(_carries(robot, body, other) for other in low)]
     lift = np.median([np.ptp(np.quantile(by_body[body], [0.1, 0.95])) for body in feet])
     return Feet(
-        names=tuple(_body_name(model, body) for body in feet),
+        names=tuple(_body_name(robot, body) for body in feet),
         geoms=tuple(tuple(geoms[owners == body].tolist()) for body in feet),
         margin=max(_CONTACT_SHARE_OF_LIFT * float(lift), _LEAST_CONTACT_MARGIN),
     )
 
 
-def foot_heights(model: mujoco.MjModel, qpos: np.ndarray, feet: Feet) -> np.ndarray:
+def foot_heights(robot: Robot, qpos: np.ndarray, feet: Feet) -> np.ndarray:
     """`[frames, feet]`: the height of each foot's lowest point above the floor."""
     if not feet.geoms:
         return np.zeros((len(qpos), 0))
-    heights = geom_heights(model, qpos, np.concatenate(feet.geoms))
+    heights = geom_heights(robot.model, qpos, np.concatenate(feet.geoms))
     starts = np.cumsum([0, *map(len, feet.geoms[:-1])])
-    return np.minimum.reduceat(heights, starts, axis=1) - floor_height(model)
+    return np.minimum.reduceat(heights, starts, axis=1) - robot.floor
 
 
 def foot_contacts(
-    model: mujoco.MjModel, qpos: np.ndarray, feet: Feet | None = None
+    robot: Robot, qpos: np.ndarray, feet: Feet | None = None
 ) -> tuple[tuple[str, ...], np.ndarray]:
     """The feet's names, and `[frames, feet]` flags for which of them are down.
 
     Without `feet`, the frames are a clip. Its feet may float or sink, so each is measured from its
     own lowest level. With a clip's `find_feet`, they are simulated, and measured from the floor.
     """
-    found = feet or find_feet(model, qpos)
-    heights = foot_heights(model, qpos, found)
+    found = feet or find_feet(robot, qpos)
+    heights = foot_heights(robot, qpos, found)
     levels = np.quantile(heights, 0.1, axis=0) if feet is None and found.names else 0
     return found.names, heights <= levels + found.margin
 
 
 def lowest_point(
-    model: mujoco.MjModel, poses: np.ndarray, later_poses: np.ndarray
+    robot: Robot, poses: np.ndarray, later_poses: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Its height, and how far it slides in x and y, from each pose to the later one."""
-    if not len(geoms := colliding_geoms(model)):
+    if not len(geoms := robot.geoms):
         return np.zeros(len(poses)), np.zeros((len(poses), 2))
     (centres, axes), (later_centres, later_axes) = (
-        geom_poses(model, qpos, geoms) for qpos in (poses, later_poses)
+        geom_poses(robot.model, qpos, geoms) for qpos in (poses, later_poses)
     )
-    points = lowest_points(model, geoms, axes + later_axes)
+    points = lowest_points(robot.model, geoms, axes + later_axes)
     before = centres + np.einsum("fgij,fgj->fgi", axes, points)
     after = later_centres + np.einsum("fgij,fgj->fgi", later_axes, points)
     heights = np.maximum(before[..., 2], after[..., 2])
@@ -137,21 +115,21 @@ def lowest_point(
     return heights.min(axis=1), slips
 
 
-def _reach(model: mujoco.MjModel, qpos: np.ndarray, lowest: np.ndarray) -> float:
+def _reach(robot: Robot, qpos: np.ndarray, lowest: np.ndarray) -> float:
     """How near the ground a foot must come, in metres."""
-    if (start := find_skeleton(model).base_qpos) is None:
+    if (start := robot.base_qpos) is None:
         return 0.0
     # The base's origin may be at the soles, or the robot may lie down.
-    height = max(abs(np.median(qpos[:, start + 2] - lowest)), standing_height(model) / 2)
+    height = max(abs(np.median(qpos[:, start + 2] - lowest)), robot.standing_height / 2)
     return float(_NEAR_GROUND * height)
 
 
-def _carries(model: mujoco.MjModel, body: int, other: int) -> bool:
+def _carries(robot: Robot, body: int, other: int) -> bool:
     while other > body:  # A parent's id is below its child's.
-        if (other := model.body_parentid[other]) == body:
+        if (other := robot.model.body_parentid[other]) == body:
             return True
     return False
 
 
-def _body_name(model: mujoco.MjModel, body: int) -> str:
-    return model.body(body).name or joint_name(model, model.body_jntadr[body])
+def _body_name(robot: Robot, body: int) -> str:
+    return robot.model.body(body).name or joint_name(robot.model, robot.model.body_jntadr[body])

@@ -1,16 +1,17 @@
 """Formats with one matrix, `frames`, whose rows begin with the base: motion_imitation, MimicKit."""
 
-import mujoco
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
-from seail_jax.motion import ball_joints, rotations
+from seail_jax.motion import ball_joints
 from seail_jax.motion.base import holds_quaternions
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.joints import legs_by_corner, listed_joints, moves
 from seail_jax.motion.kinematics import cosine, joint_lists
 from seail_jax.motion.recording import USUAL_LEG_ORDER, Recording
+from seail_jax.robot import rotations
+from seail_jax.robot.robot import Robot
 
 _USUAL_LEGS = [(True, False), (True, True), (False, False), (False, True)]  # (In front, left).
 _WIDTH_WITH_TOES, _JOINTS_WITH_TOES = 61, 12
@@ -35,7 +36,7 @@ def split_as_stated(entries: Entries, frames: str) -> bool:
 
 
 def read_motion_imitation(
-    frames: np.ndarray, names: list[str] | None, model: mujoco.MjModel, options: ClipConfig
+    frames: np.ndarray, names: list[str] | None, robot: Robot, options: ClipConfig
 ) -> Recording:
     """The wide forms' velocities are not read: some published clips have corrupt ones."""
     if not holds_quaternions(frames[:, 3:7]):
@@ -44,8 +45,8 @@ def read_motion_imitation(
             "are not one. If the base has three angles there, the file does not say of which "
             "kind: save them as a quaternion with w last."
         )
-    legs, notes, listed = legs_by_corner(model), list[str](), options.joints or names
-    own = [len(joints) for joints in joint_lists(model)]
+    legs, notes, listed = legs_by_corner(robot), list[str](), options.joints or names
+    own = [len(joints) for joints in joint_lists(robot)]
     counts = [len(listed)] if listed else own
     is_wide = frames.shape[1] - 7 not in counts
     has_toes = (
@@ -59,7 +60,7 @@ def read_motion_imitation(
         angles = angles[:, :count]
         notes.append(f"{count} joints, as the columns of their velocities show")
     if listed or legs is None or sum(map(len, legs.values())) != angles.shape[1]:
-        joints = listed_joints(names, angles, model, options, notes)
+        joints = listed_joints(names, angles, robot, options, notes)
     else:
         corners = _corners(frames[:, 19:31]) if has_toes else _USUAL_LEGS
         order = ", ".join("RF"[front] + "RL"[left] for front, left in corners)
@@ -99,12 +100,12 @@ def _corners(toes: np.ndarray) -> list[tuple[bool, bool]]:
 
 
 def read_mimickit(
-    frames: np.ndarray, names: list[str] | None, model: mujoco.MjModel, options: ClipConfig
+    frames: np.ndarray, names: list[str] | None, robot: Robot, options: ClipConfig
 ) -> Recording:
     notes: list[str] = []
-    joints = listed_joints(names, frames[:, 6:], model, options, notes)
+    joints = listed_joints(names, frames[:, 6:], robot, options, notes)
     recording = Recording("MimicKit", joints, frames[:, 6:], notes=notes)
-    ball_joints.convert(recording, model, by_axis=False)
+    ball_joints.convert(recording, robot, by_axis=False)
     recording.set_position(frames[:, :3])
     recording.quaternions, recording.order = rotations.from_rotation_vector(frames[:, 3:6]), "named"
     return recording

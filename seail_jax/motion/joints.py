@@ -4,7 +4,6 @@ import collections
 import re
 from collections.abc import Sequence
 
-import mujoco
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
@@ -12,9 +11,11 @@ from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.text import normalize
 from seail_jax.formats.names import listing
 from seail_jax.motion.entries import Entries, split_unit
-from seail_jax.motion.kinematics import joint_lists, main_joints, robot_joints
+from seail_jax.motion.kinematics import joint_lists, main_joints
 from seail_jax.motion.recording import MODEL_ORDER
-from seail_jax.robot.skeleton import find_skeleton, joint_name, rest_pose
+from seail_jax.robot.geoms import posed
+from seail_jax.robot.joints import joint_name
+from seail_jax.robot.robot import Robot
 
 SKIP = -1  # In place of a joint's id, for a column that is not used.
 
@@ -65,24 +66,24 @@ def stated_names(entries: Entries) -> list[str] | None:
 def listed_joints(
     names: list[str] | None,
     angles: np.ndarray,
-    model: mujoco.MjModel,
+    robot: Robot,
     options: ClipConfig,
     notes: list[str],
 ) -> np.ndarray:
     """The joint of each column of `angles`: by --clip.joints, the file's list, or the model's."""
     count = angles.shape[1]
     if names is None or options.joints:
-        return unnamed_joints(count, model, options, notes)
+        return unnamed_joints(count, robot, options, notes)
     if len(names) != count or len(set(names)) != count:
         raise InputError(f"The clip has {count} joints, but {len(set(names))} different names.")
-    joints = named_joints(names, model, notes)
+    joints = named_joints(names, robot, notes)
     check_skipped(names, joints, angles)
     return joints
 
 
-def named_joints(names: list[str], model: mujoco.MjModel, notes: list[str]) -> np.ndarray:
-    ids = {name: joint for joint, name in match_names(names, model, notes)[0].items()}
-    check_matched(list(ids.values()), [name for name in names if name not in ids], model, notes)
+def named_joints(names: list[str], robot: Robot, notes: list[str]) -> np.ndarray:
+    ids = {name: joint for joint, name in match_names(names, robot, notes)[0].items()}
+    check_matched(list(ids.values()), [name for name in names if name not in ids], robot, notes)
     return np.array([ids.get(name, SKIP) for name in names])
 
 
@@ -100,9 +101,9 @@ def lost_joints(names: list[str]) -> InputError:
     )
 
 
-def chosen_joints(model: mujoco.MjModel, options: ClipConfig) -> np.ndarray:
+def chosen_joints(robot: Robot, options: ClipConfig) -> np.ndarray:
     """The joints that --clip.joints names."""
-    ids = {joint_name(model, joint): joint for joint in robot_joints(model)} | {"-": SKIP}
+    ids = {joint_name(robot.model, joint): joint for joint in robot.scalar_joints} | {"-": SKIP}
     for name in options.joints:
         if name not in ids:
             raise unknown_name("joint in --clip.joints", name, ids)
@@ -113,18 +114,16 @@ def chosen_joints(model: mujoco.MjModel, options: ClipConfig) -> np.ndarray:
     return np.array([ids[name] for name in options.joints])
 
 
-def unnamed_joints(
-    count: int, model: mujoco.MjModel, options: ClipConfig, notes: list[str]
-) -> np.ndarray:
+def unnamed_joints(count: int, robot: Robot, options: ClipConfig, notes: list[str]) -> np.ndarray:
     """The joints of `count` columns: those of --clip.joints, or else the model's, in its order."""
     if options.joints:
         if len(options.joints) != count:
             raise InputError(
                 f"--clip.joints has {len(options.joints)} names, but the clip has {count} joints."
             )
-        return chosen_joints(model, options)
-    driven = np.array(find_skeleton(model).joints)
-    for joints in joint_lists(model):
+        return chosen_joints(robot, options)
+    driven = np.array(robot.joints)
+    for joints in joint_lists(robot):
         if len(joints) == count:
             notes.append(MODEL_ORDER)
             return joints
@@ -135,11 +134,11 @@ def unnamed_joints(
 
 
 def match_names(
-    names: Sequence[str], model: mujoco.MjModel, notes: list[str]
+    names: Sequence[str], robot: Robot, notes: list[str]
 ) -> tuple[dict[int, str], dict[int, str]]:
     """For each joint that `names` mention, the name of its position and that of its velocity."""
-    joints = _keys(model)
-    exact = {model.joint(joint).name: int(joint) for joint in robot_joints(model)}
+    joints = _keys(robot)
+    exact = {robot.model.joint(joint).name: int(joint) for joint in robot.scalar_joints}
     # Columns are grouped by whatever prefix is not a known word, such as a robot's name.
     groups: dict[tuple[str, ...], tuple[dict[int, str], dict[int, str]]]
     groups = collections.defaultdict(lambda: ({}, {}))
@@ -153,7 +152,7 @@ def match_names(
         prefix = tuple(word for word in before if word not in NEUTRAL | POSITION | VELOCITY)
         columns = groups[prefix][bool(VELOCITY & {*before, *after})]
         if columns.setdefault(joint, name) != name:
-            raise _two_columns(model, joint, columns[joint], name)
+            raise _two_columns(robot, joint, columns[joint], name)
     ranked = sorted(groups, key=lambda prefix: (-len(groups[prefix][0]), bool(prefix)))
     if not ranked or not groups[ranked[0]][0]:
         return {}, {}
@@ -161,21 +160,23 @@ def match_names(
     if ranked[0]:
         if ranked[1:] and len(rival := groups[ranked[1]][0]) == len(positions):
             joint = next(iter(rival))
-            raise _two_columns(model, joint, next(iter(positions.values())), rival[joint])
+            raise _two_columns(robot, joint, next(iter(positions.values())), rival[joint])
         notes.append(f"joint names after the prefix {'_'.join(ranked[0])!r}")
     return positions, speeds
 
 
-def mentions_joint(column: str, model: mujoco.MjModel) -> bool:
+def mentions_joint(column: str, robot: Robot) -> bool:
     """Whether a column is about one of the model's joints, as `knee_temperature` is."""
-    return _longest_match(words(column), _keys(model)) is not None
+    return _longest_match(words(column), _keys(robot)) is not None
 
 
 def check_matched(
-    matched: Sequence[int], others: Sequence[str], model: mujoco.MjModel, notes: list[str]
+    matched: Sequence[int], others: Sequence[str], robot: Robot, notes: list[str]
 ) -> None:
     """A joint without a column, beside a column without a joint, is likely one name spelt twice."""
-    missing = [joint_name(model, joint) for joint in main_joints(model) if joint not in matched]
+    missing = [
+        joint_name(robot.model, joint) for joint in main_joints(robot) if joint not in matched
+    ]
     if missing and (others or not matched):
         raise InputError(
             f"The clip has nothing named like the model's joints {listing(missing, 6)}. "
@@ -185,21 +186,14 @@ def check_matched(
         notes.append(f"{listing(others, 4)} not used")
 
 
-def legs_by_corner(model: mujoco.MjModel) -> dict[tuple[bool, bool], np.ndarray] | None:
+def legs_by_corner(robot: Robot) -> dict[tuple[bool, bool], np.ndarray] | None:
     """A quadruped's joints, by whether their leg is in front and on the left. None for others."""
-    skeleton = find_skeleton(model)
-    limbs = collections.defaultdict(list)
-    for joint in skeleton.joints:
-        limbs[_first_moving_body(model, model.jnt_bodyid[joint], skeleton.base)].append(joint)
-    if not skeleton.floats or len(limbs) != 4 or len(set(map(len, limbs.values()))) > 1:
+    if not robot.floats or len(robot.limbs) != 4 or len(legs := robot.legs) != 4:
         return None
-    data = mujoco.MjData(model)
-    data.qpos = rest_pose(model)
-    mujoco.mj_kinematics(model, data)
-    legs = np.array(list(limbs.values()))
+    data = posed(robot.model, robot.rest_pose)
     hips = data.xanchor[legs[:, 0]]
-    offsets = (hips - hips.mean(axis=0)) @ data.xmat[skeleton.base].reshape(3, 3)
-    if data.xmat[skeleton.base][8] < 0.7:  # The base's own axes do not have z up.
+    offsets = (hips - hips.mean(axis=0)) @ data.xmat[robot.base].reshape(3, 3)
+    if data.xmat[robot.base][8] < 0.7:  # The base's own axes do not have z up.
         offsets = hips - hips.mean(axis=0)
     length, _, height = np.ptp(offsets, axis=0)
     corners = {(x > 0, y > 0): leg for (x, y, _), leg in zip(offsets.tolist(), legs, strict=True)}
@@ -207,16 +201,8 @@ def legs_by_corner(model: mujoco.MjModel) -> dict[tuple[bool, bool], np.ndarray]
     return corners if len(corners) == 4 and height < length else None
 
 
-def _first_moving_body(model: mujoco.MjModel, body: int, base: int) -> int:
-    """Of the bodies from the base to `body`, the first with a joint."""
-    first = body
-    while body not in (base, 0):
-        first, body = body if model.body_jntnum[body] else first, model.body_parentid[body]
-    return int(first)
-
-
-def _keys(model: mujoco.MjModel) -> dict[tuple[str, ...], int]:
-    return {_key(name): int(j) for j in robot_joints(model) if (name := model.joint(j).name)}
+def _keys(robot: Robot) -> dict[tuple[str, ...], int]:
+    return {_key(name): int(j) for j in robot.scalar_joints if (name := robot.model.joint(j).name)}
 
 
 def _key(name: str) -> tuple[str, ...]:
@@ -237,8 +223,8 @@ def _longest_match(
     return None
 
 
-def _two_columns(model: mujoco.MjModel, joint: int, first: str, second: str) -> InputError:
+def _two_columns(robot: Robot, joint: int, first: str, second: str) -> InputError:
     return InputError(
-        f"Both {first!r} and {second!r} could be the joint {joint_name(model, joint)!r}. "
+        f"Both {first!r} and {second!r} could be the joint {joint_name(robot.model, joint)!r}. "
         f"Pass {FLAG}."
     )

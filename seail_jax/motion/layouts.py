@@ -1,6 +1,5 @@
 """Telling a clip's format from its entries, and reading what it says of its time."""
 
-import mujoco
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
@@ -15,7 +14,7 @@ from seail_jax.motion.leftovers import check_leftovers
 from seail_jax.motion.named import NUMBERED_JOINTS, read_named
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.states import read_states
-from seail_jax.robot.skeleton import find_skeleton
+from seail_jax.robot.robot import Robot
 
 STATES = ("qpos", "observation_state", "states", "state", "observations", "observation", "obs", "")
 
@@ -25,23 +24,23 @@ _PERIODS = ("frame_duration", "dt", "motion_dt", "frame_time")
 
 
 def read_recording(
-    container: str, entries: Entries, model: mujoco.MjModel, options: ClipConfig
+    container: str, entries: Entries, robot: Robot, options: ClipConfig
 ) -> Recording:
     is_lerobot = (state := entries.find("observation_state")) is not None and not options.degrees
     if is_lerobot and state is not None:
         _refuse_percentages(entries.numbers(state), share=0.5)
-    names = _spread_by_names(container, entries, stated_names(entries), model, options)
+    names = _spread_by_names(container, entries, stated_names(entries), robot, options)
     times, fps = _times(entries, options), _stated_rate(entries)
-    recording = _read_poses(container, entries, names, model, options)
+    recording = _read_poses(container, entries, names, robot, options)
     if is_lerobot:
-        limited = (recording.joints != SKIP) & (model.jnt_limited[recording.joints] != 0)
+        limited = (recording.joints != SKIP) & (robot.model.jnt_limited[recording.joints] != 0)
         _refuse_percentages(recording.angles[:, limited], share=0)
     if times is not None:
         recording.times = times
     recording.fps, recording.loops = fps, _loop_mode(entries)
     if len(lengths := recording.lengths()) > 1:
         raise InputError(f"The clip's arrays differ in length: {sorted(lengths)} frames.")
-    check_leftovers(recording, entries, model, options)
+    check_leftovers(recording, entries, robot, options)
     recording.format = f"{recording.format} ({container})"
     recording.notes[:0] = entries.notes
     return recording
@@ -51,26 +50,26 @@ def _read_poses(
     container: str,
     entries: Entries,
     names: list[str] | None,
-    model: mujoco.MjModel,
+    robot: Robot,
     options: ClipConfig,
 ) -> Recording:
     frames, states = entries.find("frames"), entries.find(*STATES)
     if frames is not None and split_as_stated(entries, frames):
-        recording = read_named(entries, names, model, options)
+        recording = read_named(entries, names, robot, options)
         recording.format, recording.order = "motion_imitation", recording.order or "xyzw"
     elif frames is not None and entries.find("frame_duration") is not None:
-        recording = read_motion_imitation(entries.numbers(frames), names, model, options)
+        recording = read_motion_imitation(entries.numbers(frames), names, robot, options)
     elif frames is not None and container != "JSON" and entries.find("loop_mode") is not None:
-        recording = read_mimickit(entries.numbers(frames), names, model, options)
-    elif states is not None and not _names_joints(entries, states, model):
-        recording = read_states(entries, states, names, model, options)
-        if recording.quaternions is None and find_skeleton(model).floats:
-            bodies = find_bodies(entries, model)
-            read_base(recording, entries, bodies, entries.unread_columns(), model, options)
+        recording = read_mimickit(entries.numbers(frames), names, robot, options)
+    elif states is not None and not _names_joints(entries, states, robot):
+        recording = read_states(entries, states, names, robot, options)
+        if recording.quaternions is None and robot.floats:
+            bodies = find_bodies(entries, robot)
+            read_base(recording, entries, bodies, entries.unread_columns(), robot, options)
         if container == "CSV" and states == "" and recording.speeds is None:
             recording.usual_fps = 30.0 if recording.ground_position is not None else None
     else:
-        recording = read_named(entries, names, model, options)
+        recording = read_named(entries, names, robot, options)
     return recording
 
 
@@ -78,7 +77,7 @@ def _spread_by_names(
     container: str,
     entries: Entries,
     names: list[str] | None,
-    model: mujoco.MjModel,
+    robot: Robot,
     options: ClipConfig,
 ) -> list[str] | None:
     """Makes named columns of a matrix whose list names more than joints. Returns any other list."""
@@ -87,21 +86,21 @@ def _spread_by_names(
         return names
     if container == "LeRobot" and options.joints:
         return None
-    joints = match_names(names, model, [])[0].values()
+    joints = match_names(names, robot, [])[0].values()
     others = [name for name in names if name not in joints]
-    names_more = base_columns(others, model) or set(map(normalize, others)) & set(_TIMES)
+    names_more = base_columns(others, robot) or set(map(normalize, others)) & set(_TIMES)
     if container == "LeRobot" or (names_more and entries.shape(matrix)[-1] == len(names)):
         entries.spread(matrix, names)
         return None
     return names
 
 
-def _names_joints(entries: Entries, states: str, model: mujoco.MjModel) -> bool:
+def _names_joints(entries: Entries, states: str, robot: Robot) -> bool:
     """Whether the joints are named apart from `states`, which may then be anything else."""
     if entries.find("dof_positions", "dof_pos") is not None:
         return True
     columns = [name for name in entries.unread_columns() if name not in entries.columns_of(states)]
-    return bool(match_names(columns, model, [])[0])
+    return bool(match_names(columns, robot, [])[0])
 
 
 def _refuse_percentages(state: np.ndarray, share: float) -> None:

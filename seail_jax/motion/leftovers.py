@@ -2,7 +2,6 @@
 
 import re
 
-import mujoco
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
@@ -11,10 +10,10 @@ from seail_jax.formats.names import listing
 from seail_jax.motion import joints as naming
 from seail_jax.motion.base import holds_quaternions, own_words
 from seail_jax.motion.entries import Entries
-from seail_jax.motion.kinematics import robot_joints
 from seail_jax.motion.named import may_be_a_joint
 from seail_jax.motion.recording import Recording
-from seail_jax.robot.skeleton import find_skeleton, joint_name
+from seail_jax.robot.joints import joint_name
+from seail_jax.robot.robot import Robot
 
 _GRIPPER = {"gripper", "grippers", "finger", "fingers", "jaw"}
 _ANATOMY = _GRIPPER | {
@@ -33,12 +32,12 @@ _LEAST_TURNING = 0.3  # Radians a second, on average. Less is the sway of a stra
 
 
 def check_leftovers(
-    recording: Recording, entries: Entries, model: mujoco.MjModel, options: ClipConfig
+    recording: Recording, entries: Entries, robot: Robot, options: ClipConfig
 ) -> None:
-    if find_skeleton(model).floats:
-        _check_base(recording, entries, model)
+    if robot.floats:
+        _check_base(recording, entries, robot)
     if not options.joints:  # Otherwise the user has chosen what to leave out.
-        _check_joints(recording, entries, model)
+        _check_joints(recording, entries, robot)
 
 
 def _moving(entries: Entries, name: str, frames: int) -> np.ndarray | None:
@@ -47,7 +46,7 @@ def _moving(entries: Entries, name: str, frames: int) -> np.ndarray | None:
     return values if is_lost else None
 
 
-def _check_base(recording: Recording, entries: Entries, model: mujoco.MjModel) -> None:
+def _check_base(recording: Recording, entries: Entries, robot: Robot) -> None:
     has_place = recording.height is not None and recording.ground_position is not None
     has_turn, frames = recording.quaternions is not None, len(recording.angles)
     if has_place and has_turn:
@@ -55,7 +54,7 @@ def _check_base(recording: Recording, entries: Entries, model: mujoco.MjModel) -
     suspects = [
         name
         for name in (*entries.unread_arrays(), *entries.unread_columns())
-        if _may_be_the_base(name, entries, recording, model)
+        if _may_be_the_base(name, entries, recording, robot)
         and (values := _moving(entries, name, frames)) is not None
         and not (has_turn and holds_quaternions(values))
         and (values.shape[-1] != 4 or values.ndim == 1 or holds_quaternions(values))
@@ -74,20 +73,18 @@ def _check_base(recording: Recording, entries: Entries, model: mujoco.MjModel) -
         )
 
 
-def _may_be_the_base(
-    name: str, entries: Entries, recording: Recording, model: mujoco.MjModel
-) -> bool:
+def _may_be_the_base(name: str, entries: Entries, recording: Recording, robot: Robot) -> bool:
     """By its name and its shape."""
     parts, shape = set(naming.words(name)), entries.shape(name)
     if parts & (_NOT_THE_BASE | naming.VELOCITY) or _TURNING.search("".join(naming.words(name))):
         return False
     if shape:
         # A position, a quaternion, a matrix, or both with or without velocities, of any bodies.
-        is_named = bool(parts & own_words(model))
+        is_named = bool(parts & own_words(robot))
         return len(shape) <= 3 and (is_named or shape[-1] in (3, 4, 6, 7, 13))
     if recording.height is not None and recording.quaternions is not None:
         return bool(parts & {"x", "y"})  # Only the travel is lacking, and the feet give that.
-    return may_be_a_joint(name) and not naming.mentions_joint(name, model)
+    return may_be_a_joint(name) and not naming.mentions_joint(name, robot)
 
 
 def _turning_rates(recording: Recording, entries: Entries) -> list[np.ndarray]:
@@ -100,18 +97,22 @@ def _turns(rates: np.ndarray) -> bool:
     return bool(np.linalg.norm(rates.mean(axis=0)) > _LEAST_TURNING)
 
 
-def _check_joints(recording: Recording, entries: Entries, model: mujoco.MjModel) -> None:
+def _check_joints(recording: Recording, entries: Entries, robot: Robot) -> None:
     """Refuses a column that is named like a joint, or a gripper's own array, if it moves."""
     frames = len(recording.angles)
-    own = {word for joint in robot_joints(model) for word in naming.words(joint_name(model, joint))}
+    own = {
+        word
+        for joint in robot.scalar_joints
+        for word in naming.words(joint_name(robot.model, joint))
+    }
     if recording.format == "named columns":  # Their prefix, such as the robot's name.
         own |= {word for name in entries.used for word in naming.words(name)} - set("txyz")
     known = own | _ANATOMY | _QUALIFIERS | naming.NEUTRAL | naming.POSITION
-    has_every_joint = set(robot_joints(model)) <= set(recording.joints)
+    has_every_joint = set(robot.scalar_joints) <= set(recording.joints)
 
     def is_joint(name: str) -> bool:
         parts = {word for word in naming.words(name) if not word.isdigit()}
-        if not may_be_a_joint(name) or naming.mentions_joint(name, model):
+        if not may_be_a_joint(name) or naming.mentions_joint(name, robot):
             return False
         is_gripper = bool(parts & _GRIPPER) and not has_every_joint
         return is_gripper or "joint" in parts or (parts <= known and bool(parts & _ANATOMY))

@@ -15,14 +15,15 @@ from seail_jax.motion import conventions, timing
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import FAR_FROM_CLOSING, seam
 from seail_jax.motion.entries import Entries
-from seail_jax.motion.feet import has_footing, lowest_point, standing_height
+from seail_jax.motion.feet import lowest_point
 from seail_jax.motion.joints import SKIP
-from seail_jax.motion.kinematics import HINGE, base_columns, robot_joints, velocities
+from seail_jax.motion.kinematics import velocities
 from seail_jax.motion.layouts import read_recording
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.strides import Gait, find_stride
 from seail_jax.motion.suitability import require_followable
-from seail_jax.robot.skeleton import find_skeleton, rest_pose
+from seail_jax.robot.joints import HINGE
+from seail_jax.robot.robot import Robot
 
 Source = str | os.PathLike[str]
 
@@ -36,7 +37,7 @@ class FixedBaseError(InputError):
 
 
 def read_motion(
-    path: Source, model: mujoco.MjModel, options: ClipConfig, read: ReadOptions | None = None
+    path: Source, robot: Robot, options: ClipConfig, read: ReadOptions | None = None
 ) -> Motion:
     """Reads a clip of any known format, by its content, at the file's own frames.
 
@@ -50,13 +51,13 @@ def read_motion(
         InputError: The file is unreadable or ambiguous, or the robot cannot follow it. The message
             names the cause, and the flag if there is one.
     """
-    if not find_skeleton(model).joints:
+    if not robot.joints:
         raise InputError("The model has no hinge or slide joints for a clip to move.")
     read = read or ReadOptions()
     with opened(path, read) as (container, contents):
-        recording = read_recording(container, Entries(contents, read), model, options)
-        if find_skeleton(model).floats or not _moves_base(recording):
-            return _to_motion(recording, model, options, Path(path).name)
+        recording = read_recording(container, Entries(contents, read), robot, options)
+        if robot.floats or not _moves_base(recording):
+            return _to_motion(recording, robot, options, Path(path).name)
     raise FixedBaseError(
         f"{path}: The clip moves a base, but the model's is fixed to the world. Give the robot's "
         "first body a <freejoint/>, or use the model that the clip was made for."
@@ -72,45 +73,44 @@ def looks_like_motion(path: Source) -> bool:
         return False
 
 
-def _to_motion(
-    recording: Recording, model: mujoco.MjModel, options: ClipConfig, name: str
-) -> Motion:
-    skeleton = find_skeleton(model)
-    _convert_joints(recording, model, options)
-    qpos = np.tile(rest_pose(model), (len(recording.angles), 1))
-    qpos[:, model.jnt_qposadr[recording.joints]] = recording.angles
+def _to_motion(recording: Recording, robot: Robot, options: ClipConfig, name: str) -> Motion:
+    _convert_joints(recording, robot, options)
+    qpos = np.tile(robot.rest_pose, (len(recording.angles), 1))
+    qpos[:, robot.model.jnt_qposadr[recording.joints]] = recording.angles
     # The file may lack joints that the others decide, and the feet depend on them.
-    linked = skeleton.linkage.linked_qpos
-    if len(lacking := linked[(qpos == rest_pose(model)).all(axis=0)[linked]]):
-        qpos[:, lacking] = skeleton.linkage.poses(qpos)[:, lacking]
-    fps, uneven, _ = rate = timing.find_rate(recording, model, options)
-    if skeleton.floats:
-        qpos = _with_base(qpos, rate, recording, model, options)
+    linked = robot.linkage.linked_qpos
+    if len(lacking := linked[(qpos == robot.rest_pose).all(axis=0)[linked]]):
+        qpos[:, lacking] = robot.linkage.poses(qpos)[:, lacking]
+    fps, uneven, _ = rate = timing.find_rate(recording, robot, options)
+    if robot.floats:
+        qpos = _with_base(qpos, rate, recording, robot, options)
     if rate.is_assumed:
-        timing.check_assumed_rate(fps, recording, model)
+        timing.check_assumed_rate(fps, recording, robot)
     if uneven is None:
-        qvel = _with_recorded(velocities(model, qpos, fps), recording, model)
+        qvel = _with_recorded(velocities(robot, qpos, fps), recording, robot)
     else:
         qpos = timing.resampled(qpos, uneven, fps)
-        if skeleton.floats:
-            _, orientation = base_columns(skeleton)
+        if robot.floats:
+            orientation = robot.base_orientation
             qpos[:, orientation] = conventions.w_first(qpos[:, orientation], "wxyz")
-        qvel = velocities(model, qpos, fps)
+        qvel = velocities(robot, qpos, fps)
     kept = timing.kept_frames(len(qpos), fps, options)
     qpos, qvel = qpos[kept], qvel[kept]
-    if len(dofs := np.flatnonzero(np.isin(model.jnt_qposadr[model.dof_jntid], lacking))):
-        speeds = [skeleton.linkage.velocities(*state) for state in zip(qpos, qvel, strict=True)]
+    if len(
+        dofs := np.flatnonzero(np.isin(robot.model.jnt_qposadr[robot.model.dof_jntid], lacking))
+    ):
+        speeds = [robot.linkage.velocities(*state) for state in zip(qpos, qvel, strict=True)]
         qvel[:, dofs] = np.array(speeds)[:, dofs]
-    loops, cycle = _looping(qpos, fps, recording, model, options)
+    loops, cycle = _looping(qpos, fps, recording, robot, options)
     motion = Motion(qpos, qvel, fps, loops, name, tuple(recording.notes), cycle, recording.format)
-    require_followable(motion, model, options.start or 0.0)
+    require_followable(motion, robot, options.start or 0.0)
     return motion
 
 
-def _convert_joints(recording: Recording, model: mujoco.MjModel, options: ClipConfig) -> None:
+def _convert_joints(recording: Recording, robot: Robot, options: ClipConfig) -> None:
     """Drops the skipped columns, and leaves the others in radians, without jumps of a turn."""
     kept = recording.joints != SKIP
-    in_degrees = (model.jnt_type[recording.joints] == HINGE) & (
+    in_degrees = (robot.model.jnt_type[recording.joints] == HINGE) & (
         recording.in_degrees | options.degrees
     )
     scales = np.where(in_degrees, np.pi / 180, 1)
@@ -118,20 +118,19 @@ def _convert_joints(recording: Recording, model: mujoco.MjModel, options: ClipCo
     if options.degrees:
         conventions.check_degrees(angles[:, in_degrees[kept]])
     elif not in_degrees.any():
-        conventions.check_radians(model, joints, angles)
-    revolves = (model.jnt_type[joints] == HINGE) & (model.jnt_limited[joints] == 0)
+        conventions.check_radians(robot, joints, angles)
+    revolves = (robot.model.jnt_type[joints] == HINGE) & (robot.model.jnt_limited[joints] == 0)
     angles[:, revolves] = np.unwrap(angles[:, revolves], axis=0)
     recording.joints, recording.angles = joints, angles
     if recording.speeds is not None:
         recording.speeds = (recording.speeds * scales)[:, kept]
-    skeleton = find_skeleton(model)
     if missing := [
-        n for j, n in zip(skeleton.joints, skeleton.names, strict=True) if j not in joints
+        n for j, n in zip(robot.joints, robot.joint_names, strict=True) if j not in joints
     ]:
         recording.notes.append(f"{listing(missing, 4)} held at rest")
-    is_own = model.body_rootid[model.jnt_bodyid] == skeleton.base
-    is_own &= ~np.isin(model.jnt_qposadr, skeleton.linkage.linked_qpos)  # A loop decides these.
-    if (is_own & (model.jnt_type == int(mujoco.mjtJoint.mjJNT_BALL))).any():
+    is_own = robot.model.body_rootid[robot.model.jnt_bodyid] == robot.base
+    is_own &= ~np.isin(robot.model.jnt_qposadr, robot.linkage.linked_qpos)  # A loop decides these.
+    if (is_own & (robot.model.jnt_type == int(mujoco.mjtJoint.mjJNT_BALL))).any():
         recording.notes.append("ball joints held at rest")
 
 
@@ -139,11 +138,11 @@ def _with_base(
     qpos: np.ndarray,
     rate: timing.Rate,
     recording: Recording,
-    model: mujoco.MjModel,
+    robot: Robot,
     options: ClipConfig,
 ) -> np.ndarray:
     """Without x and y, they follow from the base's velocity, or else from the feet."""
-    qpos, start = qpos.copy(), base_columns(find_skeleton(model))[0].start
+    qpos, start = qpos.copy(), robot.base_position.start
     ground = slice(start, start + 2)
     if recording.height is not None:
         qpos[:, start + 2] = recording.height
@@ -155,9 +154,9 @@ def _with_base(
         qpos[1:, ground] += np.cumsum(steps, axis=0)
         recording.notes.append("travel from the base's velocity, in the world's frame")
     if recording.quaternions is not None:
-        qpos = conventions.settled(qpos, rate.fps, recording, model, options)
+        qpos = conventions.settled(qpos, rate.fps, recording, robot, options)
     if recording.ground_position is None and recording.linear is None:
-        _, slips = lowest_point(model, qpos[:-1], qpos[1:])
+        _, slips = lowest_point(robot, qpos[:-1], qpos[1:])
         qpos[1:, ground] -= np.cumsum(slips, axis=0)
         recording.notes.append("travel from the feet, as if they did not slide")
     parts = {"height": recording.height, "orientation": recording.quaternions}
@@ -171,10 +170,10 @@ def _moves_base(recording: Recording) -> bool:
     return any(part is not None and np.ptp(part, axis=0).max() > _STILL_BASE for part in parts)
 
 
-def _with_recorded(derived: np.ndarray, recording: Recording, model: mujoco.MjModel) -> np.ndarray:
+def _with_recorded(derived: np.ndarray, recording: Recording, robot: Robot) -> np.ndarray:
     """The file's velocities where they agree with the positions, which shows their convention."""
-    qvel, base = derived.copy(), find_skeleton(model).base_qvel
-    blocks = [("joint", model.jnt_dofadr[recording.joints], recording.speeds)]
+    qvel, base = derived.copy(), robot.base_qvel
+    blocks = [("joint", robot.model.jnt_dofadr[recording.joints], recording.speeds)]
     if base is not None:
         blocks.append(("linear", base + np.arange(3), recording.linear))
         blocks.append(("angular", base + np.arange(3, 6), recording.angular))
@@ -203,19 +202,19 @@ def _agrees(recorded: np.ndarray, derived: np.ndarray) -> bool:
 
 
 def _looping(
-    qpos: np.ndarray, fps: float, recording: Recording, model: mujoco.MjModel, options: ClipConfig
+    qpos: np.ndarray, fps: float, recording: Recording, robot: Robot, options: ClipConfig
 ) -> tuple[bool, tuple[int, int] | None]:
     """Whether the clip repeats, and the frames of its cycle unless that is all of it."""
     if options.loop != "auto" or recording.loops is False:
         return options.loop == "wrap", None
-    skeleton, angles = find_skeleton(model), qpos[:, model.jnt_qposadr[robot_joints(model)]]
+    angles = qpos[:, robot.model.jnt_qposadr[robot.scalar_joints]]
     if recording.loops:
         if (gap := seam(angles)) <= FAR_FROM_CLOSING:
             return True, None
         recording.notes.append(f"not looped whole, as its ends are {gap:.2f} rad apart")
-    if has_footing(model):
-        position, orientation = base_columns(skeleton)
-        gait = Gait(angles, qpos[:, position], qpos[:, orientation], fps, standing_height(model))
+    if robot.has_footing:
+        position, orientation = robot.base_position, robot.base_orientation
+        gait = Gait(angles, qpos[:, position], qpos[:, orientation], fps, robot.standing_height)
         if cycle := find_stride(gait, is_marked=bool(recording.loops)):
             first, last = ((options.start or 0) + frame / fps for frame in cycle)
             recording.notes.append(f"the stride from {first:.2f} to {last:.2f} s repeats")

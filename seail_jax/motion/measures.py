@@ -3,10 +3,8 @@
 import dataclasses
 import math
 
-import mujoco
 import numpy as np
 
-from seail_jax.motion import rotations
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import playable, seam, travel
 from seail_jax.motion.feet import (
@@ -14,15 +12,15 @@ from seail_jax.motion.feet import (
     foot_contacts,
     foot_heights,
     ground_level,
-    has_footing,
     lowest_point,
-    standing_height,
     tilts,
 )
-from seail_jax.motion.kinematics import HINGE, base_columns, limit_excess, spread_frames
+from seail_jax.motion.kinematics import spread_frames
 from seail_jax.motion.misfit import misfit
 from seail_jax.motion.strides import stride_rate
-from seail_jax.robot.skeleton import find_skeleton, floor_height
+from seail_jax.robot import rotations
+from seail_jax.robot.joints import HINGE, limit_excess
+from seail_jax.robot.robot import Robot
 
 _SAMPLED_FRAMES = 1000
 _USUAL = 0.9  # What a joint does in a tenth of the frames is no glitch.
@@ -95,53 +93,52 @@ class Measures:
     turn: float = 0.0
 
 
-def measure(motion: Motion, model: mujoco.MjModel) -> Measures:
-    skeleton, played = find_skeleton(model), playable(motion, model)
+def measure(motion: Motion, robot: Robot) -> Measures:
+    played = playable(motion, robot)
     first, last = motion.cycle or (0, len(motion.qpos) - 1)
-    recorded, angles = motion.qpos[first : last + 1], played.qpos[:, skeleton.qpos]
-    speed, turning = travel(played, model)
+    recorded, angles = motion.qpos[first : last + 1], played.qpos[:, robot.joint_qpos]
+    speed, turning = travel(played, robot)
     measures = Measures(
         assumptions=played.assumptions,
         seconds=played.seconds,
         speed=speed,
         turning=turning,
-        stride_rate=stride_rate(angles, played.fps) if played.loops and skeleton.floats else 0.0,
-        seam=seam(recorded[:, skeleton.qpos]) if played.loops else 0.0,
-        joints=joint_measures(model, recorded, played.fps),
+        stride_rate=stride_rate(angles, played.fps) if played.loops and robot.floats else 0.0,
+        seam=seam(recorded[:, robot.joint_qpos]) if played.loops else 0.0,
+        joints=joint_measures(robot, recorded, played.fps),
     )
-    if not has_footing(model):
+    if not robot.has_footing:
         return measures
-    position, orientation = base_columns(skeleton)
-    path, floor = played.qpos[:, position], floor_height(model)
+    position, orientation = robot.base_position, robot.base_orientation
+    path, floor = played.qpos[:, position], robot.floor
     frames = spread_frames(len(played.qpos) - 1, _SAMPLED_FRAMES)
     sampled = played.qpos[frames]
-    _, slips = lowest_point(model, sampled, played.qpos[frames + 1])
-    names, contacts = foot_contacts(model, sampled)
-    heights = np.quantile(foot_heights(model, sampled, find_feet(model, sampled)), 0.1, axis=0)
+    _, slips = lowest_point(robot, sampled, played.qpos[frames + 1])
+    names, contacts = foot_contacts(robot, sampled)
+    heights = np.quantile(foot_heights(robot, sampled, find_feet(robot, sampled)), 0.1, axis=0)
     return dataclasses.replace(
         measures,
         feet=tuple(map(Foot, names, heights.tolist(), contacts.mean(axis=0).tolist())),
         slip=float(np.median(np.linalg.norm(slips, axis=1)) * played.fps),
-        slip_share=misfit(model, played).slip,
-        shift=floor - (ground_level(model, recorded) or 0.0),
-        size=standing_height(model),
+        slip_share=misfit(robot, played).slip,
+        shift=floor - (ground_level(robot, recorded) or 0.0),
+        size=robot.standing_height,
         height=float(np.median(path[:, 2]) - floor),
         height_range=(float(path[:, 2].min() - floor), float(path[:, 2].max() - floor)),
-        tilt=float(np.median(tilts(model, sampled))),
+        tilt=float(np.median(tilts(robot, sampled))),
         distance=float(np.linalg.norm(path[-1, :2] - path[0, :2])),
         turn=float(rotations.headings(played.qpos[:, orientation])[-1]),
     )
 
 
-def joint_measures(model: mujoco.MjModel, qpos: np.ndarray, fps: float) -> tuple[Joint, ...]:
-    skeleton = find_skeleton(model)
-    ids, angles = np.array(skeleton.joints), qpos[:, skeleton.qpos]
-    units = ["rad" if kind == HINGE else "m" for kind in model.jnt_type[ids]]
+def joint_measures(robot: Robot, qpos: np.ndarray, fps: float) -> tuple[Joint, ...]:
+    ids, angles = np.array(robot.joints), qpos[:, robot.joint_qpos]
+    units = ["rad" if kind == HINGE else "m" for kind in robot.model.jnt_type[ids]]
     columns = [np.ptp(angles, axis=0)]
-    for values in (limit_excess(model, ids, angles), np.abs(rates_of_change(angles, fps))):
+    for values in (limit_excess(robot.model, ids, angles), np.abs(rates_of_change(angles, fps))):
         usual = np.quantile(values, _USUAL, axis=0)
         columns += [values.max(axis=0), usual, values.argmax(axis=0) / fps]
-    return tuple(map(Joint, skeleton.names, units, *(column.tolist() for column in columns)))
+    return tuple(map(Joint, robot.joint_names, units, *(column.tolist() for column in columns)))
 
 
 def rates_of_change(values: np.ndarray, fps: float) -> np.ndarray:

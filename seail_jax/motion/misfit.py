@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import mujoco
 import numpy as np
 
-from seail_jax.motion import rotations
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.feet import lowest_point, standing_height, tilts, unit_speed
-from seail_jax.motion.kinematics import base_columns, limit_excess, robot_joints, spread_frames
-from seail_jax.robot.skeleton import find_skeleton, floor_height
+from seail_jax.motion.feet import lowest_point, tilts
+from seail_jax.motion.kinematics import spread_frames
+from seail_jax.robot import rotations
+from seail_jax.robot.joints import limit_excess
+from seail_jax.robot.robot import Robot
 
 _SAMPLED_STEPS = 150
 _STEP_SECONDS = 1 / 30  # Over much less, a sensor's noise would pass for slip.
@@ -52,10 +52,10 @@ class Misfit(NamedTuple):
         return self.movement + pose
 
 
-def misfit(model: mujoco.MjModel, motion: Motion) -> Misfit:
+def misfit(robot: Robot, motion: Motion) -> Misfit:
     """For a robot that `has_footing`."""
     frames = sampled_steps(len(motion.qpos), motion.fps)
-    return misfits(model, [motion.qpos[frames]], np.ptp(frames[0]) / motion.fps)[0]
+    return misfits(robot, [motion.qpos[frames]], np.ptp(frames[0]) / motion.fps)[0]
 
 
 def sampled_steps(count: int, fps: float) -> np.ndarray:
@@ -65,46 +65,44 @@ def sampled_steps(count: int, fps: float) -> np.ndarray:
 
 
 def misfits(
-    model: mujoco.MjModel, readings: Sequence[np.ndarray], seconds: float, travels: bool = True
+    robot: Robot, readings: Sequence[np.ndarray], seconds: float, travels: bool = True
 ) -> list[Misfit]:
     """One for each reading, which is `[steps, 2, nq]`, with so many `seconds` in a step.
 
     Unless the base `travels`, its x and y are unknown, and slip is not measured.
     """
-    steps, size, joints = np.stack(readings), standing_height(model), robot_joints(model)
+    steps, size, joints = np.stack(readings), robot.standing_height, robot.scalar_joints
     before, after = steps[:, :, 0], steps[:, :, 1]
-    heights, slips = lowest_point(model, np.concatenate(before), np.concatenate(after))
+    heights, slips = lowest_point(robot, np.concatenate(before), np.concatenate(after))
     heights, slips = heights.reshape(len(steps), -1), slips.reshape(len(steps), -1, 2)
     # A jump is mostly above its ground, and a body that lies down is partly below it. Most clips
     # have their floor at 0, wherever the model has its own.
     levels = np.quantile(heights, [0.1, 0.5], axis=1, keepdims=True)
-    offsets = np.minimum(np.abs(levels), np.abs(levels - floor_height(model)))
+    offsets = np.minimum(np.abs(levels), np.abs(levels - robot.floor))
     ground = np.where(offsets[0] < offsets[1], levels[0], levels[1])
     grounded = heights <= ground + _GROUNDED * size
     slip, movement = (
         np.nanmedian(np.where(grounded, lengths, np.nan), axis=1)
-        for lengths in (np.linalg.norm(slips, axis=-1), _movement(model, steps, slips, size))
+        for lengths in (np.linalg.norm(slips, axis=-1), _movement(robot, steps, slips, size))
     )
     # A median would leap between standing and lying, where each takes half of the time.
     strays = np.quantile(np.abs(heights - levels[1]), np.linspace(0.2, 0.8, 7), axis=1).T
-    unit_step = unit_speed(model) * seconds
-    excess = limit_excess(model, joints, before[..., model.jnt_qposadr[joints]])
+    unit_step = robot.unit_speed * seconds
+    excess = limit_excess(robot.model, joints, before[..., robot.model.jnt_qposadr[joints]])
     parts = (
         travels * slip / (movement + _SLOW * unit_step),
         travels * slip / unit_step,
         np.minimum(strays / size, _GROUNDED).mean(axis=1),
         offsets.min(axis=0).ravel() / size,
         np.quantile(excess, 0.9, axis=1).max(axis=1),
-        np.mean(tilts(model, before) > _UPSIDE_DOWN, axis=1),
+        np.mean(tilts(robot, before) > _UPSIDE_DOWN, axis=1),
     )
     return list(map(Misfit, *(part.tolist() for part in parts)))
 
 
-def _movement(
-    model: mujoco.MjModel, steps: np.ndarray, slips: np.ndarray, size: float
-) -> np.ndarray:
+def _movement(robot: Robot, steps: np.ndarray, slips: np.ndarray, size: float) -> np.ndarray:
     """How far the base moves in each step, plus how far the limb moves its lowest point."""
-    position, orientation = base_columns(find_skeleton(model))
+    position, orientation = robot.base_position, robot.base_orientation
     before, after = steps[:, :, 0], steps[:, :, 1]
     travel = (after - before)[..., position][..., :2]
     turns = rotations.multiply(after[..., orientation], rotations.inverse(before[..., orientation]))

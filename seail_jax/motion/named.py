@@ -2,7 +2,6 @@
 
 import re
 
-import mujoco
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
@@ -14,6 +13,7 @@ from seail_jax.motion.bodies import Bodies, find_bodies, joints_by_bodies, settl
 from seail_jax.motion.entries import DEGREES, JOINT_ARRAYS, Entries, split_unit
 from seail_jax.motion.kinematics import joint_lists
 from seail_jax.motion.recording import Recording
+from seail_jax.robot.robot import Robot
 
 NUMBERED_JOINTS = ("joints", "joint", "dof", "dofs", "motor", "q")
 
@@ -24,7 +24,7 @@ _BASE_WIDTH = 7  # A position and a quaternion.
 
 
 def read_named(
-    entries: Entries, names: list[str] | None, model: mujoco.MjModel, options: ClipConfig
+    entries: Entries, names: list[str] | None, robot: Robot, options: ClipConfig
 ) -> Recording:
     """`names` are those of the joints in the file's array, if it lists them."""
     notes: list[str] = []
@@ -32,33 +32,33 @@ def read_named(
     array = entries.find(*JOINT_ARRAYS)
     is_matrix = array in entries.names
     positions, speeds = (
-        ({}, {}) if is_matrix or options.joints else naming.match_names(columns, model, notes)
+        ({}, {}) if is_matrix or options.joints else naming.match_names(columns, robot, notes)
     )
     taken = {*positions.values(), *speeds.values()}
     recording = Recording("", np.zeros(0), np.zeros(0), notes=notes)
-    bodies = find_bodies(entries, model)
-    read_base(recording, entries, bodies, [n for n in columns if n not in taken], model, options)
+    bodies = find_bodies(entries, robot)
+    read_base(recording, entries, bodies, [n for n in columns if n not in taken], robot, options)
     taken |= entries.used
     others = [name for name in columns if name not in taken and may_be_a_joint(name)]
     if positions:
-        naming.check_matched(list(positions), others, model, notes)
+        naming.check_matched(list(positions), others, robot, notes)
         _from_columns(recording, entries, np.array(list(positions)), list(positions.values()))
         if positions.keys() <= speeds.keys():
             recording.speeds = np.column_stack([entries.numbers(speeds[j], 1) for j in positions])
     elif (array := array or entries.find(*NUMBERED_JOINTS)) is not None:
-        _from_array(recording, entries, array, names, bodies, model, options)
+        _from_array(recording, entries, array, names, bodies, robot, options)
     elif options.joints and others:
         if len(others) != len(options.joints):
             raise InputError(
                 f"--clip.joints has {len(options.joints)} names, but the clip has {len(others)} "
                 f"columns that may be joints: {listing(others)}. Write - for one to skip."
             )
-        joints = naming.chosen_joints(model, options)
+        joints = naming.chosen_joints(robot, options)
         kept = [name for name, joint in zip(others, joints, strict=True) if joint != naming.SKIP]
         entries.used |= set(others)
         _from_columns(recording, entries, joints[joints != naming.SKIP], kept)
     elif others and set(entries.names) <= entries.used | set(columns):
-        naming.check_matched([], others, model, notes)
+        naming.check_matched([], others, robot, notes)
     else:
         raise InputError(
             f"This is not a motion clip of a known format. It holds {listing(entries.names)}. A "
@@ -85,29 +85,29 @@ def _from_array(
     array: str,
     names: list[str] | None,
     bodies: Bodies | None,
-    model: mujoco.MjModel,
+    robot: Robot,
     options: ClipConfig,
 ) -> None:
     into.angles, into.in_degrees = entries.numbers(array), entries.unit(array) in DEGREES
     into.format = into.format or "named arrays"
-    names = _split_off_base(into, names, model, options)
+    names = _split_off_base(into, names, robot, options)
     if bodies is not None and names is None and not options.joints:
-        into.joints = joints_by_bodies(bodies, model, into.angles)
+        into.joints = joints_by_bodies(bodies, robot, into.angles)
         into.notes.append("joints in the order that the bodies' poses show")
     else:
-        into.joints = naming.listed_joints(names, into.angles, model, options, into.notes)
+        into.joints = naming.listed_joints(names, into.angles, robot, options, into.notes)
     if bodies is not None:
         # Isaac's simulators call their joints DOFs. MuJoCo's users write the same arrays of bodies.
-        settle_by_bodies(into, bodies, model, options, as_balls="joint" not in array.casefold())
+        settle_by_bodies(into, bodies, robot, options, as_balls="joint" not in array.casefold())
 
 
 def _split_off_base(
-    into: Recording, names: list[str] | None, model: mujoco.MjModel, options: ClipConfig
+    into: Recording, names: list[str] | None, robot: Robot, options: ClipConfig
 ) -> list[str] | None:
     """Takes a base from the front of the joints' array, and returns the names of the rest."""
     rows = into.angles
     listed = options.joints or names
-    counts = [len(listed)] if listed else [len(joints) for joints in joint_lists(model)]
+    counts = [len(listed)] if listed else [len(joints) for joints in joint_lists(robot)]
     if (
         rows.shape[1] in counts
         or rows.shape[1] <= _BASE_WIDTH

@@ -3,18 +3,16 @@
 Each function takes `qpos` as `[steps, 2, nq]`, as `misfits` does.
 """
 
-import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import mujoco
 import numpy as np
 
 from seail_jax.formats.names import listing
-from seail_jax.motion import rotations
-from seail_jax.motion.feet import ground_level, standing_height
-from seail_jax.motion.kinematics import base_columns
-from seail_jax.robot.skeleton import find_skeleton, joint_name, rest_pose
+from seail_jax.motion.feet import ground_level
+from seail_jax.robot import rotations
+from seail_jax.robot.joints import joint_name
+from seail_jax.robot.robot import Robot
 
 _UNITS = {"millimetres": 1e-3, "centimetres": 1e-2}
 _ABSURD_HEIGHT = 10  # In standing heights. Any lower clip, shrunk enough, would lie on the floor.
@@ -40,17 +38,17 @@ class Reading(NamedTuple):
     joints: np.ndarray | None = None
 
 
-def at_other_scales(model: mujoco.MjModel, qpos: np.ndarray) -> Iterator[Reading]:
-    position, _ = base_columns(find_skeleton(model))
+def at_other_scales(robot: Robot, qpos: np.ndarray) -> Iterator[Reading]:
+    position = robot.base_position
     heights = qpos[..., position.stop - 1]
-    is_absurd = np.abs(heights).max() > _ABSURD_HEIGHT * standing_height(model)
+    is_absurd = np.abs(heights).max() > _ABSURD_HEIGHT * robot.standing_height
     for unit, metres in _UNITS.items() if is_absurd else ():
         yield Reading(
             _with(qpos, position, metres * qpos[..., position]),
             f"The base's position seems to be in {unit}. Convert it to metres.",
         )
     height = float(np.median(heights))
-    needed = height - (ground_level(model, np.concatenate(qpos)) or 0.0)
+    needed = height - (ground_level(robot, np.concatenate(qpos)) or 0.0)
     if needed * height > 0 and abs(needed / height - 1) > _SAME_SIZE:
         # The height is kept: a floor at another level is harmless, so only the feet may show this.
         scaled = needed / height * qpos[..., position] + [0, 0, height - needed]
@@ -66,9 +64,9 @@ def at_other_scales(model: mujoco.MjModel, qpos: np.ndarray) -> Iterator[Reading
     )
 
 
-def with_other_axes(model: mujoco.MjModel, qpos: np.ndarray) -> Iterator[Reading]:
+def with_other_axes(robot: Robot, qpos: np.ndarray) -> Iterator[Reading]:
     """Those of the world's and the base's quarter turns that leave the robot upright."""
-    position, orientation = base_columns(find_skeleton(model))
+    position, orientation = robot.base_position, robot.base_orientation
     y_up = _with(qpos, position, rotations.rotate(_Y_TO_Z, qpos[..., position]))
     y_up[..., orientation] = rotations.multiply(_Y_TO_Z, qpos[..., orientation])
     worlds = [
@@ -79,7 +77,7 @@ def with_other_axes(model: mujoco.MjModel, qpos: np.ndarray) -> Iterator[Reading
         ),
         Reading(y_up, "The clip seems to have y as up. Turn its base's path so that z is up."),
     ]
-    turns, upright = rotations.quarter_turns()[:, None, None], rest_pose(model)[orientation]
+    turns, upright = rotations.quarter_turns()[:, None, None], robot.rest_pose[orientation]
     for poses, cause, _ in worlds:
         turned = rotations.multiply(poses[..., orientation], turns)
         is_upright = np.median(rotations.tilts(turned, upright), axis=(1, 2)) < _UPRIGHT
@@ -87,12 +85,12 @@ def with_other_axes(model: mujoco.MjModel, qpos: np.ndarray) -> Iterator[Reading
             yield Reading(_with(poses, orientation, quaternions), cause)
 
 
-def with_other_signs(model: mujoco.MjModel, qpos: np.ndarray) -> Iterator[Reading]:
+def with_other_signs(robot: Robot, qpos: np.ndarray) -> Iterator[Reading]:
     """The same joint of each leg reversed, or all the joints."""
-    every = np.array(find_skeleton(model).joints)
-    for joints in (*find_legs(model).T, every):
-        columns = model.jnt_qposadr[joints]
-        names = listing([joint_name(model, joint) for joint in joints], 4)
+    every = np.array(robot.joints)
+    for joints in (*robot.legs.T, every):
+        columns = robot.model.jnt_qposadr[joints]
+        names = listing([joint_name(robot.model, joint) for joint in joints], 4)
         yield Reading(
             _with(qpos, columns, -qpos[..., columns]),
             f"The clip fits this robot with the opposite signs for {names}. It seems to be for "
@@ -100,39 +98,26 @@ def with_other_signs(model: mujoco.MjModel, qpos: np.ndarray) -> Iterator[Readin
         )
 
 
-def with_other_legs(
-    model: mujoco.MjModel, qpos: np.ndarray, joints: np.ndarray
-) -> Iterator[Reading]:
+def with_other_legs(robot: Robot, qpos: np.ndarray, joints: np.ndarray) -> Iterator[Reading]:
     """`joints` are those that the file's columns were taken for."""
-    legs = find_legs(model)
+    legs = robot.legs
     for order in _LEG_ORDERS.get(len(legs), []):
         moved = legs[list(order)].ravel()
         instead = dict(zip(legs.ravel(), moved, strict=True))
         # Where there are arms too, their order is as doubtful, and the feet cannot show it.
         reordered = np.array([instead[j] for j in joints]) if set(joints) == set(moved) else None
-        names = "" if reordered is None else " ".join(joint_name(model, j) for j in reordered)
+        names = "" if reordered is None else " ".join(joint_name(robot.model, j) for j in reordered)
         yield Reading(
-            _with(qpos, model.jnt_qposadr[moved], qpos[..., model.jnt_qposadr[legs.ravel()]]),
+            _with(
+                qpos,
+                robot.model.jnt_qposadr[moved],
+                qpos[..., robot.model.jnt_qposadr[legs.ravel()]],
+            ),
             "The clip does not name its joints, and its feet keep to the floor better with the "
             "legs in another order. Pass --clip.joints with the file's order"
             + (f", which seems to be: {names}" if names else "."),
             reordered,
         )
-
-
-def find_legs(model: mujoco.MjModel) -> np.ndarray:
-    """`[legs, joints]`: the largest set of the base's branches that have equally many joints."""
-    skeleton = find_skeleton(model)
-
-    def branch(joint: int) -> int:
-        body = model.jnt_bodyid[joint]
-        while model.body_weldid[model.body_parentid[body]] > skeleton.base:
-            body = model.body_parentid[body]
-        return int(body)
-
-    branches = [list(joints) for _, joints in itertools.groupby(skeleton.joints, branch)]
-    length = np.bincount(list(map(len, branches))).argmax()
-    return np.array([joints for joints in branches if len(joints) == length])
 
 
 def _with(qpos: np.ndarray, columns: slice | np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -8,16 +8,15 @@ import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import mujoco
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.motion.entries import DEGREES, Entries
 from seail_jax.motion.joints import check_skipped, chosen_joints, match_names, named_joints
-from seail_jax.motion.kinematics import cosine, joint_lists, robot_joints
+from seail_jax.motion.kinematics import cosine, joint_lists
 from seail_jax.motion.recording import MODEL_ORDER, Recording
-from seail_jax.robot.skeleton import find_skeleton
+from seail_jax.robot.robot import Robot
 
 _LENGTH_TOLERANCE = 0.05
 
@@ -38,20 +37,20 @@ class _Layout(NamedTuple):
 
 
 def read_states(
-    entries: Entries, name: str, names: list[str] | None, model: mujoco.MjModel, options: ClipConfig
+    entries: Entries, name: str, names: list[str] | None, robot: Robot, options: ClipConfig
 ) -> Recording:
     """Reads the entry `name`. `names` are those of its joints, if the file has them."""
     rows, is_qpos, notes = entries.numbers(name), name == entries.find("qpos"), list[str]()
     qvel = entries.numbers(found) if (found := entries.find("qvel")) is not None else None
-    names = None if options.joints else _scalar_joints(names, model)
-    joints = chosen_joints(model, options) if options.joints else None
-    joints = named_joints(names, model, notes) if names else joints
-    layouts = list(_layouts(model, joints))
+    names = None if options.joints else _scalar_joints(names, robot)
+    joints = chosen_joints(robot, options) if options.joints else None
+    joints = named_joints(names, robot, notes) if names else joints
+    layouts = list(_layouts(robot, joints))
     fitted = False
     # The time before them, and after them velocities, or velocities and actions.
     extras = [(0, 0)] if is_qpos else list(itertools.product((0, 1, 2), (0, 1)))
     for layout, (tail, timed) in itertools.product(layouts, extras):
-        if rows.shape[1] != timed + layout.nq + (0, layout.nv, layout.nv + model.nu)[tail]:
+        if rows.shape[1] != timed + layout.nq + (0, layout.nv, layout.nv + robot.model.nu)[tail]:
             continue
         fitted, positions = True, rows[:, timed : timed + layout.nq]
         speeds = rows[:, timed + layout.nq :][:, : layout.nv] if tail else qvel
@@ -63,7 +62,7 @@ def read_states(
             if not is_qpos:
                 parts = ["time"] * timed + ["positions", "velocities", "actions"][: tail + 1]
                 notes.append(f"columns as {' then '.join(parts)}")
-            if joints is None and not (is_qpos and layout.nq == model.nq):
+            if joints is None and not (is_qpos and layout.nq == robot.model.nq):
                 notes.append(MODEL_ORDER)
             recording.order, recording.notes = "wxyz" if is_qpos else None, notes
             recording.in_degrees = entries.unit(name) in DEGREES
@@ -71,23 +70,25 @@ def read_states(
     raise _misfit(rows.shape[1], layouts[0], fitted)
 
 
-def _scalar_joints(names: list[str] | None, model: mujoco.MjModel) -> list[str] | None:
+def _scalar_joints(names: list[str] | None, robot: Robot) -> list[str] | None:
     """`names` without the base's free joint. None if they only repeat the whole model's."""
-    if names is None or names == [model.joint(joint).name for joint in range(model.njnt)]:
+    if names is None or names == [
+        robot.model.joint(joint).name for joint in range(robot.model.njnt)
+    ]:
         return None
-    is_first_matched = names[0] in match_names(names, model, [])[0].values()
-    return names[1:] if find_skeleton(model).floats and not is_first_matched else names
+    is_first_matched = names[0] in match_names(names, robot, [])[0].values()
+    return names[1:] if robot.floats and not is_first_matched else names
 
 
-def _layouts(model: mujoco.MjModel, chosen: np.ndarray | None) -> Iterator[_Layout]:
+def _layouts(robot: Robot, chosen: np.ndarray | None) -> Iterator[_Layout]:
     """The likeliest first: the whole model, the robot alone, and the robot without its x and y."""
-    skeleton, own = find_skeleton(model), robot_joints(model)
-    choices = joint_lists(model) if chosen is None else [chosen]
+    own = robot.scalar_joints
+    choices = joint_lists(robot) if chosen is None else [chosen]
     whole = []
     if chosen is None:
-        addresses = model.jnt_qposadr[own], model.jnt_dofadr[own]
-        bases = skeleton.base_qpos, skeleton.base_qvel
-        whole.append(_Layout(own, *addresses, *bases, model.nq, model.nv))
+        addresses = robot.model.jnt_qposadr[own], robot.model.jnt_dofadr[own]
+        bases = robot.base_qpos, robot.base_qvel
+        whole.append(_Layout(own, *addresses, *bases, robot.model.nq, robot.model.nv))
     for joints in choices:  # For a fixed model too, so that it can be told that the clip floats.
         run = np.arange(len(joints))
         whole.append(_Layout(joints, 7 + run, 6 + run, 0, 0, 7 + len(run), 6 + len(run)))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seail_jax.motion import rotations
+from seail_jax.robot import rotations
 
 STRAIGHT = 0.15  # A cycle that turns by fewer radians a second is meant to go straight.
 

@@ -1,18 +1,15 @@
 """Whether a robot can follow a clip: what rules that out, and the blemishes that do not."""
 
-import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import FAR_FROM_CLOSING, seam
-from seail_jax.motion.feet import ground_level, has_footing, standing_height, tilts, unit_speed
-from seail_jax.motion.kinematics import base_columns
+from seail_jax.motion.feet import ground_level, tilts
 from seail_jax.motion.measures import Measures, joint_measures, measure, rates_of_change
 from seail_jax.motion.misfit import misfit
-from seail_jax.motion.readings import find_legs
-from seail_jax.robot.geoms import colliding_geoms, geom_heights
-from seail_jax.robot.skeleton import find_skeleton
+from seail_jax.robot.geoms import geom_heights
+from seail_jax.robot.robot import Robot
 
 # A joint may go a little beyond these for a moment, as retargeted ones do.
 _EXCESS = {"rad": 0.1, "m": 0.01}
@@ -35,13 +32,13 @@ _FOOT_OFFSET = 0.08
 _CUT = "cut it out with --clip.start and --clip.end"
 
 
-def require_followable(motion: Motion, model: mujoco.MjModel, start: float) -> None:
+def require_followable(motion: Motion, robot: Robot, start: float) -> None:
     """Refuses a clip that no policy could follow. `start` is the time of its first frame."""
-    _check_joints(motion, model, start)
-    if has_footing(model):
-        _check_base(motion, model, start)
-        _check_footing(motion, model, start)
-    angles = motion.qpos[:, find_skeleton(model).qpos]
+    _check_joints(motion, robot, start)
+    if robot.has_footing:
+        _check_base(motion, robot, start)
+        _check_footing(motion, robot, start)
+    angles = motion.qpos[:, robot.joint_qpos]
     if motion.loops and motion.cycle is None and (gap := seam(angles)) > FAR_FROM_CLOSING:
         raise InputError(
             f"The clip ends {gap:.2f} rad from where it starts, so looping would distort it. Cut "
@@ -49,9 +46,9 @@ def require_followable(motion: Motion, model: mujoco.MjModel, start: float) -> N
         )
 
 
-def serious_findings(motion: Motion, model: mujoco.MjModel) -> list[str]:
+def serious_findings(motion: Motion, robot: Robot) -> list[str]:
     """Sentences on the blemishes of a clip that `read_motion` accepted."""
-    return findings(measure(motion, model))
+    return findings(measure(motion, robot))
 
 
 def findings(measured: Measures) -> list[str]:
@@ -82,8 +79,8 @@ def findings(measured: Measures) -> list[str]:
     return found
 
 
-def _check_joints(motion: Motion, model: mujoco.MjModel, start: float) -> None:
-    joints = joint_measures(model, motion.qpos, motion.fps)
+def _check_joints(motion: Motion, robot: Robot, start: float) -> None:
+    joints = joint_measures(robot, motion.qpos, motion.fps)
     for joint in sorted(joints, key=lambda joint: -joint.excess / _EXCESS[joint.unit]):
         is_usual = joint.usual_excess > _EXCESS[joint.unit]
         if is_usual or joint.excess > _BRIEF_EXCESS * _EXCESS[joint.unit]:
@@ -103,10 +100,10 @@ def _check_joints(motion: Motion, model: mujoco.MjModel, start: float) -> None:
             )
 
 
-def _check_base(motion: Motion, model: mujoco.MjModel, start: float) -> None:
-    position, _ = base_columns(find_skeleton(model))
+def _check_base(motion: Motion, robot: Robot, start: float) -> None:
+    position = robot.base_position
     speeds = np.linalg.norm(rates_of_change(motion.qpos[:, position], motion.fps), axis=1)
-    if speeds.max() > (most := _MOST_FROUDE * unit_speed(model)):
+    if speeds.max() > (most := _MOST_FROUDE * robot.unit_speed):
         raise InputError(
             f"The base reaches {speeds.max():.0f} m/s at {start + speeds.argmax() / motion.fps:.2f}"
             " s, which no robot of this size can. "
@@ -118,14 +115,14 @@ def _check_base(motion: Motion, model: mujoco.MjModel, start: float) -> None:
         )
 
 
-def _check_footing(motion: Motion, model: mujoco.MjModel, start: float) -> None:
-    size, fit = standing_height(model), misfit(model, motion)
-    if fit.offset > _FAR_FROM_FLOOR and (tilt := np.median(tilts(model, motion.qpos))) > _LYING:
+def _check_footing(motion: Motion, robot: Robot, start: float) -> None:
+    size, fit = robot.standing_height, misfit(robot, motion)
+    if fit.offset > _FAR_FROM_FLOOR and (tilt := np.median(tilts(robot, motion.qpos))) > _LYING:
         raise InputError(
             f"The base is mostly {np.degrees(tilt):.0f}° from upright, yet does not lie on the "
             "floor. The clip has other axes than the model, or its quaternions another order."
         )
-    slip = fit.slip if len(find_legs(model)) > 1 else 0.0  # A lone limb is lowest in its swing too.
+    slip = fit.slip if len(robot.legs) > 1 else 0.0  # A lone limb is lowest in its swing too.
     if fit.offset > _FAR_FROM_FLOOR and slip > _CLEAN_SLIP:
         raise InputError(
             f"The clip is {fit.offset * size:.2f} m from the floor, and its feet slide. It may be "
@@ -138,8 +135,8 @@ def _check_footing(motion: Motion, model: mujoco.MjModel, start: float) -> None:
             "joints in another order, sign or unit."
         )
     spacing = max(1, int(motion.fps / _LOOKS_A_SECOND))
-    lowest = geom_heights(model, motion.qpos[::spacing], colliding_geoms(model)).min(axis=1)
-    is_aloft = lowest > (ground_level(model, motion.qpos) or 0.0) + _ALOFT * size
+    lowest = geom_heights(robot.model, motion.qpos[::spacing], robot.geoms).min(axis=1)
+    is_aloft = lowest > (ground_level(robot, motion.qpos) or 0.0) + _ALOFT * size
     edges = np.flatnonzero(np.diff(is_aloft, prepend=False, append=False)) * spacing / motion.fps
     for first, last in start + edges.reshape(-1, 2):
         if last - first > _LONGEST_FLIGHT:

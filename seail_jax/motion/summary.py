@@ -4,16 +4,15 @@ import dataclasses
 import math
 from typing import Any
 
-import mujoco
-
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.measures import measure
 from seail_jax.motion.suitability import findings
+from seail_jax.robot.robot import Robot
 
 
-def summarize_clip(motion: Motion, model: mujoco.MjModel) -> dict[str, Any]:
+def summarize_clip(motion: Motion, robot: Robot) -> dict[str, Any]:
     """Plain values, which can be written as JSON."""
-    measured = measure(motion, model)
+    measured = measure(motion, robot)
     frames = len(motion.qpos)
     return {
         "source": motion.name,

@@ -3,15 +3,14 @@
 import math
 from typing import NamedTuple
 
-import mujoco
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
-from seail_jax.motion.feet import has_footing, standing_height, unit_speed
 from seail_jax.motion.kinematics import cosine
 from seail_jax.motion.recording import Recording
+from seail_jax.robot.robot import Robot
 
 _PASS_RATE = "Pass --clip.fps with its frames a second."
 _NO_RATE = "The clip has no times and does not state its rate"
@@ -35,7 +34,7 @@ class Rate(NamedTuple):
     is_assumed: bool = False
 
 
-def find_rate(recording: Recording, model: mujoco.MjModel, options: ClipConfig) -> Rate:
+def find_rate(recording: Recording, robot: Robot, options: ClipConfig) -> Rate:
     if options.fps is not None:
         return Rate(float(options.fps))
     stated = recording.fps
@@ -56,7 +55,7 @@ def find_rate(recording: Recording, model: mujoco.MjModel, options: ClipConfig) 
         _require_seconds(1 / stated, f"The clip states that a frame lasts {1 / stated:.4g}")
         return Rate(stated)
     if recording.speeds is not None and (
-        implied := _rate_of_velocities(recording.angles, recording.speeds, model.opt.timestep)
+        implied := _rate_of_velocities(recording.angles, recording.speeds, robot.model.opt.timestep)
     ):
         recording.notes.append(
             f"about {implied:.4g} frames a second, by its velocities (--clip.fps)"
@@ -67,11 +66,11 @@ def find_rate(recording: Recording, model: mujoco.MjModel, options: ClipConfig) 
     raise InputError(f"{_NO_RATE}. {_PASS_RATE}")
 
 
-def check_assumed_rate(fps: float, recording: Recording, model: mujoco.MjModel) -> None:
+def check_assumed_rate(fps: float, recording: Recording, robot: Robot) -> None:
     """A bare table with w last has Unitree's rate, if gravity allows. With w first it is a log."""
     if recording.order != "xyzw":
         raise InputError(f"{_NO_RATE}. {_PASS_RATE}")
-    if has_footing(model) and _leisure(recording.angles, fps, model) > _MOST_LEISURE:
+    if robot.has_footing and _leisure(recording.angles, fps, robot) > _MOST_LEISURE:
         raise InputError(
             f"{_NO_RATE}, and at the usual {fps:g} frames a second it is in slow motion for a "
             f"robot of this size. {_PASS_RATE}"
@@ -97,7 +96,7 @@ def kept_frames(count: int, fps: float, options: ClipConfig) -> slice:
     return slice(first, last + 1)
 
 
-def _leisure(angles: np.ndarray, fps: float, model: mujoco.MjModel) -> float:
+def _leisure(angles: np.ndarray, fps: float, robot: Robot) -> float:
     """The time in which the joints' velocities change by their own size, over `sqrt(height / g)`.
 
     Limbs swing and bodies topple like pendulums, so under gravity this is much the same for any
@@ -107,7 +106,7 @@ def _leisure(angles: np.ndarray, fps: float, model: mujoco.MjModel) -> float:
     if not (changes := np.abs(np.diff(steps, axis=0)).sum()):
         return 0.0
     seconds = np.abs(steps).sum() / changes / fps
-    return float(seconds * unit_speed(model) / standing_height(model))
+    return float(seconds * robot.unit_speed / robot.standing_height)
 
 
 def _rate_of_times(stamps: np.ndarray) -> tuple[float, np.ndarray | None]:

@@ -19,9 +19,9 @@ _TOUCHING = 0.002  # Metres above the floor.
 def read_contacts(run: Run, member: Member) -> Contacts | None:
     """From the member's first final episode. None if that was not kept, or if there are no feet."""
     task, file = robots.stored_task(run), run.visited_file(member)
-    if not isinstance(task, Tracking) or not task.skeleton.floats or not file.exists():
+    if not isinstance(task, Tracking) or not task.robot.floats or not file.exists():
         return None
-    controller, reference, model = task.controller, task.controller.reference, task.files.model
+    controller, reference, robot = task.controller, task.controller.reference, task.robot
     part = task.observer.parts.split(_played(np.load(file)))
     actual, wanted = part["state"], part["state"] - part["error"]
     # A steered robot may stand for much of an episode, which would show no gait.
@@ -34,13 +34,13 @@ def read_contacts(run: Run, member: Member) -> Contacts | None:
     # The feet are found from all of the clips, since a few seconds may not lift them all.
     whole = reference.table[spread_frames(len(reference.table), _CLIP_POSES)]
     clip = poses(np.vstack([whole, wanted[steps]]))
-    names, in_clip = foot_contacts(model, clip)
+    names, in_clip = foot_contacts(robot, clip)
     if not names:
         return None
     # Simulated feet really touch the floor. The clip's wide margin would hide a low swing.
-    feet = find_feet(model, clip)
-    margin = _TOUCHING + model.geom_margin[np.concatenate(feet.geoms)].max()
-    _, in_policy = foot_contacts(model, poses(actual[steps]), feet._replace(margin=margin))
+    feet = find_feet(robot, clip)
+    margin = _TOUCHING + robot.model.geom_margin[np.concatenate(feet.geoms)].max()
+    _, in_policy = foot_contacts(robot, poses(actual[steps]), feet._replace(margin=margin))
     times = controller.period * np.arange(steps.start, steps.stop + 1)
     return Contacts(
         member.seed, list(map(printable, names)), times, in_policy, in_clip[len(whole) :]

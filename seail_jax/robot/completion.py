@@ -1,53 +1,52 @@
 """Adds what a URDF cannot describe: motors, and for a walking robot a free joint and a floor."""
 
-import re
-
 import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
-from seail_jax.robot.files import ModelFiles
+from seail_jax.robot.geoms import posed
+from seail_jax.robot.imu import is_imu_name
+from seail_jax.robot.joints import FREE, SCALAR_JOINTS
+from seail_jax.robot.robot import Robot
 
-_SCALAR_JOINTS = (mujoco.mjtJoint.mjJNT_HINGE, mujoco.mjtJoint.mjJNT_SLIDE)
-_FREE, _PLANE = mujoco.mjtJoint.mjJNT_FREE, mujoco.mjtGeom.mjGEOM_PLANE
-_OF_JOINTS = mujoco.mjtEq.mjEQ_JOINT
+_PLANE = mujoco.mjtGeom.mjGEOM_PLANE
 _CLEARANCE = 0.002  # Metres between the floor and the lowest point of the robot at rest.
 _FAR = 1e3
-_IMU = re.compile(r"(?<![a-z])(imu|Imu)|IMU")  # As a word, and not as in "maximum".
 _HIDDEN_GROUP = 4  # MuJoCo draws groups 0 to 2.
 
 
-def completed(files: ModelFiles, floating: bool) -> ModelFiles:
-    """`files` if the model has actuators, and otherwise an MJCF model that has them.
+def completed(robot: Robot, floating: bool) -> Robot:
+    """`robot` if it has actuators, and otherwise one from an MJCF file that has them.
 
     Each hinge and slide joint that mimics no other gets a torque motor, within its effort limit.
 
     Args:
-        files: A URDF, or an MJCF model.
+        robot: From a URDF, or an MJCF file.
         floating: Whether the robot moves about. It then gets a free joint, a floor and a light,
             where it lacks them, and rests just above the floor.
     """
-    if files.model.nu:
-        return files
+    if robot.model.nu:
+        return robot
 
     def complete(spec: mujoco.MjSpec) -> None:
-        _add_motors(spec, files.name)
+        _add_motors(spec, robot.files.name)
         if floating:
             base = max(spec.worldbody.bodies, key=lambda body: len(body.find_all("joint")))
-            _add_free_joint(spec, base, files.model)
+            _add_free_joint(spec, base, robot.model)
             _add_imu_sites(spec)
             _add_scenery(spec)
             _rest_on_floor(spec, base)
         else:
-            _exclude_mount_contacts(spec, files.model)
+            _exclude_mount_contacts(spec, robot.model)
 
-    return files.edited(complete)
+    return Robot.of(robot.files.edited(complete))
 
 
 def _add_motors(spec: mujoco.MjSpec, name: str) -> None:
-    mimics = {tie.name1 for tie in spec.equalities if tie.type == _OF_JOINTS and tie.active}
+    ties = [tie for tie in spec.equalities if tie.type == mujoco.mjtEq.mjEQ_JOINT]
+    mimics = {tie.name1 for tie in ties if tie.active}
     for index, joint in enumerate(spec.joints):
-        if joint.type in _SCALAR_JOINTS and joint.name not in mimics:
+        if int(joint.type) in SCALAR_JOINTS and joint.name not in mimics:
             joint.name = joint.name or f"joint {index}"  # A motor refers to its joint by name.
             motor = spec.add_actuator(
                 name=joint.name, target=joint.name, trntype=mujoco.mjtTrn.mjTRN_JOINT
@@ -61,7 +60,7 @@ def _add_motors(spec: mujoco.MjSpec, name: str) -> None:
 
 
 def _add_free_joint(spec: mujoco.MjSpec, base: mujoco.MjsBody, before: mujoco.MjModel) -> None:
-    if any(joint.type == _FREE for joint in base.joints):
+    if any(int(joint.type) == FREE for joint in base.joints):
         return
     base.add_freejoint()
     # Keyframes list every joint, so the new one's entries go where the base's tree began.
@@ -112,10 +111,7 @@ def _rest_on_floor(spec: mujoco.MjSpec, base: mujoco.MjsBody) -> None:
 
 
 def _gap_to_floor(model: mujoco.MjModel, qpos: np.ndarray, base: int) -> float:
-    data = mujoco.MjData(model)
-    data.qpos = qpos
-    mujoco.mj_kinematics(model, data)
-    floor = np.flatnonzero(model.geom_type == int(_PLANE))[0]
+    data, floor = posed(model, qpos), np.flatnonzero(model.geom_type == int(_PLANE))[0]
     collides = (model.geom_contype | model.geom_conaffinity) != 0
     own = np.flatnonzero(collides & (model.body_rootid[model.geom_bodyid] == base))
     if not len(own):
@@ -137,7 +133,3 @@ def _exclude_mount_contacts(spec: mujoco.MjSpec, model: mujoco.MjModel) -> None:
         names = model.body(mount).name, model.body(link).name
         if model.body_weldid[mount] == 0 and is_first_link and not is_loose and all(names):
             spec.add_exclude(bodyname1=names[0], bodyname2=names[1])
-
-
-def is_imu_name(name: str) -> bool:
-    return bool(_IMU.search(name))

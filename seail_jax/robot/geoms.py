@@ -1,16 +1,40 @@
-"""The robot's colliding geoms in a sequence of poses, and the lowest point of each."""
+"""A model's shapes in given poses: where they are, and the lowest point of each."""
+
+from collections.abc import Iterator
 
 import mujoco
 import numpy as np
 
-from seail_jax.robot.skeleton import find_skeleton
+LEVEL = 0.99  # The least cosine between a floor's normal and the vertical, which is 8°.
 
 _GEOM = mujoco.mjtGeom
+_MOST_PRODUCTS = 10**6  # Of directions with vertices at a time, which keeps a long clip in memory.
 
 
-def colliding_geoms(model: mujoco.MjModel) -> np.ndarray:
-    """The robot's geoms that can touch something else, by their masks or by a contact pair."""
-    is_own = model.body_rootid[model.geom_bodyid] == find_skeleton(model).base
+def posed(model: mujoco.MjModel, qpos: np.ndarray) -> mujoco.MjData:
+    """New data with the bodies, shapes and centres of mass of one pose."""
+    data = next(each_posed(model, qpos[None]))
+    mujoco.mj_comPos(model, data)
+    return data
+
+
+def each_posed(model: mujoco.MjModel, qpos: np.ndarray) -> Iterator[mujoco.MjData]:
+    """One `MjData` again and again, with the bodies and shapes of each of `[frames, nq]`."""
+    data = mujoco.MjData(model)
+    for pose in qpos:
+        data.qpos = pose
+        mujoco.mj_kinematics(model, data)
+        yield data
+
+
+def is_level_plane(model: mujoco.MjModel, data: mujoco.MjData) -> np.ndarray:
+    """A mask of the geoms."""
+    return (model.geom_type == int(_GEOM.mjGEOM_PLANE)) & (data.geom_xmat[:, 8] > LEVEL)
+
+
+def colliding_geoms(model: mujoco.MjModel, base: int) -> np.ndarray:
+    """Those in the tree of `base` that can touch something else, by masks or a contact pair."""
+    is_own = model.body_rootid[model.geom_bodyid] == base
     collides = (model.geom_contype | model.geom_conaffinity) != 0
     pairs = np.stack([model.pair_geom1, model.pair_geom2], axis=1)
     collides[pairs[~is_own[pairs].all(axis=1)]] = True
@@ -26,11 +50,8 @@ def geom_poses(
     model: mujoco.MjModel, qpos: np.ndarray, geoms: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each geom's centre, `[frames, geoms, 3]`, and rotation matrix, `[frames, geoms, 3, 3]`."""
-    data = mujoco.MjData(model)
     centres, axes = np.empty((len(qpos), len(geoms), 3)), np.empty((len(qpos), len(geoms), 9))
-    for frame, pose in enumerate(qpos):
-        data.qpos = pose
-        mujoco.mj_kinematics(model, data)
+    for frame, data in enumerate(each_posed(model, qpos)):
         centres[frame], axes[frame] = data.geom_xpos[geoms], data.geom_xmat[geoms]
     return centres, axes.reshape(len(qpos), len(geoms), 3, 3)
 
@@ -56,7 +77,8 @@ def _support(model: mujoco.MjModel, geom: int, directions: np.ndarray) -> np.nda
             return size * _unit(size * directions)
         case _GEOM.mjGEOM_MESH:
             vertices = _hull(model, model.geom_dataid[geom])
-            parts = np.array_split(directions, 1 + len(directions) * len(vertices) // 10**6)
+            count = 1 + len(directions) * len(vertices) // _MOST_PRODUCTS
+            parts = np.array_split(directions, count)
             return vertices[np.concatenate([(part @ vertices.T).argmax(axis=1) for part in parts])]
         case _:
             return size * np.sign(directions)

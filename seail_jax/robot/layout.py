@@ -4,6 +4,7 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.robot_layout import Actuator, Coordinate, RobotLayout
+from seail_jax.robot.transmissions import joint_of
 
 _KINDS = ("free", "ball", "slide", "hinge")  # In the order of `mjtJoint`.
 _QUATERNION, _SPIN = ("qw", "qx", "qy", "qz"), ("wx", "wy", "wz")
@@ -41,25 +42,20 @@ def _owners(model: mujoco.MjModel, joint: int, base: int) -> tuple[str, ...]:
 def _reach(model: mujoco.MjModel, joint: int) -> float:
     if model.jnt_limited[joint]:
         return float(np.abs(model.jnt_range[joint]).max())
-    own = [i for i in range(model.nactuator) if _driven(model, i) == joint]
+    own = [i for i in range(model.nactuator) if joint_of(model, i) == joint]
     controls = model.actuator_ctrladr[[i for i in own if _takes_angle(model, i)]]
     return float(np.abs(model.actuator_ctrlrange[controls]).max(initial=0.0))
 
 
 def _actuator(model: mujoco.MjModel, index: int) -> Actuator:
-    joint = _driven(model, index)
+    joint = joint_of(model, index)
     joint_name = "" if joint is None else model.joint(joint).name
     return Actuator(model.actuator(index).name, joint_name, _takes_angle(model, index))
 
 
-def _driven(model: mujoco.MjModel, actuator: int) -> int | None:
-    on_joint = model.actuator_trntype[actuator] == int(mujoco.mjtTrn.mjTRN_JOINT)
-    return int(model.actuator_trnid[actuator, 0]) if on_joint else None
-
-
 def _takes_angle(model: mujoco.MjModel, actuator: int) -> bool:
     """A position servo's force is kp * (ctrl - position)."""
-    joint, gain = _driven(model, actuator), model.actuator_gainprm[actuator, 0]
+    joint, gain = joint_of(model, actuator), model.actuator_gainprm[actuator, 0]
     has_one_control = model.actuator_ctrlnum[actuator] == 1
     is_servo = has_one_control and gain > 0 and model.actuator_biasprm[actuator, 1] == -gain
     return bool(joint is not None and _KINDS[model.jnt_type[joint]] == "hinge" and is_servo)

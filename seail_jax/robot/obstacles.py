@@ -4,23 +4,22 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
-from seail_jax.robot.files import ModelFiles
-from seail_jax.robot.skeleton import Skeleton, find_skeleton, floor_height, rest_pose
+from seail_jax.robot.geoms import LEVEL, is_level_plane, posed
+from seail_jax.robot.robot import Robot
 
 _GEOM = mujoco.mjtGeom
-_PLANE, _BOX, _TERRAIN = map(int, (_GEOM.mjGEOM_PLANE, _GEOM.mjGEOM_BOX, _GEOM.mjGEOM_HFIELD))
+_BOX, _TERRAIN = int(_GEOM.mjGEOM_BOX), int(_GEOM.mjGEOM_HFIELD)
 _FLUSH = 0.005  # Metres. A shape that rises no more above the floor is part of it.
-_LEVEL = 0.99  # The least cosine between a floor's normal and the vertical.
 
 
-def without_obstacles(files: ModelFiles) -> tuple[ModelFiles, list[str]]:
+def without_obstacles(robot: Robot) -> tuple[Robot, list[str]]:
     """The scene without them, and their names. A fixed base keeps its table and its objects.
 
     They become invisible and touch nothing, but are not deleted, so `qpos` keeps its layout.
     """
-    model, skeleton = files.model, find_skeleton(files.model)
-    if not skeleton.floats or not len(obstacles := _obstacles(files, skeleton)):
-        return files, []
+    model = robot.model
+    if not robot.floats or not len(obstacles := _obstacles(robot)):
+        return robot, []
 
     def clear(spec: mujoco.MjSpec) -> None:
         spec.compile()  # This gives each geom its id, and may fuse or discard some.
@@ -34,39 +33,38 @@ def without_obstacles(files: ModelFiles) -> tuple[ModelFiles, list[str]]:
             if model.body_weldid[model.geom_bodyid[geom.id]]:
                 geom.parent.gravcomp = 1  # Or a loose object would fall for ever.
 
-    return files.edited(clear), list(dict.fromkeys(_name(model, geom) for geom in obstacles))
+    names = dict.fromkeys(_name(model, geom) for geom in obstacles)
+    return Robot.of(robot.files.edited(clear)), list(names)
 
 
-def _obstacles(files: ModelFiles, skeleton: Skeleton) -> np.ndarray:
+def _obstacles(robot: Robot) -> np.ndarray:
     """The geoms that rise above the floor and can touch the robot, but are not attached to it."""
-    model, data = files.model, mujoco.MjData(files.model)
-    data.qpos = rest_pose(model)
-    mujoco.mj_kinematics(model, data)
+    model, data = robot.model, posed(robot.model, robot.rest_pose)
     trees = model.body_rootid[model.geom_bodyid]
-    own = trees == skeleton.base
+    own = trees == robot.base
     touches = (model.geom_contype & np.bitwise_or.reduce(model.geom_conaffinity[own])) != 0
     touches |= (model.geom_conaffinity & np.bitwise_or.reduce(model.geom_contype[own])) != 0
     pairs = np.stack([model.pair_geom1, model.pair_geom2], axis=1)
     touches[pairs[own[pairs].any(axis=1)]] = True
-    loops = skeleton.linkage.loops
+    loops = robot.linkage.loops
     attached = model.body_rootid[model.dof_bodyid[loops.passive]] if loops else []
     others = np.flatnonzero(touches & ~own & ~np.isin(trees, attached))
 
     upwards, (centres, sizes) = data.geom_xmat[others, 6:], np.hsplit(model.geom_aabb[others], 2)
     tops = data.geom_xpos[others, 2] + np.sum(upwards * centres + abs(upwards) * sizes, axis=1)
     kinds = model.geom_type[others]
-    is_ground = (kinds == _PLANE) & (upwards[:, 2] > _LEVEL)
+    is_ground = is_level_plane(model, data)[others]
     if not is_ground.any():
-        is_ground = others == _geom_below(model, data, others, data.xpos[skeleton.base])
-        is_slab = is_ground & (kinds == _BOX) & (upwards[:, 2] > _LEVEL)
+        is_ground = others == _geom_below(model, data, others, data.xpos[robot.base])
+        is_slab = is_ground & (kinds == _BOX) & (upwards[:, 2] > LEVEL)
         if (abs(tops[is_slab]) > _FLUSH).any():
             raise InputError(
-                f"The robot in {files.name} stands on a box whose top is at a height of "
+                f"The robot in {robot.files.name} stands on a box whose top is at a height of "
                 f"{tops[is_slab][0]:.3g} m. --motion needs that top at 0, or a plane as the floor."
             )
         if not (is_slab.any() or (kinds == _TERRAIN).any()):
             return others[:0]  # The ground is uneven, so nothing can be told from it.
-    return others[(tops > floor_height(model) + _FLUSH) & ~is_ground & (kinds != _TERRAIN)]
+    return others[(tops > robot.floor + _FLUSH) & ~is_ground & (kinds != _TERRAIN)]
 
 
 def _geom_below(

@@ -6,22 +6,14 @@ from typing import Any, NamedTuple
 import mujoco
 import numpy as np
 
-from seail_jax.core.errors import InputError
 from seail_jax.core.spec import NO_LIMIT
-from seail_jax.robot.skeleton import Skeleton, joint_name
-from seail_jax.robot.transmissions import (
-    ON_A_JOINT,
-    Drive,
-    enabled_actuators,
-    is_motor_or_servo,
-    pulls_a_tendon,
-)
+from seail_jax.robot.joints import joint_units
+from seail_jax.robot.transmissions import Drive, pulls_a_tendon
 
 Array = Any
 
 _SATURATING_ERROR = 1 / 3  # Radians at which a torque motor reaches its limit.
 _FREQUENCY_WITHOUT_LIMIT = 20 * np.pi  # Radians a second, as in BeyondMimic.
-_METRES_FOR_A_RADIAN = 0.1
 _UNLIMITED = np.array([-np.inf, np.inf])
 
 
@@ -59,19 +51,19 @@ class Servos(NamedTuple):
 
 
 def find_servos(
-    model: mujoco.MjModel, skeleton: Skeleton, kp: float | None, kd: float | None
+    model: mujoco.MjModel, drives: Sequence[Drive], kp: float | None, kd: float | None
 ) -> Servos:
     """A position servo keeps its gains, and a torque motor gets `_motor_gains`, unless given."""
-    drives = drives_of(model, skeleton)
     ids, joints, ratios, _ = map(np.array, zip(*drives, strict=True))
     is_servo = np.array([_is_servo(model, actuator) for actuator in ids])
     torques, unit = np.array([_torque_range(model, d) for d in drives]), joint_units(model, joints)
-    dofs = np.array(skeleton.qvel)
+    dofs = model.jnt_dofadr[joints]
     damping = model.dof_damping[dofs] + model.actuator_damping[ids] * ratios**2
     motor_kp, motor_kd = _motor_gains(model, dofs, abs(torques).max(axis=1) / unit, damping, kp)
     own_kp, own_kd = -model.actuator_biasprm[ids, 1:3].T * ratios**2
     stiffness = np.where(is_servo, own_kp, motor_kp) if kp is None else np.full(len(ids), kp)
-    share, rest = model.jnt_stiffness[joints] / stiffness, model.qpos_spring[list(skeleton.qpos)]
+    share = model.jnt_stiffness[joints] / stiffness
+    rest = model.qpos_spring[model.jnt_qposadr[joints]]
     # A motor's targets go as far as it takes to hold the joint at its limits.
     ends = np.array([target_range(model, drive) for drive in drives]).T
     ends = np.where(is_servo, ends, ends * (1 + share) - share * rest)
@@ -87,32 +79,6 @@ def find_servos(
     return Servos(ids, *(np.asarray(values, np.float32) for values in settings))
 
 
-def drives_of(model: mujoco.MjModel, skeleton: Skeleton) -> list[Drive]:
-    """The one actuator of each driven joint."""
-    drives = []
-    for joint, name in zip(skeleton.joints, skeleton.names, strict=True):
-        own = [drive for drive in skeleton.drives if drive.joint == joint]
-        if len(own) != 1:
-            raise InputError(f"--motion needs one actuator on {name}, but it has {len(own)}.")
-        if not own[0].ratio or not is_motor_or_servo(model, own[0].actuator):
-            is_plugin = model.actuator_plugin[own[0].actuator] >= 0
-            raise InputError(
-                f"--motion needs a <motor>, or a <position> servo without a time constant, on "
-                f"{name}. Its actuator is {'a plugin' if is_plugin else 'of another kind'}."
-            )
-        drives += own
-    return drives
-
-
-def limp_ball_joints(model: mujoco.MjModel, skeleton: Skeleton) -> list[str]:
-    """The names of the robot's ball joints that have motors. Only a servo would hold them."""
-    is_ball = model.jnt_type == mujoco.mjtJoint.mjJNT_BALL
-    own = np.flatnonzero(is_ball & (model.body_rootid[model.jnt_bodyid] == skeleton.base))
-    on_joints = [i for i in enabled_actuators(model) if model.actuator_trntype[i] in ON_A_JOINT]
-    motors = [i for i in on_joints if model.actuator_biastype[i] == mujoco.mjtBias.mjBIAS_NONE]
-    return [joint_name(model, j) for j in np.intersect1d(own, model.actuator_trnid[motors, 0])]
-
-
 def install(model: mujoco.MjModel, drives: Sequence[Drive], servos: Servos) -> None:
     """Changes the model in place, so that each driven joint's `ctrl` is its target.
 
@@ -126,11 +92,6 @@ def install(model: mujoco.MjModel, drives: Sequence[Drive], servos: Servos) -> N
     model.actuator_forcerange[ids] = np.sort(servos.torque_ranges / ratios[:, None])
     model.actuator_forcelimited[ids] = (abs(servos.torque_ranges) < NO_LIMIT).any(axis=1)
     model.actuator_ctrllimited[model.actuator_ctrladr[ids]] = False
-
-
-def joint_units(model: mujoco.MjModel, joints: np.ndarray) -> np.ndarray:
-    """As `Servos.unit`."""
-    return np.where(model.jnt_type[joints] == mujoco.mjtJoint.mjJNT_SLIDE, _METRES_FOR_A_RADIAN, 1)
 
 
 def target_range(model: mujoco.MjModel, drive: Drive) -> np.ndarray:

@@ -9,12 +9,12 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.quiet import quiet_mujoco
-from seail_jax.robot.skeleton import find_skeleton
+from seail_jax.robot.joints import BALL, FREE, position_limits
+from seail_jax.robot.robot import Robot
+from seail_jax.robot.transmissions import thrusters
 
 Array = Any  # NumPy's or JAX's.
 
-_FREE, _BALL = int(mujoco.mjtJoint.mjJNT_FREE), int(mujoco.mjtJoint.mjJNT_BALL)
-_THRUSTER = int(mujoco.mjtTrn.mjTRN_SITE)
 # Soft feet sink a little under the robot's weight, and keyframes are often saved that way.
 _DEEPEST_SHARE_OF_SIZE = 0.15
 _DROP_METRES = 10.0
@@ -64,8 +64,8 @@ def add_position_noise(model: mujoco.MjModel, qpos: Array, noise: Array) -> Arra
     low, high = position_limits(model)
     moved = xp.clip(moved, xp.minimum(low, qpos), xp.maximum(high, qpos))
     pieces, done = [], 0
-    for joint in np.flatnonzero(np.isin(model.jnt_type, (_FREE, _BALL))):
-        start = model.jnt_qposadr[joint] + 3 * (model.jnt_type[joint] == _FREE)
+    for joint in np.flatnonzero(np.isin(model.jnt_type, (FREE, BALL))):
+        start = model.jnt_qposadr[joint] + 3 * (model.jnt_type[joint] == FREE)
         quaternion = moved[..., start : start + 4]
         quaternion = quaternion / xp.linalg.norm(quaternion, axis=-1, keepdims=True)
         if model.jnt_limited[joint]:  # A ball joint's limit is its largest angle of rotation.
@@ -76,39 +76,27 @@ def add_position_noise(model: mujoco.MjModel, qpos: Array, noise: Array) -> Arra
     return xp.concatenate([*pieces, moved[..., done:]], axis=-1)
 
 
-def position_limits(model: mujoco.MjModel) -> tuple[np.ndarray, np.ndarray]:
-    """The lowest and highest value of each entry of `qpos`. Infinite where there is no limit."""
-    low, high = np.full(model.nq, -np.inf), np.full(model.nq, np.inf)
-    limited = model.jnt_limited.astype(bool) & ~np.isin(model.jnt_type, (_FREE, _BALL))
-    entries = model.jnt_qposadr[limited]
-    low[entries], high[entries] = model.jnt_range[limited].T
-    return low, high
-
-
-def require_clear_start(
-    model: mujoco.MjModel, qpos: np.ndarray, name: str, key: int | None = None
-) -> None:
+def require_clear_start(robot: Robot, qpos: np.ndarray, key: int | None = None) -> None:
     """Refuses a floating robot that would fall for ever, or that starts well inside the floor.
 
     Args:
-        model: With `apply_keyframe` done.
         qpos: The start, without noise.
-        name: The model's file, for messages.
         key: The keyframe that `qpos` comes from, if any.
     """
-    skeleton = find_skeleton(model)
-    if not skeleton.floats:
+    if not robot.floats:
         return
+    model, name = robot.model, robot.files.name
     data = mujoco.MjData(model)
+    if key is not None:
+        data.mocap_pos.flat, data.mocap_quat.flat = model.key_mpos[key], model.key_mquat[key]
     data.qpos = qpos
     # A model that MuJoCo cannot step is reported by the back end, with the reason.
     with quiet_mujoco(), contextlib.suppress(mujoco.FatalError):
         mujoco.mj_forward(model, data)
-        depth = _depth_in_floor(model, data, skeleton.base)
-        if depth > _DEEPEST_SHARE_OF_SIZE * _size(model, data, skeleton.base):
+        depth = _depth_in_floor(model, data, robot.base)
+        if depth > _DEEPEST_SHARE_OF_SIZE * _size(model, data, robot.base):
             raise InputError(_inside_floor(model, name, key, depth))
-        flies = (model.actuator_trntype == _THRUSTER).any()
-        if not flies and _falls_freely(model, data, skeleton.base):
+        if not len(thrusters(model)) and _falls_freely(model, data, robot.base):
             raise InputError(
                 f"{name} has no floor under the robot, which would fall for ever. If this file "
                 "holds the robot alone, pass the scene that includes it, often scene.xml. "

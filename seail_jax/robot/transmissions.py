@@ -6,10 +6,10 @@ from typing import NamedTuple
 import mujoco
 import numpy as np
 
-SCALAR_JOINTS = (int(mujoco.mjtJoint.mjJNT_HINGE), int(mujoco.mjtJoint.mjJNT_SLIDE))
-ON_A_JOINT = (int(mujoco.mjtTrn.mjTRN_JOINT), int(mujoco.mjtTrn.mjTRN_JOINTINPARENT))
+from seail_jax.robot.joints import SCALAR_JOINTS
 
-_ON_A_TENDON = int(mujoco.mjtTrn.mjTRN_TENDON)
+_ON_A_JOINT = (int(mujoco.mjtTrn.mjTRN_JOINT), int(mujoco.mjtTrn.mjTRN_JOINTINPARENT))
+_ON_A_TENDON, _ON_A_SITE = int(mujoco.mjtTrn.mjTRN_TENDON), int(mujoco.mjtTrn.mjTRN_SITE)
 
 
 class Drive(NamedTuple):
@@ -46,9 +46,9 @@ def find_drives(
     ids = enabled_actuators(model) if actuators is None else sorted(actuators)
     gears, targets = model.actuator_gear[model.actuator_outadr, 0], model.actuator_trnid[:, 0]
     drives = [
-        Drive(i, int(targets[i]), float(gears[i]), 0.0)
+        Drive(i, joint, float(gears[i]), 0.0)
         for i in ids
-        if model.actuator_trntype[i] in ON_A_JOINT and model.jnt_type[targets[i]] in SCALAR_JOINTS
+        if (joint := joint_of(model, i)) is not None and model.jnt_type[joint] in SCALAR_JOINTS
     ]
     followers = tied_joints(model, [drive.joint for drive in drives])
     pulled = {i: tendon_joints(model, targets[i]) for i in ids if pulls_a_tendon(model, i)}
@@ -98,6 +98,17 @@ def is_motor_or_servo(model: mujoco.MjModel, actuator: int) -> bool:
         and model.actuator_gainprm[actuator, 0]
         and (kind == mujoco.mjtBias.mjBIAS_NONE or (is_affine and (bias[1] < 0 or not bias.any())))
     )
+
+
+def joint_of(model: mujoco.MjModel, actuator: int) -> int | None:
+    """The joint of any kind that an actuator is attached to, if it is attached to one."""
+    is_attached = model.actuator_trntype[actuator] in _ON_A_JOINT
+    return int(model.actuator_trnid[actuator, 0]) if is_attached else None
+
+
+def thrusters(model: mujoco.MjModel) -> np.ndarray:
+    """The sites that actuators push on."""
+    return model.actuator_trnid[model.actuator_trntype == _ON_A_SITE, 0]
 
 
 def pulls_a_tendon(model: mujoco.MjModel, actuator: int) -> bool:

@@ -7,10 +7,10 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
+from seail_jax.robot.imu import Imu
 from seail_jax.robot.servos import Servos
 from seail_jax.runs.folder import Layout
 from seail_jax.tracking.controller import Controller
-from seail_jax.tracking.imu import Imu
 from seail_jax.tracking.reference import Reference
 
 FORMAT_VERSION = 2

@@ -6,6 +6,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
 from seail_jax.envs.tasks.robot import RobotTask, robot_task
 from seail_jax.robot.files import ModelFiles
+from seail_jax.robot.robot import Robot
 from seail_jax.runs import controllers
 from seail_jax.runs.folder import Layout, Run
 from seail_jax.tracking.motion_task import motion_task
@@ -17,10 +18,10 @@ def describe(robot: ModelFiles) -> dict[str, Any]:
     return {"root": robot.root, "files": [path for path, _ in robot.files], "digest": robot.digest}
 
 
-def keep(layout: Layout, robot: RobotTask) -> None:
-    if isinstance(robot, Tracking):
-        controllers.keep(layout, robot.controller)
-    for path, content in robot.files.files:
+def keep(layout: Layout, task: RobotTask) -> None:
+    if isinstance(task, Tracking):
+        controllers.keep(layout, task.controller)
+    for path, content in task.robot.files.files:
         with atomic_write(layout.robot / path) as file:
             file.write(content)
 
@@ -47,7 +48,7 @@ def stored_task(run: Run) -> RobotTask | None:
     if (files := stored(run)) is None:
         return None
     if not (clips := run.manifest["demonstrations"].get("clips")):
-        return robot_task(files, run.config.robot, is_legacy(run))
+        return robot_task(Robot.of(files), run.config.robot, is_legacy(run))
     if (controller := controllers.stored(run)) is None:
         return None
-    return motion_task(files, controller, clips, run.config.robot)
+    return motion_task(Robot.of(files), controller, clips, run.config.robot)

@@ -12,9 +12,8 @@ from seail_jax.formats.names import listing
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.loading import FixedBaseError, Source, read_motion
 from seail_jax.robot.completion import completed
-from seail_jax.robot.files import ModelFiles, read_model_files
 from seail_jax.robot.obstacles import without_obstacles
-from seail_jax.robot.skeleton import find_skeleton
+from seail_jax.robot.robot import Robot, read_robot
 from seail_jax.tracking.actuation import require_actuated
 
 
@@ -39,29 +38,29 @@ def load_motion(path: Source, model: Source, **options: Any) -> Motion:
 
 def read_robot_and_clips(
     env: str, paths: Sequence[Source], options: ClipConfig, read: ReadOptions | None = None
-) -> tuple[ModelFiles, list[Motion]]:
+) -> tuple[Robot, list[Motion]]:
     """The robot as it trains, and clips that its actuators can produce."""
-    files, motions = _read_completed(read_model_files(env), paths, validated(options), read)
+    robot, motions = _read_completed(read_robot(env), paths, validated(options), read)
     for motion in motions:
-        require_actuated(motion, files.model)
-    files, obstacles = without_obstacles(files)
+        require_actuated(motion, robot)
+    robot, obstacles = without_obstacles(robot)
     if obstacles:
         notes = (*motions[0].assumptions, f"level ground, with {listing(obstacles, 4)} left out")
         motions[0] = dataclasses.replace(motions[0], assumptions=notes)
-    return files, motions
+    return robot, motions
 
 
 def _read_completed(
-    files: ModelFiles, paths: Sequence[Source], options: ClipConfig, read: ReadOptions | None
-) -> tuple[ModelFiles, list[Motion]]:
+    robot: Robot, paths: Sequence[Source], options: ClipConfig, read: ReadOptions | None
+) -> tuple[Robot, list[Motion]]:
     """A model without motors is completed, and floats if a clip moves its base."""
 
-    def read_for(robot: ModelFiles) -> tuple[ModelFiles, list[Motion]]:
-        return robot, [read_motion(path, robot.model, options, read) for path in paths]
+    def read_for(robot: Robot) -> tuple[Robot, list[Motion]]:
+        return robot, [read_motion(path, robot, options, read) for path in paths]
 
     try:
-        return read_for(completed(files, floating=find_skeleton(files.model).floats))
+        return read_for(completed(robot, floating=robot.floats))
     except FixedBaseError:
-        if files.model.nu:
+        if robot.model.nu:
             raise
-    return read_for(completed(files, floating=True))
+    return read_for(completed(robot, floating=True))

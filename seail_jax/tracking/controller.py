@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from seail_jax.core.parts import Parts
+from seail_jax.robot.imu import Imu
 from seail_jax.robot.servos import Servos
 from seail_jax.tracking.features import UNSENSED, feature_parts, yaw_rate
-from seail_jax.tracking.imu import Imu
 from seail_jax.tracking.reference import Reference, travel
 
 Array = Any

@@ -9,7 +9,8 @@ import numpy as np
 
 from seail_jax.core.parts import Parts
 from seail_jax.robot.linkage import Linkage
-from seail_jax.robot.skeleton import Skeleton
+from seail_jax.robot.robot import Robot
+from seail_jax.robot.rotations import cross, into_frame, out_of_frame
 
 Array = Any
 
@@ -18,73 +19,58 @@ UNSENSED = 4
 DOWN = np.array([0.0, 0.0, -1.0], np.float32)
 
 _FIXED_POSE = np.array([0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0])
-_NEXT, _PREVIOUS = (np.roll(np.eye(3, dtype=np.float32), shift, axis=0) for shift in (1, 2))
 
 
 def feature_parts(joints: int) -> Parts:
     """The velocity, the direction of gravity and the angular velocity are in the base's frame.
 
-    The height and the velocity are those of `Skeleton.centre`.
+    The height and the velocity are those of `Robot.centre`.
     """
     return Parts(height=1, velocity=3, gravity=3, gyro=3, angles=joints, speeds=joints)
 
 
-def features_of(skeleton: Skeleton, floor: float, qpos: Array, qvel: Array) -> Array:
+def features_of(robot: Robot, qpos: Array, qvel: Array) -> Array:
     """`[..., features]` in SI units, from NumPy's or JAX's `[..., nq]` and `[..., nv]`."""
     xp = qpos.__array_namespace__()
-    if skeleton.base_qpos is None or skeleton.base_qvel is None:
+    if robot.base_qpos is None or robot.base_qvel is None:
         pose = xp.broadcast_to(_FIXED_POSE, (*qpos.shape[:-1], 7))
         twist = xp.zeros((*qpos.shape[:-1], 6))
     else:
-        pose = qpos[..., skeleton.base_qpos : skeleton.base_qpos + 7]
-        twist = qvel[..., skeleton.base_qvel : skeleton.base_qvel + 6]
+        pose = qpos[..., robot.base_qpos : robot.base_qpos + 7]
+        twist = qvel[..., robot.base_qvel : robot.base_qvel + 6]
     orientation = pose[..., 3:]
     gravity, gyro = into_frame(orientation, DOWN), twist[..., 3:]
-    rise, swing = _about_origin(skeleton, gravity, gyro)
+    rise, swing = _about_origin(robot, gravity, gyro)
     parts = (
-        pose[..., 2:3] - floor + rise,
+        pose[..., 2:3] - robot.floor + rise,
         into_frame(orientation, twist[..., :3]) + swing,
         gravity,
         gyro,
-        qpos[..., np.array(skeleton.qpos)],
-        qvel[..., np.array(skeleton.qvel)],
+        qpos[..., np.array(robot.joint_qpos)],
+        qvel[..., np.array(robot.joint_qvel)],
     )
     return xp.concatenate(parts, axis=-1)
 
 
-def state_of(
-    skeleton: Skeleton, floor: float, features: Array, rest: np.ndarray, nv: int
-) -> tuple[Array, Array]:
+def state_of(robot: Robot, features: Array, rest: np.ndarray) -> tuple[Array, Array]:
     """The `(qpos, qvel)` of one row of `features`, at the origin and facing along x.
 
     Args:
         rest: The `qpos` that gives every entry that the base and the driven joints do not decide.
     """
-    xp, part = features.__array_namespace__(), feature_parts(len(skeleton.qpos)).split(features)
+    xp, part = features.__array_namespace__(), feature_parts(len(robot.joint_qpos)).split(features)
     positions, velocities = [part["angles"]], [part["speeds"]]
-    at_qpos, at_qvel = list(skeleton.qpos), list(skeleton.qvel)
-    if skeleton.base_qpos is not None and skeleton.base_qvel is not None:
+    at_qpos, at_qvel = list(robot.joint_qpos), list(robot.joint_qvel)
+    if robot.base_qpos is not None and robot.base_qvel is not None:
         orientation = tilt_of(part["gravity"])
-        rise, swing = _about_origin(skeleton, into_frame(orientation, DOWN), part["gyro"])
-        positions += [part["height"] + floor - rise, orientation]
+        rise, swing = _about_origin(robot, into_frame(orientation, DOWN), part["gyro"])
+        positions += [part["height"] + robot.floor - rise, orientation]
         velocities += [out_of_frame(orientation, part["velocity"] - swing), part["gyro"]]
-        at_qpos += range(skeleton.base_qpos + 2, skeleton.base_qpos + 7)
-        at_qvel += range(skeleton.base_qvel, skeleton.base_qvel + 6)
+        at_qpos += range(robot.base_qpos + 2, robot.base_qpos + 7)
+        at_qvel += range(robot.base_qvel, robot.base_qvel + 6)
     qpos = _placed(rest, at_qpos, xp.concatenate(positions))
-    qvel = _placed(np.zeros(nv), at_qvel, xp.concatenate(velocities))
-    return _linked(skeleton.linkage, qpos, qvel)
-
-
-def into_frame(orientation: Array, vector: Array) -> Array:
-    """A vector of the world, in the frame of a unit quaternion with w first."""
-    w, axis = orientation[..., :1], orientation[..., 1:]
-    twice = 2.0 * _cross(axis, vector)
-    return _cross(axis, twice) - w * twice + vector
-
-
-def out_of_frame(orientation: Array, vector: Array) -> Array:
-    """The inverse of `into_frame`."""
-    return into_frame(orientation * np.array([1.0, -1.0, -1.0, -1.0], np.float32), vector)
+    qvel = _placed(np.zeros(robot.model.nv), at_qvel, xp.concatenate(velocities))
+    return _linked(robot.linkage, qpos, qvel)
 
 
 def tilt_of(gravity: Array) -> Array:
@@ -100,12 +86,12 @@ def yaw_rate(gravity: Array, gyro: Array) -> Array:
     return (gravity * gyro) @ np.full((3, 1), -1.0, np.float32)
 
 
-def _about_origin(skeleton: Skeleton, gravity: Array, gyro: Array) -> tuple[Array, Array]:
+def _about_origin(robot: Robot, gravity: Array, gyro: Array) -> tuple[Array, Array]:
     """What the base's centre has more than its origin: of height, and of velocity."""
-    if not any(skeleton.centre):
+    if not any(robot.centre):
         return 0.0, 0.0
-    centre = np.array(skeleton.centre)
-    return -gravity @ centre[:, None], _cross(gyro, centre)
+    centre = np.array(robot.centre)
+    return -gravity @ centre[:, None], cross(gyro, centre)
 
 
 def _linked(linkage: Linkage, qpos: Array, qvel: Array) -> tuple[Array, Array]:
@@ -120,11 +106,6 @@ def _linked(linkage: Linkage, qpos: Array, qvel: Array) -> tuple[Array, Array]:
 
     shapes = tuple(jax.ShapeDtypeStruct(each.shape, qpos.dtype) for each in (qpos, qvel))
     return jax.pure_callback(on_host, shapes, qpos, qvel, vmap_method="sequential")
-
-
-def _cross(a: Array, b: Array) -> Array:
-    """Written with products alone, which an ONNX graph has, and quicker than NumPy's own."""
-    return (a @ _NEXT) * (b @ _PREVIOUS) - (a @ _PREVIOUS) * (b @ _NEXT)
 
 
 def _placed(background: np.ndarray, indices: list[int], values: Array) -> Array:

@@ -6,12 +6,11 @@ which then misses. No single feature shows that, so the discriminator is shown t
 
 from collections.abc import Callable
 
-import mujoco
 import numpy as np
 
 from seail_jax.motion.feet import find_feet, foot_heights
 from seail_jax.motion.kinematics import spread_frames
-from seail_jax.robot.skeleton import Skeleton
+from seail_jax.robot.robot import Robot
 from seail_jax.tracking.features import feature_parts, state_of
 from seail_jax.tracking.poses import Poses
 from seail_jax.tracking.reference import Reference
@@ -22,7 +21,7 @@ _HAND_UNIT = 0.01  # A hand's is measured in this share of the arm's reach.
 _LEAST_REACH = 0.05  # Metres.
 
 
-def foot_jacobian(model: mujoco.MjModel, skeleton: Skeleton, reference: Reference) -> np.ndarray:
+def foot_jacobian(robot: Robot, reference: Reference) -> np.ndarray:
     """From errors of the standardised features to those of the limbs' ends, `[features, errors]`.
 
     A free base has an error for each foot: that of its height, by the mean slopes over the clips.
@@ -31,7 +30,7 @@ def foot_jacobian(model: mujoco.MjModel, skeleton: Skeleton, reference: Referenc
 
     def poses(rows: np.ndarray) -> np.ndarray:
         raw = reference.raw(rows.reshape(-1, rows.shape[-1]).astype(float))
-        return np.array([state_of(skeleton, 0.0, row, model.qpos0, model.nv)[0] for row in raw])
+        return np.array([state_of(robot, row, robot.model.qpos0)[0] for row in raw])
 
     def slopes(measure: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """`[frames, features, measures]`, by central differences."""
@@ -40,16 +39,16 @@ def foot_jacobian(model: mujoco.MjModel, skeleton: Skeleton, reference: Referenc
         return (above - below).reshape(*rows.shape, above[0].size) / (2 * _STEP)
 
     rows = reference.table[spread_frames(len(reference.table), _FRAMES)]
-    if skeleton.floats:
-        feet = find_feet(model, poses(rows))
-        mean = slopes(lambda qpos: foot_heights(model, qpos, feet)).mean(axis=0)
+    if robot.floats:
+        feet = find_feet(robot, poses(rows))
+        mean = slopes(lambda qpos: foot_heights(robot, qpos, feet)).mean(axis=0)
         return (mean / (_FOOT_UNIT * reference.standing_height)).astype(np.float32)
-    arm = Poses(model, skeleton, model.qpos0)
+    arm = Poses(robot, robot.model.qpos0)
     (bodies, hands), moves = arm.places(poses(rows)), slopes(lambda qpos: arm.places(qpos)[1])
     reach = max(np.linalg.norm(hands - bodies[:, :1], axis=-1).max(), _LEAST_REACH)
     # An arm that swings round has slopes that cancel in the mean, so their squares are averaged.
     squares = np.einsum("fik,fjk->ij", moves, moves) / (len(rows) * hands.shape[1])
-    angles, jacobian = feature_parts(len(skeleton.qpos))["angles"], np.zeros_like(squares)
+    angles, jacobian = feature_parts(len(robot.joint_qpos))["angles"], np.zeros_like(squares)
     sizes, directions = np.linalg.eigh(squares[angles, angles])
     jacobian[angles, angles] = directions * np.sqrt(sizes.clip(0)) / (_HAND_UNIT * reach)
     return jacobian[:, angles].astype(np.float32)

@@ -9,8 +9,8 @@ import mujoco
 import numpy as np
 
 from seail_jax.motion.feet import find_feet
-from seail_jax.robot.skeleton import Skeleton
-from seail_jax.robot.starts import position_limits
+from seail_jax.robot.geoms import posed
+from seail_jax.robot.robot import Robot
 from seail_jax.tracking.controller import COMMAND_UNIT
 from seail_jax.tracking.features import feature_parts, state_of
 from seail_jax.tracking.reference import travel
@@ -21,20 +21,18 @@ _SLOW_FOOT = 0.1  # m/s. A foot that hardly travels says little about its timing
 _JOINTS_TO_ORIENT, _METRES_FOR_A_RADIAN = 5, 0.2
 
 
-def steering_slopes(
-    model: mujoco.MjModel, skeleton: Skeleton, cycle: np.ndarray, seconds: float
-) -> np.ndarray:
+def steering_slopes(robot: Robot, cycle: np.ndarray, seconds: float) -> np.ndarray:
     """What one more unit of each command adds to the features, `[rows, 3, features]`.
 
     Args:
         cycle: One cycle of features in SI units, `[rows, features]`, which lasts `seconds`.
     """
-    parts, rows = feature_parts(len(skeleton.qpos)), np.arange(len(cycle))
+    parts, rows = feature_parts(len(robot.joint_qpos)), np.arange(len(cycle))
     solved = np.linspace(0, len(cycle), _SOLVED_FRAMES, endpoint=False).astype(int)
-    poses = np.array([state_of(skeleton, 0.0, cycle[i], model.qpos0, model.nv)[0] for i in solved])
-    own, legs = travel(cycle).mean(axis=0), _Legs(model, skeleton, poses)
+    poses = np.array([state_of(robot, cycle[i], robot.model.qpos0)[0] for i in solved])
+    own, legs = travel(cycle).mean(axis=0), _Legs(robot, poses)
     places = np.array([legs.feet(qpos)[0] for qpos in poses])
-    centres = places.mean(axis=0) - poses[0, skeleton.base_qpos :][:3]
+    centres = places.mean(axis=0) - poses[0, robot.base_qpos :][:3]
     velocities = _ground_velocity(own, centres)
     times = np.sum((places - places.mean(axis=0)) * velocities, axis=-1, keepdims=True)
     times /= np.sum(velocities**2, axis=-1, keepdims=True) + _SLOW_FOOT**2
@@ -47,7 +45,7 @@ def steering_slopes(
         change = size * np.eye(3)[axis]
         shifts, turns = times * _ground_velocity(change, centres), times[..., 0] * change[2]
         moved = np.array([legs.moved(*each) for each in zip(poses, shifts, turns, strict=True)])
-        angles = (moved - poses)[:, skeleton.qpos] * unit / size
+        angles = (moved - poses)[:, robot.joint_qpos] * unit / size
         speeds = (np.roll(angles, -1, 0) - np.roll(angles, 1, 0)) * len(solved) / (2 * seconds)
         for column, values in enumerate(np.hstack([angles, speeds]).T, parts["angles"].start):
             slopes[:, axis, column] = np.interp(rows, solved, values, period=len(cycle))
@@ -62,33 +60,28 @@ def _ground_velocity(command: np.ndarray, places: np.ndarray) -> np.ndarray:
 class _Legs:
     """Inverse kinematics of the feet by damped least squares, with the base held still."""
 
-    def __init__(self, model: mujoco.MjModel, skeleton: Skeleton, poses: np.ndarray) -> None:
-        self._model, self._data, self._skeleton = model, mujoco.MjData(model), skeleton
+    def __init__(self, robot: Robot, poses: np.ndarray) -> None:
+        self._robot, self._data = robot, posed(robot.model, poses[0])
         # A foot's body may be the whole shin, whose lowest shape is the part that steps.
-        self._data.qpos = poses[0]
-        mujoco.mj_kinematics(model, self._data)
-        heights, feet = self._data.geom_xpos[:, 2], find_feet(model, poses).geoms
+        heights, feet = self._data.geom_xpos[:, 2], find_feet(robot, poses).geoms
         self._geoms = [min(geoms, key=heights.__getitem__) for geoms in feet]
-        self._limits = position_limits(model)
 
     def feet(self, qpos: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each foot's place, its orientation as a matrix, and its `[6, joints]` Jacobian."""
-        model, data = self._model, self._data
+        robot, data = self._robot, self._data
         data.qpos = qpos
-        mujoco.mj_kinematics(model, data)
-        mujoco.mj_comPos(model, data)
-        bodies, places = model.geom_bodyid[self._geoms], data.geom_xpos[self._geoms]
-        jacobians = np.zeros((len(bodies), 6, model.nv))
+        mujoco.mj_kinematics(robot.model, data)
+        mujoco.mj_comPos(robot.model, data)
+        bodies, places = robot.model.geom_bodyid[self._geoms], data.geom_xpos[self._geoms]
+        jacobians = np.zeros((len(bodies), 6, robot.model.nv))
         for jacobian, place, body in zip(jacobians, places, bodies, strict=True):
-            mujoco.mj_jac(model, data, jacobian[:3], jacobian[3:], place, body)
-        speeds = self._skeleton.linkage.velocities(
-            qpos, np.eye(model.nv)[list(self._skeleton.qvel)]
-        )
+            mujoco.mj_jac(robot.model, data, jacobian[:3], jacobian[3:], place, body)
+        speeds = robot.linkage.velocities(qpos, np.eye(robot.model.nv)[list(robot.joint_qvel)])
         return places, data.xmat[bodies].reshape(-1, 3, 3), jacobians @ speeds.T
 
     def moved(self, qpos: np.ndarray, shifts: np.ndarray, turns: np.ndarray) -> np.ndarray:
         """`qpos` with each foot shifted, and turned about the vertical if its leg can do that."""
-        qpos, joints = qpos.copy(), list(self._skeleton.qpos)
+        qpos, joints = qpos.copy(), list(self._robot.joint_qpos)
         first_places, first_frames, jacobians = self.feet(qpos)
         orients = jacobians.any(axis=1).sum(axis=1, keepdims=True) >= _JOINTS_TO_ORIENT
         weights = np.where(np.arange(6) < 3, 1.0, _METRES_FOR_A_RADIAN * orients)
@@ -99,6 +92,6 @@ class _Legs:
             system = (weights[..., None] * jacobians).reshape(-1, len(joints))
             normal = system.T @ system + _DAMPING**2 * np.eye(len(joints))
             qpos[joints] += np.linalg.solve(normal, system.T @ (weights * errors).ravel())
-            qpos[joints] = qpos.clip(*self._limits)[joints]
-            qpos = self._skeleton.linkage.poses(qpos[None])[0]
+            qpos[joints] = qpos.clip(*self._robot.limits)[joints]
+            qpos = self._robot.linkage.poses(qpos[None])[0]
         return qpos

@@ -5,9 +5,9 @@ import copy
 import mujoco
 import numpy as np
 
-from seail_jax.motion import rotations
-from seail_jax.motion.kinematics import base_columns
-from seail_jax.robot.skeleton import Skeleton
+from seail_jax.robot import rotations
+from seail_jax.robot.geoms import each_posed
+from seail_jax.robot.robot import Robot
 
 Contact = tuple[int, int]  # The ids of two geoms.
 
@@ -19,24 +19,15 @@ class Poses:
         standing: The `qpos` whose heading counts as zero.
     """
 
-    def __init__(self, model: mujoco.MjModel, skeleton: Skeleton, standing: np.ndarray) -> None:
-        self._model, self._skeleton, self._standing = model, skeleton, standing
-        self._data = mujoco.MjData(model)
-        trees = model.body_rootid[model.jnt_bodyid[list(skeleton.joints)]]
-        self._is_own = np.isin(model.body_rootid, trees) & (model.body_weldid != 0)
+    def __init__(self, robot: Robot, standing: np.ndarray) -> None:
+        self._robot, self._standing, model = robot, standing, robot.model
+        self._is_own = robot.bodies & (model.body_weldid != 0)
         ends = np.setdiff1d(np.flatnonzero(self._is_own), model.body_parentid)
         self._ends, self._tips = ends, np.array([_tip(model, body) for body in ends])
 
-    def centre_of_mass(self, qpos: np.ndarray) -> np.ndarray:
-        """That of the base's tree, in one pose."""
-        self._data.qpos = qpos
-        mujoco.mj_kinematics(self._model, self._data)
-        mujoco.mj_comPos(self._model, self._data)
-        return self._data.subtree_com[self._skeleton.base].copy()
-
     def headings(self, qpos: np.ndarray) -> np.ndarray:
         """How far a free base has turned to the left at each frame, whole turns included."""
-        orientation = base_columns(self._skeleton)[1]
+        orientation = self._robot.base_orientation
         return rotations.headings(np.vstack([self._standing, qpos])[:, orientation])[1:]
 
     def places(self, qpos: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -44,10 +35,8 @@ class Poses:
 
         They are measured from the base, and without its heading.
         """
-        data, bodies, tips = self._data, [], []
-        for pose in self._centred(qpos):
-            data.qpos = pose
-            mujoco.mj_kinematics(self._model, data)
+        bodies, tips = [], []
+        for data in each_posed(self._robot.model, self._centred(qpos)):
             bodies.append(data.xpos[self._is_own])
             tips.append(
                 data.xpos[self._ends] + rotations.rotate(data.xquat[self._ends], self._tips)
@@ -56,29 +45,27 @@ class Poses:
 
     def contacts(self, qpos: np.ndarray, within: float = 0.0) -> list[set[Contact]]:
         """For each frame, the robot's contacts, with those that are `within` so many metres."""
-        model, data, found = self._model, self._data, []
+        model, found = self._robot.model, []
         if within:
             model = copy.copy(model)
             model.geom_margin[:] += within
             model.pair_margin[:] += within
         is_own = self._is_own[model.geom_bodyid]
-        for pose in qpos:
-            data.qpos = pose
-            mujoco.mj_kinematics(model, data)
+        for data in each_posed(model, qpos):
             mujoco.mj_collision(model, data)
             pairs = data.contact.geom[data.contact.exclude == 0].tolist()
             found.append({(a, b) for a, b in pairs if min(a, b) >= 0 and (is_own[a] or is_own[b])})
         return found
 
     def _centred(self, qpos: np.ndarray) -> np.ndarray:
-        if not self._skeleton.floats:
+        if not self._robot.floats:
             return qpos
-        centred, (position, orientation) = qpos.copy(), base_columns(self._skeleton)
+        centred, orientation = qpos.copy(), self._robot.base_orientation
         turn = rotations.multiply(
             qpos[:, orientation], rotations.inverse(self._standing[orientation])
         )
         back = rotations.about_vertical(-2 * np.arctan2(turn[:, 3], turn[:, 0]))
-        centred[:, position] = 0
+        centred[:, self._robot.base_position] = 0
         centred[:, orientation] = rotations.multiply(back, qpos[:, orientation])
         return centred
 

@@ -11,8 +11,8 @@ import numpy as np
 from seail_jax.config.randomization import RandomizationConfig
 from seail_jax.core.errors import InputError
 from seail_jax.core.parts import Parts
+from seail_jax.robot.robot import Robot
 from seail_jax.robot.servos import Servos
-from seail_jax.robot.skeleton import Skeleton
 from seail_jax.tracking.features import UNSENSED, feature_parts
 
 Array = Any
@@ -99,18 +99,16 @@ class Variation:
 
 
 def varied_fields(
-    model: mujoco.MjModel, skeleton: Skeleton, servos: Servos, body: Array
+    model: mujoco.MjModel, robot: Robot, servos: Servos, body: Array
 ) -> dict[str, Array]:
     """The model's fields for robots with the drawn `body`, with its leading axes.
 
     They include the constants that MuJoCo derives from masses, since MJX cannot derive them again.
     """
     part = BODY.split(body * _BODY_UNIT)
-    of_robot = np.isin(
-        model.body_rootid, model.body_rootid[model.jnt_bodyid[list(skeleton.joints)]]
-    )
+    of_robot = robot.bodies
     mass = 1 + part["mass"] * of_robot
-    is_base = (np.arange(model.nbody) == skeleton.base)[:, None]
+    is_base = (np.arange(model.nbody) == robot.base)[:, None]
     stiffer = part["gain"] * np.isin(np.arange(model.nactuator), servos.actuators)
 
     def scaled(values: np.ndarray, departure: Array, columns: list[int]) -> Array:

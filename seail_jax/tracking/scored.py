@@ -32,7 +32,7 @@ class Scored(Tracking):
         return cls(**fields | noisy | changes)
 
     def spec(self, name: str) -> EnvSpec:
-        measures = tuple((entry, "last") for entry in numbered("qpos", self.files.model.nq))
+        measures = tuple((entry, "last") for entry in numbered("qpos", self.robot.model.nq))
         return dataclasses.replace(super().spec(name), measures=measures)
 
     def measure(self, model: mujoco.MjModel, state: Readout, progress: Array) -> dict[str, Array]:

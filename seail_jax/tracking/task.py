@@ -13,11 +13,10 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.tasks.base import Array, Control, Readout, Sampler, Start
 from seail_jax.envs.tasks.robot import RobotTask
 from seail_jax.robot import servos
-from seail_jax.robot.skeleton import Skeleton, find_skeleton, floor_height
-from seail_jax.robot.starts import position_limits
+from seail_jax.robot.rotations import out_of_frame
 from seail_jax.tracking.commands import draw_command
 from seail_jax.tracking.controller import Controller
-from seail_jax.tracking.features import UNSENSED, features_of, out_of_frame, state_of
+from seail_jax.tracking.features import UNSENSED, features_of, state_of
 from seail_jax.tracking.observations import (
     CRITIC_SEES,
     DISCRIMINATOR_SEES,
@@ -49,25 +48,15 @@ class Tracking(RobotTask):
     script: tuple[tuple[float, ...], ...] = ()
 
     @functools.cached_property
-    def skeleton(self) -> Skeleton:
-        """That of the controller, whose policy drives just the actuators that it was trained on."""
-        found = find_skeleton(self.files.model, self.controller.servos.actuators.tolist())
-        return found._replace(centre=self.controller.centre)
-
-    @functools.cached_property
-    def floor(self) -> float:
-        return floor_height(self.files.model) if self.skeleton.floats else 0.0
-
-    @functools.cached_property
     def observer(self) -> Observer:
-        lowest = None if self.min_height is None else self.min_height - self.floor
+        lowest = None if self.min_height is None else self.min_height - self.robot.floor
         return Observer(self.controller, self.variation.noise, lowest)
 
     def load_model(self) -> mujoco.MjModel:
         model = self.stock_model()
-        servos.install(model, servos.drives_of(model, self.skeleton), self.controller.servos)
+        servos.install(model, self.robot.joint_drives, self.controller.servos)
         if self.variation.centre:
-            model.body_sameframe[self.skeleton.base] = mujoco.mjtSameFrame.mjSAMEFRAME_NONE
+            model.body_sameframe[self.robot.base] = mujoco.mjtSameFrame.mjSAMEFRAME_NONE
         if self.draft:
             model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
             model.opt.timestep = self.controller.period / self.frame_skip
@@ -75,7 +64,7 @@ class Tracking(RobotTask):
 
     def drafted(self) -> Self:
         """On longer physics steps. Simpler friction would change a gait's speed and heading."""
-        model = self.files.model
+        model = self.robot.model
         # MuJoCo softens a contact whose time constant is shorter than two steps.
         constants = np.concatenate([model.geom_solref[:, 0], model.pair_solref[:, 0]])
         longest = min(_DRAFT_TIMESTEP, constants.min(where=constants > 0, initial=1) / 2)
@@ -83,7 +72,7 @@ class Tracking(RobotTask):
         return dataclasses.replace(self, draft=True, frame_skip=min(steps, self.frame_skip))
 
     def spec(self, name: str) -> EnvSpec:
-        joints, observer = self.skeleton.names, self.observer
+        joints, observer = self.robot.joint_names, self.observer
         steered = self.controller.command_limits is not None
         return EnvSpec(
             name,
@@ -107,8 +96,8 @@ class Tracking(RobotTask):
 
     def physics_state(self, features: Array) -> tuple[Array, Array]:
         """The `(qpos, qvel)` of one row of features in SI units, where the keyframe stands."""
-        model = self.files.model
-        return state_of(self.skeleton, self.floor, features, super().rest(model)[0], model.nv)
+        model = self.robot.model
+        return state_of(self.robot, features, super().rest(model)[0])
 
     def first_task_state(self, model: mujoco.MjModel) -> dict[str, np.ndarray]:
         """`luck` decides the episode's noise and pushes, and `commands` follow one another."""
@@ -117,7 +106,7 @@ class Tracking(RobotTask):
         return {"context": context, "commands": commands, "luck": np.zeros(3), "age": np.zeros(1)}
 
     def draw_start(self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler) -> Start:
-        controller, observer, joints = self.controller, self.observer, len(self.skeleton.names)
+        controller, observer, joints = self.controller, self.observer, len(self.robot.joint_names)
         first, luck = self.first_task_state(model), (uniform(4) + 1) / 2
         xp, on_clip = luck.__array_namespace__(), luck[3] < self.clip_starts
         commands = xp.asarray(first["commands"])
@@ -146,7 +135,7 @@ class Tracking(RobotTask):
         if not self.variation.changes_model:
             return {}
         body = task_state["context"][..., self.observer.context["body"]]
-        return varied_fields(model, self.skeleton, self.controller.servos, body)
+        return varied_fields(model, self.robot, self.controller.servos, body)
 
     def control(self, model: mujoco.MjModel, state: Readout, action: Array) -> Control:
         own, period, seen = state.task_state, self.controller.period, self._seen(state)
@@ -155,10 +144,10 @@ class Tracking(RobotTask):
         if self.controller.command_limits is not None:
             turn, count = age * period // SECONDS_FOR_A_COMMAND, commands.shape[-2]
             context["command"] = ((np.arange(count) == turn % count)[..., None] * commands).sum(-2)
-        if (at := self.skeleton.base_qpos) is not None and self.variation.push[1]:
+        if (at := self.robot.base_qpos) is not None and self.variation.push[1]:
             context["push"] = self.variation.pushes(own["luck"], age, period)
             push = out_of_frame(state.qpos[..., at + 3 : at + 7], seen["push"])
-            qvel = qvel + push @ np.eye(3, model.nv, self.skeleton.base_qvel or 0)
+            qvel = qvel + push @ np.eye(3, model.nv, self.robot.base_qvel or 0)
         wiring, idle = self._wiring
         later = {**own, "context": self.observer.context.join(context), "age": age}
         return Control(targets @ wiring + idle, qvel, later)
@@ -176,19 +165,19 @@ class Tracking(RobotTask):
 
     def _standardised(self, state: Readout) -> Array:
         reference = self.controller.reference
-        features = features_of(self.skeleton, self.floor, state.qpos, state.qvel)
+        features = features_of(self.robot, state.qpos, state.qvel)
         return (features - reference.mean) / reference.scale
 
     @functools.cached_property
     def _wiring(self) -> tuple[np.ndarray, np.ndarray]:
         """From joints to controls, and the `ctrl` that any other actuators hold."""
-        model = self.files.model
+        model = self.robot.model
         wiring = np.eye(model.nu)[model.actuator_ctrladr[self.controller.servos.actuators]]
         return wiring, self.rest_control(model) * (1 - wiring.sum(axis=0))
 
     @functools.cached_property
     def _joint_ranges(self) -> list[np.ndarray]:
-        return [ends[list(self.skeleton.qpos)] for ends in position_limits(self.files.model)]
+        return [ends[list(self.robot.joint_qpos)] for ends in self.robot.limits]
 
 
 def follows_clips(spec: EnvSpec) -> bool:

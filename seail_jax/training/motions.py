@@ -47,11 +47,14 @@ def task_for_job(config: Config, earlier: Run | None) -> Tracking:
         return _read(config)
 
     def has_same_robot() -> bool:  # The run's copy of a model without motors was given some.
-        digest = kept.files.digest
-        return read_model_files(config.env).digest == digest or _read(config).files.digest == digest
+        digest = kept.robot.files.digest
+        return (
+            read_model_files(config.env).digest == digest
+            or _read(config).robot.files.digest == digest
+        )
 
     def has_same_clips() -> bool:
-        copy = earlier.robot / kept.files.files[0][0]
+        copy = earlier.robot / kept.robot.files.files[0][0]
         env = config.env if Path(config.env).exists() else copy
         return _have_same_clips(_read(config.override({"env": env})), kept)
 
@@ -62,7 +65,7 @@ def task_for_job(config: Config, earlier: Run | None) -> Tracking:
 
 def default_steps(config: Config, task: Tracking) -> int:
     """More joints, steering and more clips each take longer to learn."""
-    controller, size = task.controller, len(task.skeleton.names) / 12
+    controller, size = task.controller, len(task.robot.joint_names) / 12
     steps = _STEPS_FOR_A_STRIDE * size**2.25
     if controller.command_limits is not None:
         clips = len(controller.reference.lengths)
@@ -78,7 +81,7 @@ def default_steps(config: Config, task: Tracking) -> int:
 
 def settings_for_fixed_base(config: Config, task: Tracking, earlier: Run | None) -> dict[str, Any]:
     """In place of the model learner's usual values. A run goes on with those that it began with."""
-    if task.skeleton.floats or config.learner != "model":
+    if task.robot.floats or config.learner != "model":
         return {}
     given, usual = flatten(config), flatten(Config(preset="motion"))
     values = _FOR_A_FIXED_BASE | (flatten(earlier.config) if earlier else {})
@@ -100,14 +103,12 @@ def demonstration(config: Config, task: Tracking) -> DrawnPairs:
 
 def _read(config: Config) -> Tracking:
     paths = [config.motion] if isinstance(config.motion, str) else list(config.motion or ())
-    files, motions = read_robot_and_clips(config.env, paths, config.clip, config.read)
-    controller = make_controller(files, motions, config.robot)
-    task = motion_task(files, controller, [motion.name for motion in motions], config.robot)
+    robot, motions = read_robot_and_clips(config.env, paths, config.clip, config.read)
+    controller = make_controller(robot, motions, config.robot)
+    task = motion_task(robot, controller, [motion.name for motion in motions], config.robot)
     for motion in motions:
-        assumed = "; ".join(playable(motion, files.model).assumptions)
-        for notice in [f"Assumed: {assumed}."] * bool(assumed) + serious_findings(
-            motion, files.model
-        ):
+        assumed = "; ".join(playable(motion, robot).assumptions)
+        for notice in [f"Assumed: {assumed}."] * bool(assumed) + serious_findings(motion, robot):
             warnings.warn(f"{motion.name}: {notice}", InputWarning, stacklevel=2)
     return task
 

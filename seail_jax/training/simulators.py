@@ -17,6 +17,7 @@ from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
 from seail_jax.envs.tasks.robot import RobotTask, robot_task
 from seail_jax.robot.files import read_model_files
+from seail_jax.robot.robot import Robot, read_robot
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
 from seail_jax.tracking.dynamics import TrackingDynamics
@@ -122,10 +123,10 @@ def _refuse_motion_settings(config: RunConfig) -> None:
 def _robot_for_job(config: RunConfig, earlier: Run | None) -> RobotTask:
     """A run goes on with its own copy, unless the file that it is given differs."""
     if earlier is None or "robot" not in earlier.manifest:
-        return robot_task(read_model_files(config.env), config.robot)
+        return robot_task(read_robot(config.env), config.robot)
     digest = earlier.manifest["robot"]["digest"]
     sources.require_unchanged(
         config, earlier, "env", lambda: read_model_files(config.env).digest == digest
     )
     files = robots.stored(earlier) or read_model_files(config.env)
-    return robot_task(files, config.robot, robots.is_legacy(earlier))
+    return robot_task(Robot.of(files), config.robot, robots.is_legacy(earlier))

@@ -51,7 +51,7 @@ def test_it_ends_where_the_library_does(tmp_path_factory, play, capsys, trained,
     batch = NativeBatch(scripted(task, np.array([command]), seconds=1) if command else task, size=1)
     observation = batch.reset(np.array([0]), np.array([0]))
     start = batch.snapshot()
-    if task.skeleton.floats:  # If feet just touch the floor, rounding decides which of them do.
+    if task.robot.floats:  # If feet just touch the floor, rounding decides which of them do.
         start["qpos"][0, 2] += 0.003
     batch.restore(start)
     for _ in range(STEPS):
@@ -63,7 +63,7 @@ def test_it_ends_where_the_library_does(tmp_path_factory, play, capsys, trained,
 
 def test_keys_steer_within_the_trained_range(tmp_path_factory, play):
     run = open_run(beetle_run(tmp_path_factory).path)
-    script = play(run, stored_task(run).files.model.qpos0, 0)
+    script = play(run, stored_task(run).robot.model.qpos0, 0)
     for key in [UP] * 20 + [LEFT]:
         script["steer"](key)
     assert script["command"] == pytest.approx([script["meta"]["command_limits"][1, 0], 0, 0.1])

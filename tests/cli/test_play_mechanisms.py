@@ -62,7 +62,7 @@ def test_it_ends_where_the_library_does(kind, tmp_path, monkeypatch):
     spec, batch = task.spec("robot"), NativeBatch(task, 1)
     policy = random_policy(spec)
     observation = batch.reset(np.array([0]), np.array([0]))
-    if task.skeleton.floats:  # If feet just touch the floor, rounding decides which of them do.
+    if task.robot.floats:  # If feet just touch the floor, rounding decides which of them do.
         start = batch.snapshot()
         start["qpos"][0, 2] = 0.155
         batch.restore(start)

@@ -22,7 +22,7 @@ def forward(model, qpos, qvel, ctrl):
 def test_armature_and_damping_keep_the_square_of_the_gear(tmp_path):
     motor = '<motor joint="shoulder" gear="20" armature="1e-3" damping="2e-3" ctrlrange="-1 1"/>'
     task = task_of(arm_config(tmp_path, motor + ELBOW))
-    trained, own = (forward(m, 0.3, 1.0, 0) for m in (task.load_model(), task.files.model))
+    trained, own = (forward(m, 0.3, 1.0, 0) for m in (task.load_model(), task.robot.model))
     np.testing.assert_array_equal(trained.M, own.M)
     assert trained.M[0] > 20**2 * 1e-3
     assert trained.qfrc_passive[0] == pytest.approx(-0.2 - 20**2 * 2e-3)
@@ -44,7 +44,7 @@ def test_a_servo_gives_the_files_torque_for_the_target_of_each_control(seed, tmp
     ends = sorted(target(np.array([-8, 9])))
     np.testing.assert_allclose([servos.lowest[0], servos.highest[0]], ends, rtol=1e-5)
     for control, angle, speed in rng.normal(size=(20, 3)):
-        own = forward(task.files.model, angle, speed, [control, 0]).qfrc_actuator[0]
+        own = forward(task.robot.model, angle, speed, [control, 0]).qfrc_actuator[0]
         found = forward(trained, angle, speed, [target(control), 0]).qfrc_actuator[0]
         stated = servos.kp[0] * (target(control) - angle) - servos.kd[0] * speed
         assert [found, stated.clip(*servos.torque_ranges[0])] == pytest.approx([own] * 2, abs=1e-5)
@@ -85,7 +85,7 @@ def test_a_control_is_found_after_an_actuator_with_several(tmp_path):
     model = ARM.format(actuators).replace("</worldbody>", head)
     config = config_of(tmp_path, model, {"shoulder": 0.5 * RISE, "elbow": -RISE})
     task = task_of(config, randomised=True, clip_starts=0.0)
-    assert task.files.model.nu > task.files.model.nactuator
+    assert task.robot.model.nu > task.robot.model.nactuator
     assert task.controller.servos.highest.tolist() == [2.5, 1]
     batch = NativeBatch(task, 1)
     batch.reset(np.array([0]), np.array([0]))
@@ -156,4 +156,4 @@ def test_a_passive_joint_is_fine_if_it_is_still_or_has_a_spring(spring, tendon, 
     model = ARM.format('<motor joint="shoulder"/>').replace('"elbow"', f'"elbow" {spring}')
     model = model.replace("<actuator>", f"<tendon>{tendon}</tendon><actuator>")
     task = task_of(config_of(tmp_path, model, {"shoulder": RISE, "elbow": movement * RISE}))
-    assert task.skeleton.names == ("shoulder",)
+    assert task.robot.joint_names == ("shoulder",)

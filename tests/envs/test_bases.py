@@ -48,22 +48,22 @@ def test_a_base_at_the_soles_has_the_units_and_the_falls_of_the_same_robot(drop,
     assert pushes[0] == pytest.approx(pushes[1], rel=0.1)
     assert low.controller.foot_jacobian.shape == usual.controller.foot_jacobian.shape
     for sunk, stands in [(0.02, True), (0.09, False)]:
-        qpos, qvel, _ = low.rest(low.files.model)
+        qpos, qvel, _ = low.rest(low.robot.model)
         qpos[2] -= sunk
-        features = features_of(low.skeleton, 0.0, qpos, qvel)
+        features = features_of(low.robot, qpos, qvel)
         assert (low.observer.margin((features - reference.mean) / reference.scale) > 0) == stands
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_its_features_are_those_of_its_centre_and_lead_back_to_the_state(seed, tmp_path):
     task = task_of(with_origin_lowered(tmp_path, 0.152))
-    data = random_state(task.files.model, seed)
+    data = random_state(task.robot.model, seed)
     frame, jacobian = data.xmat[1].reshape(3, 3), np.zeros((3, len(data.qvel)))
-    centre = data.xpos[1] + frame @ task.skeleton.centre
-    mujoco.mj_jac(task.files.model, data, jacobian, None, centre, 1)
-    features = features_of(task.skeleton, 0.0, data.qpos, data.qvel)
+    centre = data.xpos[1] + frame @ task.robot.centre
+    mujoco.mj_jac(task.robot.model, data, jacobian, None, centre, 1)
+    features = features_of(task.robot, data.qpos, data.qvel)
     np.testing.assert_allclose(features[:4], [centre[2], *(jacobian @ data.qvel) @ frame])
-    again = features_of(task.skeleton, 0.0, *task.physics_state(features))
+    again = features_of(task.robot, *task.physics_state(features))
     np.testing.assert_allclose(again, features, atol=1e-4)
 
 
@@ -76,11 +76,11 @@ def test_the_imus_readings_become_the_bases(name, seed, tmp_path):
     tie = '<equality><joint joint1="twist" joint2="hind_left_hip" polycoef="0.02 0.1"/></equality>'
     changes = *with_imu(site, f'<gyro site="{name}"/>'), skewed, ("<actuator>", tie + "<actuator>")
     task = task_of(changed_beetle(tmp_path, *changes))
-    model, skeleton = task.files.model, task.skeleton
+    model, robot = task.robot.model, task.robot
     data = random_state(model, seed)
-    data.qpos, data.qvel = skeleton.linkage.state(data.qpos, data.qvel)
+    data.qpos, data.qvel = robot.linkage.state(data.qpos, data.qvel)
     mujoco.mj_forward(model, data)
-    joints = data.qpos[list(skeleton.qpos)], data.qvel[list(skeleton.qvel)]
+    joints = data.qpos[list(robot.joint_qpos)], data.qvel[list(robot.joint_qvel)]
     found = task.controller.imu.on_base(-data.site_xmat[0, 6:], data.sensordata, *joints)
     np.testing.assert_allclose(found, [-data.xmat[1, 6:], data.qvel[3:6]], atol=1e-6)
 
@@ -109,9 +109,9 @@ def test_an_imu_beyond_a_passive_joint_is_refused(tmp_path):
         task_of(changed_beetle(tmp_path, *with_imu(mast)))
 
 
-def touched(files):
+def touched(robot):
     """The geoms that the robot touches within a second, and where the scene's bodies end."""
-    model, data, geoms = files.model, mujoco.MjData(files.model), set()
+    model, data, geoms = robot.model, mujoco.MjData(robot.model), set()
     for _ in range(200):
         mujoco.mj_step(model, data)
         geoms.update(data.contact.geom.ravel().tolist())
@@ -130,9 +130,9 @@ def touched(files):
 def test_an_obstacle_is_left_out_and_named(obstacle, name, tmp_path):
     solid = obstacle.replace("<geom", '<geom conaffinity="1"')
     config = changed_beetle(tmp_path, ("</worldbody>", solid + "</worldbody>"))
-    files, (motion,) = read_robot_and_clips(config.env, [BEETLE_CLIP], ClipConfig())
+    robot, (motion,) = read_robot_and_clips(config.env, [BEETLE_CLIP], ClipConfig())
     assert motion.assumptions[-1] == f"level ground, with {name!r} left out"
-    geoms, places = touched(files)
+    geoms, places = touched(robot)
     assert geoms == [0]
     assert abs(places).max() < 1
 
@@ -144,8 +144,8 @@ def test_a_slab_as_the_floor_stays_and_a_raised_one_is_refused(tmp_path):
         config = changed_beetle(tmp_path, (FLOOR, f"<worldbody>{slab}{wall}</worldbody>"))
         return read_robot_and_clips(config.env, [BEETLE_CLIP], ClipConfig())
 
-    files, (motion,) = scene(top=0.0)
-    assert ("'wall'" in motion.assumptions[-1], touched(files)[0]) == (True, [0])
+    robot, (motion,) = scene(top=0.0)
+    assert ("'wall'" in motion.assumptions[-1], touched(robot)[0]) == (True, [0])
     with pytest.raises(InputError, match=r"box whose top is at a height of -0\.05 m"):
         scene(top=-0.05)
 
@@ -155,6 +155,6 @@ def test_markers_and_an_arms_table_are_no_obstacles(tmp_path):
     table = ARM.format(WEAK_SERVOS).replace("</worldbody>", WALL + "</worldbody>")
     arm = config_of(tmp_path / "arm", table, {"shoulder": RISE, "elbow": RISE})
     for config in (arm, changed_beetle(tmp_path, ("</worldbody>", WALL + "</worldbody>"))):
-        files, (motion,) = read_robot_and_clips(config.env, [config.motion], ClipConfig())
-        assert files.model.geom("wall").rgba[3] == 1
+        robot, (motion,) = read_robot_and_clips(config.env, [config.motion], ClipConfig())
+        assert robot.model.geom("wall").rgba[3] == 1
         assert "left out" not in " ".join(motion.assumptions)

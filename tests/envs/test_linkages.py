@@ -9,9 +9,9 @@ import pytest
 
 from seail_jax import InputError, load_motion
 from seail_jax.envs.backends.native import NativeBatch
-from seail_jax.robot.skeleton import find_skeleton
 from tests.clips import task_of
 from tests.mechanisms import FOUR_BAR, GRASP, GRIPPERS, HAND, ON_TENDON, RISE, config_of
+from tests.robots import robot_from
 
 MIMIC = """<robot name="hand"><link name="palm"/>
 <link name="a"><collision><geometry><sphere radius="0.05"/></geometry></collision></link>
@@ -24,7 +24,7 @@ MIMIC = """<robot name="hand"><link name="palm"/>
 
 def starts(task, count=20):
     for rng in map(np.random.default_rng, range(count)):
-        yield task.draw_start(task.files.model, functools.partial(rng.uniform, -1, 1), None)[:2]
+        yield task.draw_start(task.robot.model, functools.partial(rng.uniform, -1, 1), None)[:2]
 
 
 def violations(model, qpos, qvel):
@@ -43,7 +43,7 @@ def four_bar(folder, rod="hinge", rocker="", turn=3.0):
 def test_a_gripper_follows_its_columns(kind, tmp_path):
     task = task_of(config_of(tmp_path, HAND.format(**GRIPPERS[kind]), GRASP))
     servos, batch = task.controller.servos, NativeBatch(task, 1)
-    assert (task.skeleton.names, servos.kp[1], servos.kd[1]) == (("wrist", "left"), 100, 5)
+    assert (task.robot.joint_names, servos.kp[1], servos.kd[1]) == (("wrist", "left"), 100, 5)
     batch.reset(np.array([0]), np.array([0]))
     for steps, opening in [(52, 0.02), (70, 0.04)]:
         for _ in range(steps):
@@ -82,7 +82,7 @@ def test_fingers_that_the_clip_moves_apart_are_refused(tmp_path):
 def test_a_gripper_of_another_kind_is_refused_only_if_the_clip_moves_it(tmp_path):
     filtered = ON_TENDON.replace("tendon=", 'dyntype="filter" tendon=')
     model = HAND.format(actuator=filtered, equality="")
-    assert task_of(config_of(tmp_path, model, {"wrist": RISE})).skeleton.names == ("wrist",)
+    assert task_of(config_of(tmp_path, model, {"wrist": RISE})).robot.joint_names == ("wrist",)
     with pytest.raises(InputError, match="moves 'left', 'right'"):
         task_of(config_of(tmp_path, model, GRASP))
 
@@ -90,10 +90,10 @@ def test_a_gripper_of_another_kind_is_refused_only_if_the_clip_moves_it(tmp_path
 def test_a_mimic_joint_gets_no_motor_and_follows_in_the_clip_and_at_every_start(tmp_path):
     config = config_of(tmp_path, MIMIC, {"finger": RISE}, "hand.urdf")
     task, motion = task_of(config, randomised=True), load_motion(config.motion, config.env)
-    assert (task.skeleton.names, task.files.model.nu) == (("finger",), 1)
+    assert (task.robot.joint_names, task.robot.model.nu) == (("finger",), 1)
     np.testing.assert_allclose(motion.qpos[:, 0], 0.1 - 2 * RISE, atol=1e-9)
     np.testing.assert_allclose(motion.qvel[:, 0], -2 * motion.qvel[:, 1])
-    assert np.max([violations(task.files.model, *start) for start in starts(task)]) < 1e-9
+    assert np.max([violations(task.robot.model, *start) for start in starts(task)]) < 1e-9
 
 
 @pytest.mark.parametrize(
@@ -104,7 +104,7 @@ def test_a_loop_is_closed_in_the_clip_and_at_every_start(rod, rocker, tmp_path):
     task, motion = task_of(config, randomised=True), load_motion(config.motion, config.env)
     states = [*starts(task), *zip(motion.qpos, motion.qvel, strict=True)]
     assert np.ptp([qpos[0] for qpos, _ in states[:20]]) > 2
-    assert np.max([violations(task.files.model, *state) for state in states]) < 1e-3
+    assert np.max([violations(task.robot.model, *state) for state in states]) < 1e-3
     assert max(abs(qpos[-1]) for qpos, _ in states) < 1.2  # The mirror image has it hanging down.
 
 
@@ -113,7 +113,7 @@ def test_a_spring_in_a_loop_stays_relaxed_if_the_loop_closes_without_it(tmp_path
     model = FOUR_BAR.format(rod="hinge", rocker="").replace('<joint name="rod"', spring)
     task = task_of(config_of(tmp_path, model, {"crank": RISE}), randomised=True)
     for qpos, qvel in starts(task):
-        assert violations(task.files.model, qpos, qvel)[0] < 1e-4
+        assert violations(task.robot.model, qpos, qvel)[0] < 1e-4
         assert abs(qpos[1]) < 1e-3
 
 
@@ -125,8 +125,8 @@ def test_a_clip_that_would_break_a_loop_is_refused(tmp_path):
 
 def test_a_curved_equality_is_solved_like_a_loop():
     tie = '<joint joint1="right" joint2="left" polycoef="0 0 10"/>'
-    model = mujoco.MjModel.from_xml_string(HAND.format(**GRIPPERS["equality"] | {"equality": tie}))
-    qpos, qvel = find_skeleton(model).linkage.state(np.array([0, 0.03, 0]), np.array([0, 1.0, 0]))
+    robot = robot_from(HAND.format(**GRIPPERS["equality"] | {"equality": tie}))
+    qpos, qvel = robot.linkage.state(np.array([0, 0.03, 0]), np.array([0, 1.0, 0]))
     np.testing.assert_allclose([qpos[2], qvel[2]], [0.009, 0.6], atol=1e-6)
 
 

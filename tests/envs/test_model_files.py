@@ -9,6 +9,7 @@ import pytest
 from seail_jax import InputError, env_spec
 from seail_jax.robot.completion import completed
 from seail_jax.robot.files import ModelFiles, read_model_files
+from seail_jax.robot.robot import Robot, read_robot
 from seail_jax.robot.starts import require_clear_start
 from tests.robots import MESH, write_walker
 
@@ -82,7 +83,9 @@ def test_what_mujoco_loads_still_loads_without_the_originals(layout, tmp_path):
     shutil.rmtree(tmp_path / "robot")
     assert len(files.files) == len(LAYOUTS[layout])
     np.testing.assert_array_equal(files.model.body_mass, masses)
-    np.testing.assert_allclose(completed(files, floating=False).model.body_mass, masses, rtol=1e-5)
+    np.testing.assert_allclose(
+        completed(Robot.of(files), floating=False).model.body_mass, masses, rtol=1e-5
+    )
 
 
 def test_stored_paths_cannot_write_outside_the_temporary_folder(tmp_path):
@@ -106,14 +109,14 @@ def test_a_urdf_is_sent_to_motion(tmp_path):
 
 
 def test_a_model_with_actuators_is_complete(tmp_path):
-    files = read_model_files(write_walker(tmp_path))
-    assert completed(files, floating=True) is files
+    robot = read_robot(write_walker(tmp_path))
+    assert completed(robot, floating=True) is robot
 
 
 def test_a_fixed_urdf_gets_motors_that_can_turn_it(tmp_path):
-    files = completed(read_model_files(write(tmp_path, LAYOUTS["urdf"])), floating=False)
-    model, data = files.model, mujoco.MjData(files.model)
-    assert (files.name, model.nq, model.nlight) == ("a.xml", 2, 0)
+    robot = completed(read_robot(write(tmp_path, LAYOUTS["urdf"])), floating=False)
+    model, data = robot.model, mujoco.MjData(robot.model)
+    assert (robot.files.name, model.nq, model.nlight) == ("a.xml", 2, 0)
     assert model.actuator_ctrlrange.tolist() == [[-5, 5], [0, 0]]
     data.ctrl = [9, 9]
     mujoco.mj_forward(model, data)
@@ -121,17 +124,18 @@ def test_a_fixed_urdf_gets_motors_that_can_turn_it(tmp_path):
 
 
 def test_a_floating_urdf_rests_just_above_a_floor(tmp_path):
-    model = completed(read_model_files(write(tmp_path, LAYOUTS["urdf"])), floating=True).model
+    robot = completed(read_robot(write(tmp_path, LAYOUTS["urdf"])), floating=True)
+    model = robot.model
     np.testing.assert_allclose(model.qpos0, [0, 0, 0.352, 1, 0, 0, 0, 0, 0])
     assert (model.nu, model.nlight, model.ntex) == (2, 1, 1)
-    require_clear_start(model, model.qpos0, "a.xml")
+    require_clear_start(robot, model.qpos0)
 
 
 def test_a_keyframe_keeps_its_joints_when_the_base_is_freed(tmp_path):
     text = """<mujoco><worldbody><body><geom size="0.1"/><body><joint type="slide"/>
       <geom size="0.1"/></body></body></worldbody>
       <keyframe><key qpos="-0.5"/></keyframe></mujoco>"""
-    model = completed(read_model_files(write(tmp_path, {"a.xml": text})), floating=True).model
+    model = completed(read_robot(write(tmp_path, {"a.xml": text})), floating=True).model
     np.testing.assert_allclose(model.key_qpos[0], [0, 0, 0.602, 1, 0, 0, 0, -0.5])
 
 
@@ -147,14 +151,14 @@ def test_a_urdfs_meshes_are_found_where_ros_finds_them(file, compiler, place, tm
     path = write(tmp_path / "robot", {"urdf/a.urdf": urdf(file, compiler), place: SMALL})
     files = read_model_files(path)
     shutil.rmtree(tmp_path / "robot")
-    assert completed(files, floating=True).model.nmeshvert == 4
+    assert completed(Robot.of(files), floating=True).model.nmeshvert == 4
 
 
 def test_a_urdfs_imu_link_becomes_a_site(tmp_path):
     imu = """<link name="imu_link"/><joint name="mount" type="fixed"><parent link="leg"/>
       <child link="imu_link"/><origin rpy="3.14159265 0 0"/></joint></robot>"""
     path = write(tmp_path, {"a.urdf": urdf().replace("</robot>", imu), "meshes/part.obj": SMALL})
-    model = completed(read_model_files(path), floating=True).model
+    model = completed(read_robot(path), floating=True).model
     site = model.site("imu_link")
     assert site.bodyid == model.body("leg").id
     np.testing.assert_allclose(abs(site.quat), [0, 1, 0, 0], atol=1e-6)

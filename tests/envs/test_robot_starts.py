@@ -10,7 +10,7 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.envs.backends import native
 from seail_jax.envs.backends.mjx import MjxEnv
 from seail_jax.envs.tasks.robot import robot_task
-from seail_jax.robot.files import read_model_files
+from seail_jax.robot.robot import read_robot
 from seail_jax.robot.starts import add_position_noise
 from seail_jax.rollouts.starts import physics_states
 from tests.robots import FLOOR, write_walker
@@ -22,7 +22,7 @@ HOME = '<keyframe><key name="home" qpos="0 0 0.215 1 0 0 0 0 0"/></keyframe>'
 
 
 def task_of(path, legacy=False, **flags):
-    return robot_task(read_model_files(path), RobotConfig(**flags), legacy)
+    return robot_task(read_robot(path), RobotConfig(**flags), legacy)
 
 
 @pytest.mark.parametrize("first", [BALL, MARKER], ids=["ball", "marker"])

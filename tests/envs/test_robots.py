@@ -16,6 +16,7 @@ from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.locomotion import model_file
 from seail_jax.envs.tasks.robot import robot_task
 from seail_jax.robot.files import read_model_files
+from seail_jax.robot.robot import read_robot
 from seail_jax.rollouts.starts import physics_states
 from seail_jax.training.simulators import for_job
 from tests.robots import write_hopper
@@ -29,7 +30,7 @@ def hopper(tmp_path):
 
 
 def task_of(path, **flags):
-    return robot_task(read_model_files(path), RobotConfig(**flags))
+    return robot_task(read_robot(path), RobotConfig(**flags))
 
 
 def test_gymnasiums_own_file_moves_as_its_task_does():

@@ -37,7 +37,7 @@ IDS = np.arange(6)
 
 def play(task, steps, noise=0.0, ids=IDS):
     """The batch, `[steps + 1, envs, ...]` observations, and the actions."""
-    batch, joints = NativeBatch(task, len(ids)), len(task.skeleton.names)
+    batch, joints = NativeBatch(task, len(ids)), len(task.robot.joint_names)
     actions = noise * np.random.default_rng(0).normal(size=(steps, len(ids), joints))
     seen = [batch.reset(ids, ids), *(batch.step(action).observation for action in actions)]
     return batch, np.array(seen), actions
@@ -59,9 +59,9 @@ def test_features_match_mujoco_at_any_heading_and_lead_back_to_the_state(seed):
     mujoco.mj_objectVelocity(model, data, mujoco.mjtObj.mjOBJ_XBODY, 1, own_frame, True)
     gravity, joints = -data.xmat[1, 6:], (*data.qpos[7:], *data.qvel[6:])
     expected = [data.qpos[2], *own_frame[3:], *gravity, *own_frame[:3], *joints]
-    features = features_of(task.skeleton, 0.0, data.qpos, data.qvel)
+    features = features_of(task.robot, data.qpos, data.qvel)
     np.testing.assert_allclose(features, expected, atol=1e-9)
-    again = features_of(task.skeleton, 0.0, *task.physics_state(features))
+    again = features_of(task.robot, *task.physics_state(features))
     np.testing.assert_allclose(again, features, atol=1e-4)
 
 

@@ -9,7 +9,7 @@ from seail_jax import Config, InputError
 from seail_jax.config.robot import RobotConfig
 from seail_jax.envs.tasks.robot import robot_task
 from seail_jax.envs.tasks.travel import outrun_recording
-from seail_jax.robot.files import read_model_files
+from seail_jax.robot.robot import read_robot
 from seail_jax.training.train import imitation_job
 from tests.clips import BEETLE, BEETLE_CLIP
 
@@ -28,7 +28,7 @@ TIMES = np.arange(240) / 40
     ids=["walks on", "short episodes", "arrives", "sways", "stands"],
 )
 def test_only_a_walk_that_goes_on_is_outrun(way, options, stops):
-    task = robot_task(read_model_files(BEETLE), RobotConfig(**options))
+    task = robot_task(read_robot(BEETLE), RobotConfig(**options))
     rows, heading = np.zeros((len(TIMES), 29)), [-0.6, 0.8]
     rows[:, :2], rows[:, 15:17] = np.outer(way, heading), np.outer(np.gradient(way, TIMES), heading)
     cause = outrun_recording(task, np.random.default_rng(0).permutation(rows))

@@ -13,6 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.motion.loading import read_motion
+from tests.robots import robot_from
 
 FPS, PERIOD, SPEED = 50, 0.6, 0.5
 LINK, TOE, HIP_HEIGHT = 0.2, 0.02, 0.3
@@ -51,12 +52,12 @@ def dog_xml(legs=LEGS, floor=0.0, before="", toe=f'size="{TOE}"', extra=""):
 
 @functools.cache
 def dog(**changes):
-    return mujoco.MjModel.from_xml_string(dog_xml(**changes))
+    return robot_from(dog_xml(**changes))
 
 
 @functools.cache
 def arm():
-    return mujoco.MjModel.from_xml_string(ARM)
+    return robot_from(ARM)
 
 
 def trot(frames=91, fps=FPS, period=PERIOD, speed=SPEED, turning=0.0, heading=0.0, sway=0.02):
@@ -85,16 +86,16 @@ def wave(frames=80):
     return np.column_stack([np.sin(2 * times), 0.5 * np.cos(3 * times)])
 
 
-def mujoco_velocities(model, qpos, fps=FPS):
+def mujoco_velocities(robot, qpos, fps=FPS):
     """Central differences, by MuJoCo's own function."""
-    steps = np.zeros((len(qpos) - 1, model.nv))
+    steps = np.zeros((len(qpos) - 1, robot.model.nv))
     for step, before, after in zip(steps, qpos[:-1], qpos[1:], strict=True):
-        mujoco.mj_differentiatePos(model, step, 1 / fps, before.copy(), after.copy())
+        mujoco.mj_differentiatePos(robot.model, step, 1 / fps, before.copy(), after.copy())
     return np.vstack([steps[0], (steps[1:] + steps[:-1]) / 2, steps[-1]])
 
 
-def read(path, model=None, **options):
-    return read_motion(path, model or dog(), ClipConfig(**options))
+def read(path, robot=None, **options):
+    return read_motion(path, robot or dog(), ClipConfig(**options))
 
 
 def assert_same_poses(actual, wanted, atol=1e-6):

@@ -8,12 +8,13 @@ from scipy.spatial.transform import Rotation
 from seail_jax import InputError
 from tests.motion import samples as s
 from tests.motion.samples import FPS, JOINTS, assert_same_poses, read
+from tests.robots import robot_from
 
 
-def bodies(model, qpos):
-    data, positions, quaternions = mujoco.MjData(model), [], []
+def bodies(robot, qpos):
+    data, positions, quaternions = mujoco.MjData(robot.model), [], []
     for data.qpos in qpos:
-        mujoco.mj_kinematics(model, data)
+        mujoco.mj_kinematics(robot.model, data)
         positions.append(data.xpos[1:].copy())
         quaternions.append(data.xquat[1:].copy())
     return np.array(positions), np.array(quaternions)
@@ -65,7 +66,7 @@ def hip(axes="xyz", limited=True):
         f'range="{limits}"/>'
         for axis, limits in zip(axes, ranges, strict=True)
     )
-    return mujoco.MjModel.from_xml_string(
+    return robot_from(
         '<mujoco><worldbody><body name="pelvis" pos="0 0 1"><freejoint/><geom size=".1"/>'
         f'<body name="thigh" pos="0 .1 0">{hinges}<geom size=".1"/><body name="shin" pos="0 0 -.4">'
         '<geom size=".1"/></body></body></body></worldbody></mujoco>'

@@ -8,8 +8,9 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from seail_jax import Motion
-from seail_jax.motion.cycles import find_feet, foot_contacts, playable, stride_rate, travel
-from seail_jax.motion.feet import foot_heights
+from seail_jax.motion.cycles import playable, travel
+from seail_jax.motion.feet import find_feet, foot_contacts, foot_heights
+from seail_jax.motion.strides import stride_rate
 from tests.motion import moves
 from tests.motion import samples as s
 from tests.motion.samples import FPS, PERIOD, SPEED, read
@@ -17,16 +18,16 @@ from tests.motion.samples import FPS, PERIOD, SPEED, read
 STRIDE = round(PERIOD * FPS)
 
 
-def assert_closed(motion, model):
+def assert_closed(motion, robot):
     qpos, qvel = motion.qpos, motion.qvel
     first, last = Rotation.from_quat(qpos[[0, -1], 3:7], scalar_first=True)
     turn = last * first.inv()
     np.testing.assert_allclose(
-        qpos[-1, [2, *range(7, model.nq)]], qpos[0, [2, *range(7, model.nq)]]
+        qpos[-1, [2, *range(7, robot.model.nq)]], qpos[0, [2, *range(7, robot.model.nq)]]
     )
     np.testing.assert_allclose(turn.as_rotvec()[:2], 0, atol=1e-9)
     np.testing.assert_allclose(qvel[-1], [*turn.apply(qvel[0, :3]), *qvel[0, 3:]], atol=1e-9)
-    derived = s.mujoco_velocities(model, qpos, motion.fps)
+    derived = s.mujoco_velocities(robot, qpos, motion.fps)
     np.testing.assert_allclose(qvel[1:-1], derived[1:-1], atol=1e-6)
 
 
@@ -160,18 +161,18 @@ def test_an_arm_loops_when_asked(path, frames):
 )
 def test_feet_of_any_shape_are_put_on_the_floor(path, toe):
     corners = "-.03 0 0 .03 0 0 0 .03 0 0 0 -.03 0 -.03 0"
-    model = s.dog(
+    robot = s.dog(
         floor=-0.4, toe=toe, extra=f'<asset><mesh name="toe" vertex="{corners}"/></asset>'
     )
-    played = playable(read(s.gmr(path, s.trot(sway=0)), model), model)
-    data, feet = s.mujoco.MjData(model), find_feet(model, played.qpos)
+    played = playable(read(s.gmr(path, s.trot(sway=0)), robot), robot)
+    data, feet = s.mujoco.MjData(robot.model), find_feet(robot, played.qpos)
     distances = []
     for data.qpos in played.qpos:
-        s.mujoco.mj_kinematics(model, data)
+        s.mujoco.mj_kinematics(robot.model, data)
         distances.append(
-            [s.mujoco.mj_geomDistance(model, data, 0, g, 1, None) for (g,) in feet.geoms]
+            [s.mujoco.mj_geomDistance(robot.model, data, 0, g, 1, None) for (g,) in feet.geoms]
         )
-    np.testing.assert_allclose(foot_heights(model, played.qpos, feet), distances, atol=1e-6)
+    np.testing.assert_allclose(foot_heights(robot, played.qpos, feet), distances, atol=1e-6)
     assert np.median(np.min(distances, axis=1)) == pytest.approx(0, abs=0.001)
 
 

@@ -7,6 +7,7 @@ from scipy.spatial.transform import Rotation
 from seail_jax.motion.loading import looks_like_motion
 from tests.motion import samples as s
 from tests.motion.samples import BASE, FPS, JOINTS, assert_same_poses, read
+from tests.robots import robot_from
 
 OTHER_LEGS = ("FL", "FR", "RL", "RR")
 
@@ -228,7 +229,7 @@ def test_a_pickle_is_never_run(path):
 
 def test_mimickits_ball_joints_become_three_hinges(path):
     hinges = "".join(f'<joint axis="{axis}"/>' for axis in ("1 0 0", "0 1 0", "0 0 1"))
-    model = s.mujoco.MjModel.from_xml_string(
+    model = robot_from(
         f'<mujoco><worldbody><body><freejoint/><geom size=".1"/><body>{hinges}<geom size=".1"/>'
         "</body></body></worldbody></mujoco>"
     )

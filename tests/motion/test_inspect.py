@@ -52,8 +52,8 @@ def test_load_motion_checks_its_keywords(path, scene, options, message):
 def test_a_urdf_floats_if_its_clip_has_a_base(path, columns, nq):
     path.with_name("r.urdf").write_text(URDF)
     s.npz(path, qpos=s.trot()[columns], fps=FPS)
-    files, (motion,) = read_robot_and_clips(str(path.with_name("r.urdf")), [path], ClipConfig())
-    assert (files.model.nq, files.model.nu) == (nq, 1)
+    robot, (motion,) = read_robot_and_clips(str(path.with_name("r.urdf")), [path], ClipConfig())
+    assert (robot.model.nq, robot.model.nu) == (nq, 1)
     np.testing.assert_allclose(motion.qpos, s.trot()[columns], atol=1e-9)
 
 

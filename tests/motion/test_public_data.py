@@ -3,13 +3,14 @@
 import functools
 from pathlib import Path
 
-import mujoco
 import numpy as np
 import pytest
 
 from seail_jax import InputError
-from seail_jax.motion.cycles import find_feet, foot_contacts, playable, travel
+from seail_jax.motion.cycles import playable, travel
+from seail_jax.motion.feet import find_feet, foot_contacts
 from seail_jax.motion.suitability import serious_findings
+from seail_jax.robot.robot import read_robot
 from tests.helpers import public_file
 from tests.motion.samples import assert_same_poses, read, table, w_last
 from tests.motion.test_cycles import assert_closed
@@ -17,7 +18,7 @@ from tests.motion.test_cycles import assert_closed
 
 @functools.cache
 def model(name):
-    return mujoco.MjModel.from_xml_path(public_file(name))
+    return read_robot(public_file(name))
 
 
 def case(name, robot="beetle", **options):

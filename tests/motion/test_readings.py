@@ -10,6 +10,7 @@ from seail_jax import InputError
 from tests.motion import moves
 from tests.motion import samples as s
 from tests.motion.samples import FPS, JOINTS, assert_same_poses, read
+from tests.robots import robot_from
 
 TROT = s.trot()
 Y_UP = Rotation.from_euler("x", -90, degrees=True)
@@ -84,7 +85,7 @@ def test_legs_that_only_the_height_casts_doubt_on_are_refused_with_their_order(p
     xml = re.sub(
         r'(?=><joint name=".(.)_thigh)', lambda m: f' pos="0 {SIDES[m[1]]} 0"', s.dog_xml()
     )
-    model, qpos = s.mujoco.MjModel.from_xml_string(xml), s.trot(fps=30, sway=0)
+    model, qpos = robot_from(xml), s.trot(fps=30, sway=0)
     qpos[:, 7::3] = [-0.2, 0.2, -0.2, 0.2]
     qpos[:, 2] = s.TOE + s.HIP_HEIGHT * np.cos(0.2) - 0.1 * np.sin(0.2)
     s.table(path, s.w_last(s.in_leg_order(qpos, SWAPPED)))

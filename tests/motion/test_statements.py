@@ -3,7 +3,6 @@
 import json
 
 import joblib
-import mujoco
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -13,6 +12,7 @@ from seail_jax.motion.joints import legs_by_corner
 from tests.demos.test_pytorch import Tensor, save_zip
 from tests.motion import samples as s
 from tests.motion.samples import BASE, FPS, JOINTS, assert_same_poses, read
+from tests.robots import robot_from
 
 TROT = s.trot(heading=0.7, turning=0.3)
 POSITION, QUATERNION, ANGLES = TROT[:, :3], TROT[:, 3:7], TROT[:, 7:]
@@ -31,7 +31,7 @@ def limbs(*hips, joints):
         for i in range(joints)
     )
     chains = "".join(f'<body pos="{hip}">{links}{"</body>" * joints}</body>' for hip in hips)
-    return mujoco.MjModel.from_xml_string(
+    return robot_from(
         f'<mujoco><worldbody><body pos="0 0 .33"><freejoint/><geom size=".1"/>{chains}</body>'
         "</worldbody></mujoco>"
     )
@@ -49,7 +49,8 @@ def dumped(path, content, compress=0):
 
 def test_only_four_level_limbs_are_a_quadrupeds_legs(path):
     biped = limbs("0 .06 0", "0 -.06 0", joints=6)
-    biped.geom_contype = biped.geom_conaffinity = 0  # Its stubs cannot walk as the dog does.
+    # Its stubs cannot walk as the dog does.
+    biped.model.geom_contype = biped.model.geom_conaffinity = 0
     assert_same_poses(read(s.motion_imitation(path, TROT), biped).qpos, TROT)
     humanoid = limbs(".01 .2 .4", ".01 -.2 .4", "0 .1 0", "0 -.1 0", joints=3)
     assert legs_by_corner(biped) is legs_by_corner(humanoid) is None
@@ -242,7 +243,7 @@ FINGERS = "".join(
     f'<body><joint name="finger_joint{i}" type="slide" range="0 .04"/><geom size=".01"/></body>'
     for i in (1, 2)
 )
-GRIPPER = mujoco.MjModel.from_xml_string(s.ARM.replace("</body>", FINGERS + "</body>", 1))
+GRIPPER = robot_from(s.ARM.replace("</body>", FINGERS + "</body>", 1))
 OPENING = 0.02 + 0.02 * s.wave()[:, [0, 0]]
 
 

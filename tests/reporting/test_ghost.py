@@ -14,7 +14,7 @@ from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.ghost import ghost_pose
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.reporting.video.tracking_env import TrackingEnv
-from seail_jax.robot.files import read_model_files
+from seail_jax.robot.robot import read_robot
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.robots import stored_task
 from seail_jax.tracking.controller import COMMAND_UNIT
@@ -50,7 +50,7 @@ def assert_side_by_side(picture):
 
 
 def placed(task, heading, pitch=0.0):
-    qpos = task.rest(task.files.model)[0].copy()
+    qpos = task.rest(task.robot.model)[0].copy()
     qpos[:2] = 40, -7
     mujoco.mju_euler2Quat(qpos[3:7], np.array([heading, pitch, 0.0]), "zyx")
     return qpos
@@ -110,8 +110,8 @@ def test_the_camera_follows_the_base_and_not_the_first_body(tmp_path):
     ball = '<body pos="3 0 0.2"><freejoint/><geom size="0.2" rgba="0 0 1 1"/></body>'
     orange = '<default><geom rgba="0.9 0.4 0.1 1"/></default>'
     file = write_walker(tmp_path, scene=FLOOR + ball, option=orange)
-    task = robot_task(read_model_files(str(file)), RobotConfig())
-    qpos = task.files.model.qpos0.copy()
+    task = robot_task(read_robot(str(file)), RobotConfig())
+    qpos = task.robot.model.qpos0.copy()
     qpos[7] = -50
     with contextlib.closing(Camera(task, 64, 48)) as camera:
         robot, _ = robot_and_ghost(camera.draw(qpos))

@@ -20,7 +20,7 @@ from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.units import Normalizer
 from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.gl import choose_library
-from seail_jax.robot.files import read_model_files
+from seail_jax.robot.robot import read_robot
 from seail_jax.runs.policy_files import write_policy
 from tests.helpers import finish, start_seail
 
@@ -118,7 +118,7 @@ def test_the_camera_fits_a_users_robot_of_any_size(tmp_path):
             f'<joint name="roll"/><geom size="{size}" rgba="0.8 0.6 0.4 1"/></body></worldbody>'
             '<actuator><motor joint="roll"/></actuator></mujoco>'
         )
-        task = robot_task(read_model_files("ball.xml"), RobotConfig())
+        task = robot_task(read_robot("ball.xml"), RobotConfig())
         with contextlib.closing(Camera(task, 64, 48)) as camera:
             robot = robot_pixels(camera.draw(np.zeros(1)))
         assert 200 < robot.sum() == robot[1:-1, 1:-1].sum()

@@ -50,7 +50,7 @@ def wanted_features(task, steps):
     controller = task.controller
     memory, rows = controller.memory.split(np.zeros(controller.memory.size)), []
     for _ in range(steps):
-        wanted, action = controller.wanted(memory), np.zeros(len(task.skeleton.names))
+        wanted, action = controller.wanted(memory), np.zeros(len(task.robot.joint_names))
         memory = controller.remember(memory, wanted[4:], wanted, action, np.zeros(3))
         rows.append(controller.wanted(memory))
     return np.array(rows)
@@ -58,17 +58,15 @@ def wanted_features(task, steps):
 
 def figures_of(task, qpos):
     """Those of an episode that starts at the first pose, and goes through the others."""
-    model, parts, reference = task.files.model, task.observer.parts, task.controller.reference
+    model, parts, reference = task.robot.model, task.observer.parts, task.controller.reference
     qvel = np.zeros((len(qpos) - 1, model.nv))
     for velocity, before, after in zip(qvel, qpos, qpos[1:], strict=False):
         mujoco.mj_differentiatePos(model, velocity, task.controller.period, before, after)
-    state = (
-        features_of(task.skeleton, task.floor, qpos[1:], qvel) - reference.mean
-    ) / reference.scale
+    state = (features_of(task.robot, qpos[1:], qvel) - reference.mean) / reference.scale
     seen = np.zeros((len(state), parts.size))
     seen[:, parts["state"]] = state
     seen[:, parts["error"]] = state - wanted_features(task, len(state))
-    seen[:, parts["sent"]] = qpos[1:, task.skeleton.qpos]
+    seen[:, parts["sent"]] = qpos[1:, task.robot.joint_qpos]
     return episode_figures(task, [Episode(seen, qpos[1:], False)])[0]
 
 

@@ -14,9 +14,9 @@ from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.tasks.base import TORSO, Array, Readout, Sampler, Start, Task, between
 from seail_jax.robot import contacts, starts
-from seail_jax.robot.files import ModelFiles
+from seail_jax.robot.geoms import posed
 from seail_jax.robot.layout import robot_layout
-from seail_jax.robot.skeleton import find_skeleton
+from seail_jax.robot.robot import Robot
 
 # Newton and line-search iterations on MJX. Pyramidal cones need far fewer than elliptic ones.
 _DRAFT_SOLVER = (4, 8)
@@ -28,7 +28,7 @@ _BASE_POSITIONS = 3  # x, y and z.
 class RobotTask(Task):
     """A model whose observation is `qpos` then `qvel`, and whose action is `ctrl`."""
 
-    files: ModelFiles
+    robot: Robot
     keyframe: int | None
     fall_body: int
     heights: tuple[float, float]
@@ -41,7 +41,7 @@ class RobotTask(Task):
 
     def with_contacts(self, draft: bool, most: int) -> Self:
         """With draft contacts if `draft`. MJX keeps the `most` deepest contacts, or all for 0."""
-        options, solver = self.files.model.opt, None
+        options, solver = self.robot.model.opt, None
         if draft:
             newton, line_search = _DRAFT_SOLVER
             solver = (min(options.iterations, newton), min(options.ls_iterations, line_search))
@@ -66,7 +66,7 @@ class RobotTask(Task):
         if self.legacy:
             return spec
         hidden = range(self.first_hidden, self.first_hidden + self.hidden_positions)
-        layout = robot_layout(model, find_base(model), hidden, self.rest(model)[0])
+        layout = robot_layout(model, self.robot.base, hidden, self.rest(model)[0])
         return dataclasses.replace(spec, robot=layout)
 
     def rest(self, model: mujoco.MjModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -102,15 +102,15 @@ class RobotTask(Task):
     def _model(self) -> mujoco.MjModel:
         def edit(spec: mujoco.MjSpec) -> None:
             if self.draft_contacts:
-                contacts.use_draft_contacts(spec, self.files.model)
+                contacts.use_draft_contacts(spec, self.robot.model)
             if self.most_contacts:
                 contacts.limit_contacts(spec, self.most_contacts)
 
         edited = self.draft_contacts or self.most_contacts
-        return self.files.edited_model(edit) if edited else self.files.model
+        return self.robot.files.edited_model(edit) if edited else self.robot.model
 
 
-def robot_task(files: ModelFiles, options: RobotConfig, legacy: bool = False) -> RobotTask:
+def robot_task(robot: Robot, options: RobotConfig, legacy: bool = False) -> RobotTask:
     """The checked task of a model and its `--robot` flags.
 
     Args:
@@ -118,7 +118,7 @@ def robot_task(files: ModelFiles, options: RobotConfig, legacy: bool = False) ->
             the first body for the base, bounded actions by every control range, left mocap bodies
             where the model has them, and accepted any start.
     """
-    model, name = files.model, files.name
+    model, name = robot.model, robot.files.name
     if model.nq == 0:
         raise InputError(f"{name} needs joints and actuators, or a policy has nothing to move.")
     if model.nu == 0:
@@ -135,7 +135,7 @@ def robot_task(files: ModelFiles, options: RobotConfig, legacy: bool = False) ->
     falls = (lowest, highest) != (None, None)
     if options.fall_body is not None and not falls:
         raise InputError("--robot.fall-body needs --robot.min-height or --robot.max-height.")
-    base = TORSO if legacy else find_base(model)
+    base = TORSO if legacy else robot.base
     task = RobotTask(
         xml=name,
         frame_skip=frame_skip(model, options),
@@ -143,16 +143,16 @@ def robot_task(files: ModelFiles, options: RobotConfig, legacy: bool = False) ->
         reads=("xpos",) * falls,
         hidden_positions=options.hidden_positions,
         reset_noise=options.reset_noise,
-        files=files,
+        robot=robot,
         keyframe=index_of(f"keyframe of {name}", options.keyframe, model.key, model.nkey, None),
         fall_body=index_of(f"body of {name}", options.fall_body, model.body, model.nbody, base),
         heights=(-np.inf if lowest is None else lowest, np.inf if highest is None else highest),
-        first_hidden=0 if legacy else _first_hidden(model, base, options.hidden_positions),
+        first_hidden=0 if legacy else _first_hidden(robot, options.hidden_positions),
         legacy=legacy,
     )
     model = task.stock_model()
     if not legacy:
-        starts.require_clear_start(model, task.rest(model)[0], name, task.keyframe)
+        starts.require_clear_start(robot, task.rest(model)[0], task.keyframe)
     _require_standing_start(task, model)
     return task
 
@@ -161,19 +161,10 @@ def frame_skip(model: mujoco.MjModel, options: RobotConfig) -> int:
     return options.frame_skip or max(round(_USUAL_PERIOD / model.opt.timestep), 1)
 
 
-def find_base(model: mujoco.MjModel) -> int:
-    """The root of the tree that the actuators move."""
-    skeleton = find_skeleton(model)
-    sites = model.actuator_trnid[model.actuator_trntype == int(mujoco.mjtTrn.mjTRN_SITE), 0]
-    if len(sites) and not skeleton.joints:  # A drone has thrusters in place of joints.
-        return int(model.body_rootid[model.site_bodyid[sites[0]]])
-    return skeleton.base
-
-
-def _first_hidden(model: mujoco.MjModel, base: int, count: int) -> int:
+def _first_hidden(robot: Robot, count: int) -> int:
     """Hidden positions begin at the base's own, unless they are meant for the bodies before it."""
-    joint = model.body_jntadr[base]
-    if joint < 0 or joint in find_skeleton(model).joints:  # An arm has no position to hide.
+    model, joint = robot.model, robot.model.body_jntadr[robot.base]
+    if joint < 0 or joint in robot.joints:  # An arm has no position to hide.
         return 0
     first = int(model.jnt_qposadr[joint])
     covers_earlier_bodies = count >= first and count > _BASE_POSITIONS
@@ -194,9 +185,7 @@ def index_of(
 
 
 def _require_standing_start(task: RobotTask, model: mujoco.MjModel) -> None:
-    data = mujoco.MjData(model)
-    data.qpos = task.rest(model)[0]
-    mujoco.mj_kinematics(model, data)
+    data = posed(model, task.rest(model)[0])
     if not task.stands(Readout(data.qpos, data.qvel, {"xpos": data.xpos})):
         body, (lowest, highest) = task.fall_body, task.heights
         raise InputError(

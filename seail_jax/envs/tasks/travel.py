@@ -3,7 +3,6 @@
 import numpy as np
 
 from seail_jax.envs.tasks.robot import RobotTask
-from seail_jax.robot.skeleton import find_skeleton
 
 _FARTHEST = 0.9  # The quantile of the way beyond which the rows are the recording's end.
 _STEADY = 0.5  # The least mean speed, as a share of the root mean square: swaying has none.
@@ -16,14 +15,14 @@ def outrun_recording(task: RobotTask, observations: np.ndarray) -> str | None:
     That is so if it sees its x and y, the recording is still under way at its far end, and an
     episode lasts more than twice as long.
     """
-    model, skeleton = task.files.model, find_skeleton(task.files.model)
-    has_legs = bool(skeleton.drives)  # A drone's place is usually the point of its recording.
+    robot, model = task.robot, task.robot.model
+    has_legs = bool(robot.drives)  # A drone's place is usually the point of its recording.
     if task.hidden_positions or not has_legs:
         return None
-    if skeleton.base_qpos is None or skeleton.base_qvel is None:
+    if robot.base_qpos is None or robot.base_qvel is None:
         return None
-    places = observations[:, skeleton.base_qpos :][:, :2]
-    velocities = observations[:, model.nq + skeleton.base_qvel :][:, :2]
+    places = observations[:, robot.base_qpos :][:, :2]
+    velocities = observations[:, model.nq + robot.base_qvel :][:, :2]
     speed = float(np.linalg.norm(mean := velocities.mean(axis=0)))
     if speed <= _STEADY * np.sqrt(np.mean(np.sum(velocities**2, axis=1))):
         return None

@@ -9,6 +9,7 @@ from seail_jax.envs.tasks.base import Task
 from seail_jax.reporting.video.ghost import Ghost
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.reporting.video.views import View, view_of
+from seail_jax.tracking.task import Tracking
 
 _FLOOR_GREYS = (215, 235)
 _SUNLIGHT = np.array([0.0, 0.6, -0.8])
@@ -25,7 +26,7 @@ class Camera:
         _restyle(self._model, width, height, self._view.scale)
         if self._view.field is not None:
             self._model.vis.global_.fovy = self._view.field
-        self._ghost = Ghost(self._model) if self._view.gap else None
+        self._ghost = Ghost(self._model, task.robot) if isinstance(task, Tracking) else None
         self._scene = mujoco.MjvScene(self._model, 2 * self._model.ngeom + _SPARE_GEOMS)
         self._scene.flags[mujoco.mjtRndFlag.mjRND_FOG] = True
         self._scene.flags[mujoco.mjtRndFlag.mjRND_SKYBOX] = False

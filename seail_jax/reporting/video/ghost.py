@@ -6,7 +6,9 @@ import mujoco
 import numpy as np
 
 from seail_jax.reporting.video.views import robot_geoms
-from seail_jax.tracking.features import DOWN, into_frame, tilt_of
+from seail_jax.robot.robot import Robot
+from seail_jax.robot.rotations import into_frame
+from seail_jax.tracking.features import DOWN, tilt_of
 from seail_jax.tracking.task import Tracking
 
 _COLOUR = (0.1, 0.5, 0.95, 0.35)
@@ -16,7 +18,7 @@ def ghost_pose(task: Tracking, qpos: np.ndarray, observation: np.ndarray) -> np.
     """The wanted `qpos` at the moment of `observation`, at the place and heading of `qpos`."""
     part = task.observer.parts.split(observation)
     wanted = task.physics_state(task.controller.reference.raw(part["state"] - part["error"]))[0]
-    if (at := task.skeleton.base_qpos) is None:
+    if (at := task.robot.base_qpos) is None:
         return wanted
     orientation, heading = qpos[at + 3 : at + 7], np.zeros(4)
     # What remains of an orientation without its tilt is a turn about the vertical.
@@ -30,9 +32,9 @@ def ghost_pose(task: Tracking, qpos: np.ndarray, observation: np.ndarray) -> np.
 class Ghost:
     """A copy of a model in which only the robot shows, in one translucent colour."""
 
-    def __init__(self, model: mujoco.MjModel) -> None:
+    def __init__(self, model: mujoco.MjModel, robot: Robot) -> None:
         self._model = copy.copy(model)
-        self._model.geom_rgba[:] = robot_geoms(model)[:, None] * _COLOUR
+        self._model.geom_rgba[:] = robot_geoms(robot)[:, None] * _COLOUR
         self._model.geom_matid[:] = -1
         self._data, self._options = mujoco.MjData(self._model), mujoco.MjvOption()
         self._options.sitegroup[:] = self._options.tendongroup[:] = 0

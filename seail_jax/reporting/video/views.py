@@ -7,9 +7,9 @@ import mujoco
 import numpy as np
 
 from seail_jax.envs.tasks.base import TORSO, Task
-from seail_jax.envs.tasks.robot import RobotTask, find_base
+from seail_jax.envs.tasks.robot import RobotTask
 from seail_jax.motion.kinematics import spread_frames
-from seail_jax.robot.skeleton import find_skeleton
+from seail_jax.robot.robot import Robot
 from seail_jax.tracking.task import Tracking
 
 
@@ -62,10 +62,10 @@ def view_of(task: Task, aspect: float) -> View:
     return _fitted_view(task) if isinstance(task, RobotTask) else _VIEWS.get(task.xml, View())
 
 
-def robot_geoms(model: mujoco.MjModel) -> np.ndarray:
+def robot_geoms(robot: Robot) -> np.ndarray:
     """A mask of the geoms that are drawn, on the trees with the robot's joints."""
-    roots = model.body_rootid[model.jnt_bodyid[list(find_skeleton(model).joints)]]
-    own = np.isin(model.body_rootid[model.geom_bodyid], roots)
+    model = robot.model
+    own = robot.bodies[model.geom_bodyid]
     drawn = own & (model.geom_group < _DRAWN_GROUPS) & (model.geom_rgba[:, 3] > 0)
     return drawn if drawn.any() else own
 
@@ -73,7 +73,7 @@ def robot_geoms(model: mujoco.MjModel) -> np.ndarray:
 def _fitted_view(task: RobotTask) -> View:
     """A view of all that moves, as it stands at the start. A free robot leaves the rest behind."""
     model = task.load_model()
-    data, base = mujoco.MjData(model), find_base(model)
+    data, base = mujoco.MjData(model), task.robot.base
     data.qpos = task.rest(model)[0]
     mujoco.mj_fwdPosition(model, data)
     shown, centre = model.body_weldid[model.geom_bodyid] > 0, data.subtree_com[base]
@@ -86,15 +86,15 @@ def _fitted_view(task: RobotTask) -> View:
 
 def _view_of_a_pair(task: Tracking, aspect: float) -> View:
     """The nearest view of the robot and its ghost in any pose of the clips, at any heading."""
-    model, reference = task.files.model, task.controller.reference
+    model, reference = task.robot.model, task.controller.reference
     rows = reference.table[spread_frames(len(reference.table), _SAMPLED_POSES)]
-    data, geoms, floats = mujoco.MjData(model), robot_geoms(model), task.skeleton.floats
+    data, geoms, floats = mujoco.MjData(model), robot_geoms(task.robot), task.robot.floats
     poses = []
     for features in reference.raw(np.vstack([reference.standing, rows])):
         data.qpos = task.physics_state(features)[0]
         mujoco.mj_kinematics(model, data)
         mujoco.mj_comPos(model, data)
-        followed = floats * data.subtree_com[task.skeleton.base] * [1, 1, 0]
+        followed = floats * data.subtree_com[task.robot.base] * [1, 1, 0]
         poses.append(_box_corners(model, data, geoms) - followed)
     points = np.concatenate(poses)
     low, high = points.min(axis=0), points.max(axis=0)
@@ -108,7 +108,7 @@ def _view_of_a_pair(task: Tracking, aspect: float) -> View:
     return _PAIR._replace(
         distance=distance,
         target_height=middle[2],
-        body=task.skeleton.base if floats else None,
+        body=task.robot.base if floats else None,
         scale=distance / View().distance,
         centre=(centre[0], centre[1]),
         gap=gap,

@@ -1,8 +1,34 @@
-"""Arrays of unit quaternions, with w first as MuJoCo has it."""
+"""Arrays of unit quaternions, with w first as MuJoCo has it.
+
+`into_frame`, `out_of_frame` and `cross` also take JAX's arrays and an ONNX graph's values.
+"""
+
+from typing import Any
 
 import numpy as np
 
+Array = Any
+
 UP = np.array([0.0, 0.0, 1.0])
+
+_NEXT, _PREVIOUS = (np.roll(np.eye(3, dtype=np.float32), shift, axis=0) for shift in (1, 2))
+
+
+def into_frame(orientation: Array, vector: Array) -> Array:
+    """A vector of the world, in the frame of `orientation`."""
+    w, axis = orientation[..., :1], orientation[..., 1:]
+    twice = 2.0 * cross(axis, vector)
+    return cross(axis, twice) - w * twice + vector
+
+
+def out_of_frame(orientation: Array, vector: Array) -> Array:
+    """The inverse of `into_frame`."""
+    return into_frame(orientation * np.array([1.0, -1.0, -1.0, -1.0], np.float32), vector)
+
+
+def cross(a: Array, b: Array) -> Array:
+    """Written with products alone, which an ONNX graph has, and quicker than NumPy's own."""
+    return (a @ _NEXT) * (b @ _PREVIOUS) - (a @ _PREVIOUS) * (b @ _NEXT)
 
 
 def multiply(a: np.ndarray, b: np.ndarray) -> np.ndarray:
