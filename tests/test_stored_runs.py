@@ -180,7 +180,7 @@ def test_newer_formats_ask_for_an_upgrade(imitation):
     ("pattern", "message"),
     [
         ("checkpoints/2/**/d/*", "checkpoint .* is damaged"),
-        ("checkpoints/2/_METADATA", "checkpoint .* is damaged"),
+        ("checkpoints/2/manifest.ocdbt", "checkpoint .* is damaged"),
         ("seed_1/metrics.jsonl", "has lost rows"),
         ("seed_1/pairs.npz", "pairs.npz"),
         ("config.json", "not valid JSON"),

@@ -4,7 +4,7 @@ import dataclasses
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import tyro
 
@@ -94,10 +94,6 @@ def _members(run: Run | None, seed: int | None) -> list[Member]:
     return [run.member(seed, point) for point in range(run.members[-1].point + 1)]
 
 
-def _diverged(run: Run | None, member: Member) -> bool:
-    return run is not None and any(row.get("diverged") for row in run.metrics(member))
-
-
 def _stress_plot(flags: Eval, run: Run | None) -> Path | None:
     """Checks the flags of --stress, and returns the file for its plot. None without --stress."""
     if not flags.stress:
@@ -139,39 +135,35 @@ def _show_scores(
     env = for_policy(flags.run, spec, flags.backend, robot=task)
     episodes = flags.episodes or episodes_for(env.spec.measure_names, _EPISODES)
     scores = score(env, policies, episodes, seeds, reference, task)
-    figures: dict[str, Any] = {
-        "returns": scores.deterministic,
-        "sampled_returns": scores.sampled,
-        "blow_ups": scores.blow_ups,
-        "distance": scores.distances,
-        "measures": [
-            {name: values[row] for name, values in scores.measures.items()}
-            for row in range(len(members))
-        ],
-    }
-    returns, sampled, blow_ups, distances, measures = map(list, figures.values())
+    outcomes = [scores.of(row) for row in range(len(members))]
+    measures = [own["measures"] for own in outcomes]
+    # The metrics tell this for an unfinished run too, which has no outcomes yet.
+    diverged = [
+        any(row.get("diverged") for row in run.metrics(m)) if run else False for m in members
+    ]
     verdicts = [
-        verdict_of(distance, own, task is not None, _diverged(run, member))
-        for member, distance, own in zip(members, distances, measures, strict=True)
+        verdict_of(own["distance"], own["measures"], task is not None, has_diverged)
+        for own, has_diverged in zip(outcomes, diverged, strict=True)
     ]
     if not flags.json:
         say(f"{env.spec.name} after {policies[0].steps:,} steps, {episodes} episodes each")
         if run and task:
-            print_gaits(run, members, blow_ups, verdicts, measures)
+            print_gaits(run, members, scores.blow_ups, verdicts, measures)
         else:
+            returns = list(scores.deterministic), list(scores.sampled)
             print_scores(
-                members, returns, sampled, blow_ups, verdicts, measures, demonstrator_return
+                members, *returns, scores.blow_ups, verdicts, measures, demonstrator_return
             )
         return
-    figures["failure"] = [verdict.failure or None for verdict in verdicts]
-    if all(verdict.succeeded for verdict in verdicts):
-        counts = [sum(verdict.succeeded) for verdict in verdicts]
-        figures["success_rate"] = [count / episodes for count in counts]
-        figures["success_interval"] = [list(wilson_interval(count, episodes)) for count in counts]
-    if task and "fell" in scores.measures:
-        figures["falls"] = [verdict.falls for verdict in verdicts]
-    if task:
-        figures["figures"] = [{name: x.mean() for name, x in own.items()} for own in measures]
+    for own, verdict in zip(outcomes, verdicts, strict=True):
+        own["failure"] = verdict.failure or None
+        if all(each.succeeded for each in verdicts):
+            own["success_rate"] = sum(verdict.succeeded) / episodes
+            own["success_interval"] = wilson_interval(sum(verdict.succeeded), episodes)
+        if verdict.fell:
+            own["falls"] = verdict.falls
+        if task:
+            own["figures"] = {name: values.mean() for name, values in own["measures"].items()}
     report = {
         "env": env.spec.name,
         "steps": policies[0].steps,
@@ -180,9 +172,6 @@ def _show_scores(
         "mean_sampled_return": scores.sampled.mean(),
         "demonstrator_return": demonstrator_return,
         **({"clips": run.clips, "clip_figures": run.clip_figures} if run and task else {}),
-        "members": [
-            member._asdict() | {name: values[row] for name, values in figures.items()}
-            for row, member in enumerate(members)
-        ],
+        "members": [m._asdict() | own for m, own in zip(members, outcomes, strict=True)],
     }
     print(json.dumps(json_numbers(report), indent=2))

@@ -40,6 +40,16 @@ class Scores(NamedTuple):
     distances: np.ndarray
     measures: dict[str, np.ndarray]
 
+    def of(self, row: int) -> dict[str, Any]:
+        """One member's figures, named as in `MemberResult`, `results.json` and `eval --json`."""
+        return {
+            "returns": self.deterministic[row],
+            "sampled_returns": self.sampled[row],
+            "blow_ups": int(self.blow_ups[row]),
+            "distance": float(self.distances[row]),
+            "measures": {name: values[row] for name, values in self.measures.items()},
+        }
+
 
 class Evaluator:
     """Scores many members at once, with deterministic and with sampled actions.
@@ -57,6 +67,7 @@ class Evaluator:
         self._turns = episodes // self._episodes
         plan = whole_episodes(env, self._episodes, sampled=(False, True))
         self._sampler = make_sampler(env, network, plan, members, chunk_size)
+        self.close = self._sampler.close
 
     def __call__(
         self, actor: Actor, seeds: Sequence[int], reference: DistanceReference | None = None
@@ -109,9 +120,6 @@ class Evaluator:
             for index, (name, how) in enumerate(self._spec.measures)
         }
         return Scores(deterministic, sampled, faults, np.stack(visited), distances, measures)
-
-    def close(self) -> None:
-        self._sampler.close()
 
 
 def _played_at_once(env: Env, episodes: int) -> int:

@@ -2,12 +2,11 @@
 
 import contextlib
 import errno
-import json
 import logging
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +32,7 @@ def save(directory: Path, iteration: int, tree: Any) -> None:
             _checkpointer().save(alias / "partial", arrays)
             _flush(directory / "partial")
             _require_stored(alias / "partial", arrays)
-    except (KeyError, ValueError, OSError) as error:  # TensorStore's failures are ValueErrors.
+    except (ValueError, OSError) as error:  # TensorStore's failures are ValueErrors.
         _remove_partial(directory)
         other = OSError(f"Cannot write a checkpoint in {directory}: {error}")
         raise no_space_error(str(error), directory) or other from error
@@ -48,18 +47,20 @@ def restore(directory: Path, iteration: int, like: Any) -> Any:
 
     The leaves of `like` may be arrays or `jax.ShapeDtypeStruct`s.
     """
+    wanted = _named_leaves(like)
+    # Orbax cannot store empty arrays, which some Brax states hold.
+    names = [name for name, leaf in wanted.items() if leaf.size]
     try:
         with _plain_alias(directory) as alias:
-            stored = dict(_read_arrays(alias / str(iteration)))
+            stored = dict(_read_arrays(alias / str(iteration), names))
         members = len(next(iter(stored.values())))
         leaves = [
-            # Orbax cannot store empty arrays, which some Brax states hold.
             stored[name] if leaf.size else np.empty((members, *leaf.shape[1:]), leaf.dtype)
-            for name, leaf in _named_leaves(like).items()
+            for name, leaf in wanted.items()
         ]
         if [x.shape[1:] for x in leaves] != [x.shape[1:] for x in jax.tree.leaves(like)]:
             raise ValueError("Its arrays have other shapes.")
-    except (KeyError, ValueError, OSError) as error:
+    except (ValueError, OSError) as error:
         path = directory / str(iteration)
         raise InputError(f"The checkpoint {path} is damaged or is not this run's.") from error
     return jax.tree.unflatten(jax.tree.structure(like), leaves)
@@ -90,11 +91,10 @@ def _plain_alias(directory: Path) -> Iterator[Path]:
         yield alias
 
 
-def _read_arrays(checkpoint: Path) -> Iterator[tuple[str, np.ndarray]]:
-    """Each stored array with its name. Orbax's own reader would hold all of them at once."""
+def _read_arrays(checkpoint: Path, names: Iterable[str]) -> Iterator[tuple[str, np.ndarray]]:
+    """The named arrays, one at a time. Orbax's own reader would hold all of them at once."""
     import tensorstore
 
-    entries = json.loads((checkpoint / "_METADATA").read_bytes())["tree_metadata"].values()
     # Orbax ends by indexing each process's arrays at the top. Under a path with brackets it finds
     # none to index, but the arrays of process 0 are complete.
     indexed = (checkpoint / "manifest.ocdbt").exists()
@@ -102,16 +102,18 @@ def _read_arrays(checkpoint: Path) -> Iterator[tuple[str, np.ndarray]]:
     files = {"driver": "file", "path": f"{folder.as_posix()}/"}
     store = tensorstore.KvStore.open({"driver": "ocdbt", "base": files}).result()
     layout = {"driver": "zarr", "fill_missing_data_reads": False}  # Lost data is not zeros.
-    for entry in entries:
-        name = entry["key_metadata"][0]["key"]
-        array = tensorstore.open(layout, kvstore=store / f"{name}/", read=True).result()
+    for name in names:
+        try:
+            array = tensorstore.open(layout, kvstore=store / f"{name}/", read=True).result()
+        except ValueError as error:
+            raise ValueError(f"{name} does not read back: {error}") from error
         yield name, array.read().result()
 
 
 def _require_stored(checkpoint: Path, arrays: dict[str, np.ndarray]) -> None:
-    intact = {name for name, stored in _read_arrays(checkpoint) if _same_bits(stored, arrays[name])}
-    if lost := arrays.keys() - intact:
-        raise ValueError(f"{min(lost)} does not read back as it was written.")
+    for name, stored in _read_arrays(checkpoint, arrays):
+        if not _same_bits(stored, arrays[name]):
+            raise ValueError(f"{name} does not read back as it was written.")
 
 
 def _same_bits(first: np.ndarray, second: np.ndarray) -> bool:

@@ -11,23 +11,22 @@ import numpy as np
 
 from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.files import json_numbers
 from seail_jax.core.success import successes
 from seail_jax.diagnostics.evaluation import Evaluator, GaitEvaluator, Scores, make_evaluator
 from seail_jax.envs.backends import native
 from seail_jax.envs.protocols import HostEnv
+from seail_jax.networks.policy import Policy
 from seail_jax.rollouts.rollout import training_plan
 from seail_jax.rollouts.samplers import make_sampler
-from seail_jax.runs import checkpoints, findings, robots
-from seail_jax.runs.folder import Layout, Row
-from seail_jax.runs.recorder import Recorder
-from seail_jax.runs.writer import claim
+from seail_jax.runs.folder import Row
 from seail_jax.tracking.scored import Scored
 from seail_jax.tracking.task import Tracking
-from seail_jax.training import history, processes
-from seail_jax.training.carry import Carry, as_stored, from_stored
-from seail_jax.training.engines import Engine, make_engine
+from seail_jax.training import processes, recorder
+from seail_jax.training.carry import Carry
+from seail_jax.training.engines import make_engine
 from seail_jax.training.hardware import describe_devices
-from seail_jax.training.job import Job, init_arguments, own_settings, state_shapes
+from seail_jax.training.job import Job
 from seail_jax.training.precompiling import compiling_update
 from seail_jax.training.results import MemberResult, Progress, Result
 from seail_jax.training.signals import Interrupted, deferred_signals
@@ -50,14 +49,14 @@ def run(
     with contextlib.ExitStack() as resources:
         loop = _Loop(job, observer, callback, resources)
         signals = resources.enter_context(deferred_signals())
-        engine = loop.start()
+        loop.start()
         while loop.iteration < job.iterations:
             if stop := processes.largest(max(signals, default=0)):
-                loop.checkpoint(engine)
+                loop.checkpoint()
                 raise Interrupted(stop, loop.steps)
-            loop.advance(engine)
-        loop.checkpoint(engine)
-        result = loop.finish(engine)
+            loop.advance()
+        loop.checkpoint()
+        result = loop.finish()
         if epilogue is not None:
             processes.on_leader(epilogue)
         return result
@@ -76,13 +75,9 @@ class _Loop:
         self._job, self._observer, self._callback = job, observer, callback
         self._resources, self._members = resources, job.members
         config, layout = job.config, job.setup.layout
-        if layout is not None:
-            processes.on_leader(lambda: self._claim(layout))
-        self._saved = layout.last_checkpoint() if layout else None
-        self._history = history.stored_rows(layout, self._members, self._saved)
-        if layout is not None:
-            processes.on_leader(lambda: self._open(layout))
-
+        self._recorder = recorder.Recorder(job, layout, resources) if layout else None
+        self._saved = self._recorder.resumes_at if self._recorder else None
+        self._history = self._recorder.stored_rows if self._recorder else [[] for _ in job.members]
         self.iteration, rows = self._saved or 0, self._history[0]
         self._began = time.perf_counter() - (rows[-1]["seconds"] if rows else 0.0)
         self._local = processes.local_members(len(self._members))
@@ -97,8 +92,8 @@ class _Loop:
     def steps(self) -> int:
         return self.iteration * self._job.config.rollout.batch_size
 
-    def start(self) -> Engine:
-        """An engine that holds the last checkpoint, or new states."""
+    def start(self) -> None:
+        """Makes the engine, from the last checkpoint or with new states."""
         self._report()
         job, config = self._job, self._job.config
         env, network = job.setup.simulators.training, job.algorithm.network
@@ -107,14 +102,14 @@ class _Loop:
         self._resources.callback(sampler.close)
         episodes = job.first_episodes(sampler, self._local, self.iteration)
         if self._saved is not None:
-            return make_engine(config.job, job.algorithm, sampler, self._restore(episodes))
+            self._engine = make_engine(config.job, job.algorithm, sampler, self._restore(episodes))
+            return
         with compiling_update(job):
             carry = Carry(job.first_states(self._local), episodes)
-            engine = make_engine(config.job, job.algorithm, sampler, carry)
-            self._record(engine, np.array([self._seconds()]), {})
-        return engine
+            self._engine = make_engine(config.job, job.algorithm, sampler, carry)
+            self._record(np.array([self._seconds()]), {})
 
-    def advance(self, engine: Engine) -> None:
+    def advance(self) -> None:
         """Runs some iterations, but none beyond the next evaluation or checkpoint."""
         remaining = self._job.iterations - self.iteration
         most = min(
@@ -123,37 +118,26 @@ class _Loop:
             self._save_period - self.iteration % self._save_period,
         )
         before = self._seconds()
-        metrics = self._gather(engine.advance(most, remaining))
+        metrics = self._gather(self._engine.advance(most, remaining))
         self._require_usable_steps(metrics)
         count = metrics["diverged"].shape[1]
         self.iteration += count
-        self._record(engine, np.linspace(before, self._seconds(), count + 1)[1:], metrics)
+        self._record(np.linspace(before, self._seconds(), count + 1)[1:], metrics)
         if self.iteration % self._save_period == 0:
-            self.checkpoint(engine)
+            self.checkpoint()
 
-    def checkpoint(self, engine: Engine) -> None:
-        if self._job.setup.layout is not None and self._saved != self.iteration:
-            carry = self._gather(engine.carry)
-            policies = self._job.policies(carry.state.reported_actor, self.iteration)
-            self._write(lambda to: to.checkpoint(self.iteration, policies, as_stored(carry)))
+    def checkpoint(self) -> None:
+        if self._recorder and self._saved != self.iteration:
+            self._recorder.checkpoint(self.iteration, self._gather(self._engine.carry))
             self._saved = self.iteration
 
-    def finish(self, engine: Engine) -> Result:
-        job, scores = self._job, self._scores or self._evaluate(engine)
-        actor, diverged = self._gather((engine.actor, engine.carry.state.diverged))
-        policies, seconds = job.policies(actor, self.iteration), self._seconds()
-        outcomes: list[dict[str, Any]] = [
-            {
-                "diverged": bool(diverged[row]),
-                "returns": scores.deterministic[row],
-                "sampled_returns": scores.sampled[row],
-                "blow_ups": int(scores.blow_ups[row]),
-                "distance": float(scores.distances[row]),
-                "measures": take(scores.measures, row),
-            }
-            for row in range(len(policies))
-        ]
-        self._write(lambda to: to.finish(self.steps, seconds, outcomes, scores.visited))
+    def finish(self) -> Result:
+        job, scores = self._job, self._scores or self._evaluate()
+        diverged, policies = self._gather(self._engine.carry.state.diverged), self._policies()
+        outcomes = [{"diverged": bool(x), **scores.of(row)} for row, x in enumerate(diverged)]
+        seconds = self._seconds()
+        if self._recorder:
+            self._recorder.finish(self.steps, seconds, outcomes, scores.visited)
         members = [
             MemberResult(*self._members[row][1:], policies[row], metrics=self._history[row], **own)
             for row, own in enumerate(outcomes)
@@ -161,28 +145,13 @@ class _Loop:
         folder = job.setup.layout and job.setup.layout.path
         return Result(members, folder, job.drawn.description.get("mean_return"), seconds)  # type: ignore[arg-type]
 
-    def _claim(self, layout: Layout) -> None:
-        folder = claim(layout, self._job.config, self._job.manifest(), self._job.setup.resume)
-        self._require_lock = self._resources.enter_context(folder)
-
-    def _open(self, layout: Layout) -> None:
-        self._recorder = Recorder(layout, self._job.config, self._history)
-        # These are written before the pairs, since resuming takes the pairs as a sign of them.
-        findings.write(layout.view_file, self._job.drawn.view)
-        if reference := self._job.drawn.reference:
-            findings.write(layout.reference_file, reference)
-        self._recorder.keep_pairs(self._job.drawn.pairs, self._job.drawn.ranked)
-        if robot := self._job.setup.simulators.robot:
-            robots.keep(layout, robot)
-
     def _restore(self, fresh: Any) -> Carry:
         job, layout = self._job, self._job.setup.layout
         assert layout is not None
-        like = Carry(state_shapes(job.algorithm, init_arguments(job.config, job.inputs)), fresh)
-        stored = checkpoints.restore(layout.checkpoints, self.iteration, as_stored(like))
-        carry = take(
-            from_stored(stored, self.steps, own_settings(job.config, job.inputs)), self._local
+        carry = recorder.restore(
+            layout, self.iteration, job.config, job.algorithm, job.inputs, fresh
         )
+        carry = take(carry, self._local)
         # A simulator that cannot save its state keeps the episodes that it has just begun.
         unsaved = isinstance(job.setup.simulators.training, HostEnv) and not fresh.physics
         episodes = fresh if unsaved else carry.episodes._replace(starts=fresh.starts)
@@ -200,22 +169,21 @@ class _Loop:
             warnings.warn(f"Some steps blew up. {advice}", InputWarning, stacklevel=2)
             self._advised = True
 
-    def _record(self, engine: Engine, seconds: np.ndarray, metrics: dict[str, Any]) -> None:
+    def _record(self, seconds: np.ndarray, metrics: dict[str, Any]) -> None:
         job = self._job
         if self.iteration == job.iterations or self.iteration % self._eval_period == 0:
-            scores = self._evaluate(engine)
+            scores = self._evaluate()
             metrics["return"] = scores.deterministic.mean(axis=1, keepdims=True)
             metrics["sampled_return"] = scores.sampled.mean(axis=1, keepdims=True)
             if job.drawn.reference or isinstance(job.setup.simulators.robot, Tracking):
                 metrics["distance"] = scores.distances[:, None]
             for name, values in scores.measures.items():
                 metrics[f"measure/{name}"] = values.mean(axis=1, keepdims=True)
-            if job.keeps_snapshots:
-                policies = job.policies(self._gather(engine.actor), self.iteration)
-                self._write(lambda recorder: recorder.snapshot(policies))
-        size = job.config.rollout.batch_size
-        rows = history.new_rows(len(self._members), self.iteration, size, seconds, metrics)
-        self._write(lambda recorder: recorder.log(rows))
+            if self._recorder and job.keeps_snapshots:
+                self._recorder.snapshot(self._policies())
+        rows = self._rows(seconds, metrics)
+        if self._recorder:
+            self._recorder.log(rows)
         for member, kept, new in zip(self._members, self._history, rows, strict=True):
             kept.extend(new)
             if self._callback is not None:
@@ -224,7 +192,21 @@ class _Loop:
                     self._callback(whose | row)
         self._report()
 
-    def _evaluate(self, engine: Engine) -> Scores:
+    def _rows(self, seconds: np.ndarray, metrics: dict[str, Any]) -> list[list[Row]]:
+        """Each member's row for each of `seconds`. A metric with fewer columns fills the last."""
+        size, first = self._job.config.rollout.batch_size, self.iteration + 1 - len(seconds)
+        times = list(enumerate(seconds.round(3).tolist(), first))
+        rows: list[list[Row]] = [
+            [{"iteration": i, "steps": i * size, "seconds": time} for i, time in times]
+            for _ in self._members
+        ]
+        for name, values in json_numbers(metrics).items():
+            for member_rows, member_values in zip(rows, values, strict=True):
+                for row, value in zip(member_rows[::-1], member_values[::-1], strict=False):
+                    row[name] = value
+        return rows
+
+    def _evaluate(self) -> Scores:
         job, settings = self._job, self._job.config.job
         episodes = job.evaluation_episodes(self.iteration == job.iterations)
         if episodes not in self._evaluators:
@@ -236,7 +218,7 @@ class _Loop:
             self._evaluators[episodes] = make_evaluator(env, job.algorithm.network, *sizes, task)
             self._resources.callback(self._evaluators[episodes].close)
         evaluator = self._evaluators[episodes]
-        self._scores = self._gather(evaluator(engine.actor, self._seeds, job.drawn.reference))
+        self._scores = self._gather(evaluator(self._engine.actor, self._seeds, job.drawn.reference))
         return self._scores
 
     def _report(self) -> None:
@@ -253,15 +235,8 @@ class _Loop:
         pairs = None if getattr(job.config, "motion", True) else len(job.drawn.pairs[0])
         self._observer(Progress(*where, *when, mean_return, simulators.reason, *scores, pairs))
 
-    def _write(self, action: Callable[[Recorder], None]) -> None:
-        """Process 0 writes the run folder, if there is one. Every process must call this."""
-
-        def write() -> None:
-            self._require_lock()
-            action(self._recorder)
-
-        if self._job.setup.layout is not None:
-            processes.on_leader(write)
+    def _policies(self) -> list[Policy]:
+        return self._job.policies(self._gather(self._engine.actor), self.iteration)
 
     def _gather(self, tree: Any) -> Any:
         return processes.gather(tree, len(self._members))

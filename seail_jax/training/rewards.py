@@ -17,12 +17,10 @@ from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.methods.components import Components
 from seail_jax.methods.interface import RewardMethod
 from seail_jax.methods.registry import find_method
-from seail_jax.runs import checkpoints
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.policy_files import read_spec
 from seail_jax.training import pairs
-from seail_jax.training.carry import Carry, as_stored, from_stored
-from seail_jax.training.job import init_arguments, own_settings, state_shapes
+from seail_jax.training.recorder import restore
 from seail_jax.training.train import require_components
 
 _compiled_reward = jax.jit(Algorithm.reward)
@@ -58,12 +56,7 @@ def load_reward(
     if iteration is None or drawn is None:
         raise InputError(f"{run} lacks a checkpoint or a pairs.npz, and the reward needs both.")
     functions = algorithm(config, read_spec(stored.policy_file(member)), components)
-    inputs = pairs.as_inputs(config, drawn)
-    shapes = state_shapes(functions, init_arguments(config, inputs))
-    arrays = checkpoints.restore(stored.checkpoints, iteration, as_stored(Carry(shapes, None)))  # type: ignore[arg-type]
-    states = from_stored(
-        arrays, iteration * config.rollout.batch_size, own_settings(config, inputs)
-    ).state
+    states = restore(stored, iteration, config, functions, pairs.as_inputs(config, drawn)).state
     state = take(
         states._replace(agent=states.agent._replace(learner=())), stored.members.index(member)
     )

@@ -143,6 +143,12 @@ def test_a_damaged_or_foreign_checkpoint_is_named(tmp_path, capfd):
     assert capfd.readouterr().err == ""
 
 
+def test_restoring_does_not_depend_on_orbaxs_private_metadata(tmp_path):
+    checkpoints.save(tmp_path, 1, tree())
+    (tmp_path / "1" / "_METADATA").write_text("{")
+    assert_holds(tmp_path, 1, tree())
+
+
 def test_only_checkpoints_and_their_leftovers_are_removed(tmp_path):
     for name in ("1", "1-backup", "partial.orbax-checkpoint-tmp"):
         (tmp_path / name).mkdir()
