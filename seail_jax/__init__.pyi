@@ -16,6 +16,8 @@ from .envs.protocols import JaxEnv as JaxEnv
 from .envs.registry import env_spec as env_spec
 from .formats.loading import load_demonstrations as load_demonstrations
 from .formats.native import save_demonstrations as save_demonstrations
+from .learners.interface import LearnerContext as LearnerContext
+from .learners.registry import register_learner as register_learner
 from .losses._corruption import corrupt as corrupt
 from .losses._corruption import swap_corruption as swap_corruption
 from .losses._diagnostics import corruption_diagnostics as corruption_diagnostics

@@ -1,5 +1,6 @@
 """Short forms of the scripts in `examples/`."""
 
+import copy
 import re
 import runpy
 import sys
@@ -15,7 +16,7 @@ pytestmark = pytest.mark.heavy
 
 def before_and_after(script, length, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [script, str(length)])
-    monkeypatch.setattr(registry, "METHODS", dict(registry.METHODS))
+    monkeypatch.setattr(registry, "METHODS", copy.copy(registry.METHODS))
     runpy.run_path(str(ROOT / "examples" / script), run_name="__main__")
     return np.array(
         re.findall(r"([\d.]+)\D+at first, and now ([\d.]+)", capsys.readouterr().out), float

@@ -14,7 +14,7 @@ from jax import Array
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Transitions, spaced
 from seail_jax.core.columns import Columns, select
-from seail_jax.learners.critic import KnownValues
+from seail_jax.learners.interface import KnownValues
 
 _KEPT_ENDINGS = 32
 _REFERENCE_PAIRS = 256

@@ -1,4 +1,4 @@
-"""Checking a user's networks, losses and transitions by their shapes, before anything compiles."""
+"""Checking a user's networks, losses, learner and transitions by shape, before compiling."""
 
 import contextlib
 from collections.abc import Callable
@@ -8,26 +8,33 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from seail_jax.algorithms.settings import Settings
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Transitions
 from seail_jax.core.errors import InputError
+from seail_jax.core.randomness import threefry
 from seail_jax.core.spec import EnvSpec
+from seail_jax.learners.interface import Learner, LearnerContext, blank_transitions
+from seail_jax.learners.registry import LearnerEntry
 from seail_jax.methods import representation, seail, vail
 from seail_jax.methods.components import REGULARISED, Components, name_of
 from seail_jax.methods.interface import RewardMethod
 from seail_jax.methods.registry import Entry
 from seail_jax.networks.own import OwnModule
+from seail_jax.networks.policy_network import PolicyNetwork
 
 _ROWS = (3, 5)  # Leading axes that no layer's size is likely to be mistaken for.
 
 
-def check_components(components: Components, config: Config, spec: EnvSpec, method: Entry) -> None:
+def check_components(
+    components: Components, config: Config, spec: EnvSpec, method: Entry, learner: LearnerEntry
+) -> None:
     if not isinstance(components, Components):
         raise InputError("`components` must be a `seail_jax.Components`.")
     used = {"policy"}
     if isinstance(method.module, RewardMethod) and method.module is not vail:
         used.add("discriminator")
-    if isinstance(method.module, RewardMethod) and config.learner != "sac":
+    if isinstance(method.module, RewardMethod) and learner.has_critic:
         used.add("value")
     if method.module is seail and not spec.discrete:
         used.add("action_encoder")
@@ -113,6 +120,44 @@ def _check_module(name: str, module: Any, spec: EnvSpec, width: int = 0) -> int:
             f"shape {wanted[0]}, not {shape}."
         )
     return shape[-1]
+
+
+def check_learner(
+    learner: Learner, settings: Settings, spec: EnvSpec, network: PolicyNetwork
+) -> None:
+    """Traces a user's `init` and `update`, with the real-valued settings traced as in a job."""
+    rollout = settings.fixed.rollout
+
+    def run(settings: Settings) -> None:
+        key, batch = jax.random.PRNGKey(0), blank_transitions(spec, rollout.length, rollout.envs)
+        policy = network.init(key, batch.observation)
+        context = LearnerContext(settings.config({}), spec, network, policy)
+        state = jax.tree.map(jnp.asarray, learner.init(context, key))
+        if any(jnp.issubdtype(x.dtype, jax.dtypes.prng_key) for x in jax.tree.leaves(state)):
+            raise ValueError("its state may not hold a typed key. Each update gets a new key.")
+        result = learner.update(context, state, key, batch, jnp.zeros(batch.terminated.shape))
+        if not isinstance(result, tuple) or len(result) != 3:
+            raise ValueError("`update` must return (policy, state, metrics).")
+        next_policy, next_state, metrics = jax.tree.map(jnp.asarray, result)
+        _require_same_shapes("policy", policy, next_policy)
+        _require_same_shapes("state", state, next_state)
+        if not isinstance(metrics, dict) or any(getattr(x, "ndim", 1) for x in metrics.values()):
+            raise ValueError("the metrics of `update` must be a dict of scalars.")
+
+    with threefry():
+        _shape_of(f"learner {settings.fixed.learner}", lambda: jax.eval_shape(run, settings))
+
+
+def _require_same_shapes(name: str, given: Any, returned: Any) -> None:
+    if jax.tree.structure(given) != jax.tree.structure(returned):
+        raise ValueError(f"`update` must return a {name} with the structure of the one it got.")
+    leaves = zip(jax.tree.leaves_with_path(given), jax.tree.leaves(returned), strict=True)
+    for (path, old), new in leaves:
+        if (old.shape, old.dtype) != (new.shape, new.dtype):
+            raise ValueError(
+                f"`update` changes {name}{jax.tree_util.keystr(path)} from "
+                f"{old.dtype}{list(old.shape)} to {new.dtype}{list(new.shape)}."
+            )
 
 
 def _shape_of(name: str, function: Callable[[], Any]) -> Any:

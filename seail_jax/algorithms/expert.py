@@ -16,10 +16,12 @@ from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.static import Static
 from seail_jax.learners import agent
-from seail_jax.networks.policy import Actor
+from seail_jax.learners.interface import LearnerContext
+from seail_jax.learners.registry import LEARNERS
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.networks.units import Normalizer
 
+_LEARNER = LEARNERS["ppo"]
 _LARGEST_SHIFT = 1e15  # A simulation on its way to infinity must not overflow the variance.
 
 
@@ -75,10 +77,13 @@ class ExpertAlgorithm:
     def init(self, key: Array, swept: dict[str, Array]) -> TrainState:
         config, size = self.settings.config(swept), self.spec.observation_size
         key, agent_key = jax.random.split(key)
+        policy_key, learner_keys = agent.split_for_init(agent_key)
+        policy = agent.init_policy(config, self.spec, self.network, policy_key)
+        context = LearnerContext(config, self.spec, self.network, policy)
+        fresh = agent.init(_LEARNER, context, learner_keys)
         returns = (Moments.empty(()), jnp.zeros(config.rollout.envs))
-        fresh = agent.init(config, self.spec, self.network, "ppo", agent_key)
-        actor = Actor(fresh.policy, Normalizer.identity(size))
-        return first_state(key, swept, actor, fresh, Statistics(Moments.empty((size,)), *returns))
+        statistics = Statistics(Moments.empty((size,)), *returns)
+        return first_state(key, swept, Normalizer.identity(size), None, fresh, statistics)
 
     def update(
         self, state: TrainState, batch: Transitions, reward: Array
@@ -92,15 +97,9 @@ class ExpertAlgorithm:
         rewards = jnp.clip(reward * jax.lax.rsqrt(statistics.returns.variance + 1e-8), -10, 10)
         # The batch is scaled as it was when the policy acted, so that it is on-policy.
         scaled = in_network_units(self.spec, state, batch)
+        context = LearnerContext(config, self.spec, self.network, state.agent.policy)
         agent_state, metrics = agent.update(
-            config,
-            self.network,
-            "ppo",
-            state.agent,
-            agent_key,
-            scaled,
-            rewards,
-            critic_columns=self.spec.critic_columns,
+            _LEARNER, context, state.agent, agent_key, scaled, rewards
         )
 
         normalizer = state.normalizer

@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.algorithms import absorbing, agents, demonstrated
-from seail_jax.algorithms.checks import check_components, checked_batch
+from seail_jax.algorithms import absorbing, demonstrated
+from seail_jax.algorithms.checks import check_components, check_learner, checked_batch
 from seail_jax.algorithms.compared import compared, compared_problem, require_policy_columns
 from seail_jax.algorithms.iteration import ImitationState, iterate
 from seail_jax.algorithms.settings import Settings
@@ -34,12 +34,14 @@ from seail_jax.demos.demonstrations import Demonstrations, register_pytree
 from seail_jax.demos.endings import may_terminate, with_endings
 from seail_jax.demos.ranking import rank_episodes
 from seail_jax.learners import agent
+from seail_jax.learners.agent import AgentState
+from seail_jax.learners.registry import LEARNERS, LearnerEntry
 from seail_jax.methods import bc
 from seail_jax.methods.components import Components
-from seail_jax.methods.interface import Problem, Ranked, RewardMethod
+from seail_jax.methods.interface import PolicyMethod, Problem, Ranked, RewardMethod
 from seail_jax.methods.registry import Entry, find_method
 from seail_jax.networks import policy
-from seail_jax.networks.policy import Actor, Policy
+from seail_jax.networks.policy import Policy
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.networks.units import action_bounds, as_applied, to_network_units
 
@@ -64,24 +66,27 @@ def algorithm(
     if not isinstance(config, Config) or not isinstance(spec, EnvSpec):
         raise InputError("`algorithm` takes a Config and an EnvSpec, such as `env_spec(name)`.")
     config, components = validated(config), components or Components()
-    method = find_method(config)
-    check_components(components, config, spec, method)
+    method, learner = find_method(config), LEARNERS.find(config.learner)
+    check_components(components, config, spec, method, learner)
     if method.uses_density:
         require_policy_columns(spec, config.method)
-    if config.learner == "model" and spec.discrete:
+    if learner.continuous_only and spec.discrete:
         raise InputError(
-            f"--learner model needs the gradient of continuous actions, and those of {spec.name} "
-            "are discrete. Use --learner trpo."
+            f"--learner {config.learner} needs continuous actions, and those of {spec.name} are "
+            "discrete. Use --learner trpo."
         )
-    squashed = method.squashed or config.learner == "sac"
+    settings, squashed = Settings.of(config), method.squashed or learner.squashed
     network = agent.policy_network(config, spec, squashed, components.policy)
-    parts = _Parts(spec, method, components, network, tuple(config.sweep), dynamics)
-    return Algorithm(Settings.of(config), Static(parts), demos)
+    if learner.from_outside:
+        check_learner(learner.module, settings, spec, network)
+    parts = _Parts(spec, method, learner, components, network, tuple(config.sweep), dynamics)
+    return Algorithm(settings, Static(parts), demos)
 
 
 class _Parts(NamedTuple):
     spec: EnvSpec
     method: Entry
+    learner: LearnerEntry
     components: Components
     network: PolicyNetwork
     sweep: tuple[str, ...]
@@ -170,6 +175,7 @@ class Algorithm:
             agent_state, method_state, metrics = iterate(
                 self._problem(state),
                 entry,
+                self._parts.value.learner,
                 state.agent,
                 state.reward_state,
                 step_key,
@@ -238,7 +244,7 @@ class Algorithm:
     ) -> TrainState:
         has_actions = demos.actions is not None
         swept = self._settings.own_values(swept, has_actions)
-        config, (spec, entry, components, network, _, dynamics) = (
+        config, (spec, entry, learner, _, network, _, dynamics) = (
             self._settings.config(swept),
             self._parts.value,
         )
@@ -275,22 +281,23 @@ class Algorithm:
                 rates, normalizer(terminal), expert.observation, spec.discriminator_columns
             )
 
-        fresh = agents.fresh(
-            config, spec, network, dynamics, entry, agent_key, expert.observation, components.value
-        )
+        policy_key, learner_keys = agent.split_for_init(agent_key)
+        weights = agent.init_policy(config, spec, network, policy_key)
         imitation = ImitationState(expert, ranked, endings, (), view.goal)
-        state = first_state(key, swept, Actor(fresh.policy, normalizer, scale), fresh, imitation)
+        state = first_state(key, swept, normalizer, scale, AgentState(weights, weights), imitation)
+        problem = self._problem(state)
         if entry.module is not None:
-            problem = self._problem(state)
-            if isinstance(entry.module, RewardMethod):
-                problem = compared_problem(problem)
-            method_state = entry.module.init(problem, method_key)
+            shown = compared_problem(problem) if isinstance(entry.module, RewardMethod) else problem
+            method_state = entry.module.init(shown, method_key)
             state = state._replace(reward_state=imitation._replace(method=method_state))
-            if not config.cloning.warm_start or not has_actions:
-                return state
-        axes = None if view.axes is None else view.axes / normalizer.scale
-        clone = bc.clone(self._problem(state), cloning_key, view.still is not None, axes)
-        return unless_diverged(state, state._replace(agent=agents.starting_from(fresh, clone)))
+        if entry.module is None or (config.cloning.warm_start and has_actions):
+            axes = None if view.axes is None else view.axes / normalizer.scale
+            clone = bc.clone(problem, cloning_key, view.still is not None, axes)
+            state = unless_diverged(state, state._replace(agent=AgentState(clone, clone)))
+        if isinstance(entry.module, PolicyMethod):
+            return state
+        context = problem.learner_context._replace(policy=state.agent.policy, dynamics=dynamics)
+        return state._replace(agent=agent.init(learner, context, learner_keys))
 
     def _checked_sweep(self, swept: Mapping[str, Any]) -> dict[str, Array]:
         if missing := [name for name in self._parts.value.sweep if name not in swept]:
@@ -301,7 +308,7 @@ class Algorithm:
         return {name: jnp.asarray(value, jnp.float32) for name, value in swept.items()}
 
     def _problem(self, state: TrainState) -> Problem:
-        spec, _, components, network, *_ = self._parts.value
+        spec, _, _, components, network, *_ = self._parts.value
         config, (expert, ranked, *_) = self._settings.config(state.swept), state.reward_state
         problem = Problem(config, spec, expert, ranked, network, state.agent.policy, components)
         if spec.discrete:

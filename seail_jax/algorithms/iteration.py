@@ -1,7 +1,6 @@
 """One iteration of imitation in the networks' units: the order of the paper's Algorithm 1."""
 
 import functools
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -11,13 +10,13 @@ from jax import Array
 from seail_jax.algorithms import absorbing, out_of_range
 from seail_jax.algorithms.absorbing import Endings
 from seail_jax.algorithms.compared import compared, compared_problem
-from seail_jax.core.batches import Metrics, Transitions, in_sequence, merge_time_and_envs, spaced
+from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, spaced
 from seail_jax.core.descent import is_used
 from seail_jax.core.dynamics import KnownDynamics
-from seail_jax.learners import agent, imagination, off_policy
+from seail_jax.learners import agent
 from seail_jax.learners.agent import AgentState
-from seail_jax.learners.critic import KnownValues, Penalty
-from seail_jax.learners.replay import Replay
+from seail_jax.learners.interface import KnownValues, Penalty, Reward, no_reward
+from seail_jax.learners.registry import LearnerEntry
 from seail_jax.methods import bc
 from seail_jax.methods.components import REGULARISED
 from seail_jax.methods.interface import Demonstrated, PolicyMethod, Problem, Ranked
@@ -44,6 +43,7 @@ class ImitationState(NamedTuple):
 def iterate(
     problem: Problem,
     entry: Entry,
+    learner: LearnerEntry,
     agent_state: AgentState,
     state: ImitationState,
     key: Array,
@@ -67,7 +67,7 @@ def iterate(
             bonus = functools.partial(
                 absorbing.bonus, config, state.endings, terminal, columns=columns
             )
-            problem = problem._replace(ending_bonus=bonus)
+            problem = problem._replace(ending_reward=bonus)
         policy, method_state, metrics = method.improve(problem, state.method, key, steps)
         return agent_state.with_policy(policy, config.policy.averaging), method_state, metrics
     clipped = batch._replace(action=applied) if config.inputs.clip_actions else batch
@@ -83,49 +83,23 @@ def iterate(
         return learnt - weight * out_of_range.distance(demonstrated, steps.next_observation)
 
     rewards = reward(shown)
-    ending_bonus, known, metrics = _value_endings(problem, state, reward, shown, rewards)
-
-    if config.learner == "sac":
+    ending_reward, known, metrics = _value_endings(problem, state, reward, shown, rewards)
+    earned = (rewards + ending_reward(shown)).reshape(batch.terminated.shape)
+    context = problem.learner_context._replace(
+        dynamics=dynamics, reward=reward, ending_reward=ending_reward, known_values=known
+    )
+    if learner.replays:
         agent_key, replay_key, method_key = jax.random.split(key, 3)
-        agent_state, agent_metrics = _off_policy_step(
-            problem, agent_state, agent_key, clipped, lambda x: reward(x) + ending_bonus(x)
+        agent_state, agent_metrics = agent.update(
+            learner, context, agent_state, agent_key, clipped, earned
         )
         shown = agent_state.learner.replay.sample(replay_key, len(rewards))
-    elif config.learner == "model":
-        agent_key, method_key = jax.random.split(key)
-        world = imagination.World(
-            dynamics,
-            problem.network,
-            problem.action_bounds,
-            spec.critic_columns,
-            reward,
-            ending_bonus,
-            _anchor(problem, entry, state, jax.random.fold_in(key, 2)),
-            problem.components.value,
-        )
-        agent_state, agent_metrics = imagination.update(
-            config,
-            world,
-            agent_state,
-            agent_key,
-            batch._replace(action=applied),
-            rewards.reshape(batch.terminated.shape),
-        )
     else:
         agent_key, method_key = jax.random.split(key)
-        earned = (rewards + ending_bonus(shown)).reshape(batch.terminated.shape)
+        anchor = _anchor(problem, entry, state, jax.random.fold_in(key, 2))
+        given = batch._replace(action=applied) if learner.applied_actions else batch
         agent_state, agent_metrics = agent.update(
-            config,
-            problem.network,
-            config.learner,
-            agent_state,
-            agent_key,
-            batch,
-            earned,
-            known,
-            _anchor(problem, entry, state, jax.random.fold_in(key, 2)),
-            spec.critic_columns,
-            problem.components.value,
+            learner, context._replace(penalty=anchor), agent_state, agent_key, given, earned
         )
     learning = method_problem._replace(dropout_key=jax.random.fold_in(key, 3))
     method_state, method_metrics = method.update(
@@ -155,56 +129,20 @@ def _anchor(problem: Problem, entry: Entry, state: ImitationState, key: Array) -
 def _value_endings(
     problem: Problem,
     state: ImitationState,
-    reward: Callable[[Transitions], Array],
+    reward: Reward,
     batch: Transitions,
     rewards: Array,
-) -> tuple[Callable[[Transitions], Any], KnownValues | None, Metrics]:
+) -> tuple[Reward, KnownValues | None, Metrics]:
     """What a transition earns by ending its episode, and the demonstrated endings' values."""
     config, columns = problem.config, problem.spec.discriminator_columns
     if not config.endings.learn:
-        return lambda transitions: 0.0, None, {}
+        return no_reward, None, {}
     endings, expert_reward = state.endings, None
     if endings is not None:
         expert = spaced(state.expert, _EXPERT_ROWS)
         weights = jnp.ones(len(expert.action)) * expert.weights + 1e-8
-        expert_reward = jnp.average(reward(_as_transitions(expert)), weights=weights)
+        expert_reward = jnp.average(reward(expert.transitions), weights=weights)
     terminal = absorbing.terminal_rewards(config, endings, batch, rewards, expert_reward)
     known = None if endings is None else absorbing.known_values(config, endings, terminal)
     bonus = functools.partial(absorbing.bonus, config, endings, terminal, columns=columns)
     return bonus, known, {"ending_reward": terminal.demonstrated}
-
-
-def _as_transitions(expert: Demonstrated) -> Transitions:
-    """A method that was given no next states does not read them."""
-    never = jnp.zeros(len(expert.action), bool)
-    if expert.next_observation is None:
-        return Transitions(*expert.pairs, expert.observation, never, never)
-    return Transitions(*expert.pairs, expert.next_observation, expert.terminated, never)
-
-
-def _off_policy_step(
-    problem: Problem,
-    state: AgentState,
-    key: Array,
-    batch: Transitions,
-    reward: Callable[[Transitions], Array],
-) -> tuple[AgentState, Metrics]:
-    config = problem.config
-
-    def draw(replay: Replay, key: Array) -> off_policy.Minibatch:
-        windows = replay.windows(key, config.sac.batch_size, config.sac.return_steps)
-        return off_policy.n_step_minibatch(
-            windows, lambda x: config.value.reward_scale * reward(x), config.value.discount
-        )
-
-    policy, learner, metrics = off_policy.update(
-        config,
-        problem.network,
-        state.policy,
-        state.learner,
-        key,
-        in_sequence(batch),
-        draw,
-        problem.spec.critic_columns,
-    )
-    return state._replace(learner=learner).with_policy(policy, config.policy.averaging), metrics

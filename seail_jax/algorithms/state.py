@@ -74,12 +74,16 @@ def split_for_update(key: Array) -> tuple[Array, Array, Array]:
 
 
 def first_state(
-    key: Array, swept: Any, actor: Actor, agent: AgentState, rewards: Any
+    key: Array,
+    swept: Any,
+    normalizer: Normalizer,
+    scale: ActionScale | None,
+    agent: AgentState,
+    rewards: Any,
 ) -> TrainState:
     key, rollout_key = jax.random.split(key)
-    units = (actor.normalizer, actor.action_scale)
     return TrainState(
-        key, rollout_key, jnp.uint32(0), swept, *units, agent, rewards, jnp.bool(False)
+        key, rollout_key, jnp.uint32(0), swept, normalizer, scale, agent, rewards, jnp.bool(False)
     )
 
 

@@ -116,9 +116,10 @@ class Config(RunConfig):
     """seail, gail, bc, airl, vail, eairl, sqil, asaf or fgail. For imperfect demonstrations:
     seail+2iwil+mixup, seail+2iwil, 2iwil+mixup, 2iwil, icgail, rilco or cail.
     Your own: module:name."""
-    learner: Literal["trpo", "ppo", "sac", "model"] = _FROM_PRESET
-    """What improves the policy on the method's rewards: trpo, or model with --motion, by default.
-    sac and model bring some defaults of their own."""
+    learner: str = _FROM_PRESET
+    """What improves the policy on the method's rewards: trpo, ppo, sac or model. The default is
+    trpo, or model with --motion. sac and model bring some defaults of their own.
+    Your own: module:name."""
     preset: Literal["fast", "paper", "wide", "motion", "manipulation"] = _FROM_PRESET
     """The hyperparameters that other settings start from. The default is fast. It is motion with
     --motion, and manipulation if your episodes show a short skill and then a long wait."""

@@ -1,7 +1,6 @@
-"""The value function and generalised advantage estimation, shared by TRPO and PPO."""
+"""The value function, and the generalised advantage estimates of TRPO and PPO."""
 
 import functools
-from collections.abc import Callable
 from typing import NamedTuple
 
 import chex
@@ -11,10 +10,11 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from seail_jax.config.groups import ValueConfig
 from seail_jax.core.batches import Metrics, Transitions, concatenate, merge_time_and_envs
-from seail_jax.core.columns import Columns, select
+from seail_jax.core.columns import select
 from seail_jax.core.descent import adam, descend, minibatches
+from seail_jax.learners.interface import LearnerContext
+from seail_jax.networks import pytorch
 from seail_jax.networks.mlp import Params, ValueNetwork
 
 
@@ -23,12 +23,12 @@ class CriticState(NamedTuple):
     optimizer: optax.OptState
 
 
-class KnownValues(NamedTuple):
-    """States that share one discounted return, which is known without a visit if `valid`."""
+class Targets(NamedTuple):
+    """Observations, and the values that the critic should give them."""
 
     observation: Array
     value: Array
-    valid: Array
+    weight: Array | None = None
 
 
 class Samples(NamedTuple):
@@ -37,13 +37,6 @@ class Samples(NamedTuple):
     observation: Array
     action: Array
     advantage: Array
-
-
-class Penalty(NamedTuple):
-    """A further loss of the policy's weights, and the observations at which it is measured."""
-
-    loss: Callable[[Params], Array]
-    observation: Array
 
 
 def generalized_advantages(
@@ -83,30 +76,23 @@ def monte_carlo_returns(rewards: Array, last_value: Array, ended: Array, discoun
     return jax.lax.scan(step, last_value, (rewards, ended), reverse=True)[1]
 
 
-def init(
-    config: ValueConfig, key: Array, observation_size: int, own: nn.Module | None = None
-) -> CriticState:
-    params = (own or ValueNetwork(config.hidden_sizes)).init(key, jnp.zeros(observation_size))
-    return CriticState(params, adam(config.learning_rate).init(params))
+def init(context: LearnerContext, key: Array) -> CriticState:
+    config, spec = context.config, context.spec
+    params = _network(context).init(
+        key, select(jnp.zeros(spec.observation_size), spec.critic_columns)
+    )
+    if config.weights.like_pytorch and context.value_network is None:
+        params = pytorch.redrawn(key, params)
+    return CriticState(params, adam(config.value.learning_rate).init(params))
 
 
 def update(
-    config: ValueConfig,
-    state: CriticState,
-    key: Array,
-    batch: Transitions,
-    rewards: Array,
-    known: KnownValues | None = None,
-    columns: Columns = (),
-    own: nn.Module | None = None,
+    context: LearnerContext, state: CriticState, key: Array, batch: Transitions, rewards: Array
 ) -> tuple[CriticState, Samples, Metrics]:
-    """Estimates advantages with the current values, then fits the values to the new returns.
-
-    The value function reads only `columns` of the observations. The samples keep all of them.
-    """
-    observation = select(batch.observation, columns)
-    values = predict(config, own, state.params, observation)
-    next_values = predict(config, own, state.params, select(batch.next_observation, columns))
+    """Estimates advantages with the current values, then fits the values to the new returns."""
+    config, known = context.config.value, context.known_values
+    values = predict(context, state.params, batch.observation)
+    next_values = predict(context, state.params, batch.next_observation)
     rewards = config.reward_scale * rewards
     ends = (batch.terminated, batch.truncated)
     advantages = generalized_advantages(
@@ -115,32 +101,40 @@ def update(
     returns = advantages + values
     if config.target == "monte_carlo":
         returns = monte_carlo_returns(rewards, next_values[-1], ends[0] | ends[1], config.discount)
-    targets = merge_time_and_envs((observation, returns))
+    targets = merge_time_and_envs(Targets(batch.observation, returns))
     sizes = (config.steps, min(config.batch_size, rewards.size))
     batches = minibatches(key, targets, *sizes)
     if known is not None:
         scaled = jnp.full(len(known.observation), config.reward_scale * known.value)
-        more = concatenate(targets, (select(known.observation, columns), scaled))
+        more = concatenate(targets, Targets(known.observation, scaled))
         choose = functools.partial(jnp.where, known.valid)
         batches = jax.tree.map(choose, minibatches(key, more, *sizes), batches)
-    loss = functools.partial(_loss, config, own)
-    params, optimizer, metrics = descend(loss, adam(config.learning_rate), *state, batches)
+    state, metrics = fit(context, state, batches)
     advantages = (advantages - advantages.mean()) / (advantages.std() + 1e-8)
     samples = merge_time_and_envs(Samples(batch.observation, batch.action, advantages))
-    return CriticState(params, optimizer), samples, metrics
+    return state, samples, metrics
 
 
-def predict(
-    config: ValueConfig, own: nn.Module | None, params: Params, observation: Array
-) -> Array:
-    """The value of each observation, from the user's `own` module if there is one."""
-    values = (own or ValueNetwork(config.hidden_sizes)).apply(params, observation)
+def fit(
+    context: LearnerContext, state: CriticState, batches: Targets
+) -> tuple[CriticState, Metrics]:
+    """A step on the weighted squared error of each of `[steps, ...]` minibatches."""
+
+    def loss(params: Params, batch: Targets) -> tuple[Array, Metrics]:
+        errors = jnp.square(predict(context, params, batch.observation) - batch.value)
+        mean = jnp.mean(errors if batch.weight is None else batch.weight * errors)
+        return mean, {"value_loss": mean}
+
+    optimizer = adam(context.config.value.learning_rate)
+    params, moments, metrics = descend(loss, optimizer, *state, batches)
+    return CriticState(params, moments), metrics
+
+
+def predict(context: LearnerContext, params: Params, observation: Array) -> Array:
+    """The value of each observation, from the critic's columns of it."""
+    values = _network(context).apply(params, select(observation, context.spec.critic_columns))
     return jnp.asarray(values).reshape(observation.shape[:-1])
 
 
-def _loss(
-    config: ValueConfig, own: nn.Module | None, params: Params, batch: tuple[Array, Array]
-) -> tuple[Array, Metrics]:
-    observation, target = batch
-    loss = jnp.mean(jnp.square(predict(config, own, params, observation) - target))
-    return loss, {"value_loss": loss}
+def _network(context: LearnerContext) -> nn.Module:
+    return context.value_network or ValueNetwork(context.config.value.hidden_sizes)

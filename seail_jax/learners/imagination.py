@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import chex
-import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -13,26 +12,15 @@ import optax
 from jax import Array
 
 from seail_jax.config.model import ModelConfig
-from seail_jax.config.runs import Config
-from seail_jax.core.batches import (
-    Metrics,
-    Pairs,
-    Transitions,
-    merge_time_and_envs,
-    take,
-    until_first_end,
-)
-from seail_jax.core.columns import Columns, select
-from seail_jax.core.descent import adam, descend, is_used, muon
-from seail_jax.core.dynamics import KnownDynamics
+from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, take, until_first_end
+from seail_jax.core.descent import is_used, muon
 from seail_jax.core.randomness import draw
 from seail_jax.learners import critic, forward_model
-from seail_jax.learners.agent import AgentState
-from seail_jax.learners.critic import CriticState, Penalty
+from seail_jax.learners.critic import CriticState
 from seail_jax.learners.forward_model import ForwardModelState
+from seail_jax.learners.interface import LearnerContext, blank_transitions
 from seail_jax.learners.replay import Replay
 from seail_jax.networks.mlp import Params
-from seail_jax.networks.policy_network import PolicyNetwork
 
 _CRITIC_STEPS = 2  # For each step of the policy.
 
@@ -52,26 +40,6 @@ class ImaginationState(NamedTuple):
     acting_policy: Params
 
 
-class World(NamedTuple):
-    """All that an imagined episode needs besides the weights.
-
-    Attributes:
-        reward: Of `[samples, ...]` transitions, with a gradient.
-        ending_reward: What each of them would earn besides, if it ended its episode.
-        penalty: A further loss of the policy's weights.
-        value: The user's own critic.
-    """
-
-    dynamics: KnownDynamics
-    network: PolicyNetwork
-    action_bounds: tuple[Any, Any]
-    critic_columns: Columns
-    reward: Callable[[Transitions], Array]
-    ending_reward: Callable[[Transitions], Any]
-    penalty: Penalty | None = None
-    value: nn.Module | None = None
-
-
 class _Imagined(NamedTuple):
     """`[horizon, starts, ...]`. `mean_action` is the policy's, before noise and clipping."""
 
@@ -82,63 +50,60 @@ class _Imagined(NamedTuple):
     survival: Array
 
 
-def init(
-    config: Config, dynamics: KnownDynamics, policy: Params, key: Array, pairs: Pairs
-) -> ImaginationState:
-    """`pairs` are any of the task's, which give the buffers their shapes."""
-    observation, action = take(pairs, np.s_[None, :1])
-    never = jnp.zeros((1, 1), bool)
-    like = Transitions(observation, action, observation, never, never)
-    settings, least = config.model, config.rollout.batch_size
-    model = forward_model.init(settings, dynamics, key, like, max(settings.buffer_size, least))
-    starts = Replay.empty(_observations_of(like), max(settings.start_buffer_size, least))
-    return ImaginationState(model, starts, _optimizer(settings).init(policy), policy)
+def init(context: LearnerContext, key: Array) -> ImaginationState:
+    config, least = context.config.model, context.config.rollout.batch_size
+    blank, capacity = blank_transitions(context.spec, 1, 1), max(config.buffer_size, least)
+    model = forward_model.init(config, context.dynamics, key, blank, capacity)
+    starts = Replay.empty(_observations_of(blank), max(config.start_buffer_size, least))
+    return ImaginationState(model, starts, _optimizer(config).init(context.policy), context.policy)
 
 
 def update(
-    config: Config, world: World, agent: AgentState, key: Array, batch: Transitions, rewards: Array
-) -> tuple[AgentState, Metrics]:
-    """Fits the model, and improves the policy and the critic in its imagination.
-
-    Args:
-        batch: `[time, envs, ...]` transitions, with actions as the simulator got them.
-        rewards: Theirs, `[time, envs]`, only to measure how far imagined returns are off.
-    """
-    settings, state = config.model, agent.learner
+    context: LearnerContext,
+    states: tuple[CriticState, ImaginationState],
+    key: Array,
+    batch: Transitions,
+    rewards: Array,
+) -> tuple[Params, tuple[CriticState, ImaginationState], Metrics]:
+    """Fits the model to the batch, and improves the policy and the critic in its imagination."""
+    settings, (values, state) = context.config.model, states
     model_key, start_key, policy_key = jax.random.split(key, 3)
     model, model_metrics = forward_model.update(
-        settings, world.dynamics, state.model, model_key, batch
+        settings, context.dynamics, state.model, model_key, batch
     )
     buffer = state.starts.adding(_observations_of(batch))
     drawn = buffer.sample(start_key, settings.policy_steps * settings.starts).observation
     push_key, share_key = jax.random.split(jax.random.fold_in(start_key, 1))
     pushed = jax.random.uniform(share_key, (len(drawn), 1)) < settings.pushed_starts
-    drawn = jnp.where(pushed, world.dynamics.disturb(drawn, push_key), drawn)
+    drawn = jnp.where(pushed, context.dynamics.disturb(drawn, push_key), drawn)
     starts = drawn.reshape(settings.policy_steps, settings.starts, -1)
     # Some of the first imagined episodes start where real ones did, to be compared with them.
-    paired, span = min(settings.starts, rewards.shape[1]), min(settings.horizon, len(rewards))
+    paired = min(settings.starts, rewards.shape[1])
     starts = starts.at[0, :paired].set(batch.observation[0, :paired])
 
     # The policy learns in the model of the last iteration, so the two can be trained at once.
-    step = functools.partial(_improve, config, world, state.model.params)
+    step = functools.partial(_improve, context, state.model.params)
     (policy, optimizer, values), (metrics, imagined) = jax.lax.scan(
         step,
-        (agent.policy, state.optimizer, agent.critic),
+        (context.policy, state.optimizer, values),
         (jax.random.split(policy_key, settings.policy_steps), starts),
     )
-    discounts = config.value.discount ** jnp.arange(span)[:, None]
-    weights = until_first_end(batch)[:span, :paired] * discounts
-    real_return = (weights * rewards[:span, :paired]).sum(axis=0).mean()
-    imagined_return = (weights * imagined[0, :span, :paired]).sum(axis=0).mean()
-    metrics = jax.tree.map(jnp.mean, metrics) | {
-        "imagined_return": imagined_return,
-        "return_gap": imagined_return - real_return,
-    }
+    metrics = jax.tree.map(jnp.mean, metrics) | _return_gap(context, batch, imagined[0, :, :paired])
     waits = functools.partial(jnp.where, state.starts.size == 0)  # The model was still untrained.
-    policy, optimizer = jax.tree.map(waits, (agent.policy, state.optimizer), (policy, optimizer))
-    learner = ImaginationState(model, buffer, optimizer, agent.policy)
-    agent = agent._replace(critic=values, learner=learner)
-    return agent.with_policy(policy, config.policy.averaging), model_metrics | metrics
+    policy, optimizer = jax.tree.map(waits, (context.policy, state.optimizer), (policy, optimizer))
+    state = ImaginationState(model, buffer, optimizer, context.policy)
+    return policy, (values, state), model_metrics | metrics
+
+
+def _return_gap(context: LearnerContext, batch: Transitions, imagined: Array) -> Metrics:
+    """How far `[horizon, episodes]` imagined rewards are from those of the first real episodes."""
+    real = take(batch, np.s_[: len(imagined), : imagined.shape[1]])
+    counted = until_first_end(real)
+    weights = counted * context.config.value.discount ** jnp.arange(len(counted))[:, None]
+    real_rewards = context.reward(merge_time_and_envs(real)).reshape(counted.shape)
+    real_return = (weights * real_rewards).sum(axis=0).mean()
+    imagined_return = (weights * imagined[: len(counted)]).sum(axis=0).mean()
+    return {"imagined_return": imagined_return, "return_gap": imagined_return - real_return}
 
 
 def lambda_returns(rewards: Array, continues: Array, next_values: Array, decay: float) -> Array:
@@ -157,16 +122,16 @@ def lambda_returns(rewards: Array, continues: Array, next_values: Array, decay: 
 
 
 def imagine(
-    config: Config, world: World, model: Params, policy: Params, key: Array, starts: Array
+    context: LearnerContext, model: Params, policy: Params, key: Array, starts: Array
 ) -> _Imagined:
     """Plays the sampled policy in the model from `[starts, observation_size]`, with a gradient."""
-    dynamics, actions = world.dynamics, world.network.action_size
+    config, dynamics, actions = context.config, context.dynamics, context.network.action_size
 
     def step(parts: Any, noise: Array) -> tuple[Any, Any]:
-        distribution = world.network.distribution(policy, dynamics.pack(parts))
+        distribution = context.network.distribution(policy, dynamics.pack(parts))
         # Left to the gradient, the noise would vanish, and the model would learn no other actions.
         spread = jax.lax.stop_gradient(jnp.exp(distribution.log_std))
-        action = _clipped(distribution.mean + spread * noise[:, :actions], world.action_bounds)
+        action = _clipped(distribution.mean + spread * noise[:, :actions], context.action_bounds)
         inputs = dynamics.state(parts), dynamics.control(parts, action)
         state, ending = forward_model.predict(config.model, dynamics, model, *inputs)
         if is_used(limit := config.model.gradient_limit):
@@ -185,8 +150,7 @@ def imagine(
 
 
 def policy_loss(
-    config: Config,
-    world: World,
+    context: LearnerContext,
     model: Params,
     values: Params,
     policy: Params,
@@ -194,12 +158,12 @@ def policy_loss(
     starts: Array,
 ) -> tuple[Array, tuple[_Imagined, Array, Array]]:
     """Minus the mean lambda-return of the starts. Also the episodes, rewards and returns."""
-    imagined = imagine(config, world, model, policy, key, starts)
+    config, imagined = context.config, imagine(context, model, policy, key, starts)
     shape, mean = imagined.survival.shape, imagined.mean_action
     ends = jnp.ones(shape, bool)
     steps = merge_time_and_envs(Transitions(*imagined[:3], ends, ~ends))
-    rewards = world.reward(steps._replace(terminated=~steps.terminated)).reshape(shape)
-    ending = (jnp.zeros(ends.size) + world.ending_reward(steps)).reshape(shape)
+    rewards = context.reward(steps._replace(terminated=~steps.terminated)).reshape(shape)
+    ending = context.ending_reward(steps).reshape(shape)
     costs = config.model.action_cost * jnp.square(mean).mean(axis=-1)
     changes = jnp.diff(mean, axis=0, prepend=mean[:1])
     costs += config.model.change_cost * jnp.square(changes).mean(axis=-1)
@@ -207,47 +171,36 @@ def policy_loss(
     returns = lambda_returns(
         config.value.reward_scale * earned,
         config.value.discount * imagined.survival,
-        _values(config, world, values, imagined.next_observation),
+        critic.predict(context, values, imagined.next_observation),
         config.value.gae_lambda,
     )
     loss = -returns[0].mean() / (config.value.reward_scale * config.model.horizon)
-    if world.penalty:
-        loss += world.penalty.loss(policy)
+    if context.penalty:
+        loss += context.penalty.loss(policy)
     return loss, (imagined, rewards, returns)
 
 
 def _improve(
-    config: Config,
-    world: World,
+    context: LearnerContext,
     model: Params,
     carry: tuple[Params, optax.OptState, CriticState],
     inputs: tuple[Array, Array],
 ) -> tuple[tuple[Params, optax.OptState, CriticState], tuple[Metrics, Array]]:
     """One step of the policy, then the critic's on the same imagined episodes."""
     policy, optimizer, values = carry
-    loss = functools.partial(policy_loss, config, world, model, values.params)
+    loss = functools.partial(policy_loss, context, model, values.params)
     gradient, (imagined, rewards, returns) = jax.grad(loss, has_aux=True)(policy, *inputs)
-    change, optimizer = _optimizer(config.model).update(gradient, optimizer, policy)
-
-    def value_loss(params: Params, batch: tuple[Array, Array, Array]) -> tuple[Array, Metrics]:
-        observation, target, weight = batch
-        loss = jnp.mean(weight * jnp.square(_values(config, world, params, observation) - target))
-        return loss, {"value_loss": loss}
+    change, optimizer = _optimizer(context.config.model).update(gradient, optimizer, policy)
 
     survived = jnp.cumprod(imagined.survival, axis=0)
     alive = jnp.concatenate([jnp.ones_like(survived[:1]), survived[:-1]])
     # Neighbouring steps teach the critic nearly the same, so it takes every other one.
     stride = 2 * _CRITIC_STEPS
     times = (jnp.arange(0, len(returns), stride) + jnp.arange(0, stride, 2)[:, None]) % len(returns)
-    batches = take((imagined.observation, returns, alive), times)
-    *trained, metrics = descend(value_loss, adam(config.value.learning_rate), *values, batches)
-    carry = optax.apply_updates(policy, change), optimizer, CriticState(*trained)
+    targets = take(critic.Targets(imagined.observation, returns, alive), times)
+    values, metrics = critic.fit(context, values, targets)
+    carry = optax.apply_updates(policy, change), optimizer, values
     return carry, (metrics | {"policy_gradient_norm": optax.tree.norm(gradient)}, rewards)
-
-
-def _values(config: Config, world: World, params: Params, observation: Array) -> Array:
-    seen = select(observation, world.critic_columns)
-    return critic.predict(config.value, world.value, params, seen)
 
 
 def _observations_of(batch: Transitions) -> Transitions:

@@ -10,8 +10,10 @@ from jax import Array
 from jax.flatten_util import ravel_pytree
 
 from seail_jax.config.groups import TrpoConfig
-from seail_jax.core.batches import Metrics
-from seail_jax.learners.critic import Penalty, Samples
+from seail_jax.core.batches import Metrics, Transitions
+from seail_jax.learners import critic
+from seail_jax.learners.critic import CriticState, Samples
+from seail_jax.learners.interface import LearnerContext, Penalty
 from seail_jax.networks.distributions import Distribution
 from seail_jax.networks.mlp import Params
 from seail_jax.networks.policy_network import PolicyNetwork
@@ -32,20 +34,33 @@ class _Trial(NamedTuple):
     kl: Array
 
 
-def init(config: TrpoConfig, params: Params) -> tuple[()]:
-    """TRPO keeps nothing between steps."""
+def init(context: LearnerContext, key: Array) -> tuple[()]:
+    """TRPO keeps nothing but the critic between steps."""
     return ()
 
 
 def update(
+    context: LearnerContext,
+    state: tuple[CriticState, tuple[()]],
+    key: Array,
+    batch: Transitions,
+    rewards: Array,
+) -> tuple[Params, tuple[CriticState, tuple[()]], Metrics]:
+    critic_key, _ = jax.random.split(key)
+    values, samples, value_metrics = critic.update(context, state[0], critic_key, batch, rewards)
+    policy, metrics = policy_step(
+        context.config.trpo, context.network, context.policy, samples, context.penalty
+    )
+    return policy, (values, ()), value_metrics | metrics
+
+
+def policy_step(
     config: TrpoConfig,
     network: PolicyNetwork,
     params: Params,
-    state: tuple[()],
-    key: Array,
     samples: Samples,
     penalty: Penalty | None = None,
-) -> tuple[Params, tuple[()], Metrics]:
+) -> tuple[Params, Metrics]:
     """Maximises `mean(ratio * advantage) - penalty` subject to `mean KL(old || new) <= max_kl`."""
     weights, unflatten = ravel_pytree(params)
 
@@ -76,7 +91,7 @@ def update(
         length = jnp.sqrt(2 * config.max_kl / (jnp.vdot(direction, fisher(direction)) + 1e-20))
         step = length * direction
         weights, metrics = _line_search(config, measure, weights, step, jnp.vdot(gradient, step))
-    return unflatten(weights), state, {**metrics, "entropy": old.entropy().mean()}
+    return unflatten(weights), {**metrics, "entropy": old.entropy().mean()}
 
 
 def fisher_operator(

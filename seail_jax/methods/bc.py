@@ -17,7 +17,7 @@ from seail_jax.config.groups import CloningConfig
 from seail_jax.core.batches import Metrics, take
 from seail_jax.core.columns import select
 from seail_jax.core.descent import descend, is_used, minibatches
-from seail_jax.learners.critic import Penalty
+from seail_jax.learners.interface import Penalty
 from seail_jax.methods.interface import Demonstrated, Problem
 from seail_jax.networks.distributions import Gaussian
 from seail_jax.networks.mlp import Params

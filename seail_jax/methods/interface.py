@@ -1,14 +1,15 @@
 """What a method is given, and what it must provide."""
 
-from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+import jax.numpy as jnp
 from jax import Array
 
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
+from seail_jax.learners.interface import LearnerContext, Reward, no_reward
 from seail_jax.methods.components import Components
 from seail_jax.networks.distributions import Distribution, Gaussian
 from seail_jax.networks.mlp import Params
@@ -40,6 +41,14 @@ class Demonstrated(NamedTuple):
     @property
     def pairs(self) -> Pairs:
         return Pairs(self.observation, self.action)
+
+    @property
+    def transitions(self) -> Transitions:
+        """A method that was given no next states does not read them, so anything stands in."""
+        never = jnp.zeros(len(self.action), bool)
+        if self.next_observation is None:
+            return Transitions(*self.pairs, self.observation, never, never)
+        return Transitions(*self.pairs, self.next_observation, self.terminated, never)
 
     @property
     def weights(self) -> Any:
@@ -80,7 +89,7 @@ class Problem(NamedTuple):
         expert: The demonstrated `observation` and `action`, `[pairs, ...]`. For a method that
             needs next states, also `next_observation` and `terminated`.
         components: The user's own networks and losses.
-        ending_bonus: For SQIL, which sets rewards itself: each transition's terminal reward.
+        ending_reward: For SQIL, which sets rewards itself: each transition's terminal reward.
         dropout_key: Set during a method's update, for a user's modules.
     """
 
@@ -92,13 +101,19 @@ class Problem(NamedTuple):
     policy: Params
     components: Components = Components()
     action_bounds: tuple[Any, Any] = (-1.0, 1.0)
-    ending_bonus: Callable[[Transitions], Any] | None = None
+    ending_reward: Reward = no_reward
     dropout_key: Array | None = None
 
     def module(self, role: str, default: Any) -> Any:
         """The user's module for `role`, such as `discriminator`, or else `default`."""
         own = getattr(self.components, role)
         return default if own is None else OwnModule(own, role, self.dropout_key)
+
+    @property
+    def learner_context(self) -> LearnerContext:
+        """The part that a learner is given too."""
+        shared = (self.config, self.spec, self.network, self.policy, self.action_bounds)
+        return LearnerContext(*shared, self.components.value)
 
     @property
     def has_actions(self) -> bool:

@@ -1,6 +1,5 @@
 """The table of methods, and adding to it from outside."""
 
-import importlib
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -8,7 +7,9 @@ from jax import Array
 
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError, unknown_name
+from seail_jax.core.registry import Registry
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.learners.registry import DEFAULT_LEARNER, LEARNERS
 from seail_jax.methods import (
     airl,
     asaf,
@@ -60,7 +61,7 @@ class Entry(NamedTuple):
         return isinstance(self.module, RewardMethod) or self.module is sqil
 
 
-METHODS = {
+_BUILT_IN = {
     "seail": Entry(seail),
     "gail": Entry(gail),
     "bc": Entry(None, actions_optional=False),
@@ -89,7 +90,20 @@ METHODS = {
 }
 
 
-BUILT_IN = frozenset(METHODS)
+def _entry_of(module: Any, needs: Iterable[Need] = (), actions_optional: bool = False) -> Entry:
+    needs = tuple(needs)
+    if unknown := [need for need in needs if need not in get_args(Need)]:
+        raise unknown_name("need", unknown[0], get_args(Need))
+    return Entry(
+        module,
+        needs,
+        rewards_transitions="next states" in needs,
+        actions_optional=actions_optional,
+        from_outside=True,
+    )
+
+
+METHODS = Registry("method", _BUILT_IN, ("init", "reward", "update"), _entry_of)
 
 
 def register_method(
@@ -111,46 +125,7 @@ def register_method(
         actions_optional: It also learns from states alone, because it compares `problem.expert`
             with `problem.as_demonstrated(batch)`.
     """
-    if not isinstance(name, str) or not name or ":" in name or name in BUILT_IN:
-        raise InputError(f"A new method needs a name of its own without a colon, not {name!r}.")
-    METHODS[name] = _entry_of(name, module, needs)._replace(actions_optional=actions_optional)
-
-
-def _entry_of(name: str, module: Any, needs: Iterable[Need] = ()) -> Entry:
-    for function in ("init", "reward", "update"):
-        if not callable(getattr(module, function, None)):
-            raise InputError(
-                f"The method {name} needs init, reward and update; {function} is missing."
-            )
-    needs = tuple(needs)
-    if unknown := [need for need in needs if need not in get_args(Need)]:
-        raise unknown_name("need", unknown[0], get_args(Need))
-    return Entry(
-        module,
-        needs,
-        rewards_transitions="next states" in needs,
-        actions_optional=False,
-        from_outside=True,
-    )
-
-
-def _look_up(method: str) -> Entry:
-    source, _, name = method.rpartition(":")
-    if source:
-        try:
-            module = importlib.import_module(source)
-        except Exception as error:  # A user's module can fail in any way.
-            raise InputError(f"Cannot import {source!r} for {method}: {error}") from error
-        if name in BUILT_IN or name not in METHODS:
-            if not hasattr(module, name):
-                raise InputError(f"{source} neither registers nor defines a method {name!r}.")
-            return _entry_of(method, getattr(module, name))
-    if name not in METHODS:
-        raise InputError(
-            f"{unknown_name('method', name, METHODS)} One of your own needs `register_method` "
-            "first, or the form my_module:name."
-        )
-    return METHODS[name]
+    METHODS.register(name, module, needs=needs, actions_optional=actions_optional)
 
 
 def require_actions_or_optional(config: Config, demos: Demonstrations) -> None:
@@ -162,9 +137,10 @@ def require_actions_or_optional(config: Config, demos: Demonstrations) -> None:
 
 
 def find_method(config: Config) -> Entry:
-    entry = _look_up(config.method)
-    if isinstance(entry.module, PolicyMethod) and config.learner != "trpo":
+    """The config's method, which must suit its learner."""
+    entry, learner = METHODS.find(config.method), LEARNERS.find(config.learner)
+    if isinstance(entry.module, PolicyMethod) and learner is not DEFAULT_LEARNER:
         raise InputError(f"{config.method} trains its policy itself. Leave out --learner.")
-    if entry.uses_density and config.learner == "sac":
+    if entry.uses_density and learner.squashed:
         raise InputError(f"{config.method} does not work with SAC. Use --learner trpo or ppo.")
     return entry

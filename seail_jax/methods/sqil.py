@@ -6,8 +6,7 @@ from jax import Array
 
 from seail_jax.core.batches import Metrics, Pairs, Transitions, concatenate, spaced, take
 from seail_jax.core.randomness import draw
-from seail_jax.learners import off_policy
-from seail_jax.learners.off_policy import OffPolicyState
+from seail_jax.learners import sac
 from seail_jax.learners.replay import Replay
 from seail_jax.methods.interface import Problem
 from seail_jax.networks.mlp import Params
@@ -15,52 +14,34 @@ from seail_jax.networks.mlp import Params
 _GAP_ROWS = 256  # Enough for a mean.
 
 
-def init(problem: Problem, key: Array) -> OffPolicyState:
-    return off_policy.init(
-        problem.config,
-        problem.network,
-        problem.policy,
-        key,
-        problem.expert.pairs,
-        problem.spec.critic_columns,
-    )
+def init(problem: Problem, key: Array) -> sac.SacState:
+    return sac.init(problem.learner_context, key)
 
 
 def improve(
-    problem: Problem, state: OffPolicyState, key: Array, batch: Transitions
-) -> tuple[Params, OffPolicyState, Metrics]:
+    problem: Problem, state: sac.SacState, key: Array, batch: Transitions
+) -> tuple[Params, sac.SacState, Metrics]:
     observation, action = problem.expert.pairs
     scale = problem.config.sqil.instance_noise * relative_gap(observation)
     stds = Pairs(scale * observation.std(axis=0), scale * action.std(axis=0))
     if problem.spec.discrete:
         stds = stds._replace(action=jnp.zeros(()))
 
-    def draw_blurred(replay: Replay, key: Array) -> off_policy.Minibatch:
+    def draw_blurred(replay: Replay, key: Array) -> sac.Minibatch:
         minibatch, rewards = draw_minibatch(problem, replay, key)
-        return off_policy.Minibatch(blurred(minibatch, jax.random.fold_in(key, 2), stds), rewards)
+        return sac.Minibatch(blurred(minibatch, jax.random.fold_in(key, 2), stds), rewards)
 
-    return off_policy.update(
-        problem.config,
-        problem.network,
-        problem.policy,
-        state,
-        key,
-        batch,
-        draw_blurred,
-        problem.spec.critic_columns,
-    )
+    return sac.train(problem.learner_context, state, key, batch, draw_blurred)
 
 
 def draw_minibatch(problem: Problem, replay: Replay, key: Array) -> tuple[Transitions, Array]:
     """As many demonstrated transitions as replayed ones, and their rewards."""
     half, expert = problem.config.sac.batch_size // 2, problem.expert
-    never = jnp.zeros_like(expert.terminated)
-    demonstrated = Transitions(*expert.pairs, expert.next_observation, expert.terminated, never)
     expert_key, replay_key = jax.random.split(key)
     rows = jax.random.randint(expert_key, (half,), 0, len(expert.action))
-    both = concatenate(take(demonstrated, rows), replay.sample(replay_key, half))
+    both = concatenate(take(expert.transitions, rows), replay.sample(replay_key, half))
     rewards = jnp.repeat(jnp.array([1.0, 0.0]), half)
-    return both, rewards + problem.ending_bonus(both) if problem.ending_bonus else rewards
+    return both, rewards + problem.ending_reward(both)
 
 
 def relative_gap(observation: Array) -> Array:

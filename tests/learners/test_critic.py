@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from seail_jax.config.groups import ValueConfig
+from seail_jax import Config, EnvSpec, LearnerContext
 from seail_jax.core.batches import Transitions
 from seail_jax.learners import critic
 from seail_jax.networks.mlp import ScalarMLP
@@ -54,13 +54,15 @@ def test_monte_carlo_returns_by_hand():
     [(True, "gae", 1), (False, "gae", 2), (False, "monte_carlo", 1)],
 )
 def test_values_learn_a_probe_whose_every_step_ends(terminates, target, value):
-    config = ValueConfig(
-        (8,), discount=0.5, reward_scale=1.0, steps=50, learning_rate=0.01, target=target
-    )
+    chosen = {"hidden_sizes": (8,), "discount": 0.5, "reward_scale": 1.0, "steps": 50}
+    config = Config().override({"value": chosen | {"learning_rate": 0.01, "target": target}})
+    context = LearnerContext(config, EnvSpec("Probe", 1, 1, (-1,), (1,)), None, None)
     observation, ends = jnp.ones((4, 2, 1)), jnp.full((4, 2), terminates)
     batch = Transitions(observation, observation, observation, ends, ~ends)
-    state = critic.init(config, jax.random.key(0), 1)
-    update = jax.jit(lambda s: critic.update(config, s, jax.random.key(0), batch, jnp.ones((4, 2))))
+    state = critic.init(context, jax.random.key(0))
+    update = jax.jit(
+        lambda s: critic.update(context, s, jax.random.key(0), batch, jnp.ones((4, 2)))
+    )
     for _ in range(15):
         state = update(state)[0]
     assert ScalarMLP((8,)).apply(state.params, jnp.ones(1)) == pytest.approx(value, abs=0.03)

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import scipy.linalg
 
-from seail_jax import Config, EnvSpec, InputError, Transitions, algorithm
-from seail_jax.core.batches import Pairs
+from seail_jax import Config, EnvSpec, InputError, LearnerContext, Transitions, algorithm
 from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.learners import agent, forward_model, imagination
+from seail_jax.learners.registry import LEARNERS
 
 A, B = np.array([[1.0, 0.2], [0.1, 1.0]]), np.array([[0.0], [0.3]])
 DISCOUNT, ACTION_COST = 0.9, 0.5
@@ -44,18 +44,17 @@ class Exact(NeverEnding):
         return state @ A.T + control @ B.T
 
 
-def world(dynamics):
+def context(dynamics, policy=None):
     def reward(steps):
         return -jnp.sum(steps.observation**2, axis=-1)
 
-    return imagination.World(dynamics, NETWORK, (-50, 50), (), reward, lambda steps: 0.0)
+    return LearnerContext(CONFIG, SPEC, NETWORK, policy, (-50, 50), None, dynamics, reward)
 
 
 def first_state(dynamics):
-    state = agent.init(CONFIG, SPEC, NETWORK, "model", jax.random.key(0))
-    like = Pairs(jnp.zeros((1, 2)), jnp.zeros((1, 1)))
-    learner = imagination.init(CONFIG, dynamics, state.policy, jax.random.key(1), like)
-    return state._replace(learner=learner)
+    policy_key, critic_key = jax.random.split(jax.random.key(0))
+    policy = agent.init_policy(CONFIG, SPEC, NETWORK, policy_key)
+    return agent.init(LEARNERS["model"], context(dynamics, policy), (critic_key, jax.random.key(1)))
 
 
 def best_gain():
@@ -72,7 +71,7 @@ def linear_policy(gain):
 def test_the_gradient_is_that_of_the_true_cost_and_vanishes_at_the_best_policy():
     state, starts = first_state(Exact()), jnp.eye(2)
     weights = (state.learner.model.params, state.critic.params)
-    loss = functools.partial(imagination.policy_loss, CONFIG, world(Exact()), *weights)
+    loss = functools.partial(imagination.policy_loss, context(Exact()), *weights)
 
     @jax.jit
     def gradient(gain):
@@ -91,7 +90,10 @@ def test_the_gradient_is_that_of_the_true_cost_and_vanishes_at_the_best_policy()
 
 
 def test_it_finds_the_best_policy_through_a_model_that_it_learns():
-    update = jax.jit(functools.partial(imagination.update, CONFIG, world(NeverEnding())))
+    @jax.jit
+    def update(state, *inputs):
+        return agent.update(LEARNERS["model"], context(NeverEnding(), state.policy), state, *inputs)
+
     state, rng, never = (
         first_state(NeverEnding()),
         np.random.default_rng(0),

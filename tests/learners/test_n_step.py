@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from seail_jax.core.batches import Transitions, in_sequence
-from seail_jax.learners import off_policy
+from seail_jax.learners import sac
 from seail_jax.learners.replay import Replay
 
 TIME, ENVS, DISCOUNT = 6, 3, 0.9
@@ -36,7 +36,7 @@ def test_a_return_follows_one_environment_up_to_its_first_end(n, capacity):
     for batch in batches:
         replay = replay.adding(in_sequence(batch))
     windows = replay.windows(jax.random.PRNGKey(0), 1000, n)
-    drawn, rewards, spans = off_policy.n_step_minibatch(windows, lambda x: x.observation, DISCOUNT)
+    drawn, rewards, spans = sac.n_step_minibatch(windows, lambda x: x.observation, DISCOUNT)
 
     numbers = np.asarray(drawn.observation, int) - 1
     assert len(set(numbers)) == min(capacity, 3 * TIME * ENVS)

@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from jax.flatten_util import ravel_pytree
 
-from seail_jax.config.groups import PpoConfig, TrpoConfig
+from seail_jax import Config, LearnerContext
+from seail_jax.config.groups import TrpoConfig
 from seail_jax.learners import ppo, trpo
-from seail_jax.learners.critic import Penalty
+from seail_jax.learners.interface import Penalty
 from seail_jax.networks.policy_network import PolicyNetwork
 from tests.learners.problems import samples_of, tiny_problem
 
@@ -36,12 +37,12 @@ def test_an_accepted_step_gains_and_respects_the_kl_limit(discrete):
     @jax.jit
     def step(max_kl, params, samples):
         config = TrpoConfig(max_kl=max_kl, fisher_stride=20, damping=0.01, backtracks=30)
-        return trpo.update(config, network, params, (), None, samples)
+        return trpo.policy_step(config, network, params, samples)
 
     tries = []
     for seed, max_kl in enumerate([1e-3, 0.01, 0.03, 0.3, 3.0]):
         _, params, samples = tiny_problem(discrete, seed)
-        new_params, _, metrics = step(max_kl, params, samples)
+        new_params, metrics = step(max_kl, params, samples)
         old, new = (network.apply(p, samples.observation) for p in (params, new_params))
         ratio = np.exp(new.log_prob(samples.action) - old.log_prob(samples.action))
         assert max_kl / 4 < old.kl(new).mean() <= max_kl * 1.001
@@ -57,8 +58,8 @@ def test_a_step_at_full_size_fills_the_trust_region(discrete):
     observation = jax.random.normal(key, (2500, 128))
     params = network.init(key, observation)
     samples = samples_of(network, params, observation, key)
-    step = jax.jit(functools.partial(trpo.update, TrpoConfig(max_kl=0.03), network))
-    _, _, metrics = step(params, (), None, samples)
+    step = jax.jit(functools.partial(trpo.policy_step, TrpoConfig(max_kl=0.03), network))
+    _, metrics = step(params, samples)
     assert 0.015 < metrics["kl"] <= 0.03
     assert metrics["policy_gain"] > 0.03
 
@@ -67,8 +68,8 @@ def test_a_step_at_full_size_fills_the_trust_region(discrete):
 def test_without_a_gain_the_policy_stays(advantage):
     network, params, samples = tiny_problem(discrete=False)
     samples = samples._replace(advantage=jnp.full(200, advantage))
-    step = jax.jit(functools.partial(trpo.update, TrpoConfig(), network))
-    new_params, _, metrics = step(params, (), None, samples)
+    step = jax.jit(functools.partial(trpo.policy_step, TrpoConfig(), network))
+    new_params, metrics = step(params, samples)
     jax.tree.map(np.testing.assert_array_equal, new_params, params)
     assert metrics["kl"] == 0
 
@@ -82,9 +83,10 @@ def test_the_clipped_objective_by_hand():
 @both_kinds
 def test_ppo_moves_towards_better_actions(discrete):
     network, params, samples = tiny_problem(discrete)
-    config = PpoConfig(steps=30, batch_size=50, learning_rate=3e-3)
-    step = jax.jit(functools.partial(ppo.update, config, network))
-    new_params, _, _ = step(params, ppo.init(config, params), jax.random.key(0), samples)
+    config = Config().override({"ppo.steps": 30, "ppo.batch_size": 50, "ppo.learning_rate": 3e-3})
+    context, key = LearnerContext(config, None, network, params), jax.random.key(0)
+    step = jax.jit(functools.partial(ppo.policy_steps, context))
+    new_params, _, _ = step(ppo.init(context, key), key, samples)
     old, new = (network.apply(p, samples.observation)[0][:, 0] for p in (params, new_params))
     assert new.mean() > old.mean() + 0.01
 
@@ -102,7 +104,7 @@ def test_a_steep_penalty_where_the_agent_never_goes_does_not_stall_the_step():
     @jax.jit
     def kl(watched):
         penalty = Penalty(loss, watched)
-        return trpo.update(TrpoConfig(), network, params, (), None, samples, penalty)[2]["kl"]
+        return trpo.policy_step(TrpoConfig(), network, params, samples, penalty)[1]["kl"]
 
     assert kl(visited[:1]) < 0.001 < 0.01 < kl(elsewhere)
 

@@ -28,8 +28,8 @@ def test_a_squashed_gaussians_density_is_the_slope_of_its_distribution():
 @pytest.mark.parametrize("spec", [SPEC, EnvSpec("discrete", 10, 5)], ids=["box", "discrete"])
 def test_the_soft_target_and_the_actors_loss(spec):
     problem, (batch, _, _) = made_up(spec, squashed=True)
-    config, network, policy = problem.config, problem.network, problem.policy
-    state = scrambled(sac.init, config, network, policy, KEY, batch.pairs)
+    context, policy = problem.learner_context, problem.policy
+    state = scrambled(lambda: sac.init(context, KEY).learner)
     noise, rewards, temperature = normal(1, 16, 5), normal(2, 16), np.exp(state.log_temperature)
 
     def value_and_entropy(critics, observation):
@@ -47,13 +47,12 @@ def test_the_soft_target_and_the_actors_loss(spec):
     value, entropy = value_and_entropy(state.target_critics, batch.next_observation)
     spans = 1 + np.arange(16) % 3
     expected = rewards + 0.99**spans * ~batch.terminated * (value + temperature * entropy)
-    inputs = (state, noise, batch, rewards, (), spans)
-    targets = run(sac.soft_targets, config, network, policy, *inputs)
+    targets = run(sac.soft_targets, context, state, noise, sac.Minibatch(batch, rewards, spans))
     np.testing.assert_allclose(targets, expected, rtol=1e-4, atol=1e-4)
 
     def actor_loss(log_temperature):
         params, inputs = (policy, log_temperature), (batch.observation, noise)
-        return sac.actor_loss(config, network, state.critics, params, inputs)[0]
+        return sac.actor_loss(context, state.critics, params, inputs)[0]
 
     value, entropy = map(np.mean, value_and_entropy(state.critics, batch.observation))
     surplus = entropy - (0.3 * np.log(5) if spec.discrete else -5)
@@ -64,19 +63,17 @@ def test_the_soft_target_and_the_actors_loss(spec):
 @pytest.mark.parametrize("spec", [SPEC, EnvSpec("discrete", 10, 5)], ids=["box", "discrete"])
 def test_the_critics_learn_the_reward_of_a_last_step_and_their_targets_trail(spec):
     problem, (batch, _, _) = made_up(spec, True, value__hidden_sizes=(64,), sac__learning_rate=0.01)
-    config, network = problem.config, problem.network
+    context = problem.learner_context
     batch, rewards = batch._replace(terminated=np.ones(16, bool)), normal(0, 16)
-    state = run(sac.init, config, network, problem.policy, KEY, batch.pairs)
-    step = jax.jit(
-        lambda state: sac.step(config, network, problem.policy, state, KEY, batch, rewards)
-    )
-    _, once, first = step(state)
+    state = run(lambda: sac.init(context, KEY).learner)
+    step = jax.jit(lambda state: sac.step(context, state, KEY, sac.Minibatch(batch, rewards)))
+    (_, once), first = step(state)
     trailing = jax.tree.map(lambda a, b: 0.995 * a + 0.005 * b, state.critics, once.critics)
     jax.tree.map(
         lambda *x: np.testing.assert_allclose(*x, atol=1e-6), once.target_critics, trailing
     )
     for _ in range(200):
-        _, state, last = step(state)
+        (_, state), last = step(state)
     assert last["value_loss"] < 0.01 * first["value_loss"]
 
 
@@ -119,10 +116,10 @@ def test_instance_noise_blurs_the_pairs_and_keeps_each_steps_change():
 @pytest.mark.parametrize(("layer_norm", "growth"), [(True, 1), (False, 1000)])
 def test_layer_norm_bounds_the_values_of_far_inputs(layer_norm, growth):
     problem, (batch, _, _) = made_up(squashed=True, sac__layer_norm=layer_norm)
-    config, network = problem.config, problem.network
-    critics = run(sac.init, config, network, problem.policy, KEY, batch.pairs).critics
+    context = problem.learner_context
+    critics = run(lambda: sac.init(context, KEY).learner).critics
     near, far = (
-        run(sac._q_values, config, network, critics, scale * np.hstack(batch.pairs))
+        run(sac.q_values, context, critics, Pairs(*(scale * x for x in batch.pairs)))
         for scale in (1, 1000)
     )
     np.testing.assert_allclose(far, growth * near, rtol=0.01, atol=1e-4 * growth)

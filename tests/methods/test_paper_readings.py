@@ -6,16 +6,17 @@ from flax import traverse_util
 from jax.flatten_util import ravel_pytree
 from scipy import stats
 
-from seail_jax.learners import agent
+from seail_jax.learners import agent, critic
 from seail_jax.methods import seail
 from tests.methods.reference import KEY, made_up, run
 
 
 def test_every_network_starts_as_pytorch_draws_it():
     problem, _ = made_up(weights__like_pytorch=True)
-    fresh = run(agent.init, problem.config, problem.spec, problem.network, "trpo", KEY)
+    policy = run(agent.init_policy, problem.config, problem.spec, problem.network, KEY)
+    values = run(critic.init, problem.learner_context, KEY)
     method = run(seail.init, problem, KEY)
-    with_heads = [fresh.policy, fresh.critic.params, method.discriminator]
+    with_heads = [policy, values.params, method.discriminator]
     shares = {"kernel": [], "bias": []}
     for index, params in enumerate([*with_heads, method.encoders, method.forward_model]):
         flat = traverse_util.flatten_dict(params)
@@ -30,7 +31,7 @@ def test_every_network_starts_as_pytorch_draws_it():
     for values in shares.values():
         assert np.abs(values).max() <= 1
         assert stats.kstest(values, stats.uniform(-1, 2).cdf).pvalue > 0.001
-    assert (fresh.policy["params"]["log_std"] == np.float32(-0.6)).all()
+    assert (policy["params"]["log_std"] == np.float32(-0.6)).all()
 
 
 def moments_after_an_update(**settings):

@@ -77,8 +77,8 @@ def test_mjx_sets_its_matmul_precision():
 
 def test_fisher_products_and_the_line_search_set_their_matmul_precision():
     network, params, samples = tiny_problem(discrete=False)
-    update = functools.partial(trpo.update, TrpoConfig(), network)
-    assert_full_precision(update, params, (), None, samples)
+    update = functools.partial(trpo.policy_step, TrpoConfig(), network)
+    assert_full_precision(update, params, samples)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """A user's own networks, losses and methods, and what a notebook relies on."""
 
 import contextlib
+import copy
 import json
 import sys
 from unittest import mock
@@ -111,7 +112,7 @@ class Rate:
 def outside(tmp_path, monkeypatch):
     (tmp_path / "outside.py").write_text(METHOD)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(registry, "METHODS", dict(registry.METHODS))
+    monkeypatch.setattr(registry, "METHODS", copy.copy(registry.METHODS))
     yield
     sys.modules.pop("outside", None)
 

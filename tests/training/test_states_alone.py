@@ -15,7 +15,7 @@ from seail_jax.cli.main import main
 from seail_jax.config.files import config_from_manifest, manifest_of
 from seail_jax.config.parsing import dotted
 from seail_jax.envs.backends import native
-from seail_jax.methods.registry import BUILT_IN
+from seail_jax.methods.registry import METHODS
 from seail_jax.rollouts import starts
 from tests.helpers import TINY, Homing, as_flags, tiny_config
 from tests.robots import write_hopper
@@ -36,7 +36,10 @@ def test_a_method_that_needs_actions_says_so(method):
 
 @pytest.mark.parametrize(
     ("method", "learner"),
-    [("seail", "sac"), *((m, "trpo") for m in sorted(BUILT_IN - NEED_ACTIONS) if "2iwil" not in m)],
+    [
+        ("seail", "sac"),
+        *((m, "trpo") for m in sorted(METHODS.built_in - NEED_ACTIONS) if "2iwil" not in m),
+    ],
 )
 def test_every_other_method_has_an_update_whose_reward_ignores_actions(method, learner):
     algo = seail_jax.algorithm(tiny_config(method=method, learner=learner), Homing.spec)
