@@ -12,10 +12,10 @@ from .core.errors import InputError as InputError
 from .core.errors import InputWarning as InputWarning
 from .core.spec import EnvSpec as EnvSpec
 from .demos.demonstrations import Demonstrations as Demonstrations
+from .demos.loading import load_demonstrations as load_demonstrations
+from .demos.native import save_demonstrations as save_demonstrations
 from .envs.protocols import JaxEnv as JaxEnv
 from .envs.registry import env_spec as env_spec
-from .formats.loading import load_demonstrations as load_demonstrations
-from .formats.native import save_demonstrations as save_demonstrations
 from .learners.interface import LearnerContext as LearnerContext
 from .learners.registry import register_learner as register_learner
 from .losses._corruption import corrupt as corrupt

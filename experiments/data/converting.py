@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.formats import inert_pickle
+from seail_jax.io import inert_pickle
 
 Arrays = dict[str, np.ndarray]
 

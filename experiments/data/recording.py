@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from experiments.data.converting import Arrays, unpickled
-from seail_jax.formats import pytorch
+from seail_jax.demos.layouts import pytorch
 
 _EPISODES = 2
 _CONTACT_COLUMNS = 84  # The retired simulator that trained these policies left them at zero.

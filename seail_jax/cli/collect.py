@@ -30,7 +30,7 @@ class Collect(PolicyFlags):
 def main(arguments: list[str]) -> None:
     flags = parse(Collect, "collect", arguments)
     path = flags.output_file(flags.out)
-    from seail_jax.formats.native import save_demonstrations
+    from seail_jax.demos.native import save_demonstrations
     from seail_jax.runs.collecting import collect
 
     demos = collect(

@@ -8,7 +8,7 @@ from seail_jax.cli.flags import parse
 from seail_jax.config.bounds import require_at_most
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
-from seail_jax.formats.loading import load_demonstrations, load_for_env
+from seail_jax.demos.loading import load_demonstrations, load_for_env
 
 _MOST_DRAWS = 100_000
 

@@ -18,8 +18,8 @@ from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import is_robot
 from seail_jax.core.text import printable
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.loading import load_demonstrations, load_for_env
 from seail_jax.demos.summary import summarize
-from seail_jax.formats.loading import load_demonstrations, load_for_env
 
 
 @dataclasses.dataclass(frozen=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
-from seail_jax.formats.names import listing
+from seail_jax.io.names import listing
 from seail_jax.motion import ball_joints
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.kinematics import spread_frames

@@ -10,7 +10,7 @@ import numpy as np
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
 from seail_jax.core.text import normalize
-from seail_jax.formats.limits import check_headers
+from seail_jax.io.limits import check_headers
 from seail_jax.motion import episodes
 
 DEGREES = ("deg", "degree", "degrees", "°")

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from seail_jax.core.text import normalize
-from seail_jax.formats.marks import END_FLAGS
-from seail_jax.formats.names import ALIASES
+from seail_jax.demos.layouts.marks import END_FLAGS
+from seail_jax.io.names import ALIASES
 
 _NUMBERED_GROUP = re.compile(r"(?:.*/)?(?:demo|episode)_([0-9]+)/")
 IDS = (*ALIASES["episode_ids"], "traj_id", "trajectory_id", "clip_id", "motion_id", "motion_ids")

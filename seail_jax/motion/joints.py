@@ -9,7 +9,7 @@ import numpy as np
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.text import normalize
-from seail_jax.formats.names import listing
+from seail_jax.io.names import listing
 from seail_jax.motion.entries import Entries, split_unit
 from seail_jax.motion.kinematics import joint_lists, main_joints
 from seail_jax.motion.recording import MODEL_ORDER

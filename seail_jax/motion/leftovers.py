@@ -6,7 +6,7 @@ import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
-from seail_jax.formats.names import listing
+from seail_jax.io.names import listing
 from seail_jax.motion import joints as naming
 from seail_jax.motion.base import holds_quaternions, own_words
 from seail_jax.motion.entries import Entries

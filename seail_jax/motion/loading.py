@@ -9,8 +9,8 @@ import numpy as np
 from seail_jax.config.clip import ClipConfig
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
-from seail_jax.formats.contents import opened
-from seail_jax.formats.names import listing
+from seail_jax.demos.layouts.contents import opened
+from seail_jax.io.names import listing
 from seail_jax.motion import conventions, timing
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import FAR_FROM_CLOSING, seam

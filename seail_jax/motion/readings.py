@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seail_jax.formats.names import listing
+from seail_jax.io.names import listing
 from seail_jax.motion.feet import ground_level
 from seail_jax.robot import rotations
 from seail_jax.robot.joints import joint_name

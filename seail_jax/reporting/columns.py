@@ -7,7 +7,7 @@ import numpy as np
 
 from seail_jax.config.sweep import Member
 from seail_jax.core.text import printable
-from seail_jax.formats.loading import load_demonstrations
+from seail_jax.demos.loading import load_demonstrations
 from seail_jax.runs.folder import Run
 
 _PERCENTILES = (5, 50, 95)

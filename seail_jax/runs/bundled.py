@@ -8,8 +8,8 @@ import numpy as np
 
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.loading import load_demonstrations
 from seail_jax.envs.tasks.locomotion import LOCOMOTION
-from seail_jax.formats.loading import load_demonstrations
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.units import Normalizer
 from seail_jax.runs.policy_files import read_policy

@@ -4,7 +4,7 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
-from seail_jax.formats.names import listing
+from seail_jax.io.names import listing
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.kinematics import spread_frames
 from seail_jax.robot.joints import BALL, HINGE, joint_name, joint_units

@@ -8,7 +8,7 @@ from typing import Any
 from seail_jax.config.clip import ClipConfig
 from seail_jax.config.parsing import override, validated
 from seail_jax.config.reading import ReadOptions
-from seail_jax.formats.names import listing
+from seail_jax.io.names import listing
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.loading import FixedBaseError, Source, read_motion
 from seail_jax.robot.completion import completed

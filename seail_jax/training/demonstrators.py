@@ -15,10 +15,10 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.fitting import fit_to_env
+from seail_jax.demos.loading import load_for_env
 from seail_jax.demos.shifting import shift_actions
 from seail_jax.envs.checks import require_same_spaces
 from seail_jax.envs.protocols import Env
-from seail_jax.formats.loading import load_for_env
 from seail_jax.networks.policy import Policy
 from seail_jax.rollouts.episodes import record
 from seail_jax.runs import bundled

@@ -16,11 +16,11 @@ from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos import manipulation
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.loading import load_demonstrations
 from seail_jax.demos.mixing import hide_labels, mix
 from seail_jax.demos.ranking import rank_episodes
 from seail_jax.demos.selection import by_episode, sample_pairs, with_next_observations
 from seail_jax.diagnostics.distance import DistanceReference
-from seail_jax.formats.loading import load_demonstrations
 from seail_jax.methods.registry import find_method, require_actions_or_optional
 from seail_jax.runs import findings
 from seail_jax.runs.folder import Run

@@ -12,7 +12,7 @@ from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write, json_numbers, write_json
-from seail_jax.formats.native import save_demonstrations
+from seail_jax.demos.native import save_demonstrations
 from seail_jax.networks.policy import Policy
 from seail_jax.runs import checkpoints, findings, robots
 from seail_jax.runs.folder import Layout, Row

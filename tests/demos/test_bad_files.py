@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from seail_jax.core.errors import InputError
-from seail_jax.formats.loading import load_demonstrations
+from seail_jax.demos.loading import load_demonstrations
 from tests.demos import writers
 from tests.demos.episodes import FIXTURE_EPISODES
 

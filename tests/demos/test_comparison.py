@@ -12,9 +12,9 @@ import pytest
 import seail_jax
 from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.loading import load_demonstrations
 from seail_jax.demos.selection import sample_pairs
 from seail_jax.envs.backends import native
-from seail_jax.formats.loading import load_demonstrations
 from seail_jax.rollouts.random_play import RandomPlay
 from seail_jax.training.survey.comparison import compare, find_differences
 from tests.helpers import public_file, stock_env

@@ -5,7 +5,7 @@ import pytest
 
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
-from seail_jax.formats.loading import load_demonstrations, load_for_env
+from seail_jax.demos.loading import load_demonstrations, load_for_env
 from tests.demos.episodes import assert_holds
 
 HEADER = "obs_0,obs_1,action,done\n"

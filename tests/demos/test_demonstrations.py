@@ -9,9 +9,9 @@ import pytest
 
 from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.loading import load_demonstrations
+from seail_jax.demos.native import save_demonstrations
 from seail_jax.demos.selection import join, sample_pairs, take_rows, with_next_observations
-from seail_jax.formats.loading import load_demonstrations
-from seail_jax.formats.native import save_demonstrations
 
 ROWS = np.arange(6)
 DEMOS = Demonstrations(ROWS, 10 * ROWS, rewards=ROWS, truncated=[0, 1, 1, 0, 0, 0])

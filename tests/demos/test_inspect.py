@@ -7,7 +7,7 @@ import pytest
 
 from seail_jax.cli.inspect import main
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.formats.native import save_demonstrations
+from seail_jax.demos.native import save_demonstrations
 from tests.demos import writers
 
 

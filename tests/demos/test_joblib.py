@@ -6,7 +6,7 @@ import pytest
 
 from seail_jax import InputError, load_demonstrations
 from seail_jax.config.reading import ReadOptions
-from seail_jax.formats import inert_pickle, joblib_files
+from seail_jax.io import inert_pickle, joblib_files
 from tests.demos.test_bad_files import Trap
 
 SEEN, DONE = np.arange(12.0).reshape(4, 3), -np.arange(8.0).reshape(4, 2)

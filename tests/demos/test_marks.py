@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.demos.loading import load_demonstrations
 from seail_jax.demos.selection import with_next_observations
-from seail_jax.formats.loading import load_demonstrations
 from tests.demos import writers
 
 pytestmark = pytest.mark.filterwarnings("error")

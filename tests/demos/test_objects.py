@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from seail_jax.core.errors import InputError, InputWarning
-from seail_jax.formats.loading import load_demonstrations
+from seail_jax.demos.loading import load_demonstrations
 from tests.demos.episodes import assert_holds, flat, random_episodes
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -9,7 +9,7 @@ import pytest
 from seail_jax.core.errors import InputWarning
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.fitting import fit_to_env
-from seail_jax.formats.loading import load_demonstrations, load_for_env
+from seail_jax.demos.loading import load_demonstrations, load_for_env
 from tests.helpers import public_file
 
 

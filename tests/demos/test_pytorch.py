@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 
 from seail_jax.core.errors import InputError
-from seail_jax.formats.loading import load_demonstrations
+from seail_jax.demos.loading import load_demonstrations
 from tests.demos.episodes import FIXTURE_EPISODES, assert_holds, flat
 from tests.demos.test_bad_files import Trap
 

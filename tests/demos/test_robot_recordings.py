@@ -14,7 +14,7 @@ import pytest
 from seail_jax import Demonstrations, EnvSpec, InputError, InputWarning, env_spec
 from seail_jax.config.reading import ReadOptions
 from seail_jax.demos.fitting import fit_to_env
-from seail_jax.formats.loading import load_demonstrations, load_for_env
+from seail_jax.demos.loading import load_demonstrations, load_for_env
 from tests.robots import write_walker
 
 pytestmark = pytest.mark.filterwarnings("error::seail_jax.InputWarning")

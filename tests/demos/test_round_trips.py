@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from seail_jax.formats.loading import load_demonstrations
+from seail_jax.demos.loading import load_demonstrations
 from tests.demos import writers
 from tests.demos.episodes import FIXTURE_EPISODES, assert_holds, flat, random_episodes
 

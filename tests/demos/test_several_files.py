@@ -6,8 +6,8 @@ import pytest
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.formats.loading import load_demonstrations, load_for_env
-from seail_jax.formats.native import save_demonstrations
+from seail_jax.demos.loading import load_demonstrations, load_for_env
+from seail_jax.demos.native import save_demonstrations
 from tests.demos import writers
 
 pytestmark = pytest.mark.filterwarnings("error")

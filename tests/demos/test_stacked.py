@@ -5,8 +5,8 @@ import pytest
 
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
+from seail_jax.demos.loading import load_demonstrations, load_for_env
 from seail_jax.demos.selection import with_next_observations
-from seail_jax.formats.loading import load_demonstrations, load_for_env
 from tests.demos import writers
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -9,7 +9,7 @@ import pytest
 
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.spec import EnvSpec
-from seail_jax.formats.loading import load_demonstrations, load_for_env
+from seail_jax.demos.loading import load_demonstrations, load_for_env
 from tests.demos import writers
 from tests.demos.episodes import FIXTURE_EPISODES, assert_holds, flat, random_episodes
 

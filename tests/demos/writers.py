@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.formats.native import save_demonstrations
+from seail_jax.demos.native import save_demonstrations
 from tests.demos.episodes import flat
 
 

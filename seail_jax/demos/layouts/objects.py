@@ -1,0 +1,168 @@
+"""Python's lists, dicts and tuples, as pickles and PyTorch files hold them."""
+
+import collections
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from seail_jax.config.reading import ReadOptions
+from seail_jax.core.errors import InputError
+from seail_jax.core.spec import EnvSpec
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.layouts import composite
+from seail_jax.demos.layouts.assembly import (
+    Fields,
+    from_episodes,
+    from_steps,
+    join_episodes,
+    naming_episode,
+)
+from seail_jax.demos.layouts.axes import time_axis
+from seail_jax.demos.layouts.composite import as_array, collate, flatten_parts
+from seail_jax.demos.layouts.named import read_named
+from seail_jax.demos.layouts.stacked import from_axis
+from seail_jax.demos.layouts.tuples import name_entries
+from seail_jax.io.names import HINTS, by_field
+
+_SEQUENCES = (list, tuple, collections.deque)
+
+
+def from_objects(
+    content: Any, options: ReadOptions, spec: EnvSpec | None
+) -> Demonstrations | np.ndarray:
+    """Reads an array, a dict or a tuple of arrays, or a list of episodes or of steps."""
+    if isinstance(content, np.ndarray) and content.dtype != object:
+        return content
+    content = _record(content.tolist() if isinstance(content, np.ndarray) else content)
+    if isinstance(content, tuple) and content and all(isinstance(x, np.ndarray) for x in content):
+        content = dict(zip(name_entries(content, options), content, strict=True))
+    if isinstance(content, Mapping):
+        if _names_observations(content) or not all(map(_names_observations, content.values())):
+            return read_named({str(n): as_array(v) for n, v in content.items()}, options, spec)
+        content = list(content.values())  # Episodes under their numbers or names.
+    if isinstance(content, _SEQUENCES):
+        items = [_record(item) for item in content]
+        if all(isinstance(item, _SEQUENCES) and not item for item in items):
+            raise InputError("There are no steps.")
+        if all(isinstance(item, list) and all(map(np.isscalar, item)) for item in items):
+            return as_array(items)
+        if all(map(_is_list_of_steps, items)):
+            starts = [position == 0 for episode in items for position in range(len(episode))]
+            steps = _selected([_record(s) for episode in items for s in episode], options, spec)
+            return _from_step_records(steps, {"episode_starts": starts}, options, spec)
+        if all(isinstance(item, (Mapping, *_SEQUENCES)) for item in items):
+            return _from_records(_selected(items, options, spec), options, spec)
+    raise InputError(
+        f"The file holds a {type(content).__name__} that cannot be read. Save an array, a "
+        "dict of arrays, or a list with a dict or a tuple for each episode or for each step."
+    )
+
+
+def _record(item: Any) -> Any:
+    """An object or a named tuple as the dict of its fields."""
+    if isinstance(item, tuple):
+        named: dict[str, Any] = getattr(item, "_asdict", dict)()
+        return named if _names_observations(named) else item
+    return item if isinstance(item, (Mapping, *_SEQUENCES)) else getattr(item, "__dict__", item)
+
+
+def _names_observations(item: Any) -> bool:
+    return isinstance(item, Mapping) and "observations" in by_field(item, required=())
+
+
+def _is_list_of_steps(item: Any) -> bool:
+    if not isinstance(item, list | collections.deque):
+        return False
+    if all(isinstance(step, list) for step in item):  # These may be the vectors of a single step.
+        return len(set(map(len, item))) <= 1 and not any(np.isscalar(s[0]) for s in item if s)
+    return all(isinstance(_record(step), Mapping | tuple) for step in item)
+
+
+def _selected(items: Sequence[Any], options: ReadOptions, spec: EnvSpec | None) -> list[Fields]:
+    """The fields of each dict or tuple."""
+    if not all(isinstance(item, Mapping) for item in items):
+        if any(isinstance(i, Mapping) for i in items) or len(set(map(len, items))) > 1:
+            raise InputError("The list's tuples do not all have the same number of entries.")
+        names = name_entries(list(zip(*items, strict=True)), options)
+        items = [dict(zip(names, item, strict=True)) for item in items]
+    # Names are looked up once for each set of keys, as there may be a million steps.
+    choices: dict[tuple[Any, ...], dict[str, Any]] = {}
+    selected: list[Fields] = []
+    for item in items:
+        if (keys := tuple(item)) not in choices:
+            choices[keys] = composite.select_fields({key: key for key in keys}, options, spec)
+        selected.append(
+            {
+                field: {n: item[k] for n, k in key.items()} if isinstance(key, dict) else item[key]
+                for field, key in choices[keys].items()
+            }
+        )
+    return selected
+
+
+def _from_records(
+    records: Sequence[Fields], options: ReadOptions, spec: EnvSpec | None
+) -> Demonstrations:
+    by_episode = any(map(_has_time_axis, records[:100]))
+    if options.layout == "steps" or (options.layout == "auto" and not by_episode):
+        return _from_step_records(records, {}, options, spec)
+    episodes = []
+    for number, record in enumerate(records):
+        with naming_episode(number):
+            arrays = {name: _collated(name, value) for name, value in record.items()}
+            episodes.append(_with_chosen_parts(arrays, options, spec))
+    joined, parts = join_episodes(episodes)
+    # A dict for each step of a vector environment looks like episodes of one length.
+    stacked = _stack(joined)
+    if stacked is not None and time_axis(stacked, options) == 0:
+        demos = from_axis(stacked, 0, "vector environment", options, spec)
+    else:
+        demos = from_episodes(joined, "pickled episodes", options)
+    return dataclasses.replace(demos, **parts)
+
+
+def _has_time_axis(record: Fields) -> bool:
+    rewards = as_array(record.get("rewards", 0))
+    if rewards.size > 1:
+        return True
+    seen = flatten_parts(collate(record["observations"])).values()
+    lengths = {len(part) if part.ndim else None for part in seen}
+    has_rows = any(part.ndim > 1 or part.dtype == object for part in seen)
+    if len(lengths) != 1 or not has_rows or (length := lengths.pop()) is None:
+        return False
+    actions = flatten_parts(collate(record.get("actions", record["observations"]))).values()
+    return all(part.ndim > 0 and length - len(part) in (0, 1) for part in actions)
+
+
+def _from_step_records(
+    steps: Sequence[Fields], marks: Fields, options: ReadOptions, spec: EnvSpec | None
+) -> Demonstrations:
+    fields = dict(marks)
+    for name in dict.fromkeys(name for step in steps for name in step):
+        lacking = next((i for i, step in enumerate(steps) if step.get(name) is None), None)
+        if lacking is None:
+            fields[name] = _collated(name, [step[name] for step in steps])
+        elif name not in HINTS:
+            raise InputError(f"Step {lacking} (counting from 0) has no {name}.")
+    return from_steps(_with_chosen_parts(fields, options, spec), "pickled steps", options)
+
+
+def _collated(name: str, values: Any) -> Any:
+    return collate(values) if name in (*composite.OBSERVED, "actions") else as_array(values)
+
+
+def _with_chosen_parts(fields: Fields, options: ReadOptions, spec: EnvSpec | None) -> Fields:
+    if options.observation_columns:
+        return fields
+    return composite.choose_parts(fields, options, spec, all_by_default=True)
+
+
+def _stack(episodes: Sequence[Fields]) -> dict[str, np.ndarray] | None:
+    shapes = [{name: array.shape for name, array in episode.items()} for episode in episodes]
+    if len(episodes) < 2 or any(shape != shapes[0] for shape in shapes):
+        return None
+    if any(episode["observations"].size == 0 for episode in episodes):
+        return None
+    return {name: np.stack([episode[name] for episode in episodes]) for name in episodes[0]}

@@ -1,1 +1,0 @@
-"""Internal. Files of demonstrations. `loading.py` chooses a reader for each."""
