@@ -60,7 +60,7 @@ def main(arguments: list[str]) -> None:
     if (folder / throughput.JSON_FILE).exists() or folder.is_file():
         raise InputError(f"{folder} already holds a benchmark, or is a file. Choose another --out.")
     setups = _setups(flags)
-    machine, backends = _in_new_process("survey", setups, flags.seeds or _ACCELERATOR_SEEDS)
+    machine, backends = _in_new_process("check_configs", setups, flags.seeds or _ACCELERATOR_SEEDS)
     on_cpu = machine["hardware"]["platform"] == "cpu"
     counts = sorted(set(flags.seeds or (_CPU_SEEDS if on_cpu else _ACCELERATOR_SEEDS)))
     header = machine | {"repeats": flags.repeats, "config": manifest_of(setups[0])["config"]}

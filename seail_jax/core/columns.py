@@ -67,9 +67,9 @@ def list_columns(numbers: Sequence[int] | np.ndarray, names: Sequence[str] = ())
     >>> list_columns([0, 1, 2, 4]), list_columns([1], ["height", "speed"])
     ('columns 0-2, 4 (counting from 0)', 'column 1 (speed)')
     """
-    runs = np.split(np.asarray(numbers), np.flatnonzero(np.diff(numbers) > 1) + 1)
-    spans = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-    more = sum(map(len, runs[_MOST_LISTED:]))
+    runs = _runs(tuple(numbers))
+    spans = [f"{first}-{last}" if last > first else str(first) for first, last in runs]
+    more = sum(last + 1 - first for first, last in runs[_MOST_LISTED:])
     listed = ", ".join(spans[:_MOST_LISTED]) + (f" and {more} more" if more else "")
     note = "counting from 0"
     if names:

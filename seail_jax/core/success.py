@@ -8,8 +8,6 @@ from typing import Any
 # Gymnasium-Robotics by the last.
 SUCCESS_MEASURES = {"success": "max", "is_success": "last"}
 
-_Z = 1.959964  # For 95%.
-
 
 def successes(measures: Mapping[str, Any]) -> list[bool]:
     """Whether each episode succeeded. Empty unless a measure says so in ones and zeros.
@@ -28,9 +26,10 @@ def successes(measures: Mapping[str, Any]) -> list[bool]:
 
 def wilson_interval(count: int, trials: int) -> tuple[float, float]:
     """Wilson's 95% interval for a rate, which stays informative at 0% and 100%."""
-    middle = (count + _Z**2 / 2) / (trials + _Z**2)
-    half = _Z * math.sqrt(count * (trials - count) / trials + _Z**2 / 4) / (trials + _Z**2)
-    return max(middle - half, 0.0), min(middle + half, 1.0)
+    from scipy.stats import binomtest  # Slow to import.
+
+    low, high = binomtest(count, trials).proportion_ci(method="wilson")
+    return float(low), float(high)
 
 
 def describe_rate(succeeded: Sequence[bool]) -> str:

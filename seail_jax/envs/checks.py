@@ -26,9 +26,7 @@ _BOUND_TOLERANCE = 1e-6
 def check_jax_env(env: JaxEnv) -> None:
     """Raises an `InputError` unless `env` follows `JaxEnv`. Traces it, and runs nothing."""
     spec = env.spec
-    whole = spec.discrete or spec.integer_actions
-    action = jax.ShapeDtypeStruct(spec.action_shape, jnp.int32 if whole else jnp.float32)
-    width = (spec.observation_size,)
+    action, width = abstract_action(spec), (spec.observation_size,)
 
     start, observation = _trace(env, "reset", jax.eval_shape(lambda: jax.random.key(0)))
     _require_shape(f"{spec.name}.reset", "an observation", observation, width)
@@ -40,6 +38,12 @@ def check_jax_env(env: JaxEnv) -> None:
     _require_shape(f"{spec.name}.step", "a reward", reward, ())
     _require_shape(f"{spec.name}.step", "a `terminated` flag", terminated, ())
     _require_same_state(spec.name, start, state)
+
+
+def abstract_action(spec: EnvSpec) -> jax.ShapeDtypeStruct:
+    """The shape and dtype of the actions that `step` gets."""
+    whole = spec.discrete or spec.integer_actions
+    return jax.ShapeDtypeStruct(spec.action_shape, jnp.int32 if whole else jnp.float32)
 
 
 def _trace(env: JaxEnv, method: str, *arguments: Any) -> Any:

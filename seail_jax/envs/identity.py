@@ -10,6 +10,7 @@ import numpy as np
 from jax.extend.core import Literal
 
 from seail_jax.core.randomness import threefry
+from seail_jax.envs.checks import abstract_action
 from seail_jax.envs.protocols import JaxEnv
 
 
@@ -20,20 +21,18 @@ def identity_of(env: JaxEnv) -> Hashable:
     """
     if type(env).__module__.startswith("seail_jax.") and hasattr(env, "identity"):
         return env.identity
-    spec = env.spec
-    whole = spec.discrete or spec.integer_actions
     with threefry():
         key = jax.ShapeDtypeStruct((2,), jnp.uint32)
         # The lambdas are new each time, or JAX would remember the trace of a changed object.
         reset, (state, _) = jax.make_jaxpr(lambda key: env.reset(key), return_shape=True)(key)
-        action = jax.ShapeDtypeStruct(spec.action_shape, jnp.int32 if whole else jnp.float32)
+        action = abstract_action(env.spec)
         step = jax.make_jaxpr(lambda state, action: env.step(state, action))(state, action)
     digest = hashlib.sha256(f"{reset}{step}".encode())
     for constant in _constants([reset, step]):
         if jnp.issubdtype(getattr(constant, "dtype", float), jax.dtypes.prng_key):
             constant = jax.random.key_data(constant)
         digest.update(np.asarray(constant).tobytes())
-    return spec, jax.tree.structure(state), digest.hexdigest()
+    return env.spec, jax.tree.structure(state), digest.hexdigest()
 
 
 def _constants(part: Any) -> Iterator[Any]:

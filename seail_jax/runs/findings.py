@@ -1,6 +1,7 @@
 """The survey's view and the distance's reference. They are stored, so resuming keeps them."""
 
 import zipfile
+import zlib
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -26,5 +27,5 @@ def stored(path: Path, kind: type[Record]) -> Record | None:
     try:
         with path.open("rb") as file, np.load(file) as archive:
             return kind(**{name: values[()] for name, values in archive.items()})
-    except (TypeError, ValueError, EOFError, zipfile.BadZipFile) as error:
+    except (TypeError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path} is damaged.") from error

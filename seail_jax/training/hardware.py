@@ -1,5 +1,6 @@
 """The versions and devices that a result is recorded with."""
 
+import contextlib
 import functools
 import platform
 from importlib import metadata
@@ -38,8 +39,6 @@ def describe_machine() -> dict[str, Any]:
 def _library_versions() -> dict[str, str]:
     versions = {"seail-jax": VERSION}
     for name in _LIBRARIES:
-        try:
+        with contextlib.suppress(metadata.PackageNotFoundError):
             versions[name] = metadata.version(name)
-        except metadata.PackageNotFoundError:
-            continue
     return versions

@@ -148,7 +148,7 @@ def benchmark_job(config: Config) -> Job:
     return job
 
 
-def survey(
+def check_configs(
     configs: list[Config], seeds: Sequence[int]
 ) -> tuple[dict[str, Any], list[dict[int, str]]]:
     """Checks that each config can run. Returns the machine, and its back end by number of seeds."""

@@ -75,7 +75,7 @@ def test_a_phase_is_what_its_steps_add(monkeypatch):
 
 def test_a_job_that_fails_does_not_stop_the_others(tmp_path, monkeypatch, capsys):
     def pretend(function, config, *options):
-        if function == "survey":
+        if function == "check_configs":
             return {"hardware": {"platform": "gpu", "device": "1 x test"}}, [
                 dict.fromkeys(options[0], "mjx")
             ]
@@ -92,8 +92,8 @@ def test_a_job_that_fails_does_not_stop_the_others(tmp_path, monkeypatch, capsys
 
 def test_the_recommended_command_keeps_the_number_of_updates(tmp_path, monkeypatch, capsys):
     def pretend(function, config, *options):
-        if function == "survey":
-            return timing.survey(config, *options)
+        if function == "check_configs":
+            return timing.check_configs(config, *options)
         measured.append(config)
         return FIGURES | {"steps_per_second": 1}
 
@@ -128,7 +128,7 @@ def test_the_recommendation_is_the_smallest_job_near_the_best():
 )
 def test_bad_input_is_refused_before_any_job(flags, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(benchmark, "_in_new_process", lambda _, *both: timing.survey(*both))
+    monkeypatch.setattr(benchmark, "_in_new_process", lambda _, *both: timing.check_configs(*both))
     (tmp_path / "earlier").mkdir()
     (tmp_path / "earlier" / "benchmark.json").write_text("{}")
     with pytest.raises(SystemExit, match="2"):

@@ -149,7 +149,7 @@ def test_what_does_not_fit_is_refused(arguments, message):
 
 
 def test_one_environment_opens_raw_with_its_flatteners():
-    with gym.open_one("FrozenLake-v1", {"is_slippery": False}) as one:
+    with gym.open_one(lambda: gym.create("FrozenLake-v1", {"is_slippery": False})) as one:
         one.env.reset(seed=0)
         observation = one.env.step(1)[0]
         assert observation == 4

@@ -8,12 +8,11 @@ from typing import Any, NamedTuple
 import gymnasium
 import numpy as np
 
-from seail_jax.core.errors import InputError
 from seail_jax.core.machine import usable_cores
 from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.adapters.gym import ids, objects, spaces
-from seail_jax.envs.adapters.gym.batch import open_batch
+from seail_jax.envs.adapters.gym.batch import GymBatch
 from seail_jax.envs.adapters.gym.pool import WorkerPool, pack
 from seail_jax.envs.adapters.gym.staggering import with_different_starts
 from seail_jax.envs.adapters.gym.trial import Source
@@ -70,14 +69,9 @@ def with_flat_spaces(name: str, env: gymnasium.Env) -> gymnasium.Env:
 
 
 @contextlib.contextmanager
-def open_one(name_or_env: Any, env_kwargs: Mapping[str, Any] | None = None) -> Iterator[SingleEnv]:
+def open_one(name_or_env: Any) -> Iterator[SingleEnv]:
     """A new, checked environment from an id, an object or a factory. It is closed on leaving."""
-    if isinstance(name_or_env, str):
-        source = ids.source(name_or_env, env_kwargs)
-    elif env_kwargs:
-        raise InputError("env_kwargs go with an environment's id, not with an object or a factory.")
-    else:
-        source = objects.source(name_or_env)
+    source = (ids if isinstance(name_or_env, str) else objects).source(name_or_env)
     spec = source.spec
     with contextlib.closing(source.create()) as env, quiet_mujoco():
         flatten = spaces.observation_flattener(spec.name, env.observation_space)
@@ -90,7 +84,4 @@ def _host(source: Source, threads: int) -> HostEnv:
     if costly and workers > 1 and (packed := pack(source)):
         pool = WorkerPool(source, packed, workers)
         return HostEnv(source.spec, pool.open, _LANES_PER_WORKER * workers)
-    spec = source.spec
-    return HostEnv(
-        spec, functools.partial(open_batch, spec.name, spec.measure_names, source.create)
-    )
+    return HostEnv(source.spec, functools.partial(GymBatch, source.spec, source.create))

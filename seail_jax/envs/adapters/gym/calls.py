@@ -3,7 +3,7 @@
 import contextlib
 import re
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import gymnasium
@@ -11,11 +11,11 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.quiet import quiet_mujoco
-from seail_jax.core.success import SUCCESS_MEASURES
+from seail_jax.core.spec import EnvSpec
+from seail_jax.envs.adapters.gym import spaces
 from seail_jax.envs.user_errors import summarise
 
 Factory = Callable[[], gymnasium.Env]
-Flatten = Callable[[Any], np.ndarray]
 
 _WANTED = {
     "reset": "`reset(self, *, seed=None, options=None)` must return (observation, info)",
@@ -94,57 +94,54 @@ def _shows_old_api(error: BaseException, method: str) -> bool:
     return in_wrapper and frame.f_code.co_name == method and "unpack" in message
 
 
-def reset(name: str, env: gymnasium.Env, flatten: Flatten, seed: int | None) -> np.ndarray:
-    """The flat first observation. Call it inside `calling`."""
-    inner = env.unwrapped
-    if seed is not None and isinstance(vars(inner).get("_np_random"), np.random.Generator | None):
-        # Meta-World, for one, draws its goal in a wrapper, and then ignores the seed.
-        inner._np_random = np.random.default_rng(seed)
-    result: Any = env.reset(seed=seed)
-    if not isinstance(result, tuple | list) or len(result) != 2:
-        raise _old_method(name, "reset")
-    try:
-        return flatten(result[0])
-    except InputError as error:
-        if isinstance(result[1], Mapping):
-            raise
-        raise _old_method(name, "reset") from error  # It was one observation with two entries.
+class CheckedEnv:
+    """An environment whose results are checked and made flat. Use it inside `calling`.
 
-
-def step(
-    name: str, env: gymnasium.Env, flatten: Flatten, action: Any, measures: Sequence[str] = ()
-) -> tuple[np.ndarray, float, bool, bool, list[float]]:
-    """The flat observation, the reward, both flags, and those `measures` from the step's info.
-
-    Call it inside `calling`.
+    Attributes:
+        info: That of its last step.
     """
-    result: Any = env.step(action)
-    if not isinstance(result, tuple | list) or len(result) < 4 or isinstance(result[3], dict):
-        raise _old_method(name, "step")
-    try:
-        reward = float(np.asarray(result[1]).item())
-        terminated, truncated = (bool(np.asarray(flag).item()) for flag in result[2:4])
-    except (TypeError, ValueError) as error:
-        raise InputError(
-            f"{name}.step must return one number as its reward, and one bool each as terminated "
-            f"and truncated, not {tuple(result[1:4])}."
-        ) from error
-    try:
-        measured = [float(np.asarray(result[4].get(key, np.nan)).item()) for key in measures]
-    except (AttributeError, TypeError, ValueError) as error:
-        raise InputError(
-            f"{name}.step must return an info with one number for each of {', '.join(measures)}."
-        ) from error
-    return flatten(result[0]), reward, terminated, truncated, measured
 
+    def __init__(self, spec: EnvSpec, env: gymnasium.Env) -> None:
+        self._name, self._measures, self._env = spec.name, spec.measure_names, env
+        self._flatten = spaces.observation_flattener(spec.name, env.observation_space)
+        self.info: Any = None
 
-def declarations(env: gymnasium.Env) -> Any:
-    """What `env` says about its columns and measures."""
-    return (env.metadata or {}).get("seail", {})
+    def reset(self, seed: int | None) -> np.ndarray:
+        inner = self._env.unwrapped
+        generator = vars(inner).get("_np_random")
+        if seed is not None and isinstance(generator, np.random.Generator | None):
+            # Meta-World, for one, draws its goal in a wrapper, and then ignores the seed.
+            inner._np_random = np.random.default_rng(seed)
+        result: Any = self._env.reset(seed=seed)
+        if not isinstance(result, tuple | list) or len(result) != 2:
+            raise _old_method(self._name, "reset")
+        try:
+            return self._flatten(result[0])
+        except InputError as error:
+            if isinstance(result[1], Mapping):
+                raise
+            # It was one observation with two entries.
+            raise _old_method(self._name, "reset") from error
 
-
-def success_measures(info: Any) -> dict[str, str]:
-    """The entries of a step's `info` that tell success, as `EnvSpec.measures` takes them."""
-    told = info if isinstance(info, Mapping) else {}
-    kinds = (bool, int, float, np.bool, np.number)
-    return {key: how for key, how in SUCCESS_MEASURES.items() if isinstance(told.get(key), kinds)}
+    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, list[float]]:
+        """The observation, the reward, both flags, and the spec's measures."""
+        result: Any = self._env.step(action)
+        if not isinstance(result, tuple | list) or len(result) < 4 or isinstance(result[3], dict):
+            raise _old_method(self._name, "step")
+        self.info = result[-1]
+        try:
+            reward = float(np.asarray(result[1]).item())
+            terminated, truncated = (bool(np.asarray(flag).item()) for flag in result[2:4])
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"{self._name}.step must return one number as its reward, and one bool each as "
+                f"terminated and truncated, not {tuple(result[1:4])}."
+            ) from error
+        try:
+            measured = [float(np.asarray(self.info.get(x, np.nan)).item()) for x in self._measures]
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(
+                f"{self._name}.step must return an info with one number for each of "
+                f"{', '.join(self._measures)}."
+            ) from error
+        return self._flatten(result[0]), reward, terminated, truncated, measured

@@ -5,6 +5,7 @@ again, which silently drops whatever the user has changed since.
 """
 
 import copy
+import functools
 import io
 import pickle
 from typing import Any
@@ -13,7 +14,7 @@ import cloudpickle
 import gymnasium
 from gymnasium.utils import EzPickle
 
-from seail_jax.envs.adapters.gym.calls import layers
+from seail_jax.envs.adapters.gym.calls import Factory, layers
 
 
 class WholeCopies:
@@ -34,20 +35,15 @@ class WholeCopies:
         self._template = pickle.loads(state)
 
 
-class PlainCopies:
+def plain_copies(env: gymnasium.Env) -> Factory:
     """A factory of copies made as the environment's class sees fit."""
-
-    def __init__(self, env: gymnasium.Env) -> None:
-        self._template = copy.deepcopy(env)
-
-    def __call__(self) -> gymnasium.Env:
-        return copy.deepcopy(self._template)
+    return functools.partial(copy.deepcopy, copy.deepcopy(env))
 
 
 def _whole_copy(env: gymnasium.Env) -> gymnasium.Env:
     # `deepcopy` takes what it finds in its memo, and so never asks these how to copy themselves.
     originals = [layer for layer in layers(env) if isinstance(layer, EzPickle)]
-    memo: dict[int, Any] = {id(layer): _blank(type(layer)) for layer in originals}
+    memo: dict[int, Any] = {id(layer): object.__new__(type(layer)) for layer in originals}
     for layer in originals:
         _fill(memo[id(layer)], copy.deepcopy(vars(layer), memo))
     return copy.deepcopy(env, memo)
@@ -56,12 +52,8 @@ def _whole_copy(env: gymnasium.Env) -> gymnasium.Env:
 class _WholePickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, EzPickle) and isinstance(value, gymnasium.Env):
-            return _blank, (type(value),), vars(value), None, None, _fill
+            return object.__new__, (type(value),), vars(value), None, None, _fill
         return super().reducer_override(value)
-
-
-def _blank(cls: type) -> Any:
-    return object.__new__(cls)
 
 
 def _fill(blank: Any, attributes: dict[str, Any]) -> None:

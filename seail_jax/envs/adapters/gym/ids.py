@@ -39,7 +39,8 @@ def physics(name: str, env_kwargs: Mapping[str, Any] | None = None) -> str:
 def factory(name: str, env_kwargs: Mapping[str, Any] | None = None) -> calls.Factory:
     """A function that makes `name`, also in a process where the id was never registered."""
     module, _, env_id = name.rpartition(":")
-    _import(module, name)
+    if module:
+        _import(module, name)
     zeroed = None
     if name in TASKS and name.endswith("-v2"):
         # Gymnasium can no longer make the -v2 tasks, so they are -v4 with -v2's observations.
@@ -67,8 +68,6 @@ def _register_and_create(registration: Registration, create: calls.Factory) -> g
 
 
 def _import(module: str, name: str) -> None:
-    if not module:
-        return
     try:
         importlib.import_module(module)
     except (Exception, SystemExit) as error:

@@ -12,7 +12,7 @@ from gymnasium.wrappers import OrderEnforcing, PassiveEnvChecker, TimeLimit
 
 from seail_jax.core.errors import InputError
 from seail_jax.envs.adapters.gym import calls, ids
-from seail_jax.envs.adapters.gym.copies import PlainCopies, WholeCopies
+from seail_jax.envs.adapters.gym.copies import WholeCopies, plain_copies
 from seail_jax.envs.adapters.gym.trial import Source, Trial, discarding, try_new, try_out
 from seail_jax.envs.user_errors import summarise
 
@@ -51,7 +51,7 @@ def _from_factory(factory: Callable[[], Any]) -> Source:
 def _from_object(env: gymnasium.Env) -> Source:
     name = _name(env)
     candidates, problem = [], ""
-    for copies in (WholeCopies, PlainCopies):  # Before the trial, which changes `env`.
+    for copies in (WholeCopies, plain_copies):  # Before the trial, which changes `env`.
         try:
             candidates.append(functools.partial(calls.construct, name, copies(env)))
         except Exception as error:

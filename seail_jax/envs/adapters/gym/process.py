@@ -1,7 +1,8 @@
 """The parent's end of one worker process.
 
 `multiprocessing` will not do: forking is unsafe beside JAX's threads, and spawning runs the
-user's script again.
+user's script again. loky avoids both, but its executor passes each call through two threads,
+which costs more than a step does.
 """
 
 import contextlib

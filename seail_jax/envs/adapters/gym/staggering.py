@@ -23,15 +23,13 @@ def with_different_starts(source: Source) -> Source:
         f"resets up to {_MOST_SKIPPED} times. Draw from `self.np_random` to avoid that."
     )
     warnings.warn(message, InputWarning, stacklevel=2)
-    return source._replace(create=functools.partial(_staggered, source.create))
-
-
-def _staggered(create: calls.Factory) -> gymnasium.Env:
-    return _Staggered(create())
+    return source._replace(create=functools.partial(_Staggered, source.create))
 
 
 class _Staggered(gymnasium.Wrapper):
-    _has_skipped = False
+    def __init__(self, create: calls.Factory) -> None:
+        super().__init__(create())
+        self._has_skipped = False
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> Any:
         for _ in range(0 if self._has_skipped else (seed or 0) % _MOST_SKIPPED):

@@ -13,6 +13,7 @@ import numpy as np
 
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.spec import COLUMN_GROUPS, EnvSpec
+from seail_jax.core.success import SUCCESS_MEASURES
 from seail_jax.envs.adapters.gym import calls, spaces
 
 _STEPS = 5
@@ -73,41 +74,36 @@ def try_out(name: str, env: gymnasium.Env) -> Trial:
     observations, actions = (getattr(env, f"{x}_space", None) for x in ("observation", "action"))
     spec = spaces.describe(name, observations, actions, _time_limit(env))  # type: ignore[arg-type]
     spec = _with_declarations(spec, env)
-    flatten = spaces.observation_flattener(name, env.observation_space)
     digest, seconds, ended = hashlib.sha256(), [], True
-    watched, starts = _LastInfo(env), []
+    checked, starts = calls.CheckedEnv(spec, env), []
     for seed, action in enumerate(spaces.unflatten_actions(env.action_space, _actions(spec))):
         if ended:
             with calls.calling(name, "reset"):
-                starts.append(calls.reset(name, env, flatten, seed).tobytes())
+                starts.append(checked.reset(seed).tobytes())
             digest.update(starts[-1])
         with calls.calling(name, "step"):
             start = time.perf_counter()
-            observation, reward, *flags, _ = calls.step(
-                name, watched, flatten, action, spec.measure_names
-            )
+            observation, reward, *flags, _ = checked.step(action)
             seconds.append(time.perf_counter() - start)
         digest.update(np.append(observation, [reward, *flags]).tobytes())
         ended = any(flags) or not np.isfinite(observation).all()
     with calls.calling(name, "reset"):
-        follows_seed = calls.reset(name, env, flatten, 0).tobytes() == starts[0]
-    measures: Any = calls.success_measures(watched.info) | dict(spec.measures)
+        follows_seed = checked.reset(0).tobytes() == starts[0]
+    measures: Any = _success_measures(checked.info) | dict(spec.measures)
     spec = dataclasses.replace(spec, measures=measures)
     return Trial(spec, digest.digest(), follows_seed, statistics.median(seconds))
 
 
-class _LastInfo(gymnasium.Wrapper):
-    info: Any = None
-
-    def step(self, action: Any) -> Any:
-        result = self.env.step(action)
-        self.info = result[-1] if isinstance(result, tuple | list) and result else None
-        return result
+def _success_measures(info: Any) -> dict[str, str]:
+    """The entries of a step's `info` that tell success, as `EnvSpec.measures` takes them."""
+    told = info if isinstance(info, Mapping) else {}
+    kinds = (bool, int, float, np.bool, np.number)
+    return {key: how for key, how in SUCCESS_MEASURES.items() if isinstance(told.get(key), kinds)}
 
 
 def _with_declarations(spec: EnvSpec, env: gymnasium.Env) -> EnvSpec:
     """An environment declares fields of its spec in `metadata["seail"]`."""
-    declared = calls.declarations(env)
+    declared = (env.metadata or {}).get("seail", {})
     if not isinstance(declared, Mapping):
         raise InputError(f'The metadata["seail"] of {spec.name} must be a dict.')
     if unknown := [field for field in declared if field not in _DECLARABLE]:

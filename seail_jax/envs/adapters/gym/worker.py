@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
-from seail_jax.envs.adapters.gym.batch import GymBatch, open_batch
+from seail_jax.envs.adapters.gym.batch import GymBatch
 from seail_jax.envs.adapters.gym.calls import Factory
 from seail_jax.envs.adapters.gym.trial import Trial, try_new
 from seail_jax.envs.user_errors import summarise
@@ -34,9 +34,7 @@ class Batches:
     def call(self, key: int, method: str, *arguments: Any) -> Any:
         """`open`, or a method of the batch `key`."""
         if method == "open":
-            self._open[key] = open_batch(
-                self._spec.name, self._spec.measure_names, self._create, *arguments
-            )
+            self._open[key] = GymBatch(self._spec, self._create, *arguments)
             return None
         batch = self._open.pop(key) if method == "close" else self._open[key]
         return getattr(batch, method)(*arguments)
