@@ -16,28 +16,16 @@ from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.shifting import episode_ages
 from seail_jax.rollouts.random_play import RandomPlay
 from seail_jax.training.survey.derivatives import misplaced_columns
+from seail_jax.training.survey.samples import Samples, is_constant, is_outside, likely_range
 
 _FEWEST_ROWS = 20
 _FEWEST_STARTS = 8
-_MOST_ROWS = 20_000
-_OPENING_STEPS = 10
 # How many times larger than any live value a column must be, to suggest other units.
 _OTHER_SCALE = 20
 _JOINING = (
     "Parts may have been joined in another order, which --read.observation-keys or "
     "--read.observation-columns sets."
 )
-
-
-class _Samples(NamedTuple):
-    """Observations as `[rows, D]`, from the demonstrations and from the live task."""
-
-    shown: np.ndarray
-    shown_starts: np.ndarray
-    shown_openings: np.ndarray
-    live: np.ndarray
-    live_starts: np.ndarray
-    names: Sequence[str]
 
 
 class Difference(NamedTuple):
@@ -70,7 +58,7 @@ def compare(player: RandomPlay, demos: Demonstrations, view: ObservationFilter) 
     steps = steps._replace(
         observation=steps.observation * kept, next_observation=steps.next_observation * kept
     )
-    low, high = _start_range(starts * kept)
+    low, high = likely_range(starts * kept)
     firsts = demos.observations[episode_ages(demos) == 0]
     is_open = all(each.evidence != "clear" for each in found)
     begins_at_resets = ((low <= firsts) & (firsts <= high)).all()
@@ -96,18 +84,7 @@ def find_differences(
     starts, visited = _finite_rows(starts), _finite_rows(visited)
     if min(len(demos), len(visited)) < _FEWEST_ROWS or len(starts) < _FEWEST_STARTS:
         return []
-    rows = np.arange(len(demos))
-    if len(rows) > _MOST_ROWS:  # An even stride could meet the same moment of every episode.
-        rows = np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False)
-    lengths = demos.episode_lengths
-    firsts = rows[:0] if lengths is None else np.cumsum(lengths) - lengths
-    openings = np.add.outer(firsts, np.arange(_OPENING_STEPS)).ravel().clip(max=len(demos) - 1)
-    shown, shown_starts, shown_openings = (
-        demos.observations[r].astype(np.float64) for r in (rows, firsts, openings)
-    )
-    samples = _Samples(
-        shown, shown_starts, shown_openings, np.vstack([starts, visited]), starts, names
-    )
+    samples = Samples(demos, starts, visited, names)
     # Either of these explains whatever else differs.
     if message := _standardised(samples) or _reordered(samples):
         return [Difference(message)]
@@ -117,9 +94,9 @@ def find_differences(
     return found or [*filter(None, [_other_starts(samples)])]
 
 
-def _standardised(samples: _Samples) -> str | None:
+def _standardised(samples: Samples) -> str | None:
     shown, live = samples.shown, samples.live
-    varies = ~_is_constant(shown)
+    varies = ~is_constant(shown)
     mean, spread = np.abs(shown.mean(axis=0)), shown.std(axis=0)
     # A running normaliser gives only roughly mean 0 and std 1, so a loose test needs many columns.
     if varies.sum() >= 6:
@@ -128,30 +105,30 @@ def _standardised(samples: _Samples) -> str | None:
         unit = varies & (mean < 0.25) & (spread > 0.8) & (spread < 1.25)
     if unit.sum() < max(2, 0.85 * varies.sum()):
         return None
-    live_spread = live.std(axis=0)[unit & ~_is_constant(live)]
+    live_spread = live.std(axis=0)[unit & ~is_constant(live)]
     is_uneven = len(live_spread) > 0 and live_spread.max() > 10 * live_spread.min()
     is_offset = (np.abs(live).min(axis=0) > mean + 2 * spread)[unit].any()
     is_exact = (np.maximum(mean, np.abs(spread - 1))[varies] < 0.02).all()
-    is_suspect = (is_uneven or is_offset) and _may_be_wrong(samples).any()
+    is_suspect = (is_uneven or is_offset) and samples.may_be_wrong.any()
     if not (is_suspect or (is_exact and (np.abs(np.log(live_spread)) > 0.5).any())):
         return None
     return (
-        f"Observations look standardised: {_columns(samples, unit)} a mean near 0 and a "
+        f"Observations look standardised: {samples.subject(unit)} a mean near 0 and a "
         "standard deviation near 1, unlike the task's. They were probably recorded under a "
         "normalising wrapper, such as VecNormalize or NormalizeObservation. Record the raw "
         "observations."
     )
 
 
-def _reordered(samples: _Samples) -> str | None:
+def _reordered(samples: Samples) -> str | None:
     """A column that the task keeps away from 0, such as a height, turns up in another place."""
     shown, live = samples.shown, samples.live
     usual = np.quantile(shown, [0.1, 0.9], axis=0)
     middle = np.median(live, axis=0)
-    is_landmark = _keeps_from_zero(live)
+    is_landmark = samples.keeps_from_zero
     astray = np.abs(np.median(shown, axis=0) - middle) > 0.5 * np.abs(middle)
     moves = {}
-    for column in np.flatnonzero(is_landmark & astray & _may_be_wrong(samples)):
+    for column in np.flatnonzero(is_landmark & astray & samples.may_be_wrong):
         fits = (np.abs(usual - middle[column]) < 0.4 * np.abs(middle[column])).all(axis=0)
         # It must be out of place where it is, as well as fit this column.
         fits &= (shown.min(axis=0) > middle) | (shown.max(axis=0) < middle)
@@ -164,12 +141,12 @@ def _reordered(samples: _Samples) -> str | None:
     return f"Observations look reordered: column {listed} (counting from 0). {_JOINING}"
 
 
-def _moved_starts(samples: _Samples) -> dict[int, int]:
+def _moved_starts(samples: Samples) -> dict[int, int]:
     """Maps each column with wrong start values to the one that holds them, if all are swapped."""
-    if len(samples.shown_starts) == 0:
+    if not samples.has_starts:
         return {}
-    wrong = np.flatnonzero(_start_wrongly(samples))
-    low, high = _start_range(samples.live_starts)
+    wrong = np.flatnonzero(samples.starts_wrongly)
+    low, high = likely_range(samples.live_starts)
     least, most = samples.shown_starts.min(axis=0), samples.shown_starts.max(axis=0)
     fits = (least[wrong] >= low[wrong, None]) & (most[wrong] <= high[wrong, None])
     if len(wrong) < 2 or not (fits.any(axis=0).all() and fits.any(axis=1).all()):
@@ -177,18 +154,18 @@ def _moved_starts(samples: _Samples) -> dict[int, int]:
     return {int(column): int(wrong[row.argmax()]) for column, row in zip(wrong, fits, strict=True)}
 
 
-def _constant(samples: _Samples) -> Difference | None:
+def _constant(samples: Samples) -> Difference | None:
     shown, live = samples.shown, samples.live
-    fixed = _is_constant(shown)
-    other_value = fixed & _is_constant(live) & ~np.isclose(shown[0], live[0], 1e-3, 1e-6)
-    other_value &= ~_is_flag(samples)
+    fixed = is_constant(shown)
+    other_value = fixed & is_constant(live) & ~np.isclose(shown[0], live[0], 1e-3, 1e-6)
+    other_value &= ~samples.is_flag
     # A goal stays put for an episode, and a contact may never happen. These change at every step.
     always_moves = (np.diff(live, axis=0) != 0).mean(axis=0) > 0.99
-    never_filled = fixed & (shown[0] == 0) & always_moves & ~_is_constant(samples.live_starts)
+    never_filled = fixed & (shown[0] == 0) & always_moves & ~is_constant(samples.live_starts)
     if other_value.any():
         first = other_value.argmax()
         return Difference(
-            f"In the demonstrations, {_columns(samples, other_value)} another constant value than "
+            f"In the demonstrations, {samples.subject(other_value)} another constant value than "
             f"in the task: {shown[0, first]:.4g} instead of {live[0, first]:.4g} in column "
             f"{first}. They probably come from another version of the model or simulator. The "
             "discriminator can tell them from the policy's observations by that alone.",
@@ -196,111 +173,57 @@ def _constant(samples: _Samples) -> Difference | None:
         )
     if never_filled.any():
         return Difference(
-            f"In the demonstrations, {_columns(samples, never_filled)} the constant value 0, but "
+            f"In the demonstrations, {samples.subject(never_filled)} the constant value 0, but "
             "in the task a new one at every step. The recorder probably did not fill them in.",
             "constant",
         )
     return None
 
 
-def _other_units(samples: _Samples) -> str | None:
+def _other_units(samples: Samples) -> str | None:
     shown, live = samples.shown, samples.live
     size, reach = np.abs(shown), np.abs(live).max(axis=0)
     low, high = np.quantile(shown, [0.05, 0.95], axis=0)
     # A travelled distance may be large too, but it starts small and does not swing both ways.
     swings = np.minimum(-low, high) > _OTHER_SCALE * reach
-    if len(samples.shown_openings):  # An object lies still until skill reaches it.
+    if samples.has_starts:  # An object lies still until skill reaches it.
         swings &= np.abs(samples.shown_openings).max(axis=0) > 2 * reach
     stays_large = size.min(axis=0) > _OTHER_SCALE * reach
     is_active = (live != 0).mean(axis=0) > 0.9  # Random actions say nothing of a rare contact.
     larger = (swings | stays_large) & is_active
-    smaller = (_OTHER_SCALE * size.max(axis=0) < np.abs(live).min(axis=0)) & _keeps_from_zero(live)
-    scaled = (larger | smaller) & ~_is_constant(shown) & ~_is_constant(live)
-    if len(samples.shown_starts):
-        scaled |= _scaled_from_the_start(samples) & is_active
+    smaller = (_OTHER_SCALE * size.max(axis=0) < np.abs(live).min(axis=0)) & samples.keeps_from_zero
+    scaled = (larger | smaller) & ~is_constant(shown) & ~is_constant(live)
+    if samples.has_starts and samples.begin_at_resets(least_ratio=1):
+        # Unlike a travelled distance, these are already wrong at the first step.
+        is_large = np.quantile(size, 0.9, axis=0) > _OTHER_SCALE * reach
+        scaled |= is_large & samples.starts_wrongly & is_active
     if not scaled.any():
         return None
     first = scaled.argmax()
     return (
-        f"In the demonstrations, {_columns(samples, scaled)} another scale than in the task: up "
+        f"In the demonstrations, {samples.subject(scaled)} another scale than in the task: up "
         f"to {size[:, first].max():.3g} instead of {reach[first]:.3g} in column {first}. They are "
         "probably in other units, such as degrees for radians or millimetres for metres."
     )
 
 
-def _scaled_from_the_start(samples: _Samples) -> np.ndarray:
-    """Large columns that are already wrong at the first step, unlike a travelled distance."""
-    reach = np.abs(samples.live).max(axis=0)
-    is_large = np.quantile(np.abs(samples.shown), 0.9, axis=0) > _OTHER_SCALE * reach
-    wrong = _start_wrongly(samples)
-    return is_large & wrong & _begin_at_resets(samples, least_ratio=1)
-
-
-def _other_starts(samples: _Samples) -> Difference | None:
-    if len(samples.shown_starts) == 0 or not _begin_at_resets(samples, least_ratio=3):
+def _other_starts(samples: Samples) -> Difference | None:
+    if not samples.has_starts or not samples.begin_at_resets(least_ratio=3):
         return None
-    wrong = _start_wrongly(samples)
+    wrong = samples.starts_wrongly
     if not wrong.any():
         return None
     first = wrong.argmax()
     live = samples.live_starts[:, first]
-    low, high = _start_range(samples.live)
-    never_meets = ((samples.shown < low) | (samples.shown > high)).all(axis=0)
+    never_meets = is_outside(samples.shown, samples.live).all(axis=0)
     return Difference(
-        f"As the demonstrated episodes begin, {_columns(samples, wrong)} values that no reset "
+        f"As the demonstrated episodes begin, {samples.subject(wrong)} values that no reset "
         f"gives: {samples.shown_starts[0, first]:.3g} in column {first}, where resets give "
         f"{live.min():.3g} to {live.max():.3g}. They may be in other units or in another order.",
         "clear" if (wrong & never_meets).any() else "hint",
     )
 
 
-def _begin_at_resets(samples: _Samples, least_ratio: int) -> bool:
-    """False if most columns start far from a reset, as in a clip cut from a longer episode."""
-    low, high = _start_range(samples.live_starts)
-    outside = ((samples.shown < low) | (samples.shown > high)).mean(axis=0) > 0.5
-    wrong = _start_wrongly(samples)
-    return bool((outside & ~wrong).sum() >= max(2, least_ratio * wrong.sum()))
-
-
-def _start_wrongly(samples: _Samples) -> np.ndarray:
-    low, high = _start_range(samples.live_starts)
-    outside = (samples.shown_starts < low) | (samples.shown_starts > high)
-    return (outside.mean(axis=0) > 0.5) & ~_is_flag(samples)
-
-
-def _may_be_wrong(samples: _Samples) -> np.ndarray:
-    """All columns but those that are known to begin as they do in the task."""
-    if len(samples.shown_starts):
-        return _start_wrongly(samples)
-    return np.ones(samples.shown.shape[1], bool)
-
-
-def _is_flag(samples: _Samples) -> np.ndarray:
-    """Columns of only 0 and 1. Random play may never set one, so its range is no evidence."""
-    rows = (samples.shown, samples.live)
-    return np.all([((values == 0) | (values == 1)).all(axis=0) for values in rows], axis=0)
-
-
-def _start_range(starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A range that any further reset is almost sure to fall in."""
-    margin = 2 * np.ptp(starts, axis=0) + 1e-3 * np.abs(starts).max(axis=0) + 1e-6
-    return starts.min(axis=0) - margin, starts.max(axis=0) + margin
-
-
-def _keeps_from_zero(rows: np.ndarray) -> np.ndarray:
-    return (np.abs(np.median(rows, axis=0)) > 5 * rows.std(axis=0)) & ~_is_constant(rows)
-
-
-def _is_constant(rows: np.ndarray) -> np.ndarray:
-    return np.ptp(rows, axis=0) <= 1e-6 * np.abs(rows).max(axis=0) + 1e-12
-
-
 def _finite_rows(values: np.ndarray) -> np.ndarray:
     rows = np.asarray(values, np.float64)
     return rows[(np.abs(rows) < 1e38).all(axis=-1)]
-
-
-def _columns(samples: _Samples, chosen: np.ndarray) -> str:
-    """The chosen columns as the subject of a sentence, with its verb."""
-    listed = list_columns(np.flatnonzero(chosen), samples.names)
-    return f"{listed} {'has' if chosen.sum() == 1 else 'have'}"

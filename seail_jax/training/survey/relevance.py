@@ -17,15 +17,12 @@ from seail_jax.core.spec import declares_groups
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.networks.units import as_applied
 from seail_jax.rollouts.random_play import RandomPlay
+from seail_jax.training.survey.directions import ROUNDING, split_directions
 
-STEPS_FOR_EACH_COLUMN = 4  # With fewer, some direction looks uncontrollable by chance.
-
+_STEPS_FOR_EACH_COLUMN = 4  # With fewer, some direction looks uncontrollable by chance.
 _COPIES = 3
 _UNIFORM_SPREAD = 3**-0.5  # The standard deviation of uniform actions.
-_ROUNDING = 1e-10  # Of a variance, in float32.
 _MOST_ROWS = 20_000
-# The difference between copies with the same actions, relative to that with different actions.
-_REPEATS_BELOW, _UNSEEDED_ABOVE = 0.05, 0.4
 # Noise reverses direction in at least half of all steps. A body or a clock seldom does.
 _NOISE_TURNS = 0.4
 _MOVED_OVER_TREMBLING = 20
@@ -69,7 +66,7 @@ def run_survey(
     # Bytes and flags jump about as noise does, whatever they mean.
     whole_numbers = np.array_equal(demos.observations, demos.observations.round())
     if whole_numbers or most_steps < max(
-        cost, _COPIES * STEPS_FOR_EACH_COLUMN * spec.observation_size
+        cost, _COPIES * _STEPS_FOR_EACH_COLUMN * spec.observation_size
     ):
         return ObservationFilter(), 0
     last_told = time.monotonic()
@@ -82,7 +79,7 @@ def run_survey(
         found = Survey(np.concatenate(observations, 2), np.concatenate(actions, 1))
         if not needs_more(found):
             break
-    may_ignore = not declares_groups(spec) and starts_repeat(found)
+    may_ignore = not declares_groups(spec) and _starts_repeat(found)
     view = find_view(found, demos, spec.max_episode_steps, live_spread, may_ignore)
     return view, len(parts) * cost
 
@@ -101,7 +98,7 @@ def _three_copies(player: RandomPlay, number: int) -> Survey:
     return Survey(np.stack(in_a_row, 1, dtype=float)[:, :, usable], actions[:, 1:][:, usable])
 
 
-def starts_repeat(survey: Survey) -> bool:
+def _starts_repeat(survey: Survey) -> bool:
     """Whether a seed repeats a start. If not, every difference between starts looks like noise.
 
     Noise changes from step to step, while two copies that start apart stay apart.
@@ -114,9 +111,9 @@ def starts_repeat(survey: Survey) -> bool:
 def needs_more(survey: Survey) -> bool:
     """Whether anything varies that actions may not move, or there are too few steps to tell."""
     *_, steps, width = survey.observations.shape
-    if steps < STEPS_FOR_EACH_COLUMN * width:
+    if steps < _STEPS_FOR_EACH_COLUMN * width:
         return True
-    return bool(_holds_goal(survey).any() or _split_directions(survey.changes[:, 1])[0].size)
+    return bool(_holds_goal(survey).any() or split_directions(survey.changes[:, 1])[0].size)
 
 
 def find_view(
@@ -133,13 +130,13 @@ def find_view(
         may_ignore: False for a task that declares what each network sees.
     """
     changes, live = survey.changes, survey.rows
-    if changes.shape[2] < STEPS_FOR_EACH_COLUMN * changes.shape[3]:
+    if changes.shape[2] < _STEPS_FOR_EACH_COLUMN * changes.shape[3]:
         return ObservationFilter()
     recorded = demos.observations.astype(np.float64)
     repeat_gap, other_gap = ((changes[0, 1] - changes[copy, 1]) ** 2 for copy in (1, 2))
     repeat_gap, other_gap = repeat_gap.mean(axis=0), other_gap.mean(axis=0)
-    unmoved = other_gap <= _ROUNDING * (changes[0, 1] ** 2).mean(axis=0)
-    directions, moved = _split_directions(changes[:, 1])
+    unmoved = other_gap <= ROUNDING * (changes[0, 1] ** 2).mean(axis=0)
+    directions, moved = split_directions(changes[:, 1])
     if directions.size:  # Unseeded noise, in a column that nothing else is mixed into.
         unused = (moved**2).sum(axis=1) * other_gap < 1e-3
         unmoved |= unused & (repeat_gap > 0.7 * other_gap) & _is_noisy(changes)
@@ -178,32 +175,10 @@ def _holds_still(recorded: np.ndarray, spread: np.ndarray) -> bool:
     return bool(usual.size and (usual <= _STILL_BELOW * spread).all())
 
 
-def _split_directions(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Two sets of directions `[D, signals]`: the uncontrollable ones, and the others.
-
-    `changes` is `[copies, steps, D]`. Each signal changes by about 1 in a step.
-    """
-    first, again, other = changes
-    white = _whitener(np.vstack([first, other]))
-    repeat_gap, other_gap = (_second_moments((first - copy) @ white) for copy in (again, other))
-    # With this floor, seeded noise has the ratio 1 that unseeded noise has anyway.
-    floor = 1e-6 * np.eye(white.shape[1])
-    to_unit = np.linalg.inv(np.linalg.cholesky(other_gap + floor)).T
-    ratios, vectors = np.linalg.eigh(to_unit.T @ (repeat_gap + floor) @ to_unit)
-    weights, repeats, unmoved = (
-        white @ to_unit @ vectors,
-        ratios < _REPEATS_BELOW,
-        ratios > _UNSEEDED_ABOVE,
-    )
-    # Without a clean split, the simulator is not deterministic enough to draw any conclusion.
-    unmoved &= np.trace(repeat_gap) <= _ROUNDING or (repeats.any() and (repeats | unmoved).all())
-    return weights[:, unmoved] @ _whitener(first @ weights[:, unmoved]), weights[:, ~unmoved]
-
-
 def _unmixing(survey: Survey, moved: np.ndarray, demos: Demonstrations) -> np.ndarray | None:
     """The projection that removes noise from the `moved` columns, if they hold any."""
     seen, changes = survey.observations[..., moved], survey.changes[..., moved]
-    weights, _ = _split_directions(changes[:, 1])
+    weights, _ = split_directions(changes[:, 1])
     if not weights.size:
         return None
     earlier, later = changes[0] @ weights
@@ -271,16 +246,3 @@ def _correlates_with_demonstrator(
     strongest = abs(causes.T @ effects / len(causes)).max(axis=1, initial=0)
     # Neighbouring changes share a row, which at most halves the number of independent ones.
     return strongest > np.tanh(_SIGNIFICANT / np.sqrt(len(causes) / 2))
-
-
-def _whitener(rows: np.ndarray) -> np.ndarray:
-    """`[D, rank]`, which gives `rows` unit second moments."""
-    sizes = np.sqrt((rows**2).mean(axis=0))
-    to_unit = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 0)
-    variances, axes = np.linalg.eigh(_second_moments(rows * to_unit))
-    real = variances > _ROUNDING * variances.max(initial=0)
-    return to_unit[:, None] * axes[:, real] / np.sqrt(variances[real])
-
-
-def _second_moments(rows: np.ndarray) -> np.ndarray:
-    return rows.T @ rows / len(rows)
