@@ -6,6 +6,7 @@ import subprocess
 import sys
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import gymnasium
 import jax
@@ -14,6 +15,7 @@ import numpy as np
 import pytest
 
 from seail_jax import Config, Demonstrations, EnvSpec
+from seail_jax.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 
@@ -59,6 +61,13 @@ def as_flags(settings):
     for name, value in settings.items():
         flags += [f"--{name.replace('_', '-')}", *map(str, np.atleast_1d(value))]
     return flags
+
+
+def from_flags(*flags):
+    """The settings that `seail train` would start a job with."""
+    with mock.patch("seail_jax.cli.train.run_job") as run_job:
+        main(["train", *map(str, flags)])
+    return run_job.call_args.args[1]
 
 
 def start_python(*arguments, cwd=None, **environment):

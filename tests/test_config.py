@@ -1,14 +1,14 @@
+import dataclasses
 import json
 
 import numpy as np
 import pytest
 
 from seail_jax import Config, ExpertConfig, InputError, InputWarning
-from seail_jax.cli.jobs import base_settings
 from seail_jax.config.files import manifest_of, read_config
-from seail_jax.config.parsing import validated
 from seail_jax.config.sweep import members
 from seail_jax.training.setup import prepare
+from tests.helpers import from_flags
 
 SETTINGS = {"env": "Ant-v2", "preset": "paper", "steps": 1e6, "trpo": {"max_kl": 0.02}}
 
@@ -17,7 +17,7 @@ SETTINGS = {"env": "Ant-v2", "preset": "paper", "steps": 1e6, "trpo": {"max_kl":
 def test_a_file_of_settings_overrides_its_preset(encoding, tmp_path):
     path = tmp_path / "settings.json"
     path.write_text(json.dumps(SETTINGS, indent=1), encoding, newline="\r\n")
-    config = read_config(path, expert=False)
+    config = read_config(path, Config)
     assert (config.steps, config.trpo.max_kl, config.value.discount) == (1_000_000, 0.02, 0.995)
 
 
@@ -27,7 +27,7 @@ def test_settings_round_trip_through_a_manifest(kind, tmp_path):
         {"policy.hidden_sizes": [3, 4], "sweep": {"value.discount": np.linspace(0.5, 1, 3)}}
     )
     (tmp_path / "config.json").write_text(json.dumps(manifest_of(config)))
-    assert read_config(tmp_path / "config.json", kind is ExpertConfig) == config
+    assert read_config(tmp_path / "config.json", kind) == config
 
 
 @pytest.mark.parametrize(
@@ -51,24 +51,26 @@ def test_settings_round_trip_through_a_manifest(kind, tmp_path):
 def test_a_bad_file_is_named_with_its_fault(text, message, tmp_path):
     (tmp_path / "settings.json").write_text(text)
     with pytest.raises(InputError, match=message) as error:
-        read_config(tmp_path / "settings.json", expert=False)
+        read_config(tmp_path / "settings.json", Config)
     assert "settings.json" in str(error.value)
 
 
 def test_settings_made_in_python_are_checked_too():
     with pytest.raises(InputError, match="pairs must be at least 1"):
-        validated(Config(pairs=0))
-    with pytest.raises(InputError, match="trpo must be a TrpoConfig"):
-        validated(Config(trpo={"max_kl": 1}))
-    with pytest.raises(InputError, match="preset is chosen when"):
-        Config().override({"preset": "paper"})
+        Config(pairs=0)
+    with pytest.raises(InputError, match=r"trpo\.max_kl must be above 0"):
+        Config(trpo={"max_kl": 0})
+    with pytest.raises(InputError, match="Did you mean 'learner'"):
+        Config(lerner="sac")
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        Config().seeds = 2
 
 
 def test_sac_brings_its_defaults_however_it_is_chosen():
     expected = Config(learner="sac")
     assert expected.rollout.batch_size == 1000 < Config().rollout.batch_size
     assert Config().override({"learner": "sac"}) == expected
-    assert base_settings(["--learner", "sac"], expert=False) == expected
+    assert from_flags("--learner", "sac") == expected
     assert expected.override({"learner": "trpo"}) == Config()
     assert Config(preset="paper", learner="sac").rollout == Config(preset="paper").rollout
 
@@ -83,7 +85,7 @@ def test_a_new_learner_leaves_chosen_settings_alone():
 def test_some_episodes_run_their_whole_length_with_any_number_of_environments(envs):
     expected = Config().override({"rollout.envs": envs})
     assert expected.rollout.short_envs == int(0.6 * envs)
-    assert base_settings([f"--rollout.envs={envs}"], expert=False) == expected
+    assert from_flags(f"--rollout.envs={envs}") == expected
     assert expected.override({"rollout.envs": 25}) == Config()
 
 

@@ -1,6 +1,5 @@
 """Runs that an earlier release wrote still open. Never regenerate the folders in `stored/`."""
 
-import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -78,7 +77,7 @@ def test_a_run_acts_reports_and_goes_on_as_its_release_did(run, stored, resumed,
 def test_a_script_resumes_its_run_after_the_defaults_have_changed(tmp_path):
     folder, today = shutil.copytree(VERSION_2 / "imitation", tmp_path / "run"), seail_jax.Config()
     stored = open_run(folder).config
-    config = dataclasses.replace(stored, out=str(folder), cail=today.cail, sqil=today.sqil)
+    config = seail_jax.Config(env=stored.env, out=folder)
     for _ in range(2):  # The second time, it reads settings in today's format.
         seail_jax.train(config, resume=True)
     assert open_run(folder).config.cail == stored.cail != today.cail
@@ -125,7 +124,7 @@ def test_the_reward_is_the_one_that_it_learnt_then():
 
 def test_a_run_keeps_its_behaviour_also_after_its_settings_are_written_again(imitation):
     main(["train", "--out", str(imitation), "--resume"])
-    assert open_run(imitation).manifest["format_version"] == 3
+    assert open_run(imitation).manifest["format_version"] == 4
     for config in (open_run(folder).config for folder in (VERSION_1 / "imitation", imitation)):
         assert not config.endings.learn
         assert not config.inputs.scale_actions
@@ -171,8 +170,8 @@ def test_newer_formats_ask_for_an_upgrade(imitation):
     np.savez(policy, **arrays | {"format_version": 4})
     with pytest.raises(InputError, match=r"policy format 4\. Upgrade"):
         seail_jax.load_policy(imitation)
-    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 4}))
-    with pytest.raises(InputError, match=r"run format 4\. Upgrade"):
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 5}))
+    with pytest.raises(InputError, match=r"run format 5\. Upgrade"):
         seail_jax.load_policy(imitation, seed=1)
 
 

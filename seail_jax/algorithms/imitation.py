@@ -21,7 +21,6 @@ from seail_jax.algorithms.state import (
     unless_diverged,
 )
 from seail_jax.algorithms.task import ImitationTask
-from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions
 from seail_jax.core.dynamics import KnownDynamics
@@ -65,7 +64,7 @@ def algorithm(
         spec, demos, dynamics = spec.spec, spec.demos, spec.dynamics
     if not isinstance(config, Config) or not isinstance(spec, EnvSpec):
         raise InputError("`algorithm` takes a Config and an EnvSpec, such as `env_spec(name)`.")
-    config, components = validated(config), components or Components()
+    components = components or Components()
     method, learner = find_method(config), LEARNERS.find(config.learner)
     check_components(components, config, spec, method, learner)
     if method.uses_density:
@@ -243,7 +242,8 @@ class Algorithm:
         view: ObservationFilter,
     ) -> TrainState:
         has_actions = demos.actions is not None
-        swept = self._settings.own_values(swept, has_actions)
+        chosen_here = {n: x for n, x in swept.items() if n not in self._parts.value.sweep}
+        swept = self._settings.own_values(swept, has_actions) | chosen_here
         config, (spec, entry, learner, _, network, _, dynamics) = (
             self._settings.config(swept),
             self._parts.value,

@@ -98,8 +98,7 @@ def main(arguments: list[str]) -> None:
 
 def _setups(flags: Benchmark) -> list[Config]:
     """A config for each back end, task and number of environments."""
-    base = read_config(local_path(flags.config), False) if flags.config else Config()
-    assert isinstance(base, Config)
+    base = read_config(local_path(flags.config), Config) if flags.config else Config()
     if base.motion:
         raise InputError(
             f"`seail benchmark` times jobs that learn from demonstrations, and {flags.config} "

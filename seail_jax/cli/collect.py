@@ -4,7 +4,7 @@ import dataclasses
 
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags, warn_if_unfinished
-from seail_jax.config.runs import Backend
+from seail_jax.config.settings import Backend
 from seail_jax.core.text import say
 
 

@@ -12,12 +12,13 @@ from seail_jax.cli.flags import parse
 from seail_jax.cli.gait_tables import print_gaits
 from seail_jax.cli.policies import output_file, warn_if_unfinished
 from seail_jax.cli.tables import print_scores
-from seail_jax.config.runs import Backend
+from seail_jax.config.resolving import SUCCESS_EPISODES
+from seail_jax.config.settings import Backend
 from seail_jax.config.sweep import Member
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import json_numbers
 from seail_jax.core.ranking import verdict_of
-from seail_jax.core.success import episodes_for, wilson_interval
+from seail_jax.core.success import reports_success, wilson_interval
 from seail_jax.core.text import say
 from seail_jax.runs.folder import Run, open_run
 
@@ -133,7 +134,8 @@ def _show_scores(
     robot = robot_of(flags.run, spec) if run and run.clips else None
     task = Scored.of(robot) if isinstance(robot, Tracking) else None
     env = for_policy(flags.run, spec, flags.backend, robot=task)
-    episodes = flags.episodes or episodes_for(env.spec.measure_names, _EPISODES)
+    usual = SUCCESS_EPISODES if reports_success(env.spec.measure_names) else _EPISODES
+    episodes = flags.episodes or usual
     scores = score(env, policies, episodes, seeds, reference, task)
     outcomes = [scores.of(row) for row in range(len(members))]
     measures = [own["measures"] for own in outcomes]

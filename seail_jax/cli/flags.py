@@ -12,8 +12,8 @@ import tyro
 from tyro.constructors import ConstructorRegistry, PrimitiveConstructorSpec, PrimitiveTypeInfo
 
 from seail_jax.cli.short_help import short_help
-from seail_jax.config.parsing import Unchosen, UnchosenPreset, flatten, substitute
-from seail_jax.config.runs import noting
+from seail_jax.config.parsing import flatten
+from seail_jax.config.settings import Clips, RunSettings
 from seail_jax.core.errors import InputError, unknown_name
 
 Command = TypeVar("Command")
@@ -21,7 +21,7 @@ Command = TypeVar("Command")
 _REGISTRY = ConstructorRegistry()
 
 
-def parse(kind: type[Command], name: str, arguments: list[str], default: Any = None) -> Command:
+def parse(kind: type[Command], name: str, arguments: list[str]) -> Command:
     if "--help-all" in arguments:
         arguments = ["--help"]
     elif {"-h", "--help"} & set(arguments) and (text := short_help(name)):
@@ -33,28 +33,14 @@ def parse(kind: type[Command], name: str, arguments: list[str], default: Any = N
         flag = word.partition("=")[0]
         if flag.startswith("--") and flag.replace("_", "-") not in known:
             raise unknown_name("flag", flag, known)
-    return tyro.cli(
-        kind,
-        prog=f"seail {name}",
-        args=arguments,
-        default=tyro.MISSING_NONPROP if default is None else default,
-        registry=_REGISTRY,
-    )
+    return tyro.cli(kind, prog=f"seail {name}", args=arguments, registry=_REGISTRY)
 
 
-def parse_job(kind: Any, name: str, arguments: list[str], base: Any) -> Any:
-    """`parse`, for a command whose `settings` start from `base`.
-
-    tyro would give a flag the type of its default, so it is shown no unchosen values.
-    """
-    values = flatten(base)
-    unchosen = {key: x for key, x in values.items() if isinstance(x, Unchosen | UnchosenPreset)}
-    plain = {key: int(x) if isinstance(x, int) else str(x) for key, x in unchosen.items()}
-    flags = parse(kind, name, arguments, kind(settings=substitute(base, plain)))
+def chosen_settings(settings: RunSettings, arguments: list[str]) -> dict[str, Any]:
+    """Those of the parsed `settings` that have a flag among `arguments`."""
     words = (word.partition("=")[0].replace("-", "_") for word in arguments)
-    given = {word[2:].replace(".no_", ".") for word in words if word.startswith("__")}
-    kept = {key: x for key, x in unchosen.items() if key not in given}
-    return dataclasses.replace(flags, settings=noting(substitute(flags.settings, kept), given))
+    named = {word[2:].replace(".no_", ".") for word in words if word.startswith("__")}
+    return {name: value for name, value in flatten(settings).items() if name in named}
 
 
 def _flags_of(kind: type, prefix: str = "--") -> Iterator[str]:
@@ -84,7 +70,7 @@ def _special_types(info: PrimitiveTypeInfo) -> PrimitiveConstructorSpec | None:
             is_instance=lambda value: isinstance(value, dict),
             str_from_instance=lambda value: [json.dumps(value)],
         )
-    if info.type == str | tuple[str, ...] | None:
+    if info.type in (str | tuple[str, ...] | None, Clips):
         return PrimitiveConstructorSpec(
             nargs="*",
             metavar="FILE [FILE ...]",

@@ -1,6 +1,5 @@
 """What `seail train` and `seail expert` share: where settings come from, and running the job."""
 
-import argparse
 import contextlib
 import dataclasses
 import os
@@ -11,19 +10,17 @@ from seail_jax.cli.gait_tables import print_gaits
 from seail_jax.cli.progress import progress_display
 from seail_jax.cli.tables import print_scores
 from seail_jax.config.files import read_config
-from seail_jax.config.runs import Config, ExpertConfig, RunConfig
+from seail_jax.config.runs import AnyConfig, Config, RunConfig, resuming
 from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
 from seail_jax.core.startup import dispatch_inline, share_gpu_memory
 from seail_jax.core.text import say, shell_word
 from seail_jax.reporting.wandb import wandb_callback
-from seail_jax.runs.folder import open_run
+from seail_jax.runs.folder import Layout, open_run
 
 if TYPE_CHECKING:
     from seail_jax.training.results import Result
-
-_ROLLOUT_SIZES = ("rollout.envs", "rollout.length")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -44,38 +41,16 @@ class JobFlags:
     """With --coordinator, which of them this is."""
 
 
-def base_settings(arguments: list[str], expert: bool) -> Any:
-    """The settings that flags override: a resumed run's, a config file's, or a preset's."""
-    parser = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
-    for flag in ("--config", "--out", "--preset", "--learner"):
-        parser.add_argument(flag, nargs="?")
-    for name in _ROLLOUT_SIZES:
-        parser.add_argument(f"--{name}", nargs="?")
-    parser.add_argument("--motion", nargs="*")
-    parser.add_argument("--resume", action="store_true")
-    no_spread = ("--inputs.no-live-spread", "--inputs.no_live_spread")
-    parser.add_argument(*no_spread, dest="no_live_spread", action="store_true")
-    early, _ = parser.parse_known_args(arguments)
-    stored = local_path(early.out or "") / "config.json"
-    resumes = early.resume and early.out and stored.exists()
-    if resumes and not early.config:
-        early.config = stored
-    if early.config:
-        base = read_config(local_path(early.config), expert)
-        if isinstance(base, Config) and early.preset not in (None, base.preset):
-            raise InputError(f"{early.config} uses the {base.preset} preset, not {early.preset}.")
-    else:
-        base = ExpertConfig() if expert else Config(preset=early.preset, motion=early.motion)
-    if expert or resumes:
-        return base
-    # Other defaults follow these. A size that is no number is refused with the other flags.
-    sizes = {name: vars(early)[name] or "" for name in _ROLLOUT_SIZES}
-    leading: dict[str, Any] = {name: int(text) for name, text in sizes.items() if text.isdecimal()}
-    if early.motion:
-        leading["motion"] = early.motion
-    if early.no_live_spread:
-        leading["inputs.live_spread"] = False
-    return base.override(leading | ({"learner": early.learner} if early.learner else {}))
+def base_config(flags: JobFlags, kind: type[AnyConfig]) -> AnyConfig:
+    return read_config(local_path(flags.config), kind) if flags.config else kind()
+
+
+def job_config(flags: JobFlags, base: AnyConfig, chosen: dict[str, Any]) -> AnyConfig:
+    """The `chosen` flags on top of `base`, or of the run that they resume."""
+    config = base.override(chosen)
+    if flags.resume and config.out and Layout(local_path(config.out)).manifest_file.exists():
+        return resuming(config, open_run(config.out).config)
+    return config
 
 
 def run_job(flags: JobFlags, config: RunConfig, train: Callable[..., "Result"]) -> None:

@@ -7,11 +7,11 @@ from typing import Annotated, Any
 
 import tyro
 
-from seail_jax.cli.flags import parse_job
-from seail_jax.cli.jobs import JobFlags, base_settings, run_job
+from seail_jax.cli.flags import chosen_settings, parse
+from seail_jax.cli.jobs import JobFlags, base_config, job_config, run_job
 from seail_jax.config.files import read_json
-from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
+from seail_jax.config.settings import ImitationSettings
 from seail_jax.core.errors import InputError
 
 _SOURCE = ("env", "demos", "motion", "read", "clip", "mixture", "sweep")
@@ -21,13 +21,13 @@ _SOURCE = ("env", "demos", "motion", "read", "clip", "mixture", "sweep")
 class Train(JobFlags):
     """Learn policies from demonstrations, for many seeds in one job."""
 
-    settings: Annotated[Config, tyro.conf.arg(name="")]
+    settings: Annotated[ImitationSettings, tyro.conf.arg(name="")]
 
 
 def main(arguments: list[str]) -> None:
-    base = base_settings(arguments, expert=False)
-    flags = parse_job(Train, "train", arguments, base)
-    config = validated(flags.settings)
+    flags = parse(Train, "train", arguments)
+    base = base_config(flags, Config)
+    config = job_config(flags, base, chosen_settings(flags.settings, arguments))
     sources = [[getattr(each, name) for name in _SOURCE] for each in (config, base)]
     reproduces = sources[0] == sources[1]
     expected = _recorded_digest(flags.config) if flags.config and reproduces else None

@@ -1,18 +1,15 @@
 """Config files: a run folder's `config.json`, or a user's own JSON of settings."""
 
-import dataclasses
 import json
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from seail_jax.config.parsing import dotted, flatten, substitute
-from seail_jax.config.runs import Config, ExpertConfig, RunConfig
-from seail_jax.config.states_alone import settings_without_actions
+from seail_jax.config.parsing import checked, flatten, nested
+from seail_jax.config.resolving import LEADING, Values
+from seail_jax.config.runs import AnyConfig, Config, ExpertConfig, RunConfig
 from seail_jax.core.errors import InputError
 
-RUN_FORMAT_VERSION = 3
+RUN_FORMAT_VERSION = 4
 
 # What an imitation run of format 1 did, in the settings that it did not yet have.
 VERSION_1_SETTINGS = {
@@ -42,22 +39,6 @@ UNNAMED_SETTINGS = {
 }
 
 
-# Defaults that have changed since the release of run format 2, with the values that they had.
-_FORMER_DEFAULTS = {
-    "cail.penalty_share": 0.0,
-    "cail.entropy_weight": 1.0,
-    "sqil.instance_noise": 0.0,
-}
-
-
-def with_former_defaults(config: Config, stored: Config) -> Config:
-    """`config` with the former defaults that a run began with, so that its script resumes it."""
-    own, kept = flatten(config), flatten(stored)
-    usual = flatten(Config(preset=config.preset, learner=config.learner))
-    former = {n: x for n, x in _FORMER_DEFAULTS.items() if (kept[n], own[n]) == (x, usual[n])}
-    return substitute(config, former)
-
-
 def read_json(path: Path) -> dict[str, Any]:
     """A JSON object in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
 
@@ -81,69 +62,83 @@ def read_json(path: Path) -> dict[str, Any]:
     return content
 
 
-def manifest_of(
-    config: RunConfig, has_actions: bool = True, found_shift: int = 0
-) -> dict[str, Any]:
+def manifest_of(config: RunConfig) -> dict[str, Any]:
     """The part of `config.json` that holds the settings. A run folder may be moved.
 
-    `config` holds the values that training uses. Where the demonstrations change one, `adjusted`
-    keeps the value that was given, so that a resumed or repeated run does not change it twice.
-
-    Args:
-        found_shift: The `read.action_shift` that the job has found by itself.
+    `config` has the values that training uses, and `choices` names those that the user gave.
+    Where the demonstrations change a value, `adjusted` keeps the one before, so that a resumed or
+    repeated run does not change it twice.
     """
-    given, changes = flatten(config), {}
-    if isinstance(config, Config) and not has_actions:
-        changes = {n: round(float(x), 12) for n, x in settings_without_actions(config, np).items()}
-        changes["inputs.live_spread"] = config.inputs.live_spread or config.states.live_spread
-    if found_shift:
-        changes["read.action_shift"] = found_shift
-    settings = dataclasses.asdict(substitute(config, changes))
-    del settings["out"]
+    used, given = as_json(config), as_json(config.unadjusted())
     return {
         "format_version": RUN_FORMAT_VERSION,
         "kind": "expert" if isinstance(config, ExpertConfig) else "imitation",
-        "config": settings,
-        "adjusted": {
-            n: {"given": given[n], "used": x} for n, x in changes.items() if x != given[n]
-        },
+        "choices": sorted(config.choices.keys() & used),
+        "config": nested(used),
+        "adjusted": {n: {"given": x, "used": used[n]} for n, x in given.items() if x != used[n]},
     }
 
 
+def as_json(config: RunConfig) -> dict[str, Any]:
+    """The settings that a run records, by dotted name."""
+    values = flatten(config)
+    del values["out"]
+    if isinstance(clips := values.get("motion"), tuple):  # A `Motion` goes by its name.
+        values["motion"] = tuple(getattr(clip, "name", clip) for clip in clips)
+    elif clips:
+        values["motion"] = getattr(clips, "name", clips)
+    return values
+
+
 def config_from_manifest(manifest: dict[str, Any], path: Path) -> Config | ExpertConfig:
+    """The settings of a stored run, which are its own whatever today's defaults are."""
     version, settings = manifest.get("format_version"), manifest.get("config")
     if not isinstance(version, int) or not isinstance(settings, dict):
         raise InputError(f"{path} needs a whole format_version and an object named config.")
     if version > RUN_FORMAT_VERSION:
         raise InputError(f"{path} has run format {version}. Upgrade seail-jax to read it.")
-    expert = manifest.get("kind") == "expert"
-    if not expert:
-        earlier = UNNAMED_SETTINGS | (VERSION_1_SETTINGS if version == 1 else {})
-        settings = earlier | dict(dotted(settings, whole=("sweep", "env_kwargs")))
-        try:
-            for name, values in manifest.get("adjusted", {}).items():
-                if settings[name] == values["used"]:  # Otherwise a user has edited the file.
-                    settings[name] = values["given"]
-        except (AttributeError, KeyError, TypeError) as error:
-            raise InputError(f"{path} has a damaged entry named adjusted.") from error
-    return _from_settings(settings, expert, path)
+    blank = ExpertConfig() if manifest.get("kind") == "expert" else Config()
+    values = _checked(blank, settings, path)
+    if isinstance(blank, Config):
+        values = UNNAMED_SETTINGS | (VERSION_1_SETTINGS if version == 1 else {}) | values
+    try:
+        choices = {name: values[name] for name in manifest.get("choices", ()) if name in values}
+        for name, pair in manifest.get("adjusted", {}).items():
+            if values[name] == pair["used"]:
+                values |= _checked(blank, {name: pair["given"]}, path)
+                choices.pop(name, None)
+            else:  # A user has edited the file.
+                choices[name] = values[name]
+    except (AttributeError, KeyError, TypeError) as error:
+        raise InputError(f"{path} has a damaged entry named adjusted or choices.") from error
+    return _keeping(type(blank)(choices=choices), values)
 
 
-def read_config(path: Path, expert: bool) -> Config | ExpertConfig:
-    """Settings from a run's `config.json`, or from a bare object of those that differ."""
+def _keeping(config: AnyConfig, values: Values) -> AnyConfig:
+    """`config` with those of `values` on record that it would not get by itself.
+
+    The others are left free to follow, when the run is repeated with another learner or size.
+    """
+    recorded: dict[str, Any] = {}
+    for names in (*zip(LEADING), values):
+        today = flatten(config.knowing(recorded=recorded))
+        recorded = recorded | {n: values[n] for n in names if n in values and values[n] != today[n]}
+    return config.knowing(recorded=recorded)
+
+
+def read_config(path: Path, kind: type[AnyConfig]) -> AnyConfig:
+    """Settings from a run's `config.json`, or from a bare object of choices."""
     content = read_json(path)
     if "format_version" not in content:
-        return _from_settings(content, expert, path)
+        return kind(choices=_checked(kind(), content, path))
     config = config_from_manifest(content, path)
-    if isinstance(config, ExpertConfig) != expert:
-        raise InputError(f"{path} belongs to `seail {'train' if expert else 'expert'}`.")
+    if not isinstance(config, kind):
+        raise InputError(f"{path} belongs to `seail {'expert' if kind is Config else 'train'}`.")
     return config
 
 
-def _from_settings(settings: dict[str, Any], expert: bool, path: Path) -> Config | ExpertConfig:
-    preset: Any = settings.get("preset")
+def _checked(config: RunConfig, settings: Values, path: Path) -> dict[str, Any]:
     try:
-        base = ExpertConfig() if expert else Config(preset=preset)
-        return base.override(settings)
+        return checked(config, settings)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error

@@ -15,9 +15,6 @@ from seail_jax.config.bounds import (
     Size,
     Weight,
 )
-from seail_jax.config.parsing import Unchosen
-
-_USUAL_INTERVAL, _USUAL_EPISODES, _USUAL_SHORT_ENVS = Unchosen(50_000), Unchosen(10), Unchosen(15)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,7 +67,7 @@ class RolloutConfig:
     """Parallel environments for each seed."""
     length: RolloutSize = 100
     """Steps that each environment takes in one iteration."""
-    short_envs: Count = _USUAL_SHORT_ENVS
+    short_envs: Count = 15
     """How many of the environments cut their episodes short, so that the policy practises
     starting more often. The default scales with --rollout.envs, and may become 0 if the
     demonstrated episodes go on to states that so short an episode does not reach."""
@@ -196,7 +193,7 @@ class CloningConfig:
 
 @dataclasses.dataclass(frozen=True)
 class StatesConfig:
-    """Adjustments for demonstrations without actions, where there is no cloning to start from."""
+    """How defaults change without demonstrated actions to clone. A value that you set stays."""
 
     live_spread: bool = True
     """Turn on --inputs.live-spread."""
@@ -296,13 +293,13 @@ class DiscriminatorConfig:
 class JobConfig:
     """Evaluation, saving and batching. None of these changes what is learnt."""
 
-    eval_every: Size = _USUAL_INTERVAL
+    eval_every: Size = 50_000
     """Environment steps between evaluations. The default is larger where they run on an
     accelerator, so that they take a fifth of the time at most."""
     eval_episodes: Episodes = 2
     """Episodes in each evaluation during training.
     This many are played with deterministic actions, and as many with sampled ones."""
-    final_episodes: Episodes = _USUAL_EPISODES
+    final_episodes: Episodes = 10
     """Episodes in the final evaluation, again both with deterministic and with sampled actions.
     The default is 50 for a task that reports success."""
     checkpoint_every: Size = 100_000

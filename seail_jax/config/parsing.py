@@ -1,15 +1,17 @@
 """Changing and checking nested settings by their dotted names."""
 
+import copy
 import dataclasses
 import functools
 import json
 import math
 import numbers
+import operator
 import os
 import types
 import typing
 from collections.abc import Container, Iterable, Mapping
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Annotated, Any, Literal, Protocol, TypeVar
 
 from seail_jax.core.errors import InputError, unknown_name
 
@@ -18,90 +20,80 @@ Settings = TypeVar("Settings")
 _TYPE_NAMES = {bool: "true or false", int: "a whole number", float: "a finite number", str: "text"}
 
 
-class Unchosen(int):
-    """A default that a job may replace. The same number, given by the user, is a plain `int`."""
+@typing.runtime_checkable
+class Clip(Protocol):
+    """A `Motion`, which the settings carry but do not look into."""
+
+    name: str
+    qpos: Any
 
 
-class UnchosenPreset(str):
-    """The default preset, which a job may replace. The same name from the user is a plain `str`.
-
-    Attributes:
-        given: The settings and groups that the user has named, which another preset must keep.
-    """
-
-    given: frozenset[str] = frozenset()
-
-    def noting(self, names: Iterable[str]) -> "UnchosenPreset":
-        noted = UnchosenPreset(self)
-        noted.given = self.given.union(names)
-        return noted
+def setting_types(settings: Any) -> Mapping[str, Any]:
+    """The declared type of each setting, by dotted name. A config has those of its `schema`."""
+    return _types(getattr(settings, "schema", type(settings)))
 
 
-def setting_types(config: Any) -> dict[str, Any]:
-    """The declared type of each setting, by dotted name."""
+@functools.cache
+def _types(kind: type) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    kind: Any = type(config)
-    for name, hint in _hints(kind).items():
-        if dataclasses.is_dataclass(hint):
-            group = getattr(config, name)
-            if type(group) is not hint:
-                raise InputError(f"{name} must be a {hint.__name__}; use `override` to change it.")  # type: ignore[union-attr]
-            found |= {f"{name}.{key}": value for key, value in setting_types(group).items()}
+    for name, hint in typing.get_type_hints(kind, include_extras=True).items():
+        if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+            found |= {f"{name}.{field}": inner for field, inner in _types(hint).items()}
         else:
             found[name] = hint
     return found
 
 
-@functools.cache
-def _hints(kind: type) -> dict[str, Any]:
-    return typing.get_type_hints(kind, include_extras=True)
-
-
-def flatten(config: Any) -> dict[str, Any]:
+def flatten(settings: Any) -> dict[str, Any]:
     """The value of each setting, by dotted name."""
-    values = {}
-    for name in setting_types(config):
-        group, _, field = name.rpartition(".")
-        values[name] = getattr(getattr(config, group) if group else config, field)
-    return values
+    names = setting_types(settings)
+    return {name: operator.attrgetter(name)(settings) for name in names}
 
 
-def substitute(config: Settings, values: Mapping[str, Any]) -> Settings:
-    """A copy with `values` put in unchecked, so that they may be traced."""
-    result: Any = config
+def nested(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Values by dotted name, as a dict for each group."""
+    result: dict[str, Any] = {}
     for name, value in values.items():
         group, _, field = name.rpartition(".")
-        if group:
-            field, value = group, dataclasses.replace(getattr(result, group), **{field: value})
-        result = dataclasses.replace(result, **{field: value})
+        (result.setdefault(group, {}) if group else result)[field] = value
     return result
 
 
-def override(config: Settings, values: Mapping[str, Any]) -> Settings:
-    """A copy with `values` checked and put in. Groups may be dotted or nested."""
-    hints = setting_types(config)
-    checked: dict[str, Any] = {}
+def substitute(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """A copy with `values` put in unchecked, so that they may be traced. Nothing follows them."""
+    result = copy.copy(settings)
+    for name, value in nested(values).items():
+        if name not in values:
+            value = dataclasses.replace(getattr(settings, name), **value)
+        object.__setattr__(result, name, value)
+    return result
+
+
+def checked(settings: Any, values: Mapping[str, Any]) -> dict[str, Any]:
+    """`values` by dotted name, each as the type of that setting. Groups may be dotted or nested."""
+    hints = setting_types(settings)
+    result: dict[str, Any] = {}
     for name, value in dotted(values, hints):
         if name not in hints:
             raise unknown_name("setting", name, hints)
-        if name in checked:
+        if name in result:
             raise InputError(f"{name} is given twice.")
-        if name == "preset" and value != flatten(config)[name]:
-            raise InputError("The preset is chosen when a config is made, and cannot be changed.")
-        checked[name] = (
+        result[name] = (
             _check_sweep(value, hints) if name == "sweep" else _check(name, value, hints[name])
         )
-    return substitute(config, checked)
+    return result
 
 
-def validated(config: Settings) -> Settings:
-    """`config` with every setting checked against its type and range."""
-    return override(config, flatten(config))
+def override(group: Any, values: Mapping[str, Any]) -> Any:
+    """A copy of one group of settings, with `values` checked and put in."""
+    return dataclasses.replace(group, **checked(group, values))
 
 
 def dotted(values: Mapping[str, Any], whole: Container[str] = ()) -> Iterable[tuple[str, Any]]:
     """Names and values, with nested groups spelt out. The mappings in `whole` are not groups."""
     for name, value in values.items():
+        if name not in whole and dataclasses.is_dataclass(value):
+            value = vars(value)
         if name not in whole and isinstance(value, Mapping):
             yield from ((f"{name}.{field}", inner) for field, inner in value.items())
         else:
@@ -111,23 +103,25 @@ def dotted(values: Mapping[str, Any], whole: Container[str] = ()) -> Iterable[tu
 def _check_sweep(sweep: Any, hints: Mapping[str, Any]) -> dict[str, tuple[float, ...]]:
     if not isinstance(sweep, Mapping):
         raise InputError("sweep must map names of settings to lists of values.")
-    reals = {name: hint for name, hint in hints.items() if _unannotated(hint) is float}
-    checked = {}
+    reals = {name: hint for name, hint in hints.items() if _is_real(hint)}
+    grid = {}
     for name, values in sweep.items():
-        if name in hints and name.startswith(("robot.", "randomize.")):
-            raise InputError(f"All seeds of a job share one task, so {name} cannot be swept.")
+        if name in hints and name.startswith(("read.", "clip.")):
+            raise InputError(f"A job reads its files once, so {name} cannot be swept.")
         if name in hints and name not in reals:
             raise InputError(f"Only real-valued settings can be swept, and {name} is not one.")
         if name not in reals:
             raise unknown_name("setting to sweep", name, reals)
-        checked[name] = tuple(_check(name, value, reals[name]) for value in _items(name, values))
-        if not checked[name]:
-            raise InputError(f"The sweep over {name} has no values.")
-    return checked
+        grid[name] = tuple(_check(name, value, reals[name]) for value in _items(name, values))
+        if not grid[name] or None in grid[name]:
+            raise InputError(f"The sweep over {name} needs one or more numbers.")
+    return grid
 
 
-def _unannotated(hint: Any) -> Any:
-    return typing.get_args(hint)[0] if typing.get_origin(hint) is Annotated else hint
+def _is_real(hint: Any) -> bool:
+    """Whether it is `float`, perhaps with a range or with None."""
+    is_wrapped = typing.get_origin(hint) in (Annotated, typing.Union, types.UnionType)
+    return _is_real(typing.get_args(hint)[0]) if is_wrapped else hint is float
 
 
 def _items(name: str, value: Any) -> Iterable[Any]:
@@ -145,7 +139,7 @@ def _check(name: str, value: Any, hint: Any) -> Any:
             raise InputError(f"{name} must be {arguments[1].description}, not {value}.")
         return value
     if origin in (typing.Union, types.UnionType):
-        return _check_optional(name, value, arguments)
+        return _check_union(name, value, arguments)
     if origin is dict:
         return _check_json_object(name, value)
     if origin is Literal:
@@ -156,17 +150,20 @@ def _check(name: str, value: Any, hint: Any) -> Any:
         return tuple(_check(name, item, arguments[0]) for item in _items(name, value))
     if not _is_a(hint, value):
         raise InputError(f"{name} must be {_TYPE_NAMES[hint]}, not {value!r}.")
-    return value if hint is int and isinstance(value, Unchosen) else hint(value)
+    return hint(value)
 
 
-def _check_optional(name: str, value: Any, options: tuple[Any, ...]) -> Any:
+def _check_union(name: str, value: Any, options: tuple[Any, ...]) -> Any:
     """For `X | None`, and for `X | tuple[X, ...] | None`, where a list of one is that one."""
-    if len(options) == 3 and isinstance(value, list | tuple):
-        items = _check(name, value, options[1])
+    several = [option for option in options if typing.get_origin(option) is tuple]
+    if several and isinstance(value, list | tuple):
+        items = _check(name, value, several[0])
         if not items:
             raise InputError(f"{name} needs at least one value.")
         return items if len(items) > 1 else items[0]
-    return None if value is None else _check(name, value, options[0])
+    if (value is None and type(None) in options) or (Clip in options and isinstance(value, Clip)):
+        return value
+    return _check(name, value, options[0])
 
 
 def _check_json_object(name: str, value: Any) -> dict[str, Any]:

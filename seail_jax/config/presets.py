@@ -1,132 +1,78 @@
-"""The groups of settings that an imitation run starts from."""
+"""The recipes: what each preset, learner and kind of robot changes in the settings' defaults."""
+# ruff: noqa: C408  # Keywords read like the settings that they name.
 
-import math
 from typing import Any
 
-from seail_jax.config.groups import (
-    CloningConfig,
-    DiscriminatorConfig,
-    EndingsConfig,
-    InputConfig,
-    PolicyConfig,
-    RolloutConfig,
-    SimulatorConfig,
-    StatesConfig,
-    TrpoConfig,
-    ValueConfig,
-    WeightsConfig,
-)
-from seail_jax.config.methods import (
-    AsafConfig,
-    BcConfig,
-    CailConfig,
-    ConfidenceConfig,
-    EairlConfig,
-    SacConfig,
-    SqilConfig,
-)
-from seail_jax.config.model import ModelConfig
-from seail_jax.config.parsing import Unchosen
-from seail_jax.config.representation import ReprConfig
-from seail_jax.config.robot import RobotConfig
-from seail_jax.core.errors import unknown_name
+from seail_jax.config.parsing import dotted
+
+Recipe = dict[str, Any]  # Values by dotted name.
+
+
+def _recipe(**groups: Any) -> Recipe:
+    return dict(dotted(groups))
+
 
 _THREE_LAYERS = (100, 100, 100)
+_SAME_WITHOUT_ACTIONS = dict(
+    live_spread=False, extra_log_std=0.0, horizon_factor=1.0, kl_factor=1.0
+)
 
-_IN_FAST_AND_PAPER = {
-    "steps": 500_000,
-    "simulator": SimulatorConfig(),
-    "robot": RobotConfig(),
-    "model": ModelConfig(),
-}
-
-_PRESETS: dict[str, dict[str, Any]] = {
-    "fast": {
-        **_IN_FAST_AND_PAPER,
-        "rollout": RolloutConfig(),
-        "inputs": InputConfig(),
-        "weights": WeightsConfig(),
-        "policy": PolicyConfig(),
-        "value": ValueConfig(),
-        "cloning": CloningConfig(),
-        "states": StatesConfig(),
-        "trpo": TrpoConfig(),
-        "discriminator": DiscriminatorConfig(),
-        "repr": ReprConfig(),
-        "confidence": ConfidenceConfig(),
-        "sac": SacConfig(),
-        "endings": EndingsConfig(),
-        "eairl": EairlConfig(),
-        "asaf": AsafConfig(),
-        "sqil": SqilConfig(),
-        "cail": CailConfig(),
-        "bc": BcConfig(),
-    },
-    "paper": {
-        **_IN_FAST_AND_PAPER,
-        "rollout": RolloutConfig(envs=5, length=1000, short_envs=0),
-        "inputs": InputConfig(
-            normalize=False,
-            clip_actions=False,
-            scale_actions=False,
-            survey_steps=0,
-            live_spread=False,
-        ),
-        "weights": WeightsConfig(like_pytorch=True),
-        "policy": PolicyConfig(_THREE_LAYERS, initial_log_std=0.0, averaging=0.0),
-        "value": ValueConfig(
-            _THREE_LAYERS,
-            discount=0.995,
-            gae_lambda=0.97,
-            target="monte_carlo",
-            reward_scale=1.0,
-            steps=30,
-            batch_size=128,
-            learning_rate=3e-4,
-        ),
-        "cloning": CloningConfig(
-            warm_start=False,
-            weight_decay=0.0,
-            scale_noise=False,
-            steps_factor=1,
-            margin=0.0,
-            base_anchor_weight=0.0,
-        ),
-        "states": StatesConfig(False, extra_log_std=0.0, horizon_factor=1.0, kl_factor=1.0),
-        "trpo": TrpoConfig(max_kl=0.01, fisher_stride=1, line_search="ratio", backtrack_ratio=0.5),
-        "discriminator": DiscriminatorConfig(
-            _THREE_LAYERS, steps=1, batch_size=5000, learning_rate=1e-3, gradient_penalty=0.0
-        ),
-        "repr": ReprConfig(_THREE_LAYERS, action_channels=(64, 64, 64, 128, 256, 256), steps=19),
-        "confidence": ConfidenceConfig(steps=25_000, learning_rate=3e-4),
-        "sac": SacConfig(steps=5000, learning_rate=3e-4),
-        "endings": EndingsConfig(learn=False),
-        "eairl": EairlConfig(entropy_weight=1.0),
-        "asaf": AsafConfig(weight_decay=0.0),
-        "sqil": SqilConfig(instance_noise=0.0),
-        "cail": CailConfig(entropy_weight=1.0, penalty_share=0.0),
-        "bc": BcConfig(all_steps=False, extra_weight_decay=0.0),
-    },
-}
+_PAPER = _recipe(
+    rollout=dict(envs=5, length=1000, short_envs=0),
+    inputs=dict(
+        normalize=False, clip_actions=False, scale_actions=False, survey_steps=0, live_spread=False
+    ),
+    weights=dict(like_pytorch=True),
+    policy=dict(hidden_sizes=_THREE_LAYERS, initial_log_std=0.0, averaging=0.0),
+    value=dict(
+        hidden_sizes=_THREE_LAYERS,
+        discount=0.995,
+        gae_lambda=0.97,
+        target="monte_carlo",
+        reward_scale=1.0,
+        batch_size=128,
+        learning_rate=3e-4,
+    ),
+    cloning=dict(
+        warm_start=False,
+        weight_decay=0.0,
+        scale_noise=False,
+        steps_factor=1,
+        margin=0.0,
+        base_anchor_weight=0.0,
+    ),
+    states=_SAME_WITHOUT_ACTIONS,
+    trpo=dict(max_kl=0.01, fisher_stride=1, line_search="ratio", backtrack_ratio=0.5),
+    discriminator=dict(hidden_sizes=_THREE_LAYERS, steps=1, batch_size=5000, gradient_penalty=0.0),
+    repr=dict(
+        state_hidden_sizes=_THREE_LAYERS, action_channels=(64, 64, 64, 128, 256, 256), steps=19
+    ),
+    confidence=dict(steps=25_000, learning_rate=3e-4),
+    sac=dict(steps=5000, learning_rate=3e-4),
+    endings=dict(learn=False),
+    eairl=dict(entropy_weight=1.0),
+    asaf=dict(weight_decay=0.0),
+    sqil=dict(instance_noise=0.0),
+    cail=dict(entropy_weight=1.0, penalty_share=0.0),
+    bc=dict(all_steps=False, extra_weight_decay=0.0),
+)
 
 # An accelerator steps a thousand simulations in little more time than one.
-_PRESETS["wide"] = _PRESETS["fast"] | {
-    "rollout": RolloutConfig(envs=1024, length=8, short_envs=Unchosen(614)),
-    "policy": PolicyConfig(averaging=0.9),
-    "value": ValueConfig(batch_size=512),
-    "discriminator": DiscriminatorConfig(steps=10),
-}
+_WIDE = _recipe(
+    rollout=dict(envs=1024, length=8, short_envs=614),
+    policy=dict(averaging=0.9),
+    value=dict(batch_size=512),
+    discriminator=dict(steps=10),
+)
 
 # A few episodes of a short, precise skill, each with a goal of its own.
-_PRESETS["manipulation"] = _PRESETS["fast"] | {
-    "steps": 30_000,
-    "rollout": RolloutConfig(envs=10, length=125, short_envs=10, short_episode_steps=Unchosen(250)),
-    "inputs": InputConfig(
-        std_offset=0.1, survey_steps=0, live_spread=False, thin_tails=True, few_episodes=4
-    ),
-    "policy": PolicyConfig(averaging=0.9),
-    "trpo": TrpoConfig(max_kl=0.01),
-    "cloning": CloningConfig(
+_MANIPULATION = _recipe(
+    steps=30_000,
+    rollout=dict(envs=10, length=125, short_envs=10),
+    inputs=dict(std_offset=0.1, survey_steps=0, live_spread=False, thin_tails=True, few_episodes=4),
+    policy=dict(averaging=0.9),
+    trpo=dict(max_kl=0.01),
+    cloning=dict(
         steps=1700,
         learning_rate=3e-3,
         anneal=True,
@@ -139,72 +85,69 @@ _PRESETS["manipulation"] = _PRESETS["fast"] | {
         anchor_weight=5.0,
         base_anchor_weight=5.0,
     ),
-    "discriminator": DiscriminatorConfig(steps=20, gradient_penalty=0.1),
-}
+    discriminator=dict(steps=20, gradient_penalty=0.1),
+)
 
 # This task standardises its own observations, and has no actions to clone or columns to survey.
-_PRESETS["motion"] = _PRESETS["fast"] | {
-    "steps": None,
-    "simulator": SimulatorConfig(draft=True),
-    "robot": RobotConfig(frame_skip=None),
-    "rollout": RolloutConfig(envs=50, length=50, short_envs=48),
-    "inputs": InputConfig(normalize=False, survey_steps=0, live_spread=False),
-    "states": StatesConfig(False, extra_log_std=0.0, horizon_factor=1.0, kl_factor=1.0),
-    "policy": PolicyConfig((128, 128), initial_log_std=-1.6, averaging=0.8),
-    "value": ValueConfig((128, 128), discount=0.98, gae_lambda=0.9),
-    "trpo": TrpoConfig(max_kl=0.05),
-    "endings": EndingsConfig(learn=False),
-    "discriminator": DiscriminatorConfig((96,), activation="silu"),
-    "repr": ReprConfig((96,), state_embedding_size=64),
-}
-_MOTION_WITH_MODEL = {
-    "rollout": RolloutConfig(envs=40, length=25, short_envs=38),
-    "policy": PolicyConfig((128, 128), initial_log_std=-2.5, averaging=0.96),
-    "value": ValueConfig((128, 128), discount=0.99, gae_lambda=0.99, learning_rate=5e-4),
-    "discriminator": DiscriminatorConfig(
-        (96,), steps=4, batch_size=128, learning_rate=3e-3, gradient_penalty=3.0, activation="silu"
-    ),
-}
-_FAST_WITH_MODEL = {
-    "rollout": RolloutConfig(envs=20, length=50, short_envs=Unchosen(12)),
-    "policy": PolicyConfig(averaging=0.8),
-    "model": ModelConfig(action_cost=0.0, change_cost=0.0, weight_decay=0.0),
+_MOTION = _recipe(
+    steps=None,
+    learner="model",
+    simulator=dict(draft=True),
+    robot=dict(frame_skip=None),
+    rollout=dict(envs=50, length=50, short_envs=48),
+    inputs=dict(normalize=False, survey_steps=0, live_spread=False),
+    states=_SAME_WITHOUT_ACTIONS,
+    policy=dict(hidden_sizes=(128, 128), initial_log_std=-1.6, averaging=0.8),
+    value=dict(hidden_sizes=(128, 128), discount=0.98, gae_lambda=0.9),
+    trpo=dict(max_kl=0.05),
+    endings=dict(learn=False),
+    discriminator=dict(hidden_sizes=(96,), activation="silu"),
+    repr=dict(state_hidden_sizes=(96,), state_embedding_size=64),
+)
+
+PRESETS: dict[str, Recipe] = {
+    "fast": {},
+    "paper": _PAPER,
+    "wide": _WIDE,
+    "motion": _MOTION,
+    "manipulation": _MANIPULATION,
 }
 
 # SAC spares the simulator only if the policy and the reward change after few of its steps.
-_FAST_WITH_SAC = {
-    "rollout": RolloutConfig(envs=10, short_envs=Unchosen(5)),
-    "policy": PolicyConfig(averaging=0.8),
-    "value": ValueConfig(discount=0.97, reward_scale=1.0),
-    "discriminator": DiscriminatorConfig(steps=10, gradient_penalty=1.0),
-    "sac": SacConfig(steps=500, initial_temperature=0.05, layer_norm=True),
+_SAC = _recipe(
+    rollout=dict(envs=10, length=100, short_envs=5),
+    policy=dict(averaging=0.8),
+    value=dict(discount=0.97, reward_scale=1.0),
+    discriminator=dict(steps=10, gradient_penalty=1.0),
+    sac=dict(steps=500, initial_temperature=0.05, layer_norm=True),
+)
+# The costs and the decay keep a robot's targets smooth. Other demonstrators need not be smooth.
+_NO_COSTS = _recipe(model=dict(action_cost=0.0, change_cost=0.0, weight_decay=0.0))
+_MODEL = _NO_COSTS | _recipe(
+    rollout=dict(envs=20, length=50, short_envs=12), policy=dict(averaging=0.8)
+)
+_MODEL_ON_CLIPS = _recipe(
+    rollout=dict(envs=40, length=25, short_envs=38),
+    policy=dict(initial_log_std=-2.5, averaging=0.96),
+    value=dict(discount=0.99, gae_lambda=0.99, learning_rate=5e-4),
+    discriminator=dict(steps=4, batch_size=128, learning_rate=3e-3, gradient_penalty=3.0),
+)
+
+# By preset and learner, on top of the preset.
+WITH_LEARNER: dict[tuple[str, str], Recipe] = {
+    ("fast", "sac"): _SAC,
+    ("manipulation", "sac"): _SAC,
+    ("fast", "model"): _MODEL,
+    ("manipulation", "model"): _MODEL,
+    ("paper", "model"): _NO_COSTS,
+    ("wide", "model"): _NO_COSTS,
+    ("motion", "model"): _MODEL_ON_CLIPS,
 }
 
-_WITH_LEARNER: dict[tuple[str, str], dict[str, Any]] = {
-    ("fast", "sac"): _FAST_WITH_SAC,
-    ("fast", "model"): _FAST_WITH_MODEL,
-    ("manipulation", "sac"): _FAST_WITH_SAC,
-    ("manipulation", "model"): _FAST_WITH_MODEL,
-    ("motion", "model"): _MOTION_WITH_MODEL,
-}
-
-
-def preset_groups(preset: str, learner: str) -> dict[str, Any]:
-    if str(preset) not in _PRESETS:
-        raise unknown_name("preset", str(preset), _PRESETS)
-    return _PRESETS[preset] | _WITH_LEARNER.get((preset, str(learner)), {})
-
-
-def scaled_to(groups: dict[str, Any], rollout: RolloutConfig) -> dict[str, Any]:
-    """The settings that keep their meaning only if they follow the rollout's size."""
-    usual = groups["rollout"]
-    growth, kl_factor = rollout.batch_size / usual.batch_size, groups["states"].kl_factor
-    short_envs = usual.short_envs * rollout.envs // usual.envs
-    return {
-        "rollout.short_envs": type(usual.short_envs)(short_envs),  # It may be `Unchosen`.
-        # Or the saved policy would lag by most of a run that has few, large iterations.
-        "policy.averaging": round(groups["policy"].averaging ** max(growth, 1), 4),
-        # With few samples, large policy steps drive the actions to their bounds, where they stay.
-        "states.kl_factor": round(kl_factor * min(growth, 1), 4) if kl_factor > 1 else kl_factor,
-        "sac.steps": math.ceil(groups["sac"].steps * growth),
-    }
+# An arm has no fall to see coming, and its servos alone may come within a centimetre. To do better
+# the model learner needs a narrow reward, fine steps, and targets that do not pass noise on.
+MODEL_ON_A_FIXED_BASE = _recipe(
+    discriminator=dict(gradient_penalty=1.0),
+    policy=dict(initial_log_std=-3.5),
+    model=dict(policy_learning_rate=0.004, change_cost=70.0),
+)

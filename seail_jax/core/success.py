@@ -43,6 +43,5 @@ def describe_rate(succeeded: Sequence[bool]) -> str:
     return f"{count}/{trials}, {count / trials:.0%} ({low:.0%} to {high:.0%})"
 
 
-def episodes_for(measure_names: Sequence[str], usual: int) -> int:
-    """How many episodes a final score needs. Ten would leave a rate uncertain by 25 points."""
-    return 50 if SUCCESS_MEASURES.keys() & set(measure_names) else usual
+def reports_success(measure_names: Sequence[str]) -> bool:
+    return not SUCCESS_MEASURES.keys().isdisjoint(measure_names)

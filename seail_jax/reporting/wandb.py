@@ -1,11 +1,10 @@
 """Logging a job's metrics to Weights & Biases."""
 
 import contextlib
-import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from seail_jax.config.files import read_json
+from seail_jax.config.files import manifest_of, read_json
 from seail_jax.config.runs import RunConfig
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import write_json
@@ -35,7 +34,7 @@ def wandb_callback(project: str, config: RunConfig) -> Iterator[Callable[[Row], 
             run = wandb.init(
                 project=project,
                 name=layout.path.name,
-                config=dataclasses.asdict(config),
+                config=manifest_of(config)["config"],
                 id=known,
                 resume="allow" if known else None,
                 allow_val_change=True,  # A resumed job may have more steps.

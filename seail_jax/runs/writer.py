@@ -26,7 +26,6 @@ _FREE_ON_RESUME = (
     "read.",
     "job.",
     "simulator.threads",
-    "states.live_spread",  # A run keeps the result of its survey.
 )
 _LEFT_BY_A_FAILED_START = {LOCK_NAME, ".config.json.partial"}
 
@@ -53,7 +52,7 @@ def claim(
             _require_same_run(run, config, manifest)
             # The versions and hardware on record stay those that began the run.
             manifest = run.manifest | {
-                name: manifest[name] for name in ("format_version", "config", "adjusted")
+                name: manifest[name] for name in ("format_version", "choices", "config", "adjusted")
             }
         write_json(layout.manifest_file, manifest)
         yield require_held
@@ -67,8 +66,9 @@ def _require_empty(path: Path) -> None:
 def _require_same_run(run: Run, config: RunConfig, manifest: dict[str, Any]) -> None:
     if run.manifest["kind"] != manifest["kind"]:
         raise InputError(f"{run.path} holds an {run.manifest['kind']} run.")
-    stored = flatten(run.config)
-    for name, value in flatten(config).items():
+    stored, asked = flatten(run.config), flatten(config.unadjusted())
+    for name in (*config.choices, *asked):  # A choice first, and not a default that followed it.
+        value = asked[name]
         # Compared as text, since the order of a sweep's settings decides the order of members.
         free = name.startswith(_FREE_ON_RESUME) and name != "read.endings"
         if not free and repr(value) != repr(stored[name]):

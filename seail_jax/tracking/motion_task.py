@@ -104,16 +104,15 @@ def motion_task(
 
 def for_training(task: Tracking, options: RobotConfig, ranges: RandomizationConfig) -> Tracking:
     """`task` with random bodies and commands, and with starts along the clips."""
-    variation = Variation.of(dataclasses.replace(ranges, push=largest_push(task, ranges)))
+    push = largest_push(task) if ranges.push is None else ranges.push
+    variation = Variation.of(dataclasses.replace(ranges, push=push))
     return dataclasses.replace(
         task, variation=variation, clip_starts=options.clip_starts, script=()
     )
 
 
-def largest_push(task: Tracking, ranges: RandomizationConfig) -> float:
-    """By default, one that a step catches: `v * sqrt(height / g)` is within the leg's reach."""
-    if ranges.push is not None:
-        return ranges.push
+def largest_push(task: Tracking) -> float:
+    """One that a step catches: `v * sqrt(height / g)` is within the leg's reach."""
     height = task.controller.reference.standing_height
     return round(min(0.85 * math.sqrt(9.81 * height), _PUSH_TIMES_HEIGHT / height), 2)
 

@@ -13,7 +13,7 @@ from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.stages import has_later_stage
 from seail_jax.envs.tasks.travel import outrun_recording
 from seail_jax.rollouts.random_play import RandomPlay
-from seail_jax.training.episode_lengths import compared_columns
+from seail_jax.training.facts import compared_columns
 from seail_jax.training.simulators import Simulators, placeable_task
 from seail_jax.training.survey import action_timing
 from seail_jax.training.survey.comparison import compare
@@ -51,9 +51,8 @@ def survey(
     config: Config, player: RandomPlay, demos: Demonstrations
 ) -> tuple[ObservationFilter, int]:
     """What to show of the observations, and how many steps it took to find that."""
-    states_alone = demos.actions is None
-    live_spread = config.inputs.live_spread or (states_alone and config.states.live_spread)
-    view, steps = run_survey(player, demos, config.inputs.survey_steps, live_spread)
+    inputs = config.knowing(has_actions=demos.actions is not None).inputs
+    view, steps = run_survey(player, demos, inputs.survey_steps, inputs.live_spread)
     columns, mixtures = view.ignored_columns, view.ignored_mixtures
     ignored = [list_columns(columns, player.spec.observation_names)] if columns else []
     if mixtures:

@@ -6,7 +6,6 @@ import warnings
 
 import numpy as np
 
-from seail_jax.config.parsing import Unchosen
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.demos.demonstrations import Demonstrations
@@ -20,9 +19,8 @@ from seail_jax.methods.registry import find_method
 from seail_jax.rollouts.random_play import RandomPlay
 from seail_jax.runs.folder import Run
 from seail_jax.tracking.task import Tracking
-from seail_jax.training import demonstrators, examining, manipulation, motions, pairs, sources
+from seail_jax.training import demonstrators, examining, facts, motions, pairs, sources
 from seail_jax.training.demonstrators import Demonstrator
-from seail_jax.training.episode_lengths import with_episode_length, with_whole_episodes
 from seail_jax.training.pairs import DrawnPairs
 from seail_jax.training.setup import Setup
 from seail_jax.training.simulators import Simulators
@@ -55,9 +53,9 @@ def pairs_for(
     is_own = isinstance(found[-1], Demonstrations) and bool(demos is not None or config.demos)
     if is_own and len(found) == 1 and not earlier:
         _require_labels(config, expert)
-        config = manipulation.with_suited_preset(config, expert, env.spec)
-    config = with_episode_length(config, expert)
-    whole = is_own and len(found) == 1 and isinstance(config.pairs, Unchosen)
+        config = facts.of_manipulation(config, expert, env.spec)
+    config = facts.of_the_skill(config, expert)
+    whole = is_own and len(found) == 1
     drawn = pairs.draw(config, env.spec, recordings, digest, whole)
     if shift:
         drawn = drawn._replace(description=drawn.description | {"action_shift": shift})
@@ -71,7 +69,7 @@ def pairs_for(
         if is_own and not earlier:
             examining.require_same_task(config, setup.simulators, player, expert, drawn.view)
         reference = DistanceReference.of(config, expert, drawn.view, env.spec).calibrated(player)
-    config = with_whole_episodes(config, expert, env.spec, drawn.view)
+    config = facts.of_later_stages(config, expert, env.spec, drawn.view)
     return config, drawn._replace(reference=reference)
 
 
@@ -79,7 +77,7 @@ def as_trained_on(config: Config, found: Simulators, demos: Demonstrations) -> D
     """Fitted `demos` after the corrections and the checks of `pairs_for`."""
     demos = shift_actions(demos, examining.action_shift(config, found, [demos]))
     marked = with_endings(demos, found.spec.max_episode_steps, config.read.endings)
-    config = manipulation.with_suited_preset(config, marked, found.spec)
+    config = facts.of_manipulation(config, marked, found.spec)
     with contextlib.closing(RandomPlay(found.evaluation, marked)) as player:
         view, _ = examining.survey(config, player, marked)
         examining.require_same_task(config, found, player, marked, view)

@@ -85,11 +85,9 @@ class Job:
 
     def manifest(self) -> dict[str, Any]:
         """The content of `config.json`."""
-        robot, pairs = self.setup.simulators.robot, self.drawn.pairs
+        robot = self.setup.simulators.robot
         model = robots.describe(robot.robot.files) if robot else None
-        has_actions = not pairs or pairs[0].actions is not None
-        shift = self.drawn.description.get("action_shift", 0)
-        return manifest_of(self.config, has_actions, shift) | {
+        return manifest_of(self.config) | {
             **({"robot": model} if model else {}),
             "sources": sources.describe(self.config, model),
             "observation_names": self.algorithm.spec.observation_names,

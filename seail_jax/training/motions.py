@@ -1,13 +1,11 @@
-"""The task, the demonstration and the length of a job that follows motion clips."""
+"""The task and the demonstration of a job that follows motion clips."""
 
 import hashlib
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from seail_jax.config.parsing import flatten
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import members
 from seail_jax.core.errors import InputError, InputWarning
@@ -25,18 +23,6 @@ from seail_jax.tracking.motion_task import make_controller, motion_task
 from seail_jax.tracking.task import Tracking
 from seail_jax.training import sources
 from seail_jax.training.pairs import DrawnPairs
-
-# For a robot with twelve joints: to learn one stride, to steer, and for each clip that it steers.
-_STEPS_FOR_A_STRIDE, _STEPS_TO_STEER, _STEPS_FOR_A_STEERED_CLIP = 150_000, 100_000, 100_000
-_ROUND_STEPS, _FACTOR_WITHOUT_A_MODEL = 50_000, 6
-# An arm has no fall to see coming, and its servos alone may come within a centimetre. To do better
-# it needs a narrow reward, fine steps, and targets that do not pass the sensors' noise on.
-_FOR_A_FIXED_BASE = {
-    "discriminator.gradient_penalty": 1.0,
-    "policy.initial_log_std": -3.5,
-    "model.policy_learning_rate": 0.004,
-    "model.change_cost": 70.0,
-}
 
 
 def task_for_job(config: Config, earlier: Run | None) -> Tracking:
@@ -61,31 +47,6 @@ def task_for_job(config: Config, earlier: Run | None) -> Tracking:
     sources.require_unchanged(config, earlier, "env", has_same_robot)
     sources.require_unchanged(config, earlier, "motion", has_same_clips)
     return kept
-
-
-def default_steps(config: Config, task: Tracking) -> int:
-    """More joints, steering and more clips each take longer to learn."""
-    controller, size = task.controller, len(task.robot.joint_names) / 12
-    steps = _STEPS_FOR_A_STRIDE * size**2.25
-    if controller.command_limits is not None:
-        clips = len(controller.reference.lengths)
-        steps += size * (_STEPS_TO_STEER + _STEPS_FOR_A_STEERED_CLIP * clips)
-    else:  # A long clip has more to learn than one stride.
-        seconds = (
-            controller.period * len(controller.reference.table) / controller.reference.strides[0]
-        )
-        steps *= min(max(seconds / 5, 1) ** 0.5, 4)
-    rounded = max(round(steps / _ROUND_STEPS), 2) * _ROUND_STEPS
-    return rounded * (1 if config.learner == "model" else _FACTOR_WITHOUT_A_MODEL)
-
-
-def settings_for_fixed_base(config: Config, task: Tracking, earlier: Run | None) -> dict[str, Any]:
-    """In place of the model learner's usual values. A run goes on with those that it began with."""
-    if task.robot.floats or config.learner != "model":
-        return {}
-    given, usual = flatten(config), flatten(Config(preset="motion"))
-    values = _FOR_A_FIXED_BASE | (flatten(earlier.config) if earlier else {})
-    return {name: values[name] for name in _FOR_A_FIXED_BASE if given[name] == usual[name]}
 
 
 def demonstration(config: Config, task: Tracking) -> DrawnPairs:

@@ -26,7 +26,6 @@ from seail_jax.runs import findings
 from seail_jax.runs.folder import Run
 
 _MIXTURE_LABELLED_SHARE = 0.4
-_MOST_PAIRS_BY_DEFAULT = 20_000
 
 
 class DrawnPairs(NamedTuple):
@@ -57,7 +56,7 @@ def draw(
     """From any weaker demonstrators, weakest first, and then the expert, all `with_endings`.
 
     Args:
-        whole: Take all of the expert's pairs, up to a limit, in place of `config.pairs`.
+        whole: Unless `pairs` is chosen, take all of the expert's, up to a limit.
     """
     method, usable, ranked = find_method(config), list(sources), None
     for source in sources:
@@ -83,7 +82,7 @@ def draw(
     ):
         usable[-1] = manipulation.with_varied_approach(usable[-1], sources[-1])
     if whole:
-        config = config.override({"pairs": min(len(usable[-1]), _MOST_PAIRS_BY_DEFAULT)})
+        config = config.knowing(pairs=len(usable[-1]))
     pairs = tuple(_draw_pairs(config, member, usable) for member in members(config))
     for member, drawn in zip(members(config), pairs, strict=True):
         if "labels" in method.needs and not np.any(drawn.arrays["confidences"] > 0):

@@ -17,7 +17,6 @@ import numpy as np
 from jax.tree_util import Partial
 
 from seail_jax.algorithms.imitation import algorithm
-from seail_jax.config.parsing import validated
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.machine import peak_host_bytes
@@ -129,7 +128,7 @@ class Bench:
 
 def benchmark_job(config: Config) -> Job:
     """The job of `config`. A task without demonstrations gets random pairs, which cost the same."""
-    found, demos = simulators.for_job(validated(config), None), None
+    found, demos = simulators.for_job(config, None), None
     is_bundled = config.env in LOCOMOTION and found.spec.physics == "mujoco"
     if config.demos is None and config.motion is None and not is_bundled:
         rng, spec = np.random.default_rng(0), found.spec

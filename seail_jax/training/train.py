@@ -3,7 +3,6 @@
 from typing import Any
 
 from seail_jax.algorithms.imitation import algorithm
-from seail_jax.config.parsing import Unchosen
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
@@ -65,15 +64,17 @@ def imitation_job(
     if demos is not None and not isinstance(demos, Demonstrations):
         raise InputError("`demos` must be Demonstrations; `load_demonstrations` reads a file.")
     config, setup = prepare(config, env, resume)
-    functions = algorithm(config, setup.simulators, components)  # Checks before any reading.
+    algorithm(config, setup.simulators, components)  # Checks before any reading.
     own = components.names if components else {}
     if setup.earlier:
         require_components(setup.earlier, own)
-    suited, drawn = pairs_for(config, setup, demos)
-    if suited is not config:
-        config, functions = suited, algorithm(suited, setup.simulators, components)
-    if not config.motion and isinstance(config.pairs, Unchosen):
-        config = config.override({"pairs": len(drawn.pairs[0])})
+    config, drawn = pairs_for(config, setup, demos)
+    config = config.knowing(
+        pairs=None if config.motion else len(drawn.pairs[0]),
+        has_actions=drawn.pairs[0].actions is not None,
+        action_shift=drawn.description.get("action_shift"),
+    )
+    functions = algorithm(config, setup.simulators, components)
     iterations = 0 if find_method(config).module is None else config.iterations
     job = Job(config, setup, functions, iterations, pairs.as_inputs(config, drawn), drawn, own)
     require_distinct_points(job)

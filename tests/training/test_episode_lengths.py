@@ -9,7 +9,7 @@ from seail_jax import Config, Demonstrations
 from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.demos.endings import with_endings
 from seail_jax.runs import bundled
-from seail_jax.training.episode_lengths import with_whole_episodes
+from seail_jax.training.facts import of_later_stages
 from tests.training.courier import Courier
 from tests.training.started import start
 
@@ -19,7 +19,7 @@ SPEEDS = dataclasses.replace(JOURNEYS, observations=JOURNEYS.observations * [0, 
 
 def short_envs(demos, view=None, **settings):
     config, marked = Config().override(settings), with_endings(demos, 1000, "auto")
-    return with_whole_episodes(
+    return of_later_stages(
         config, marked, Courier.spec, view or ObservationFilter()
     ).rollout.short_envs
 
@@ -58,7 +58,7 @@ def test_only_a_default_follows_the_recording(settings, expected):
 def test_a_gait_keeps_its_short_episodes(name):
     demos = with_endings(bundled.demonstrations(f"{name}-v4"), 1000, "auto")
     spec = dataclasses.replace(Courier.spec, observation_size=demos.observations.shape[1])
-    assert with_whole_episodes(Config(), demos, spec, ObservationFilter()) == Config()
+    assert of_later_stages(Config(), demos, spec, ObservationFilter()) == Config()
 
 
 def test_a_run_records_its_whole_episodes_and_resumes_with_them(tmp_path):

@@ -48,7 +48,7 @@ def test_late_actions_are_mended_once_however_the_run_goes_on(late, tmp_path):
         assert manifest["config"]["read"]["action_shift"] == 1
         assert manifest["adjusted"] == {"read.action_shift": {"given": None, "used": 1}}
 
-    repeated = read_config(tmp_path / "run/config.json", expert=False)
+    repeated = read_config(tmp_path / "run/config.json", Config)
     with pytest.warns(InputWarning, match="1 row later"):
         assert_same_inputs(job, imitation_job(repeated))
     clean = imitation_job(repeated.override({"demos": written(tmp_path / "clean.npz")}))

@@ -10,14 +10,15 @@ import pytest
 
 import seail_jax
 from seail_jax import Config, Demonstrations, InputError, Transitions
-from seail_jax.cli.jobs import base_settings
+from seail_jax.algorithms.settings import Settings
 from seail_jax.cli.main import main
 from seail_jax.config.files import config_from_manifest, manifest_of
 from seail_jax.config.parsing import dotted
+from seail_jax.config.runs import resuming
 from seail_jax.envs.backends import native
 from seail_jax.methods.registry import METHODS
 from seail_jax.rollouts import starts
-from tests.helpers import TINY, Homing, as_flags, tiny_config
+from tests.helpers import TINY, Homing, as_flags, from_flags, tiny_config
 from tests.robots import write_hopper
 from tests.rollouts.samplers import sampler_for
 
@@ -57,33 +58,46 @@ def test_every_other_method_has_an_update_whose_reward_ignores_actions(method, l
     )
 
 
-def test_the_recipe_for_states_alone_scales_the_users_own_settings_and_is_recorded():
-    config = tiny_config(value__discount=0.9, trpo__max_kl=0.1, states__kl_factor=1.7)
-    expected = {
-        "value.discount": 0.8,
-        "value.gae_lambda": 0.9,
-        "trpo.max_kl": 0.17,
-        "policy.initial_log_std": 0,
-    }
-    algo = seail_jax.algorithm(config, Homing.spec)
-    state = jax.jit(algo.init)(jax.random.key(0), without_actions(Homing.demonstrations()))
+def test_the_recipe_for_states_alone_changes_only_defaults_and_is_recorded():
+    config = tiny_config(value__discount=0.9, states__kl_factor=2)
+    changed = {"value.gae_lambda": 0.9, "trpo.max_kl": 0.06, "policy.initial_log_std": 0}
+    expected = changed | {"value.discount": 0.9}
+    algo, demos = seail_jax.algorithm(config, Homing.spec), without_actions(Homing.demonstrations())
+    state = jax.jit(algo.init)(jax.random.key(0), demos)
     assert jax.tree.map(float, state.swept) == pytest.approx(expected)
+    state = jax.jit(algo.init)(jax.random.key(0), demos, {"trpo.max_kl": 0.01})
+    assert jax.tree.map(float, state.swept) == pytest.approx(expected | {"trpo.max_kl": 0.01})
 
-    manifest = json.loads(json.dumps(manifest_of(config, has_actions=False)))
+    manifest = json.loads(json.dumps(manifest_of(config.knowing(has_actions=False))))
     recorded = dict(dotted(manifest["config"]))
     assert {name: recorded[name] for name in expected} == expected
+    assert manifest["adjusted"].keys() == changed.keys()
     assert config_from_manifest(manifest, "config.json") == config
-    manifest["config"]["value"]["discount"] = 0.5  # An edit outranks what was first given.
-    assert config_from_manifest(manifest, "config.json").value.discount == 0.5
-    assert manifest_of(Config(preset="paper"), has_actions=False)["adjusted"] == {}
+    manifest["config"]["trpo"]["max_kl"] = 0.5  # An edit outranks what was first given.
+    edited = config_from_manifest(manifest, "config.json")
+    assert edited.knowing(has_actions=False).trpo.max_kl == 0.5
+    assert manifest_of(Config(preset="paper").knowing(has_actions=False))["adjusted"] == {}
+
+
+def test_a_run_of_format_3_goes_on_with_the_values_that_it_used():
+    """That release changed the user's own values too, and the swept ones."""
+    config = Config(sweep={"trpo.max_kl": [0.1]}).override({"value.discount": 0.9})
+    manifest = manifest_of(config) | {"format_version": 3}
+    del manifest["choices"]
+    manifest["config"]["value"]["discount"] = 0.8
+    manifest["adjusted"] = {"value.discount": {"given": 0.9, "used": 0.8}}
+    stored = config_from_manifest(manifest, "config.json")
+    for resumed in (stored, resuming(config, stored)):
+        used = Settings.of(resumed).own_values({"trpo.max_kl": 0.1}, has_actions=False)
+        assert (used["value.discount"], used["trpo.max_kl"]) == pytest.approx((0.8, 0.17))
 
 
 def test_turning_the_live_spread_off_holds_without_actions_too():
-    off = {"inputs.live_spread": False}
-    for config in (Config().override(off), base_settings(["--inputs.no-live-spread"], False)):
-        assert not manifest_of(config, has_actions=False)["config"]["inputs"]["live_spread"]
-    asked = Config().override(off | {"states.live_spread": True})
-    assert manifest_of(asked, has_actions=False)["config"]["inputs"]["live_spread"]
+    off = Config().override({"inputs.live_spread": False})
+    for config in (off, from_flags("--inputs.no-live-spread")):
+        assert not config.knowing(has_actions=False).inputs.live_spread
+    asked = Config(preset="paper").override({"states.live_spread": True})
+    assert asked.knowing(has_actions=False).inputs.live_spread > asked.inputs.live_spread
 
 
 class PlacedHoming(Homing):

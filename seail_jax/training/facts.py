@@ -1,0 +1,91 @@
+"""Finding out the facts of a task and of a recording that the settings' defaults follow."""
+
+import logging
+from statistics import median_high
+
+import jax
+import numpy as np
+
+from seail_jax.config.resolving import Following
+from seail_jax.config.runs import AnyConfig, Config
+from seail_jax.core.observation_filter import ObservationFilter
+from seail_jax.core.spec import EnvSpec
+from seail_jax.core.success import reports_success
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.manipulation import looks_like_manipulation, skill_lengths
+from seail_jax.demos.stages import has_later_stage
+from seail_jax.envs.protocols import HostEnv
+from seail_jax.tracking.motion_task import largest_push
+from seail_jax.tracking.task import Tracking
+from seail_jax.training.simulators import Simulators
+
+_LOG = logging.getLogger(__name__)
+
+
+def of_the_task(config: AnyConfig, found: Simulators) -> AnyConfig:
+    is_accelerated = not isinstance(found.evaluation, HostEnv) and jax.default_backend() != "cpu"
+    return config.knowing(
+        reports_success=reports_success(found.spec.measure_names),
+        accelerated_episode=found.spec.max_episode_steps if is_accelerated else 0,
+        following=_following(found.robot) if isinstance(found.robot, Tracking) else None,
+    )
+
+
+def _following(task: Tracking) -> Following:
+    controller, reference = task.controller, task.controller.reference
+    return Following(
+        joints=len(task.robot.joint_names),
+        floats=task.robot.floats,
+        clips=0 if controller.command_limits is None else len(reference.lengths),
+        seconds=controller.period * len(reference.table) / reference.strides[0],
+        push=largest_push(task),
+    )
+
+
+def of_manipulation(config: Config, demos: Demonstrations, spec: EnvSpec) -> Config:
+    """`config` in the manipulation preset, if none is chosen and `demos` look like it."""
+    suited = config.knowing(manipulation=True)
+    is_possible = suited != config and not spec.discrete and demos.actions is not None
+    if not (is_possible and looks_like_manipulation(demos)):
+        return config
+    _LOG.info(
+        "Using --preset manipulation, as the episodes mostly idle and each has its own object or "
+        "goal position. Name another preset to prevent that."
+    )
+    return suited
+
+
+def of_the_skill(config: Config, demos: Demonstrations) -> Config:
+    lengths = skill_lengths(demos) if config.preset == "manipulation" else ()
+    return config.knowing(skill_steps=median_high(lengths)) if lengths else config
+
+
+def of_later_stages(
+    config: Config, demos: Demonstrations, spec: EnvSpec, view: ObservationFilter
+) -> Config:
+    """`config` without short episodes, if they would miss a later stage and none are chosen.
+
+    Without actions to clone, or where episodes terminate, whole episodes were measured to fail
+    more often, so those keep the default.
+
+    Args:
+        demos: Demonstrations `with_endings`.
+    """
+    if demos.actions is None or np.mean(demos.arrays["termination_rates"] > 0) > 0.5:
+        return config
+    suited, steps = config.knowing(later_stage=True), config.rollout.short_episode_steps
+    is_possible = suited != config and steps < spec.max_episode_steps
+    if not (is_possible and has_later_stage(demos, steps, compared_columns(spec, view))):
+        return config
+    _LOG.info(
+        f"Training on whole episodes only, as the demonstrated ones go on to new states after "
+        f"{steps} steps. Set --rollout.short-envs to prevent that."
+    )
+    return suited
+
+
+def compared_columns(spec: EnvSpec, view: ObservationFilter) -> np.ndarray:
+    """A mask of the columns that the discriminator reads."""
+    columns = np.arange(spec.observation_size)
+    is_shown = np.isin(columns, spec.discriminator_columns or columns)
+    return is_shown if view.kept is None else is_shown & view.kept
