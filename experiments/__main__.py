@@ -132,7 +132,7 @@ def _fetch(flags: argparse.Namespace, chosen: list[Experiment], budget: Budget) 
 
 
 def _run(flags: argparse.Namespace, cells: dict[str, Cell]) -> None:
-    finished = read_outcomes(flags.results)
+    finished = {name for name, found in read_outcomes(flags.results).items() if not found.flags}
     left = {place: cell for place, cell in cells.items() if cell.name not in finished}
     print(f"{len(left)} of {len(cells)} cells are left.", *left, sep="\n  ", flush=True)
     if not left:

@@ -4,13 +4,12 @@ import dataclasses
 import functools
 import hashlib
 import json
-from operator import attrgetter
 from typing import Any
 
 from experiments.definitions import Experiment, Place, read_tasks
 from seail_jax import Config
-from seail_jax.config.files import UNNAMED_SETTINGS, VERSION_1_SETTINGS, manifest_of
-from seail_jax.config.parsing import dotted, flatten, substitute
+from seail_jax.config.files import manifest_of
+from seail_jax.config.parsing import dotted, flatten
 
 # These job settings change neither what is learnt nor how it is scored.
 _INCIDENTAL = ("eval_every", "eval_episodes", "checkpoint_every", "tensorboard")
@@ -90,20 +89,6 @@ class Cell:
     def is_offline(self) -> bool:
         """Whether its method learns without stepping the environment."""
         return self.config.method == "bc"
-
-    @property
-    def older_variants(self) -> list["Cell"]:
-        """This cell with the defaults of each earlier release, the latest first.
-
-        A release is left out if the cell sets one of those settings itself, as an ablation does.
-        """
-        usual = Config(preset=self.config.preset, learner=self.config.learner)
-        recipes = (UNNAMED_SETTINGS, UNNAMED_SETTINGS | VERSION_1_SETTINGS)
-        return [
-            dataclasses.replace(self, config=substitute(self.config, recipe))
-            for recipe in recipes
-            if attrgetter(*recipe)(self.config) == attrgetter(*recipe)(usual)
-        ]
 
     def flags_over(self, other: "Cell") -> str:
         """The flags that turn `other` into this cell, without those that its method ignores."""

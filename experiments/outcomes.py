@@ -10,6 +10,7 @@ from experiments.cells import Cell
 from experiments.definitions import HERE
 from seail_jax import Config, InputError
 from seail_jax.config.files import config_from_manifest, manifest_of, read_json
+from seail_jax.config.parsing import dotted, flatten
 from seail_jax.core.files import atomic_write
 
 FORMAT_VERSION = 1
@@ -29,6 +30,7 @@ class Outcome:
         seconds: Wall time of all seeds together, with compilation and evaluation.
         commit: The code that ran, with `-dirty` if it had uncommitted changes.
         machine: The versions and the hardware.
+        flags: What repeats it today, if it was trained before some of today's defaults existed.
     """
 
     measures: dict[str, list[Any]]
@@ -37,6 +39,7 @@ class Outcome:
     seconds: float
     commit: str
     machine: dict[str, Any]
+    flags: str = ""
 
 
 def write_outcome(folder: Path, cell: Cell, outcome: Outcome) -> None:
@@ -46,24 +49,38 @@ def write_outcome(folder: Path, cell: Cell, outcome: Outcome) -> None:
         "options": cell.options,
         "run": manifest_of(cell.config),
     }
+    del content["flags"]  # They are worked out on reading.
     lines = (f"  {json.dumps(name)}: {json.dumps(value)}" for name, value in content.items())
     with atomic_write(folder / f"{cell.name}.json") as file:
         file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
 
 
 def read_outcomes(folder: Path) -> dict[str, Outcome]:
-    """Results by cell name. Names are computed again, so adding a setting orphans no file."""
-    return dict(map(_read_outcome, sorted(folder.glob("*.json"))))
+    """Results by cell name. Names are computed again, so adding a setting orphans no file.
+
+    A file that predates a setting also answers for the cell with that setting's default, with
+    `flags` that say how it differs, until that cell has a result of its own.
+    """
+    own, migrated = {}, {}
+    for cell, today, outcome in map(_read_outcome, sorted(folder.glob("*.json"))):
+        own[cell.name] = outcome
+        migrated[today.name] = dataclasses.replace(outcome, flags=cell.flags_over(today))
+    return migrated | own
 
 
-def _read_outcome(path: Path) -> tuple[str, Outcome]:
+def _read_outcome(path: Path) -> tuple[Cell, Cell, Outcome]:
+    """The cell that ran, that cell with defaults for the settings it lacked, and its result."""
     content = read_json(path)
     if content.pop("format_version", None) != FORMAT_VERSION:
         raise InputError(f"{path} is not a result of format {FORMAT_VERSION}.")
     try:
-        config = config_from_manifest(content.pop("run"), path)
+        run, options = content.pop("run"), content.pop("options")
+        config = config_from_manifest(run, path)
         assert isinstance(config, Config)
-        return Cell(config, **content.pop("options")).name, Outcome(**content)
+        named = dict(dotted(run["config"], whole=("sweep", "env_kwargs")))
+        kept = {name: value for name, value in flatten(config).items() if name in named}
+        today = Config(preset=config.preset).override(kept)
+        return Cell(config, **options), Cell(today, **options), Outcome(**content)
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged: {error}.") from error
 

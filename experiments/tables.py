@@ -11,17 +11,15 @@ from experiments.outcomes import Outcome
 
 @dataclasses.dataclass(frozen=True)
 class Table:
-    """`outcomes` lacks the cells that have not been run.
-
-    Attributes:
-        extra_flags: For each outcome that comes from one of its cell's `older_variants`, the flags
-            that repeat it.
-    """
+    """`outcomes` lacks the cells that have not been run."""
 
     experiment: Experiment
     cells: dict[Place, Cell]
     outcomes: dict[Place, Outcome]
-    extra_flags: dict[Place, str] = dataclasses.field(default_factory=dict)
+
+    @property
+    def extra_flags(self) -> dict[Place, str]:
+        return {place: outcome.flags for place, outcome in self.outcomes.items() if outcome.flags}
 
     def scores(self, place: Place) -> np.ndarray:
         """The experiment's measure for each seed. Returns are shares of the expert's."""
@@ -38,33 +36,21 @@ class Table:
             return self
         gaps = {(place.task, place.column) for place in self.cells.keys() - self.outcomes.keys()}
         kept = {p: found for p, found in self.outcomes.items() if (p.task, p.column) not in gaps}
-        flags = {place: flags for place, flags in self.extra_flags.items() if place in kept}
         unrun = set(self.experiment.further_tasks) - {place.task for place in kept}
         cells = {place: cell for place, cell in self.cells.items() if place.task not in unrun}
-        return Table(self.experiment, cells, kept, flags)
+        return Table(self.experiment, cells, kept)
 
 
 def table_of(experiment: Experiment, budget: Budget, outcomes: dict[str, Outcome]) -> Table:
     """The results of `experiment` at `budget`.
 
-    After a default has changed, a task keeps its older results until all of them have been run
-    again, so that a table compares only runs with the same defaults.
+    A task shows results with other defaults only while it has none with today's, so that a table
+    compares like with like.
     """
     cells = cells_of(experiment, budget)
-    current = {place: cell for place, cell in cells.items() if cell.name in outcomes}
-    earlier = {
-        place: variant
-        for place, cell in cells.items()
-        for variant in reversed(cell.older_variants)
-        if variant.name in outcomes
+    found = {place: outcomes[cell.name] for place, cell in cells.items() if cell.name in outcomes}
+    current = {place.task for place, outcome in found.items() if not outcome.flags}
+    alike = {
+        p: outcome for p, outcome in found.items() if not (outcome.flags and p.task in current)
     }
-    waiting = {place.task for place in earlier.keys() - current.keys()}
-    known = {
-        place: found[place]
-        for place in cells
-        if place in (found := earlier if place.task in waiting else current)
-    }
-    flags = {
-        p: cell.flags_over(cells[p]) for p, cell in known.items() if cell.name != cells[p].name
-    }
-    return Table(experiment, cells, {p: outcomes[cell.name] for p, cell in known.items()}, flags)
+    return Table(experiment, cells, alike)

@@ -17,11 +17,12 @@ from experiments.definitions import (
     read_experiment,
     read_experiments,
 )
-from experiments.outcomes import Outcome, read_outcomes
+from experiments.outcomes import Outcome, read_outcomes, write_outcome
 from experiments.pages import filled, section
 from experiments.running import steps_to
 from experiments.tables import Table, table_of
 from seail_jax import InputError
+from seail_jax.config.files import UNNAMED_SETTINGS
 from seail_jax.methods.registry import find_method
 
 EXPERIMENTS = read_experiments()
@@ -114,18 +115,36 @@ def test_our_tables_name_their_first_seed():
     assert "| Each seed from 7, % |" in section(Table(ours, found.cells, found.outcomes))
 
 
-def test_a_task_keeps_its_earlier_results_until_all_are_redone():
+def write_as_an_earlier_release(folder, cell, outcome):
+    """Its file lacks the settings that have been added since."""
+    write_outcome(folder, cell, outcome)
+    path = folder / f"{cell.name}.json"
+    content = json.loads(path.read_text())
+    for name in UNNAMED_SETTINGS:
+        group, field = name.split(".")
+        del content["run"]["config"][group][field]
+    content["run"] = {"format_version": 2, "kind": "imitation", "config": content["run"]["config"]}
+    path.unlink()
+    (folder / f"earlier {path.name}").write_text(json.dumps(content))
+
+
+def test_a_task_shows_an_earlier_releases_results_until_it_has_new_ones(tmp_path):
     made_up = table(CLEAR)
     old, new = (Outcome({"returns": [x]}, 100.0, 10, 1.0, "", MACHINE) for x in (1, 2))
-    outcomes = {cell.older_variants[0].name: old for cell in made_up.cells.values()}
-    outcomes |= {cell.name: new for place, cell in made_up.cells.items() if place[:2] in HALF_DONE}
-    found = table_of(made_up.experiment, Budget(), outcomes)
-    assert list(found.outcomes.values()) == [new, new, old, old]
+    for place, cell in made_up.cells.items():
+        write_as_an_earlier_release(tmp_path, cell, old)
+        if place.task == "Ant":
+            write_outcome(tmp_path, cell, new)
+    found = table_of(made_up.experiment, Budget(), read_outcomes(tmp_path))
+    assert [each.measures["returns"] for each in found.outcomes.values()] == [[2], [2], [1], [1]]
     assert section(found).splitlines()[3] == "| B | 2 (2%)<br>*paper: 0 (0%)* | 1 (1%) |"
     assert section(found).endswith(
         " Hopper: trained with `--inputs.no-live-spread --cloning.steps-factor 1 "
         "--cloning.margin 0.0 --cloning.base-anchor-weight 0.0`."
     )
+    write_outcome(tmp_path, made_up.cells[Place("Hopper", "A")], new)
+    found = table_of(made_up.experiment, Budget(), read_outcomes(tmp_path))
+    assert list(found.outcomes.values()) == [new] * 3
 
 
 def test_the_summary_has_a_row_for_each_task_of_a_headline_experiment():
@@ -136,10 +155,11 @@ def test_the_summary_has_a_row_for_each_task_of_a_headline_experiment():
     assert page[3:-1] == ["| Few (`x`) | Ant | 100 | 1,000,000 | 3 | 90% |  | 84% |"]
 
 
-def test_no_earlier_result_stands_in_for_an_ablation_of_the_recipe():
+def test_no_earlier_result_stands_in_for_an_ablation_of_the_recipe(tmp_path):
     cells = cells_of(EXPERIMENTS["parts"], Budget())
-    assert len(cells[Place("Puck", "SEAIL")].older_variants) == 2
-    assert cells[Place("Puck", "Without the margin")].older_variants == []
+    whole, ablated = (cells[Place("Puck", row)] for row in ("SEAIL", "Without the margin"))
+    write_as_an_earlier_release(tmp_path, whole, Outcome({}, 100.0, 10, 1.0, "", MACHINE))
+    assert read_outcomes(tmp_path).keys() & {whole.name, ablated.name} == {whole.name}
 
 
 @pytest.mark.parametrize(("row", "names"), [("BC", 1), ("GAIL", 2)])
@@ -187,14 +207,15 @@ def test_the_docs_show_every_committed_result_and_nothing_else():
     for name, experiment in EXPERIMENTS.items():
         found = table_of(experiment, Budget(), outcomes)
         assert text.count(f"<!-- experiment: {name} -->") == 1
-        used |= {id(outcome) for outcome in found.without_gaps().outcomes.values()}
+        used |= {id(outcome.measures) for outcome in found.without_gaps().outcomes.values()}
         tables.append(found)
     checks = read_checks(HERE / "results" / "checks")
     assert {check.table for check in checks} == set(re.findall(r"<!-- check: (\S+) -->", text))
     assert filled(text, tables, checks) == text, "Run `python -m experiments render`."
     assert text.count("<!-- claims -->") == 1
-    assert [name for name, outcome in outcomes.items() if id(outcome) not in used] == []
-    assert len(outcomes) == len(list(HERE.glob("results/*.json"))), "Two files hold one cell."
+    assert [name for name, outcome in outcomes.items() if id(outcome.measures) not in used] == []
+    own = [outcome for outcome in outcomes.values() if not outcome.flags]
+    assert len(own) == len(list(HERE.glob("results/*.json"))), "Two files hold one cell."
     assert not any(outcome.commit.endswith("-dirty") for outcome in [*outcomes.values(), *checks])
 
 
