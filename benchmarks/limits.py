@@ -19,8 +19,6 @@ from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
 from seail_jax.rollouts.host import HostSampler
-from seail_jax.tracking.motion_task import for_training
-from seail_jax.tracking.task import Tracking
 from seail_jax.training.engines import learn
 from seail_jax.training.timing import Bench, median_seconds
 
@@ -41,9 +39,7 @@ def bare_physics_seconds(bench: Bench) -> float:
     """The time of one `mujoco.batch` on all cores, for the next iteration's states and actions."""
     job, (state, episodes) = bench.job, bench.engine.carry
     config, size = bench.config, episodes.age.size
-    task = job.setup.simulators.robot or TASKS[config.env]
-    if isinstance(task, Tracking):
-        task = for_training(task, config.robot, config.randomize)
+    task = job.setup.simulators.practised or TASKS[config.env]
     recordings: list[_RecordingBatch] = []
 
     def open_batch(size: int) -> _RecordingBatch:

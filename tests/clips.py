@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from seail_jax import Config, InputWarning
-from seail_jax.tracking.motion_task import for_training
+from seail_jax.tracking.building import for_training
 from seail_jax.training import motions
 from tests.helpers import ROOT
 
@@ -71,7 +71,7 @@ def arm_config(folder, actuators=WEAK_SERVOS, **settings):
 
 def task_of(config, randomised=False, **changes):
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        task = motions.task_for_job(config, None)
+        (task,) = motions.tasks_for_job(config, None)
     if randomised:
         task = for_training(task, config.robot, config.randomize)
     return dataclasses.replace(task, **changes)

@@ -167,8 +167,8 @@ def test_newer_formats_ask_for_an_upgrade(imitation):
     policy, manifest = imitation / "seed_0" / "policy.npz", imitation / "config.json"
     with np.load(policy) as archive:
         arrays = dict(archive)
-    np.savez(policy, **arrays | {"format_version": 4})
-    with pytest.raises(InputError, match=r"policy format 4\. Upgrade"):
+    np.savez(policy, **arrays | {"format_version": 5})
+    with pytest.raises(InputError, match=r"policy format 5\. Upgrade"):
         seail_jax.load_policy(imitation)
     manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 5}))
     with pytest.raises(InputError, match=r"run format 5\. Upgrade"):

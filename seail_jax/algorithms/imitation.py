@@ -22,6 +22,7 @@ from seail_jax.algorithms.state import (
 )
 from seail_jax.algorithms.task import ImitationTask
 from seail_jax.config.runs import Config
+from seail_jax.config.task_sweep import sets_the_task
 from seail_jax.core.batches import Metrics, Pairs, Transitions
 from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.errors import InputError
@@ -78,7 +79,8 @@ def algorithm(
     network = agent.policy_network(config, spec, squashed, components.policy)
     if learner.from_outside:
         check_learner(learner.module, settings, spec, network)
-    parts = _Parts(spec, method, learner, components, network, tuple(config.sweep), dynamics)
+    sweep = tuple(name for name in config.sweep if not sets_the_task(name))
+    parts = _Parts(spec, method, learner, components, network, sweep, dynamics)
     return Algorithm(settings, Static(parts), demos)
 
 
@@ -304,6 +306,8 @@ class Algorithm:
             raise InputError(
                 f"The config sweeps {missing[0]}, so `init` needs its value in `swept`."
             )
+        if built_in := [name for name in swept if sets_the_task(name)]:
+            raise InputError(f"{built_in[0]} is part of the task, so make a task for each value.")
         self._settings.fixed.override({"sweep": {name: [1.0] for name in swept}})  # Checks names.
         return {name: jnp.asarray(value, jnp.float32) for name, value in swept.items()}
 

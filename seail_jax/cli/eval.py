@@ -15,14 +15,17 @@ from seail_jax.cli.tables import print_scores
 from seail_jax.config.resolving import SUCCESS_EPISODES
 from seail_jax.config.settings import Backend
 from seail_jax.config.sweep import Member
+from seail_jax.config.task_sweep import rows_by_task
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import json_numbers
+from seail_jax.core.paths import is_robot
 from seail_jax.core.ranking import verdict_of
 from seail_jax.core.success import reports_success, wilson_interval
 from seail_jax.core.text import say
 from seail_jax.runs.folder import Run, open_run
 
 if TYPE_CHECKING:
+    from seail_jax.diagnostics.evaluation import Scores
     from seail_jax.networks.policy import Policy
 
 _EPISODES, _STRESS_EPISODES = 10, 5
@@ -115,6 +118,27 @@ def _stress_plot(flags: Eval, run: Run | None) -> Path | None:
     return output_file(name, flags.overwrite)
 
 
+def _score(
+    flags: Eval,
+    run: Run | None,
+    point: int,
+    policies: Sequence["Policy"],
+    seeds: Sequence[int],
+) -> "Scores":
+    """Scores policies that share the task of `point`."""
+    from seail_jax.diagnostics.distance import DistanceReference
+    from seail_jax.diagnostics.evaluation import score
+    from seail_jax.runs import findings
+    from seail_jax.runs.simulators import for_policy, robot_of
+
+    spec = policies[0].spec
+    reference = findings.stored(run.reference_file, DistanceReference) if run else None
+    task = robot_of(flags.run, spec, point).for_scoring() if is_robot(spec.name) else None
+    env = for_policy(flags.run, spec, flags.backend, robot=task)
+    usual = SUCCESS_EPISODES if reports_success(env.spec.measure_names) else _EPISODES
+    return score(env, policies, flags.episodes or usual, seeds, reference, task)
+
+
 def _show_scores(
     flags: Eval,
     run: Run | None,
@@ -122,21 +146,16 @@ def _show_scores(
     policies: Sequence["Policy"],
     seeds: Sequence[int],
 ) -> None:
-    from seail_jax.diagnostics.distance import DistanceReference
-    from seail_jax.diagnostics.evaluation import score
-    from seail_jax.runs import findings
-    from seail_jax.runs.simulators import for_policy, robot_of
-    from seail_jax.tracking.scored import Scored
-    from seail_jax.tracking.task import Tracking
+    from seail_jax.core.batches import joined
 
     spec, demonstrator_return = policies[0].spec, run.demonstrator_return if run else None
-    reference = findings.stored(run.reference_file, DistanceReference) if run else None
-    robot = robot_of(flags.run, spec) if run and run.clips else None
-    task = Scored.of(robot) if isinstance(robot, Tracking) else None
-    env = for_policy(flags.run, spec, flags.backend, robot=task)
-    usual = SUCCESS_EPISODES if reports_success(env.spec.measure_names) else _EPISODES
-    episodes = flags.episodes or usual
-    scores = score(env, policies, episodes, seeds, reference, task)
+    scores, *others = (
+        _score(flags, run, members[rows][0].point, policies[rows], seeds[rows])
+        for rows in (rows_by_task(run.config, members) if run else [slice(None)])
+    )
+    if others:
+        scores = joined([scores, *others], axis=0)
+    episodes = scores.deterministic.shape[1]
     outcomes = [scores.of(row) for row in range(len(members))]
     measures = [own["measures"] for own in outcomes]
     # The metrics tell this for an unfinished run too, which has no outcomes yet.
@@ -144,12 +163,12 @@ def _show_scores(
         any(row.get("diverged") for row in run.metrics(m)) if run else False for m in members
     ]
     verdicts = [
-        verdict_of(own["distance"], own["measures"], task is not None, has_diverged)
+        verdict_of(own["distance"], own["measures"], bool(spec.clips), has_diverged)
         for own, has_diverged in zip(outcomes, diverged, strict=True)
     ]
     if not flags.json:
-        say(f"{env.spec.name} after {policies[0].steps:,} steps, {episodes} episodes each")
-        if run and task:
+        say(f"{spec.name} after {policies[0].steps:,} steps, {episodes} episodes each")
+        if run and spec.clips:
             print_gaits(run, members, scores.blow_ups, verdicts, measures)
         else:
             returns = list(scores.deterministic), list(scores.sampled)
@@ -164,16 +183,16 @@ def _show_scores(
             own["success_interval"] = wilson_interval(sum(verdict.succeeded), episodes)
         if verdict.fell:
             own["falls"] = verdict.falls
-        if task:
+        if spec.clips:
             own["figures"] = {name: values.mean() for name, values in own["measures"].items()}
     report = {
-        "env": env.spec.name,
+        "env": spec.name,
         "steps": policies[0].steps,
         "episodes": episodes,
         "mean_return": scores.deterministic.mean(),
         "mean_sampled_return": scores.sampled.mean(),
         "demonstrator_return": demonstrator_return,
-        **({"clips": run.clips, "clip_figures": run.clip_figures} if run and task else {}),
+        **({"clips": run.clips, "clip_figures": run.clip_figures} if run and spec.clips else {}),
         "members": [m._asdict() | own for m, own in zip(members, outcomes, strict=True)],
     }
     print(json.dumps(json_numbers(report), indent=2))

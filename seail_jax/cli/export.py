@@ -26,11 +26,11 @@ def main(arguments: list[str]) -> None:
     from seail_jax.export.policies import write_onnx
     from seail_jax.export.robots import write_robot_onnx
     from seail_jax.runs.simulators import robot_of
-    from seail_jax.tracking.task import Tracking, follows_clips
+    from seail_jax.tracking.task import Tracking
 
-    if follows_clips(policy.spec) and isinstance(
-        task := robot_of(flags.run, policy.spec), Tracking
-    ):
+    if policy.spec.clips:
+        task = robot_of(flags.run, policy.spec, flags.point)
+        assert isinstance(task, Tracking)
         inputs = write_robot_onnx(path, policy, task)
         say(f"Wrote {path}: {', '.join(inputs)} to targets and next_memory")
         return

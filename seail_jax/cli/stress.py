@@ -9,6 +9,7 @@ from seail_jax.cli.gait_tables import print_trials
 from seail_jax.cli.tables import print_wrapped
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import Member
+from seail_jax.config.task_sweep import rows_by_task
 from seail_jax.core.files import atomic_write, json_numbers
 from seail_jax.core.ranking import LEARNT_NOTHING
 from seail_jax.core.text import say
@@ -33,20 +34,24 @@ def show_stress(
     as_json: bool,
 ) -> None:
     """Plays the members' policies from the starts of `seeds`, prints tables and writes `plot`."""
-    task, config = robot_of(run.path, policies[0].spec), run.config
-    assert isinstance(task, Tracking)
+    config, spec, trials = run.config, policies[0].spec, []
     assert isinstance(config, Config)
-    seconds = seconds or usual_seconds(task)
-    conditions = stress_conditions(config.randomize, task.controller.period, task.robot.floats)
-    if not as_json:
-        say(f"{task.xml} under {len(conditions)} conditions, {episodes} x {seconds:g} s each")
-    trials = stress_test(task, policies, seeds, conditions, episodes, seconds)
+    groups = rows_by_task(config, members)
+    ranges = [config.override(members[rows][0].values).randomize for rows in groups]
+    for rows, trained in zip(groups, ranges, strict=True):
+        task = robot_of(run.path, spec, members[rows][0].point)
+        assert isinstance(task, Tracking)
+        seconds = seconds or usual_seconds(task)
+        conditions = stress_conditions(trained, task.controller.period, task.robot.floats, ranges)
+        if not (as_json or trials):
+            say(f"{spec.name} under {len(conditions)} conditions, {episodes} x {seconds:g} s each")
+        trials += stress_test(task, policies[rows], seeds[rows], conditions, episodes, seconds)
     by_member = list(zip(members, trials, strict=True))
     with atomic_write(plot) as file:
         file.write(saved(draw_stress({member.name: own for member, own in by_member})).png)
     if as_json:
         entries = [m._asdict() | {"trials": list(map(_entry, own))} for m, own in by_member]
-        header = {"env": task.xml, "episodes": episodes, "seconds": seconds, "plot": str(plot)}
+        header = {"env": spec.name, "episodes": episodes, "seconds": seconds, "plot": str(plot)}
         print(json.dumps(json_numbers(header | {"members": entries}), indent=2))
         return
     for member, own in by_member:

@@ -16,6 +16,7 @@ from seail_jax.core.text import say
 from seail_jax.reporting.video.encoding import check_format, write_video
 from seail_jax.reporting.video.episode import Episode
 from seail_jax.reporting.video.gl import choose_library, requested_library
+from seail_jax.runs.folder import open_run
 
 _MOST_SECONDS = 600
 _WIDTHS = range(32, 1921)
@@ -44,12 +45,14 @@ def main(arguments: list[str]) -> None:
     path = flags.output_file(flags.out)
     requested_library()  # Loading a policy imports MuJoCo, so MUJOCO_GL is checked first.
     from seail_jax.core.quiet import quiet_mujoco
-    from seail_jax.tracking.task import follows_clips
+    from seail_jax.runs.loading import is_run
 
     policy = flags.load()
-    seconds, has_ghost = _seconds(flags), follows_clips(policy.spec)
+    seconds, has_ghost = _seconds(flags), bool(policy.spec.clips)
     width = flags.width or (_WIDTH_WITH_A_GHOST if has_ghost else _WIDTH)
-    if flags.commands and not (has_ghost and json.loads(policy.spec.env_kwargs)["steer"]):
+    if flags.commands and not (
+        has_ghost and is_run(flags.run) and open_run(flags.run).config.robot.steer
+    ):
         raise InputError(
             f"--commands needs a run that was trained with --motion and --robot.steer, and "
             f"{flags.run} is not one."
@@ -94,7 +97,7 @@ def _open_tracking_env(flags: Video, spec: EnvSpec, width: int, seconds: float) 
     from seail_jax.tracking.scripts import parse_commands, scripted
     from seail_jax.tracking.task import Tracking
 
-    task = robot_of(flags.run, spec)
+    task = robot_of(flags.run, spec, flags.point)
     assert isinstance(task, Tracking)
     if flags.commands:
         task = scripted(task, parse_commands(flags.commands), seconds)
@@ -110,12 +113,11 @@ def _open_env(flags: Video, spec: EnvSpec, width: int, seconds: float) -> gymnas
     from seail_jax.reporting.video.gymnasium_env import with_pictures
     from seail_jax.reporting.video.task_env import TaskEnv
     from seail_jax.runs.simulators import robot_of
-    from seail_jax.tracking.task import follows_clips
 
-    if follows_clips(spec):
+    if spec.clips:
         return _open_tracking_env(flags, spec, width, seconds)
     if spec.physics == "mujoco":
-        task = robot_of(flags.run, spec) if is_robot(spec.name) else TASKS[spec.name]
+        task = robot_of(flags.run, spec, flags.point) if is_robot(spec.name) else TASKS[spec.name]
         return gymnasium.wrappers.TimeLimit(TaskEnv(task, width), spec.max_episode_steps)
     if spec.physics == "gymnasium":
         if spec.name.startswith(PREFIX):  # dm_control picks its library as it is imported.

@@ -66,6 +66,7 @@ class EnvSpec:
             It maps each name to how an episode's steps are aggregated: `mean`, `sum`, `max` or
             `last`. Measures are reported, and never learnt from.
         robot: For a user's robot whose observation is `qpos` and `qvel`, what each entry means.
+        clips: The names of the motion clips that the task follows, if it follows any.
 
     >>> spec = EnvSpec("Cart", 3, 2, observation_names=["tilt", "speed[0]", "speed[1]"],
     ...                policy_columns=["tilt"], measures={"success": "max"})
@@ -92,6 +93,7 @@ class EnvSpec:
     discriminator_columns: Columns = ()
     measures: tuple[tuple[str, str], ...] = ()
     robot: RobotLayout | None = None
+    clips: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         # Tuples of plain numbers keep the spec hashable and writable as JSON, whatever was passed.
@@ -108,6 +110,7 @@ class EnvSpec:
                 for name, size, *rest in self.observation_parts
             ),
             "robot": self.robot and RobotLayout.of(self.robot),
+            "clips": tuple(self.clips),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)

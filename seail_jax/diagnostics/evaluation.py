@@ -10,13 +10,12 @@ import numpy as np
 from seail_jax.core.batches import joined, stack, take
 from seail_jax.core.errors import InputWarning
 from seail_jax.diagnostics.distance import DistanceReference, occupied_states
-from seail_jax.diagnostics.gait import Episode, episode_figures
 from seail_jax.envs.protocols import Env, HostEnv
+from seail_jax.envs.tasks.base import Episode, SelfScoring
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.rollouts.episodes import check_episodes, play, whole_episodes
 from seail_jax.rollouts.samplers import make_sampler
-from seail_jax.tracking.scored import Scored
 
 _FEWEST_AT_ONCE = 10
 
@@ -130,15 +129,15 @@ def _played_at_once(env: Env, episodes: int) -> int:
 
 
 class GaitEvaluator:
-    """An `Evaluator` for a robot that follows clips. Its figures are the scores' `measures`.
+    """An `Evaluator` for a task that scores itself. Its figures are the scores' `measures`.
 
     There is no reward to sample for, and `visited` is each member's first episode, step by step.
     """
 
     def __init__(
-        self, env: Env, network: PolicyNetwork, members: int, episodes: int, task: Scored
+        self, env: Env, network: PolicyNetwork, members: int, episodes: int, task: SelfScoring
     ) -> None:
-        self._task = task
+        self._task, self._steps = task, env.spec.max_episode_steps
         self._sampler = make_sampler(env, network, whole_episodes(env, episodes, (False,)), members)
         self.close = self._sampler.close
 
@@ -156,11 +155,11 @@ class GaitEvaluator:
             ]
             for member in zip(seen, qpos.astype(float), playing, fell, strict=True)
         ]
-        figures: Any = stack(stack(episode_figures(self._task, own)) for own in episodes)
+        figures: Any = stack(stack(self._task.figures(own)) for own in episodes)
         unknown, faults = np.full(fell.shape, np.nan), (blew_up & playing).sum(axis=(1, 2))
         # An episode that ends early stays in its last state.
         last = playing[:, 0].sum(axis=1, keepdims=True) - 1
-        steps = np.minimum(np.arange(seen.shape[2]), last)[..., None]
+        steps = np.minimum(np.arange(self._steps), last)[..., None]
         visited, distances = np.take_along_axis(seen[:, 0], steps, 1), figures.pop("distance")
         return Scores(unknown, unknown, faults, visited, distances.mean(axis=1), figures)
 
@@ -174,7 +173,7 @@ def make_evaluator(
     task: object = None,
 ) -> Evaluator | GaitEvaluator:
     """`task` is the robot that `env` runs, if it runs one."""
-    if isinstance(task, Scored):
+    if isinstance(task, SelfScoring):
         return GaitEvaluator(env, network, members, episodes, task)
     return Evaluator(env, network, members, episodes, chunk_size)
 

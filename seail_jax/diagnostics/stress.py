@@ -1,6 +1,7 @@
 """Scoring policies on robots that differ from their model, more and more until they give out."""
 
 import dataclasses
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -15,7 +16,6 @@ from seail_jax.envs.backends import native
 from seail_jax.envs.tasks.base import Array, Control, Readout
 from seail_jax.networks.policy import Policy
 from seail_jax.tracking.randomization import Variation
-from seail_jax.tracking.scored import Scored
 from seail_jax.tracking.task import SECONDS_FOR_A_COMMAND, Tracking
 
 # Each is an exponent for factors and a multiplier for pushes, as `--randomize.strength` is.
@@ -73,15 +73,26 @@ class Trial(NamedTuple):
     figures: dict[str, float]
 
 
-def stress_conditions(ranges: RandomizationConfig, period: float, floats: bool) -> list[Condition]:
+def stress_conditions(
+    ranges: RandomizationConfig,
+    period: float,
+    floats: bool,
+    compared: Sequence[RandomizationConfig] = (),
+) -> list[Condition]:
     """The stock model, then each kind from mild to severe, then all of them at once.
 
     Severity 1 is the edge of the trained `ranges`, or of the default ones where those are wider.
     So a run that trained without randomisation meets the same levels as one with the defaults.
     The push has no fixed default, and is the one that the run recorded.
+
+    Args:
+        compared: The ranges of other policies, which are to meet the same levels.
     """
     trained = _edge(ranges)
-    edge = _most_severe(trained, _edge(RandomizationConfig(push=ranges.push)))
+    every = [
+        each for own in (ranges, *compared) for each in (own, RandomizationConfig(push=own.push))
+    ]
+    edge = functools.reduce(_most_severe, map(_edge, every))
     names = [name for name in _KINDS if floats or name not in _NEED_A_FREE_BASE]
 
     def condition(kind: str, label: str, **values: float) -> Condition:
@@ -128,7 +139,7 @@ def stress_test(
     return trials
 
 
-def stressed(task: Tracking, changes: Changes, seconds: float) -> Scored:
+def stressed(task: Tracking, changes: Changes, seconds: float) -> Tracking:
     """`task` with `changes` in every episode, which lasts for `seconds`."""
     mass, friction, delay, gain, push = changes
     variation = Variation(
@@ -140,11 +151,13 @@ def stressed(task: Tracking, changes: Changes, seconds: float) -> Scored:
         sideways=True,
     )
     steps = math.ceil(seconds / task.controller.period)
-    return _Delayed.of(task, delay=delay, variation=variation, episode_steps=steps)
+    scored = dataclasses.replace(task.for_scoring(), variation=variation, episode_steps=steps)
+    fields = {field.name: getattr(scored, field.name) for field in dataclasses.fields(scored)}
+    return _Delayed(**fields, delay=delay)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class _Delayed(Scored):
+class _Delayed(Tracking):
     """Controls wait in a queue for `delay` steps. Training's own delay is one step at most."""
 
     delay: int

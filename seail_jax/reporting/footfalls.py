@@ -18,7 +18,7 @@ _TOUCHING = 0.002  # Metres above the floor.
 
 def read_contacts(run: Run, member: Member) -> Contacts | None:
     """From the member's first final episode. None if that was not kept, or if there are no feet."""
-    task, file = robots.stored_task(run), run.visited_file(member)
+    task, file = robots.stored_task(run, member.point), run.visited_file(member)
     if not isinstance(task, Tracking) or not task.robot.floats or not file.exists():
         return None
     controller, reference, robot = task.controller, task.controller.reference, task.robot

@@ -8,7 +8,7 @@ DISTANCE_SCALE = "0 is the clip, 1 is standing still or worse, and the share of 
 
 
 class Figure(NamedTuple):
-    """One of the figures of `diagnostics.gait`.
+    """One of the figures of `tracking.gait`.
 
     Attributes:
         name: Its key among a run's measures.

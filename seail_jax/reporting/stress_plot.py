@@ -56,7 +56,8 @@ def _draw_panel(axes: Axes, policies: list[list["Trial"]]) -> None:
         fallen = [level for level, trial in enumerate(trials) if trial.verdict.falls]
         axes.plot(fallen, [distances[level] for level in fallen], **_FALL)
     last = len(conditions) - 0.5
-    if beyond := [level for level, condition in enumerate(conditions) if condition.beyond]:
+    levels = enumerate(zip(*policies, strict=True))
+    if beyond := [level for level, trials in levels if all(t.condition.beyond for t in trials)]:
         axes.axvspan(beyond[0] - 0.5, last, color=_BEYOND, linewidth=0, zorder=0)
     axes.axhline(LEARNT_NOTHING, **_LIMIT)
     axes.set_xticks(range(len(conditions)), [c.label or c.kind for c in conditions], fontsize=8)

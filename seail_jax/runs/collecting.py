@@ -48,7 +48,7 @@ def collect(
         policy = load_policy(
             source, seed, point=point, intermediate=intermediate, components=components
         )
-        simulator = simulators.for_policy(source, policy.spec, backend, env)
+        simulator = simulators.for_policy(source, policy.spec, backend, env, point=point)
         return record(simulator, policy, episodes, start_seed, sampled)
     if not callable(source):
         raise InputError(f"`collect` records a path, a Policy or a function, not {source!r}.")

@@ -47,16 +47,16 @@ class Layout:
         return self.path / "reference.npz"
 
     @property
-    def controller_file(self) -> Path:
-        return self.path / "controller.npz"
-
-    @property
     def wandb_file(self) -> Path:
         return self.path / "wandb.json"
 
     @property
     def robot(self) -> Path:
         return self.path / "robot"
+
+    def controller_file(self, point: int | None = None) -> Path:
+        """`point` is given where each point of a sweep has a task of its own."""
+        return self.path / ("controller.npz" if point is None else f"controller_{point}.npz")
 
     def metrics_file(self, member: Member) -> Path:
         return self.path / member.name / "metrics.jsonl"

@@ -20,7 +20,7 @@ from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.networks.units import ActionScale, Normalizer
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def write_policy(path: Path, policy: Policy) -> None:
@@ -106,4 +106,8 @@ def _read(path: Path) -> tuple[dict, dict[str, np.ndarray]]:
         raise InputError(f"{path} is damaged, or is not a policy file.") from error
     if version > FORMAT_VERSION:
         raise InputError(f"{path} has policy format {version}. Upgrade seail-jax to read it.")
-    return json.loads(text), arrays
+    description = json.loads(text)
+    env = description["env"]
+    if version == 3 and env["physics"] == "mujoco" and env.get("env_kwargs"):  # These named clips.
+        env["clips"] = json.loads(env.pop("env_kwargs"))["motion"]
+    return description, arrays

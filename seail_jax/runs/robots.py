@@ -1,7 +1,11 @@
 """The copy of a user's robot that a run folder keeps."""
 
+from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
+from seail_jax.config.runs import RunConfig
+from seail_jax.config.task_sweep import sweeps_the_task
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
 from seail_jax.envs.tasks.robot import RobotTask, robot_task
@@ -9,8 +13,7 @@ from seail_jax.robot.files import ModelFiles
 from seail_jax.robot.robot import Robot
 from seail_jax.runs import controllers
 from seail_jax.runs.folder import Layout, Run
-from seail_jax.tracking.motion_task import motion_task
-from seail_jax.tracking.task import Tracking
+from seail_jax.tracking.building import tracking_task
 
 
 def describe(robot: ModelFiles) -> dict[str, Any]:
@@ -18,10 +21,12 @@ def describe(robot: ModelFiles) -> dict[str, Any]:
     return {"root": robot.root, "files": [path for path, _ in robot.files], "digest": robot.digest}
 
 
-def keep(layout: Layout, task: RobotTask) -> None:
-    if isinstance(task, Tracking):
-        controllers.keep(layout, task.controller)
-    for path, content in task.robot.files.files:
+def keep(layout: Layout, config: RunConfig, tasks: Sequence[RobotTask]) -> None:
+    """Stores a job's task, or that of each point. They all have one model."""
+    for point, task in enumerate(tasks):
+        if arrays := task.stored_arrays():
+            controllers.keep(_controller_file(layout, config, point), arrays)
+    for path, content in tasks[0].robot.files.files:
         with atomic_write(layout.robot / path) as file:
             file.write(content)
 
@@ -43,12 +48,21 @@ def stored(run: Run) -> ModelFiles | None:
     return robot
 
 
-def stored_task(run: Run) -> RobotTask | None:
-    """The task that the run's policies are scored on, if it has a robot and all of it was saved."""
-    if (files := stored(run)) is None:
+def stored_task(run: Run, point: int, files: ModelFiles | None = None) -> RobotTask | None:
+    """That of one point of the run's sweep, if the run has a robot and all of it was saved.
+
+    Args:
+        files: What `stored` gave, if the caller has it. Meshes take seconds to compile again.
+    """
+    if (files := files or stored(run)) is None:
         return None
-    if not (clips := run.manifest["demonstrations"].get("clips")):
+    if not run.clips:
         return robot_task(Robot.of(files), run.config.robot, is_legacy(run))
-    if (controller := controllers.stored(run)) is None:
+    if (controller := controllers.stored(_controller_file(run, run.config, point))) is None:
         return None
-    return motion_task(Robot.of(files), controller, clips, run.config.robot)
+    config = run.config.override(run.member(point=point).values)
+    return tracking_task(Robot.of(files), controller, run.clips, config.robot)
+
+
+def _controller_file(layout: Layout, config: RunConfig, point: int) -> Path:
+    return layout.controller_file(point if sweeps_the_task(config) else None)

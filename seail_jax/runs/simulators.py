@@ -25,15 +25,17 @@ def for_policy(
     backend: str | None = None,
     env: Any = None,
     robot: RobotTask | None = None,
+    point: int = 0,
 ) -> Env:
     """Where a policy with `spec` plays: in the id or object `env`, or as `source` recorded.
 
     Args:
         robot: What `robot_of` gave, if the caller has it. Meshes take seconds to compile again.
+        point: The policy's point of its run's sweep.
     """
     if env is None or isinstance(env, str):
         if robot is None and env is None and is_robot(spec.name):
-            robot = robot_of(source, spec)
+            robot = robot_of(source, spec, point)
         config = _recorded(source, spec, backend) if env is None else Config(env=env)
         # As in training, a run on MJX is played on native MuJoCo.
         backend = backend or ("mujoco" if config.backend == "mjx" else config.backend)
@@ -46,12 +48,12 @@ def for_policy(
     return simulator
 
 
-def robot_of(source: str | Path | None, spec: EnvSpec) -> RobotTask:
+def robot_of(source: str | Path | None, spec: EnvSpec, point: int) -> RobotTask:
     """The task of a policy that was trained on an MJCF file, from its run folder's copy."""
     if source is None or not is_run(source):
         raise InputError(f"Only the run folder has the robot {spec.name}. Name that folder.")
     run = open_run(source)
-    if (robot := robots.stored_task(run)) is None:
+    if (robot := robots.stored_task(run, point)) is None:
         raise InputError(f"{run.path} lacks some of the files of its robot {spec.name}.")
     return robot
 

@@ -6,8 +6,9 @@ the export traces the very same ones into an ONNX graph.
 
 import dataclasses
 import functools
+import hashlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -57,6 +58,37 @@ class Controller:
     slopes: np.ndarray | None = None
     centre: tuple[float, ...] = (0.0, 0.0, 0.0)
     imu: Imu | None = None
+
+    def __eq__(self, other: object) -> bool:
+        """By content, so that jobs and points with equal controllers share compiled programs."""
+        return isinstance(other, Controller) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def arrays(self) -> dict[str, Any]:
+        """All of it, under the names of a run's `controller.npz`."""
+        own = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        reference, servos, imu = map(own.pop, ("reference", "servos", "imu"))
+        own |= reference._asdict() | servos._asdict()
+        if imu is not None:
+            own |= {f"imu_{name}": values for name, values in imu._asdict().items()}
+        return {name: values for name, values in own.items() if values is not None}
+
+    @classmethod
+    def from_arrays(cls, arrays: Named) -> Self:
+        """The inverse of `arrays`."""
+        return cls(
+            Reference(*(arrays[name] for name in Reference._fields)),
+            Servos(*(arrays[name] for name in Servos._fields)),
+            float(arrays["period"]),
+            bool(arrays["floats"]),
+            arrays["foot_jacobian"],
+            arrays.get("command_limits"),
+            arrays.get("slopes"),
+            tuple(arrays["centre"].tolist()),
+            Imu(*(arrays[f"imu_{name}"] for name in Imu._fields)) if "imu_site" in arrays else None,
+        )
 
     @functools.cached_property
     def features(self) -> Parts:
@@ -169,6 +201,11 @@ class Controller:
         imu = slice(UNSENSED, UNSENSED + 6)
         raw = sensed[..., :6] * self.reference.scale[imu] + self.reference.mean[imu]
         return yaw_rate(raw[..., :3], raw[..., 3:])
+
+    @functools.cached_property
+    def _digest(self) -> bytes:
+        contents = (np.asarray(values).tobytes() for values in self.arrays().values())
+        return hashlib.sha256(b"".join(contents)).digest()
 
     @functools.cached_property
     def _first_rows(self) -> np.ndarray:

@@ -28,7 +28,7 @@ _FALLEN_HEIGHT = 0.6  # As a share of the lowest height of the clips.
 _FALLEN_TILT = np.radians(60)  # Beyond the clips' greatest.
 
 
-@dataclasses.dataclass(frozen=True, eq=False)
+@dataclasses.dataclass(frozen=True)
 class Observer:
     """An observation is the robot's features as each network needs them, and a context.
 

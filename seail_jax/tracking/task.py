@@ -2,78 +2,84 @@
 
 import dataclasses
 import functools
-import json
-from collections.abc import Mapping
-from typing import Self
+import hashlib
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
 
 import mujoco
 import numpy as np
 
+from seail_jax.core.columns import numbered
 from seail_jax.core.spec import EnvSpec
-from seail_jax.envs.tasks.base import Array, Control, Readout, Sampler, Start
-from seail_jax.envs.tasks.robot import RobotTask
-from seail_jax.robot import servos
+from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.envs.tasks.base import Array, Control, Episode, Readout, Sampler, Start
 from seail_jax.robot.rotations import out_of_frame
 from seail_jax.tracking.commands import draw_command
-from seail_jax.tracking.controller import Controller
-from seail_jax.tracking.features import UNSENSED, features_of, state_of
+from seail_jax.tracking.controlled import ControlledRobot
+from seail_jax.tracking.dynamics import TrackingDynamics
+from seail_jax.tracking.features import UNSENSED, features_of
+from seail_jax.tracking.gait import clip_figures, episode_figures
 from seail_jax.tracking.observations import (
     CRITIC_SEES,
     DISCRIMINATOR_SEES,
     POLICY_SEES,
-    Observer,
 )
 from seail_jax.tracking.randomization import Variation, standard_noise, varied_fields
 
-_DRAFT_TIMESTEP = 0.005
 _DROP_HEIGHT = 0.01  # Metres above a clip's pose, whose feet may be a little inside the floor.
+_DIGEST_DECIMALS = 3  # Machines round the clips' features differently in the last digits.
+_SCORED_START_NOISE = 0.03  # Radians on each joint, about as well as a real robot is stood up.
 SECONDS_FOR_A_COMMAND = 3.0
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Tracking(RobotTask):
+class Tracking(ControlledRobot):
     """An action is an offset to the next wanted pose, which a PD loop follows.
 
     Attributes:
         clip_names: The names of the files that the controller's clips came from.
         clip_starts: The share of episodes that start on a frame of a clip. The rest stand.
         script: Commands in command units, for a few seconds each. Without any, they are drawn.
+        measures_qpos: Whether each step's `qpos` is measured. It has what scores need and the
+            observation lacks: the heading, and the joints that no motor drives.
     """
 
-    controller: Controller
     clip_names: tuple[str, ...]
-    min_height: float | None = None
-    variation: Variation = dataclasses.field(default_factory=Variation)
     clip_starts: float = 0.0
     script: tuple[tuple[float, ...], ...] = ()
+    measures_qpos: bool = False
 
-    @functools.cached_property
-    def observer(self) -> Observer:
-        lowest = None if self.min_height is None else self.min_height - self.robot.floor
-        return Observer(self.controller, self.variation.noise, lowest)
+    def for_scoring(self) -> Self:
+        """With a start and sensor noise of its own in each episode, or all would be one trial."""
+        reset_noise = max(self.reset_noise, _SCORED_START_NOISE)
+        return dataclasses.replace(
+            self, reset_noise=reset_noise, variation=Variation(noise=1), measures_qpos=True
+        )
 
-    def load_model(self) -> mujoco.MjModel:
-        model = self.stock_model()
-        servos.install(model, self.robot.joint_drives, self.controller.servos)
-        if self.variation.centre:
-            model.body_sameframe[self.robot.base] = mujoco.mjtSameFrame.mjSAMEFRAME_NONE
-        if self.draft:
-            model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
-            model.opt.timestep = self.controller.period / self.frame_skip
-        return model
+    def figures(self, episodes: Sequence[Episode]) -> list[dict[str, float]]:
+        return episode_figures(self, episodes)
 
-    def drafted(self) -> Self:
-        """On longer physics steps. Simpler friction would change a gait's speed and heading."""
-        model = self.robot.model
-        # MuJoCo softens a contact whose time constant is shorter than two steps.
-        constants = np.concatenate([model.geom_solref[:, 0], model.pair_solref[:, 0]])
-        longest = min(_DRAFT_TIMESTEP, constants.min(where=constants > 0, initial=1) / 2)
-        steps = int(np.ceil(self.controller.period / longest - 1e-6))
-        return dataclasses.replace(self, draft=True, frame_skip=min(steps, self.frame_skip))
+    def expert_data(self) -> Demonstrations:
+        """The discriminator sees only errors, so the whole of the clips is one example: none."""
+        no_error = np.zeros((1, self.observer.parts.size), np.float32)
+        return Demonstrations(no_error, source=", ".join(self.clip_names))
+
+    def describe_expert_data(self) -> dict[str, Any]:
+        table = self.controller.reference.table.round(_DIGEST_DECIMALS)
+        return {
+            "digest": hashlib.sha256(table.tobytes()).hexdigest(),
+            "clips": self.clip_names,
+            "figures": clip_figures(self.controller),
+        }
+
+    def known_dynamics(self) -> TrackingDynamics:
+        return TrackingDynamics(self.observer, self.variation.push[1])
+
+    def stored_arrays(self) -> dict[str, Any]:
+        return self.controller.arrays()
 
     def spec(self, name: str) -> EnvSpec:
         joints, observer = self.robot.joint_names, self.observer
-        steered = self.controller.command_limits is not None
         return EnvSpec(
             name,
             observer.parts.size,
@@ -82,22 +88,14 @@ class Tracking(RobotTask):
             action_high=(1.0,) * len(joints),
             max_episode_steps=self.episode_steps,
             physics="mujoco",
-            env_kwargs=json.dumps({"motion": self.clip_names, "steer": steered}),
             has_reward=False,
             observation_names=tuple(observer.column_names(joints)),
             policy_columns=observer.columns(POLICY_SEES),
             critic_columns=observer.columns(CRITIC_SEES),
             discriminator_columns=observer.columns(DISCRIMINATOR_SEES),
+            measures=tuple((entry, "last") for entry in self._measured),
+            clips=self.clip_names,
         )
-
-    def rest(self, model: mujoco.MjModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        standing = self.controller.reference.raw(self.controller.reference.standing)
-        return *self.physics_state(standing), super().rest(model)[2]
-
-    def physics_state(self, features: Array) -> tuple[Array, Array]:
-        """The `(qpos, qvel)` of one row of features in SI units, where the keyframe stands."""
-        model = self.robot.model
-        return state_of(self.robot, features, super().rest(model)[0])
 
     def first_task_state(self, model: mujoco.MjModel) -> dict[str, np.ndarray]:
         """`luck` decides the episode's noise and pushes, and `commands` follow one another."""
@@ -158,6 +156,9 @@ class Tracking(RobotTask):
     def stands(self, state: Readout) -> Array:
         return self.observer.margin(self._standardised(state)) > 0
 
+    def measure(self, model: mujoco.MjModel, state: Readout, progress: Array) -> dict[str, Array]:
+        return dict(zip(self._measured, state.qpos.T, strict=False))
+
     def _seen(self, state: Readout) -> dict[str, Array]:
         own, features = state.task_state, self._standardised(state)
         noise = standard_noise(own["luck"], own["age"], features.shape[-1] - UNSENSED)
@@ -169,6 +170,10 @@ class Tracking(RobotTask):
         return (features - reference.mean) / reference.scale
 
     @functools.cached_property
+    def _measured(self) -> list[str]:
+        return numbered("qpos", self.robot.model.nq) if self.measures_qpos else []
+
+    @functools.cached_property
     def _wiring(self) -> tuple[np.ndarray, np.ndarray]:
         """From joints to controls, and the `ctrl` that any other actuators hold."""
         model = self.robot.model
@@ -178,8 +183,3 @@ class Tracking(RobotTask):
     @functools.cached_property
     def _joint_ranges(self) -> list[np.ndarray]:
         return [ends[list(self.robot.joint_qpos)] for ends in self.robot.limits]
-
-
-def follows_clips(spec: EnvSpec) -> bool:
-    """Whether `spec` is that of a `Tracking` task."""
-    return spec.physics == "mujoco" and "motion" in json.loads(spec.env_kwargs or "{}")

@@ -15,7 +15,7 @@ from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.manipulation import looks_like_manipulation, skill_lengths
 from seail_jax.demos.stages import has_later_stage
 from seail_jax.envs.protocols import HostEnv
-from seail_jax.tracking.motion_task import largest_push
+from seail_jax.tracking.building import largest_push
 from seail_jax.tracking.task import Tracking
 from seail_jax.training.simulators import Simulators
 

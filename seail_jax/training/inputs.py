@@ -18,8 +18,7 @@ from seail_jax.envs.protocols import Env
 from seail_jax.methods.registry import find_method
 from seail_jax.rollouts.random_play import RandomPlay
 from seail_jax.runs.folder import Run
-from seail_jax.tracking.task import Tracking
-from seail_jax.training import demonstrators, examining, facts, motions, pairs, sources
+from seail_jax.training import demonstrators, examining, facts, pairs, sources
 from seail_jax.training.demonstrators import Demonstrator
 from seail_jax.training.pairs import DrawnPairs
 from seail_jax.training.setup import Setup
@@ -30,10 +29,10 @@ def pairs_for(
     config: Config, setup: Setup, demos: Demonstrations | None
 ) -> tuple[Config, DrawnPairs]:
     """The pairs, and `config` with the defaults that depend on the demonstrations."""
-    if isinstance(task := setup.simulators.robot, Tracking):
+    if (task := setup.simulators.robot) and (own := task.expert_data()) is not None:
         if demos is not None:
             raise InputError("Give either `motion` or `demos`.")
-        return config, motions.demonstration(config, task)
+        return config, pairs.of_task(config, task, own)
     earlier, env = setup.earlier, setup.simulators.evaluation
     kept = pairs.stored(earlier) if earlier else None
     # A run keeps its pairs, so it resumes even when their source is gone.

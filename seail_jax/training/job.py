@@ -1,6 +1,7 @@
 """A job: its inputs, read and checked once. From here on only arrays travel."""
 
 import dataclasses
+from itertools import filterfalse
 from typing import Any
 
 import jax
@@ -12,6 +13,7 @@ from seail_jax.algorithms.state import TrainState
 from seail_jax.config.files import manifest_of
 from seail_jax.config.runs import RunConfig
 from seail_jax.config.sweep import Member, members
+from seail_jax.config.task_sweep import sets_the_task
 from seail_jax.core.batches import take
 from seail_jax.core.placement import map_members
 from seail_jax.core.randomness import EPISODE_STREAM, STATE_STREAM, seed_keys, threefry
@@ -39,6 +41,7 @@ class Job:
         drawn: The pairs that those come from, to keep in the run folder.
         components: The names of the user's own networks and losses.
         keeps_snapshots: Whether to save the policy at every evaluation.
+        by_point: The job as each point runs it, where a sweep gives each a task of its own.
     """
 
     config: RunConfig
@@ -49,10 +52,15 @@ class Job:
     drawn: DrawnPairs = dataclasses.field(default_factory=lambda: DrawnPairs((), None, {}))
     components: dict[str, str] = dataclasses.field(default_factory=dict)
     keeps_snapshots: bool = False
+    by_point: tuple["Job", ...] = ()
 
     @property
     def members(self) -> list[Member]:
         return members(self.config)
+
+    def at(self, row: int) -> "Job":
+        """The job as the member with that index runs it."""
+        return self.by_point[row // self.config.seeds] if self.by_point else self
 
     def first_states(self, rows: np.ndarray) -> TrainState:
         """The starting states of the members with those indices."""
@@ -100,8 +108,8 @@ class Job:
 
 def init_arguments(config: RunConfig, inputs: dict[str, Any]) -> dict[str, Any]:
     """All keyword arguments of `algorithm.init`, with a leading axis of members."""
-    everyone = members(config)
-    swept = {name: np.float32([m.values[name] for m in everyone]) for name in config.sweep}  # type: ignore[arg-type]
+    everyone, names = members(config), filterfalse(sets_the_task, config.sweep)
+    swept = {name: np.float32([m.values[name] for m in everyone]) for name in names}  # type: ignore[arg-type]
     return {"key": seed_keys([m.seed for m in everyone], STATE_STREAM), "swept": swept, **inputs}
 
 

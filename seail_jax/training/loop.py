@@ -4,27 +4,25 @@ import contextlib
 import math
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from seail_jax.core.batches import take
+from seail_jax.config.task_sweep import rows_by_task
+from seail_jax.core.batches import joined, take
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.files import json_numbers
 from seail_jax.core.success import successes
 from seail_jax.diagnostics.evaluation import Evaluator, GaitEvaluator, Scores, make_evaluator
-from seail_jax.envs.backends import native
 from seail_jax.envs.protocols import HostEnv
 from seail_jax.networks.policy import Policy
-from seail_jax.rollouts.rollout import training_plan
-from seail_jax.rollouts.samplers import make_sampler
+from seail_jax.rollouts.rollout import Episodes, training_plan
+from seail_jax.rollouts.samplers import Sampler, make_sampler
 from seail_jax.runs.folder import Row
-from seail_jax.tracking.scored import Scored
-from seail_jax.tracking.task import Tracking
 from seail_jax.training import processes, recorder
 from seail_jax.training.carry import Carry
-from seail_jax.training.engines import make_engine
+from seail_jax.training.engines import Engine, JoinedEngine, make_engine
 from seail_jax.training.hardware import describe_devices
 from seail_jax.training.job import Job
 from seail_jax.training.precompiling import compiling_update
@@ -62,6 +60,15 @@ def run(
         return result
 
 
+def _engine(jobs: list[Job], samplers: list[Sampler], carries: Iterable[Carry]) -> Engine:
+    """For members in groups, each of which has a task of its own."""
+    engines = [
+        make_engine(job.config.job, job.algorithm, sampler, carry)
+        for job, sampler, carry in zip(jobs, samplers, carries, strict=True)
+    ]
+    return engines[0] if len(engines) == 1 else JoinedEngine(engines)
+
+
 class _Loop:
     """One process's share of a job. Its engine holds that process's members only."""
 
@@ -81,10 +88,10 @@ class _Loop:
         self.iteration, rows = self._saved or 0, self._history[0]
         self._began = time.perf_counter() - (rows[-1]["seconds"] if rows else 0.0)
         self._local = processes.local_members(len(self._members))
-        self._seeds = [self._members[index].seed for index in self._local]
+        self._tasks = rows_by_task(config, [self._members[row] for row in self._local])
         self._eval_period = math.ceil(config.job.eval_every / config.rollout.batch_size)
         self._save_period = math.ceil(config.job.checkpoint_every / config.rollout.batch_size)
-        self._evaluators: dict[int, Evaluator | GaitEvaluator] = {}
+        self._evaluators: dict[int, list[Evaluator | GaitEvaluator]] = {}
         self._scores: Scores | None = None
         self._advised = False
 
@@ -95,18 +102,19 @@ class _Loop:
     def start(self) -> None:
         """Makes the engine, from the last checkpoint or with new states."""
         self._report()
-        job, config = self._job, self._job.config
-        env, network = job.setup.simulators.training, job.algorithm.network
-        plan = training_plan(config.rollout, env.spec)
-        sampler = make_sampler(env, network, plan, len(self._local), config.job.chunk_size)
-        self._resources.callback(sampler.close)
-        episodes = job.first_episodes(sampler, self._local, self.iteration)
+        groups = [self._local[rows] for rows in self._tasks]
+        jobs = [self._job.at(rows[0]) for rows in groups]
+        samplers = list(map(self._sampler, jobs, groups))
+        episodes = [
+            job.first_episodes(sampler, rows, self.iteration)
+            for job, sampler, rows in zip(jobs, samplers, groups, strict=True)
+        ]
         if self._saved is not None:
-            self._engine = make_engine(config.job, job.algorithm, sampler, self._restore(episodes))
+            self._engine = _engine(jobs, samplers, self._restore(groups, episodes))
             return
-        with compiling_update(job):
-            carry = Carry(job.first_states(self._local), episodes)
-            self._engine = make_engine(config.job, job.algorithm, sampler, carry)
+        with compiling_update(self._job):
+            states = map(Job.first_states, jobs, groups)
+            self._engine = _engine(jobs, samplers, map(Carry, states, episodes))
             self._record(np.array([self._seconds()]), {})
 
     def advance(self) -> None:
@@ -145,17 +153,32 @@ class _Loop:
         folder = job.setup.layout and job.setup.layout.path
         return Result(members, folder, job.drawn.description.get("mean_return"), seconds)  # type: ignore[arg-type]
 
-    def _restore(self, fresh: Any) -> Carry:
+    def _sampler(self, job: Job, rows: np.ndarray) -> Sampler:
+        env, config = job.setup.simulators.training, job.config
+        plan = training_plan(config.rollout, env.spec)
+        sampler = make_sampler(env, job.algorithm.network, plan, len(rows), config.job.chunk_size)
+        self._resources.callback(sampler.close)
+        return sampler
+
+    def _evaluator(self, rows: np.ndarray, episodes: int) -> Evaluator | GaitEvaluator:
+        job = self._job.at(rows[0])
+        found, sizes = job.setup.simulators, (len(rows), episodes, job.config.job.chunk_size)
+        evaluator = make_evaluator(found.evaluation, job.algorithm.network, *sizes, found.robot)
+        self._resources.callback(evaluator.close)
+        return evaluator
+
+    def _restore(self, groups: list[np.ndarray], begun: list[Episodes]) -> Iterator[Carry]:
+        """The last checkpoint's carry for each group of members, given new episodes for each."""
         job, layout = self._job, self._job.setup.layout
         assert layout is not None
-        carry = recorder.restore(
-            layout, self.iteration, job.config, job.algorithm, job.inputs, fresh
+        everyone = recorder.restore(
+            layout, self.iteration, job.config, job.algorithm, job.inputs, begun[0]
         )
-        carry = take(carry, self._local)
-        # A simulator that cannot save its state keeps the episodes that it has just begun.
-        unsaved = isinstance(job.setup.simulators.training, HostEnv) and not fresh.physics
-        episodes = fresh if unsaved else carry.episodes._replace(starts=fresh.starts)
-        return carry._replace(episodes=episodes)
+        for rows, fresh in zip(groups, begun, strict=True):
+            state, episodes = take(everyone, rows)
+            # A simulator that cannot save its state keeps the episodes that it has just begun.
+            unsaved = isinstance(job.setup.simulators.training, HostEnv) and not fresh.physics
+            yield Carry(state, fresh if unsaved else episodes._replace(starts=fresh.starts))
 
     def _require_usable_steps(self, metrics: dict[str, Any]) -> None:
         lost = metrics["blow_ups"] - metrics["bad_rewards"] - metrics["bad_starts"]
@@ -175,7 +198,7 @@ class _Loop:
             scores = self._evaluate()
             metrics["return"] = scores.deterministic.mean(axis=1, keepdims=True)
             metrics["sampled_return"] = scores.sampled.mean(axis=1, keepdims=True)
-            if job.drawn.reference or isinstance(job.setup.simulators.robot, Tracking):
+            if job.drawn.pairs:  # An expert imitates nothing.
                 metrics["distance"] = scores.distances[:, None]
             for name, values in scores.measures.items():
                 metrics[f"measure/{name}"] = values.mean(axis=1, keepdims=True)
@@ -207,18 +230,17 @@ class _Loop:
         return rows
 
     def _evaluate(self) -> Scores:
-        job, settings = self._job, self._job.config.job
-        episodes = job.evaluation_episodes(self.iteration == job.iterations)
+        episodes = self._job.evaluation_episodes(self.iteration == self._job.iterations)
         if episodes not in self._evaluators:
-            env, task = job.setup.simulators.evaluation, job.setup.simulators.robot
-            if isinstance(task, Tracking):
-                task = Scored.of(task)
-                env = native.make(task.xml, job.config.simulator.threads, task=task)
-            sizes = (len(self._local), episodes, settings.chunk_size)
-            self._evaluators[episodes] = make_evaluator(env, job.algorithm.network, *sizes, task)
-            self._resources.callback(self._evaluators[episodes].close)
-        evaluator = self._evaluators[episodes]
-        self._scores = self._gather(evaluator(self._engine.actor, self._seeds, job.drawn.reference))
+            self._evaluators[episodes] = [
+                self._evaluator(self._local[rows], episodes) for rows in self._tasks
+            ]
+        actor, seeds = self._engine.actor, [self._members[row].seed for row in self._local]
+        scores = [
+            evaluator(take(actor, rows), seeds[rows], self._job.drawn.reference)
+            for evaluator, rows in zip(self._evaluators[episodes], self._tasks, strict=True)
+        ]
+        self._scores = self._gather(joined(scores, axis=0))
         return self._scores
 
     def _report(self) -> None:
@@ -232,7 +254,7 @@ class _Loop:
         measures = self._scores.measures if self._scores else {}
         succeeded = successes({name: values.ravel() for name, values in measures.items()})
         scores = (distance, float(np.mean(succeeded)) if succeeded else None)
-        pairs = None if getattr(job.config, "motion", True) else len(job.drawn.pairs[0])
+        pairs = len(job.drawn.pairs[0]) if job.drawn.reference else None
         self._observer(Progress(*where, *when, mean_return, simulators.reason, *scores, pairs))
 
     def _policies(self) -> list[Policy]:

@@ -1,77 +1,69 @@
-"""The task and the demonstration of a job that follows motion clips."""
+"""The tasks of a job that follows motion clips."""
 
-import hashlib
 import warnings
 from pathlib import Path
 
 import numpy as np
 
 from seail_jax.config.runs import Config
-from seail_jax.config.sweep import members
+from seail_jax.config.task_sweep import task_configs
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import is_robot
-from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.diagnostics.gait import clip_figures
-from seail_jax.methods.registry import require_actions_or_optional
 from seail_jax.motion.cycles import playable
 from seail_jax.motion.suitability import serious_findings
 from seail_jax.robot.files import read_model_files
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
+from seail_jax.tracking.building import make_controller, tracking_task
 from seail_jax.tracking.clips import read_robot_and_clips
-from seail_jax.tracking.motion_task import make_controller, motion_task
 from seail_jax.tracking.task import Tracking
 from seail_jax.training import sources
-from seail_jax.training.pairs import DrawnPairs
 
 
-def task_for_job(config: Config, earlier: Run | None) -> Tracking:
+def tasks_for_job(config: Config, earlier: Run | None) -> list[Tracking]:
     """A run goes on with its own copy of the robot and the clips, unless their files differ."""
     _check(config)
-    kept = robots.stored_task(earlier) if earlier else None
-    if earlier is None or not isinstance(kept, Tracking):
+    if earlier is None or not (tasks := _stored(config, earlier)):
         return _read(config)
+    files = tasks[0].robot.files
 
     def has_same_robot() -> bool:  # The run's copy of a model without motors was given some.
-        digest = kept.robot.files.digest
-        return (
-            read_model_files(config.env).digest == digest
-            or _read(config).robot.files.digest == digest
+        return files.digest == read_model_files(config.env).digest or (
+            files.digest == _read(config)[0].robot.files.digest
         )
 
     def has_same_clips() -> bool:
-        copy = earlier.robot / kept.robot.files.files[0][0]
-        env = config.env if Path(config.env).exists() else copy
-        return _have_same_clips(_read(config.override({"env": env})), kept)
+        env = config.env if Path(config.env).exists() else earlier.robot / files.files[0][0]
+        return _have_same_clips(_read(config.override({"env": env}))[0], tasks[0])
 
     sources.require_unchanged(config, earlier, "env", has_same_robot)
     sources.require_unchanged(config, earlier, "motion", has_same_clips)
-    return kept
+    return tasks
 
 
-def demonstration(config: Config, task: Tracking) -> DrawnPairs:
-    """The discriminator sees only errors, so the whole of the clips is one example: no error."""
-    name = ", ".join(task.clip_names)
-    perfect = Demonstrations(np.zeros((1, task.observer.parts.size), np.float32), source=name)
-    require_actions_or_optional(config, perfect)
-    description = {
-        "digest": hashlib.sha256(task.controller.reference.table.round(3).tobytes()).hexdigest(),
-        "clips": task.clip_names,
-        "figures": clip_figures(task.controller),
-    }
-    return DrawnPairs((perfect,) * len(members(config)), None, description)
+def _stored(config: Config, run: Run) -> list[Tracking]:
+    """Empty if some were not saved, or if the run has another sweep, which is refused later."""
+    if config.sweep != run.config.sweep:
+        return []
+    files, points = robots.stored(run), range(len(task_configs(config)))
+    kept = [robots.stored_task(run, point, files) for point in points]
+    tasks = [task for task in kept if isinstance(task, Tracking)]
+    return tasks if len(tasks) == len(kept) else []
 
 
-def _read(config: Config) -> Tracking:
+def _read(config: Config) -> list[Tracking]:
     paths = [config.motion] if isinstance(config.motion, str) else list(config.motion or ())
     robot, motions = read_robot_and_clips(config.env, paths, config.clip, config.read)
-    controller = make_controller(robot, motions, config.robot)
-    task = motion_task(robot, controller, [motion.name for motion in motions], config.robot)
+    names = [motion.name for motion in motions]
+    tasks = [
+        tracking_task(robot, make_controller(robot, motions, own.robot), names, own.robot)
+        for own in task_configs(config)
+    ]
     for motion in motions:
         assumed = "; ".join(playable(motion, robot).assumptions)
         for notice in [f"Assumed: {assumed}."] * bool(assumed) + serious_findings(motion, robot):
             warnings.warn(f"{motion.name}: {notice}", InputWarning, stacklevel=2)
-    return task
+    return tasks
 
 
 def _have_same_clips(first: Tracking, second: Tracking) -> bool:

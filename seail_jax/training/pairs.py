@@ -21,6 +21,7 @@ from seail_jax.demos.mixing import hide_labels, mix
 from seail_jax.demos.ranking import rank_episodes
 from seail_jax.demos.selection import by_episode, sample_pairs, with_next_observations
 from seail_jax.diagnostics.distance import DistanceReference
+from seail_jax.envs.tasks.base import Task
 from seail_jax.methods.registry import find_method, require_actions_or_optional
 from seail_jax.runs import findings
 from seail_jax.runs.folder import Run
@@ -102,6 +103,12 @@ def draw(
     return DrawnPairs(pairs, ranked, description)
 
 
+def of_task(config: Config, task: Task, demos: Demonstrations) -> DrawnPairs:
+    """Every member gets all of `demos`, which are the task's own expert data."""
+    require_actions_or_optional(config, demos)
+    return DrawnPairs((demos,) * len(members(config)), None, task.describe_expert_data())
+
+
 def stored(run: Run) -> DrawnPairs | None:
     """What an earlier start of this run drew, if all of it was saved."""
     files = [run.pairs_file(member) for member in run.members]
@@ -180,7 +187,7 @@ def _action_range(config: Config, spec: EnvSpec, sources: Sequence[Demonstration
 def _draw_pairs(config: Config, member: Member, sources: list[Demonstrations]) -> Demonstrations:
     *weaker, expert = sources
     seed = member.seed if config.pairs_seed is None else config.pairs_seed
-    share = config.mixture.labelled_share
+    share = member.values.get("mixture.labelled_share", config.mixture.labelled_share)
     if weaker:
         optimality = member.values.get("mixture.optimality", config.mixture.optimality)
         mixed = mix(expert, weaker, config.pairs, optimality, seed)

@@ -79,8 +79,8 @@ class Recorder:
         for file, demos in [(layout.ranked_file, drawn.ranked), *pairs]:
             if demos is not None and not file.exists():
                 save_demonstrations(file, demos)
-        if robot := job.setup.simulators.robot:
-            robots.keep(layout, robot)
+        if tasks := job.setup.simulators.robots:
+            robots.keep(layout, job.config, tasks)
 
     @_writes
     def log(self, rows: list[list[Row]]) -> None:

@@ -9,7 +9,6 @@ import numpy as np
 
 from seail_jax.core.ranking import Verdict, preferred, verdict_of
 from seail_jax.networks.policy import Policy
-from seail_jax.tracking.task import follows_clips
 
 
 @dataclasses.dataclass(frozen=True)
@@ -76,9 +75,7 @@ class MemberResult:
 
     @property
     def _verdict(self) -> Verdict:
-        return verdict_of(
-            self.distance, self.measures, follows_clips(self.policy.spec), self.diverged
-        )
+        return verdict_of(self.distance, self.measures, bool(self.policy.spec.clips), self.diverged)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -6,6 +6,7 @@ from seail_jax.config.parsing import flatten
 from seail_jax.config.robot import RobotConfig
 from seail_jax.config.runs import Config, RunConfig
 from seail_jax.config.sweep import members
+from seail_jax.config.task_sweep import sets_the_task, sweeps_the_task, task_configs
 from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import is_robot
@@ -20,12 +21,9 @@ from seail_jax.robot.files import read_model_files
 from seail_jax.robot.robot import Robot, read_robot
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
-from seail_jax.tracking.dynamics import TrackingDynamics
-from seail_jax.tracking.motion_task import for_training
-from seail_jax.tracking.task import Tracking
+from seail_jax.tracking.building import for_training
 from seail_jax.training import motions, sources
 
-_NOTHING_KNOWN = KnownDynamics()
 _ONLY_WITH_MOTION = ("clip.", "randomize.", "robot.kp", "robot.kd", "robot.steer", "robot.clip_")
 
 
@@ -36,8 +34,10 @@ class Simulators(NamedTuple):
         backend: The name of the one that trains.
         reason: Why `auto` chose it, where that is not obvious.
         evaluation: For a built-in task or a robot, always the stock model on native MuJoCo.
-        robot: The task that they run, if it is a user's MJCF file.
-        dynamics: What the training task knows of its own transitions, if anything.
+        robot: The task that `evaluation` runs, if it is a user's MJCF file.
+        practised: The task that `training` runs, likewise.
+        by_point: Those of each point, where a sweep gives each a task of its own. These are then
+            the first point's.
     """
 
     backend: str
@@ -45,18 +45,55 @@ class Simulators(NamedTuple):
     training: Env
     evaluation: Env
     robot: RobotTask | None = None
-    dynamics: KnownDynamics = _NOTHING_KNOWN
-    demos: Demonstrations | None = None
+    practised: RobotTask | None = None
+    by_point: tuple["Simulators", ...] = ()
 
     @property
     def spec(self) -> EnvSpec:
-        return self.evaluation.spec
+        return self.training.spec
+
+    @property
+    def demos(self) -> Demonstrations | None:
+        return self.practised.expert_data() if self.practised else None
+
+    @property
+    def dynamics(self) -> KnownDynamics:
+        return (self.practised and self.practised.known_dynamics()) or KnownDynamics()
+
+    @property
+    def robots(self) -> list[RobotTask]:
+        """The `robot` of each of the job's tasks."""
+        return [each.robot for each in self.by_point or [self] if each.robot]
 
 
 def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulators:
     """Those of `config`, or the user's own `env`. `earlier` is the run that the job resumes."""
+    first, *others = _robots(config, env, earlier)
+    simulations = len(members(config)) * config.rollout.envs // (1 + len(others))
+    found = _for_task(config, env, simulations, *first)
+    if not sweeps_the_task(config):
+        return found
+    config = config.override({"backend": found.backend})
+    later = (_for_task(config, env, simulations, *each) for each in others)
+    return found._replace(by_point=(found, *later))
+
+
+def placeable_task(config: RunConfig, found: Simulators) -> Task | None:
+    """The job's task, if its simulator can be put into the state that an observation shows."""
+    if found.backend not in ("mujoco", "mjx"):
+        return None
+    task = found.robot or TASKS[config.env]
+    return task if task.shows_state else None
+
+
+def _for_task(
+    config: RunConfig,
+    env: Any,
+    simulations: int,
+    robot: RobotTask | None,
+    practised: RobotTask | None,
+) -> Simulators:
     options = config.simulator
-    robot, practised = _robots(config, env, earlier)
     if robot is None and (options.draft_contacts or options.mjx_contacts):
         raise InputError(
             "--simulator.draft-contacts and --simulator.mjx-contacts go with an MJCF file, "
@@ -67,7 +104,6 @@ def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulato
             raise InputError("env_kwargs go to gymnasium.make, so they cannot be used with `env=`.")
         (backend, training), reason = adopt(env, options), ""
     elif config.env:
-        simulations = len(members(config)) * config.rollout.envs
         backend, reason = choose_backend(config.env, config.backend, config.env_kwargs, simulations)
         if practised and (config.backend, backend) == ("auto", "mjx"):
             obstacle = mjx_obstacle(practised, options)
@@ -81,37 +117,34 @@ def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulato
     # An accelerator is slow at a few long episodes.
     if options.is_draft or backend == "mjx" or practised is not robot:
         evaluation = make_env(config.env, "mujoco", options.stock(), robot=robot)
-    dynamics = _NOTHING_KNOWN
-    if isinstance(practised, Tracking):
-        dynamics = TrackingDynamics(practised.observer, practised.variation.push[1])
-    return Simulators(backend, reason, training, evaluation, robot, dynamics)
-
-
-def placeable_task(config: RunConfig, found: Simulators) -> Task | None:
-    """The job's task, if its simulator can be put into the state that an observation shows."""
-    if found.backend not in ("mujoco", "mjx"):
-        return None
-    task = found.robot or TASKS[config.env]
-    return task if task.shows_state else None
+    return Simulators(backend, reason, training, evaluation, robot, practised)
 
 
 def _robots(
     config: RunConfig, env: Any, earlier: Run | None
-) -> tuple[RobotTask | None, RobotTask | None]:
-    """The task that policies are scored on, and the one that they are trained on."""
+) -> list[tuple[RobotTask | None, RobotTask | None]]:
+    """Each of the job's tasks, as policies are scored on it and as they are trained on it."""
     if isinstance(config, Config) and config.motion:
         if env is not None:
             raise InputError("`motion` needs a robot's file as the config's `env`, and no `env=`.")
-        task = motions.task_for_job(config, earlier)
-        return task, for_training(task, config.robot, config.randomize)
+        tasks = zip(motions.tasks_for_job(config, earlier), task_configs(config), strict=True)
+        return [
+            (task.for_scoring(), for_training(task, own.robot, own.randomize))
+            for task, own in tasks
+        ]
     _refuse_motion_settings(config)
     robot = _robot_for_job(config, earlier) if env is None and is_robot(config.env) else None
     if robot is None and config.robot != RobotConfig():
         raise InputError("The --robot flags go with an MJCF file, such as --env robot.xml.")
-    return robot, robot
+    return [(robot, robot)]
 
 
 def _refuse_motion_settings(config: RunConfig) -> None:
+    # Demonstrations are surveyed in one task and checked against it, so all points must share it.
+    if swept := list(filter(sets_the_task, config.sweep)):
+        raise InputError(
+            f"{swept[0]} can be swept only with --motion. Give each value a job of its own."
+        )
     defaults = flatten(Config())
     for name, value in flatten(config).items():
         if name.startswith(_ONLY_WITH_MOTION) and value != defaults[name]:

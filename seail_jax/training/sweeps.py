@@ -1,22 +1,38 @@
-"""Refusing a sweep whose points would be identical."""
+"""Giving a sweep's points their tasks, and refusing one whose points would be identical."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 
+from seail_jax.algorithms.imitation import algorithm
 from seail_jax.algorithms.influence import CONSTANT, Causes, joined, output_causes
 from seail_jax.config.runs import Config
+from seail_jax.config.task_sweep import sets_the_task
 from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError
 from seail_jax.core.randomness import threefry
+from seail_jax.methods.components import Components
 from seail_jax.methods.registry import find_method
 from seail_jax.training.engines import learn
 from seail_jax.training.job import Job, init_arguments, init_member
 from seail_jax.training.precompiling import blank_rollout
 
-_READ_ON_THE_HOST = {"mixture.optimality"}  # It decides which pairs are drawn.
+
+def with_own_tasks(job: Job, components: Components | None) -> Job:
+    """`job` with an algorithm for each point's task, whose known dynamics are built into it."""
+    assert isinstance(job.config, Config)
+    by_point = (
+        dataclasses.replace(
+            job,
+            setup=job.setup._replace(simulators=own),
+            algorithm=algorithm(job.config, own, components),
+        )
+        for own in job.setup.simulators.by_point
+    )
+    return dataclasses.replace(job, by_point=tuple(by_point))
 
 
 def require_distinct_points(job: Job) -> None:
@@ -27,7 +43,7 @@ def require_distinct_points(job: Job) -> None:
     for name, values in config.sweep.items():
         if len(np.unique(np.array(values, np.float32))) < len(values):
             raise InputError(f"The sweep over {name} has the same value twice.")
-    if unused := unused_settings(job):
+    if unused := _unused_by_the_task(job) or unused_settings(job):
         recipe = "`seail expert`"
         if isinstance(config, Config):
             recipe = f"--method {config.method}, --learner {config.learner}, its data"
@@ -41,7 +57,7 @@ def unused_settings(job: Job) -> list[str]:
     """The swept settings that reach neither the policy nor the reward, in the traced algorithm."""
     arguments = take(jax.tree.map(np.asarray, init_arguments(job.config, job.inputs)), 0)
     causes = _filled(arguments, CONSTANT)
-    causes["swept"] = {name: CONSTANT | {name} for name in job.config.sweep}
+    causes["swept"] = {name: CONSTANT | {name} for name in arguments["swept"]}
     init = _Traced(lambda arguments: init_member(job.algorithm, arguments), arguments)
     state, metrics = init.causes(causes), {}
     if job.iterations:
@@ -55,8 +71,21 @@ def unused_settings(job: Job) -> list[str]:
     # Our own metrics report losses that have no weight, but a user's may be a method's purpose.
     is_own = isinstance(job.config, Config) and find_method(job.config).from_outside
     effects = (state.reported_actor, state.reward_state, metrics if is_own else ())
-    used = joined(jax.tree.leaves(effects))
-    return [name for name in job.config.sweep if name not in used | _READ_ON_THE_HOST]
+    used = joined(jax.tree.leaves(effects)) | {"mixture.optimality"}  # It draws the pairs.
+    if "demos" in job.inputs and job.inputs["demos"].confidences is not None:
+        used |= {"mixture.labelled_share"}
+    return [name for name in arguments["swept"] if name not in used]
+
+
+def _unused_by_the_task(job: Job) -> list[str]:
+    """The swept settings of the task whose later values give no task that their first does not."""
+    sweep, tasks = job.config.sweep, [own.practised for own in job.setup.simulators.by_point]
+    points = list(zip(job.members[:: job.config.seeds], tasks, strict=False))
+    return [
+        name
+        for name in filter(sets_the_task, sweep)
+        if set(tasks) == {task for member, task in points if member.values[name] == sweep[name][0]}
+    ]
 
 
 class _Traced:

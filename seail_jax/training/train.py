@@ -14,7 +14,7 @@ from seail_jax.training.inputs import pairs_for
 from seail_jax.training.job import Job
 from seail_jax.training.results import Result
 from seail_jax.training.setup import prepare
-from seail_jax.training.sweeps import require_distinct_points
+from seail_jax.training.sweeps import require_distinct_points, with_own_tasks
 
 
 def train(
@@ -78,7 +78,7 @@ def imitation_job(
     iterations = 0 if find_method(config).module is None else config.iterations
     job = Job(config, setup, functions, iterations, pairs.as_inputs(config, drawn), drawn, own)
     require_distinct_points(job)
-    return job
+    return with_own_tasks(job, components)
 
 
 def require_components(run: Run, given: dict[str, str]) -> None:

@@ -47,7 +47,7 @@ def test_it_is_short_and_needs_none_of_the_library():
 @pytest.mark.parametrize(("trained", "command"), [(arm_run, ()), (beetle_run, (0.2, 0, 0.3))])
 def test_it_ends_where_the_library_does(tmp_path_factory, play, capsys, trained, command):
     run = open_run(trained(tmp_path_factory).path)
-    task, policy = dataclasses.replace(stored_task(run), reset_noise=0.0), load_policy(run.path)
+    task, policy = dataclasses.replace(stored_task(run, 0), reset_noise=0.0), load_policy(run.path)
     batch = NativeBatch(scripted(task, np.array([command]), seconds=1) if command else task, size=1)
     observation = batch.reset(np.array([0]), np.array([0]))
     start = batch.snapshot()
@@ -63,7 +63,7 @@ def test_it_ends_where_the_library_does(tmp_path_factory, play, capsys, trained,
 
 def test_keys_steer_within_the_trained_range(tmp_path_factory, play):
     run = open_run(beetle_run(tmp_path_factory).path)
-    script = play(run, stored_task(run).robot.model.qpos0, 0)
+    script = play(run, stored_task(run, 0).robot.model.qpos0, 0)
     for key in [UP] * 20 + [LEFT]:
         script["steer"](key)
     assert script["command"] == pytest.approx([script["meta"]["command_limits"][1, 0], 0, 0.1])

@@ -16,7 +16,6 @@ from seail_jax.networks.policy import Actor
 from seail_jax.networks.policy_network import PolicyNetwork
 from seail_jax.networks.units import Normalizer
 from seail_jax.runs import controllers
-from seail_jax.runs.folder import Layout
 from tests.clips import ARM, task_of
 from tests.helpers import ROOT
 from tests.mechanisms import (
@@ -57,7 +56,7 @@ def random_policy(spec):
 
 @pytest.mark.parametrize("kind", ROBOTS)
 def test_it_ends_where_the_library_does(kind, tmp_path, monkeypatch):
-    config, layout = ROBOTS[kind](tmp_path), Layout(tmp_path)
+    config, path = ROBOTS[kind](tmp_path), tmp_path / "controller.npz"
     task = task_of(config, reset_noise=0.0)
     spec, batch = task.spec("robot"), NativeBatch(task, 1)
     policy = random_policy(spec)
@@ -71,8 +70,8 @@ def test_it_ends_where_the_library_does(kind, tmp_path, monkeypatch):
     for _ in range(STEPS):
         observation = batch.step(policy(observation[:, spec.policy_columns])).observation
 
-    controllers.keep(layout, task.controller)
-    stored = dataclasses.replace(task, controller=controllers.stored(layout))
+    controllers.keep(path, task.stored_arrays())
+    stored = dataclasses.replace(task, controller=controllers.stored(path))
     write_robot_onnx(file := tmp_path / "policy.onnx", policy, stored)
     seconds = (STEPS - 0.5) * task.controller.period
     monkeypatch.setattr(sys, "argv", ["play.py", config.env, str(file), str(seconds)])

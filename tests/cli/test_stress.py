@@ -8,7 +8,6 @@ from seail_jax.diagnostics.stress import Changes, stress_conditions, stressed, u
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.robots import stored_task
-from seail_jax.tracking.scored import Scored
 from tests.clips import arm_config, task_of
 from tests.gait_runs import beetle_run
 
@@ -31,7 +30,7 @@ def test_a_wider_range_is_tested_to_its_edge_and_beyond():
 
 @pytest.fixture
 def task(tmp_path_factory):
-    return stored_task(open_run(beetle_run(tmp_path_factory).path))
+    return stored_task(open_run(beetle_run(tmp_path_factory).path), 0)
 
 
 def test_an_episode_covers_all_of_the_clip_and_of_the_commands(task, tmp_path):
@@ -63,4 +62,4 @@ def test_an_action_has_its_first_effect_after_the_delay(task, delay):
 def test_each_change_reaches_the_physics_and_none_is_the_stock_model(task, changes):
     actions = np.zeros((151, 8))
     changed = play(stressed(task, Changes(**changes), seconds=4), actions)
-    assert np.allclose(changed, play(Scored.of(task), actions)) == (not changes)
+    assert np.allclose(changed, play(task.for_scoring(), actions)) == (not changes)

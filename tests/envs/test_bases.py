@@ -7,9 +7,9 @@ from scipy.spatial.transform import Rotation
 
 from seail_jax import InputError, load_motion
 from seail_jax.config.clip import ClipConfig
+from seail_jax.tracking.building import largest_push
 from seail_jax.tracking.clips import read_robot_and_clips
 from seail_jax.tracking.features import features_of
-from seail_jax.tracking.motion_task import largest_push
 from tests.clips import ARM, BEETLE, BEETLE_CLIP, WEAK_SERVOS, beetle_config, task_of
 from tests.mechanisms import RISE, changed_beetle, config_of, with_imu
 

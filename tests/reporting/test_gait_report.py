@@ -60,7 +60,7 @@ def test_gaits_and_returns_share_a_report_that_a_later_one_replaces(tmp_path_fac
 
 def test_a_policy_that_is_the_clip_has_its_contacts(copy):
     run = copy("a")
-    task = stored_task(open_run(run))
+    task = stored_task(open_run(run), 0)
     parts, reference = task.observer.parts, task.controller.reference
     visited = np.zeros((100, parts.size), np.float32)
     rows = reference.strides[0] * np.arange(100) % len(reference.table)

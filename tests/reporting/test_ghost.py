@@ -33,7 +33,7 @@ def _opengl():
 
 @pytest.fixture
 def task(tmp_path_factory):
-    return stored_task(open_run(beetle_run(tmp_path_factory).path))
+    return stored_task(open_run(beetle_run(tmp_path_factory).path), 0)
 
 
 def robot_and_ghost(picture):

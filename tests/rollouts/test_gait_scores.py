@@ -9,10 +9,10 @@ from scipy.spatial.transform import Rotation
 
 from seail_jax import Config
 from seail_jax.core.ranking import LEARNT_NOTHING
-from seail_jax.diagnostics.gait import Episode, clip_figures, episode_figures
 from seail_jax.envs.backends.native import NativeBatch
+from seail_jax.envs.tasks.base import Episode
 from seail_jax.tracking.features import features_of
-from seail_jax.tracking.scored import Scored
+from seail_jax.tracking.gait import clip_figures, episode_figures
 from tests.clips import BEETLE, BEETLE_CLIP, arm_config, task_of
 
 PERIOD, HEIGHT = 0.02, 0.152
@@ -164,7 +164,7 @@ def test_an_arm_has_a_hand_error_and_no_stride_rate(tmp_path):
 
 
 def test_each_scored_episode_has_a_start_and_sensor_noise_of_its_own():
-    task, ids = Scored.of(trot()), np.arange(40)
+    task, ids = trot().for_scoring(), np.arange(40)
     first = task.observer.parts.split(NativeBatch(task, len(ids)).reset(ids, ids))
     features, scale = task.controller.features, task.controller.reference.scale
     errors = features.split(first["error"] * scale)

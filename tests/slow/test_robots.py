@@ -17,11 +17,11 @@ from experiments.data.robots import ROBOTS
 from seail_jax import Config, load_motion
 from seail_jax.cli.main import main
 from seail_jax.core.ranking import LEARNT_NOTHING
-from seail_jax.diagnostics.gait import Episode, episode_figures
 from seail_jax.envs.backends.native import NativeBatch
+from seail_jax.envs.tasks.base import Episode
 from seail_jax.envs.tasks.locomotion import model_file
 from seail_jax.robot.contacts import use_draft_contacts
-from seail_jax.tracking.scored import Scored
+from seail_jax.tracking.gait import episode_figures
 from tests.clips import BEETLE, BEETLE_CLIP, WEAK_SERVOS, arm_config, task_of
 from tests.helpers import ROOT, public_file
 from tests.slow.scoring import SLOW, public, stock_return, train
@@ -117,7 +117,7 @@ def test_a_leap_without_a_push_off_is_not_called_learnt(tmp_path):
 def test_an_arms_hand_is_nearer_to_the_clip_than_under_its_servos_alone(kp, tmp_path):
     servos = WEAK_SERVOS.replace('kp="3"', f'kp="{kp}" dampratio="1"')
     config = arm_config(tmp_path, servos, seeds=1, seed=3)
-    learnt, task = seail_jax.train(config).members[0].measures, Scored.of(task_of(config))
+    learnt, task = seail_jax.train(config).members[0].measures, task_of(config).for_scoring()
     batch = NativeBatch(task, 1)
     batch.reset(np.array([0]), np.array([0]))
     steps = [batch.step(np.zeros((1, 2))) for _ in range(task.episode_steps)]

@@ -162,7 +162,13 @@ def test_the_discriminator_sees_how_far_an_arms_hand_is_off(tmp_path):
         ({"randomize__min_mass": 2}, "min-mass is above"),
         ({"robot__min_height": 0.5}, "would count as a fall"),
         ({"robot__steer": True, "clip__loop": "none"}, "needs clips that repeat"),
-        ({"sweep": {"randomize.strength": [0, 1]}}, "cannot be swept"),
+        ({"sweep": {"clip.fps": [30, 60]}}, "cannot be swept"),
+        ({"sweep": {"randomize.min_mass": [0.9, 2]}}, "min-mass is above"),
+        ({"sweep": {"robot.kp": [5, 5]}}, "same value twice"),
+        (
+            {"randomize__strength": 0, "sweep": {"randomize.delay": [0, 1], "robot.kd": [0, 1]}},
+            r"does not use randomize\.delay, with",
+        ),
     ],
 )
 def test_settings_that_conflict_with_motion_are_refused(settings, message):

@@ -1,11 +1,13 @@
 """What a back end asks of a task. Arrays are NumPy's or JAX's, with or without batch axes."""
 
+from __future__ import annotations
+
 import abc
 import dataclasses
 import itertools
 import types
-from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol, Self, runtime_checkable
 
 import mujoco
 import numpy as np
@@ -13,6 +15,10 @@ import numpy as np
 from seail_jax.core.columns import numbered
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.tasks.names import entry_names
+
+if TYPE_CHECKING:  # Worker processes import this module, and have no use for JAX.
+    from seail_jax.core.dynamics import KnownDynamics
+    from seail_jax.demos.demonstrations import Demonstrations
 
 Array = Any
 Sampler = Callable[[int], Array]
@@ -51,6 +57,22 @@ class Control(NamedTuple):
     ctrl: Array
     qvel: Array
     task_state: Mapping[str, Array]
+
+
+class Episode(NamedTuple):
+    """What followed each action of one episode, and whether it ended in a fall."""
+
+    observations: np.ndarray
+    qpos: np.ndarray
+    fell: bool
+
+
+@runtime_checkable
+class SelfScoring(Protocol):
+    """A task that scores its own episodes. Its `for_scoring` measures each step's `qpos`."""
+
+    def figures(self, episodes: Sequence[Episode]) -> list[dict[str, float]]:
+        """Each episode's figures by name, with its `distance` from what is imitated."""
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -102,6 +124,26 @@ class Task(abc.ABC):
         return dataclasses.replace(
             self, draft=True, frame_skip=self.frame_skip * self.draft_substeps
         )
+
+    def for_scoring(self) -> Self:
+        """The task as policies are scored on it."""
+        return self
+
+    def expert_data(self) -> Demonstrations | None:
+        """What is to be imitated, if the task itself knows that."""
+        return None
+
+    def describe_expert_data(self) -> dict[str, Any]:
+        """What a run's `config.json` records of `expert_data`."""
+        return {}
+
+    def known_dynamics(self) -> KnownDynamics | None:
+        """The part of a step that a forward model need not learn."""
+        return None
+
+    def stored_arrays(self) -> dict[str, Any]:
+        """What a run must keep, besides the model's files, for its policies to act."""
+        return {}
 
     def spec(self, name: str) -> EnvSpec:
         """The task's sizes and limits under the id `name`."""

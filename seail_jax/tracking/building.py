@@ -64,7 +64,7 @@ def make_controller(robot: Robot, motions: Sequence[Motion], options: RobotConfi
     )
 
 
-def motion_task(
+def tracking_task(
     robot: Robot, controller: Controller, clip_names: Sequence[str], options: RobotConfig
 ) -> Tracking:
     """The task that policies are scored on: the model as it is, from standing."""

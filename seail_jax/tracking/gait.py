@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seail_jax.envs.tasks.base import Episode
 from seail_jax.motion.kinematics import spread_frames
 from seail_jax.motion.strides import stride_rate
+from seail_jax.tracking.controlled import ControlledRobot
 from seail_jax.tracking.controller import COMMAND_UNIT, Controller
 from seail_jax.tracking.poses import Contact, Poses
 from seail_jax.tracking.reference import travel
-from seail_jax.tracking.task import Tracking
 
 Figures = dict[str, float]
 
@@ -26,14 +27,6 @@ _LEAST_TURN = 0.5  # Radians.
 _LEAST_RISE = 0.2  # As a share of the height of the robot's centre of mass.
 _LEAST_JITTER = 0.02  # Radians.
 _USUAL_JITTER = 1.5  # Times the clip's. Targets lead the joints, so they move somewhat more.
-
-
-class Episode(NamedTuple):
-    """What followed each action of one episode of a `Scored` task."""
-
-    observations: np.ndarray
-    qpos: np.ndarray
-    fell: bool
 
 
 class _Wanted(NamedTuple):
@@ -54,7 +47,7 @@ class _Wanted(NamedTuple):
     contacts: set[Contact]
 
 
-def episode_figures(task: Tracking, episodes: Sequence[Episode]) -> list[Figures]:
+def episode_figures(task: ControlledRobot, episodes: Sequence[Episode]) -> list[Figures]:
     """Each episode's figures, as docs/reports.md defines them. They share their commands."""
     reference = task.controller.reference
     standing = task.physics_state(reference.raw(reference.standing))[0]
@@ -92,7 +85,7 @@ def clip_figures(controller: Controller) -> Figures:
     return {name: float(np.mean([figures[name] for figures in each])) for name in each[0]}
 
 
-def _wanted(task: Tracking, poses: Poses, observations: np.ndarray) -> _Wanted:
+def _wanted(task: ControlledRobot, poses: Poses, observations: np.ndarray) -> _Wanted:
     reference, part = task.controller.reference, task.observer.parts.split(observations)
     features = reference.raw(part["state"] - part["error"]).astype(float)
     scored = len(features) if reference.loops else min(len(features), reference.lengths[0] - 1)
@@ -104,7 +97,7 @@ def _wanted(task: Tracking, poses: Poses, observations: np.ndarray) -> _Wanted:
 
 
 def _of_joints(
-    task: Tracking, wanted: _Wanted, episode: Episode, clip_jitter: float
+    task: ControlledRobot, wanted: _Wanted, episode: Episode, clip_jitter: float
 ) -> tuple[Figures, list[float]]:
     """The figures, and shortfalls that are 1 or more for a robot that holds still or vibrates."""
     controller, servos = task.controller, task.controller.servos
@@ -133,7 +126,7 @@ def _of_joints(
     ]
 
 
-def _of_bodies(task: Tracking, poses: Poses, wanted: _Wanted, episode: Episode) -> Figures:
+def _of_bodies(task: ControlledRobot, poses: Poses, wanted: _Wanted, episode: Episode) -> Figures:
     steps = wanted.posed[wanted.posed < len(episode.qpos)]
     bodies, hands = poses.places(episode.qpos[steps])
     touching = poses.contacts(episode.qpos[steps])
@@ -151,7 +144,7 @@ def _of_bodies(task: Tracking, poses: Poses, wanted: _Wanted, episode: Episode) 
 
 
 def _of_base(
-    task: Tracking, poses: Poses, wanted: _Wanted, episode: Episode, size: float
+    task: ControlledRobot, poses: Poses, wanted: _Wanted, episode: Episode, size: float
 ) -> tuple[Figures, list[float]]:
     """The figures, and shortfalls that are 1 for a base that does not travel, turn or rise."""
     controller, reference, period = (
