@@ -37,7 +37,7 @@ class Linkage:
     @functools.cached_property
     def linked_qpos(self) -> np.ndarray:
         """The entries of `qpos` that the given joints decide."""
-        in_loops = () if self.loops is None else np.flatnonzero(self.loops.passive_qpos)
+        in_loops = () if self.loops is None else self.loops.passive_qpos
         following = self.model.jnt_qposadr[[each.joint for each in self.followers]]
         return np.array(sorted([*in_loops, *following]), int)
 
