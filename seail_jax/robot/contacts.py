@@ -1,10 +1,32 @@
 """Cheaper contacts for a robot. MJX pays for every contact that could occur, at every step."""
 
+import functools
 import itertools
 
 import mujoco
 
+from seail_jax.robot.files import ModelFiles
+
 _SLIDING_FRICTION = 3  # MuJoCo's `condim` without spinning and rolling friction.
+
+
+@functools.lru_cache(maxsize=1)  # A job asks for its model several times, and compiling is slow.
+def cheaper_model(files: ModelFiles, draft: bool, most: int) -> mujoco.MjModel:
+    """The model with draft contacts if `draft`. Copy it before changing it.
+
+    Unless `most` is 0, MJX keeps so many of the deepest contacts of each `condim`. Native MuJoCo
+    ignores that.
+    """
+
+    def edit(spec: mujoco.MjSpec) -> None:
+        if draft:
+            use_draft_contacts(spec, files.model)
+        if most:
+            if earlier := spec.numeric("max_contact_points"):
+                spec.delete(earlier)
+            spec.add_numeric(name="max_contact_points", data=[most], size=1)
+
+    return files.edited_model(edit)
 
 
 def use_draft_contacts(spec: mujoco.MjSpec, model: mujoco.MjModel) -> None:
@@ -30,10 +52,3 @@ def use_draft_contacts(spec: mujoco.MjSpec, model: mujoco.MjModel) -> None:
     for first, second in itertools.combinations(sorted(colliding), 2):
         if tree[first] == tree[second]:
             spec.add_exclude(bodyname1=bodies[first].name, bodyname2=bodies[second].name)
-
-
-def limit_contacts(spec: mujoco.MjSpec, most: int) -> None:
-    """Has MJX keep the `most` deepest contacts of each `condim`. Native MuJoCo ignores this."""
-    if earlier := spec.numeric("max_contact_points"):
-        spec.delete(earlier)
-    spec.add_numeric(name="max_contact_points", data=[most], size=1)

@@ -1,5 +1,6 @@
 """Reading a robot's model together with the clips that it is to follow."""
 
+import contextlib
 import dataclasses
 import os
 from collections.abc import Sequence
@@ -55,12 +56,12 @@ def _read_completed(
 ) -> tuple[Robot, list[Motion]]:
     """A model without motors is completed, and floats if a clip moves its base."""
 
-    def read_for(robot: Robot) -> tuple[Robot, list[Motion]]:
-        return robot, [read_motion(path, robot, options, read) for path in paths]
+    def read_for(robot: Robot) -> list[Motion]:
+        return [read_motion(path, robot, options, read) for path in paths]
 
-    try:
-        return read_for(completed(robot, floating=robot.floats))
-    except FixedBaseError:
-        if robot.model.nu:
-            raise
-    return read_for(completed(robot, floating=True))
+    if not robot.floats and not robot.model.nu:
+        with contextlib.suppress(FixedBaseError):
+            motions = read_for(robot)  # Motors change nothing of a pose, and compiling is slow.
+            return completed(robot, floating=False), motions
+    robot = completed(robot, floating=True)
+    return robot, read_for(robot)

@@ -2,7 +2,6 @@
 
 import copy
 import dataclasses
-import functools
 from collections.abc import Callable
 from typing import Any, Self
 
@@ -20,7 +19,7 @@ from seail_jax.robot.robot import Robot
 
 # Newton and line-search iterations on MJX. Pyramidal cones need far fewer than elliptic ones.
 _DRAFT_SOLVER = (4, 8)
-_USUAL_PERIOD = 0.02  # Seconds between actions.
+_USUAL_PERIOD = 0.02  # Seconds between actions: the 50 Hz at which most legged policies run.
 _BASE_POSITIONS = 3  # x, y and z.
 
 
@@ -50,7 +49,8 @@ class RobotTask(Task):
         )
 
     def stock_model(self) -> mujoco.MjModel:
-        model = copy.copy(self._model)
+        files, cheaper = self.robot.files, (self.draft_contacts, self.most_contacts)
+        model = copy.copy(contacts.cheaper_model(files, *cheaper) if any(cheaper) else files.model)
         # Which bodies sleep is no part of the state that a checkpoint can hold.
         model.opt.enableflags &= ~int(mujoco.mjtEnableBit.mjENBL_SLEEP)
         if not self.legacy:
@@ -97,17 +97,6 @@ class RobotTask(Task):
             return super().stands(state)
         lowest, highest = self.heights
         return between(lowest, state.derived["xpos"][..., self.fall_body, 2], highest)
-
-    @functools.cached_property
-    def _model(self) -> mujoco.MjModel:
-        def edit(spec: mujoco.MjSpec) -> None:
-            if self.draft_contacts:
-                contacts.use_draft_contacts(spec, self.robot.model)
-            if self.most_contacts:
-                contacts.limit_contacts(spec, self.most_contacts)
-
-        edited = self.draft_contacts or self.most_contacts
-        return self.robot.files.edited_model(edit) if edited else self.robot.model
 
 
 def robot_task(robot: Robot, options: RobotConfig, legacy: bool = False) -> RobotTask:
