@@ -14,6 +14,8 @@ from seail_jax.robot.robot import Robot
 FAR_FROM_CLOSING = 0.25  # The most radians of `seam` that are spread over a cycle unasked.
 
 _SEAM_SECONDS = 0.1  # A jump in velocity at the seam is spread this far to each side.
+# A note's digits would hardly show less: metres, radians, and radians a second.
+_NOTED_SHIFT, _NOTED_GAP, _NOTED_TURNING = 0.001, 0.01, 0.005
 
 
 def playable(motion: Motion, robot: Robot) -> Motion:
@@ -34,10 +36,10 @@ def playable(motion: Motion, robot: Robot) -> Motion:
     else:
         qpos, qvel = motion.qpos.copy(), motion.qvel.copy()
         qvel[-1] = 0
-    if robot.base_qpos is not None and (ground := ground_level(robot, qpos)) is not None:
+    if robot.floats and (ground := ground_level(robot, qpos)) is not None:
         shift = robot.floor - ground
-        qpos[:, robot.base_qpos + 2] += shift
-        if abs(shift) >= 0.001:
+        qpos[:, robot.base_height] += shift
+        if abs(shift) >= _NOTED_SHIFT:
             verb = "raised" if shift > 0 else "lowered"
             notes.append(f"{verb} by {abs(shift) * 100:.1f} cm to stand on the floor")
     return dataclasses.replace(motion, qpos=qpos, qvel=qvel, cycle=None, assumptions=tuple(notes))
@@ -52,35 +54,32 @@ def travel(motion: Motion, robot: Robot) -> tuple[float, float]:
     """The base's speed over the floor from start to end, and its leftward turning in rad/s."""
     if not robot.floats:
         return 0.0, 0.0
-    position, orientation = robot.base_position, robot.base_orientation
     # Chords of about a second follow a curved path, and leave out the sway within a stride.
     marks = np.linspace(0, len(motion.qpos) - 1, 1 + max(1, int(motion.seconds))).astype(int)
-    chords = np.diff(motion.qpos[marks, position][:, :2], axis=0)
+    chords = np.diff(motion.qpos[marks, robot.base_position][:, :2], axis=0)
     distance = np.linalg.norm(chords, axis=1).sum()
-    turn = rotations.headings(motion.qpos[:, orientation])[-1]
+    turn = rotations.headings(motion.qpos[:, robot.base_orientation])[-1]
     return float(distance / motion.seconds), float(turn / motion.seconds)
 
 
 def _closed(robot: Robot, qpos: np.ndarray, fps: float, notes: list[str]) -> np.ndarray:
-    columns = robot.model.jnt_qposadr[robot.scalar_joints]
-    qpos = qpos.copy()
+    qpos, columns = qpos.copy(), robot.model.jnt_qposadr[robot.scalar_joints]
     extended = _with_next_frame(robot, qpos)
     # Some files repeat the first frame at the end, and others stop one frame short of it.
     if seam(extended[:, columns]) < seam(qpos[:, columns]) / 2:
         qpos = extended
-    if (gap := np.abs(qpos[-1, columns] - qpos[0, columns]).max(initial=0)) >= 0.01:
+    if (gap := np.abs(qpos[-1, columns] - qpos[0, columns]).max(initial=0)) >= _NOTED_GAP:
         notes.append(f"a gap of {gap:.2f} rad at the seam spread over the cycle")
     qpos[:, columns] = _periodic(qpos[:, columns], fps)
     if robot.floats:
-        position, orientation = robot.base_position, robot.base_orientation
-        turn = rotations.headings(qpos[:, orientation])[-1]
-        qpos[:, orientation] = _periodic_tilt(qpos[:, orientation], turn)
-        height = slice(position.stop - 1, position.stop)
+        orientation, height = robot.base_orientation, [robot.base_height]
+        qpos[:, orientation] = _periodic_tilt(qpos[:, orientation])
         qpos[:, height] = _periodic(qpos[:, height], fps)
     return qpos
 
 
 def _with_next_frame(robot: Robot, qpos: np.ndarray) -> np.ndarray:
+    """Extrapolated along a parabola, or along a line from two frames."""
     following = 2 * qpos[-1] - qpos[-2] if len(qpos) < 3 else 3 * (qpos[-1] - qpos[-2]) + qpos[-3]
     if robot.floats:
         orientation = robot.base_orientation
@@ -93,6 +92,7 @@ def _periodic(values: np.ndarray, fps: float) -> np.ndarray:
     steps = len(values) - 1
     # Each end goes half of the way, which keeps every frame nearest to the recording.
     closed = values - np.outer(np.linspace(-0.5, 0.5, steps + 1), values[-1] - values[0])
+    # A cubic with its kink at the seam takes that kink away, within at most half of the cycle.
     if (width := min(round(_SEAM_SECONDS * fps), steps // 4)) >= 2:
         before, at, after = np.diff(closed[[-3, -2, 0, 1, 2]], n=2, axis=0)
         kink = at - (before + after) / 2  # The part of the bend that its neighbours lack.
@@ -102,8 +102,9 @@ def _periodic(values: np.ndarray, fps: float) -> np.ndarray:
     return closed
 
 
-def _periodic_tilt(quaternions: np.ndarray, turn: float) -> np.ndarray:
-    """Orientations whose last is the first one, turned by `turn` about the vertical."""
+def _periodic_tilt(quaternions: np.ndarray) -> np.ndarray:
+    """Orientations whose last is the first one, but for their turn about the vertical."""
+    turn = rotations.headings(quaternions)[-1]
     wanted = rotations.multiply(rotations.about_vertical(turn), quaternions[0])
     gap = rotations.local_steps(np.stack([quaternions[-1], wanted]))
     shares = np.linspace(-0.5, 0.5, len(quaternions))[:, None]
@@ -118,14 +119,13 @@ def _straightened(
     turn = rotations.headings(qpos[:, orientation])[-1]
     if (rate := abs(turn) * fps / (len(qpos) - 1)) >= most:
         return qpos
-    if rate >= 0.005:
+    if rate >= _NOTED_TURNING:
         notes.append(f"straightened, from a turn of {rate:.2f} rad/s")
     angles = np.linspace(0, -turn, len(qpos))
     halfway = rotations.about_vertical((angles[:-1] + angles[1:]) / 2)
     steps = rotations.rotate(halfway, np.diff(qpos[:, position], axis=0))
     straight, ground = qpos.copy(), slice(position.start, position.start + 2)
     straight[1:, ground] = qpos[0, ground] + np.cumsum(steps[:, :2], axis=0)
-    straight[:, orientation] = rotations.multiply(
-        rotations.about_vertical(angles), qpos[:, orientation]
-    )
+    back = rotations.about_vertical(angles)
+    straight[:, orientation] = rotations.multiply(back, qpos[:, orientation])
     return straight

@@ -10,11 +10,16 @@ from seail_jax.robot.geoms import geom_heights, geom_poses, lowest_points
 from seail_jax.robot.joints import joint_name
 from seail_jax.robot.robot import Robot
 
-_SAMPLED_FRAMES = 500
+_SAMPLED_FRAMES = 500  # Enough for the quantiles below, and quick for a clip of any length.
+# Quantiles of heights over a clip, where the extremes would be glitches.
+DOWN_QUANTILE = 0.1  # A foot is down for more of the time than this, even in a run.
+_BOTTOM_QUANTILE, _LIFTED_QUANTILE = 0.05, 0.95
 # Retargeted feet float or sink. One this near the ground, as a share of the base's height, is down.
 _NEAR_GROUND = 0.12
+# A foot counts as down within this share of its lift. More takes a low swing for stance, and less
+# breaks up the stance of a foot that wobbles.
 _CONTACT_SHARE_OF_LIFT = 0.25
-_LEAST_CONTACT_MARGIN = 0.003
+_LEAST_CONTACT_MARGIN = 0.003  # Metres, for feet that never lift.
 _STOOP = 0.2  # The share of its height by which a robot may sink, and still be standing.
 
 
@@ -43,33 +48,34 @@ def ground_level(robot: Robot, qpos: np.ndarray) -> float | None:
         return None
     sampled = qpos[spread_frames(len(qpos), _SAMPLED_FRAMES)]
     lowest = geom_heights(robot.model, sampled, geoms).min(axis=1)
-    if (start := robot.base_qpos) is not None:
+    if robot.floats:
         # A body that kneels or lies is retargeted with limbs in the floor, so standing counts.
-        clearance, size = sampled[:, start + 2] - lowest, robot.standing_height
+        clearance, size = sampled[:, robot.base_height] - lowest, robot.standing_height
         stands = clearance >= min(clearance.max(), size) - _STOOP * size
         sampled, lowest = sampled[stands], lowest[stands]
     # A run or a jump is in the air for much of the time, and those frames must not count.
-    bottom = np.quantile(lowest, 0.05)
-    return float(np.median(lowest[lowest <= bottom + _reach(robot, sampled, lowest) / 2]))
+    bottom = np.quantile(lowest, _BOTTOM_QUANTILE)
+    return float(np.median(lowest[lowest <= bottom + _near_ground(robot, sampled, lowest) / 2]))
 
 
 def find_feet(robot: Robot, qpos: np.ndarray) -> Feet:
     """The outermost bodies that come down to the ground. A fixed base has none."""
-    geoms = robot.geoms
-    if not robot.floats or not len(geoms):
+    if not robot.has_footing:
         return Feet((), (), 0.0)
+    model, geoms = robot.model, robot.geoms
     sampled = qpos[spread_frames(len(qpos), _SAMPLED_FRAMES)]
-    heights = geom_heights(robot.model, sampled, geoms)
-    lowest, owners = heights.min(axis=1), robot.model.body_weldid[robot.model.geom_bodyid[geoms]]
+    heights = geom_heights(model, sampled, geoms)
+    lowest, owners = heights.min(axis=1), model.body_weldid[model.geom_bodyid[geoms]]
     by_body = {int(body): heights[:, owners == body].min(axis=1) for body in np.unique(owners)}
-    near = np.quantile(lowest, 0.1) + _reach(robot, sampled, lowest)
-    levels = {body: np.quantile(height, 0.1) for body, height in by_body.items()}
+    near = np.quantile(lowest, DOWN_QUANTILE) + _near_ground(robot, sampled, lowest)
+    levels = {body: np.quantile(height, DOWN_QUANTILE) for body, height in by_body.items()}
     # In a roll over the floor, no one body need be down for long.
     low = [body for body, level in levels.items() if level <= max(near, min(levels.values()))]
     feet = [body for body in low if not any(_carries(robot, body, other) for other in low)]
-    lift = np.median([np.ptp(np.quantile(by_body[body], [0.1, 0.95])) for body in feet])
+    ends = DOWN_QUANTILE, _LIFTED_QUANTILE
+    lift = np.median([np.ptp(np.quantile(by_body[body], ends)) for body in feet])
     return Feet(
-        names=tuple(_body_name(robot, body) for body in feet),
+        names=tuple(model.body(i).name or joint_name(model, model.body_jntadr[i]) for i in feet),
         geoms=tuple(tuple(geoms[owners == body].tolist()) for body in feet),
         margin=max(_CONTACT_SHARE_OF_LIFT * float(lift), _LEAST_CONTACT_MARGIN),
     )
@@ -94,7 +100,7 @@ def foot_contacts(
     """
     found = feet or find_feet(robot, qpos)
     heights = foot_heights(robot, qpos, found)
-    levels = np.quantile(heights, 0.1, axis=0) if feet is None and found.names else 0
+    levels = np.quantile(heights, DOWN_QUANTILE, axis=0) if feet is None and found.names else 0
     return found.names, heights <= levels + found.margin
 
 
@@ -115,12 +121,12 @@ def lowest_point(
     return heights.min(axis=1), slips
 
 
-def _reach(robot: Robot, qpos: np.ndarray, lowest: np.ndarray) -> float:
+def _near_ground(robot: Robot, qpos: np.ndarray, lowest: np.ndarray) -> float:
     """How near the ground a foot must come, in metres."""
-    if (start := robot.base_qpos) is None:
+    if not robot.floats:
         return 0.0
     # The base's origin may be at the soles, or the robot may lie down.
-    height = max(abs(np.median(qpos[:, start + 2] - lowest)), robot.standing_height / 2)
+    height = max(abs(np.median(qpos[:, robot.base_height] - lowest)), robot.standing_height / 2)
     return float(_NEAR_GROUND * height)
 
 
@@ -129,7 +135,3 @@ def _carries(robot: Robot, body: int, other: int) -> bool:
         if (other := robot.model.body_parentid[other]) == body:
             return True
     return False
-
-
-def _body_name(robot: Robot, body: int) -> str:
-    return robot.model.body(body).name or joint_name(robot.model, robot.model.body_jntadr[body])

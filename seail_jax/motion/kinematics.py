@@ -24,28 +24,24 @@ def velocities(robot: Robot, qpos: np.ndarray, fps: float, periodic: bool = Fals
     A base's linear velocity is in the world's frame, and its angular velocity in its own.
     If `periodic`, the last frame is the first one again, after the base has travelled and turned.
     """
-    joints = robot.scalar_joints
-    steps = np.zeros((len(qpos) - 1, robot.model.nv))
-    steps[:, robot.model.jnt_dofadr[joints]] = np.diff(
-        qpos[:, robot.model.jnt_qposadr[joints]], axis=0
-    )
-    if robot.base_qvel is not None:
-        position, orientation = robot.base_position, robot.base_orientation
-        linear = slice(robot.base_qvel, robot.base_qvel + 3)
-        steps[:, linear] = np.diff(qpos[:, position], axis=0)
-        steps[:, linear.stop : linear.stop + 3] = rotations.local_steps(qpos[:, orientation])
-    before, after = (steps[-1], steps[0]) if periodic else (steps[0], steps[-1])
-    padded = np.vstack([before, steps, after])
+    model, joints = robot.model, robot.scalar_joints
+    steps = np.zeros((len(qpos) - 1, model.nv))
+    steps[:, model.jnt_dofadr[joints]] = np.diff(qpos[:, model.jnt_qposadr[joints]], axis=0)
+    if (at := robot.base_qvel) is not None:
+        linear, quaternions = slice(at, at + 3), qpos[:, robot.base_orientation]
+        steps[:, linear] = np.diff(qpos[:, robot.base_position], axis=0)
+        steps[:, at + 3 : at + 6] = rotations.local_steps(quaternions)
+    padded = np.pad(steps, [(1, 1), (0, 0)], "wrap" if periodic else "edge")
     if periodic and robot.floats:
-        turn = rotations.multiply(qpos[-1, orientation], rotations.inverse(qpos[0, orientation]))
-        padded[0, linear] = rotations.rotate(rotations.inverse(turn), before[linear])
-        padded[-1, linear] = rotations.rotate(turn, after[linear])
+        turn = rotations.multiply(quaternions[-1], rotations.inverse(quaternions[0]))
+        padded[0, linear] = rotations.into_frame(turn, padded[0, linear])
+        padded[-1, linear] = rotations.rotate(turn, padded[-1, linear])
     return (padded[:-1] + padded[1:]) * fps / 2
 
 
 def cosine(a: np.ndarray, b: np.ndarray) -> float:
     """How well two arrays follow each other, whatever their scales. It is 0 if either is zero."""
-    return float(np.sum(a * b) / max(float(np.linalg.norm(a) * np.linalg.norm(b)), 1e-300))
+    return float(np.sum(a * b) / (np.linalg.norm(a) * np.linalg.norm(b) or 1.0))
 
 
 def spread_frames(count: int, most: int) -> np.ndarray:

@@ -8,6 +8,7 @@ import numpy as np
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import playable, seam, travel
 from seail_jax.motion.feet import (
+    DOWN_QUANTILE,
     find_feet,
     foot_contacts,
     foot_heights,
@@ -22,7 +23,7 @@ from seail_jax.robot import rotations
 from seail_jax.robot.joints import HINGE, limit_excess
 from seail_jax.robot.robot import Robot
 
-_SAMPLED_FRAMES = 1000
+_SAMPLED_FRAMES = 1000  # Enough for medians and shares, and quick for a clip of any length.
 _USUAL = 0.9  # What a joint does in a tenth of the frames is no glitch.
 _SHORTEST_SPAN = 0.01  # Seconds. Over less, a sensor's noise would pass for speed.
 
@@ -109,13 +110,14 @@ def measure(motion: Motion, robot: Robot) -> Measures:
     )
     if not robot.has_footing:
         return measures
-    position, orientation = robot.base_position, robot.base_orientation
-    path, floor = played.qpos[:, position], robot.floor
+    path, floor = played.qpos[:, robot.base_position], robot.floor
     frames = spread_frames(len(played.qpos) - 1, _SAMPLED_FRAMES)
     sampled = played.qpos[frames]
     _, slips = lowest_point(robot, sampled, played.qpos[frames + 1])
     names, contacts = foot_contacts(robot, sampled)
-    heights = np.quantile(foot_heights(robot, sampled, find_feet(robot, sampled)), 0.1, axis=0)
+    heights = np.quantile(
+        foot_heights(robot, sampled, find_feet(robot, sampled)), DOWN_QUANTILE, axis=0
+    )
     return dataclasses.replace(
         measures,
         feet=tuple(map(Foot, names, heights.tolist(), contacts.mean(axis=0).tolist())),
@@ -127,7 +129,7 @@ def measure(motion: Motion, robot: Robot) -> Measures:
         height_range=(float(path[:, 2].min() - floor), float(path[:, 2].max() - floor)),
         tilt=float(np.median(tilts(robot, sampled))),
         distance=float(np.linalg.norm(path[-1, :2] - path[0, :2])),
-        turn=float(rotations.headings(played.qpos[:, orientation])[-1]),
+        turn=float(rotations.headings(played.qpos[:, robot.base_orientation])[-1]),
     )
 
 

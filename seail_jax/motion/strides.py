@@ -13,13 +13,26 @@ from seail_jax.robot import rotations
 
 STRAIGHT = 0.15  # A cycle that turns by fewer radians a second is meant to go straight.
 
-_STRIDE_SECONDS = (0.15, 3.0)
-_SEARCH_FPS = 60
-_MOST_STARTS = 1500
+_STRIDE_SECONDS = (0.15, 3.0)  # From a small robot's scurry to a slow walk.
+# The search costs the product of its lags and its starts, so it skips frames beyond these.
+_SEARCH_FPS, _MOST_STARTS = 60, 1500
 _LOOK_AHEAD_SECONDS = 0.08  # A leg passes each pose twice in a stride, once in each direction.
 _REPEATS = 0.15  # The normalised difference under which a pose has come round again.
 _LEAST_SWING = 0.02  # Radians. Less is the sway of standing.
 _LEAST_TRAVEL, _LEAST_TURN = 0.02, 0.2  # Metres or radians in a stride that goes somewhere.
+_TINY = 1e-12  # Keeps a quotient finite where the joints hold still.
+
+# For the stride rate.
+_STILL, _SAME_POSE = 1e-3, 1e-6  # Radians: a spread that is no swing, and a gap that is rounding.
+_FEWEST_FRAMES = 4  # Fewer cannot show a swing there and back.
+_CYCLES = 4  # A closed cycle is repeated, so that its period lies well within the lags.
+_LONGEST_LAG = 2 / 3  # Of the recording. Longer ones compare too few frames.
+_WEAKEST_DIP = 0.8  # A dip nearer to 1 is noise or drift.
+_NEARLY_BEST = 0.35  # More may take half a stride for the period, and less two strides.
+
+# For choosing the typical stride.
+_FAIR_PART = 0.25  # If this share of a walk is straight, its turns only kept it in the room.
+_SLOW = 0.1  # m/s. Speeds are compared with at least this, as a turn on the spot has none.
 
 # What makes a gait steady.
 _LEAST_STRIDE = 0.15  # Its length, in standing heights. A dance drifts by less.
@@ -57,25 +70,26 @@ def stride_rate(joint_angles: np.ndarray, fps: float) -> float:
         fps: Frames a second.
     """
     angles = np.asarray(joint_angles, float)
-    if len(angles) < 4 or not angles.std(axis=0).max() > 1e-3:
+    if len(angles) < _FEWEST_FRAMES or not angles.std(axis=0).max() > _STILL:
         return 0.0
-    if np.allclose(angles[0], angles[-1], atol=1e-6):
-        angles = np.tile(angles[:-1], (4, 1))
+    if np.allclose(angles[0], angles[-1], atol=_SAME_POSE):
+        angles = np.tile(angles[:-1], (_CYCLES, 1))
     angles = angles - angles.mean(axis=0)
     count = len(angles)
     power = np.sum(np.abs(np.fft.rfft(angles, 2 * count, axis=0)) ** 2, axis=1)
     energy = np.cumsum(np.sum(angles**2, axis=1))
-    lags = np.arange(1, count * 2 // 3)
+    lags = np.arange(1, int(count * _LONGEST_LAG))
     overlaps = energy[count - 1 - lags] + energy[-1] - energy[lags - 1]
     differences = (overlaps - 2 * np.fft.irfft(power)[lags]) / (count - lags)
     ratios = _normalised(differences)
-    dips = np.flatnonzero(_is_dip(ratios) & (ratios < 0.8))
+    dips = np.flatnonzero(_is_dip(ratios) & (ratios < _WEAKEST_DIP))
     if not len(dips):  # There is too little to see a repeat, so take the strongest frequency.
         return float(np.argmax(power) * fps / (2 * count))
     # Several strides may match better than one does, so the first good dip is the period.
-    dip = dips[np.argmax(ratios[dips] < ratios[dips].min() + 0.35)]
+    dip = dips[np.argmax(ratios[dips] < ratios[dips].min() + _NEARLY_BEST)]
     before, at, after = differences[dip - 1 : dip + 2]
-    vertex = np.clip((before - after) / max(2 * (before - 2 * at + after), 1e-12), -1, 1)
+    # The vertex of a parabola through the dip gives the period to a fraction of a frame.
+    vertex = np.clip((before - after) / max(2 * (before - 2 * at + after), _TINY), -1, 1)
     return float(fps / (lags[dip] + vertex))
 
 
@@ -94,22 +108,23 @@ def find_stride(gait: Gait, is_marked: bool) -> tuple[int, int] | None:
         return None
     starts, ends, seconds = starts[goes], ends[goes], (ends - starts)[goes] / fps
     speeds, turning = travels[goes] / seconds, turns[goes] / seconds
-    # Where a fair part of the walk is straight, the turns are only how it stayed in the room.
-    usual_turning = 0 if np.mean(np.abs(turning) < STRAIGHT) > 0.25 else _middle(turning)
+    usual_turning = (
+        0 if np.mean(np.abs(turning) < STRAIGHT) > _FAIR_PART else _upper_median(turning)
+    )
     costs = (
         mismatches[goes]
-        + np.abs(seconds / _middle(seconds) - 1)
-        + np.abs(speeds - _middle(speeds)) / max(_middle(speeds), 0.1)
+        + np.abs(seconds / _upper_median(seconds) - 1)
+        + np.abs(speeds - _upper_median(speeds)) / max(_upper_median(speeds), _SLOW)
         + np.abs(turning - usual_turning)
     )
-    best = np.argmin(costs.round(3))  # Of equal strides, the first.
+    best = np.argmin(costs.round(3))  # Of strides that are as good as equal, the first.
     stride = int(starts[best]), int(ends[best])
     if travels[goes][best] < _LEAST_STRIDE * gait.size and abs(turns[goes][best]) <= _LEAST_TURN:
         return None
     # A turn on the spot has little speed of its own, and what it has varies.
-    pace = speeds[best] + abs(turning[best]) * gait.size
+    limb_speed = speeds[best] + abs(turning[best]) * gait.size
     alike = np.abs(seconds - seconds[best]) <= _ALIKE * seconds[best]
-    alike &= np.abs(speeds - speeds[best]) <= _ALIKE * pace
+    alike &= np.abs(speeds - speeds[best]) <= _ALIKE * limb_speed
     is_steady = (
         _is_one_run(gait, stride, starts[alike], ends[alike])
         and (is_marked or _comes_round(gait, stride, starts[alike]))
@@ -172,7 +187,7 @@ def _repeats(angles: np.ndarray, fps: float) -> tuple[np.ndarray, np.ndarray, np
     starts = np.arange(0, len(poses), _start_spacing(len(poses)))
     step = max(1, int(fps // _SEARCH_FPS))
     lags = np.arange(step, min(_STRIDE_SECONDS[1] * fps, len(poses)), step).astype(int)
-    if len(lags) < 3:
+    if len(lags) < 3:  # A dip has a neighbour on each side.
         return starts[:0], starts[:0], np.zeros(0)
     differences = np.stack([_differences(poses, starts, starts + lag) for lag in lags])
     ratios = _normalised(differences)
@@ -197,7 +212,7 @@ def _differences(poses: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.
 def _normalised(differences: np.ndarray) -> np.ndarray:
     """Lags are on the first axis."""
     means = np.cumsum(differences, axis=0).T / np.arange(1, len(differences) + 1)
-    return (differences + 1e-12) / (means.T + 1e-12)
+    return (differences + _TINY) / (means.T + _TINY)
 
 
 def _is_dip(values: np.ndarray) -> np.ndarray:
@@ -206,6 +221,6 @@ def _is_dip(values: np.ndarray) -> np.ndarray:
     return dips
 
 
-def _middle(values: np.ndarray) -> float:
+def _upper_median(values: np.ndarray) -> float:
     """A median that is one of the values, as the mean of a left and a right turn is neither."""
     return float(np.sort(values)[len(values) // 2])

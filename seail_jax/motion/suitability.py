@@ -15,19 +15,19 @@ from seail_jax.robot.robot import Robot
 _EXCESS = {"rad": 0.1, "m": 0.01}
 _JOINT_SPEED = {"rad": 40.0, "m": 10.0}  # A second. Few robots' motors are faster.
 _BRIEF_EXCESS, _BRIEF_SPEED = 2.5, 2.0  # How many times as much it may then reach.
-_LEAST_MOVEMENT = {"rad": 0.05, "m": 0.005}
+_LEAST_MOVEMENT = {"rad": 0.05, "m": 0.005}  # Less in every joint is a held pose.
 
 _MOST_FROUDE = 6.0  # A sprinter reaches 4.
 # Of `Misfit.slip`. Retargeted clips have up to 0.19, and a simulated scurry 0.24.
 _CLEAN_SLIP, _SLIP, _MOST_SLIP = 0.12, 0.24, 0.28
 _SHUFFLE = 0.11  # The Froude number up to which feet only shuffle.
 _LONGEST_FLIGHT = 1.5  # Seconds. Such a jump is 2.8 m high.
-_LOOKS_A_SECOND = 4
-_LYING = np.radians(60)
+_SAMPLES_A_SECOND = 4  # Enough to time a flight of that length.
+_LYING = np.radians(60)  # A base that is usually tilted further is not on its feet.
 # Shares of the standing height.
-_ALOFT = 0.5
-_FAR_FROM_FLOOR = 0.3
-_FOOT_OFFSET = 0.08
+_ALOFT = 0.5  # A lowest point this high is in the air, however badly the clip is retargeted.
+_FAR_FROM_FLOOR = 0.3  # An offset this large hints at another robot, unit or axes.
+_FOOT_OFFSET = 0.08  # One foot's offset remains when the whole clip is moved to the floor.
 
 _CUT = "cut it out with --clip.start and --clip.end"
 
@@ -101,8 +101,8 @@ def _check_joints(motion: Motion, robot: Robot, start: float) -> None:
 
 
 def _check_base(motion: Motion, robot: Robot, start: float) -> None:
-    position = robot.base_position
-    speeds = np.linalg.norm(rates_of_change(motion.qpos[:, position], motion.fps), axis=1)
+    path = motion.qpos[:, robot.base_position]
+    speeds = np.linalg.norm(rates_of_change(path, motion.fps), axis=1)
     if speeds.max() > (most := _MOST_FROUDE * robot.unit_speed):
         raise InputError(
             f"The base reaches {speeds.max():.0f} m/s at {start + speeds.argmax() / motion.fps:.2f}"
@@ -134,7 +134,7 @@ def _check_footing(motion: Motion, robot: Robot, start: float) -> None:
             "base's path. The clip may be from a treadmill or for another robot, or have its "
             "joints in another order, sign or unit."
         )
-    spacing = max(1, int(motion.fps / _LOOKS_A_SECOND))
+    spacing = max(1, int(motion.fps / _SAMPLES_A_SECOND))
     lowest = geom_heights(robot.model, motion.qpos[::spacing], robot.geoms).min(axis=1)
     is_aloft = lowest > (ground_level(robot, motion.qpos) or 0.0) + _ALOFT * size
     edges = np.flatnonzero(np.diff(is_aloft, prepend=False, append=False)) * spacing / motion.fps

@@ -31,6 +31,7 @@ def clip_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     frames, fps, joints, feet = (summary[key] for key in ("frames", "fps", "joints", "feet"))
     outermost = max(joints, key=lambda joint: joint["excess"])
     fastest = max(joints, key=lambda joint: joint["top_speed"])
+    is_within = not round(outermost["excess"], 3)  # To the digits that are shown.
     limits = "{name} goes {excess:.3f} {unit} past its limit".format(**outermost)
     foot = "{name}: down {stance:.0%} of the time, {height:+z.3f} m from the floor"
     return [
@@ -41,7 +42,7 @@ def clip_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("cycle", _cycle(summary)),
         ("travel", _travel(summary) if feet else ""),
         ("height", "{:z.2f} to {:z.2f} m".format(*summary["height_range"]) if feet else ""),
-        ("limits", limits if outermost["excess"] >= 0.0005 else "every joint is within its own"),
+        ("limits", "every joint is within its own" if is_within else limits),
         ("top speed", "{top_speed:.1f} {unit}/s, of {name}".format(**fastest)),
         *(("foot", foot.format(**measures)) for measures in feet),
         ("sliding", f"{summary['slip']:.2f} m/s" if feet else ""),

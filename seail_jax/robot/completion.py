@@ -10,8 +10,8 @@ from seail_jax.robot.joints import FREE, SCALAR_JOINTS
 from seail_jax.robot.robot import Robot
 
 _PLANE = mujoco.mjtGeom.mjGEOM_PLANE
-_CLEARANCE = 0.002  # Metres between the floor and the lowest point of the robot at rest.
-_FAR = 1e3
+_CLEARANCE = 0.002  # Metres above the floor at rest: no contact at the start, and hardly a drop.
+_FAR = 1e3  # Metres. MuJoCo measures no distance beyond the bound that it is given.
 _HIDDEN_GROUP = 4  # MuJoCo draws groups 0 to 2.
 
 

@@ -8,6 +8,7 @@ import numpy as np
 LEVEL = 0.99  # The least cosine between a floor's normal and the vertical, which is 8°.
 
 _GEOM = mujoco.mjtGeom
+_NO_LENGTH = 1e-12  # A shorter vector is rounding, and has no direction.
 _MOST_PRODUCTS = 10**6  # Of directions with vertices at a time, which keeps a long clip in memory.
 
 
@@ -85,7 +86,7 @@ def _support(model: mujoco.MjModel, geom: int, directions: np.ndarray) -> np.nda
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), _NO_LENGTH)
 
 
 def _hull(model: mujoco.MjModel, mesh: int) -> np.ndarray:

@@ -85,7 +85,7 @@ def is_imu_name(name: str) -> bool:
 
 def _turning_joints(model: mujoco.MjModel, body: int, base: int) -> list[int]:
     """Those between a body and the base, from the body inwards."""
-    joints, turns = [], model.jnt_type != SLIDE
+    joints, turns = list[int](), model.jnt_type != SLIDE
     while body != base:
         joints += reversed(np.flatnonzero(turns & (model.jnt_bodyid == body)).tolist())
         body = model.body_parentid[body]

@@ -1,6 +1,7 @@
 """Arrays of unit quaternions, with w first as MuJoCo has it.
 
-`into_frame`, `out_of_frame` and `cross` also take JAX's arrays and an ONNX graph's values.
+The functions of `Array`s also take JAX's arrays and an ONNX graph's values. SciPy's `Rotation`
+would serve for the others, but importing it would slow down `seail inspect`.
 """
 
 from typing import Any
@@ -21,9 +22,13 @@ def into_frame(orientation: Array, vector: Array) -> Array:
     return cross(axis, twice) - w * twice + vector
 
 
-def out_of_frame(orientation: Array, vector: Array) -> Array:
+def rotate(orientation: Array, vector: Array) -> Array:
     """The inverse of `into_frame`."""
-    return into_frame(orientation * np.array([1.0, -1.0, -1.0, -1.0], np.float32), vector)
+    return into_frame(inverse(orientation), vector)
+
+
+def inverse(quaternions: Array) -> Array:
+    return quaternions * np.array([1.0, -1.0, -1.0, -1.0], np.float32)
 
 
 def cross(a: Array, b: Array) -> Array:
@@ -35,16 +40,7 @@ def multiply(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """The rotation `b`, and then `a`."""
     aw, av, bw, bv = a[..., :1], a[..., 1:], b[..., :1], b[..., 1:]
     w = aw * bw - np.sum(av * bv, axis=-1, keepdims=True)
-    return np.concatenate([w, aw * bv + bw * av + np.cross(av, bv)], axis=-1)
-
-
-def inverse(quaternions: np.ndarray) -> np.ndarray:
-    return quaternions * [1, -1, -1, -1]
-
-
-def rotate(quaternions: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    twice = 2 * np.cross(quaternions[..., 1:], vectors)
-    return vectors + quaternions[..., :1] * twice + np.cross(quaternions[..., 1:], twice)
+    return np.concatenate([w, aw * bv + bw * av + cross(av, bv)], axis=-1)
 
 
 def from_rotation_vector(vectors: np.ndarray) -> np.ndarray:
@@ -58,7 +54,7 @@ def to_rotation_vector(quaternions: np.ndarray) -> np.ndarray:
     quaternions = np.where(quaternions[..., :1] < 0, -quaternions, quaternions)
     sine = np.linalg.norm(quaternions[..., 1:], axis=-1, keepdims=True)
     angle = 2 * np.arctan2(sine, quaternions[..., :1])
-    return quaternions[..., 1:] * angle / np.maximum(sine, 1e-300)
+    return quaternions[..., 1:] * angle / np.maximum(sine, np.finfo(float).tiny)
 
 
 def about_vertical(angles: np.ndarray | float) -> np.ndarray:
@@ -84,13 +80,17 @@ def local_steps(quaternions: np.ndarray) -> np.ndarray:
     return to_rotation_vector(multiply(inverse(quaternions[:-1]), quaternions[1:]))
 
 
+def twists(quaternions: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """The turn about the vertical from `start` to each orientation, by swing and twist."""
+    change = multiply(quaternions, inverse(start))
+    return 2 * np.arctan2(change[..., 3], change[..., 0])
+
+
 def headings(quaternions: np.ndarray) -> np.ndarray:
     """How far each orientation has turned to the left since the first, whole turns included."""
-    change = multiply(quaternions, inverse(quaternions[0]))
-    twist = 2 * np.arctan2(change[:, 3], change[:, 0])
     # The twist jumps where the body is upside down, so its whole turns come from the yaw rate.
     summed = np.append(0, np.cumsum(rotate(quaternions[:-1], local_steps(quaternions))[:, 2]))
-    drift = np.unwrap(twist - summed)
+    drift = np.unwrap(twists(quaternions, quaternions[0]) - summed)
     return summed + drift - 2 * np.pi * np.round(drift[0] / (2 * np.pi))
 
 

@@ -12,8 +12,10 @@ from seail_jax.robot.transmissions import Drive, pulls_a_tendon
 
 Array = Any
 
-_SATURATING_ERROR = 1 / 3  # Radians at which a torque motor reaches its limit.
+# Radians at which a torque motor reaches its limit. Less is stiffer, and saturates sooner.
+_SATURATING_ERROR = 1 / 3
 _FREQUENCY_WITHOUT_LIMIT = 20 * np.pi  # Radians a second, as in BeyondMimic.
+_FASTEST = 0.5  # Radians of oscillation in a physics step. An explicit PD loop must be slow.
 _UNLIMITED = np.array([-np.inf, np.inf])
 
 
@@ -129,12 +131,12 @@ def _motor_gains(
 ) -> tuple[np.ndarray, np.ndarray]:
     """A stiffness from the torque limit, and the damping that the joint lacks to be critical.
 
-    The natural frequency is at most half the physics rate, or an explicit PD loop would diverge.
+    Both are lowered where the physics step is so long that the loop would diverge.
     """
     inertia = 1 / model.dof_invweight0[dofs]
     unlimited = inertia * _FREQUENCY_WITHOUT_LIMIT**2
     wanted = np.where(np.isfinite(limits), limits / _SATURATING_ERROR, unlimited)
-    stiffness = kp or np.minimum(wanted, inertia * (0.5 / model.opt.timestep) ** 2)
+    stiffness = kp or np.minimum(wanted, inertia * (_FASTEST / model.opt.timestep) ** 2)
     critical = np.minimum(2 * np.sqrt(stiffness * inertia), inertia / model.opt.timestep)
     return stiffness * np.ones(len(dofs)), np.maximum(critical - damping, 0.0)
 

@@ -17,7 +17,10 @@ Array = Any  # NumPy's or JAX's.
 
 # Soft feet sink a little under the robot's weight, and keyframes are often saved that way.
 _DEEPEST_SHARE_OF_SIZE = 0.15
-_DROP_METRES = 10.0
+_LISTED_KEYFRAMES = 5  # A file may hold a whole motion as keyframes.
+_DROP_METRES = 10.0  # Past the lowest shape, which leaves a tether the room to tighten.
+_FREE_FALL = 0.9  # The share of that drop beyond which nothing has held the robot up.
+_WEIGHTLESS = 0.1  # m/s². Such a scene needs no floor, and its drop would take too long.
 
 
 class Keyframe(NamedTuple):
@@ -129,7 +132,7 @@ def _size(model: mujoco.MjModel, data: mujoco.MjData, base: int) -> float:
 def _falls_freely(model: mujoco.MjModel, data: mujoco.MjData, base: int) -> bool:
     """Drops the robot past everything in the scene. A floor, a liquid or a tether would slow it."""
     gravity = float(np.linalg.norm(model.opt.gravity))
-    if gravity < 0.1:
+    if gravity < _WEIGHTLESS:
         return False
     down, start = model.opt.gravity / gravity, data.subtree_com[base].copy()
     distance = _DROP_METRES + ((data.geom_xpos - start) @ down).max(initial=0.0)
@@ -137,7 +140,7 @@ def _falls_freely(model: mujoco.MjModel, data: mujoco.MjData, base: int) -> bool
         mujoco.mj_step(model, data)
         if data.ncon and _outside_contacts(model, data, base).any():
             return False
-    return bool((data.subtree_com[base] - start) @ down > 0.9 * distance)
+    return bool((data.subtree_com[base] - start) @ down > _FREE_FALL * distance)
 
 
 def _inside_floor(model: mujoco.MjModel, name: str, key: int | None, depth: float) -> str:
@@ -146,5 +149,6 @@ def _inside_floor(model: mujoco.MjModel, name: str, key: int | None, depth: floa
     others = [label for index, label in enumerate(labels) if index != key]
     advice = "Raise the robot in the file."
     if others:
-        advice = f"Pass --robot.keyframe {' or '.join(others[:5])}, or raise the robot in the file."
+        choices = " or ".join(others[:_LISTED_KEYFRAMES])
+        advice = f"Pass --robot.keyframe {choices}, or raise the robot in the file."
     return f"In its {pose}, {name} starts {depth:.2g} m inside the floor. {advice}"

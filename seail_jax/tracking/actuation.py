@@ -23,7 +23,8 @@ _STILL = 0.05  # A joint that moves less is held.
 _OUT_OF_REACH = 0.2  # A load may bend a servo's joint this far past its last target.
 _USUAL = (0.02, 0.98)  # Quantiles that leave out a recording's glitches.
 _MOST_DISAGREEMENT = 0.25  # Between tied joints, as a share of their movement.
-_SAMPLED_FRAMES, _ROUNDING = 200, 1e-9
+_SAMPLED_FRAMES = 200  # Closing loops is slow, and this is enough for those quantiles.
+_ROUNDING = 1e-9  # A tied joint that moves no more is one that the clip leaves to the model.
 
 
 def require_actuated(motion: Motion, robot: Robot) -> None:
@@ -35,20 +36,20 @@ def require_actuated(motion: Motion, robot: Robot) -> None:
 
 def limp_ball_joints(robot: Robot) -> list[str]:
     """The names of the robot's ball joints that have motors. Only a servo would hold them."""
-    is_motor = robot.model.actuator_biastype == mujoco.mjtBias.mjBIAS_NONE
-    driven = {joint_of(robot.model, i) for i in enabled_actuators(robot.model) if is_motor[i]}
-    balls = np.flatnonzero((robot.model.jnt_type == BALL) & robot.bodies[robot.model.jnt_bodyid])
-    return [joint_name(robot.model, joint) for joint in balls if joint in driven]
+    model = robot.model
+    is_motor = model.actuator_biastype == mujoco.mjtBias.mjBIAS_NONE
+    driven = {joint_of(model, i) for i in enabled_actuators(model) if is_motor[i]}
+    balls = np.flatnonzero((model.jnt_type == BALL) & robot.bodies[model.jnt_bodyid])
+    return [joint_name(model, joint) for joint in balls.tolist() if joint in driven]
 
 
 def _undriven(robot: Robot, qpos: np.ndarray) -> str | None:
     """A passive joint may move if a constraint or a spring decides where it is."""
-    joints = np.setdiff1d(robot.scalar_joints, [*robot.joints, *_sprung(robot)]).astype(int)
-    joints = joints[~np.isin(robot.model.jnt_qposadr[joints], robot.linkage.linked_qpos)]
-    movements = np.ptp(qpos[:, robot.model.jnt_qposadr[joints]], axis=0) / joint_units(
-        robot.model, joints
-    )
-    if not (names := [joint_name(robot.model, joint) for joint in joints[movements > _STILL]]):
+    model = robot.model
+    joints = np.setdiff1d(robot.scalar_joints, [*robot.joints, *_sprung(model)]).astype(int)
+    joints = joints[~np.isin(model.jnt_qposadr[joints], robot.linkage.linked_qpos)]
+    movements = np.ptp(qpos[:, model.jnt_qposadr[joints]], axis=0) / joint_units(model, joints)
+    if not (names := [joint_name(model, joint) for joint in joints[movements > _STILL]]):
         return None
     return (
         f"The clip moves {listing(names, 8)}, which the model gives no actuator of their own. "
@@ -58,18 +59,17 @@ def _undriven(robot: Robot, qpos: np.ndarray) -> str | None:
 
 
 def _out_of_reach(robot: Robot, qpos: np.ndarray) -> str | None:
-    within_limits = qpos.clip(*robot.limits)  # Going past those is another fault.
-    model = robot.model
+    model, within_limits = robot.model, qpos.clip(*robot.limits)  # Excess is another fault.
     for drive in robot.drives:
-        if not drive.ratio or not is_motor_or_servo(robot.model, drive.actuator):
+        if not drive.ratio or not is_motor_or_servo(model, drive.actuator):
             continue
-        wanted = np.quantile(within_limits[:, robot.model.jnt_qposadr[drive.joint]], _USUAL)
-        low, high = target_range(robot.model, drive)
-        reached, (unit,) = wanted.clip(low, high), joint_units(robot.model, np.array([drive.joint]))
+        wanted = np.quantile(within_limits[:, model.jnt_qposadr[drive.joint]], _USUAL)
+        low, high = target_range(model, drive)
+        reached, unit = wanted.clip(low, high), joint_units(model, drive.joint)
         loses_most = np.ptp(wanted) > max(2 * np.ptp(reached), _STILL * unit)
         if loses_most or abs(wanted - reached).max() > _OUT_OF_REACH * unit:
             return (
-                f"The clip takes {joint_name(robot.model, drive.joint)!r} from {wanted[0]:.3g} to "
+                f"The clip takes {joint_name(model, drive.joint)!r} from {wanted[0]:.3g} to "
                 f"{wanted[1]:.3g} {'rad' if model.jnt_type[drive.joint] == HINGE else 'm'}, but "
                 f"its servo reaches only from {low:.3g} to {high:.3g}. Widen the actuator's "
                 "ctrlrange, or use a clip that was made for this robot."
@@ -78,14 +78,13 @@ def _out_of_reach(robot: Robot, qpos: np.ndarray) -> str | None:
 
 
 def _against_followers(robot: Robot, qpos: np.ndarray) -> str | None:
-    following = robot.linkage.with_followers(qpos)
+    model, following = robot.model, robot.linkage.with_followers(qpos)
     for joint, leader, *_ in robot.linkage.followers:
-        at, (unit,) = robot.model.jnt_qposadr[joint], joint_units(robot.model, np.array([joint]))
+        at, unit = model.jnt_qposadr[joint], joint_units(model, joint)
         movement, gap = np.ptp(qpos[:, at]), np.ptp(qpos[:, at] - following[:, at])
         if movement > _ROUNDING and gap > max(_MOST_DISAGREEMENT * movement, _STILL * unit):
-            names = [joint_name(robot.model, each) for each in (joint, leader)]
             return (
-                f"The model ties {names[0]!r} to {names[1]!r}, "
+                f"The model ties {joint_name(model, joint)!r} to {joint_name(model, leader)!r}, "
                 "but the clip does not move them together. Check the sign and the unit of each."
             )
     return None
@@ -107,19 +106,19 @@ def _against_loops(robot: Robot, qpos: np.ndarray) -> str | None:
     )
 
 
-def _sprung(robot: Robot) -> set[int]:
+def _sprung(model: mujoco.MjModel) -> set[int]:
     """The joints that a spring holds, unless an actuator's tendon pulls on them as well."""
-    stiffness = np.column_stack([robot.model.jnt_stiffness, robot.model.jnt_stiffnesspoly])
+    stiffness = np.column_stack([model.jnt_stiffness, model.jnt_stiffnesspoly])
     sprung = set(np.flatnonzero(stiffness.any(axis=1)).tolist())
-    for tendon in np.flatnonzero(robot.model.tendon_stiffness).tolist():
-        sprung.update(_moved_by(robot, tendon))
-    for actuator in enabled_actuators(robot.model):
-        if pulls_a_tendon(robot.model, actuator):
-            sprung.difference_update(_moved_by(robot, robot.model.actuator_trnid[actuator, 0]))
+    for tendon in np.flatnonzero(model.tendon_stiffness).tolist():
+        sprung.update(_moved_by(model, tendon))
+    for actuator in enabled_actuators(model):
+        if pulls_a_tendon(model, actuator):
+            sprung.difference_update(_moved_by(model, model.actuator_trnid[actuator, 0]))
     return sprung
 
 
-def _moved_by(robot: Robot, tendon: int) -> list[int]:
+def _moved_by(model: mujoco.MjModel, tendon: int) -> list[int]:
     """The joints that change a tendon's length, whether it is fixed or spatial."""
-    entries = robot.model.ten_J_rowadr[tendon] + np.arange(robot.model.ten_J_rownnz[tendon])
-    return robot.model.dof_jntid[robot.model.ten_J_colind[entries]].tolist()
+    entries = model.ten_J_rowadr[tendon] + np.arange(model.ten_J_rownnz[tendon])
+    return model.dof_jntid[model.ten_J_colind[entries]].tolist()

@@ -9,9 +9,14 @@ from seail_jax.tracking.controller import BEYOND_THE_CLIPS, COMMAND_UNIT
 
 Array = Any
 
-_LEAST_SIDEWAYS, _LEAST_TURNING = 0.35, 0.9  # m/s and rad/s.
-_SHARE_STANDING, _SHARE_OF_A_CLIP, _SHARE_OF_ZERO_AXES = 0.12, 0.1, 0.35
-# As shares of the limits.
+# m/s and rad/s that are practised where no clip has more. Wider ranges take the steps further from
+# any that a clip shows.
+_LEAST_SIDEWAYS, _LEAST_TURNING = 0.35, 0.9
+# Uniform draws would never give these commands exactly. Their shares come out of all the others'.
+_SHARE_STANDING, _SHARE_OF_A_CLIP = 0.12, 0.1
+_SHARE_OF_ZEROS = 0.35 * np.array([0.5, 1, 1])  # By axis. Most steering has some forward speed.
+_NO_SPEED = 1e-6  # Stands in for the forward limit of clips that turn on the spot.
+# As shares of the limits: slow, fast, a curve, a sidestep, a spin, a diagonal and a halt.
 _TOUR = np.array(
     [[0.5, 0, 0], [0.9, 0, 0], [0.5, 0, 0.8], [0, 0.8, 0], [0, 0, -0.8], [0.4, -0.8, 0], [0, 0, 0]]
 )
@@ -36,18 +41,15 @@ def draw_command(
     """
     shares = (uniform(8) + 1) / 2
     xp, (low, high) = shares.__array_namespace__(), limits
-    command = (low + (high - low) * shares[:3]) * (
-        shares[3:6] > _SHARE_OF_ZERO_AXES * np.r_[0.5, 1, 1]
-    )
+    values, keeps, which_clip, kind = shares[:3], shares[3:6], shares[6], shares[7]
+    command = (low + (high - low) * values) * (keeps > _SHARE_OF_ZEROS)
     # A clip may turn quickly on the spot, but no robot can do that at a run.
-    slowness = 1 - abs(command[0]) / max(abs(limits[:, 0]).max(), 1e-6)
+    slowness = 1 - abs(command[0]) / max(abs(limits[:, 0]).max(), _NO_SPEED)
     usual = _LEAST_TURNING / COMMAND_UNIT[2] / high[2]
     command = command * xp.where(np.arange(3) == 2, usual + (1 - usual) * slowness**2, 1.0)
-    clip = xp.minimum(shares[6] * len(clip_commands), len(clip_commands) - 1).astype(np.int32)
-    command = xp.where(
-        shares[7] > 1 - _SHARE_OF_A_CLIP, xp.take(clip_commands, clip, axis=0), command
-    )
-    return command * (shares[7] > _SHARE_STANDING)
+    clip = xp.minimum(which_clip * len(clip_commands), len(clip_commands) - 1).astype(np.int32)
+    command = xp.where(kind > 1 - _SHARE_OF_A_CLIP, xp.take(clip_commands, clip, axis=0), command)
+    return command * (kind > _SHARE_STANDING)
 
 
 def tour(limits: np.ndarray) -> tuple[tuple[float, ...], ...]:

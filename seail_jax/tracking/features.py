@@ -10,7 +10,7 @@ import numpy as np
 from seail_jax.core.parts import Parts
 from seail_jax.robot.linkage import Linkage
 from seail_jax.robot.robot import Robot
-from seail_jax.robot.rotations import cross, into_frame, out_of_frame
+from seail_jax.robot.rotations import cross, into_frame, rotate
 
 Array = Any
 
@@ -18,7 +18,8 @@ Array = Any
 UNSENSED = 4
 DOWN = np.array([0.0, 0.0, -1.0], np.float32)
 
-_FIXED_POSE = np.array([0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0])
+_FIXED_POSE = np.array([0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0])  # Upright, and well above a fall.
+_UPSIDE_DOWN = 1e-6  # Keeps the quaternion of a base that is exactly upside down from being zero.
 
 
 def feature_parts(joints: int) -> Parts:
@@ -58,26 +59,31 @@ def state_of(robot: Robot, features: Array, rest: np.ndarray) -> tuple[Array, Ar
     Args:
         rest: The `qpos` that gives every entry that the base and the driven joints do not decide.
     """
-    xp, part = features.__array_namespace__(), feature_parts(len(robot.joint_qpos)).split(features)
+    xp, part = features.__array_namespace__(), feature_parts(len(robot.joints)).split(features)
     positions, velocities = [part["angles"]], [part["speeds"]]
     at_qpos, at_qvel = list(robot.joint_qpos), list(robot.joint_qvel)
-    if robot.base_qpos is not None and robot.base_qvel is not None:
+    if robot.base_qvel is not None:
         orientation = tilt_of(part["gravity"])
         rise, swing = _about_origin(robot, into_frame(orientation, DOWN), part["gyro"])
         positions += [part["height"] + robot.floor - rise, orientation]
-        velocities += [out_of_frame(orientation, part["velocity"] - swing), part["gyro"]]
-        at_qpos += range(robot.base_qpos + 2, robot.base_qpos + 7)
+        velocities += [rotate(orientation, part["velocity"] - swing), part["gyro"]]
+        at_qpos += range(robot.base_height, robot.base_orientation.stop)
         at_qvel += range(robot.base_qvel, robot.base_qvel + 6)
-    qpos = _placed(rest, at_qpos, xp.concatenate(positions))
-    qvel = _placed(np.zeros(robot.model.nv), at_qvel, xp.concatenate(velocities))
+    qpos = _scattered(rest, at_qpos, xp.concatenate(positions))
+    qvel = _scattered(np.zeros(robot.model.nv), at_qvel, xp.concatenate(velocities))
     return _linked(robot.linkage, qpos, qvel)
+
+
+def poses_of(robot: Robot, features: np.ndarray) -> np.ndarray:
+    """The `qpos` of each row of `features`, with all else as the model is written."""
+    return np.array([state_of(robot, row, robot.model.qpos0)[0] for row in features])
 
 
 def tilt_of(gravity: Array) -> Array:
     """The orientation without a turn about the vertical in which gravity has this direction."""
     xp = gravity.__array_namespace__()
     x, y, z = (gravity / xp.linalg.norm(gravity, axis=-1, keepdims=True)).T
-    unscaled = xp.stack([1 - z + 1e-6, -y, x, 0 * z], axis=-1)
+    unscaled = xp.stack([1 - z + _UPSIDE_DOWN, -y, x, 0 * z], axis=-1)
     return unscaled / xp.linalg.norm(unscaled, axis=-1, keepdims=True)
 
 
@@ -108,7 +114,7 @@ def _linked(linkage: Linkage, qpos: Array, qvel: Array) -> tuple[Array, Array]:
     return jax.pure_callback(on_host, shapes, qpos, qvel, vmap_method="sequential")
 
 
-def _placed(background: np.ndarray, indices: list[int], values: Array) -> Array:
+def _scattered(background: np.ndarray, indices: list[int], values: Array) -> Array:
     """`background` with `values` at `indices`, in the library of `values`."""
     source = np.arange(len(background))
     source[indices] = len(background) + np.arange(len(indices))

@@ -11,14 +11,16 @@ import numpy as np
 from seail_jax.motion.feet import find_feet, foot_heights
 from seail_jax.motion.kinematics import spread_frames
 from seail_jax.robot.robot import Robot
-from seail_jax.tracking.features import feature_parts, state_of
+from seail_jax.tracking.features import feature_parts, poses_of
 from seail_jax.tracking.poses import Poses
 from seail_jax.tracking.reference import Reference
 
-_FRAMES, _STEP = 16, 1e-2
-_FOOT_UNIT = 0.07  # A foot's error is measured in this share of the base's standing height.
-_HAND_UNIT = 0.01  # A hand's is measured in this share of the arm's reach.
-_LEAST_REACH = 0.05  # Metres.
+_FRAMES = 16  # Slopes are averaged over so many. Each costs two poses for every feature.
+_STEP = 1e-2  # In standardised features: small beside any error that matters.
+# The units of the errors. A smaller one weighs the limbs' ends more, and all other features less.
+_FOOT_UNIT = 0.07  # As a share of the base's standing height.
+_HAND_UNIT = 0.01  # Of the arm's reach, since servos alone may come within a centimetre.
+_LEAST_REACH = 0.05  # Metres, for a mechanism whose tip is at its base.
 
 
 def foot_jacobian(robot: Robot, reference: Reference) -> np.ndarray:
@@ -29,8 +31,7 @@ def foot_jacobian(robot: Robot, reference: Reference) -> np.ndarray:
     """
 
     def poses(rows: np.ndarray) -> np.ndarray:
-        raw = reference.raw(rows.reshape(-1, rows.shape[-1]).astype(float))
-        return np.array([state_of(robot, row, robot.model.qpos0)[0] for row in raw])
+        return poses_of(robot, reference.raw(rows.reshape(-1, rows.shape[-1]).astype(float)))
 
     def slopes(measure: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
         """`[frames, features, measures]`, by central differences."""
@@ -48,7 +49,7 @@ def foot_jacobian(robot: Robot, reference: Reference) -> np.ndarray:
     reach = max(np.linalg.norm(hands - bodies[:, :1], axis=-1).max(), _LEAST_REACH)
     # An arm that swings round has slopes that cancel in the mean, so their squares are averaged.
     squares = np.einsum("fik,fjk->ij", moves, moves) / (len(rows) * hands.shape[1])
-    angles, jacobian = feature_parts(len(robot.joint_qpos))["angles"], np.zeros_like(squares)
+    angles, jacobian = feature_parts(len(robot.joints))["angles"], np.zeros_like(squares)
     sizes, directions = np.linalg.eigh(squares[angles, angles])
     jacobian[angles, angles] = directions * np.sqrt(sizes.clip(0)) / (_HAND_UNIT * reach)
     return jacobian[:, angles].astype(np.float32)

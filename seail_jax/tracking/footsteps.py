@@ -12,10 +12,12 @@ from seail_jax.motion.feet import find_feet
 from seail_jax.robot.geoms import posed
 from seail_jax.robot.robot import Robot
 from seail_jax.tracking.controller import COMMAND_UNIT
-from seail_jax.tracking.features import feature_parts, state_of
+from seail_jax.tracking.features import feature_parts, poses_of
 from seail_jax.tracking.reference import travel
 
-_SOLVED_FRAMES, _ITERATIONS, _DAMPING = 80, 6, 0.02
+_SOLVED_FRAMES = 80  # Of a cycle. The rows between them are interpolated.
+_ITERATIONS = 6  # Few are needed, since each foot starts near its goal.
+_DAMPING = 0.02  # Metres a radian. More keeps a straight knee steadier, and converges more slowly.
 _SLOW_FOOT = 0.1  # m/s. A foot that hardly travels says little about its timing.
 # A leg with this many joints can also hold its foot level, and a radian counts as so many metres.
 _JOINTS_TO_ORIENT, _METRES_FOR_A_RADIAN = 5, 0.2
@@ -27,12 +29,12 @@ def steering_slopes(robot: Robot, cycle: np.ndarray, seconds: float) -> np.ndarr
     Args:
         cycle: One cycle of features in SI units, `[rows, features]`, which lasts `seconds`.
     """
-    parts, rows = feature_parts(len(robot.joint_qpos)), np.arange(len(cycle))
+    parts, rows = feature_parts(len(robot.joints)), np.arange(len(cycle))
     solved = np.linspace(0, len(cycle), _SOLVED_FRAMES, endpoint=False).astype(int)
-    poses = np.array([state_of(robot, cycle[i], robot.model.qpos0)[0] for i in solved])
-    own, legs = travel(cycle).mean(axis=0), _Legs(robot, poses)
-    places = np.array([legs.feet(qpos)[0] for qpos in poses])
-    centres = places.mean(axis=0) - poses[0, robot.base_qpos :][:3]
+    poses = poses_of(robot, cycle[solved])
+    own, solver = travel(cycle).mean(axis=0), _FootIk(robot, poses)
+    places = np.array([solver.feet(qpos)[0] for qpos in poses])
+    centres = places.mean(axis=0) - poses[0, robot.base_position]
     velocities = _ground_velocity(own, centres)
     times = np.sum((places - places.mean(axis=0)) * velocities, axis=-1, keepdims=True)
     times /= np.sum(velocities**2, axis=-1, keepdims=True) + _SLOW_FOOT**2
@@ -44,7 +46,7 @@ def steering_slopes(robot: Robot, cycle: np.ndarray, seconds: float) -> np.ndarr
         size = -own[axis] if abs(own[axis]) > unit / 2 else unit / 2
         change = size * np.eye(3)[axis]
         shifts, turns = times * _ground_velocity(change, centres), times[..., 0] * change[2]
-        moved = np.array([legs.moved(*each) for each in zip(poses, shifts, turns, strict=True)])
+        moved = np.array([solver.moved(*each) for each in zip(poses, shifts, turns, strict=True)])
         angles = (moved - poses)[:, robot.joint_qpos] * unit / size
         speeds = (np.roll(angles, -1, 0) - np.roll(angles, 1, 0)) * len(solved) / (2 * seconds)
         for column, values in enumerate(np.hstack([angles, speeds]).T, parts["angles"].start):
@@ -57,7 +59,7 @@ def _ground_velocity(command: np.ndarray, places: np.ndarray) -> np.ndarray:
     return np.append(command[:2], 0.0) + np.cross([0.0, 0.0, command[2]], places)
 
 
-class _Legs:
+class _FootIk:
     """Inverse kinematics of the feet by damped least squares, with the base held still."""
 
     def __init__(self, robot: Robot, poses: np.ndarray) -> None:
@@ -68,15 +70,15 @@ class _Legs:
 
     def feet(self, qpos: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each foot's place, its orientation as a matrix, and its `[6, joints]` Jacobian."""
-        robot, data = self._robot, self._data
+        robot, model, data = self._robot, self._robot.model, self._data
         data.qpos = qpos
-        mujoco.mj_kinematics(robot.model, data)
-        mujoco.mj_comPos(robot.model, data)
-        bodies, places = robot.model.geom_bodyid[self._geoms], data.geom_xpos[self._geoms]
-        jacobians = np.zeros((len(bodies), 6, robot.model.nv))
+        mujoco.mj_kinematics(model, data)
+        mujoco.mj_comPos(model, data)
+        bodies, places = model.geom_bodyid[self._geoms], data.geom_xpos[self._geoms]
+        jacobians = np.zeros((len(bodies), 6, model.nv))
         for jacobian, place, body in zip(jacobians, places, bodies, strict=True):
-            mujoco.mj_jac(robot.model, data, jacobian[:3], jacobian[3:], place, body)
-        speeds = robot.linkage.velocities(qpos, np.eye(robot.model.nv)[list(robot.joint_qvel)])
+            mujoco.mj_jac(model, data, jacobian[:3], jacobian[3:], place, body)
+        speeds = robot.linkage.velocities(qpos, np.eye(model.nv)[list(robot.joint_qvel)])
         return places, data.xmat[bodies].reshape(-1, 3, 3), jacobians @ speeds.T
 
     def moved(self, qpos: np.ndarray, shifts: np.ndarray, turns: np.ndarray) -> np.ndarray:

@@ -11,6 +11,8 @@ from seail_jax.robot.robot import Robot
 
 Contact = tuple[int, int]  # The ids of two geoms.
 
+_CENTRED = 1e-6  # Metres. A shape this near to its body's origin has no far end.
+
 
 class Poses:
     """Measures `[frames, nq]` poses of one robot.
@@ -36,11 +38,10 @@ class Poses:
         They are measured from the base, and without its heading.
         """
         bodies, tips = [], []
-        for data in each_posed(self._robot.model, self._centred(qpos)):
+        for data in each_posed(self._robot.model, self._without_place(qpos)):
             bodies.append(data.xpos[self._is_own])
-            tips.append(
-                data.xpos[self._ends] + rotations.rotate(data.xquat[self._ends], self._tips)
-            )
+            offsets = rotations.rotate(data.xquat[self._ends], self._tips)
+            tips.append(data.xpos[self._ends] + offsets)
         return np.array(bodies), np.array(tips)
 
     def contacts(self, qpos: np.ndarray, within: float = 0.0) -> list[set[Contact]]:
@@ -57,14 +58,12 @@ class Poses:
             found.append({(a, b) for a, b in pairs if min(a, b) >= 0 and (is_own[a] or is_own[b])})
         return found
 
-    def _centred(self, qpos: np.ndarray) -> np.ndarray:
+    def _without_place(self, qpos: np.ndarray) -> np.ndarray:
         if not self._robot.floats:
             return qpos
         centred, orientation = qpos.copy(), self._robot.base_orientation
-        turn = rotations.multiply(
-            qpos[:, orientation], rotations.inverse(self._standing[orientation])
-        )
-        back = rotations.about_vertical(-2 * np.arctan2(turn[:, 3], turn[:, 0]))
+        headings = rotations.twists(qpos[:, orientation], self._standing[orientation])
+        back = rotations.about_vertical(-headings)
         centred[:, self._robot.base_position] = 0
         centred[:, orientation] = rotations.multiply(back, qpos[:, orientation])
         return centred
@@ -75,5 +74,5 @@ def _tip(model: mujoco.MjModel, body: int) -> np.ndarray:
     geoms = np.flatnonzero(model.geom_bodyid == body)
     centres = model.geom_pos[geoms]
     distances = np.linalg.norm(centres, axis=1, keepdims=True)
-    ends = centres * (1 + model.geom_rbound[geoms, None] / np.maximum(distances, 1e-6))
+    ends = centres * (1 + model.geom_rbound[geoms, None] / np.maximum(distances, _CENTRED))
     return max(ends, key=np.linalg.norm, default=np.zeros(3))

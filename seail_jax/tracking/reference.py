@@ -8,14 +8,20 @@ import numpy as np
 
 from seail_jax.tracking.features import feature_parts, yaw_rate
 
+# Principal components that tell the policy its phase. For a cycle, about four harmonics.
 CLOCK_SIZE = 8
 
 # No feature is scaled by less than this, or one that the clip holds still would dominate.
+# In SI units. A lower floor asks for that feature more exactly, at the others' cost.
 _LEAST_SCALE = {"height": 0.03, "velocity": 0.3, "gravity": 0.1, "gyro": 1.0}
 _LEAST_JOINT_SCALE = {"angles": 0.08, "speeds": 3.0}
 _LEAST_FIXED_JOINT_SCALE = {"angles": 0.025, "speeds": 3.0}  # An arm's joints take no impacts.
 _ROWS_IN_A_CYCLE = 400  # With this many, rounding a cycle to whole rows changes its rate by 0.1%.
-_SECONDS_FOR_EACH_CLIP, _SECONDS_OF_FADE = 4.0, 0.3
+_ANGLE_SPREADS = 3  # An angle's scale is its spread over this, or a wide swing could be far off.
+_CLOCK_RIDGE = 0.5  # Keeps whitening from magnifying a direction in which the clips hardly vary.
+_LEAST_STANDING_HEIGHT = 0.01  # Metres. Other quantities are divided by that height.
+_SECONDS_FOR_EACH_CLIP = 4.0  # Of clips that play in turn: several strides of each.
+_SECONDS_OF_FADE = 0.3  # A shorter fade is more abrupt, and a longer one blurs more of each clip.
 
 
 class Clip(NamedTuple):
@@ -55,8 +61,8 @@ class Reference(NamedTuple):
 
     @property
     def standing_height(self) -> float:
-        """The base's height above the floor in the default pose, in metres. At least 0.01."""
-        return max(float(self.raw(self.standing)[0]), 0.01)
+        """The base's height above the floor in the default pose, in metres."""
+        return max(float(self.raw(self.standing)[0]), _LEAST_STANDING_HEIGHT)
 
     def raw(self, features: Any) -> Any:
         """From standardised features to SI units."""
@@ -75,12 +81,11 @@ def make_reference(
     for name, value in (_LEAST_JOINT_SCALE if floats else _LEAST_FIXED_JOINT_SCALE).items():
         least[parts[name]] = value * unit
     spread = rows.std(axis=0)
-    spread[parts["angles"]] /= 3  # Or a joint that swings far could be far off at little cost.
+    spread[parts["angles"]] /= _ANGLE_SPREADS
     mean, scale = rows.mean(axis=0), np.maximum(spread, least)
     table = (rows - mean) / scale
     variances, directions = np.linalg.eigh(table.T @ table / len(table))
-    # The offset keeps a direction in which the clips hardly vary from being magnified.
-    clock = (directions / np.sqrt(variances.clip(0) + 0.5))[:, ::-1][:, :CLOCK_SIZE]
+    clock = (directions / np.sqrt(variances.clip(0) + _CLOCK_RIDGE))[:, ::-1][:, :CLOCK_SIZE]
     arrays = (np.asarray(x, np.float32) for x in (mean, scale, (standing - mean) / scale, clock))
     lengths = np.array([len(each) for each in tables])
     return Reference(table.astype(np.float32), lengths, np.array(strides), clips[0].loops, *arrays)

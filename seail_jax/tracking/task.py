@@ -13,7 +13,7 @@ from seail_jax.core.columns import numbered
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.envs.tasks.base import Array, Control, Episode, Readout, Sampler, Start
-from seail_jax.robot.rotations import out_of_frame
+from seail_jax.robot.rotations import rotate
 from seail_jax.tracking.commands import draw_command
 from seail_jax.tracking.controlled import ControlledRobot
 from seail_jax.tracking.dynamics import TrackingDynamics
@@ -144,7 +144,7 @@ class Tracking(ControlledRobot):
             context["command"] = ((np.arange(count) == turn % count)[..., None] * commands).sum(-2)
         if (at := self.robot.base_qpos) is not None and self.variation.push[1]:
             context["push"] = self.variation.pushes(own["luck"], age, period)
-            push = out_of_frame(state.qpos[..., at + 3 : at + 7], seen["push"])
+            push = rotate(state.qpos[..., at + 3 : at + 7], seen["push"])
             qvel = qvel + push @ np.eye(3, model.nv, self.robot.base_qvel or 0)
         wiring, idle = self._wiring
         later = {**own, "context": self.observer.context.join(context), "age": age}

@@ -6,7 +6,7 @@ from seail_jax.envs.tasks.robot import RobotTask
 
 _FARTHEST = 0.9  # The quantile of the way beyond which the rows are the recording's end.
 _STEADY = 0.5  # The least mean speed, as a share of the root mean square: swaying has none.
-_LEAST_DISTANCE = 0.2  # Metres.
+_LEAST_DISTANCE = 0.2  # Metres. A shorter way is a shift of weight.
 
 
 def outrun_recording(task: RobotTask, observations: np.ndarray) -> str | None:
