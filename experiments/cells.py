@@ -105,7 +105,7 @@ class Cell:
 
     @functools.cached_property
     def name(self) -> str:
-        settings = manifest_of(self.config)["config"]
+        settings = manifest_of(self.config.knowing(has_actions=not self.states_only))["config"]
         for name in _INCIDENTAL:
             del settings["job"][name]
         for group, name, off in _NAMED_ONLY_IF_ON:
@@ -118,7 +118,7 @@ class Cell:
             del settings[method]
         if self.states_only and self.config.states.live_spread:
             del settings["cloning"], settings["inputs"]["live_spread"]
-        if not self.states_only:  # Its default follows `inputs.live_spread`, but it is not used.
+        if not self.states_only:
             del settings["states"]["live_spread"]
         if self.diagnostics:
             settings = {name: settings[name] for name in ("env", "demos", "repr")}

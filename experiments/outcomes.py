@@ -79,7 +79,7 @@ def _read_outcome(path: Path) -> tuple[Cell, Cell, Outcome]:
         assert isinstance(config, Config)
         named = dict(dotted(run["config"], whole=("sweep", "env_kwargs")))
         kept = {name: value for name, value in flatten(config).items() if name in named}
-        today = Config(preset=config.preset).override(kept)
+        today = config.knowing(recorded=kept)
         return Cell(config, **options), Cell(today, **options), Outcome(**content)
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged: {error}.") from error

@@ -43,7 +43,7 @@ def rows(robot: Path, short: bool) -> Iterator[Row]:
     tasks = {_CHEETAH: {"env": _CHEETAH}, "robot": robot_settings(robot)}
 
     def job(task: str, backend: str, preset: str, seeds: int) -> tuple[Figures, Config]:
-        config = Config(backend=backend, preset=preset, seeds=seeds)  # type: ignore[arg-type]
+        config = Config(backend=backend, preset=preset, seeds=seeds)
         config = config.override(tasks[task] | (_SHORT if short else {}))
         labels = {"task": task, "backend": backend, "preset": preset, "seeds": seeds}
         return labels | {"simulations": seeds * config.rollout.envs}, config

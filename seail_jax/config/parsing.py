@@ -30,7 +30,8 @@ class Clip(Protocol):
 
 def setting_types(settings: Any) -> Mapping[str, Any]:
     """The declared type of each setting, by dotted name. A config has those of its `schema`."""
-    return _types(getattr(settings, "schema", type(settings)))
+    kind: Any = type(settings)
+    return _types(getattr(kind, "schema", kind))
 
 
 @functools.cache

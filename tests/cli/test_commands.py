@@ -178,7 +178,7 @@ def test_malformed_flags_are_explained(flags, message, capsys):
         ("train --out RUN --resume --seeds 3", "with seeds = 3"),
         ("train --out RUN --resume --steps 100", "already taken 300 steps"),
         ("train --out RUN --resume --demos RUN/seed_5/pairs.npz", "other demonstrations"),
-        ("train --out RUN --resume --preset paper", "uses the fast preset"),
+        ("train --out RUN --resume --preset paper", "preset = 'paper': it has 'fast'"),
         ("expert --out RUN --resume", "belongs to `seail train`"),
         ("eval NEW", "does not exist"),
         ("eval RUN --episodes 0", "at least 1"),

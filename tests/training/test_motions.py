@@ -12,10 +12,11 @@ from scipy.spatial.transform import Rotation
 import seail_jax
 from seail_jax import Config, InputError, InputWarning
 from seail_jax.cli.main import main
+from seail_jax.config.files import config_from_manifest, manifest_of
 from seail_jax.envs.backends.native import NativeBatch
-from seail_jax.runs.folder import Run, open_run
+from seail_jax.runs.folder import open_run
 from seail_jax.tracking.controller import COMMAND_UNIT
-from seail_jax.training import motions
+from seail_jax.training.setup import prepare
 from seail_jax.training.train import imitation_job
 from tests.clips import BEETLE, BEETLE_CLIP, arm_config, beetle_config, changed_clip, reach, task_of
 from tests.helpers import ROOT, untimed, weights
@@ -130,18 +131,11 @@ def test_an_arm_learns_to_follow_positions_that_its_servos_alone_miss(tmp_path):
 
 
 def test_an_arm_gets_finer_settings_unless_they_are_chosen_or_its_run_began_with_others(tmp_path):
-    config = arm_config(tmp_path, model__change_cost=20)
-    task = task_of(config)
-    settings = motions.settings_for_fixed_base(config, task, None)
-    assert (settings["model.policy_learning_rate"], "model.change_cost" in settings) == (
-        0.004,
-        False,
-    )
-    earlier = Run(tmp_path, {}, config)
-    assert (
-        motions.settings_for_fixed_base(config, task, earlier)["model.policy_learning_rate"]
-        == 0.016
-    )
+    config = arm_config(tmp_path, model__change_cost=7)
+    earlier = config_from_manifest(manifest_of(config), tmp_path)
+    new, resumed = (prepare(each, None, resume=False)[0].model for each in (config, earlier))
+    assert (new.policy_learning_rate, new.change_cost) == (0.004, 7)
+    assert resumed.policy_learning_rate == 0.016
 
 
 def test_the_discriminator_sees_how_far_an_arms_hand_is_off(tmp_path):

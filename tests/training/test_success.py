@@ -100,7 +100,7 @@ def test_a_users_recording_is_used_whole_unless_a_number_is_given(demos, monkeyp
         pairs(config, seail_jax.Demonstrations(demos.observations[:33], demos.actions[:33])) == 33
     )
     assert pairs(Config(env="Hopper-v4", seeds=1)) == config.pairs == 100
-    monkeypatch.setattr("seail_jax.training.pairs._MOST_PAIRS_BY_DEFAULT", 250)
+    monkeypatch.setattr("seail_jax.config.resolving._MOST_PAIRS", 250)
     assert pairs(config, demos) == 250
 
 
