@@ -20,7 +20,7 @@ from seail_jax.motion.joints import SKIP
 from seail_jax.motion.kinematics import velocities
 from seail_jax.motion.layouts import read_recording
 from seail_jax.motion.recording import Recording
-from seail_jax.motion.strides import Gait, find_stride
+from seail_jax.motion.strides import Walk, find_stride
 from seail_jax.motion.suitability import require_followable
 from seail_jax.robot.joints import HINGE
 from seail_jax.robot.robot import Robot
@@ -214,8 +214,8 @@ def _looping(
         recording.notes.append(f"not looped whole, as its ends are {gap:.2f} rad apart")
     if robot.has_footing:
         position, orientation = robot.base_position, robot.base_orientation
-        gait = Gait(angles, qpos[:, position], qpos[:, orientation], fps, robot.standing_height)
-        if cycle := find_stride(gait, is_marked=bool(recording.loops)):
+        walk = Walk(angles, qpos[:, position], qpos[:, orientation], fps, robot.standing_height)
+        if cycle := find_stride(walk, is_marked=bool(recording.loops)):
             first, last = ((options.start or 0) + frame / fps for frame in cycle)
             recording.notes.append(f"the stride from {first:.2f} to {last:.2f} s repeats")
             return True, cycle

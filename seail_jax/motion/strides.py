@@ -45,7 +45,7 @@ _MOST_STRAYING = 0.5, 0.15  # Outside the stride's range: radians, and standing 
 _MOST_VEERING = 0.3  # Radians off a steady turn.
 
 
-class Gait(NamedTuple):
+class Walk(NamedTuple):
     """A clip that may be a walk.
 
     Attributes:
@@ -93,12 +93,12 @@ def stride_rate(joint_angles: np.ndarray, fps: float) -> float:
     return float(fps / (lags[dip] + vertex))
 
 
-def find_stride(gait: Gait, is_marked: bool) -> tuple[int, int] | None:
+def find_stride(walk: Walk, is_marked: bool) -> tuple[int, int] | None:
     """The first and last frame of a steady gait's most typical stride, or None for anything else.
 
     A file that `is_marked` as a loop need not show that its stride repeats.
     """
-    angles, positions, quaternions, fps, _ = gait
+    angles, positions, quaternions, fps, _ = walk
     starts, ends, mismatches = _repeats(angles, fps)
     headings = rotations.headings(quaternions)
     travels = np.linalg.norm(positions[ends, :2] - positions[starts, :2], axis=1)
@@ -119,50 +119,50 @@ def find_stride(gait: Gait, is_marked: bool) -> tuple[int, int] | None:
     )
     best = np.argmin(costs.round(3))  # Of strides that are as good as equal, the first.
     stride = int(starts[best]), int(ends[best])
-    if travels[goes][best] < _LEAST_STRIDE * gait.size and abs(turns[goes][best]) <= _LEAST_TURN:
+    if travels[goes][best] < _LEAST_STRIDE * walk.size and abs(turns[goes][best]) <= _LEAST_TURN:
         return None
     # A turn on the spot has little speed of its own, and what it has varies.
-    limb_speed = speeds[best] + abs(turning[best]) * gait.size
+    limb_speed = speeds[best] + abs(turning[best]) * walk.size
     alike = np.abs(seconds - seconds[best]) <= _ALIKE * seconds[best]
     alike &= np.abs(speeds - speeds[best]) <= _ALIKE * limb_speed
     is_steady = (
-        _is_one_run(gait, stride, starts[alike], ends[alike])
-        and (is_marked or _comes_round(gait, stride, starts[alike]))
-        and _keeps_to(gait, stride, headings)
+        _is_one_run(walk, stride, starts[alike], ends[alike])
+        and (is_marked or _comes_round(walk, stride, starts[alike]))
+        and _keeps_to(walk, stride, headings)
     )
     return stride if is_steady else None
 
 
-def _is_one_run(gait: Gait, stride: tuple[int, int], starts: np.ndarray, ends: np.ndarray) -> bool:
+def _is_one_run(walk: Walk, stride: tuple[int, int], starts: np.ndarray, ends: np.ndarray) -> bool:
     """Whether the strides follow on without a break, with only a start and a stop beside them."""
     if (starts[1:] > np.maximum.accumulate(ends)[:-1]).any():
         return False
-    progress = _progress(gait.angles)
+    progress = _progress(walk.angles)
     before, after = progress[starts[0]], progress[-1] - progress[ends.max()]
-    strides = max(_LEAD_STRIDES, _LEAD_SECONDS * gait.fps / (stride[1] - stride[0]))
+    strides = max(_LEAD_STRIDES, _LEAD_SECONDS * walk.fps / (stride[1] - stride[0]))
     lead = strides * (progress[stride[1]] - progress[stride[0]])
     return bool(
         max(before, after) <= lead and before + after <= (1 - _LEAST_COVERAGE) * progress[-1]
     )
 
 
-def _comes_round(gait: Gait, stride: tuple[int, int], starts: np.ndarray) -> bool:
+def _comes_round(walk: Walk, stride: tuple[int, int], starts: np.ndarray) -> bool:
     """Whether the movement repeats without a pause. A jump or a kick only returns to its pose."""
-    movement = np.diff(_progress(gait.angles))
+    movement = np.diff(_progress(walk.angles))
     within = movement[slice(*stride)]
-    repeated = movement[starts].sum() * _start_spacing(len(gait.angles))
+    repeated = movement[starts].sum() * _start_spacing(len(walk.angles))
     paused = np.mean(within < _PAUSE * within.mean())
     return bool(repeated >= _LEAST_REPEATED * within.sum() and paused <= _MOST_PAUSED)
 
 
-def _keeps_to(gait: Gait, stride: tuple[int, int], headings: np.ndarray) -> bool:
+def _keeps_to(walk: Walk, stride: tuple[int, int], headings: np.ndarray) -> bool:
     """Whether the stride leaves out nothing: no other pose, and no turn but its own."""
-    parts = gait.angles, gait.positions[:, 2:] / gait.size
+    parts = walk.angles, walk.positions[:, 2:] / walk.size
     for values, most in zip(parts, _MOST_STRAYING, strict=True):
         within = values[slice(*stride)]
         if np.maximum(within.min(axis=0) - values, values - within.max(axis=0)).max() > most:
             return False
-    progress = _progress(gait.angles)
+    progress = _progress(walk.angles)
     veering = headings - np.polyval(np.polyfit(progress, headings, 1), progress)
     period = stride[1] - stride[0]
     without_sway = np.convolve(veering, np.ones(period) / period, "valid")

@@ -18,6 +18,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.paths import local_path
 from seail_jax.core.quiet import quiet_mujoco
 
+_KEPT_MODELS = 3  # A file as it is, completed, and without obstacles.
 _DRIVE = re.compile(r"^[A-Za-z]:")
 # An XML attribute that names a file or folder, up to the first slash of an absolute path.
 _ABSOLUTE_PATH = re.compile(rb"""(\s(?:file\w*|\w+dir)\s*=\s*["'])(?:[A-Za-z]:)?(?=[/\\])""")
@@ -50,10 +51,10 @@ class ModelFiles:
         digests = sorted(hashlib.sha256(content).digest() for _, content in self.files)
         return hashlib.sha256(b"".join(digests)).hexdigest()
 
-    @functools.cached_property  # Meshes take seconds to compile.
+    @functools.cached_property
     def model(self) -> mujoco.MjModel:
         """The compiled model. Copy it before changing it."""
-        return self.edited_model(lambda spec: None)
+        return _compiled(self)
 
     def edited_model(self, edit: Callable[[mujoco.MjSpec], None]) -> mujoco.MjModel:
         """The model, compiled after `edit` has changed its specification."""
@@ -109,6 +110,12 @@ def read_model_files(name: str) -> ModelFiles:
     root = Path(os.path.commonpath([path.parent for path in contents]))
     files = tuple((path.relative_to(root).as_posix(), data) for path, data in contents.items())
     return ModelFiles(root.as_posix(), files)
+
+
+@functools.lru_cache(maxsize=_KEPT_MODELS)
+def _compiled(files: ModelFiles) -> mujoco.MjModel:
+    """Meshes take seconds to compile, and a run's copy of a robot equals the files it came from."""
+    return files.edited_model(lambda spec: None)
 
 
 def _parse(path: Path) -> mujoco.MjSpec:

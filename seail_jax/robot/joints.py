@@ -7,6 +7,11 @@ FREE, BALL = int(mujoco.mjtJoint.mjJNT_FREE), int(mujoco.mjtJoint.mjJNT_BALL)
 SLIDE, HINGE = int(mujoco.mjtJoint.mjJNT_SLIDE), int(mujoco.mjtJoint.mjJNT_HINGE)
 SCALAR_JOINTS = (HINGE, SLIDE)
 
+# The entries of `qpos` and of `qvel` for the joints that have several.
+_QUATERNION, _SPIN = ("qw", "qx", "qy", "qz"), ("wx", "wy", "wz")
+POSITION_AXES = {FREE: ("x", "y", "z", *_QUATERNION), BALL: _QUATERNION}
+VELOCITY_AXES = {FREE: ("vx", "vy", "vz", *_SPIN), BALL: _SPIN}
+
 # Noise, gains and tolerances are given in radians. A slide takes them as the arc of this lever.
 _METRES_FOR_A_RADIAN = 0.1
 

@@ -4,13 +4,11 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.robot_layout import Actuator, Coordinate, RobotLayout
+from seail_jax.robot.joints import BALL, FREE, HINGE, POSITION_AXES, SLIDE, VELOCITY_AXES
 from seail_jax.robot.transmissions import joint_of
 
-_KINDS = ("free", "ball", "slide", "hinge")  # In the order of `mjtJoint`.
-_QUATERNION, _SPIN = ("qw", "qx", "qy", "qz"), ("wx", "wy", "wz")
-_POSITION_AXES = {"free": ("x", "y", "z", *_QUATERNION), "ball": _QUATERNION}
-_VELOCITY_AXES = {"free": ("vx", "vy", "vz", *_SPIN), "ball": _SPIN}
-_BASE_NAMES = ("", "base", "root")
+_KINDS = {FREE: "free", BALL: "ball", SLIDE: "slide", HINGE: "hinge"}
+_BASE_NAMES = ("", "base", "root")  # What recordings call a floating base, besides its own name.
 
 
 def robot_layout(model: mujoco.MjModel, base: int, hidden: range, qpos: np.ndarray) -> RobotLayout:
@@ -21,10 +19,10 @@ def robot_layout(model: mujoco.MjModel, base: int, hidden: range, qpos: np.ndarr
         kind, limited = _KINDS[model.jnt_type[joint]], bool(model.jnt_limited[joint])
         owners = _owners(model, joint, base)
         reach = _reach(model, joint) if kind == "hinge" else 0.0
-        for axis in _POSITION_AXES.get(kind, ("",)):
+        for axis in POSITION_AXES.get(model.jnt_type[joint], ("",)):
             observed, rest = len(positions) not in hidden, float(qpos[len(positions)])
             positions.append(Coordinate(False, kind, owners, axis, observed, rest, reach, limited))
-        for axis in _VELOCITY_AXES.get(kind, ("",)):
+        for axis in VELOCITY_AXES.get(model.jnt_type[joint], ("",)):
             velocities.append(Coordinate(True, kind, owners, axis, True, 0.0, 0.0, False))
     # An action has an entry for each control, of which an actuator may have several, or none.
     owners_of_controls = np.repeat(np.arange(model.nactuator), model.actuator_ctrlnum).tolist()
@@ -34,7 +32,7 @@ def robot_layout(model: mujoco.MjModel, base: int, hidden: range, qpos: np.ndarr
 
 def _owners(model: mujoco.MjModel, joint: int, base: int) -> tuple[str, ...]:
     name, body = model.joint(joint).name or str(joint), model.jnt_bodyid[joint]
-    if _KINDS[model.jnt_type[joint]] != "free":
+    if model.jnt_type[joint] != FREE:
         return (name,)
     return (name, *filter(None, [model.body(body).name]), *(_BASE_NAMES if body == base else ()))
 
@@ -58,4 +56,4 @@ def _takes_angle(model: mujoco.MjModel, actuator: int) -> bool:
     joint, gain = joint_of(model, actuator), model.actuator_gainprm[actuator, 0]
     has_one_control = model.actuator_ctrlnum[actuator] == 1
     is_servo = has_one_control and gain > 0 and model.actuator_biasprm[actuator, 1] == -gain
-    return bool(joint is not None and _KINDS[model.jnt_type[joint]] == "hinge" and is_servo)
+    return bool(joint is not None and model.jnt_type[joint] == HINGE and is_servo)

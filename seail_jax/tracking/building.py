@@ -22,7 +22,7 @@ from seail_jax.tracking.features import features_of
 from seail_jax.tracking.foot_errors import foot_jacobian
 from seail_jax.tracking.footsteps import steering_slopes
 from seail_jax.tracking.randomization import Variation
-from seail_jax.tracking.reference import Clip, in_turn, make_reference
+from seail_jax.tracking.reference import ClipFeatures, in_turn, make_reference
 from seail_jax.tracking.task import Tracking
 
 _SECONDS_AFTER_A_CLIP = 1.0
@@ -37,7 +37,7 @@ def make_controller(robot: Robot, motions: Sequence[Motion], options: RobotConfi
     played = [playable(motion, robot) for motion in motions]
     home = _home(robot, options, played[0])
     robot = robot.centred(home)
-    clips = [Clip(features_of(robot, m.qpos, m.qvel), m.fps, m.loops) for m in played]
+    clips = [ClipFeatures(features_of(robot, m.qpos, m.qvel), m.fps, m.loops) for m in played]
     if options.steer and (once := [motion.name for motion in played if not motion.loops]):
         raise InputError(
             f"--robot.steer needs clips that repeat, and {once[0]} does not. Cut out one stride "
@@ -118,11 +118,9 @@ def largest_push(task: Tracking) -> float:
 
 
 def _keyframe(robot: Robot, options: RobotConfig) -> int | None:
-    model = robot.model
-    first = 0 if model.nkey else None
-    return index_of(
-        f"keyframe of {robot.files.name}", options.keyframe, model.key, model.nkey, first
-    )
+    if options.keyframe is None:
+        return 0 if robot.model.nkey else None
+    return index_of(robot, "keyframe", options.keyframe)
 
 
 def _home(robot: Robot, options: RobotConfig, clip: Motion) -> np.ndarray:

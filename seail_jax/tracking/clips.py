@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from seail_jax.config.clip import ClipConfig
-from seail_jax.config.parsing import override
+from seail_jax.config.parsing import flatten, override
 from seail_jax.config.reading import ReadOptions
 from seail_jax.io.names import listing
 from seail_jax.motion.clip import Motion
@@ -41,6 +41,7 @@ def read_robot_and_clips(
     env: str, paths: Sequence[Source], options: ClipConfig, read: ReadOptions | None = None
 ) -> tuple[Robot, list[Motion]]:
     """The robot as it trains, and clips that its actuators can produce."""
+    options = override(options, flatten(options))  # Nothing else checks those of `seail inspect`.
     robot, motions = _read_completed(read_robot(env), paths, options, read)
     for motion in motions:
         require_actuated(motion, robot)

@@ -18,11 +18,14 @@ Figures = dict[str, float]
 _POSED_STEPS = 400  # Bodies and contacts are measured at no more of an episode's steps.
 _NEARLY_TOUCHING = 0.02  # Metres. Retargeted parts that should touch are often this far apart.
 _LEAST_TRAVEL = 0.1  # In command units. A cycle that goes nowhere is no gait.
+_CYCLES = 4  # A cycle's figures come from several, since one alone shows no stride rate.
+_UPSIDE_DOWN = 0.1  # The least 1 + cos(tilt) that counts. At 0 a base has no heading.
 
 # A shortfall is an error over the size of the clip's own movement, which counts as at least:
 _LEAST_SPREAD = 0.05  # Radians, over all joints.
 _LEAST_SWING = 0.01  # Radians, of those that move.
-_LEAST_PACE = 0.3  # Command units.
+_STILL = _LEAST_SWING / 10  # Below this spread, the joints' weights fade away.
+_LEAST_SPEED = 0.3  # Command units.
 _LEAST_TURN = 0.5  # Radians.
 _LEAST_RISE = 0.2  # As a share of the height of the robot's centre of mass.
 _LEAST_JITTER = 0.02  # Radians.
@@ -63,10 +66,8 @@ def episode_figures(task: ControlledRobot, episodes: Sequence[Episode]) -> list[
         figures |= _of_bodies(task, poses, wanted, episode)
         if task.robot.floats:
             of_base, more = _of_base(task, poses, wanted, episode, size)
-            figures, shortfalls = (
-                {"fell": float(episode.fell), **figures, **of_base},
-                shortfalls + more,
-            )
+            figures = {"fell": float(episode.fell), **figures, **of_base}
+            shortfalls += more
         distance = min(max(*shortfalls, figures["stray_contacts"]), 1.0) + episode.fell
         found.append(figures | {"distance": distance})
     return found
@@ -76,7 +77,7 @@ def clip_figures(controller: Controller) -> Figures:
     """Those figures that the clips have themselves, as a mean over the clips."""
     reference, each = controller.reference, []
     for clip, stride in zip(reference.clips, reference.strides, strict=True):
-        rows = np.arange(0, len(clip) * (4 if reference.loops else 1), stride) % len(clip)
+        rows = np.arange(0, len(clip) * (_CYCLES if reference.loops else 1), stride) % len(clip)
         features = reference.raw(clip[rows])
         figures = {"jitter": _jitter(features[:, controller.features["angles"]])}
         if controller.floats:
@@ -102,10 +103,8 @@ def _of_joints(
     """The figures, and shortfalls that are 1 or more for a robot that holds still or vibrates."""
     controller, servos = task.controller, task.controller.servos
     part = task.observer.parts.split(episode.observations[: wanted.scored].astype(float))
-    actual, targets = (
-        controller.features.split(controller.reference.raw(part["state"])),
-        part["sent"],
-    )
+    actual = controller.features.split(controller.reference.raw(part["state"]))
+    targets = part["sent"]
     angles = wanted.features[: wanted.scored, controller.features["angles"]]
     errors = actual["angles"] - angles[: len(targets)]
     torques = servos.kp * (targets[1:] - actual["angles"][:-1]) - servos.kd * actual["speeds"][:-1]
@@ -118,7 +117,7 @@ def _of_joints(
     # No fixed pose is nearer to the clip than its spread. The second shortfall weighs each joint
     # by its own, or the many that hold still would hide the few that should wave.
     errors, spreads = errors / servos.unit, angles.std(axis=0) / servos.unit
-    weights = spreads / max(_rms(spreads), _LEAST_SWING / 10)
+    weights = spreads / max(_rms(spreads), _STILL)
     return figures, [
         _rms(errors) / max(_rms(spreads), _LEAST_SPREAD),
         _rms(weights * errors) / max(_rms(weights * spreads), _LEAST_SWING),
@@ -147,11 +146,8 @@ def _of_base(
     task: ControlledRobot, poses: Poses, wanted: _Wanted, episode: Episode, size: float
 ) -> tuple[Figures, list[float]]:
     """The figures, and shortfalls that are 1 for a base that does not travel, turn or rise."""
-    controller, reference, period = (
-        task.controller,
-        task.controller.reference,
-        task.controller.period,
-    )
+    controller = task.controller
+    reference, period = controller.reference, controller.period
     states = episode.observations[: wanted.scored, task.observer.parts["state"]]
     actual, asked = reference.raw(states.astype(float)), wanted.features[: len(states)]
     headings, aims = poses.headings(episode.qpos[: len(actual)]), _headings(controller, asked)
@@ -164,11 +160,11 @@ def _of_base(
         "turning_error": abs(errors[:, 2]).mean(),
         **_movement(controller, actual, headings),
     }
-    pace = _rms(_means_of_seconds(travel(asked), period) / COMMAND_UNIT)
+    speed = _rms(_means_of_seconds(travel(asked), period) / COMMAND_UNIT)
     # A policy cannot sense its heading, so the longer it plays, the more of a drift is allowed.
-    turn = max(np.ptp(aims), _LEAST_TURN, _LEAST_PACE * COMMAND_UNIT[2] * period * len(actual))
+    turn = max(np.ptp(aims), _LEAST_TURN, _LEAST_SPEED * COMMAND_UNIT[2] * period * len(actual))
     return figures, [
-        _rms(errors / COMMAND_UNIT) / max(pace, _LEAST_PACE),
+        _rms(errors / COMMAND_UNIT) / max(speed, _LEAST_SPEED),
         figures["heading_error"] / turn,
         (levels.max() - heights.max()) / max(levels.max() - levels[0, 0], _LEAST_RISE * size),
     ]
@@ -192,7 +188,7 @@ def _headings(controller: Controller, features: np.ndarray) -> np.ndarray:
     down = reference.raw(reference.standing)[controller.features["gravity"]]
     # The rate of the twist about the vertical. The yaw rate would count a wobble as a turn.
     halfway = part["gravity"] + down
-    rates = -np.sum(part["gyro"] * halfway, axis=1) / np.maximum(halfway @ down, 0.1)
+    rates = -np.sum(part["gyro"] * halfway, axis=1) / np.maximum(halfway @ down, _UPSIDE_DOWN)
     return controller.period * (np.cumsum(rates) - rates / 2)
 
 

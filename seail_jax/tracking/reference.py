@@ -24,7 +24,7 @@ _SECONDS_FOR_EACH_CLIP = 4.0  # Of clips that play in turn: several strides of e
 _SECONDS_OF_FADE = 0.3  # A shorter fade is more abrupt, and a longer one blurs more of each clip.
 
 
-class Clip(NamedTuple):
+class ClipFeatures(NamedTuple):
     """`[frames, features]` in SI units. The last frame of a cycle repeats its first."""
 
     features: np.ndarray
@@ -70,7 +70,11 @@ class Reference(NamedTuple):
 
 
 def make_reference(
-    clips: Sequence[Clip], standing: np.ndarray, period: float, unit: np.ndarray, floats: bool
+    clips: Sequence[ClipFeatures],
+    standing: np.ndarray,
+    period: float,
+    unit: np.ndarray,
+    floats: bool,
 ) -> Reference:
     """For a control step of `period` seconds. `unit` is that of `Servos`."""
     tables, strides = zip(*(_resampled(clip, period) for clip in clips), strict=True)
@@ -91,7 +95,7 @@ def make_reference(
     return Reference(table.astype(np.float32), lengths, np.array(strides), clips[0].loops, *arrays)
 
 
-def in_turn(clips: Sequence[Clip], period: float) -> Clip:
+def in_turn(clips: Sequence[ClipFeatures], period: float) -> ClipFeatures:
     """One cycle that plays each clip for a few seconds, and fades into the next."""
     fade, pieces = round(_SECONDS_OF_FADE / period), []
     for clip in clips:
@@ -103,7 +107,7 @@ def in_turn(clips: Sequence[Clip], period: float) -> Clip:
     for earlier, piece in zip([pieces[-1], *pieces], pieces, strict=False):
         piece[:fade] = share * piece[:fade] + (1 - share) * earlier[-fade:]
     rows = np.concatenate([piece[:-fade] for piece in pieces])
-    return Clip(np.concatenate([rows, rows[:1]]), 1 / period, loops=True)
+    return ClipFeatures(np.concatenate([rows, rows[:1]]), 1 / period, loops=True)
 
 
 def travel(features: np.ndarray) -> np.ndarray:
@@ -113,7 +117,7 @@ def travel(features: np.ndarray) -> np.ndarray:
     return features.__array_namespace__().concatenate([part["velocity"][..., :2], turning], axis=-1)
 
 
-def _resampled(clip: Clip, period: float) -> tuple[np.ndarray, int]:
+def _resampled(clip: ClipFeatures, period: float) -> tuple[np.ndarray, int]:
     seconds = (len(clip.features) - 1) / clip.fps
     if not clip.loops:
         return _at(clip, period * np.arange(math.ceil(seconds / period) + 1)), 1
@@ -122,7 +126,7 @@ def _resampled(clip: Clip, period: float) -> tuple[np.ndarray, int]:
     return _at(clip, seconds * np.arange(rows) / rows), stride
 
 
-def _at(clip: Clip, times: np.ndarray) -> np.ndarray:
+def _at(clip: ClipFeatures, times: np.ndarray) -> np.ndarray:
     frames = np.arange(len(clip.features))
     where = times * clip.fps % frames[-1] if clip.loops else times * clip.fps
     return np.stack([np.interp(where, frames, column) for column in clip.features.T], axis=1)

@@ -1,6 +1,7 @@
 """Grippers, mimic joints and closed loops move with the driven joints."""
 
 import functools
+from concurrent.futures import ThreadPoolExecutor
 
 import jax
 import mujoco
@@ -121,6 +122,14 @@ def test_a_clip_that_would_break_a_loop_is_refused(tmp_path):
     config = four_bar(tmp_path, rocker='range="-0.1 0.1"', turn=1.5)
     with pytest.raises(InputError, match="breaks the model's equality constraint 'pin'"):
         load_motion(config.motion, config.env)
+
+
+def test_threads_close_loops_as_one_does_alone(tmp_path):
+    task = task_of(four_bar(tmp_path))
+    rows = task.controller.reference.raw(task.controller.reference.table)
+    with ThreadPoolExecutor(4) as pool:
+        together = list(pool.map(task.physics_state, rows))
+    np.testing.assert_array_equal(together, list(map(task.physics_state, rows)))
 
 
 def test_a_curved_equality_is_solved_like_a_loop():

@@ -3,21 +3,17 @@
 import mujoco
 
 from seail_jax.core.columns import numbered
-
-_FREE, _BALL = mujoco.mjtJoint.mjJNT_FREE.value, mujoco.mjtJoint.mjJNT_BALL.value
-_QUATERNION, _SPIN = [".qw", ".qx", ".qy", ".qz"], [".wx", ".wy", ".wz"]
-_POSITIONS = {_FREE: [".x", ".y", ".z", *_QUATERNION], _BALL: _QUATERNION}
-_VELOCITIES = {_FREE: [".vx", ".vy", ".vz", *_SPIN], _BALL: _SPIN}
+from seail_jax.robot.joints import POSITION_AXES, VELOCITY_AXES
 
 
 def entry_names(model: mujoco.MjModel, field: str, shape: tuple[int, ...]) -> list[str]:
     """Those of the flattened `MjData` field, such as `qpos[hip]` or `cvel[torso.3]`."""
     if field in ("qpos", "qvel") or field.startswith("qfrc_"):
-        suffixes = _POSITIONS if field == "qpos" else _VELOCITIES
+        axes = POSITION_AXES if field == "qpos" else VELOCITY_AXES
         return [
-            f"{field}[{model.joint(joint).name or joint}{suffix}]"
+            f"{field}[{model.joint(joint).name or joint}{axis and '.'}{axis}]"
             for joint, kind in enumerate(model.jnt_type)
-            for suffix in suffixes.get(int(kind), [""])
+            for axis in axes.get(int(kind), [""])
         ]
     if len(shape) == 2:  # A row for each body.
         bodies = [model.body(body).name or body for body in range(model.nbody)]

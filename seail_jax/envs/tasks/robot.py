@@ -2,8 +2,7 @@
 
 import copy
 import dataclasses
-from collections.abc import Callable
-from typing import Any, Self
+from typing import Literal, Self
 
 import mujoco
 import numpy as np
@@ -124,7 +123,7 @@ def robot_task(robot: Robot, options: RobotConfig, legacy: bool = False) -> Robo
     falls = (lowest, highest) != (None, None)
     if options.fall_body is not None and not falls:
         raise InputError("--robot.fall-body needs --robot.min-height or --robot.max-height.")
-    base = TORSO if legacy else robot.base
+    base, key, body = TORSO if legacy else robot.base, options.keyframe, options.fall_body
     task = RobotTask(
         xml=name,
         frame_skip=frame_skip(model, options),
@@ -133,16 +132,15 @@ def robot_task(robot: Robot, options: RobotConfig, legacy: bool = False) -> Robo
         hidden_positions=options.hidden_positions,
         reset_noise=options.reset_noise,
         robot=robot,
-        keyframe=index_of(f"keyframe of {name}", options.keyframe, model.key, model.nkey, None),
-        fall_body=index_of(f"body of {name}", options.fall_body, model.body, model.nbody, base),
+        keyframe=None if key is None else index_of(robot, "keyframe", key),
+        fall_body=base if body is None else index_of(robot, "body", body),
         heights=(-np.inf if lowest is None else lowest, np.inf if highest is None else highest),
         first_hidden=0 if legacy else _first_hidden(robot, options.hidden_positions),
         legacy=legacy,
     )
-    model = task.stock_model()
     if not legacy:
         starts.require_clear_start(robot, task.rest(model)[0], task.keyframe)
-    _require_standing_start(task, model)
+    _require_standing_start(task)
     return task
 
 
@@ -160,20 +158,20 @@ def _first_hidden(robot: Robot, count: int) -> int:
     return 0 if covers_earlier_bodies or first + count > model.nq else first
 
 
-def index_of(
-    what: str, name: str | None, entry: Callable[[int], Any], count: int, default: Any
-) -> Any:
-    if name is None:
-        return default
+def index_of(robot: Robot, kind: Literal["keyframe", "body"], name: str) -> int:
+    """The id of what a flag names. One without a name is given by its number."""
+    model = robot.model
+    entry, count = (model.key, model.nkey) if kind == "keyframe" else (model.body, model.nbody)
     names = [entry(index).name for index in range(count)]
     if name in names:
         return names.index(name)
-    if name.isdecimal() and int(name) < count:  # For one without a name.
+    if name.isdecimal() and int(name) < count:
         return int(name)
-    raise unknown_name(what, name, filter(None, names))
+    raise unknown_name(f"{kind} of {robot.files.name}", name, filter(None, names))
 
 
-def _require_standing_start(task: RobotTask, model: mujoco.MjModel) -> None:
+def _require_standing_start(task: RobotTask) -> None:
+    model = task.stock_model()
     data = posed(model, task.rest(model)[0])
     if not task.stands(Readout(data.qpos, data.qvel, {"xpos": data.xpos})):
         body, (lowest, highest) = task.fall_body, task.heights
