@@ -108,7 +108,7 @@ def test_mjx_follows_native_mujoco_from_a_placed_state(hopper):
         ({"backend": "gymnasium"}, "mujoco or mjx"),
         ({"env_kwargs": {"a": 1}}, "--robot flags"),
         ({"env": "Hopper-v4", "robot.frame_skip": 2}, "go with an MJCF file"),
-        ({"sweep": {"robot.reset_noise": [0.1]}}, "cannot be swept"),
+        ({"sweep": {"robot.reset_noise": [0.1]}}, "can be swept only with --motion"),
     ],
 )
 def test_bad_settings_are_named(settings, message, hopper):
