@@ -1,1 +1,1 @@
-"""Bytes to named arrays: the one reader under demonstrations and motion clips."""
+"""Internal. Bytes to named arrays: the one reader under demonstrations and motion clips."""
