@@ -30,6 +30,7 @@ from .runs.collecting import collect as collect
 from .runs.loading import load_policy as load_policy
 from .tracking.clips import load_motion as load_motion
 from .training.expert import train_expert as train_expert
+from .training.motion_task import MotionTask as MotionTask
 from .training.results import MemberResult as MemberResult
 from .training.results import Progress as Progress
 from .training.results import Result as Result

@@ -29,6 +29,14 @@ def test_eight_seeds_learn_in_a_loop_of_ones_own(monkeypatch, capsys):
     assert (after < before / 4).all()
 
 
+@pytest.mark.filterwarnings("ignore:.*Assumed")
+def test_a_robot_learns_a_clip_in_a_loop_of_ones_own(monkeypatch, capsys, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    before, after = before_and_after("own_robot_loop.py", 25, monkeypatch, capsys)
+    assert after < 0.8 * before
+    assert (tmp_path / "policy.onnx").exists()
+
+
 def test_a_method_and_a_network_from_outside_learn(monkeypatch, capsys):
     before, after = before_and_after("own_method.py", 30_000, monkeypatch, capsys)
     assert after.mean() > 2 * before.mean()

@@ -61,7 +61,8 @@ def algorithm(
         components: Your own networks and losses.
     """
     demos, dynamics = None, KnownDynamics()
-    if isinstance(spec, ImitationTask):
+    if isinstance(spec, ImitationTask) and isinstance(config, Config):
+        config = spec.suited(config)
         spec, demos, dynamics = spec.spec, spec.demos, spec.dynamics
     if not isinstance(config, Config) or not isinstance(spec, EnvSpec):
         raise InputError("`algorithm` takes a Config and an EnvSpec, such as `env_spec(name)`.")

@@ -2,6 +2,7 @@
 
 from typing import Protocol, runtime_checkable
 
+from seail_jax.config.runs import Config
 from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
@@ -22,3 +23,6 @@ class ImitationTask(Protocol):
     @property
     def dynamics(self) -> KnownDynamics:
         """The part of a step that a forward model need not learn."""
+
+    def suited(self, config: Config) -> Config:
+        """`config` with the defaults that follow from the task."""

@@ -18,6 +18,7 @@ class Motion:
         assumptions: What was not stated by the file or a flag, and so was assumed, in words.
         cycle: The first and last frame of the part that loops, or None if all of it does.
         format: The kind of file that it came from.
+        joint_names: The driven joints of the robot that it was read for, if that is known.
     """
 
     qpos: np.ndarray
@@ -28,6 +29,7 @@ class Motion:
     assumptions: tuple[str, ...] = ()
     cycle: tuple[int, int] | None = None
     format: str = ""
+    joint_names: tuple[str, ...] = ()
 
     @property
     def seconds(self) -> float:

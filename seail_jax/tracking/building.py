@@ -21,12 +21,11 @@ from seail_jax.tracking.controller import Controller
 from seail_jax.tracking.features import features_of
 from seail_jax.tracking.foot_errors import foot_jacobian
 from seail_jax.tracking.footsteps import steering_slopes
-from seail_jax.tracking.randomization import Variation
+from seail_jax.tracking.randomization import Variation, largest_push
 from seail_jax.tracking.reference import ClipFeatures, in_turn, make_reference
 from seail_jax.tracking.task import Tracking
 
 _SECONDS_AFTER_A_CLIP = 1.0
-_PUSH_TIMES_HEIGHT = 0.61  # In m^2/s. A taller robot's steps are slower.
 
 
 def make_controller(robot: Robot, motions: Sequence[Motion], options: RobotConfig) -> Controller:
@@ -104,17 +103,12 @@ def tracking_task(
 
 def for_training(task: Tracking, options: RobotConfig, ranges: RandomizationConfig) -> Tracking:
     """`task` with random bodies and commands, and with starts along the clips."""
-    push = largest_push(task) if ranges.push is None else ranges.push
+    height = task.controller.reference.standing_height
+    push = largest_push(height) if ranges.push is None else ranges.push
     variation = Variation.of(dataclasses.replace(ranges, push=push))
     return dataclasses.replace(
         task, variation=variation, clip_starts=options.clip_starts, script=()
     )
-
-
-def largest_push(task: Tracking) -> float:
-    """One that a step catches: `v * sqrt(height / g)` is within the leg's reach."""
-    height = task.controller.reference.standing_height
-    return round(min(0.85 * math.sqrt(9.81 * height), _PUSH_TIMES_HEIGHT / height), 2)
 
 
 def _keyframe(robot: Robot, options: RobotConfig) -> int | None:

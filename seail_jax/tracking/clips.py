@@ -16,6 +16,7 @@ from seail_jax.robot.completion import completed
 from seail_jax.robot.obstacles import without_obstacles
 from seail_jax.robot.robot import Robot, read_robot
 from seail_jax.tracking.actuation import require_actuated
+from seail_jax.tracking.given_clips import checked_motion
 
 
 def load_motion(path: Source, model: Source, **options: Any) -> Motion:
@@ -38,27 +39,32 @@ def load_motion(path: Source, model: Source, **options: Any) -> Motion:
 
 
 def read_robot_and_clips(
-    env: str, paths: Sequence[Source], options: ClipConfig, read: ReadOptions | None = None
+    env: str, clips: Sequence[Source | Motion], options: ClipConfig, read: ReadOptions | None = None
 ) -> tuple[Robot, list[Motion]]:
     """The robot as it trains, and clips that its actuators can produce."""
     options = override(options, flatten(options))  # Nothing else checks those of `seail inspect`.
-    robot, motions = _read_completed(read_robot(env), paths, options, read)
+    robot, motions = _read_completed(read_robot(env), clips, options, read)
     for motion in motions:
         require_actuated(motion, robot)
     robot, obstacles = without_obstacles(robot)
     if obstacles:
         notes = (*motions[0].assumptions, f"level ground, with {listing(obstacles, 4)} left out")
-        motions[0] = dataclasses.replace(motions[0], assumptions=notes)
-    return robot, motions
+        motions[0] = dataclasses.replace(motions[0], assumptions=tuple(dict.fromkeys(notes)))
+    return robot, [dataclasses.replace(each, joint_names=robot.joint_names) for each in motions]
 
 
 def _read_completed(
-    robot: Robot, paths: Sequence[Source], options: ClipConfig, read: ReadOptions | None
+    robot: Robot, clips: Sequence[Source | Motion], options: ClipConfig, read: ReadOptions | None
 ) -> tuple[Robot, list[Motion]]:
     """A model without motors is completed, and floats if a clip moves its base."""
 
     def read_for(robot: Robot) -> list[Motion]:
-        return [read_motion(path, robot, options, read) for path in paths]
+        return [
+            checked_motion(clip, robot)
+            if isinstance(clip, Motion)
+            else read_motion(clip, robot, options, read)
+            for clip in clips
+        ]
 
     if not robot.floats and not robot.model.nu:
         with contextlib.suppress(FixedBaseError):

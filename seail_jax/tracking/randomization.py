@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -23,6 +24,11 @@ BODY = Parts(mass=1, centre=3, friction=1, gain=1, late=1)
 _BODY_UNIT = np.array([0.2, 0.05, 0.05, 0.05, 0.4, 0.2, 1.0], np.float32)
 _NOISE_STD = {"gravity": 0.02, "gyro": 0.1, "angles": 0.005, "speeds": 0.5}
 _NOISE_ROWS = 1021  # A prime, so that every stride visits every row.
+
+# A step catches a speed v by landing v * sqrt(height / g) ahead, which must be within its reach.
+_GRAVITY, _STEP_OVER_HEIGHT = 9.81, 0.85
+_PUSH_TIMES_HEIGHT = 0.61  # In m^2/s. A taller robot's steps are slower, so it gets less.
+_PUSH_DECIMALS = 2  # The push becomes a setting, which a run records.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,6 +102,12 @@ class Variation:
         size = _within(self.push, xp.sqrt(share)) * (since_first == count * interval)
         angle = 2 * np.pi * turns
         return size * xp.concatenate([xp.cos(angle), xp.sin(angle), 0 * angle], axis=-1)
+
+
+def largest_push(height: float) -> float:
+    """The change of speed that one step catches, for a base that stands `height` metres high."""
+    within_reach = _STEP_OVER_HEIGHT * math.sqrt(_GRAVITY * height)
+    return round(min(within_reach, _PUSH_TIMES_HEIGHT / height), _PUSH_DECIMALS)
 
 
 def varied_fields(

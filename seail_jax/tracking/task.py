@@ -9,6 +9,7 @@ from typing import Any, Self
 import mujoco
 import numpy as np
 
+from seail_jax.config.resolving import Following
 from seail_jax.core.columns import numbered
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
@@ -24,7 +25,7 @@ from seail_jax.tracking.observations import (
     DISCRIMINATOR_SEES,
     POLICY_SEES,
 )
-from seail_jax.tracking.randomization import Variation, standard_noise, varied_fields
+from seail_jax.tracking.randomization import Variation, largest_push, standard_noise, varied_fields
 
 _DROP_HEIGHT = 0.01  # Metres above a clip's pose, whose feet may be a little inside the floor.
 _DIGEST_DECIMALS = 3  # Machines round the clips' features differently in the last digits.
@@ -58,6 +59,17 @@ class Tracking(ControlledRobot):
 
     def figures(self, episodes: Sequence[Episode]) -> list[dict[str, float]]:
         return episode_figures(self, episodes)
+
+    def facts(self) -> dict[str, Any]:
+        controller, reference = self.controller, self.controller.reference
+        following = Following(
+            joints=len(self.robot.joint_names),
+            floats=self.robot.floats,
+            clips=0 if controller.command_limits is None else len(reference.lengths),
+            seconds=controller.period * len(reference.table) / reference.strides[0],
+            push=largest_push(reference.standing_height),
+        )
+        return {"following": following}
 
     def expert_data(self) -> Demonstrations:
         """The discriminator sees only errors, so the whole of the clips is one example: none."""

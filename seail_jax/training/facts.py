@@ -1,45 +1,18 @@
-"""Finding out the facts of a task and of a recording that the settings' defaults follow."""
+"""Finding out the facts of a recording that the settings' defaults follow."""
 
 import logging
 from statistics import median_high
 
-import jax
 import numpy as np
 
-from seail_jax.config.resolving import Following
-from seail_jax.config.runs import AnyConfig, Config
+from seail_jax.config.runs import Config
 from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.core.spec import EnvSpec
-from seail_jax.core.success import reports_success
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.manipulation import looks_like_manipulation, skill_lengths
 from seail_jax.demos.stages import has_later_stage
-from seail_jax.envs.protocols import HostEnv
-from seail_jax.tracking.building import largest_push
-from seail_jax.tracking.task import Tracking
-from seail_jax.training.simulators import Simulators
 
 _LOG = logging.getLogger(__name__)
-
-
-def of_the_task(config: AnyConfig, found: Simulators) -> AnyConfig:
-    is_accelerated = not isinstance(found.evaluation, HostEnv) and jax.default_backend() != "cpu"
-    return config.knowing(
-        reports_success=reports_success(found.spec.measure_names),
-        accelerated_episode=found.spec.max_episode_steps if is_accelerated else 0,
-        following=_following(found.robot) if isinstance(found.robot, Tracking) else None,
-    )
-
-
-def _following(task: Tracking) -> Following:
-    controller, reference = task.controller, task.controller.reference
-    return Following(
-        joints=len(task.robot.joint_names),
-        floats=task.robot.floats,
-        clips=0 if controller.command_limits is None else len(reference.lengths),
-        seconds=controller.period * len(reference.table) / reference.strides[0],
-        push=largest_push(task),
-    )
 
 
 def of_manipulation(config: Config, demos: Demonstrations, spec: EnvSpec) -> Config:

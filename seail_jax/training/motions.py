@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from seail_jax.config.clip import ClipConfig
 from seail_jax.config.runs import Config
 from seail_jax.config.task_sweep import task_configs
 from seail_jax.core.errors import InputError, InputWarning
@@ -22,7 +23,7 @@ from seail_jax.training import sources
 
 def tasks_for_job(config: Config, earlier: Run | None) -> list[Tracking]:
     """A run goes on with its own copy of the robot and the clips, unless their files differ."""
-    _check(config)
+    require_consistent(config)
     if earlier is None or not (tasks := _stored(config, earlier)):
         return _read(config)
     files = tasks[0].robot.files
@@ -52,8 +53,8 @@ def _stored(config: Config, run: Run) -> list[Tracking]:
 
 
 def _read(config: Config) -> list[Tracking]:
-    paths = [config.motion] if isinstance(config.motion, str) else list(config.motion or ())
-    robot, motions = read_robot_and_clips(config.env, paths, config.clip, config.read)
+    clips = sources.listed(config, "motion")
+    robot, motions = read_robot_and_clips(config.env, clips, config.clip, config.read)
     names = [motion.name for motion in motions]
     tasks = [
         tracking_task(robot, make_controller(robot, motions, own.robot), names, own.robot)
@@ -72,7 +73,9 @@ def _have_same_clips(first: Tracking, second: Tracking) -> bool:
     return one.shape == other.shape and np.allclose(one, other, atol=1e-3)
 
 
-def _check(config: Config) -> None:
+def require_consistent(config: Config) -> None:
+    """Refuses the settings that do not go with clips."""
+    reads_files = any(isinstance(clip, str) for clip in sources.listed(config, "motion"))
     conflicts = {
         "--motion needs a robot's file, such as --env scene.xml.": not is_robot(config.env),
         "Give either --motion or --demos.": config.demos or config.mixture.suboptimal,
@@ -84,6 +87,9 @@ def _check(config: Config) -> None:
         ),
         "With --motion, --robot.clip-starts takes the place of --rollout.demonstrated-envs.": (
             config.rollout.demonstrated_envs
+        ),
+        "The clip settings apply to files. For a Motion, give them to `load_motion`.": (
+            config.clip != ClipConfig() and not reads_files
         ),
     }
     for message, applies in conflicts.items():

@@ -10,7 +10,7 @@ from seail_jax.core.paths import is_robot, local_path
 from seail_jax.envs.checks import require_same_spaces
 from seail_jax.runs.folder import Layout, Run, open_run
 from seail_jax.runs.policy_files import read_spec
-from seail_jax.training import facts, simulators, sources
+from seail_jax.training import simulators, sources
 from seail_jax.training.simulators import Simulators
 
 
@@ -34,7 +34,7 @@ def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup
     check_job_size(config)
     config = sources.located(config, earlier)
     found = simulators.for_job(config, env, earlier)
-    config = facts.of_the_task(config, found)
+    config = found.suited(config)
     if env is not None:
         config = config.override({"env": found.spec.name})
     else:

@@ -2,17 +2,20 @@
 
 from typing import Any, NamedTuple
 
+import jax
+
 from seail_jax.config.parsing import flatten
 from seail_jax.config.robot import RobotConfig
-from seail_jax.config.runs import Config, RunConfig
+from seail_jax.config.runs import AnyConfig, Config, RunConfig
 from seail_jax.config.sweep import members
 from seail_jax.config.task_sweep import sets_the_task, sweeps_the_task, task_configs
 from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import is_robot
 from seail_jax.core.spec import EnvSpec
+from seail_jax.core.success import reports_success
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.envs.protocols import Env
+from seail_jax.envs.protocols import Env, HostEnv
 from seail_jax.envs.registry import adopt, choose_backend, make_env, mjx_obstacle
 from seail_jax.envs.tasks import TASKS
 from seail_jax.envs.tasks.base import Task
@@ -59,6 +62,15 @@ class Simulators(NamedTuple):
     @property
     def dynamics(self) -> KnownDynamics:
         return (self.practised and self.practised.known_dynamics()) or KnownDynamics()
+
+    def suited(self, config: AnyConfig) -> AnyConfig:
+        """`config` with the defaults that follow from the task."""
+        on_cpu = isinstance(self.evaluation, HostEnv) or jax.default_backend() == "cpu"
+        return config.knowing(
+            reports_success=reports_success(self.spec.measure_names),
+            accelerated_episode=0 if on_cpu else self.spec.max_episode_steps,
+            **(self.robot.facts() if self.robot else {}),
+        )
 
     @property
     def robots(self) -> list[RobotTask]:

@@ -1,6 +1,7 @@
 """The files that a run began with: recording their digests, and noticing edits when it resumes."""
 
 import contextlib
+import dataclasses
 import hashlib
 import mimetypes
 import os
@@ -12,11 +13,13 @@ from seail_jax.config.parsing import flatten
 from seail_jax.config.runs import AnyConfig, RunConfig
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import is_robot, local_path
+from seail_jax.motion.clip import Motion
 from seail_jax.runs.folder import Run
 
 DEMONSTRATIONS = ("demos", "read.confidence_file", "mixture.suboptimal")
 _SETTINGS = ("env", "motion", *DEMONSTRATIONS)
 _NEVER_READ = ("image/", "video/")  # They are most of a dataset's size.
+_NO_FILE = "Motion"  # In place of the digest of a clip that a program passed in.
 
 
 def located(config: AnyConfig, earlier: Run | None) -> AnyConfig:
@@ -25,15 +28,19 @@ def located(config: AnyConfig, earlier: Run | None) -> AnyConfig:
     A path that leads nowhere stands for the earlier run's own, if that has the same name.
     """
 
-    def locate(name: str, recorded: list[str]) -> str:
+    def locate(setting: str, index: int, name: str | Motion) -> str | Motion:
+        if not isinstance(name, str):  # A run records it by its name, so it needs one.
+            return dataclasses.replace(name, name=name.name or f"motion_{index}")
+        if name in _passed_in(earlier, setting):
+            return name
+        recorded = listed(earlier.config, setting)[index:] if earlier else []
         if (path := _file(name)) is not None:
             return str(path.absolute())
         return recorded[0] if recorded and Path(recorded[0]).name == Path(name).name else name
 
     values, given = {}, flatten(config)
     for setting in _SETTINGS:
-        recorded = _named(earlier.config, setting) if earlier else []
-        if names := [locate(n, recorded[i:]) for i, n in enumerate(_named(config, setting))]:
+        if names := [locate(setting, *each) for each in enumerate(listed(config, setting))]:
             values[setting] = names if isinstance(given[setting], tuple) else names[0]
     return config.override(values)
 
@@ -52,17 +59,21 @@ def suspect(config: RunConfig, run: Run, setting: str) -> str | None:
     robot = run.manifest.get("robot")
     given, recorded = (_files(each, setting, run.config, robot) for each in (config, run.config))
     if len(given) != len(recorded):
-        return " ".join(_named(config, setting)) or f"leaving out --{setting}"
+        return " ".join(map(_name, listed(config, setting))) or f"leaving out --{setting}"
     digests = run.manifest.get("sources", {}).get(setting) or [None] * len(recorded)
     for name, former, digest in zip(given, recorded, digests, strict=True):
-        if _file(name) is None:
-            is_same = name == former or name not in _named(config, setting)
+        if not isinstance(name, str):
+            is_same = False
+        elif digest == _NO_FILE:
+            is_same = name == former
+        elif _file(name) is None:
+            is_same = name == former or name not in listed(config, setting)
         elif digest is not None:
             is_same = _digest(name) == digest
         else:
             is_same = os.path.realpath(name) == os.path.realpath(former) and _predates(name, run)
         if not is_same:
-            return name
+            return _name(name)
     return None
 
 
@@ -72,14 +83,15 @@ def require_unchanged(
     """Refuses a robot or clips that are there, and are not those of the run.
 
     Args:
-        reads_as_before: Whether they give what the run has kept. It decides only for a run without
-            digests, since a later release may read an unedited file differently.
+        reads_as_before: Whether they give what the run has kept. It decides only where there are
+            no digests, since a later release may read an unedited file differently.
     """
     if (name := suspect(config, run, setting)) is None:
         return
-    if _file(name) is None and name in _named(config, setting):
+    if _file(name) is None and name in listed(config, setting):
         raise InputError(f"Cannot resume {run.path}: there is no file at {name}.")
-    if "sources" not in run.manifest:
+    has_objects = any(not isinstance(each, str) for each in listed(config, setting))
+    if "sources" not in run.manifest or has_objects or _passed_in(run, setting):
         with contextlib.suppress(InputError):
             if reads_as_before():
                 return
@@ -93,18 +105,31 @@ def refusal(run: Run, what: str, name: str) -> InputError:
     )
 
 
-def _named(config: RunConfig, setting: str) -> list[str]:
+def listed(config: RunConfig, setting: str) -> list[Any]:
+    """The paths in a setting, with any `Motion` objects among them."""
     value = flatten(config).get(setting)
     if not value or (setting == "env" and not is_robot(value)):
         return []
-    return [value] if isinstance(value, str) else list(value)
+    return list(value) if isinstance(value, tuple) else [value]
+
+
+def _name(source: str | Motion) -> str:
+    return source if isinstance(source, str) else source.name
+
+
+def _passed_in(run: Run | None, setting: str) -> list[str]:
+    """The names of the run's sources that were no files."""
+    if run is None:
+        return []
+    digests = run.manifest.get("sources", {}).get(setting, ())
+    return [n for n, x in zip(listed(run.config, setting), digests, strict=False) if x == _NO_FILE]
 
 
 def _files(
     config: RunConfig, setting: str, first: RunConfig, robot: dict[str, Any] | None
-) -> list[str]:
+) -> list[Any]:
     """Those that `setting` names. A robot's other files lie around it as they did at `first`."""
-    names = _named(config, setting)
+    names = listed(config, setting)
     if setting != "env" or not names or robot is None:
         return names
     root = Path(config.env).parent / os.path.relpath(robot["root"], Path(first.env).parent)
@@ -124,7 +149,9 @@ def _contents(path: Path) -> list[Path]:
     return read if path.is_dir() else [path]
 
 
-def _digest(name: str) -> str | None:
+def _digest(name: str | Motion) -> str | None:
+    if not isinstance(name, str):
+        return _NO_FILE
     if (path := _file(name)) is None:
         return None
     digests = []

@@ -129,6 +129,10 @@ class Task(abc.ABC):
         """The task as policies are scored on it."""
         return self
 
+    def facts(self) -> dict[str, Any]:
+        """Those `Facts` of the task, by name, that the settings' defaults follow."""
+        return {}
+
     def expert_data(self) -> Demonstrations | None:
         """What is to be imitated, if the task itself knows that."""
         return None
