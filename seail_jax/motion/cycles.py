@@ -92,7 +92,7 @@ def _periodic(values: np.ndarray, fps: float) -> np.ndarray:
     steps = len(values) - 1
     # Each end goes half of the way, which keeps every frame nearest to the recording.
     closed = values - np.outer(np.linspace(-0.5, 0.5, steps + 1), values[-1] - values[0])
-    # A cubic with its kink at the seam takes that kink away, within at most half of the cycle.
+    # A cubic cancels the kink, over at most a quarter of the cycle each way.
     if (width := min(round(_SEAM_SECONDS * fps), steps // 4)) >= 2:
         before, at, after = np.diff(closed[[-3, -2, 0, 1, 2]], n=2, axis=0)
         kink = at - (before + after) / 2  # The part of the bend that its neighbours lack.

@@ -12,6 +12,9 @@ from seail_jax.robot.robot import Robot
 _PLANE = mujoco.mjtGeom.mjGEOM_PLANE
 _CLEARANCE = 0.002  # Metres above the floor at rest: no contact at the start, and hardly a drop.
 _FAR = 1e3  # Metres. MuJoCo measures no distance beyond the bound that it is given.
+# The added floor and light. These numbers affect only videos.
+_TILES = {"width": 64, "height": 64, "rgb1": (1, 1, 1), "rgb2": (0.8, 0.8, 0.8)}
+_TILE_REPEATS, _LIGHT_POSITION = (4, 4), (0, 0, 3)
 _HIDDEN_GROUP = 4  # MuJoCo draws groups 0 to 2.
 
 
@@ -81,7 +84,7 @@ def _add_imu_sites(spec: mujoco.MjSpec) -> None:
 
 def _add_scenery(spec: mujoco.MjSpec) -> None:
     if not spec.lights:
-        spec.worldbody.add_light(pos=(0, 0, 3), type=mujoco.mjtLightType.mjLIGHT_DIRECTIONAL)
+        spec.worldbody.add_light(pos=_LIGHT_POSITION, type=mujoco.mjtLightType.mjLIGHT_DIRECTIONAL)
     if any(geom.type == _PLANE for geom in spec.geoms):
         return
     # Without a pattern on the floor, a video that follows the robot would not show it moving.
@@ -90,12 +93,9 @@ def _add_scenery(spec: mujoco.MjSpec) -> None:
         name=name,
         type=mujoco.mjtTexture.mjTEXTURE_2D,
         builtin=mujoco.mjtBuiltin.mjBUILTIN_CHECKER,
-        width=64,
-        height=64,
-        rgb1=(1, 1, 1),
-        rgb2=(0.8, 0.8, 0.8),
+        **_TILES,
     )
-    material = spec.add_material(name=name, texrepeat=(4, 4), texuniform=True)
+    material = spec.add_material(name=name, texrepeat=_TILE_REPEATS, texuniform=True)
     material.textures[mujoco.mjtTextureRole.mjTEXROLE_RGB] = name
     spec.worldbody.add_geom(type=_PLANE, size=(0, 0, 1), material=name, contype=1, conaffinity=1)
 

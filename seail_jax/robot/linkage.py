@@ -41,20 +41,20 @@ class Linkage:
         following = self.model.jnt_qposadr[[each.joint for each in self.followers]]
         return np.array(sorted([*in_loops, *following]), int)
 
-    def poses(self, qpos: np.ndarray) -> np.ndarray:
+    def poses(self, qpos: Array) -> Array:
         """`[frames, nq]` with the linked joints where the given ones put them."""
         qpos = self.with_followers(qpos)
         return qpos if self.loops is None else self.loops.closed(qpos)
 
-    def velocities(self, qpos: np.ndarray, qvel: np.ndarray) -> np.ndarray:
+    def velocities(self, qpos: Array, qvel: Array) -> Array:
         """Likewise for `[..., nv]`, at one of those poses."""
-        qvel = self._with_followers_speeds(qvel)
+        if self.followers:
+            sources, slopes, _ = self._map(self.model.jnt_dofadr, self.model.nv)
+            qvel = qvel[..., sources] * slopes
         return qvel if self.loops is None else self.loops.moving(qpos, qvel)
 
     def state(self, qpos: Array, qvel: Array) -> tuple[Array, Array]:
         """Both for one state. Its arrays may be JAX's if there are no `loops`."""
-        if self.loops is None:
-            return self.with_followers(qpos), self._with_followers_speeds(qvel)
         qpos = self.poses(qpos[None])[0]
         return qpos, self.velocities(qpos, qvel)
 
@@ -63,12 +63,6 @@ class Linkage:
             return qpos
         sources, slopes, offsets = self._map(self.model.jnt_qposadr, self.model.nq)
         return qpos[..., sources] * slopes + offsets
-
-    def _with_followers_speeds(self, qvel: Array) -> Array:
-        if not self.followers:
-            return qvel
-        sources, slopes, _ = self._map(self.model.jnt_dofadr, self.model.nv)
-        return qvel[..., sources] * slopes
 
     def _map(self, addresses: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """For each entry of a vector: the entry that it follows, its slope and its offset."""

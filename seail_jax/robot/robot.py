@@ -190,9 +190,15 @@ class Robot:
         return float(heights.max()) if self.floats and len(heights) else 0.0
 
     @property
+    def rest_keyframe(self) -> int | None:
+        """The first, if the model has any."""
+        return 0 if self.model.nkey else None
+
+    @property
     def rest_pose(self) -> np.ndarray:
-        """The first keyframe, or else the pose in which the model is written."""
-        return np.array(self.model.key_qpos[0] if self.model.nkey else self.model.qpos0)
+        """That of `rest_keyframe`, or else the pose in which the model is written."""
+        key = self.rest_keyframe
+        return np.array(self.model.qpos0 if key is None else self.model.key_qpos[key])
 
     @functools.cached_property
     def standing_height(self) -> float:

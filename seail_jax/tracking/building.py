@@ -113,7 +113,7 @@ def for_training(task: Tracking, options: RobotConfig, ranges: RandomizationConf
 
 def _keyframe(robot: Robot, options: RobotConfig) -> int | None:
     if options.keyframe is None:
-        return 0 if robot.model.nkey else None
+        return robot.rest_keyframe
     return index_of(robot, "keyframe", options.keyframe)
 
 
