@@ -59,3 +59,9 @@ def test_no_modules_import_each_other_in_a_circle():
         for module, file in files.items()
     }
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(files)
+
+
+def test_no_two_classes_share_a_name():
+    trees = (ast.parse(file.read_text(encoding="utf-8")) for file in PACKAGE.rglob("*.py"))
+    names = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert {name for name in names if names.count(name) > 1} == set()

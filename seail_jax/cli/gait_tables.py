@@ -13,7 +13,7 @@ from seail_jax.reporting.gait_figures import DISTANCE_SCALE, ERRORS, MOVEMENT, F
 from seail_jax.runs.folder import Run
 
 if TYPE_CHECKING:
-    from seail_jax.diagnostics.stress import Trial
+    from seail_jax.diagnostics.stress import StressTrial
 
 _TITLE_WIDTH = 8
 _UNDER_STRESS = ("speed", "speed_error", "body_error", "hand_error", "jitter", "saturation")
@@ -52,7 +52,7 @@ def print_gaits(
             print_wrapped(f"{member.name}: the simulation blew up in {count:,} of these episodes.")
 
 
-def print_trials(member: Member, trials: Sequence["Trial"], steered: bool) -> None:
+def print_trials(member: Member, trials: Sequence["StressTrial"], steered: bool) -> None:
     """One policy's figures under each condition, and the mildest at which it gives out."""
     conditions = [trial.condition for trial in trials]
     among = [figure for figure in (*ERRORS, *MOVEMENT) if figure.name in _UNDER_STRESS]
@@ -85,7 +85,7 @@ def _best_seed_line(verdicts: Mapping[int, Verdict], where: str, scale: str) -> 
     return f"No best seed{where}: {subject} {verdict.failure}, {measured}"
 
 
-def _limits(trials: Sequence["Trial"]) -> str:
+def _limits(trials: Sequence["StressTrial"]) -> str:
     stock, *stressed = trials
     if stock.verdict.failure:
         return f"{stock.verdict.failure} even on the stock model"

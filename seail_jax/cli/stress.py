@@ -13,7 +13,7 @@ from seail_jax.config.task_sweep import rows_by_task
 from seail_jax.core.files import atomic_write, json_numbers
 from seail_jax.core.ranking import LEARNT_NOTHING
 from seail_jax.core.text import say
-from seail_jax.diagnostics.stress import Trial, stress_conditions, stress_test, usual_seconds
+from seail_jax.diagnostics.stress import StressTrial, stress_conditions, stress_test, usual_seconds
 from seail_jax.networks.policy import Policy
 from seail_jax.reporting.plots import saved
 from seail_jax.reporting.stress_plot import draw_stress
@@ -64,7 +64,7 @@ def show_stress(
     say(f"Wrote the plot to {plot}")
 
 
-def _entry(trial: Trial) -> dict[str, Any]:
+def _entry(trial: StressTrial) -> dict[str, Any]:
     condition, verdict = trial.condition, trial.verdict
     return {
         "kind": condition.kind,

@@ -14,7 +14,7 @@ from seail_jax.core.paths import is_robot, local_path
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.text import say
 from seail_jax.reporting.video.encoding import check_format, write_video
-from seail_jax.reporting.video.episode import Episode
+from seail_jax.reporting.video.episode import FilmedEpisode
 from seail_jax.reporting.video.gl import choose_library, requested_library
 from seail_jax.runs.folder import open_run
 
@@ -58,7 +58,7 @@ def main(arguments: list[str]) -> None:
             f"{flags.run} is not one."
         )
     with quiet_mujoco(), _open_env(flags, policy.spec, width, seconds) as env:
-        episode = Episode(env, policy, flags.start_seed, seconds, width)
+        episode = FilmedEpisode(env, policy, flags.start_seed, seconds, width)
         write_video(path, episode, episode.frame_seconds)
     extent = "a whole episode of" if episode.ended else "an episode's first"
     earned = f" (return {episode.total_reward:,.1f})" * policy.spec.has_reward

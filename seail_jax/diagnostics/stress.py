@@ -65,7 +65,7 @@ class Condition(NamedTuple):
     beyond: bool
 
 
-class Trial(NamedTuple):
+class StressTrial(NamedTuple):
     """One policy under one condition. `figures` are the means of its episodes' gait figures."""
 
     condition: Condition
@@ -125,9 +125,9 @@ def stress_test(
     conditions: Sequence[Condition],
     episodes: int,
     seconds: float,
-) -> list[list[Trial]]:
+) -> list[list[StressTrial]]:
     """Each policy's trials on native MuJoCo. Every condition has the same starts and commands."""
-    trials: list[list[Trial]] = [[] for _ in policies]
+    trials: list[list[StressTrial]] = [[] for _ in policies]
     for condition in conditions:
         changed = stressed(task, condition.changes, seconds)
         scores = score(native.make(task.xml, task=changed), policies, episodes, seeds, task=changed)
@@ -135,7 +135,7 @@ def stress_test(
             measures = {name: values[row] for name, values in scores.measures.items()}
             verdict = Verdict(float(scores.distances[row]), list(measures.pop("fell", ())))
             means = {name: float(values.mean()) for name, values in measures.items()}
-            own.append(Trial(condition, verdict, means))
+            own.append(StressTrial(condition, verdict, means))
     return trials
 
 

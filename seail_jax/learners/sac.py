@@ -51,7 +51,7 @@ class SacState(NamedTuple):
     replay: Replay
 
 
-class Minibatch(NamedTuple):
+class NStepBatch(NamedTuple):
     """Transitions that each span `spans` steps, and the discounted sums of those steps' rewards."""
 
     transitions: Transitions
@@ -79,14 +79,14 @@ def update(
     def reward(steps: Transitions) -> Array:
         return config.value.reward_scale * (context.reward(steps) + context.ending_reward(steps))
 
-    def draw(replay: Replay, key: Array) -> Minibatch:
+    def draw(replay: Replay, key: Array) -> NStepBatch:
         windows = replay.windows(key, config.sac.batch_size, config.sac.return_steps)
         return n_step_minibatch(windows, reward, config.value.discount)
 
     return train(context, state, key, in_sequence(batch), draw)
 
 
-def n_step_minibatch(windows: Transitions, reward: Reward, discount: float) -> Minibatch:
+def n_step_minibatch(windows: Transitions, reward: Reward, discount: float) -> NStepBatch:
     """Joins each of the `[n, samples, ...]` windows into one transition, up to its first end.
 
     The actions after the first are an older policy's. With a small n, that bias does less harm than
@@ -98,7 +98,7 @@ def n_step_minibatch(windows: Transitions, reward: Reward, discount: float) -> M
     spans = counted.sum(axis=0)
     first, last = take(windows, 0), take(windows, (spans - 1, jnp.arange(len(spans))))
     joined = last._replace(observation=first.observation, action=first.action)
-    return Minibatch(joined, jnp.sum(discounts * rewards, axis=0, where=counted), spans)
+    return NStepBatch(joined, jnp.sum(discounts * rewards, axis=0, where=counted), spans)
 
 
 def train(
@@ -106,7 +106,7 @@ def train(
     state: SacState,
     key: Array,
     batch: Transitions,
-    draw: Callable[[Replay, Array], Minibatch],
+    draw: Callable[[Replay, Array], NStepBatch],
 ) -> tuple[Params, SacState, Metrics]:
     """Stores `[samples, ...]` transitions, then takes a `step` on each `draw(replay, key)`."""
     replay = state.replay.adding(batch)
@@ -121,7 +121,7 @@ def train(
 
 
 def step(
-    context: LearnerContext, weights: SacWeights, key: Array, minibatch: Minibatch
+    context: LearnerContext, weights: SacWeights, key: Array, minibatch: NStepBatch
 ) -> tuple[tuple[Params, SacWeights], Metrics]:
     """One gradient step of everything, on transitions from any policy."""
     config, batch = context.config.sac, minibatch.transitions
@@ -147,7 +147,7 @@ def step(
 
 
 def soft_targets(
-    context: LearnerContext, weights: SacWeights, noise: Array, minibatch: Minibatch
+    context: LearnerContext, weights: SacWeights, noise: Array, minibatch: NStepBatch
 ) -> Array:
     """`r + discount^span * (min Q'(s', a') - temperature * log pi(a' | s'))`; `r` if terminal."""
     batch, rewards, spans = minibatch

@@ -27,9 +27,9 @@ def improve(
     if problem.spec.discrete:
         stds = stds._replace(action=jnp.zeros(()))
 
-    def draw_blurred(replay: Replay, key: Array) -> sac.Minibatch:
+    def draw_blurred(replay: Replay, key: Array) -> sac.NStepBatch:
         minibatch, rewards = draw_minibatch(problem, replay, key)
-        return sac.Minibatch(blurred(minibatch, jax.random.fold_in(key, 2), stds), rewards)
+        return sac.NStepBatch(blurred(minibatch, jax.random.fold_in(key, 2), stds), rewards)
 
     return sac.train(problem.learner_context, state, key, batch, draw_blurred)
 

@@ -24,7 +24,7 @@ from seail_jax.runs.folder import Row, Run, open_run
 _MEASURE = "measure/"
 
 
-class Setup(NamedTuple):
+class RunSetup(NamedTuple):
     """How a run was trained. An expert's run has no preset and no pairs."""
 
     env: str
@@ -71,7 +71,7 @@ class Series:
     task: str
     run: str
     setting: str
-    setup: Setup
+    setup: RunSetup
     seeds: list[int]
     diverged: list[int]
     finished: bool
@@ -260,10 +260,10 @@ def _latest_evaluation(curve: Curve) -> Outcome:
     )
 
 
-def _setup(run: Run) -> Setup:
+def _setup(run: Run) -> RunSetup:
     config = run.config
     imitation = config if isinstance(config, Config) else None
-    return Setup(
+    return RunSetup(
         env=printable(_env_name(run)),
         method=printable(imitation.method) if imitation else "expert",
         preset=imitation.preset if imitation else None,

@@ -14,7 +14,7 @@ from seail_jax.core.ranking import LEARNT_NOTHING
 from seail_jax.reporting.style import COLOURS, in_report_style
 
 if TYPE_CHECKING:
-    from seail_jax.diagnostics.stress import Trial
+    from seail_jax.diagnostics.stress import StressTrial
 
 _PANEL_INCHES = (2.9, 2.2)
 _BEYOND = "0.92"
@@ -23,7 +23,7 @@ _FALL: dict[str, Any] = {"color": "#B00020", "marker": "X", "markersize": 8, "li
 
 
 @in_report_style
-def draw_stress(trials: Mapping[str, Sequence["Trial"]]) -> Figure:
+def draw_stress(trials: Mapping[str, Sequence["StressTrial"]]) -> Figure:
     """From each policy's trials by its name. Each list has the stock model first."""
     stock, *stressed = next(iter(trials.values()))
     kinds = list(dict.fromkeys(trial.condition.kind for trial in stressed))
@@ -48,7 +48,7 @@ def draw_stress(trials: Mapping[str, Sequence["Trial"]]) -> Figure:
     return figure
 
 
-def _draw_panel(axes: Axes, policies: list[list["Trial"]]) -> None:
+def _draw_panel(axes: Axes, policies: list[list["StressTrial"]]) -> None:
     conditions = [trial.condition for trial in policies[0]]
     for trials, colour in zip(policies, itertools.cycle(COLOURS)):
         distances = [trial.verdict.distance or 0.0 for trial in trials]

@@ -146,14 +146,14 @@ def test_several_clips_are_played_in_turn_or_chosen_by_the_command(tmp_path):
 
 def test_a_foots_error_is_the_change_of_its_height():
     task, rng = task_of(beetle_config()), np.random.default_rng(0)
-    model, reference = task.load_model(), task.controller.reference
+    robot, reference = task.robot, task.controller.reference
     rows, error = reference.table[::10], 0.1 * rng.normal(size=len(reference.mean))
     before, after = (
         np.array([task.physics_state(row)[0] for row in reference.raw(rows + change)])
         for change in (0, error)
     )
-    feet = find_feet(model, before)
-    lift = (foot_heights(model, after, feet) - foot_heights(model, before, feet)).mean(axis=0)
+    feet = find_feet(robot, before)
+    lift = (foot_heights(robot, after, feet) - foot_heights(robot, before, feet)).mean(axis=0)
     assert abs(lift).max() > 1e-3
     shown = error @ task.controller.foot_jacobian
     np.testing.assert_allclose(0.07 * reference.standing_height * shown, lift, atol=1e-4)

@@ -47,7 +47,7 @@ def test_the_soft_target_and_the_actors_loss(spec):
     value, entropy = value_and_entropy(state.target_critics, batch.next_observation)
     spans = 1 + np.arange(16) % 3
     expected = rewards + 0.99**spans * ~batch.terminated * (value + temperature * entropy)
-    targets = run(sac.soft_targets, context, state, noise, sac.Minibatch(batch, rewards, spans))
+    targets = run(sac.soft_targets, context, state, noise, sac.NStepBatch(batch, rewards, spans))
     np.testing.assert_allclose(targets, expected, rtol=1e-4, atol=1e-4)
 
     def actor_loss(log_temperature):
@@ -66,7 +66,7 @@ def test_the_critics_learn_the_reward_of_a_last_step_and_their_targets_trail(spe
     context = problem.learner_context
     batch, rewards = batch._replace(terminated=np.ones(16, bool)), normal(0, 16)
     state = run(lambda: sac.init(context, KEY).learner)
-    step = jax.jit(lambda state: sac.step(context, state, KEY, sac.Minibatch(batch, rewards)))
+    step = jax.jit(lambda state: sac.step(context, state, KEY, sac.NStepBatch(batch, rewards)))
     (_, once), first = step(state)
     trailing = jax.tree.map(lambda a, b: 0.995 * a + 0.005 * b, state.critics, once.critics)
     jax.tree.map(

@@ -12,7 +12,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.envs.tasks import TASKS
 from seail_jax.reporting.video import gl
 from seail_jax.reporting.video.encoding import check_format, write_video
-from seail_jax.reporting.video.episode import Episode
+from seail_jax.reporting.video.episode import FilmedEpisode
 from seail_jax.reporting.video.task_env import TaskEnv
 from tests.helpers import stock_env
 
@@ -40,7 +40,7 @@ def greys(count, size=(32, 24)):
 
 
 def test_a_fast_simulation_skips_frames_to_keep_real_time():
-    episode = Episode(Clock(125), lambda _: 2.0, seed=0, seconds=0.2, width=80)
+    episode = FilmedEpisode(Clock(125), lambda _: 2.0, seed=0, seconds=0.2, width=80)
     frames = list(episode)
     assert [frame.getpixel((0, 0))[0] for frame in frames] == [5, 10, 15, 20, 25]
     assert (frames[0].size, episode.frame_seconds) == ((80, 40), 0.04)
@@ -48,7 +48,7 @@ def test_a_fast_simulation_skips_frames_to_keep_real_time():
 
 
 def test_filming_stops_with_the_episode():
-    episode = Episode(Clock(125, last_step=7), lambda seen: seen, seed=0, seconds=9, width=40)
+    episode = FilmedEpisode(Clock(125, last_step=7), lambda seen: seen, seed=0, seconds=9, width=40)
     assert [frame.getpixel((0, 0))[0] for frame in episode] == [5, 7]
     assert (episode.total_reward, episode.ended) == (sum(range(7)), True)
 

@@ -13,7 +13,7 @@ END_FLAGS = ("terminated", "truncated", "dones", "last_steps")
 FLAGS = (*END_FLAGS, "episode_starts")
 
 
-class Endings(NamedTuple):
+class EpisodeEnds(NamedTuple):
     """The fields of `Demonstrations` that say where and why episodes end."""
 
     terminated: np.ndarray | None = None
@@ -21,11 +21,11 @@ class Endings(NamedTuple):
     endings_known: bool = True
 
 
-def find_endings(fields: Mapping[str, Any], steps: int) -> Endings:
+def find_endings(fields: Mapping[str, Any], steps: int) -> EpisodeEnds:
     """Where and why episodes end. An ending of unknown cause counts as truncation."""
     marks = _marks(fields, steps)
     if not marks or not steps:
-        return Endings()
+        return EpisodeEnds()
     never = np.zeros(steps, bool)
     truncated, dones = marks.get("truncated", never), marks.get("dones", never)
     terminated = marks.get("terminated", dones & ~truncated)
@@ -38,7 +38,7 @@ def find_endings(fields: Mapping[str, Any], steps: int) -> Endings:
         ends |= marks.get("last_steps", never)
     # If a file flags terminal states, its unflagged endings are known to be truncations.
     known = "terminated" in marks or not (ends & ~dones & ~truncated).any()
-    return Endings(terminated, truncated | (ends & ~terminated), known)
+    return EpisodeEnds(terminated, truncated | (ends & ~terminated), known)
 
 
 def _marks(fields: Mapping[str, Any], steps: int) -> dict[str, np.ndarray]:

@@ -16,7 +16,7 @@ _MOST_FRAMES_PER_SECOND = 30
 _DEFAULT_STEPS_PER_SECOND = 30
 
 
-class Episode:
+class FilmedEpisode:
     """Iterating over it plays the episode, and gives one frame at a time.
 
     Attributes:

@@ -16,7 +16,7 @@ from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.shifting import episode_ages
 from seail_jax.rollouts.random_play import RandomPlay
 from seail_jax.training.survey.derivatives import misplaced_columns
-from seail_jax.training.survey.samples import Samples, is_constant, is_outside, likely_range
+from seail_jax.training.survey.samples import SurveySamples, is_constant, is_outside, likely_range
 
 _FEWEST_ROWS = 20
 _FEWEST_STARTS = 8
@@ -84,7 +84,7 @@ def find_differences(
     starts, visited = _finite_rows(starts), _finite_rows(visited)
     if min(len(demos), len(visited)) < _FEWEST_ROWS or len(starts) < _FEWEST_STARTS:
         return []
-    samples = Samples(demos, starts, visited, names)
+    samples = SurveySamples(demos, starts, visited, names)
     # Either of these explains whatever else differs.
     if message := _standardised(samples) or _reordered(samples):
         return [Difference(message)]
@@ -94,7 +94,7 @@ def find_differences(
     return found or [*filter(None, [_other_starts(samples)])]
 
 
-def _standardised(samples: Samples) -> str | None:
+def _standardised(samples: SurveySamples) -> str | None:
     shown, live = samples.shown, samples.live
     varies = ~is_constant(shown)
     mean, spread = np.abs(shown.mean(axis=0)), shown.std(axis=0)
@@ -120,7 +120,7 @@ def _standardised(samples: Samples) -> str | None:
     )
 
 
-def _reordered(samples: Samples) -> str | None:
+def _reordered(samples: SurveySamples) -> str | None:
     """A column that the task keeps away from 0, such as a height, turns up in another place."""
     shown, live = samples.shown, samples.live
     usual = np.quantile(shown, [0.1, 0.9], axis=0)
@@ -141,7 +141,7 @@ def _reordered(samples: Samples) -> str | None:
     return f"Observations look reordered: column {listed} (counting from 0). {_JOINING}"
 
 
-def _moved_starts(samples: Samples) -> dict[int, int]:
+def _moved_starts(samples: SurveySamples) -> dict[int, int]:
     """Maps each column with wrong start values to the one that holds them, if all are swapped."""
     if not samples.has_starts:
         return {}
@@ -154,7 +154,7 @@ def _moved_starts(samples: Samples) -> dict[int, int]:
     return {int(column): int(wrong[row.argmax()]) for column, row in zip(wrong, fits, strict=True)}
 
 
-def _constant(samples: Samples) -> Difference | None:
+def _constant(samples: SurveySamples) -> Difference | None:
     shown, live = samples.shown, samples.live
     fixed = is_constant(shown)
     other_value = fixed & is_constant(live) & ~np.isclose(shown[0], live[0], 1e-3, 1e-6)
@@ -180,7 +180,7 @@ def _constant(samples: Samples) -> Difference | None:
     return None
 
 
-def _other_units(samples: Samples) -> str | None:
+def _other_units(samples: SurveySamples) -> str | None:
     shown, live = samples.shown, samples.live
     size, reach = np.abs(shown), np.abs(live).max(axis=0)
     low, high = np.quantile(shown, [0.05, 0.95], axis=0)
@@ -207,7 +207,7 @@ def _other_units(samples: Samples) -> str | None:
     )
 
 
-def _other_starts(samples: Samples) -> Difference | None:
+def _other_starts(samples: SurveySamples) -> Difference | None:
     if not samples.has_starts or not samples.begin_at_resets(least_ratio=3):
         return None
     wrong = samples.starts_wrongly

@@ -12,7 +12,7 @@ _MOST_ROWS = 20_000
 _OPENING_STEPS = 10
 
 
-class Samples:
+class SurveySamples:
     """Its arrays are `[rows, D]`, and its properties say something of each of the D columns.
 
     Attributes:

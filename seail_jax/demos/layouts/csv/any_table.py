@@ -13,7 +13,7 @@ import numpy as np
 
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
-from seail_jax.demos.layouts.csv.layout import Layout, read_rows
+from seail_jax.demos.layouts.csv.layout import TableLayout, read_rows
 from seail_jax.demos.layouts.csv.numbers import find_decimal_mark, fitting_marks, parse_plain
 from seail_jax.demos.layouts.csv.table import open_text, read_cell
 from seail_jax.io.names import listing
@@ -25,7 +25,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]|-?|(?:[mcnuµ]?[sm]|sec|rad|deg|°)(?:/s)?", r
 
 @dataclasses.dataclass(frozen=True)
 class _Table:
-    layout: Layout
+    layout: TableLayout
     rows: list[tuple[int, list[str]]]
     decimal: str | None
 
@@ -36,7 +36,7 @@ class _Table:
 
 
 @dataclasses.dataclass(frozen=True)
-class Column:
+class LazyColumn:
     """A column that is parsed only if it is used, so that others may hold notes or dates."""
 
     table: _Table
@@ -71,7 +71,7 @@ def read_table(text: str, options: ReadOptions) -> dict[str, Any]:
         table = _Table(layout, list(read_rows(file, layout)), options.decimal)
     except csv.Error as error:
         raise InputError(f"This is not readable CSV ({error}). Is a quote open?") from error
-    columns = [Column(table, position) for position in range(layout.width)]
+    columns = [LazyColumn(table, position) for position in range(layout.width)]
     if layout.header is None:
         return {"": np.column_stack([np.asarray(column) for column in columns])}
     names = [" ".join(cell.split()) for cell in layout.header]
@@ -80,7 +80,7 @@ def read_table(text: str, options: ReadOptions) -> dict[str, Any]:
     return {name: column for name, column in zip(names, columns, strict=True) if name}
 
 
-def _find_layout(file: TextIO) -> Layout:
+def _find_layout(file: TextIO) -> TableLayout:
     lines = [line.removeprefix("# ") for line in itertools.islice(file, _LINES_SEARCHED)]
     for delimiter, least in [*((delimiter, 2) for delimiter in _DELIMITERS), (",", 1)]:
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -92,13 +92,13 @@ def _find_layout(file: TextIO) -> Layout:
     raise InputError("The file has no rows of numbers.")
 
 
-def _layout(rows: list[tuple[int, list[str]]], delimiter: str, width: int) -> Layout:
+def _layout(rows: list[tuple[int, list[str]]], delimiter: str, width: int) -> TableLayout:
     """`rows` are those that are not blank, each with the line on which it ends."""
     first = next(i for i, (_, row) in enumerate(rows) if _is_data(row) and 2 * len(row) > width)
     if width > 2 and rows[first][1] == list(map(str, range(width))):
-        return Layout(delimiter, rows[first][0], width, None)  # As pandas numbers its columns.
+        return TableLayout(delimiter, rows[first][0], width, None)  # As pandas numbers its columns.
     if first == 0:
-        return Layout(delimiter, 0, width, None)
+        return TableLayout(delimiter, 0, width, None)
     skip, header = rows[first - 1]
     if first > 1 and len(rows[first - 2][1]) >= width and all(map(_UNIT.fullmatch, header)):
         units = (unit.strip("()[]-") for unit in header)
@@ -106,7 +106,7 @@ def _layout(rows: list[tuple[int, list[str]]], delimiter: str, width: int) -> La
         header = [f"{name} ({unit})" if unit else name or "" for name, unit in pairs]
     is_title = len(header) != width and (delimiter == " " or 2 * len(header) <= width)
     # A header of the wrong width keeps it, so that the first row is refused.
-    return Layout(delimiter, skip, *((width, None) if is_title else (len(header), header)))
+    return TableLayout(delimiter, skip, *((width, None) if is_title else (len(header), header)))
 
 
 def _trimmed(row: list[str]) -> list[str]:

@@ -24,7 +24,7 @@ _NOT_UNITS = ("nan", "na", "n/a", "inf", "null", "none", "true", "false")
 
 
 @dataclasses.dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Where a table is. `header` is None for bare numbers, and `skip` lines precede the rows."""
 
     delimiter: str
@@ -33,7 +33,7 @@ class Layout:
     header: list[str] | None
 
 
-def find_steps(file: TextIO, options: ReadOptions) -> Layout:
+def find_steps(file: TextIO, options: ReadOptions) -> TableLayout:
     """Finds a header that names observations, or else a table of bare numbers."""
     lines, splits = _first_lines(file)
     if chosen := (*options.observation_columns, *options.action_columns):
@@ -51,7 +51,7 @@ def find_steps(file: TextIO, options: ReadOptions) -> Layout:
     return layout
 
 
-def find_labels(file: TextIO) -> Layout:
+def find_labels(file: TextIO) -> TableLayout:
     """Finds a header that names confidences, or else bare numbers."""
     lines, splits = _first_lines(file)
     layout = _under_header(splits, lambda cells: "confidences" in header_fields(cells))
@@ -104,7 +104,7 @@ def _has_any(patterns: Sequence[str], cells: list[str]) -> bool:
     return any(matching(pattern, names) for pattern in patterns)
 
 
-def _of_states_alone(splits: Splits, bare: Layout | None) -> Layout | None:
+def _of_states_alone(splits: Splits, bare: TableLayout | None) -> TableLayout | None:
     """A header without actions, or else `bare`. A comment that mentions states is no header."""
     layout = _under_header(splits, _names_observations)
     if layout is None or bare is None:
@@ -113,13 +113,15 @@ def _of_states_alone(splits: Splits, bare: Layout | None) -> Layout | None:
     return layout if is_header else bare
 
 
-def _under_header(splits: Splits, is_header: Callable[[list[str]], bool]) -> Layout | None:
+def _under_header(splits: Splits, is_header: Callable[[list[str]], bool]) -> TableLayout | None:
     """The table under the last header before the data. A title may look like a header too."""
     layout = None
     for number, split in enumerate(splits, start=1):
         if layout and _is_data(split[layout.delimiter], layout.width):
             break
-        found = [Layout(d, number, len(row), row) for d, row in split.items() if is_header(row)]
+        found = [
+            TableLayout(d, number, len(row), row) for d, row in split.items() if is_header(row)
+        ]
         # Split at the wrong delimiter, `obs_0,obs_1` would pass for one labelled column.
         is_whole = len(found) > 1 and all(f.width == 1 or f.delimiter == " " for f in found)
         below = next((s[" "] for s in splits[number:] if s[" "]), [])
@@ -135,7 +137,7 @@ def _is_data(cells: list[str], width: int) -> bool:
     return has_list or (len(cells) >= width and any(map(fitting_marks, cells)))
 
 
-def _bare_numbers(lines: list[str], least_width: int) -> Layout | None:
+def _bare_numbers(lines: list[str], least_width: int) -> TableLayout | None:
     """A table without a header: its first row of numbers, if only titles come before that."""
     above: list[str] = []
     for number, line in enumerate(lines):
@@ -148,7 +150,7 @@ def _bare_numbers(lines: list[str], least_width: int) -> Layout | None:
                     return None
                 # pandas numbers the columns that have no names.
                 is_numbering = len(cells) > 2 and cells == list(map(str, range(len(cells))))
-                return Layout(delimiter, number + is_numbering, len(cells), None)
+                return TableLayout(delimiter, number + is_numbering, len(cells), None)
         above.append(line)
     return None
 
@@ -219,7 +221,7 @@ def _is_units(cells: list[str]) -> bool:
     return all(_UNIT.fullmatch(word) and word not in _NOT_UNITS for word in words)
 
 
-def read_rows(file: TextIO, layout: Layout) -> Iterator[tuple[int, list[str]]]:
+def read_rows(file: TextIO, layout: TableLayout) -> Iterator[tuple[int, list[str]]]:
     """Each row of data with its line number, from the top of the table."""
     file.seek(0)
     lines = itertools.islice(file, layout.skip, None)

@@ -26,7 +26,7 @@ from seail_jax.demos.layouts.columns import (
     with_parts,
 )
 from seail_jax.demos.layouts.csv.layout import (
-    Layout,
+    TableLayout,
     find_labels,
     find_steps,
     read_rows,
@@ -104,12 +104,12 @@ def _encoding(path: Path, options: ReadOptions) -> str:
     return max(candidates, key=lambda name: len(_NUMBER.findall(head.decode(name, "ignore"))))
 
 
-def _read_bare(file: TextIO, layout: Layout, field: str, options: ReadOptions) -> np.ndarray:
+def _read_bare(file: TextIO, layout: TableLayout, field: str, options: ReadOptions) -> np.ndarray:
     return _read_fields(file, layout, {field: list(range(layout.width))}, options)[field]
 
 
 def _read_fields(
-    file: TextIO, layout: Layout, columns: Columns, options: ReadOptions
+    file: TextIO, layout: TableLayout, columns: Columns, options: ReadOptions
 ) -> dict[str, Any]:
     numeric = [i for name in columns if name not in _NOT_MEASURED for i in columns[name]]
     cells = ((line, row[i]) for line, row in read_rows(file, layout) for i in numeric)
@@ -126,7 +126,7 @@ def _read_fields(
 
 
 def _parse(
-    rows: Iterable[tuple[int, list[str]]], layout: Layout, columns: Columns, mark: str
+    rows: Iterable[tuple[int, list[str]]], layout: TableLayout, columns: Columns, mark: str
 ) -> dict[str, Any]:
     # Counters need double precision beyond 16 million.
     values = {field: array.array("d" if field in _NOT_MEASURED else "f") for field in columns}
@@ -163,7 +163,9 @@ def _episode_number(label: str, known: dict[str, int], line: int) -> float:
     return known.setdefault(label, len(known))
 
 
-def read_cell(row: list[str], position: int, line: int, layout: Layout, mark: str) -> list[float]:
+def read_cell(
+    row: list[str], position: int, line: int, layout: TableLayout, mark: str
+) -> list[float]:
     try:
         return parse_cell(row[position], mark)
     except InputError as error:
