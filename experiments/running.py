@@ -155,7 +155,7 @@ def _steps_per_second(config: Config) -> float:
         "robot": dataclasses.asdict(RobotConfig()),
     }
     bench = Bench(config.override(unmixed))
-    with contextlib.closing(bench.sampler):
+    with contextlib.closing(bench):
         bench.advance()  # Compiles.
         return config.rollout.batch_size / statistics.median(bench.advance() for _ in range(3))
 

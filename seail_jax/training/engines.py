@@ -1,7 +1,7 @@
 """Alternating rollout and update for many members, in the way that suits the hardware."""
 
 import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 import jax
@@ -14,7 +14,7 @@ from seail_jax.algorithms.expert import ExpertAlgorithm
 from seail_jax.algorithms.imitation import Algorithm
 from seail_jax.algorithms.state import TrainState, acts_ahead, next_rollout_inputs
 from seail_jax.config.groups import JobConfig
-from seail_jax.core.batches import Metrics, joined, masked_mean, stack, take
+from seail_jax.core.batches import Metrics, masked_mean, stack, take
 from seail_jax.core.placement import MemberMap, member_program, prefers_threads
 from seail_jax.core.static import Static
 from seail_jax.networks.policy import Actor
@@ -183,24 +183,6 @@ class FusedEngine(_OnDevices):
     def advance(self, most: int, remaining: int) -> Metrics:
         self.carry, metrics = self.iterations(self.carry, count=most)
         return jax.tree.map(lambda x: np.asarray(x)[:, :most], metrics)
-
-
-class JoinedEngine:
-    """The engines of several tasks, which take turns. Its members are theirs, in order."""
-
-    def __init__(self, engines: Sequence[Engine]) -> None:
-        self._engines = engines
-
-    @property
-    def carry(self) -> Carry:
-        return joined([engine.carry for engine in self._engines], axis=0)
-
-    @property
-    def actor(self) -> Actor:
-        return joined([engine.actor for engine in self._engines], axis=0)
-
-    def advance(self, most: int, remaining: int) -> Metrics:
-        return joined([engine.advance(most, remaining) for engine in self._engines], axis=0)
 
 
 def _fused_iterations(

@@ -4,25 +4,21 @@ import contextlib
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from seail_jax.config.task_sweep import rows_by_task
-from seail_jax.core.batches import joined, take
+from seail_jax.core.batches import joined
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.files import json_numbers
 from seail_jax.core.success import successes
-from seail_jax.diagnostics.evaluation import Evaluator, GaitEvaluator, Scores, make_evaluator
-from seail_jax.envs.protocols import HostEnv
+from seail_jax.diagnostics.evaluation import Scores
 from seail_jax.networks.policy import Policy
-from seail_jax.rollouts.rollout import Episodes, training_plan
-from seail_jax.rollouts.samplers import Sampler, make_sampler
 from seail_jax.runs.folder import Row
 from seail_jax.training import processes, recorder
-from seail_jax.training.carry import Carry
-from seail_jax.training.engines import Engine, JoinedEngine, make_engine
+from seail_jax.training.group import Group
 from seail_jax.training.hardware import describe_devices
 from seail_jax.training.job import Job
 from seail_jax.training.precompiling import compiling_update
@@ -60,17 +56,8 @@ def run(
         return result
 
 
-def _engine(jobs: list[Job], samplers: list[Sampler], carries: Iterable[Carry]) -> Engine:
-    """For members in groups, each of which has a task of its own."""
-    engines = [
-        make_engine(job.config.job, job.algorithm, sampler, carry)
-        for job, sampler, carry in zip(jobs, samplers, carries, strict=True)
-    ]
-    return engines[0] if len(engines) == 1 else JoinedEngine(engines)
-
-
 class _Loop:
-    """One process's share of a job. Its engine holds that process's members only."""
+    """One process's share of a job. Its groups hold that process's members only."""
 
     def __init__(
         self,
@@ -87,11 +74,8 @@ class _Loop:
         self._history = self._recorder.stored_rows if self._recorder else [[] for _ in job.members]
         self.iteration, rows = self._saved or 0, self._history[0]
         self._began = time.perf_counter() - (rows[-1]["seconds"] if rows else 0.0)
-        self._local = processes.local_members(len(self._members))
-        self._tasks = rows_by_task(config, [self._members[row] for row in self._local])
         self._eval_period = math.ceil(config.job.eval_every / config.rollout.batch_size)
         self._save_period = math.ceil(config.job.checkpoint_every / config.rollout.batch_size)
-        self._evaluators: dict[int, list[Evaluator | GaitEvaluator]] = {}
         self._scores: Scores | None = None
         self._advised = False
 
@@ -100,21 +84,22 @@ class _Loop:
         return self.iteration * self._job.config.rollout.batch_size
 
     def start(self) -> None:
-        """Makes the engine, from the last checkpoint or with new states."""
+        """Starts each group, from the last checkpoint or with new states."""
         self._report()
-        groups = [self._local[rows] for rows in self._tasks]
-        jobs = [self._job.at(rows[0]) for rows in groups]
-        samplers = list(map(self._sampler, jobs, groups))
-        episodes = [
-            job.first_episodes(sampler, rows, self.iteration)
-            for job, sampler, rows in zip(jobs, samplers, groups, strict=True)
+        job, local = self._job, processes.local_members(len(self._members))
+        self._groups = [
+            Group(job, local[rows], self._resources, self.iteration)
+            for rows in rows_by_task(job.config, [self._members[row] for row in local])
         ]
-        if self._saved is not None:
-            self._engine = _engine(jobs, samplers, self._restore(groups, episodes))
+        if job.setup.layout and self._saved is not None:
+            shapes = (job.config, job.algorithm, job.inputs, self._groups[0].first_episodes)
+            checkpoint = recorder.restore(job.setup.layout, self._saved, *shapes)
+            for group in self._groups:
+                group.start(checkpoint)
             return
-        with compiling_update(self._job):
-            states = map(Job.first_states, jobs, groups)
-            self._engine = _engine(jobs, samplers, map(Carry, states, episodes))
+        with compiling_update(job):
+            for group in self._groups:
+                group.start()
             self._record(np.array([self._seconds()]), {})
 
     def advance(self) -> None:
@@ -126,7 +111,7 @@ class _Loop:
             self._save_period - self.iteration % self._save_period,
         )
         before = self._seconds()
-        metrics = self._gather(self._engine.advance(most, remaining))
+        metrics = self._gather(lambda group: group.engine.advance(most, remaining))
         self._require_usable_steps(metrics)
         count = metrics["diverged"].shape[1]
         self.iteration += count
@@ -136,12 +121,17 @@ class _Loop:
 
     def checkpoint(self) -> None:
         if self._recorder and self._saved != self.iteration:
-            self._recorder.checkpoint(self.iteration, self._gather(self._engine.carry))
+            self._recorder.checkpoint(
+                self.iteration, self._gather(lambda group: group.engine.carry)
+            )
             self._saved = self.iteration
 
     def finish(self) -> Result:
         job, scores = self._job, self._scores or self._evaluate()
-        diverged, policies = self._gather(self._engine.carry.state.diverged), self._policies()
+        diverged, policies = (
+            self._gather(lambda group: group.engine.carry.state.diverged),
+            self._policies(),
+        )
         outcomes = [{"diverged": bool(x), **scores.of(row)} for row, x in enumerate(diverged)]
         seconds = self._seconds()
         if self._recorder:
@@ -152,33 +142,6 @@ class _Loop:
         ]
         folder = job.setup.layout and job.setup.layout.path
         return Result(members, folder, job.drawn.description.get("mean_return"), seconds)  # type: ignore[arg-type]
-
-    def _sampler(self, job: Job, rows: np.ndarray) -> Sampler:
-        env, config = job.setup.simulators.training, job.config
-        plan = training_plan(config.rollout, env.spec)
-        sampler = make_sampler(env, job.algorithm.network, plan, len(rows), config.job.chunk_size)
-        self._resources.callback(sampler.close)
-        return sampler
-
-    def _evaluator(self, rows: np.ndarray, episodes: int) -> Evaluator | GaitEvaluator:
-        job = self._job.at(rows[0])
-        found, sizes = job.setup.simulators, (len(rows), episodes, job.config.job.chunk_size)
-        evaluator = make_evaluator(found.evaluation, job.algorithm.network, *sizes, found.robot)
-        self._resources.callback(evaluator.close)
-        return evaluator
-
-    def _restore(self, groups: list[np.ndarray], begun: list[Episodes]) -> Iterator[Carry]:
-        """The last checkpoint's carry for each group of members, given new episodes for each."""
-        job, layout = self._job, self._job.setup.layout
-        assert layout is not None
-        everyone = recorder.restore(
-            layout, self.iteration, job.config, job.algorithm, job.inputs, begun[0]
-        )
-        for rows, fresh in zip(groups, begun, strict=True):
-            state, episodes = take(everyone, rows)
-            # A simulator that cannot save its state keeps the episodes that it has just begun.
-            unsaved = isinstance(job.setup.simulators.training, HostEnv) and not fresh.physics
-            yield Carry(state, fresh if unsaved else episodes._replace(starts=fresh.starts))
 
     def _require_usable_steps(self, metrics: dict[str, Any]) -> None:
         lost = metrics["blow_ups"] - metrics["bad_rewards"] - metrics["bad_starts"]
@@ -231,16 +194,7 @@ class _Loop:
 
     def _evaluate(self) -> Scores:
         episodes = self._job.evaluation_episodes(self.iteration == self._job.iterations)
-        if episodes not in self._evaluators:
-            self._evaluators[episodes] = [
-                self._evaluator(self._local[rows], episodes) for rows in self._tasks
-            ]
-        actor, seeds = self._engine.actor, [self._members[row].seed for row in self._local]
-        scores = [
-            evaluator(take(actor, rows), seeds[rows], self._job.drawn.reference)
-            for evaluator, rows in zip(self._evaluators[episodes], self._tasks, strict=True)
-        ]
-        self._scores = self._gather(joined(scores, axis=0))
+        self._scores = self._gather(lambda group: group.evaluate(episodes))
         return self._scores
 
     def _report(self) -> None:
@@ -258,10 +212,13 @@ class _Loop:
         self._observer(Progress(*where, *when, mean_return, simulators.reason, *scores, pairs))
 
     def _policies(self) -> list[Policy]:
-        return self._job.policies(self._gather(self._engine.actor), self.iteration)
+        return self._job.policies(self._gather(lambda group: group.engine.actor), self.iteration)
 
-    def _gather(self, tree: Any) -> Any:
-        return processes.gather(tree, len(self._members))
+    def _gather(self, of_group: Callable[[Group], Any]) -> Any:
+        """Joins each group's arrays, from every process, into arrays over all members."""
+        first, *others = map(of_group, self._groups)
+        local = joined([first, *others], axis=0) if others else first
+        return processes.gather(local, len(self._members))
 
     def _seconds(self) -> float:
         return time.perf_counter() - self._began

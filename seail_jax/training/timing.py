@@ -22,16 +22,13 @@ from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.machine import peak_host_bytes
 from seail_jax.core.placement import MemberMap, map_members
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.diagnostics.evaluation import Evaluator
 from seail_jax.envs.registry import choose_backend
 from seail_jax.envs.tasks.locomotion import LOCOMOTION
 from seail_jax.networks.units import as_applied, to_task_units
 from seail_jax.rollouts.device import DeviceSampler
-from seail_jax.rollouts.rollout import training_plan
-from seail_jax.rollouts.samplers import make_sampler
 from seail_jax.training import simulators
-from seail_jax.training.carry import Carry
-from seail_jax.training.engines import learn, make_engine
+from seail_jax.training.engines import learn
+from seail_jax.training.group import Group
 from seail_jax.training.hardware import describe_machine
 from seail_jax.training.job import Job
 from seail_jax.training.train import imitation_job
@@ -56,20 +53,14 @@ def median_seconds(calls: Mapping[str, Callable[[], Any]], repeats: int) -> dict
     return dict(zip(calls, np.median(rounds[1:], axis=0).tolist(), strict=True))
 
 
-class Bench:
+class Bench(Group):
     """A job that has been started, and that trains without evaluating or saving."""
 
     def __init__(self, config: Config) -> None:
-        self.config, self.job = config, benchmark_job(config)
-        job, seeds = self.job, [member.seed for member in self.job.members]
-        env = job.setup.simulators.training
-        plan = training_plan(config.rollout, env.spec)
-        self.sampler = make_sampler(
-            env, job.algorithm.network, plan, len(seeds), config.job.chunk_size
-        )
-        rows = np.arange(len(seeds))
-        carry = Carry(job.first_states(rows), job.first_episodes(self.sampler, rows))
-        self.engine = make_engine(config.job, job.algorithm, self.sampler, carry)
+        job, resources = benchmark_job(config), contextlib.ExitStack()
+        super().__init__(job, np.arange(len(job.members)), resources)
+        self.start()
+        self.config, self.close = config, resources.close
         self.iterations_in_call = config.job.scan_iterations
 
     @property
@@ -86,20 +77,14 @@ class Bench:
 
     def evaluation_seconds(self) -> float:
         """The time of all the evaluations of a whole run, from one of each size."""
-        job, settings = self.job, self.config.job
-        env, seeds = job.setup.simulators.evaluation, [member.seed for member in job.members]
-        during = math.ceil(
-            job.iterations / math.ceil(settings.eval_every / self.config.rollout.batch_size)
-        )
+        job, config = self.job, self.config
+        period = math.ceil(config.job.eval_every / config.rollout.batch_size)
+        during = math.ceil(job.iterations / period)
         counts = collections.Counter({job.evaluation_episodes(last=False): during})
         counts[job.evaluation_episodes(last=True)] += 1
         total = 0.0
         for episodes, count in counts.items():
-            evaluator = Evaluator(
-                env, job.algorithm.network, len(seeds), episodes, settings.chunk_size
-            )
-            with contextlib.closing(evaluator):
-                first, later = (timed(evaluator, self.engine.actor, seeds)[1] for _ in range(2))
+            first, later = (timed(self.evaluate, episodes)[1] for _ in range(2))
             total += first + (count - 1) * later
         return total
 
@@ -163,7 +148,7 @@ def measure(config: Config, repeats: int, phases: bool, trace: Path | None) -> d
     """One job's figures. Compile time and peak memory are only right in a new process."""
     began = time.perf_counter()
     bench = Bench(config)
-    with contextlib.closing(bench.sampler):
+    with contextlib.closing(bench):
         setup = time.perf_counter() - began
         first, *later = (bench.advance() for _ in range(repeats + 1))
         seconds = statistics.median(later)
