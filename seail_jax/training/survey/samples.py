@@ -50,7 +50,7 @@ class SurveySamples:
     @property
     def is_flag(self) -> np.ndarray:
         """It has only 0 and 1. Random play may never set one, so its range is no evidence."""
-        return np.isin(np.vstack([self.shown, self.live]), (0, 1)).all(axis=0)
+        return np.all([np.isin(x, (0, 1)).all(axis=0) for x in (self.shown, self.live)], axis=0)
 
     @property
     def keeps_from_zero(self) -> np.ndarray:
