@@ -57,8 +57,9 @@ def test_a_published_clip_gives_a_cycle_that_suits(robot, clip, frames, speed, t
 def test_each_leg_moves_alike_on_robots_that_order_them_differently():
     robots = [model(f"robots/{name}/scene.xml") for name in ("a1", "go2")]
     motions = [read(public_file("clips/a1/pace0.txt"), robot) for robot in robots]
-    for name in (robots[0].joint(joint).name for joint in range(1, 13)):
-        a1, go2 = (m.qpos[:, r.joint(name).qposadr] for m, r in zip(motions, robots, strict=True))
+    for name in (robots[0].model.joint(joint).name for joint in range(1, 13)):
+        columns = [robot.model.joint(name).qposadr for robot in robots]
+        a1, go2 = (motion.qpos[:, at] for motion, at in zip(motions, columns, strict=True))
         assert (a1 == go2).all()
 
 
