@@ -6,6 +6,7 @@ Its ideal discriminator needs no training: it is the ratio of how often the demo
 agent end there. docs/method.md has the equation.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -14,7 +15,8 @@ from jax import Array
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Transitions, spaced
 from seail_jax.core.columns import Columns, select
-from seail_jax.learners.interface import KnownValues
+from seail_jax.learners.interface import KnownValues, Reward
+from seail_jax.methods.interface import Problem
 
 _KEPT_ENDINGS = 32
 _REFERENCE_PAIRS = 256
@@ -53,6 +55,17 @@ class TerminalRewards(NamedTuple):
 
     failure: Array
     demonstrated: Array
+
+
+def valued(
+    problem: Problem, endings: Endings | None, batch: Transitions, rewards: Array, expert: Any
+) -> tuple[Reward, KnownValues | None, Array]:
+    """From the `terminal_rewards`: `bonus` as a reward, `known_values`, and the demonstrated one."""
+    config, columns = problem.config, problem.spec.discriminator_columns
+    terminal = terminal_rewards(config, endings, batch, rewards, expert)
+    known = None if endings is None else known_values(config, endings, terminal)
+    reward = functools.partial(bonus, config, endings, terminal, columns=columns)
+    return reward, known, terminal.demonstrated
 
 
 def terminal_rewards(

@@ -1,4 +1,4 @@
-"""Checking a user's networks, losses, learner and transitions by shape, before compiling."""
+"""Checking that an algorithm's parts fit its task, and a user's own by their shapes."""
 
 import contextlib
 from collections.abc import Callable
@@ -18,12 +18,25 @@ from seail_jax.learners.interface import Learner, LearnerContext, blank_transiti
 from seail_jax.learners.registry import LearnerEntry
 from seail_jax.methods import representation, seail, vail
 from seail_jax.methods.components import REGULARISED, Components, name_of
-from seail_jax.methods.interface import RewardMethod
+from seail_jax.methods.interface import RewardMethod, compares_policy_columns
 from seail_jax.methods.registry import Entry
 from seail_jax.networks.own import OwnModule
 from seail_jax.networks.policy_network import PolicyNetwork
 
 _ROWS = (3, 5)  # Leading axes that no layer's size is likely to be mistaken for.
+
+
+def check_task(config: Config, spec: EnvSpec, method: Entry, learner: LearnerEntry) -> None:
+    if method.uses_density and not compares_policy_columns(spec):
+        raise InputError(
+            f"The discriminator of {config.method} contains the policy, so it must see all of the "
+            f"policy's columns, and {spec.name} hides some from it. Use seail or gail."
+        )
+    if learner.continuous_only and spec.discrete:
+        raise InputError(
+            f"--learner {config.learner} needs continuous actions, and those of {spec.name} are "
+            "discrete. Use --learner trpo."
+        )
 
 
 def check_components(

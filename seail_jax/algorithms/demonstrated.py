@@ -1,12 +1,13 @@
 """From `Demonstrations`, which may be traced, to what a method is shown of them."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from seail_jax.algorithms import absorbing
 from seail_jax.config.groups import InputConfig
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import take
@@ -14,7 +15,8 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.observation_filter import ObservationFilter
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.endings import episode_ends
+from seail_jax.demos.endings import episode_ends, may_terminate, with_endings
+from seail_jax.demos.ranking import rank_episodes
 from seail_jax.methods.interface import Demonstrated, Ranked
 from seail_jax.methods.registry import Need, require_actions_or_optional
 from seail_jax.networks.units import (
@@ -28,11 +30,50 @@ from seail_jax.networks.units import (
 _TOO_WIDE = 10  # Bounds this many times the demonstrated actions are only placeholders.
 
 
+class ImitationState(NamedTuple):
+    """What a seed imitates, and its method's state.
+
+    Attributes:
+        endings: None if none is demonstrated.
+        goal: Which columns of the observation hold a goal, if any do.
+    """
+
+    expert: Demonstrated
+    ranked: Ranked | None
+    endings: absorbing.Endings | None
+    method: Any = ()
+    goal: Array | None = None
+
+
+def find_endings(
+    config: Config,
+    spec: EnvSpec,
+    demos: Demonstrations,
+    normalizer: Normalizer,
+    expert: Demonstrated,
+) -> absorbing.Endings | None:
+    """`expert` holds the same pairs as `demos`, normalised."""
+    if not (config.endings.learn and may_terminate(demos, config.read.endings)):
+        return None
+    marked = with_endings(demos, spec.max_episode_steps, config.read.endings).arrays
+    # One pair of a demonstrator that falls, if taken for optimal, would make falls pay.
+    rates = marked["termination_rates"] * expert.label_weights
+    terminal = normalizer(jnp.asarray(marked["terminal_observations"]))
+    return absorbing.summarize(rates, terminal, expert.observation, spec.discriminator_columns)
+
+
 def as_pairs(
     config: Config, spec: EnvSpec, needs: tuple[Need, ...], demos: Demonstrations
 ) -> Demonstrated:
     """Only what the method needs, still in the task's units. The rewards stop here."""
-    _check(config, spec, demos)
+    require_actions_or_optional(config, demos)
+    wanted = ((spec.observation_size,), spec.action_shape or (1,))
+    actions = wanted[1] if demos.actions is None else demos.actions.shape[1:]
+    if (found := (demos.observations.shape[1:], actions)) != wanted:
+        raise InputError(
+            f"{spec.name} needs observations and actions whose rows have the shapes {wanted}, "
+            f"not {found}."
+        )
     count = len(demos.observations)
     action = jnp.zeros((count, 0))
     if demos.actions is not None:
@@ -56,17 +97,6 @@ def as_pairs(
     last = jnp.asarray(episode_ends(demos))
     rows = jnp.argsort(last, stable=True)[jnp.arange(count) % jnp.maximum(count - last.sum(), 1)]
     return take(pairs._replace(next_observation=jnp.roll(pairs.observation, -1, axis=0)), rows)
-
-
-def _check(config: Config, spec: EnvSpec, demos: Demonstrations) -> None:
-    require_actions_or_optional(config, demos)
-    wanted = ((spec.observation_size,), spec.action_shape or (1,))
-    actions = wanted[1] if demos.actions is None else demos.actions.shape[1:]
-    if (found := (demos.observations.shape[1:], actions)) != wanted:
-        raise InputError(
-            f"{spec.name} needs observations and actions whose rows have the shapes {wanted}, "
-            f"not {found}."
-        )
 
 
 def fit_normalizer(config: InputConfig, observation: Array, view: ObservationFilter) -> Normalizer:
@@ -147,3 +177,10 @@ def spaced_states(episodes: Demonstrations, count: int) -> Ranked:
     rows = starts[:, None] + (lengths[:, None] * (np.arange(count) + 0.5) / count).astype(int)
     ranks = episodes.arrays["confidences"][starts]
     return Ranked(episodes.observations[rows], lengths.astype(np.float32), ranks)
+
+
+def rank(config: Config, demos: Demonstrations) -> Ranked:
+    if isinstance(demos.observations, jax.core.Tracer):
+        raise InputError(f"{config.method} ranks episodes on the host: close over its `demos`.")
+    episodes = rank_episodes([demos], config.cail.episodes, config.method)
+    return spaced_states(episodes, config.cail.episode_states)

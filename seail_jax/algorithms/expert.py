@@ -9,7 +9,13 @@ import numpy as np
 from jax import Array
 
 from seail_jax.algorithms.settings import Settings
-from seail_jax.algorithms.state import TrainState, first_state, in_network_units, unless_diverged
+from seail_jax.algorithms.state import (
+    TrainState,
+    first_state,
+    in_network_units,
+    next_state,
+    split_for_update,
+)
 from seail_jax.config.parsing import substitute
 from seail_jax.config.runs import ExpertConfig
 from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs
@@ -18,7 +24,8 @@ from seail_jax.core.static import Static
 from seail_jax.learners import agent
 from seail_jax.learners.interface import LearnerContext
 from seail_jax.learners.registry import LEARNERS
-from seail_jax.networks.policy_network import PolicyNetwork
+from seail_jax.networks.policy import Actor
+from seail_jax.networks.policy_network import PolicyNetwork, policy_network
 from seail_jax.networks.units import Normalizer
 
 _LEARNER = LEARNERS["ppo"]
@@ -72,7 +79,7 @@ class ExpertAlgorithm:
 
     @property
     def network(self) -> PolicyNetwork:
-        return agent.policy_network(self.settings.fixed, self.spec)
+        return policy_network(self.spec, self.settings.fixed.policy.hidden_sizes)
 
     def init(self, key: Array, swept: dict[str, Array]) -> TrainState:
         config, size = self.settings.config(swept), self.spec.observation_size
@@ -83,7 +90,7 @@ class ExpertAlgorithm:
         fresh = agent.init(_LEARNER, context, learner_keys)
         returns = (Moments.empty(()), jnp.zeros(config.rollout.envs))
         statistics = Statistics(Moments.empty((size,)), *returns)
-        return first_state(key, swept, Normalizer.identity(size), None, fresh, statistics)
+        return first_state(key, swept, Actor(policy, Normalizer.identity(size)), fresh, statistics)
 
     def update(
         self, state: TrainState, batch: Transitions, reward: Array
@@ -91,7 +98,7 @@ class ExpertAlgorithm:
         config = self.settings.config(state.swept)
         remaining = 1 - state.reward_state.returns.batches / self.iterations
         config = substitute(config, {"ppo.learning_rate": config.ppo.learning_rate * remaining})
-        key, rollout_key, agent_key = jax.random.split(state.key, 3)
+        *_, agent_key = split_for_update(state.key)
 
         statistics = _observe(state.reward_state, batch, reward, config.value.discount)
         rewards = jnp.clip(reward * jax.lax.rsqrt(statistics.returns.variance + 1e-8), -10, 10)
@@ -107,15 +114,8 @@ class ExpertAlgorithm:
             _, mean, variance = statistics.observations
             scale = jnp.sqrt(variance) + config.inputs.std_offset
             normalizer = Normalizer(mean, scale, jnp.float32(config.inputs.limit))
-        updated = state._replace(
-            key=key,
-            rollout_key=rollout_key,
-            steps=state.steps + reward.size,
-            normalizer=normalizer,
-            agent=agent_state,
-            reward_state=statistics,
-        )
-        return unless_diverged(state, updated), metrics
+        learnt = {"normalizer": normalizer, "agent": agent_state, "reward_state": statistics}
+        return next_state(state, batch, **learnt), metrics
 
 
 def _observe(old: Statistics, batch: Transitions, reward: Array, discount: float) -> Statistics:

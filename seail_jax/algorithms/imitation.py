@@ -2,24 +2,15 @@
 
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.algorithms import absorbing, demonstrated
-from seail_jax.algorithms.checks import check_components, check_learner, checked_batch
-from seail_jax.algorithms.compared import compared, compared_problem, require_policy_columns
-from seail_jax.algorithms.iteration import ImitationState, iterate
+from seail_jax.algorithms import checks, iteration
 from seail_jax.algorithms.settings import Settings
-from seail_jax.algorithms.state import (
-    TrainState,
-    first_state,
-    in_network_units,
-    split_for_update,
-    unless_diverged,
-)
+from seail_jax.algorithms.state import TrainState
 from seail_jax.algorithms.task import ImitationTask
 from seail_jax.config.runs import Config
 from seail_jax.config.task_sweep import sets_the_task
@@ -31,19 +22,14 @@ from seail_jax.core.randomness import raw_key, threefry
 from seail_jax.core.spec import EnvSpec, declares_groups
 from seail_jax.core.static import Static
 from seail_jax.demos.demonstrations import Demonstrations, register_pytree
-from seail_jax.demos.endings import may_terminate, with_endings
-from seail_jax.demos.ranking import rank_episodes
-from seail_jax.learners import agent
-from seail_jax.learners.agent import AgentState
-from seail_jax.learners.registry import LEARNERS, LearnerEntry
-from seail_jax.methods import bc
+from seail_jax.learners.registry import LEARNERS
 from seail_jax.methods.components import Components
-from seail_jax.methods.interface import PolicyMethod, Problem, Ranked, RewardMethod
-from seail_jax.methods.registry import Entry, find_method
+from seail_jax.methods.interface import Problem, Ranked, RewardMethod, compared
+from seail_jax.methods.registry import find_method
 from seail_jax.networks import policy
 from seail_jax.networks.policy import Policy
-from seail_jax.networks.policy_network import PolicyNetwork
-from seail_jax.networks.units import action_bounds, as_applied, to_network_units
+from seail_jax.networks.policy_network import PolicyNetwork, policy_network
+from seail_jax.networks.units import as_applied, to_network_units
 
 register_pytree()
 
@@ -68,31 +54,15 @@ def algorithm(
         raise InputError("`algorithm` takes a Config and an EnvSpec, such as `env_spec(name)`.")
     components = components or Components()
     method, learner = find_method(config), LEARNERS.find(config.learner)
-    check_components(components, config, spec, method, learner)
-    if method.uses_density:
-        require_policy_columns(spec, config.method)
-    if learner.continuous_only and spec.discrete:
-        raise InputError(
-            f"--learner {config.learner} needs continuous actions, and those of {spec.name} are "
-            "discrete. Use --learner trpo."
-        )
+    checks.check_components(components, config, spec, method, learner)
+    checks.check_task(config, spec, method, learner)
     settings, squashed = Settings.of(config), method.squashed or learner.squashed
-    network = agent.policy_network(config, spec, squashed, components.policy)
+    network = policy_network(spec, config.policy.hidden_sizes, squashed, components.policy)
     if learner.from_outside:
-        check_learner(learner.module, settings, spec, network)
+        checks.check_learner(learner.module, settings, spec, network)
     sweep = tuple(name for name in config.sweep if not sets_the_task(name))
-    parts = _Parts(spec, method, learner, components, network, sweep, dynamics)
+    parts = iteration.Parts(spec, method, learner, components, network, sweep, dynamics)
     return Algorithm(settings, Static(parts), demos)
-
-
-class _Parts(NamedTuple):
-    spec: EnvSpec
-    method: Entry
-    learner: LearnerEntry
-    components: Components
-    network: PolicyNetwork
-    sweep: tuple[str, ...]
-    dynamics: KnownDynamics
 
 
 @jax.tree_util.register_dataclass
@@ -104,7 +74,7 @@ class Algorithm:
     """
 
     _settings: Settings
-    _parts: Static[_Parts]
+    _parts: Static[iteration.Parts]
     _demos: Demonstrations | None
 
     @property
@@ -148,8 +118,12 @@ class Algorithm:
                 f"{self.spec.name} declares which columns each network sees, so it takes no view "
                 "that ignores any."
             )
+        parts, view = self._parts.value, view or ObservationFilter()
+        chosen_here = {name: x for name, x in swept.items() if name not in parts.sweep}
+        swept = self._settings.own_values(swept, demos.actions is not None) | chosen_here
+        config = self._settings.config(swept)
         with threefry():
-            return self._init(key, demos, swept, action_range, ranked, view or ObservationFilter())
+            return iteration.init(parts, config, swept, key, demos, action_range, ranked, view)
 
     def act(self, state: TrainState, key: Array, observation: Any) -> Array:
         """Sampled actions for `[..., observation_size]`: `[..., action_size]`, or `[...]` integers.
@@ -168,31 +142,11 @@ class Algorithm:
             The next state, and scalar metrics by name. After a step that is not finite, the state
             stays as it was, with `state.diverged` set.
         """
-        entry = self._parts.value.method
-        if entry.module is None:
+        parts, config = self._parts.value, self._settings.config(state.swept)
+        if parts.method.module is None:
             raise InputError("bc has no update: `init` does all its learning.")
-        batch = checked_batch(self.spec, batch)
         with threefry():
-            key, rollout_key, step_key = split_for_update(state.key)
-            agent_state, method_state, metrics = iterate(
-                self._problem(state),
-                entry,
-                self._parts.value.learner,
-                state.agent,
-                state.reward_state,
-                step_key,
-                in_network_units(self.spec, state, batch),
-                self._applied(state, batch.action),
-                self._parts.value.dynamics,
-            )
-        updated = state._replace(
-            key=key,
-            rollout_key=rollout_key,
-            steps=state.steps + batch.terminated.size,
-            agent=agent_state,
-            reward_state=state.reward_state._replace(method=method_state),
-        )
-        return unless_diverged(state, updated), metrics
+            return iteration.iterate(parts, config, state, checks.checked_batch(self.spec, batch))
 
     def reward(
         self, state: TrainState, observation: Any, action: Any, next_observation: Any = None
@@ -213,7 +167,7 @@ class Algorithm:
         never = jnp.zeros(len(following), bool)
         steps = Transitions(*pairs, following, never, never)
         rewards = entry.module.reward(
-            compared_problem(problem), state.reward_state.method, compared(self.spec, steps)
+            problem, state.reward_state.method, compared(self.spec, steps)
         )
         return rewards.reshape(shape)
 
@@ -226,81 +180,12 @@ class Algorithm:
         if (encode := getattr(self._parts.value.method.module, "encode", None)) is None:
             raise InputError(f"{problem.config.method} has no encoders.")
         pairs, shape = self._pairs(state, observation, action)
-        z_state, z_action = encode(
-            compared_problem(problem), state.reward_state.method, compared(self.spec, pairs)
-        )
+        z_state, z_action = encode(problem, state.reward_state.method, compared(self.spec, pairs))
         return z_state.reshape(*shape, -1), z_action.reshape(*shape, -1)
 
     def policy(self, state: TrainState) -> Policy:
         """The deterministic policy that `train` would save: a moving average of the weights."""
         return Policy(self.spec, state.steps, self.network, state.reported_actor)  # type: ignore[arg-type]
-
-    def _init(
-        self,
-        key: Array,
-        demos: Demonstrations,
-        swept: dict[str, Array],
-        action_range: Any,
-        ranked: Ranked | None,
-        view: ObservationFilter,
-    ) -> TrainState:
-        has_actions = demos.actions is not None
-        chosen_here = {n: x for n, x in swept.items() if n not in self._parts.value.sweep}
-        swept = self._settings.own_values(swept, has_actions) | chosen_here
-        config, (spec, entry, learner, _, network, _, dynamics) = (
-            self._settings.config(swept),
-            self._parts.value,
-        )
-        key, agent_key, method_key, cloning_key = jax.random.split(key, 4)
-        raw = demonstrated.as_pairs(config, spec, entry.needs, demos)
-        normalizer = demonstrated.fit_normalizer(config.inputs, raw.observation, view)
-        actions = raw.action if action_range is None else jnp.asarray(action_range)
-        scale = demonstrated.fit_action_scale(config.inputs, spec, actions) if has_actions else None
-        expert = raw._replace(
-            observation=normalizer(raw.observation),
-            action=to_network_units(spec, scale, raw.action) if has_actions else raw.action,
-            next_observation=jax.tree.map(normalizer.__call__, raw.next_observation),
-        )
-        expert = jax.tree.map(jnp.asarray, expert)  # NumPy cannot be indexed by traced rows.
-        for annotate in entry.annotations:
-            method_key, annotation_key = jax.random.split(method_key)
-            annotated = annotate(config, annotation_key, compared(spec, expert))
-            expert = annotated._replace(
-                observation=expert.observation, next_observation=expert.next_observation
-            )
-        if "ranking" in entry.needs:
-            ranked = ranked or _rank(config, demos)
-            ranked = ranked._replace(observation=normalizer(ranked.observation))
-        endings = None
-        if config.endings.learn and entry.has_rewards and may_terminate(demos, config.read.endings):
-            marked = with_endings(demos, spec.max_episode_steps, config.read.endings).arrays
-            rates, terminal = (
-                marked["termination_rates"],
-                jnp.asarray(marked["terminal_observations"]),
-            )
-            # One pair of a demonstrator that falls, if taken for optimal, would make falls pay.
-            rates = rates * expert.label_weights
-            endings = absorbing.summarize(
-                rates, normalizer(terminal), expert.observation, spec.discriminator_columns
-            )
-
-        policy_key, learner_keys = agent.split_for_init(agent_key)
-        weights = agent.init_policy(config, spec, network, policy_key)
-        imitation = ImitationState(expert, ranked, endings, (), view.goal)
-        state = first_state(key, swept, normalizer, scale, AgentState(weights, weights), imitation)
-        problem = self._problem(state)
-        if entry.module is not None:
-            shown = compared_problem(problem) if isinstance(entry.module, RewardMethod) else problem
-            method_state = entry.module.init(shown, method_key)
-            state = state._replace(reward_state=imitation._replace(method=method_state))
-        if entry.module is None or (config.cloning.warm_start and has_actions):
-            axes = None if view.axes is None else view.axes / normalizer.scale
-            clone = bc.clone(problem, cloning_key, view.still is not None, axes)
-            state = unless_diverged(state, state._replace(agent=AgentState(clone, clone)))
-        if isinstance(entry.module, PolicyMethod):
-            return state
-        context = problem.learner_context._replace(policy=state.agent.policy, dynamics=dynamics)
-        return state._replace(agent=agent.init(learner, context, learner_keys))
 
     def _checked_sweep(self, swept: Mapping[str, Any]) -> dict[str, Array]:
         if missing := [name for name in self._parts.value.sweep if name not in swept]:
@@ -313,16 +198,7 @@ class Algorithm:
         return {name: jnp.asarray(value, jnp.float32) for name, value in swept.items()}
 
     def _problem(self, state: TrainState) -> Problem:
-        spec, _, _, components, network, *_ = self._parts.value
-        config, (expert, ranked, *_) = self._settings.config(state.swept), state.reward_state
-        problem = Problem(config, spec, expert, ranked, network, state.agent.policy, components)
-        if spec.discrete:
-            return problem
-        low, high = (to_network_units(spec, state.action_scale, x) for x in action_bounds(spec))
-        return problem._replace(action_bounds=(low, high))
-
-    def _applied(self, state: TrainState, action: Array) -> Array:
-        return to_network_units(self.spec, state.action_scale, as_applied(self.spec, action))
+        return self._parts.value.problem(self._settings.config(state.swept), state).compared
 
     def _observed(self, observation: Any) -> Array:
         array = jnp.asarray(observation, jnp.float32)
@@ -348,10 +224,3 @@ class Algorithm:
             action = as_applied(spec, action)
         observation = state.normalizer(observation.reshape(-1, spec.observation_size))
         return Pairs(observation, to_network_units(spec, state.action_scale, action)), shape
-
-
-def _rank(config: Config, demos: Demonstrations) -> Ranked:
-    if isinstance(demos.observations, jax.core.Tracer):
-        raise InputError(f"{config.method} ranks episodes on the host: close over its `demos`.")
-    episodes = rank_episodes([demos], config.cail.episodes, config.method)
-    return demonstrated.spaced_states(episodes, config.cail.episode_states)

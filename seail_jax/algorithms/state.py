@@ -74,16 +74,22 @@ def split_for_update(key: Array) -> tuple[Array, Array, Array]:
 
 
 def first_state(
-    key: Array,
-    swept: Any,
-    normalizer: Normalizer,
-    scale: ActionScale | None,
-    agent: AgentState,
-    rewards: Any,
+    key: Array, swept: Any, actor: Actor, agent: AgentState, rewards: Any
 ) -> TrainState:
+    """`actor` gives the units."""
     key, rollout_key = jax.random.split(key)
+    units = (actor.normalizer, actor.action_scale)
     return TrainState(
-        key, rollout_key, jnp.uint32(0), swept, normalizer, scale, agent, rewards, jnp.bool(False)
+        key, rollout_key, jnp.uint32(0), swept, *units, agent, rewards, jnp.bool(False)
+    )
+
+
+def next_state(state: TrainState, batch: Transitions, **learnt: Any) -> TrainState:
+    """The state after an update on `batch`, with the fields that it has `learnt`."""
+    key, rollout_key, _ = split_for_update(state.key)
+    steps = state.steps + batch.terminated.size
+    return unless_diverged(
+        state, state._replace(key=key, rollout_key=rollout_key, steps=steps, **learnt)
     )
 
 

@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import optax
@@ -14,8 +13,7 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.learners import critic
 from seail_jax.learners.interface import LearnerContext
 from seail_jax.learners.registry import LearnerEntry
-from seail_jax.networks import pytorch
-from seail_jax.networks.mlp import Params
+from seail_jax.networks.mlp import Params, pytorch_init
 from seail_jax.networks.policy_network import PolicyNetwork
 
 
@@ -33,21 +31,6 @@ class AgentState(NamedTuple):
         return self._replace(policy=policy, averaged_policy=averaged)
 
 
-def policy_network(
-    config: RunConfig, spec: EnvSpec, squashed: bool = False, body: nn.Module | None = None
-) -> PolicyNetwork:
-    sizes = config.policy.hidden_sizes
-    return PolicyNetwork(
-        sizes,
-        spec.action_size,
-        spec.discrete,
-        squashed,
-        spec.action_choices,
-        body,
-        spec.policy_columns,
-    )
-
-
 def split_for_init(key: Array) -> tuple[Array, tuple[Array, Array]]:
     """The key of `init_policy`, and the keys of `init`."""
     policy_key, critic_key = jax.random.split(key)
@@ -57,7 +40,7 @@ def split_for_init(key: Array) -> tuple[Array, tuple[Array, Array]]:
 def init_policy(config: RunConfig, spec: EnvSpec, network: PolicyNetwork, key: Array) -> Params:
     policy = network.init(key, jnp.zeros(spec.observation_size), config.policy.initial_log_std)
     if config.weights.like_pytorch and network.body is None:
-        return pytorch.redrawn(key, policy)
+        return pytorch_init(key, policy)
     return policy
 
 

@@ -1,7 +1,7 @@
 """The value function, and the generalised advantage estimates of TRPO and PPO."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import chex
 import flax.linen as nn
@@ -14,13 +14,16 @@ from seail_jax.core.batches import Metrics, Transitions, concatenate, merge_time
 from seail_jax.core.columns import select
 from seail_jax.core.descent import adam, descend, minibatches
 from seail_jax.learners.interface import LearnerContext
-from seail_jax.networks import pytorch
-from seail_jax.networks.mlp import Params, ValueNetwork
+from seail_jax.networks.mlp import Params, ValueNetwork, pytorch_init
 
 
 class CriticState(NamedTuple):
     params: Params
     optimizer: optax.OptState
+
+
+# What the `update` of a learner with a critic takes and returns: that, and its own state.
+WithCritic = tuple[CriticState, Any]
 
 
 class Targets(NamedTuple):
@@ -37,6 +40,17 @@ class Samples(NamedTuple):
     observation: Array
     action: Array
     advantage: Array
+
+
+def discounted_sums(terms: Array, discounts: Array, last: Array) -> Array:
+    """`G_t = terms_t + discounts_t * G_{t+1}` for `[time, ...]` arrays, from `G_T = last`."""
+
+    def step(later: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
+        term, discount = now
+        total = term + discount * later
+        return total, total
+
+    return jax.lax.scan(step, last, (terms, discounts), reverse=True)[1]
 
 
 def generalized_advantages(
@@ -56,24 +70,7 @@ def generalized_advantages(
     chex.assert_equal_shape([rewards, values, next_values, terminated, truncated])
     deltas = rewards + discount * jnp.where(terminated, 0.0, next_values) - values
     decays = jnp.where(terminated | truncated, 0.0, discount * gae_lambda)
-
-    def step(later: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        delta, decay = now
-        advantage = delta + decay * later
-        return advantage, advantage
-
-    return jax.lax.scan(step, jnp.zeros_like(deltas[0]), (deltas, decays), reverse=True)[1]
-
-
-def monte_carlo_returns(rewards: Array, last_value: Array, ended: Array, discount: float) -> Array:
-    """Discounted sums up to each episode's end. `last_value` follows one that the batch cuts."""
-
-    def step(later: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:
-        reward, is_last = now
-        total = reward + discount * jnp.where(is_last, 0.0, later)
-        return total, total
-
-    return jax.lax.scan(step, last_value, (rewards, ended), reverse=True)[1]
+    return discounted_sums(deltas, decays, jnp.zeros_like(deltas[0]))
 
 
 def init(context: LearnerContext, key: Array) -> CriticState:
@@ -82,7 +79,7 @@ def init(context: LearnerContext, key: Array) -> CriticState:
         key, select(jnp.zeros(spec.observation_size), spec.critic_columns)
     )
     if config.weights.like_pytorch and context.value_network is None:
-        params = pytorch.redrawn(key, params)
+        params = pytorch_init(key, params)
     return CriticState(params, adam(config.value.learning_rate).init(params))
 
 
@@ -100,7 +97,8 @@ def update(
     )
     returns = advantages + values
     if config.target == "monte_carlo":
-        returns = monte_carlo_returns(rewards, next_values[-1], ends[0] | ends[1], config.discount)
+        discounts = jnp.where(batch.terminated | batch.truncated, 0.0, config.discount)
+        returns = discounted_sums(rewards, discounts, next_values[-1])
     targets = merge_time_and_envs(Targets(batch.observation, returns))
     sizes = (config.steps, min(config.batch_size, rewards.size))
     batches = minibatches(key, targets, *sizes)

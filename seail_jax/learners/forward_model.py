@@ -12,9 +12,9 @@ from seail_jax.config.model import ModelConfig
 from seail_jax.core.batches import Metrics, Transitions, in_sequence, masked_mean, until_first_end
 from seail_jax.core.descent import descent_step, muon
 from seail_jax.core.dynamics import KnownDynamics
+from seail_jax.learners.interface import LearnerContext, blank_transitions
 from seail_jax.learners.replay import Replay
-from seail_jax.networks.dynamics import DynamicsNetwork
-from seail_jax.networks.mlp import Params
+from seail_jax.networks.mlp import DynamicsNetwork, Params
 
 _QUADRATIC_WITHIN = 0.1  # Larger errors count by their size, so that impacts do not dominate.
 _ENDING_BIAS = -5.0  # Few steps end an episode.
@@ -28,11 +28,10 @@ class ForwardModelState(NamedTuple):
     replay: Replay
 
 
-def init(
-    config: ModelConfig, dynamics: KnownDynamics, key: Array, like: Transitions, capacity: int
-) -> ForwardModelState:
-    """`like` is any `[time, envs, ...]` batch of the task."""
-    steps = _as_stored(dynamics, like)
+def init(context: LearnerContext, key: Array) -> ForwardModelState:
+    config, dynamics = context.config.model, context.dynamics
+    capacity = max(config.buffer_size, context.config.rollout.batch_size)
+    steps = _as_stored(dynamics, blank_transitions(context.spec, 1, 1))
     inputs = dynamics.inputs(steps.observation, steps.action)
     params = _network(config, steps.observation).init(key, inputs)
     optimizer = _optimizer(config).init(params)
@@ -40,27 +39,24 @@ def init(
 
 
 def predict(
-    config: ModelConfig, dynamics: KnownDynamics, params: Params, state: Array, control: Array
+    context: LearnerContext, params: Params, state: Array, control: Array
 ) -> tuple[Array, Array]:
     """The next state, and the logit of the episode's ending there."""
-    output = jnp.asarray(_network(config, state).apply(params, dynamics.inputs(state, control)))
+    network, dynamics = _network(context.config.model, state), context.dynamics
+    output = jnp.asarray(network.apply(params, dynamics.inputs(state, control)))
     return dynamics.integrate(state, control, output[..., :-1]), output[..., -1] + _ENDING_BIAS
 
 
 def update(
-    config: ModelConfig,
-    dynamics: KnownDynamics,
-    state: ForwardModelState,
-    key: Array,
-    batch: Transitions,
+    context: LearnerContext, state: ForwardModelState, key: Array, batch: Transitions
 ) -> tuple[ForwardModelState, Metrics]:
     """Stores `[time, envs, ...]` transitions, and fits the model to windows of all it has."""
-    new = _as_stored(dynamics, batch)
+    config, new = context.config.model, _as_stored(context.dynamics, batch)
     # Measured before the model has seen these steps, so that overfitting cannot hide.
-    predicted, _ = predict(config, dynamics, state.params, new.observation, new.action)
+    predicted, _ = predict(context, state.params, new.observation, new.action)
     error = abs(predicted - new.next_observation).mean()
     replay = state.replay.adding(new)
-    loss, optimizer = functools.partial(window_loss, config, dynamics), _optimizer(config)
+    loss, optimizer = functools.partial(window_loss, context), _optimizer(config)
 
     def step(index: Array, carry: tuple[Params, optax.OptState, Metrics]) -> Any:
         windows = replay.windows(jax.random.fold_in(key, index), config.batch_size, config.window)
@@ -74,7 +70,7 @@ def update(
 
 
 def window_loss(
-    config: ModelConfig, dynamics: KnownDynamics, params: Params, window: Transitions
+    context: LearnerContext, params: Params, window: Transitions
 ) -> tuple[Array, Metrics]:
     """The pseudo-Huber error of open-loop predictions over `[window, batch, ...]` steps.
 
@@ -83,13 +79,13 @@ def window_loss(
     """
 
     def step(state: Array, control: Array) -> tuple[Array, Any]:
-        following, ending = predict(config, dynamics, params, state, control)
+        following, ending = predict(context, params, state, control)
         return following, (following, ending)
 
     _, (predicted, ending) = jax.lax.scan(step, window.observation[0], window.action)
     squares = jnp.square(predicted - window.next_observation)
     losses = jnp.sqrt(squares + _QUADRATIC_WITHIN**2).mean(axis=-1) - _QUADRATIC_WITHIN
-    if dynamics.survival is None:
+    if context.dynamics.survival is None:
         losses += optax.sigmoid_binary_cross_entropy(ending, window.terminated)
     loss = masked_mean(losses, until_first_end(window))
     return loss, {"model_loss": loss}

@@ -16,7 +16,7 @@ from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, ta
 from seail_jax.core.descent import is_used, muon
 from seail_jax.core.randomness import draw
 from seail_jax.learners import critic, forward_model
-from seail_jax.learners.critic import CriticState
+from seail_jax.learners.critic import CriticState, WithCritic
 from seail_jax.learners.forward_model import ForwardModelState
 from seail_jax.learners.interface import LearnerContext, blank_transitions
 from seail_jax.learners.replay import Replay
@@ -51,26 +51,19 @@ class _Imagined(NamedTuple):
 
 
 def init(context: LearnerContext, key: Array) -> ImaginationState:
-    config, least = context.config.model, context.config.rollout.batch_size
-    blank, capacity = blank_transitions(context.spec, 1, 1), max(config.buffer_size, least)
-    model = forward_model.init(config, context.dynamics, key, blank, capacity)
-    starts = Replay.empty(_observations_of(blank), max(config.start_buffer_size, least))
+    config, model = context.config.model, forward_model.init(context, key)
+    capacity = max(config.start_buffer_size, context.config.rollout.batch_size)
+    starts = Replay.empty(_observations_of(blank_transitions(context.spec, 1, 1)), capacity)
     return ImaginationState(model, starts, _optimizer(config).init(context.policy), context.policy)
 
 
 def update(
-    context: LearnerContext,
-    states: tuple[CriticState, ImaginationState],
-    key: Array,
-    batch: Transitions,
-    rewards: Array,
-) -> tuple[Params, tuple[CriticState, ImaginationState], Metrics]:
+    context: LearnerContext, states: WithCritic, key: Array, batch: Transitions, rewards: Array
+) -> tuple[Params, WithCritic, Metrics]:
     """Fits the model to the batch, and improves the policy and the critic in its imagination."""
     settings, (values, state) = context.config.model, states
     model_key, start_key, policy_key = jax.random.split(key, 3)
-    model, model_metrics = forward_model.update(
-        settings, context.dynamics, state.model, model_key, batch
-    )
+    model, model_metrics = forward_model.update(context, state.model, model_key, batch)
     buffer = state.starts.adding(_observations_of(batch))
     drawn = buffer.sample(start_key, settings.policy_steps * settings.starts).observation
     push_key, share_key = jax.random.split(jax.random.fold_in(start_key, 1))
@@ -133,7 +126,7 @@ def imagine(
         spread = jax.lax.stop_gradient(jnp.exp(distribution.log_std))
         action = _clipped(distribution.mean + spread * noise[:, :actions], context.action_bounds)
         inputs = dynamics.state(parts), dynamics.control(parts, action)
-        state, ending = forward_model.predict(config.model, dynamics, model, *inputs)
+        state, ending = forward_model.predict(context, model, *inputs)
         if is_used(limit := config.model.gradient_limit):
             state = _without_outliers(state, limit)
         parts = dynamics.observe(parts, action, state, noise[:, actions:])

@@ -9,7 +9,7 @@ from seail_jax.config.groups import PpoConfig
 from seail_jax.core.batches import Metrics, Transitions
 from seail_jax.core.descent import descend, minibatches
 from seail_jax.learners import critic
-from seail_jax.learners.critic import CriticState, Samples
+from seail_jax.learners.critic import Samples, WithCritic
 from seail_jax.learners.interface import LearnerContext
 from seail_jax.networks.mlp import Params
 
@@ -19,12 +19,8 @@ def init(context: LearnerContext, key: Array) -> optax.OptState:
 
 
 def update(
-    context: LearnerContext,
-    state: tuple[CriticState, optax.OptState],
-    key: Array,
-    batch: Transitions,
-    rewards: Array,
-) -> tuple[Params, tuple[CriticState, optax.OptState], Metrics]:
+    context: LearnerContext, state: WithCritic, key: Array, batch: Transitions, rewards: Array
+) -> tuple[Params, WithCritic, Metrics]:
     (values, moments), (critic_key, policy_key) = state, jax.random.split(key)
     values, samples, value_metrics = critic.update(context, values, critic_key, batch, rewards)
     policy, moments, metrics = policy_steps(context, moments, policy_key, samples)

@@ -12,7 +12,7 @@ from jax.flatten_util import ravel_pytree
 from seail_jax.config.groups import TrpoConfig
 from seail_jax.core.batches import Metrics, Transitions
 from seail_jax.learners import critic
-from seail_jax.learners.critic import CriticState, Samples
+from seail_jax.learners.critic import Samples, WithCritic
 from seail_jax.learners.interface import LearnerContext, Penalty
 from seail_jax.networks.distributions import Distribution
 from seail_jax.networks.mlp import Params
@@ -40,12 +40,8 @@ def init(context: LearnerContext, key: Array) -> tuple[()]:
 
 
 def update(
-    context: LearnerContext,
-    state: tuple[CriticState, tuple[()]],
-    key: Array,
-    batch: Transitions,
-    rewards: Array,
-) -> tuple[Params, tuple[CriticState, tuple[()]], Metrics]:
+    context: LearnerContext, state: WithCritic, key: Array, batch: Transitions, rewards: Array
+) -> tuple[Params, WithCritic, Metrics]:
     critic_key, _ = jax.random.split(key)
     values, samples, value_metrics = critic.update(context, state[0], critic_key, batch, rewards)
     policy, metrics = policy_step(

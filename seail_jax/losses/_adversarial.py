@@ -6,6 +6,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from seail_jax.core.batches import masked_mean
+
 
 def gail(agent_logits: Array, expert_logits: Array, expert_weights: ArrayLike = 1.0) -> Array:
     """The discriminator's loss: `mean softplus(agent) + mean weight * softplus(-expert)`.
@@ -59,15 +61,11 @@ def confidence_risk(logits: Array, confidences: Array, labelled: Array) -> Array
     0.6931
     """
     chex.assert_equal_shape([logits, confidences, labelled])
-
-    def labelled_mean(values: Array) -> Array:
-        return jnp.sum(values * labelled) / jnp.maximum(jnp.sum(labelled), 1)
-
     confidences = jnp.where(labelled, confidences, 0.0)
-    mostly_optimal = labelled_mean(confidences) > 0.5
+    mostly_optimal = masked_mean(confidences, labelled) > 0.5
     rarer = jnp.where(mostly_optimal, 1 - confidences, confidences)
     rarer_logits = jnp.where(mostly_optimal, -logits, logits)
     as_rarer, as_commoner = jax.nn.softplus(-rarer_logits), jax.nn.softplus(rarer_logits)
     # (1 - b) E_L + b E_U is the mean over all pairs.
-    commoner_risk = jnp.mean(as_commoner) - labelled_mean(rarer * as_commoner)
-    return labelled_mean(rarer * as_rarer) + jnp.maximum(commoner_risk, 0.0)
+    commoner_risk = jnp.mean(as_commoner) - masked_mean(rarer * as_commoner, labelled)
+    return masked_mean(rarer * as_rarer, labelled) + jnp.maximum(commoner_risk, 0.0)

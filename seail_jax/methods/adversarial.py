@@ -1,5 +1,6 @@
 """What the methods with a discriminator share: minibatches, the optimiser and the GAIL loss."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -14,9 +15,8 @@ from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions, concatenate
 from seail_jax.core.descent import Loss, adam, descend, is_used, minibatches
 from seail_jax.methods import mixup
-from seail_jax.methods.interface import Demonstrated, Problem
-from seail_jax.networks import pytorch
-from seail_jax.networks.mlp import Discriminator, Params
+from seail_jax.methods.interface import Problem
+from seail_jax.networks.mlp import Discriminator, Params, pytorch_init
 
 
 class Trained(NamedTuple):
@@ -28,7 +28,7 @@ class Trained(NamedTuple):
 
 class Minibatch(NamedTuple):
     agent: Transitions
-    expert: Demonstrated
+    expert: Any  # Rows of `Demonstrated`, unless a method draws from something else.
     key: Array
 
 
@@ -44,7 +44,7 @@ def init_network(problem: Problem, key: Array, *inputs: Array) -> Params:
     """New weights for `network`."""
     params = _discriminator(problem).init(key, jnp.concatenate(inputs, axis=-1))
     if problem.config.weights.like_pytorch and problem.components.discriminator is None:
-        return pytorch.redrawn(key, params)
+        return pytorch_init(key, params)
     return params
 
 
@@ -52,6 +52,11 @@ def network(problem: Problem, params: Params, *inputs: Array) -> Array:
     """One number for each row of `inputs`, from a network of the discriminator's form."""
     features = jnp.concatenate(inputs, axis=-1)
     return jnp.asarray(_discriminator(problem).apply(params, features)).reshape(features.shape[:-1])
+
+
+def pair_logits(problem: Problem, params: Params, batch: Transitions) -> Array:
+    """`network` of the agent's pairs, or of its states if no actions are demonstrated."""
+    return network(problem, params, *problem.as_demonstrated(batch).pairs)
 
 
 def _discriminator(problem: Problem) -> Any:
@@ -72,11 +77,20 @@ def draw_minibatches(problem: Problem, key: Array, agent: Transitions, expert: A
 
 
 def train(
-    problem: Problem, loss: Loss, state: Trained, key: Array, batch: Transitions
+    loss: Callable[[Problem, Params, Minibatch], tuple[Array, Metrics]],
+    problem: Problem,
+    state: Trained,
+    key: Array,
+    batch: Transitions,
 ) -> tuple[Trained, Metrics]:
-    """An iteration's steps on `loss(params, minibatch)`."""
+    """An iteration's steps on `loss`. With that bound, this is a method's `update`."""
     batches = draw_minibatches(problem, key, batch, problem.expert)
-    params, moments, metrics = descend(loss, optimizer(problem.config), *state, batches)
+    return fit(problem.config, functools.partial(loss, problem), state, batches)
+
+
+def fit(config: Config, loss: Loss, state: Trained, batches: Any) -> tuple[Trained, Metrics]:
+    """A step of the discriminator's optimiser for each of `batches`."""
+    params, moments, metrics = descend(loss, optimizer(config), *state, batches)
     return Trained(params, moments), metrics
 
 

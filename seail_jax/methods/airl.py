@@ -1,7 +1,6 @@
 """AIRL (Fu et al., 2018): a discriminator made of a reward, a potential and the policy."""
 
 import functools
-from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -11,11 +10,8 @@ from seail_jax import losses
 from seail_jax.core.batches import Metrics, Transitions
 from seail_jax.methods import adversarial
 from seail_jax.methods.adversarial import Minibatch, Trained
-from seail_jax.methods.interface import Demonstrated, Problem
+from seail_jax.methods.interface import Problem
 from seail_jax.networks.mlp import Params
-
-# f, from observations, actions, next observations and whether those are terminal.
-Advantage = Callable[[Array, Array, Array, Array], Array]
 
 
 def init(problem: Problem, key: Array) -> Trained:
@@ -35,15 +31,6 @@ def reward(problem: Problem, state: Trained, batch: Transitions) -> Array:
     """g, without the potential, and an entropy bonus."""
     learnt = _unshaped(problem, state.params, *batch.pairs)
     return learnt - problem.config.airl.entropy_weight * problem.log_prob(batch.pairs)
-
-
-def update(
-    problem: Problem, state: Trained, key: Array, batch: Transitions
-) -> tuple[Trained, Metrics]:
-    def airl_loss(params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
-        return loss(problem, functools.partial(advantage, problem, params), minibatch)
-
-    return adversarial.train(problem, airl_loss, state, key, batch)
 
 
 def advantage(
@@ -67,15 +54,13 @@ def advantage(
     )
 
 
-def logits(problem: Problem, f: Advantage, steps: Transitions | Demonstrated) -> Array:
-    """`f - log pi(a | s)`. The policy changes, so this is never stored."""
-    return f(*steps.pairs, steps.next_observation, steps.terminated) - problem.log_prob(steps.pairs)
-
-
-def loss(problem: Problem, f: Advantage, minibatch: Minibatch) -> tuple[Array, Metrics]:
-    """GAIL's loss on those logits, with the demonstrated pairs' weights if they have any."""
-    agent, expert, key = minibatch
-    agent_logits, expert_logits = logits(problem, f, agent), logits(problem, f, expert)
+def loss(problem: Problem, params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
+    """GAIL's loss on the logits `f - log pi(a | s)`, with the pairs' weights if they have any."""
+    f, (agent, expert, key) = functools.partial(advantage, problem, params), minibatch
+    agent_logits, expert_logits = (
+        f(*steps.pairs, steps.next_observation, steps.terminated) - problem.log_prob(steps.pairs)
+        for steps in (agent, expert)
+    )
     value = losses.gail(agent_logits, expert_logits, expert.weights)
     penalty = adversarial.gradient_penalty(
         problem.config,
@@ -85,6 +70,9 @@ def loss(problem: Problem, f: Advantage, minibatch: Minibatch) -> tuple[Array, M
         (*expert.pairs, expert.next_observation),
     )
     return value + penalty, adversarial.report(value, agent_logits, expert_logits)
+
+
+update = functools.partial(adversarial.train, loss)
 
 
 def _unshaped(problem: Problem, params: Params, observation: Array, action: Array) -> Array:

@@ -38,7 +38,7 @@ def clone(problem: Problem, key: Array, at_rest: bool = False, axes: Any = None)
     Args:
         at_rest: The demonstrator mostly holds still. Its clone may then have the wrong feedback
             sign, so the noise is not scaled down: that would make TRPO's steps too short to fix it.
-        axes: `View.axes`, in the units of normalised observations.
+        axes: `ObservationFilter.axes`, in the units of normalised observations.
     """
     config, expert, params = problem.config.cloning, problem.expert, problem.policy
     network, margin = problem.network, config.margin * trust(config, expert)

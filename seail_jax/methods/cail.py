@@ -93,8 +93,7 @@ def _inner_loss(
 ) -> tuple[Array, Metrics]:
     """AIRL's loss. `minibatch.expert` holds row numbers, so that each pair keeps its weight."""
     expert = take(problem.expert._replace(weight=confidence), minibatch.expert)
-    f = functools.partial(airl.advantage, problem, params)
-    return airl.loss(_with_scaled_penalty(problem), f, minibatch._replace(expert=expert))
+    return airl.loss(_with_scaled_penalty(problem), params, minibatch._replace(expert=expert))
 
 
 def _with_scaled_penalty(problem: Problem) -> Problem:

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from seail_jax.core.batches import Metrics, Transitions
-from seail_jax.core.descent import Loss, descend, minibatches
+from seail_jax.core.descent import Loss, minibatches
 from seail_jax.methods import adversarial, airl
 from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem
-from seail_jax.networks.distributions import Distribution, Gaussian, categorical
+from seail_jax.networks.distributions import Categorical, Distribution, Gaussian
 from seail_jax.networks.mlp import MLP, Params
 
 
@@ -44,9 +44,8 @@ def reward(problem: Problem, state: EairlState, batch: Transitions) -> Array:
     """
     config = problem.config.eairl
     params = {"reward": state.reward.params, "potential": state.potential.params}
-    f = functools.partial(airl.advantage, problem, params)
     errors = information_errors(problem, state.inverse_model.params, params["potential"], batch)
-    learnt = f(*batch.pairs, batch.next_observation, batch.terminated)
+    learnt = airl.advantage(problem, params, *batch.pairs, batch.next_observation, batch.terminated)
     surprise = -problem.log_prob(batch.pairs)
     return learnt + config.entropy_weight * surprise - config.information_weight * errors
 
@@ -59,13 +58,13 @@ def update(
 
     def fit(loss: Loss, old: Trained, key: Array, steps: int) -> tuple[Trained, Metrics]:
         batches = minibatches(key, batch, steps, config.discriminator.batch_size)
-        params, moments, metrics = descend(loss, adversarial.optimizer(config), *old, batches)
-        return Trained(params, moments), metrics
+        return adversarial.fit(config, loss, old, batches)
 
-    def reward_loss(params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
+    def reward_loss(
+        problem: Problem, params: Params, minibatch: Minibatch
+    ) -> tuple[Array, Metrics]:
         fixed = {"potential": state.potential.params, "next_potential": state.target_potential}
-        f = functools.partial(airl.advantage, problem, {"reward": params, **fixed})
-        return airl.loss(problem, f, minibatch)
+        return airl.loss(problem, {"reward": params, **fixed}, minibatch)
 
     def inverse_loss(params: Params, steps: Transitions) -> tuple[Array, Metrics]:
         value = _inverse(problem, params, steps).cloning_loss(steps.action).mean()
@@ -75,7 +74,7 @@ def update(
         value = information_errors(problem, inverse.params, params, steps).mean()
         return value, {"information_loss": value}
 
-    learnt, metrics = adversarial.train(problem, reward_loss, state.reward, reward_key, batch)
+    learnt, metrics = adversarial.train(reward_loss, problem, state.reward, reward_key, batch)
     inverse, inverse_metrics = fit(
         inverse_loss, state.inverse_model, inverse_key, config.discriminator.steps
     )
@@ -106,4 +105,4 @@ def _inverse(problem: Problem, params: Params, steps: Transitions) -> Distributi
     inputs = jnp.hstack([steps.observation, steps.next_observation])
     output = jnp.asarray(_inverse_network(problem).apply(params, inputs))
     spec = problem.spec
-    return categorical(output, spec.choices) if spec.discrete else Gaussian(output, 0 * output)
+    return Categorical(output, spec.choices) if spec.discrete else Gaussian(output, 0 * output)

@@ -40,7 +40,7 @@ def init(problem: Problem, key: Array) -> FgailState:
 def reward(problem: Problem, state: FgailState, batch: Transitions) -> Array:
     """`F(T(s, a))`."""
     config, params = problem.config, state.networks.params
-    scores = adversarial.network(problem, params["critic"], *problem.as_demonstrated(batch).pairs)
+    scores = adversarial.pair_logits(problem, params["critic"], batch)
     return conjugate(config, params, state.shift, scores)
 
 

@@ -20,16 +20,12 @@ def init(problem: Problem, key: Array) -> Trained:
 
 def reward(problem: Problem, state: Trained, batch: Transitions) -> Array:
     """The paper's `-log D`."""
-    return jax.nn.softplus(
-        adversarial.network(problem, state.params, *problem.as_demonstrated(batch).pairs)
-    )
+    return jax.nn.softplus(adversarial.pair_logits(problem, state.params, batch))
 
 
-def update(
-    problem: Problem, state: Trained, key: Array, batch: Transitions
-) -> tuple[Trained, Metrics]:
-    def loss(params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
-        logits = functools.partial(adversarial.network, problem, params)
-        return adversarial.gail_loss(problem.config, jnp.hstack, logits, minibatch)
+def loss(problem: Problem, params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
+    logits = functools.partial(adversarial.network, problem, params)
+    return adversarial.gail_loss(problem.config, jnp.hstack, logits, minibatch)
 
-    return adversarial.train(problem, loss, state, key, batch)
+
+update = functools.partial(adversarial.train, loss)

@@ -6,19 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from seail_jax.core.batches import Metrics, Transitions, masked_mean
+from seail_jax.core.batches import Metrics, masked_mean
 from seail_jax.methods import adversarial, gail
-from seail_jax.methods.adversarial import Minibatch, Trained
+from seail_jax.methods.adversarial import Minibatch
 from seail_jax.methods.interface import Problem
 from seail_jax.networks.mlp import Params
-
-init, reward = gail.init, gail.reward
-
-
-def update(
-    problem: Problem, state: Trained, key: Array, batch: Transitions
-) -> tuple[Trained, Metrics]:
-    return adversarial.train(problem, functools.partial(loss, problem), state, key, batch)
 
 
 def loss(problem: Problem, params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
@@ -43,3 +35,6 @@ def loss(problem: Problem, params: Params, minibatch: Minibatch) -> tuple[Array,
     )
     penalty = adversarial.gradient_penalty(config, logits, key, agent.pairs, expert.pairs)
     return value + penalty, adversarial.report(value, agent_logits, expert_logits)
+
+
+init, reward, update = gail.init, gail.reward, functools.partial(adversarial.train, loss)

@@ -7,8 +7,9 @@ from jax import Array
 
 from seail_jax.config.runs import Config
 from seail_jax.core.batches import Metrics, Pairs, Transitions
+from seail_jax.core.columns import select
 from seail_jax.core.errors import InputError
-from seail_jax.core.spec import EnvSpec
+from seail_jax.core.spec import EnvSpec, narrowed
 from seail_jax.learners.interface import LearnerContext, Reward, no_reward
 from seail_jax.methods.components import Components
 from seail_jax.networks.distributions import Distribution, Gaussian
@@ -120,6 +121,22 @@ class Problem(NamedTuple):
         """False for a recording of states alone. `expert.action` then has no columns."""
         return self.expert.action.shape[-1] > 0
 
+    @property
+    def compared(self) -> "Problem":
+        """As if the task had only its `discriminator_columns`: what a `RewardMethod` is given.
+
+        Its `network` is None if the policy needs other columns, and so cannot be evaluated there.
+        """
+        spec, network = self.spec, None
+        if not (columns := spec.discriminator_columns):
+            return self
+        if compares_policy_columns(spec):
+            network = self.network.clone(columns=tuple(map(columns.index, spec.policy_columns)))
+        expert, ranked = compared(spec, self.expert), compared(spec, self.ranked)
+        return self._replace(
+            spec=narrowed(spec, columns), expert=expert, ranked=ranked, network=network
+        )  # type: ignore[arg-type]
+
     def as_demonstrated(self, batch: Transitions) -> Transitions:
         """`batch`, without its actions if the demonstrations have none."""
         return batch if self.has_actions else batch._replace(action=batch.action[..., :0])
@@ -137,6 +154,21 @@ class Problem(NamedTuple):
         if isinstance(distribution, Gaussian) and self.config.inputs.clip_actions:
             return distribution.clipped_log_prob(pairs.action, *self.action_bounds)
         return distribution.log_prob(pairs.action)
+
+
+def compared(spec: EnvSpec, record: Any) -> Any:
+    """A named tuple, such as `Transitions`, with only the observations' `discriminator_columns`."""
+    observations = {
+        name: select(values, spec.discriminator_columns)
+        for name in ("observation", "next_observation")
+        if (values := getattr(record, name, None)) is not None
+    }
+    return record._replace(**observations) if observations else record
+
+
+def compares_policy_columns(spec: EnvSpec) -> bool:
+    every = range(spec.observation_size)
+    return set(spec.policy_columns or every) <= set(spec.discriminator_columns or every)
 
 
 @runtime_checkable

@@ -18,8 +18,7 @@ from seail_jax.core.randomness import draw
 from seail_jax.core.spec import EnvSpec
 from seail_jax.losses._corruption import corrupt
 from seail_jax.methods.interface import Problem
-from seail_jax.networks import pytorch
-from seail_jax.networks.mlp import Params
+from seail_jax.networks.mlp import Params, pytorch_init
 from seail_jax.networks.representation import ActionEncoder, ForwardModel, Predictor, StateEncoder
 
 _Compare = Callable[..., Array]
@@ -61,8 +60,8 @@ def init(problem: Problem, key: Array) -> ReprState:
     forward_model = ForwardModel(config.forward_hidden_sizes).init(forward_key, *z, noise)
     if problem.config.weights.like_pytorch:
         own = {n: x for n, x in encoders.items() if f"{n}_encoder" in problem.components.given}
-        encoders = pytorch.redrawn(state_key, encoders, has_head=False) | own
-        forward_model = pytorch.redrawn(forward_key, forward_model, has_head=False)
+        encoders = pytorch_init(state_key, encoders, has_head=False) | own
+        forward_model = pytorch_init(forward_key, forward_model, has_head=False)
     predictors = {
         term: Predictor(config.predictor_size).init(key, z.action if term == "action" else z[0])
         for (term, form), key in zip(forms.items(), predictor_keys, strict=False)

@@ -7,10 +7,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from seail_jax.config.runs import Config
-from seail_jax.core.batches import Metrics, Pairs, Transitions, masked_mean, take
-from seail_jax.core.descent import descend
+from seail_jax.core.batches import Metrics, Transitions, masked_mean, take
 from seail_jax.methods import adversarial
-from seail_jax.methods.adversarial import Trained
+from seail_jax.methods.adversarial import Minibatch, Trained
 from seail_jax.methods.interface import Problem
 from seail_jax.networks.mlp import Params
 
@@ -28,9 +27,7 @@ def init(problem: Problem, key: Array) -> Trained:
 
 
 def reward(problem: Problem, state: Trained, batch: Transitions) -> Array:
-    return symmetric_loss(
-        -adversarial.network(problem, state.params[0], *problem.as_demonstrated(batch).pairs)
-    )
+    return symmetric_loss(-adversarial.pair_logits(problem, state.params[0], batch))
 
 
 def update(
@@ -41,16 +38,11 @@ def update(
     config, pairs = problem.config, problem.expert.pairs
     half = (len(pairs.action) + 1) // 2
     halves = (take(pairs, slice(half)), take(pairs, slice(-half, None)))
-    batches = tuple(adversarial.draw_minibatches(problem, key, batch, halves))
-    twins, moments, metrics = descend(
-        functools.partial(loss, problem), adversarial.optimizer(config), *state, batches
-    )
-    return Trained(twins, moments), metrics
+    batches = adversarial.draw_minibatches(problem, key, batch, halves)
+    return adversarial.fit(config, functools.partial(loss, problem), state, batches)
 
 
-def loss(
-    problem: Problem, twins: Params, minibatch: tuple[Transitions, tuple[Pairs, Pairs], Array]
-) -> tuple[Array, Metrics]:
+def loss(problem: Problem, twins: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
     """The sum over both of `E_own l(g) + (1 - w) E_pi l(-g) + w E_P l(-g)`.
 
     P holds the pairs of the other half that the other discriminator rejects most firmly.

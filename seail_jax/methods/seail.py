@@ -52,13 +52,6 @@ def update(
     problem: Problem, state: SeailState, key: Array, batch: Transitions
 ) -> tuple[SeailState, Metrics]:
     """Algorithm 1's Repr, then its GAIL."""
-
-    def loss(params: tuple[Params, Params], minibatch: Minibatch) -> tuple[Array, Metrics]:
-        encoders, discriminator = params
-        features = functools.partial(_features, problem, encoders)
-        head = functools.partial(adversarial.network, problem, discriminator)
-        return adversarial.gail_loss(problem.config, features, head, minibatch)
-
     repr_key, gail_key = jax.random.split(key)
     handed_over = functools.partial(_with_encoder_moments, problem, state.encoders)
     learnt, repr_metrics = representation.update(
@@ -66,11 +59,18 @@ def update(
     )
     moments = handed_over(learnt.optimizer, state.gail_optimizer)
     trained = Trained((learnt.encoders, state.discriminator), moments)
-    trained, gail_metrics = adversarial.train(problem, loss, trained, gail_key, batch)
+    trained, gail_metrics = adversarial.train(_gail_loss, problem, trained, gail_key, batch)
     encoders, discriminator = trained.params
     moments = handed_over(trained.optimizer, learnt.optimizer)
     learnt = learnt._replace(encoders=encoders, optimizer=moments)
     return SeailState(*learnt, discriminator, trained.optimizer), repr_metrics | gail_metrics
+
+
+def _gail_loss(problem: Problem, params: Params, minibatch: Minibatch) -> tuple[Array, Metrics]:
+    encoders, discriminator = params
+    features = functools.partial(_features, problem, encoders)
+    head = functools.partial(adversarial.network, problem, discriminator)
+    return adversarial.gail_loss(problem.config, features, head, minibatch)
 
 
 def _with_count_per_weight(moments: optax.OptState) -> optax.OptState:

@@ -35,11 +35,8 @@ def init(problem: Problem, key: Array) -> VailState:
 
 
 def reward(problem: Problem, state: VailState, batch: Transitions) -> Array:
-    return jax.nn.softplus(
-        _noiseless(
-            problem.config, state.discriminator.params, *problem.as_demonstrated(batch).pairs
-        )
-    )
+    params, pairs = state.discriminator.params, problem.as_demonstrated(batch).pairs
+    return jax.nn.softplus(_pair_logits(problem.config, params, None, *pairs))
 
 
 def update(
@@ -74,9 +71,8 @@ def loss(
     information = (divergence[:agents].mean() + divergence[agents:].mean()) / 2
     value = losses.gail(agent_logits, expert_logits)
     # With a penalty on the mean only, the encoder would hide its information in the variance.
-    logits = functools.partial(_noiseless, config, params)
-    if config.vail.penalize_samples:
-        logits = functools.partial(_sampled, config, params, noise[:agents])
+    penalized_noise = noise[:agents] if config.vail.penalize_samples else None
+    logits = functools.partial(_pair_logits, config, params, penalized_noise)
     penalty = adversarial.gradient_penalty(config, logits, penalty_key, agent.pairs, expert.pairs)
     total = value + multiplier * (information - config.vail.information_limit) + penalty
     metrics = adversarial.report(value, agent_logits, expert_logits)
@@ -102,9 +98,6 @@ def _code(config: Config, params: Params, *pairs: Array) -> Gaussian:
     return Gaussian(*jnp.split(output, 2, axis=-1))
 
 
-def _noiseless(config: Config, params: Params, *pairs: Array) -> Array:
-    return _logits(config, params, _code(config, params, *pairs).mean)
-
-
-def _sampled(config: Config, params: Params, noise: Array, *pairs: Array) -> Array:
-    return _logits(config, params, _code(config, params, *pairs).sample(noise))
+def _pair_logits(config: Config, params: Params, noise: Array | None, *pairs: Array) -> Array:
+    code = _code(config, params, *pairs)
+    return _logits(config, params, code.mean if noise is None else code.sample(noise))

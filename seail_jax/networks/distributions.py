@@ -4,12 +4,13 @@ Sampling takes its noise as an argument: a rollout draws all of it at once, and 
 the deterministic action.
 """
 
+import itertools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from flax import struct
 from jax import Array
 from jax.scipy.special import log_ndtr
@@ -90,10 +91,15 @@ class SquashedGaussian(NamedTuple):
         return Gaussian(jnp.tanh(self.mean), self.log_std).cloning_loss(action)
 
 
-class Categorical(NamedTuple):
-    """One of several actions. Actions are one-hot, `[..., action_size]` like the logits."""
+class Categorical(struct.PyTreeNode):
+    """Independent discrete choices. Actions are one-hot, `[..., action_size]` like the logits.
+
+    Attributes:
+        choices: The sizes of the choices, which lie side by side. Empty stands for a single one.
+    """
 
     logits: Array
+    choices: tuple[int, ...] = struct.field(pytree_node=False, default=())
 
     @staticmethod
     def noise(key: Array, shape: tuple[int, ...]) -> Array:
@@ -101,76 +107,42 @@ class Categorical(NamedTuple):
 
     @property
     def probabilities(self) -> Array:
-        return jax.nn.softmax(self.logits)
+        return self._each_choice(jax.nn.softmax, self.logits)
 
     def sample(self, noise: Array) -> Array:
-        return jax.nn.one_hot(jnp.argmax(self.logits + noise, axis=-1), self.logits.shape[-1])
+        def largest(scores: Array) -> Array:
+            return jax.nn.one_hot(scores.argmax(axis=-1), scores.shape[-1])
+
+        return self._each_choice(largest, self.logits + noise)
 
     def log_prob(self, action: Array) -> Array:
-        return jnp.sum(action * jax.nn.log_softmax(self.logits), axis=-1)
-
-    def entropy(self) -> Array:
-        return -self.log_prob(jax.nn.softmax(self.logits))
-
-    def kl(self, other: "Categorical") -> Array:
-        """KL(self || other)."""
-        probabilities = jax.nn.softmax(self.logits)
-        return self.log_prob(probabilities) - other.log_prob(probabilities)
-
-    def fisher_product(self, tangent: "Categorical") -> "Categorical":
-        """The Fisher matrix of the logits, times `tangent`."""
-        probabilities = jax.nn.softmax(self.logits)
-        expected = jnp.sum(probabilities * tangent.logits, axis=-1, keepdims=True)
-        return Categorical(probabilities * (tangent.logits - expected))
-
-    def cloning_loss(self, action: Array) -> Array:
-        """Cross-entropy with smoothed labels, so that the clone still explores."""
-        return -self.log_prob(0.9 * action + 0.1 / action.shape[-1])
-
-
-class MultiCategorical(struct.PyTreeNode):
-    """Several independent `Categorical`s, side by side in the logits and in the actions."""
-
-    logits: Array
-    choices: tuple[int, ...] = struct.field(pytree_node=False)
-
-    @property
-    def probabilities(self) -> Array:
-        return jnp.concatenate([part.probabilities for (part,) in self._parts()], axis=-1)
-
-    def sample(self, noise: Array) -> Array:
-        return jnp.concatenate([part.sample(own) for part, own in self._parts(noise)], axis=-1)
-
-    def log_prob(self, action: Array) -> Array:
-        return jnp.stack([part.log_prob(own) for part, own in self._parts(action)]).sum(axis=0)
+        return jnp.sum(action * self._each_choice(jax.nn.log_softmax, self.logits), axis=-1)
 
     def entropy(self) -> Array:
         return -self.log_prob(self.probabilities)
 
-    def kl(self, other: "MultiCategorical") -> Array:
+    def kl(self, other: "Categorical") -> Array:
         """KL(self || other)."""
         return self.log_prob(self.probabilities) - other.log_prob(self.probabilities)
 
-    def fisher_product(self, tangent: "MultiCategorical") -> "MultiCategorical":
+    def fisher_product(self, tangent: "Categorical") -> "Categorical":
         """The Fisher matrix of the logits, times `tangent`."""
-        parts = self._parts(tangent.logits)
-        products = [part.fisher_product(Categorical(own)).logits for part, own in parts]
-        return self.replace(logits=jnp.concatenate(products, axis=-1))
+
+        def product(chances: Array, change: Array) -> Array:
+            return chances * (change - jnp.sum(chances * change, axis=-1, keepdims=True))
+
+        return self.replace(logits=self._each_choice(product, self.probabilities, tangent.logits))
 
     def cloning_loss(self, action: Array) -> Array:
-        return jnp.stack([part.cloning_loss(own) for part, own in self._parts(action)]).sum(axis=0)
+        """Cross-entropy with smoothed labels, so that the clone still explores."""
+        return -self.log_prob(self._each_choice(lambda x: 0.9 * x + 0.1 / x.shape[-1], action))
 
-    def _parts(self, *arrays: Array) -> Any:
-        """Each choice's distribution, with its columns of `arrays`."""
-        cuts = np.cumsum(self.choices[:-1])
-        logits, *others = (jnp.split(x, cuts, axis=-1) for x in (self.logits, *arrays))
-        return zip(map(Categorical, logits), *others, strict=True)
-
-
-def categorical(logits: Array, choices: tuple[int, ...]) -> Categorical | MultiCategorical:
-    """The distribution over one discrete choice, or over several."""
-    return MultiCategorical(logits, choices) if len(choices) > 1 else Categorical(logits)
+    def _each_choice(self, function: Callable[..., Array], *arrays: Array) -> Array:
+        """`function` of each choice's columns of `arrays`, side by side again."""
+        cuts = list(itertools.accumulate(self.choices[:-1]))
+        parts = (jnp.split(array, cuts, axis=-1) for array in arrays)
+        return jnp.concatenate(list(map(function, *parts)), axis=-1)
 
 
 # The distributions that the on-policy learners take.
-Distribution = Gaussian | Categorical | MultiCategorical
+Distribution = Gaussian | Categorical

@@ -1,4 +1,4 @@
-"""The multilayer perceptron that most of the networks are."""
+"""Multilayer perceptrons, which most of the networks are, and their starting weights."""
 
 import functools
 import math
@@ -8,11 +8,14 @@ from typing import Any
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+from flax import traverse_util
 from jax import Array
 
 from seail_jax.core.randomness import draw
 
 Params = Any  # A pytree of weights, as a module's `init` returns.
+
+_OUTPUT_SCALE = 0.1  # Values, logits and predicted changes start out near 0.
 
 
 def dense(features: int, scale: float = 1.0, name: str | None = None) -> nn.Dense:
@@ -28,6 +31,28 @@ def dense(features: int, scale: float = 1.0, name: str | None = None) -> nn.Dens
 @functools.partial(jax.jit, static_argnums=(0, 1), inline=True)
 def _uniform_within(bound: float, shape: tuple[int, ...], key: Array) -> Array:
     return draw(jax.random.uniform, key, shape) * (2 * bound) - bound
+
+
+def pytorch_init(key: Array, params: Params, has_head: bool = True) -> Params:
+    """`params`, with each linear layer's weights and biases uniform within 1 / sqrt(inputs).
+
+    That is how the 2IWIL authors' PyTorch code draws them.
+
+    Args:
+        has_head: Whether the layer named `output` gets a tenth of those weights, and no bias.
+    """
+    flat = traverse_util.flatten_dict(params)
+    key = jax.random.fold_in(key, 1)  # The caller may have drawn `params` with the same key.
+    for index, path in enumerate(sorted(flat)):
+        *layer, name = path
+        if (kernel := flat.get((*layer, "kernel"))) is None:
+            continue
+        bound = 1 / math.sqrt(len(kernel))
+        if has_head and layer[-1] == "output":
+            bound *= _OUTPUT_SCALE if name == "kernel" else 0
+        uniform = draw(jax.random.uniform, jax.random.fold_in(key, index), flat[path].shape)
+        flat[path] = bound * (2 * uniform - 1)
+    return traverse_util.unflatten_dict(flat)
 
 
 class MLP(nn.Module):
@@ -65,7 +90,9 @@ class ScalarMLP(nn.Module):
 
     @nn.compact
     def __call__(self, x: Array) -> Array:
-        return MLP(self.hidden_sizes, 1, self.activation, output_scale=0.1, name="mlp")(x)[..., 0]
+        return MLP(self.hidden_sizes, 1, self.activation, output_scale=_OUTPUT_SCALE, name="mlp")(
+            x
+        )[..., 0]
 
 
 class Discriminator(ScalarMLP):
@@ -91,4 +118,21 @@ class DropoutClassifier(nn.Module):
             if key is not None:  # Flax's own dropout cannot take a swept, and so traced, rate.
                 kept = draw(jax.random.uniform, jax.random.fold_in(key, index), x.shape) >= rate
                 x = x * kept / jnp.maximum(1 - rate, 1e-6)
-        return dense(1, 0.1, name="output")(x)[..., 0]
+        return dense(1, _OUTPUT_SCALE, name="output")(x)[..., 0]
+
+
+class DynamicsNetwork(nn.Module):
+    """The model learner's SiLU layers and linear path: `[..., features]` to `[..., output_size]`.
+
+    SiLU keeps the gradient smooth, and the linear path extrapolates to states that are new.
+    """
+
+    hidden_sizes: tuple[int, ...]
+    output_size: int
+
+    @nn.compact
+    def __call__(self, x: Array) -> Array:
+        layers = MLP(
+            self.hidden_sizes, self.output_size, nn.silu, output_scale=_OUTPUT_SCALE, name="mlp"
+        )
+        return layers(x) + dense(self.output_size, scale=0.0, name="linear")(x)

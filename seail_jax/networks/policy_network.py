@@ -6,7 +6,8 @@ import flax.linen as nn
 from jax import Array
 
 from seail_jax.core.columns import Columns, select
-from seail_jax.networks.distributions import Categorical, Gaussian, SquashedGaussian, categorical
+from seail_jax.core.spec import EnvSpec
+from seail_jax.networks.distributions import Categorical, Gaussian, SquashedGaussian
 from seail_jax.networks.mlp import MLP, Params, apply_mlp
 
 
@@ -60,7 +61,7 @@ class PolicyNetwork(nn.Module):
     @nn.nowrap
     def _head(self, output: Any, log_std: Any) -> Any:
         if self.discrete:
-            return categorical(output, self.choices)
+            return Categorical(output, self.choices)
         xp, size = output.__array_namespace__(), self.action_size
         if self._std_depends_on_state():
             mean, change = output[..., :size], output[..., size:]
@@ -77,6 +78,14 @@ class PolicyNetwork(nn.Module):
         """Noise for `sample`, `[*batch_shape, action_size]`. Zeros give the likeliest action."""
         kind = Categorical if self.discrete else Gaussian
         return kind.noise(key, (*batch_shape, self.action_size))
+
+
+def policy_network(
+    spec: EnvSpec, sizes: tuple[int, ...], squashed: bool = False, body: nn.Module | None = None
+) -> PolicyNetwork:
+    """The network for a task, with hidden layers of these `sizes`."""
+    choices, columns = spec.action_choices, spec.policy_columns
+    return PolicyNetwork(sizes, spec.action_size, spec.discrete, squashed, choices, body, columns)
 
 
 def _tanh(x: Any) -> Any:

@@ -17,7 +17,7 @@ from seail_jax.core.files import atomic_write
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.layouts.archives import stable_baselines_advice
 from seail_jax.networks.policy import Actor, Policy
-from seail_jax.networks.policy_network import PolicyNetwork
+from seail_jax.networks.policy_network import PolicyNetwork, policy_network
 from seail_jax.networks.units import ActionScale, Normalizer
 
 FORMAT_VERSION = 4
@@ -64,15 +64,8 @@ def read_policy(path: Path, module: nn.Module | None = None) -> Policy:
         )
     tree = traverse_util.unflatten_dict(arrays, sep=".")
     normalizer, scale = Normalizer(**tree.pop("normalizer")), tree.pop("action_scale", None)
-    network = PolicyNetwork(
-        tuple(description["hidden_sizes"]),
-        spec.action_size,
-        spec.discrete,
-        description.get("squashed", False),
-        spec.action_choices,
-        module if own else None,
-        spec.policy_columns,
-    )
+    sizes, squashed = tuple(description["hidden_sizes"]), description.get("squashed", False)
+    network = policy_network(spec, sizes, squashed, module if own else None)
     if own and not _fits(network, tree, normalizer.mean):
         raise InputError(f"The weights in {path} do not fit this {type(module).__name__}.")
     actor = Actor(tree, normalizer, scale and ActionScale(**scale))

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from seail_jax.algorithms.out_of_range import distance
+from seail_jax.algorithms.iteration import range_excess
 
 # With the offset of 0.05, the columns' standard deviations are 1 and 0.05.
 DEMONSTRATED = np.float32([[-0.95, 2.0], [0.95, 2.0]])
@@ -20,10 +20,10 @@ DEMONSTRATED = np.float32([[-0.95, 2.0], [0.95, 2.0]])
         pytest.param([8.95, 1.0], 15, id="only the farthest column counts"),
     ],
 )
-def test_the_distance(observation, expected):
-    assert distance(DEMONSTRATED, np.float32(observation)) == pytest.approx(expected, rel=1e-5)
+def test_the_range_excess(observation, expected):
+    assert range_excess(DEMONSTRATED, np.float32(observation)) == pytest.approx(expected, rel=1e-5)
 
 
 def test_no_demonstrated_state_is_penalised():
     demonstrated = np.random.default_rng(0).standard_cauchy((200, 6)).astype(np.float32)
-    np.testing.assert_array_equal(distance(demonstrated, demonstrated), np.zeros(200))
+    np.testing.assert_array_equal(range_excess(demonstrated, demonstrated), np.zeros(200))

@@ -45,7 +45,7 @@ def test_advantages_equal_the_explicit_sum(seed):
 
 def test_monte_carlo_returns_by_hand():
     rewards, ended = jnp.array([1.0, 2.0, 3.0, 4.0]), jnp.array([False, True, False, False])
-    returns = critic.monte_carlo_returns(rewards, jnp.array(8.0), ended, discount=0.5)
+    returns = critic.discounted_sums(rewards, 0.5 * ~ended, jnp.array(8.0))
     np.testing.assert_allclose(returns, [2, 2, 7, 8])
 
 

@@ -12,6 +12,7 @@ from seail_jax import Config, EnvSpec, InputError, LearnerContext, Transitions, 
 from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.learners import agent, forward_model, imagination
 from seail_jax.learners.registry import LEARNERS
+from seail_jax.networks.policy_network import policy_network
 
 A, B = np.array([[1.0, 0.2], [0.1, 1.0]]), np.array([[0.0], [0.3]])
 DISCOUNT, ACTION_COST = 0.9, 0.5
@@ -32,7 +33,7 @@ CONFIG = Config(learner="model").override(
         "model.gradient_limit": 0.0,
     }
 )
-NETWORK = agent.policy_network(CONFIG, SPEC)
+NETWORK = policy_network(SPEC, CONFIG.policy.hidden_sizes)
 
 
 class NeverEnding(KnownDynamics):
@@ -131,7 +132,7 @@ def test_the_model_learns_nothing_across_the_end_of_an_episode():
 
     def loss(following):
         window = Transitions(states[:3], np.zeros((3, 1, 1)), following, ~ended & False, ended)
-        return forward_model.window_loss(CONFIG.model, Exact(), params, window)[0]
+        return forward_model.window_loss(context(Exact()), params, window)[0]
 
     assert loss(states[1:] + np.reshape([0, 0, 9], (3, 1, 1))) == loss(states[1:])
     assert loss(states[1:] + np.reshape([0, 9, 0], (3, 1, 1))) > loss(states[1:])

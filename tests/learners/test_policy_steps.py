@@ -87,7 +87,10 @@ def test_ppo_moves_towards_better_actions(discrete):
     context, key = LearnerContext(config, None, network, params), jax.random.key(0)
     step = jax.jit(functools.partial(ppo.policy_steps, context))
     new_params, _, _ = step(ppo.init(context, key), key, samples)
-    old, new = (network.apply(p, samples.observation)[0][:, 0] for p in (params, new_params))
+    old, new = (
+        jax.tree.leaves(network.apply(p, samples.observation))[0][:, 0]
+        for p in (params, new_params)
+    )
     assert new.mean() > old.mean() + 0.01
 
 

@@ -7,7 +7,7 @@ from scipy import special, stats
 from seail_jax import EnvSpec
 from seail_jax.algorithms.expert import Moments
 from seail_jax.core.descent import minibatches
-from seail_jax.networks.distributions import Categorical, Gaussian, MultiCategorical
+from seail_jax.networks.distributions import Categorical, Gaussian
 from seail_jax.networks.representation import ActionEncoder
 from seail_jax.networks.units import as_applied, to_network_units, to_task_units
 
@@ -66,7 +66,7 @@ def test_several_choices_with_starts_map_to_one_hot_and_back():
 
 
 def test_several_choices_are_the_categorical_over_their_combinations():
-    own, other = (MultiCategorical(x, (2, 3)) for x in np.random.default_rng(0).normal(size=(2, 5)))
+    own, other = (Categorical(x, (2, 3)) for x in np.random.default_rng(0).normal(size=(2, 5)))
     p, q = (np.outer(*map(special.softmax, np.split(d.logits, [2]))) for d in (own, other))
     assert own.log_prob(np.array([0, 1, 0, 0, 1])) == pytest.approx(np.log(p[1, 2]), rel=1e-5)
     assert own.entropy() == pytest.approx(stats.entropy(p.ravel()), rel=1e-5)

@@ -8,9 +8,9 @@ from scipy import stats
 
 from seail_jax import EnvSpec
 from seail_jax.core.batches import Transitions
-from seail_jax.learners.agent import policy_network
 from seail_jax.methods.adversarial import Minibatch
 from seail_jax.methods.interface import Demonstrated, Problem, Ranked
+from seail_jax.networks.policy_network import policy_network
 from tests.helpers import tiny_config
 
 SPEC = EnvSpec("made-up", 10, 5, (-1,) * 5, (1,) * 5)
@@ -47,7 +47,7 @@ def made_up(spec=SPEC, squashed=False, **settings):
     confidence = np.float32([1, 0, 0.5, 0, 0, 0.3, *[0] * 6])
     expert = Demonstrated(*steps(10, 12), np.arange(12) < 6, confidence)
     ranked = Ranked(normal(30, 4, 3, 10), np.float32([9, 5, 7, 3]), np.float32([0, 0.5, 0.5, 1]))
-    network = policy_network(config, spec, squashed)
+    network = policy_network(spec, config.policy.hidden_sizes, squashed)
     policy = scrambled(network.init, KEY, np.zeros(10))
     agent = Transitions(*steps(20, 16), np.arange(16) % 5 == 0)
     expert, agent = jax.device_put((expert, agent))

@@ -79,8 +79,7 @@ def test_airl(state_only):
         return scalar(params["state_reward"], s) if state_only else scalar(params["reward"], s, a)
 
     logits = [airl_logits(problem, g, params["potential"], steps) for steps in minibatch[:2]]
-    f = functools.partial(airl.advantage, problem, params)
-    assert run(airl.loss, problem, f, minibatch)[0] == approx(cross_entropy(*logits))
+    assert run(airl.loss, problem, params, minibatch)[0] == approx(cross_entropy(*logits))
     expected = g(*agent.pairs) - 0.1 * clipped_log_pi(problem.policy, *agent.pairs)
     assert run(airl.reward, problem, state, agent) == approx(expected)
 

@@ -9,7 +9,7 @@ import pytest
 
 import seail_jax
 from seail_jax import Config, Demonstrations, ExpertConfig, InputWarning
-from seail_jax.algorithms import imitation
+from seail_jax.algorithms import iteration
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.training import sweeps
 from seail_jax.training.expert import choose_intermediates
@@ -155,8 +155,8 @@ def test_a_seed_alone_follows_the_same_run_as_in_a_job(hopper):
 
 @pytest.mark.parametrize("env", [None, Homing()], ids=["host", "device"])
 def test_update_compiles_once(env, monkeypatch, caplog):
-    traces, iterate = [], imitation.iterate
-    monkeypatch.setattr(imitation, "iterate", lambda *a: traces.append(1) or iterate(*a))
+    traces, iterate = [], iteration.iterate
+    monkeypatch.setattr(iteration, "iterate", lambda *a: traces.append(1) or iterate(*a))
     monkeypatch.setattr(sweeps, "unused_settings", lambda job: [])  # It traces, but never compiles.
     compilations = []
 
