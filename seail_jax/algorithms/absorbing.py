@@ -60,7 +60,7 @@ class TerminalRewards(NamedTuple):
 def valued(
     problem: Problem, endings: Endings | None, batch: Transitions, rewards: Array, expert: Any
 ) -> tuple[Reward, KnownValues | None, Array]:
-    """From the `terminal_rewards`: `bonus` as a reward, `known_values`, and the demonstrated one."""
+    """The `bonus`, the `known_values` and the demonstrated one of the `terminal_rewards`."""
     config, columns = problem.config, problem.spec.discriminator_columns
     terminal = terminal_rewards(config, endings, batch, rewards, expert)
     known = None if endings is None else known_values(config, endings, terminal)
