@@ -32,7 +32,7 @@ def test_eight_seeds_learn_in_a_loop_of_ones_own(monkeypatch, capsys):
 @pytest.mark.filterwarnings("ignore:.*Assumed")
 def test_a_robot_learns_a_clip_in_a_loop_of_ones_own(monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
-    before, after = before_and_after("own_robot_loop.py", 25, monkeypatch, capsys)
+    before, after = before_and_after("own_robot_loop.py", 15, monkeypatch, capsys)
     assert after < 0.8 * before
     assert (tmp_path / "policy.onnx").exists()
 

@@ -15,7 +15,7 @@ from seail_jax.diagnostics.evaluation import score
 from seail_jax.envs.backends import native
 from seail_jax.envs.tasks.base import Array, Control, Readout
 from seail_jax.networks.policy import Policy
-from seail_jax.tracking.randomization import Variation
+from seail_jax.tracking.randomization import Randomization
 from seail_jax.tracking.task import SECONDS_FOR_A_COMMAND, Tracking
 
 # Each is an exponent for factors and a multiplier for pushes, as `--randomize.strength` is.
@@ -142,7 +142,7 @@ def stress_test(
 def stressed(task: Tracking, changes: Changes, seconds: float) -> Tracking:
     """`task` with `changes` in every episode, which lasts for `seconds`."""
     mass, friction, delay, gain, push = changes
-    variation = Variation(
+    randomization = Randomization(
         mass=(mass, mass),
         friction=(friction, friction),
         gain=(gain, gain),
@@ -151,7 +151,9 @@ def stressed(task: Tracking, changes: Changes, seconds: float) -> Tracking:
         sideways=True,
     )
     steps = math.ceil(seconds / task.controller.period)
-    scored = dataclasses.replace(task.for_scoring(), variation=variation, episode_steps=steps)
+    scored = dataclasses.replace(
+        task.for_scoring(), randomization=randomization, episode_steps=steps
+    )
     fields = {field.name: getattr(scored, field.name) for field in dataclasses.fields(scored)}
     return _Delayed(**fields, delay=delay)
 
@@ -175,7 +177,7 @@ class _Delayed(Tracking):
 
 def _edge(ranges: RandomizationConfig) -> Changes:
     """The most severe value of each kind that training draws from `ranges`."""
-    drawn = Variation.of(ranges)
+    drawn = Randomization.of(ranges)
     ends = (drawn.mass[1], drawn.friction[0], int(drawn.delay > 0), drawn.gain[0], drawn.push[1])
     return _most_severe(Changes(*ends), Changes())
 

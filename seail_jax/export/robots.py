@@ -60,12 +60,9 @@ def _step(
 ) -> tuple[Value, Value]:
     """The action and the next memory, if the inputs are sound."""
     reference, limits = controller.reference, controller.command_limits
-    xp, angles, speeds = (
-        wanted.__array_namespace__(),
-        given["joint_positions"],
-        given["joint_velocities"],
-    )
-    command = gyro = xp.zeros_like(memory["pace"])
+    xp = wanted.__array_namespace__()
+    angles, speeds = given["joint_positions"], given["joint_velocities"]
+    command = gyro = xp.zeros_like(memory["smoothed_command"])
     gravity = gyro + DOWN
     if controller.floats:
         gravity, gyro = into_frame(given["orientation"], DOWN), given["gyro"]
@@ -97,7 +94,7 @@ def _memory_bounds(controller: Controller) -> tuple[np.ndarray, np.ndarray]:
     """Open bounds on each entry, with room to spare around all that the graph itself writes."""
     parts, limits = controller.memory, controller.command_limits
     high = np.full(parts.size, 2.0)  # Weights and actions are at most 1.
-    high[parts["pace"]] += 0.0 if limits is None else abs(limits).max(axis=0)
+    high[parts["smoothed_command"]] += 0.0 if limits is None else abs(limits).max(axis=0)
     high[parts["yaw_drift"]] = _LARGEST_YAW_DRIFT
     low = -high
     low[parts["rows"]], high[parts["rows"]] = -1, controller.reference.lengths

@@ -17,6 +17,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.files import no_space_error
 
 _ROOM_FOR_METADATA = 2**20
+_FORMER_NAMES = {"episodes.physics.task_state.seed": "episodes.physics.task_state.luck"}
 
 
 def save(directory: Path, iteration: int, tree: Any) -> None:
@@ -103,8 +104,11 @@ def _read_arrays(checkpoint: Path, names: Iterable[str]) -> Iterator[tuple[str, 
     store = tensorstore.KvStore.open({"driver": "ocdbt", "base": files}).result()
     layout = {"driver": "zarr", "fill_missing_data_reads": False}  # Lost data is not zeros.
     for name in names:
+        key = _FORMER_NAMES.get(name)
+        if key is None or store.read(f"{key}/.zarray").result().state == "missing":
+            key = name
         try:
-            array = tensorstore.open(layout, kvstore=store / f"{name}/", read=True).result()
+            array = tensorstore.open(layout, kvstore=store / f"{key}/", read=True).result()
         except ValueError as error:
             raise ValueError(f"{name} does not read back: {error}") from error
         yield name, array.read().result()

@@ -21,11 +21,11 @@ from seail_jax.tracking.controller import Controller
 from seail_jax.tracking.features import features_of
 from seail_jax.tracking.foot_errors import foot_jacobian
 from seail_jax.tracking.footsteps import steering_slopes
-from seail_jax.tracking.randomization import Variation, largest_push
+from seail_jax.tracking.randomization import Randomization, largest_push
 from seail_jax.tracking.reference import ClipFeatures, in_turn, make_reference
 from seail_jax.tracking.task import Tracking
 
-_SECONDS_AFTER_A_CLIP = 1.0
+_SECONDS_AFTER_A_CLIP = 1.0  # An episode outlasts its clip, so a fall at the very end counts.
 
 
 def make_controller(robot: Robot, motions: Sequence[Motion], options: RobotConfig) -> Controller:
@@ -105,9 +105,9 @@ def for_training(task: Tracking, options: RobotConfig, ranges: RandomizationConf
     """`task` with random bodies and commands, and with starts along the clips."""
     height = task.controller.reference.standing_height
     push = largest_push(height) if ranges.push is None else ranges.push
-    variation = Variation.of(dataclasses.replace(ranges, push=push))
+    randomization = Randomization.of(dataclasses.replace(ranges, push=push))
     return dataclasses.replace(
-        task, variation=variation, clip_starts=options.clip_starts, script=()
+        task, randomization=randomization, clip_starts=options.clip_starts, script=()
     )
 
 

@@ -15,9 +15,10 @@ from seail_jax.tracking.features import state_of
 from seail_jax.tracking.observations import (
     Observer,
 )
-from seail_jax.tracking.randomization import Variation
+from seail_jax.tracking.randomization import Randomization
 
 _DRAFT_TIMESTEP = 0.005  # Seconds. The longest physics step of a draft.
+_ROUNDING = 1e-6  # So that a quotient that should be whole is not rounded up.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -26,22 +27,22 @@ class ControlledRobot(RobotTask):
 
     Attributes:
         min_height: The base's height at which the robot has fallen, if it is given.
-        variation: How each episode's robot differs from the model.
+        randomization: How each episode's robot differs from the model.
     """
 
     controller: Controller
     min_height: float | None = None
-    variation: Variation = dataclasses.field(default_factory=Variation)
+    randomization: Randomization = dataclasses.field(default_factory=Randomization)
 
     @functools.cached_property
     def observer(self) -> Observer:
         lowest = None if self.min_height is None else self.min_height - self.robot.floor
-        return Observer(self.controller, self.variation.noise, lowest)
+        return Observer(self.controller, self.randomization.noise, lowest)
 
     def load_model(self) -> mujoco.MjModel:
         model = self.stock_model()
         servos.install(model, self.robot.joint_drives, self.controller.servos)
-        if self.variation.centre:
+        if self.randomization.centre:
             model.body_sameframe[self.robot.base] = mujoco.mjtSameFrame.mjSAMEFRAME_NONE
         if self.draft:
             model.opt.integrator = mujoco.mjtIntegrator.mjINT_IMPLICITFAST
@@ -54,7 +55,7 @@ class ControlledRobot(RobotTask):
         # MuJoCo softens a contact whose time constant is shorter than two steps.
         constants = np.concatenate([model.geom_solref[:, 0], model.pair_solref[:, 0]])
         longest = min(_DRAFT_TIMESTEP, constants.min(where=constants > 0, initial=1) / 2)
-        steps = int(np.ceil(self.controller.period / longest - 1e-6))
+        steps = int(np.ceil(self.controller.period / longest - _ROUNDING))
         return dataclasses.replace(self, draft=True, frame_skip=min(steps, self.frame_skip))
 
     def rest(self, model: mujoco.MjModel) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

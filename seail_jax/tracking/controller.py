@@ -23,15 +23,22 @@ Named = Mapping[str, Array]
 
 # Forward speed, leftward speed and yaw rate that count as equally large.
 COMMAND_UNIT = np.array([0.5, 0.5, 1.0], np.float32)
-# Drift is the mean error of those three over this many seconds, in these units.
+# Drift is the mean error of those three. A steady error is small beside the swings within a stride,
+# but stands out in a mean over this many seconds.
 DRIFT_SECONDS = 0.5
-_DRIFT_UNIT, _STEERED_DRIFT_UNIT = (0.06, 0.12, 0.1), (0.036, 0.05, 0.06)
-_HEIGHT_OF_THOSE_UNITS = 0.3  # Metres.
+_DRIFT_UNIT, _STEERED_DRIFT_UNIT = (0.06, 0.12, 0.1), (0.036, 0.05, 0.06)  # m/s, m/s and rad/s.
+_HEIGHT_OF_THOSE_UNITS = 0.3  # Metres, about that of the quadrupeds' bases.
 BEYOND_THE_CLIPS = 1.15  # Commands go up to this many times a clip's velocity.
 
 _BLEND_SECONDS = 0.25  # The time constant of starting, stopping and changing the gait.
-_NEAR_A_CLIP = 0.25  # In command units.
+_NEAR_A_CLIP = 0.25  # In command units. A clip serves a command this near to its own velocity.
 _STEPPING_COMMAND = 0.2  # In command units. Below this, the stride fades into standing.
+_NEARLY_FASTEST = 0.9  # Of the clips with this share of the top speed, the first counts as fastest.
+_FALLBACK_RANK = np.float32(0.5)  # Below the rank of any clip that serves, which is at least 1.
+_STEEP_RAMP = 1e3  # Between 0 and 1, a ramp with this slope stands in for a comparison.
+# These keep quotients finite, for a robot that stands and for a clip that goes nowhere.
+_LEAST_WEIGHT, _LEAST_SQUARED_SPEED = 1e-3, 1e-6
+_LEAST_SQUARED_LENGTH = 1e-12  # The gradient of a square root is infinite at zero.
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -98,7 +105,7 @@ class Controller:
     def memory(self) -> Parts:
         """Each clip's row and weight, the smoothed command, the last action and the yaw drift."""
         clips, joints = len(self.reference.lengths), len(self.servos.kp)
-        return Parts(rows=clips, weights=clips, pace=3, last_action=joints, yaw_drift=1)
+        return Parts(rows=clips, weights=clips, smoothed_command=3, last_action=joints, yaw_drift=1)
 
     @functools.cached_property
     def clip_commands(self) -> np.ndarray:
@@ -110,7 +117,8 @@ class Controller:
     def drift_unit(self) -> np.ndarray:
         """Following the command is the point of steering, so a drift then counts for more.
 
-        A taller robot's steps are slower, so less of their sway cancels in the mean.
+        A robot's steps slow with the square root of its height, as a pendulum's swings do, so less
+        of their sway cancels in the mean.
         """
         unit = _DRIFT_UNIT if self.command_limits is None else _STEERED_DRIFT_UNIT
         slowness = max(self.reference.standing_height / _HEIGHT_OF_THOSE_UNITS, 1.0) ** 0.5
@@ -118,23 +126,18 @@ class Controller:
 
     def wanted(self, memory: Named) -> Array:
         """The features that the robot should have now: a blend of standing and of the clips."""
-        rows, weights, pace = memory["rows"], memory["weights"], memory["pace"]
-        xp, table, standing = (
-            rows.__array_namespace__(),
-            self.reference.table,
-            self.reference.standing,
-        )
+        rows, weights, command = memory["rows"], memory["weights"], memory["smoothed_command"]
+        xp = rows.__array_namespace__()
+        table, standing = self.reference.table, self.reference.standing
         blend = standing
         for index, first in enumerate(self._first_rows):
-            at, weight = (
-                (rows[..., index] + first).astype(np.int32),
-                weights[..., index : index + 1],
-            )
+            at = (rows[..., index] + first).astype(np.int32)
+            weight = weights[..., index : index + 1]
             row = xp.take(table, at, axis=0)
             if self.slopes is not None:
-                # The pace and the weights rise from zero together, so this is the command itself.
-                total = weights @ np.ones((len(self._first_rows), 1), np.float32) + 1e-3
-                change = pace / total - self.clip_commands[index]
+                # It rises from zero together with the weights, so the quotient is the full command.
+                total = weights @ np.ones((len(self._first_rows), 1), np.float32) + _LEAST_WEIGHT
+                change = command / total - self.clip_commands[index]
                 for axis in range(3):
                     slope = xp.take(self.slopes[:, axis], at, axis=0)
                     row = row + change[..., axis : axis + 1] * slope
@@ -171,7 +174,7 @@ class Controller:
         return {
             "rows": rows,
             "weights": approach(memory["weights"], self.weights_for(command), blending),
-            "pace": approach(memory["pace"], command, blending),
+            "smoothed_command": approach(memory["smoothed_command"], command, blending),
             "last_action": action,
             "yaw_drift": approach(memory["yaw_drift"], turning / self.drift_unit[2], drifting),
         }
@@ -185,21 +188,22 @@ class Controller:
         if self.command_limits is None:
             return np.ones(1, np.float32)
         xp, own = command.__array_namespace__(), self.clip_commands
-        sizes, along = (own**2).sum(axis=1) + 1e-6, command @ own.T
+        sizes, along = (own**2).sum(axis=1) + _LEAST_SQUARED_SPEED, command @ own.T
         share = xp.minimum(xp.maximum(along / sizes, 0.0), BEYOND_THE_CLIPS)
         length = _length(command)
         squared_gap = length * length - share * (2.0 * along - share * sizes)
-        serves = xp.minimum(xp.maximum(1e3 * (_NEAR_A_CLIP**2 - squared_gap), 0.0), 1.0)
+        serves = xp.minimum(xp.maximum(_STEEP_RAMP * (_NEAR_A_CLIP**2 - squared_gap), 0.0), 1.0)
         speeds = abs(own[:, 0])
-        fallback = np.arange(len(own)) == np.argmax(speeds >= 0.9 * speeds.max())
+        fallback = np.arange(len(own)) == np.argmax(speeds >= _NEARLY_FASTEST * speeds.max())
         rank = 1 + np.argsort(np.argsort(-sizes)).astype(np.float32)
-        chosen = (serves * rank + np.float32(0.5) * fallback).argmax(axis=-1)
+        chosen = (serves * rank + _FALLBACK_RANK * fallback).argmax(axis=-1)
         stepping = xp.minimum(length / _STEPPING_COMMAND, 1.0)
         return stepping * xp.take(np.eye(len(own), dtype=np.float32), chosen, axis=0)
 
     def _yaw_rate(self, sensed: Array) -> Array:
-        imu = slice(UNSENSED, UNSENSED + 6)
-        raw = sensed[..., :6] * self.reference.scale[imu] + self.reference.mean[imu]
+        imu = slice(UNSENSED, self.features["gyro"].stop)  # Gravity, then the gyro.
+        raw = sensed[..., : imu.stop - UNSENSED] * self.reference.scale[imu]
+        raw = raw + self.reference.mean[imu]
         return yaw_rate(raw[..., :3], raw[..., 3:])
 
     @functools.cached_property
@@ -218,6 +222,6 @@ def approach(value: Array, goal: Array, rate: float) -> Array:
 
 
 def _length(command: Array) -> Array:
-    """`[..., 1]`. The offset keeps the gradient finite at zero."""
+    """`[..., 1]`."""
     squares = (command * command) @ np.ones((3, 1), np.float32)
-    return command.__array_namespace__().sqrt(squares + 1e-12)
+    return command.__array_namespace__().sqrt(squares + _LEAST_SQUARED_LENGTH)

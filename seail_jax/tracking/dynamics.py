@@ -26,9 +26,9 @@ _CHANGE = {
     "angles": 0.1,
     "speeds": 0.7,
 }
-_TYPICAL_SERVO_ERROR = 0.2
-_SOFTNESS_OF_FALLS = 0.03
-_LIMIT = 15.0
+_TYPICAL_SERVO_ERROR = 0.2  # Radians. It brings the network's inputs to a size of about 1.
+_SOFTNESS_OF_FALLS = 0.03  # The width of the sigmoid that gives the fall test a gradient.
+_LARGEST_FEATURE = 15.0  # In standardised units. Clipping there keeps a poor model's steps finite.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,16 +81,12 @@ class TrackingDynamics(KnownDynamics):
     def integrate(self, state: Array, control: Array, output: Array) -> Array:
         """Joint angles follow from the mean of the speeds before and after, plus a correction."""
         following = self._pushed(state, control) + self._change * output
-        speeds, angles, scale = (
-            *map(self._features.__getitem__, ("speeds", "angles")),
-            self._reference.scale,
-        )
+        speeds, angles = self._features["speeds"], self._features["angles"]
         mean_speed = self._reference.raw((state + following) / 2)[..., speeds]
-        turned = (
-            following[..., angles] + self.observer.controller.period * mean_speed / scale[angles]
-        )
+        turn = self.observer.controller.period * mean_speed / self._reference.scale[angles]
+        turned = following[..., angles] + turn
         parts = [following[..., : angles.start], turned, following[..., speeds]]
-        return jnp.concatenate(parts, axis=-1).clip(-_LIMIT, _LIMIT)
+        return jnp.concatenate(parts, axis=-1).clip(-_LARGEST_FEATURE, _LARGEST_FEATURE)
 
     def observe(self, parts: Named, action: Array, state: Array, noise: Array) -> Named:
         return self.observer.observe(state, self.observer.act(parts, action)[1], noise)

@@ -104,7 +104,7 @@ def _of_joints(
     controller, servos = task.controller, task.controller.servos
     part = task.observer.parts.split(episode.observations[: wanted.scored].astype(float))
     actual = controller.features.split(controller.reference.raw(part["state"]))
-    targets = part["sent"]
+    targets = part["last_targets"]
     angles = wanted.features[: wanted.scored, controller.features["angles"]]
     errors = actual["angles"] - angles[: len(targets)]
     torques = servos.kp * (targets[1:] - actual["angles"][:-1]) - servos.kd * actual["speeds"][:-1]

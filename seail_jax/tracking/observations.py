@@ -18,14 +18,16 @@ from seail_jax.tracking.reference import CLOCK_SIZE
 Array = Any
 
 # In the order of `Observer.parts`, where each network's columns are neighbours.
-POLICY_SEES = ("sensed", "last_action", "clock", "weights", "pace", "yaw_drift")
+POLICY_SEES = ("sensed", "last_action", "clock", "weights", "smoothed_command", "yaw_drift")
 # Comparing errors with zero is the idea of ADD (Zhang et al., 2025).
 DISCRIMINATOR_SEES = ("yaw_drift", "drift", "foot_error", "error")
-CRITIC_SEES = ("clock", "weights", "pace", *DISCRIMINATOR_SEES, "command", "body")
+CRITIC_SEES = ("clock", "weights", "smoothed_command", *DISCRIMINATOR_SEES, "command", "body")
 
 _HORIZONTAL = slice(1, 3)  # The features of the forward and leftward speed.
+# A fall is judged against the clips, so that a crouch or a bow in one does not count.
 _FALLEN_HEIGHT = 0.6  # As a share of the lowest height of the clips.
 _FALLEN_TILT = np.radians(60)  # Beyond the clips' greatest.
+_BELOW_ANY_COSINE = -2.0  # For clips that tilt so far that no tilt is a fall.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -46,11 +48,17 @@ class Observer:
         """What passes from step to step besides the physics: the controller's memory, and more.
 
         `drift` is the recent mean error of the forward and leftward speed. `push` comes before the
-        next step. `offsets` are the encoders' errors, and `sent` holds the last targets.
+        next step. `offsets` are the encoders' errors. A delayed servo gets the `last_targets`.
         """
         joints, memory = len(self.controller.servos.kp), self.controller.memory.widths
         return Parts(
-            **memory, drift=2, command=3, body=BODY.size, push=3, offsets=joints, sent=joints
+            **memory,
+            drift=2,
+            command=3,
+            body=BODY.size,
+            push=3,
+            offsets=joints,
+            last_targets=joints,
         )
 
     @functools.cached_property
@@ -95,8 +103,8 @@ class Observer:
             seen: What `observe` gave before the step.
         """
         controller, wanted = self.controller, seen["wanted"]
-        targets, late = controller.targets(wanted, action), seen["body"][..., BODY["late"]]
-        applied = targets + late * (seen["sent"] - targets) - seen["offsets"]
+        targets, delay = controller.targets(wanted, action), seen["body"][..., BODY["delay"]]
+        applied = targets + delay * (seen["last_targets"] - targets) - seen["offsets"]
         sensed = seen["sensed"] + wanted[..., UNSENSED:]
         slip = seen["error"][..., _HORIZONTAL] * controller.reference.scale[_HORIZONTAL]
         drift = approach(
@@ -107,26 +115,26 @@ class Observer:
             **controller.remember(seen, sensed, wanted, action, seen["command"]),
             "drift": drift,
             "push": 0 * seen["push"],
-            "sent": targets,
+            "last_targets": targets,
         }
 
     def margin(self, state: Array) -> Array:
         """How far the robot is from having fallen, which it has below 0. Upright is about 0.4."""
         xp, controller = state.__array_namespace__(), self.controller
         part = controller.features.split(controller.reference.raw(state))
-        height, lowest, upright, least_cosine = part["height"][..., 0], *self._fall_limits
-        return xp.minimum(
-            (height - lowest[0]) / lowest[1], part["gravity"] @ upright - least_cosine
-        )
+        lowest, usual, upright, least_cosine = self._fall_limits
+        above = (part["height"][..., 0] - lowest) / usual
+        return xp.minimum(above, part["gravity"] @ upright - least_cosine)
 
     @functools.cached_property
-    def _fall_limits(self) -> tuple[tuple[float, float], np.ndarray, float]:
+    def _fall_limits(self) -> tuple[float, float, np.ndarray, float]:
         reference, parts = self.controller.reference, self.controller.features
         poses = reference.raw(np.vstack([reference.standing, reference.table]))
         usual, gravity = float(poses[:, parts["height"]].min()), poses[:, parts["gravity"]]
         lowest = _FALLEN_HEIGHT * usual if self.min_height is None else self.min_height
         tilt = np.arccos((gravity @ gravity[0]).clip(-1, 1)).max() + _FALLEN_TILT
-        return (lowest, abs(usual)), gravity[0], float(np.cos(tilt)) if tilt < np.pi else -2.0
+        least_cosine = float(np.cos(tilt)) if tilt < np.pi else _BELOW_ANY_COSINE
+        return lowest, abs(usual), gravity[0], least_cosine
 
     @functools.cached_property
     def _noise_std(self) -> np.ndarray:

@@ -20,10 +20,17 @@ Array = Any
 Range = tuple[float, float]
 
 # An episode's drawn values, as departures from the model in the units of `_BODY_UNIT`.
-BODY = Parts(mass=1, centre=3, friction=1, gain=1, late=1)
+# Networks see them, so the units keep those of the default ranges from being much above 1.
+BODY = Parts(mass=1, centre=3, friction=1, gain=1, delay=1)
 _BODY_UNIT = np.array([0.2, 0.05, 0.05, 0.05, 0.4, 0.2, 1.0], np.float32)
+# Of the direction of gravity, and in rad/s, rad and rad/s.
 _NOISE_STD = {"gravity": 0.02, "gyro": 0.1, "angles": 0.005, "speeds": 0.5}
 _NOISE_ROWS = 1021  # A prime, so that every stride visits every row.
+_FIRST_PUSH = (0.25, 1.0)  # When it may come, as a share of the interval between pushes.
+# Adding the fractions of the golden ratio and of the root of 2 spreads later pushes evenly over
+# directions and sizes, without another random draw.
+_DIRECTION_STEP, _SIZE_STEP = 0.618, 0.414
+_LEFT, _HALF_TURN = 0.25, 0.5  # Directions, in turns.
 
 # A step catches a speed v by landing v * sqrt(height / g) ahead, which must be within its reach.
 _GRAVITY, _STEP_OVER_HEIGHT = 9.81, 0.85
@@ -32,7 +39,7 @@ _PUSH_DECIMALS = 2  # The push becomes a setting, which a run records.
 
 
 @dataclasses.dataclass(frozen=True)
-class Variation:
+class Randomization:
     """Ranges of factors and sizes, as in `RandomizationConfig`. The defaults change nothing.
 
     Attributes:
@@ -47,18 +54,18 @@ class Variation:
     delay: float = 0.0
     noise: float = 0.0
     push: Range = (0.0, 0.0)
-    push_interval: float = 3.0
+    push_interval: float = RandomizationConfig.push_interval
     sideways: bool = False
 
     @staticmethod
-    def of(config: RandomizationConfig) -> "Variation":
+    def of(config: RandomizationConfig) -> "Randomization":
         def factors(name: str) -> Range:
             low, high = (getattr(config, f"{end}_{name}") for end in ("min", "max"))
             if low > high:
                 raise InputError(f"--randomize.min-{name} is above --randomize.max-{name}.")
             return low**config.strength, high**config.strength
 
-        return Variation(
+        return Randomization(
             mass=factors("mass"),
             centre=config.strength * config.centre_of_mass,
             friction=factors("friction"),
@@ -82,23 +89,24 @@ class Variation:
             "centre": _within((-self.centre, self.centre), share["centre"]),
             "friction": _within(self.friction, share["friction"]) - 1,
             "gain": _within(self.gain, share["gain"]) - 1,
-            "late": 1.0 * (share["late"] < self.delay),
+            "delay": 1.0 * (share["delay"] < self.delay),
         }
         return BODY.join(departures) / _BODY_UNIT
 
-    def pushes(self, luck: Array, age: Array, period: float) -> Array:
+    def pushes(self, seed: Array, age: Array, period: float) -> Array:
         """The change of the base's velocity in its own frame at the step `age`, `[..., 3]`.
 
         Args:
-            luck: Three numbers from U(0, 1) that the episode drew, `[..., 3]`.
+            seed: Three numbers from U(0, 1) that the episode drew, `[..., 3]`.
         """
-        xp, interval = luck.__array_namespace__(), max(round(self.push_interval / period), 1)
-        since_first = age - xp.floor((0.25 + 0.75 * luck[..., :1]) * interval)
+        xp, interval = seed.__array_namespace__(), max(round(self.push_interval / period), 1)
+        since_first = age - xp.floor(_within(_FIRST_PUSH, seed[..., :1]) * interval)
+        # The half keeps a rounded quotient on the right side of a whole number.
         count = xp.floor((since_first + 0.5) / interval)
-        # Irrational steps spread the later pushes evenly, without another random draw.
-        turns, share = (luck[..., 1:2] + 0.618 * count) % 1, (luck[..., 2:] + 0.414 * count) % 1
+        turns = (seed[..., 1:2] + _DIRECTION_STEP * count) % 1
+        share = (seed[..., 2:] + _SIZE_STEP * count) % 1
         if self.sideways:
-            turns = 0.25 + 0.5 * (turns > 0.5)
+            turns = _LEFT + _HALF_TURN * (turns > _HALF_TURN)
         size = _within(self.push, xp.sqrt(share)) * (since_first == count * interval)
         angle = 2 * np.pi * turns
         return size * xp.concatenate([xp.cos(angle), xp.sin(angle), 0 * angle], axis=-1)
@@ -150,13 +158,13 @@ def sensor_noise_std(unit: np.ndarray) -> np.ndarray:
     return std[UNSENSED:]
 
 
-def standard_noise(luck: Array, age: Array, size: int) -> Array:
+def standard_noise(seed: Array, age: Array, size: int) -> Array:
     """`[..., size]` standard normal numbers that depend only on the episode and its step.
 
     They come from a table, so that both back ends get them without a generator's state to save.
     """
-    xp = luck.__array_namespace__()
-    first, stride = (xp.floor(luck[..., i] * (_NOISE_ROWS - 1)).astype(np.int32) for i in (1, 2))
+    xp = seed.__array_namespace__()
+    first, stride = (xp.floor(seed[..., i] * (_NOISE_ROWS - 1)).astype(np.int32) for i in (1, 2))
     row = (first + (1 + stride) * age[..., 0].astype(np.int32)) % _NOISE_ROWS
     return xp.take(_noise_table(size), row, axis=0)
 

@@ -12,6 +12,7 @@ from seail_jax.tracking.controller import COMMAND_UNIT
 from seail_jax.tracking.task import SECONDS_FOR_A_COMMAND, Tracking
 
 _AXES = (("forward", "m/s"), ("left", "m/s"), ("turn", "rad/s"))
+_ROUNDED_LIMITS = 1e-3  # An ONNX file gives the limits to three decimals.
 
 
 def parse_commands(words: Sequence[str]) -> np.ndarray:
@@ -31,7 +32,7 @@ def scripted(task: Tracking, commands: np.ndarray, seconds: float) -> Tracking:
     assert task.controller.command_limits is not None
     low, high = task.controller.command_limits * COMMAND_UNIT
     within = commands.clip(low, high)
-    if not np.allclose(within, commands, atol=1e-3):
+    if not np.allclose(within, commands, atol=_ROUNDED_LIMITS):
         ranges = ", ".join(
             f"{name} {lowest:z.2f} to {highest:z.2f} {unit}"
             for (name, unit), lowest, highest in zip(_AXES, low, high, strict=True)

@@ -25,12 +25,19 @@ from seail_jax.tracking.observations import (
     DISCRIMINATOR_SEES,
     POLICY_SEES,
 )
-from seail_jax.tracking.randomization import Variation, largest_push, standard_noise, varied_fields
+from seail_jax.tracking.randomization import (
+    Randomization,
+    largest_push,
+    standard_noise,
+    varied_fields,
+)
 
 _DROP_HEIGHT = 0.01  # Metres above a clip's pose, whose feet may be a little inside the floor.
-_DIGEST_DECIMALS = 3  # Machines round the clips' features differently in the last digits.
+_DIGEST_DECIMALS = 3  # The last digits of the features may differ between machines.
 _SCORED_START_NOISE = 0.03  # Radians on each joint, about as well as a real robot is stood up.
-SECONDS_FOR_A_COMMAND = 3.0
+SECONDS_FOR_A_COMMAND = 3.0  # Many times longer than a change of gait takes.
+_DRAWN_COMMANDS = 2  # A training episode alternates between them, and so practises changing.
+_SEED_SIZE = 3  # The time, direction and size of the first push. The sensors' noise follows too.
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -54,7 +61,7 @@ class Tracking(ControlledRobot):
         """With a start and sensor noise of its own in each episode, or all would be one trial."""
         reset_noise = max(self.reset_noise, _SCORED_START_NOISE)
         return dataclasses.replace(
-            self, reset_noise=reset_noise, variation=Variation(noise=1), measures_qpos=True
+            self, reset_noise=reset_noise, randomization=Randomization(noise=1), measures_qpos=True
         )
 
     def figures(self, episodes: Sequence[Episode]) -> list[dict[str, float]]:
@@ -85,7 +92,7 @@ class Tracking(ControlledRobot):
         }
 
     def known_dynamics(self) -> TrackingDynamics:
-        return TrackingDynamics(self.observer, self.variation.push[1])
+        return TrackingDynamics(self.observer, self.randomization.push[1])
 
     def stored_arrays(self) -> dict[str, Any]:
         return self.controller.arrays()
@@ -110,15 +117,16 @@ class Tracking(ControlledRobot):
         )
 
     def first_task_state(self, model: mujoco.MjModel) -> dict[str, np.ndarray]:
-        """`luck` decides the episode's noise and pushes, and `commands` follow one another."""
+        """`seed` decides the episode's noise and pushes, and `commands` follow one another."""
         context = np.zeros(self.observer.context.size)
-        commands = np.array(self.script or np.zeros((2, 3)))
-        return {"context": context, "commands": commands, "luck": np.zeros(3), "age": np.zeros(1)}
+        commands = np.array(self.script or np.zeros((_DRAWN_COMMANDS, 3)))
+        seed, age = np.zeros(_SEED_SIZE), np.zeros(1)
+        return {"context": context, "commands": commands, "seed": seed, "age": age}
 
     def draw_start(self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler) -> Start:
         controller, observer, joints = self.controller, self.observer, len(self.robot.joint_names)
-        first, luck = self.first_task_state(model), (uniform(4) + 1) / 2
-        xp, on_clip = luck.__array_namespace__(), luck[3] < self.clip_starts
+        first, shares = self.first_task_state(model), (uniform(_SEED_SIZE + 1) + 1) / 2
+        xp, on_clip = shares.__array_namespace__(), shares[-1] < self.clip_starts
         commands = xp.asarray(first["commands"])
         if (limits := controller.command_limits) is not None and not self.script:
             commands = xp.stack(
@@ -129,20 +137,20 @@ class Tracking(ControlledRobot):
         context = observer.context.split(xp.asarray(first["context"])) | {
             "rows": on_clip * rows,
             "weights": on_clip * controller.weights_for(commands[0]),
-            "pace": on_clip * commands[0],
+            "smoothed_command": on_clip * commands[0],
             "command": commands[0],
-            "body": self.variation.draw_body(uniform),
-            "offsets": self.variation.joint_offset * controller.servos.unit * uniform(joints),
+            "body": self.randomization.draw_body(uniform),
+            "offsets": self.randomization.joint_offset * controller.servos.unit * uniform(joints),
         }
         pose = controller.features.split(controller.reference.raw(controller.wanted(context)))
         angles = pose["angles"] + self.reset_noise * controller.servos.unit * uniform(joints)
-        pose["angles"] = context["sent"] = xp.clip(angles, *self._joint_ranges)
+        pose["angles"] = context["last_targets"] = xp.clip(angles, *self._joint_ranges)
         pose["height"] = pose["height"] + _DROP_HEIGHT * on_clip
-        own = {"context": observer.context.join(context), "commands": commands, "luck": luck[:3]}
+        own = {"context": observer.context.join(context), "commands": commands, "seed": shares[:-1]}
         return Start(*self.physics_state(controller.features.join(pose)), first | own)
 
     def varied(self, model: mujoco.MjModel, task_state: Mapping[str, Array]) -> dict[str, Array]:
-        if not self.variation.changes_model:
+        if not self.randomization.changes_model:
             return {}
         body = task_state["context"][..., self.observer.context["body"]]
         return varied_fields(model, self.robot, self.controller.servos, body)
@@ -154,9 +162,9 @@ class Tracking(ControlledRobot):
         if self.controller.command_limits is not None:
             turn, count = age * period // SECONDS_FOR_A_COMMAND, commands.shape[-2]
             context["command"] = ((np.arange(count) == turn % count)[..., None] * commands).sum(-2)
-        if (at := self.robot.base_qpos) is not None and self.variation.push[1]:
-            context["push"] = self.variation.pushes(own["luck"], age, period)
-            push = rotate(state.qpos[..., at + 3 : at + 7], seen["push"])
+        if self.robot.floats and self.randomization.push[1]:
+            context["push"] = self.randomization.pushes(own["seed"], age, period)
+            push = rotate(state.qpos[..., self.robot.base_orientation], seen["push"])
             qvel = qvel + push @ np.eye(3, model.nv, self.robot.base_qvel or 0)
         wiring, idle = self._wiring
         later = {**own, "context": self.observer.context.join(context), "age": age}
@@ -173,7 +181,7 @@ class Tracking(ControlledRobot):
 
     def _seen(self, state: Readout) -> dict[str, Array]:
         own, features = state.task_state, self._standardised(state)
-        noise = standard_noise(own["luck"], own["age"], features.shape[-1] - UNSENSED)
+        noise = standard_noise(own["seed"], own["age"], features.shape[-1] - UNSENSED)
         return self.observer.observe(features, self.observer.context.split(own["context"]), noise)
 
     def _standardised(self, state: Readout) -> Array:

@@ -20,6 +20,8 @@ from seail_jax.tracking.clips import read_robot_and_clips
 from seail_jax.tracking.task import Tracking
 from seail_jax.training import sources
 
+_SAME_FEATURES = 1e-3  # In SI units. Another release may read a clip a little differently.
+
 
 def tasks_for_job(config: Config, earlier: Run | None) -> list[Tracking]:
     """A run goes on with its own copy of the robot and the clips, unless their files differ."""
@@ -70,7 +72,7 @@ def _read(config: Config) -> list[Tracking]:
 def _have_same_clips(first: Tracking, second: Tracking) -> bool:
     references = first.controller.reference, second.controller.reference
     one, other = (reference.raw(reference.table) for reference in references)
-    return one.shape == other.shape and np.allclose(one, other, atol=1e-3)
+    return one.shape == other.shape and np.allclose(one, other, atol=_SAME_FEATURES)
 
 
 def require_consistent(config: Config) -> None:

@@ -123,7 +123,15 @@ def restore(
     inputs: dict[str, Any],
     episodes: Any = None,
 ) -> Carry:
-    """All members' states at a checkpoint, and their episodes if shaped like `episodes`."""
-    like = Carry(state_shapes(algorithm, init_arguments(config, inputs)), episodes)
+    """All members' states at a checkpoint.
+
+    Args:
+        episodes: Shaped like the stored ones. Without them training cannot go on, so the learner's
+            state, whose shapes may depend on the task, is left out too.
+    """
+    states = state_shapes(algorithm, init_arguments(config, inputs))
+    if episodes is None:
+        states = states._replace(agent=states.agent._replace(learner=()))
+    like = Carry(states, episodes)
     stored = checkpoints.restore(layout.checkpoints, iteration, as_stored(like))
     return from_stored(stored, iteration * config.rollout.batch_size, own_settings(config, inputs))

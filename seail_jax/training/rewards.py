@@ -57,9 +57,7 @@ def load_reward(
         raise InputError(f"{run} lacks a checkpoint or a pairs.npz, and the reward needs both.")
     functions = algorithm(config, read_spec(stored.policy_file(member)), components)
     states = restore(stored, iteration, config, functions, pairs.as_inputs(config, drawn)).state
-    state = take(
-        states._replace(agent=states.agent._replace(learner=())), stored.members.index(member)
-    )
+    state = take(states, stored.members.index(member))
     return Partial(_reward, functions, jax.device_put(state))
 
 

@@ -18,7 +18,7 @@ from seail_jax.motion.feet import find_feet, foot_heights
 from seail_jax.tracking.controller import COMMAND_UNIT, Controller
 from seail_jax.tracking.dynamics import TrackingDynamics
 from seail_jax.tracking.features import features_of
-from seail_jax.tracking.randomization import Variation
+from seail_jax.tracking.randomization import Randomization
 from seail_jax.tracking.reference import travel
 from tests.clips import (
     BEETLE,
@@ -123,7 +123,11 @@ def test_steered_feet_hold_still_on_the_ground_at_the_commanded_velocity(command
     controller, model = task.controller, task.load_model()
     data, slips = mujoco.MjData(model), []
     for row in range(0, controller.reference.lengths[0], 10):
-        memory = {"rows": np.array([row]), "weights": np.ones(1), "pace": command / COMMAND_UNIT}
+        memory = {
+            "rows": np.array([row]),
+            "weights": np.ones(1),
+            "smoothed_command": command / COMMAND_UNIT,
+        }
         data.qpos, data.qvel = task.physics_state(
             controller.reference.raw(controller.wanted(memory))
         )
@@ -173,8 +177,8 @@ def test_the_policy_sees_nothing_that_hardware_lacks():
 
 
 def test_an_imagined_step_equals_the_real_one_when_given_the_real_physics():
-    variation = Variation(delay=0.5, joint_offset=0.05, mass=(0.8, 1.2))
-    task = task_of(beetle_config(robot__steer=True), variation=variation, clip_starts=0.5)
+    randomization = Randomization(delay=0.5, joint_offset=0.05, mass=(0.8, 1.2))
+    task = task_of(beetle_config(robot__steer=True), randomization=randomization, clip_starts=0.5)
     _, seen, actions = play(task, 30, noise=0.2)
     dynamics = TrackingDynamics(task.observer)
     states = dynamics.state(dynamics.unpack(seen[1:]))
@@ -222,15 +226,17 @@ def test_each_simulation_gets_its_drawn_body_also_in_contact_pairs(tmp_path):
     (tmp_path / "paired.xml").write_text(
         text.replace('type="ellipsoid"', 'name="belly" type="ellipsoid"')
     )
-    variation = Variation(mass=(1.1, 1.3), friction=(0.4, 0.6), gain=(0.7, 0.9), centre=0.02)
-    task = task_of(beetle_config(env=str(tmp_path / "paired.xml")), variation=variation)
+    randomization = Randomization(
+        mass=(1.1, 1.3), friction=(0.4, 0.6), gain=(0.7, 0.9), centre=0.02
+    )
+    task = task_of(beetle_config(env=str(tmp_path / "paired.xml")), randomization=randomization)
     stock, batch = task.load_model(), play(task, 1)[0]
     models = [batch._batch.get_model(index) for index in IDS]
     for read, (low, high) in [
-        (lambda model: model.body_mass.sum(), variation.mass),
-        (lambda model: model.geom_friction[-1, 0], variation.friction),
-        (lambda model: model.pair_friction[0, 1], variation.friction),
-        (lambda model: model.actuator_biasprm[0, 1], variation.gain),
+        (lambda model: model.body_mass.sum(), randomization.mass),
+        (lambda model: model.geom_friction[-1, 0], randomization.friction),
+        (lambda model: model.pair_friction[0, 1], randomization.friction),
+        (lambda model: model.actuator_biasprm[0, 1], randomization.gain),
     ]:
         factors = np.array([read(model) / read(stock) for model in models])
         assert low <= factors.min() < factors.max() <= high
@@ -238,11 +244,11 @@ def test_each_simulation_gets_its_drawn_body_also_in_contact_pairs(tmp_path):
 
 
 def test_a_late_robot_gets_the_last_targets_and_a_pushed_one_its_push():
-    variation = Variation(delay=1.0, push=(1.0, 1.0), push_interval=0.2, sideways=True)
-    task = task_of(beetle_config(), variation=variation)
+    randomization = Randomization(delay=1.0, push=(1.0, 1.0), push_interval=0.2, sideways=True)
+    task = task_of(beetle_config(), randomization=randomization)
     batch, seen, _ = play(task, 25, noise=0.1)
     part = task.observer.parts.split(seen)
-    np.testing.assert_allclose(batch._controls, part["sent"][-2], atol=1e-6)
+    np.testing.assert_allclose(batch._controls, part["last_targets"][-2], atol=1e-6)
     times, envs = np.nonzero(part["push"][:-1].any(axis=-1))
     assert np.all(np.diff(times[envs == 0]) == 10)
     pushes = part["push"][times, envs]

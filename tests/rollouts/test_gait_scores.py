@@ -66,7 +66,7 @@ def figures_of(task, qpos):
     seen = np.zeros((len(state), parts.size))
     seen[:, parts["state"]] = state
     seen[:, parts["error"]] = state - wanted_features(task, len(state))
-    seen[:, parts["sent"]] = qpos[1:, task.robot.joint_qpos]
+    seen[:, parts["last_targets"]] = qpos[1:, task.robot.joint_qpos]
     return episode_figures(task, [Episode(seen, qpos[1:], False)])[0]
 
 

@@ -91,7 +91,7 @@ def test_the_onnx_file_sends_the_targets_of_training_at_any_heading_and_sign(ste
         }
         targets, memory = session.run(None, {name: np.float32(x) for name, x in inputs.items()})
         observation = batch.step(result.members[0].policy(observation)).observation
-        sent = observation[0, task.observer.parts["sent"]]
+        sent = observation[0, task.observer.parts["last_targets"]]
         np.testing.assert_allclose(targets, [sent, sent], atol=1e-4)
 
 
