@@ -35,15 +35,12 @@ SAMPLES = {
     "noise": ["Ant", "With noise"],
     "optimality": ["Ant", "SEAIL + 2IWIL", "50%"],
     "paper-preset": ["GAIL"],
-    "paper-readings": ["Shared Adam moments"],
     "paper-full": ["SEAIL"],
-    "paper-ant": ["SEAIL"],
-    "paper-penalty": ["A gradient penalty"],
     "paper-mended": ["HalfCheetah"],
     "control-suite": ["cheetah-run"],
     "control-suite-sac": ["cheetah-run"],
-    "distractors": ["Hopper-Berkeley", "GAIL", "Rotated mismatched"],
-    "goals": ["Puck", "SEAIL", "No noise"],
+    "distractors": ["HalfCheetah-Berkeley", "GAIL", "Rotated mismatched"],
+    "goals": ["Puck", "SEAIL"],
     "own-robot": ["HalfCheetah-Berkeley"],
     "ranking": ["HalfCheetah-Berkeley"],
     "hundred-pairs": ["HalfCheetah-Berkeley", "SEAIL"],
@@ -51,24 +48,21 @@ SAMPLES = {
     "humanoid-ppo": ["Humanoid-Berkeley"],
     "humanoid-walk": ["Humanoid-OPOLO"],
     "four-pairs": ["BC"],
-    "cail": ["GAIL"],
     "parts": ["Puck", "SEAIL"],
     "random-pairs": ["HalfCheetah-Berkeley"],
     "imperfect": ["HalfCheetah", "GAIL"],
     "pairs": ["BC", "4"],
-    "sac": ["SEAIL on TRPO", "Short"],
+    "sac": ["SEAIL on TRPO"],
     "sqil": ["BC"],
     "model": ["SEAIL on TRPO"],
     "model-walker": ["SEAIL through a model"],
     "ten-pairs": ["HalfCheetah-Berkeley", "BC"],
-    "exploration": ["Walker2d"],
-    "slow-discriminator": ["Walker2d"],
+    "exploration": ["Ant"],
 }
 # These take the longest to compile, so they run with the slow tests.
 COSTLY = {"atari", "consistency-losses", "control-suite", "corruption", "distractors", "goals"}
-COSTLY |= {"humanoid", "mixup", "model-walker", "paper-ant", "paper-mended", "paper-penalty"}
+COSTLY |= {"humanoid", "mixup", "model-walker", "paper-mended"}
 COSTLY |= {"control-suite-sac", "exploration", "humanoid-ppo", "humanoid-walk", "paper-full"}
-COSTLY |= {"slow-discriminator"}
 
 
 # Nothing is bundled for these: each one's file, and its numbers of observations and actions.

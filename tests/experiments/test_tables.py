@@ -206,13 +206,16 @@ def test_the_docs_show_every_committed_result_and_nothing_else():
     text = "".join(page.read_text(encoding="utf-8") for page in DOCS.glob("*.md"))
     for name, experiment in EXPERIMENTS.items():
         found = table_of(experiment, Budget(), outcomes)
-        assert text.count(f"<!-- experiment: {name} -->") == 1
+        # `filled` puts a headline experiment in the summary, and a claim among the verdicts.
+        is_condensed = experiment.summary or experiment.claims or f"(images/{name}.png)" in text
+        assert text.count(f"<!-- experiment: {name} -->") in ((0, 1) if is_condensed else (1,))
         used |= {id(outcome.measures) for outcome in found.without_gaps().outcomes.values()}
         tables.append(found)
     checks = read_checks(HERE / "results" / "checks")
     assert {check.table for check in checks} == set(re.findall(r"<!-- check: (\S+) -->", text))
     assert filled(text, tables, checks) == text, "Run `python -m experiments render`."
-    assert text.count("<!-- claims -->") == 1
+    assert text.count("<!-- claims -->") == text.count("<!-- summary -->") == 1
+    assert set(re.findall(r"experiment: ([\w-]+) ", text)) <= EXPERIMENTS.keys()
     assert [name for name, outcome in outcomes.items() if id(outcome.measures) not in used] == []
     own = [outcome for outcome in outcomes.values() if not outcome.flags]
     assert len(own) == len(list(HERE.glob("results/*.json"))), "Two files hold one cell."
