@@ -11,8 +11,8 @@ from matplotlib.ticker import PercentFormatter
 from experiments.definitions import Place
 from experiments.tables import Table
 from seail_jax.core.files import atomic_write
+from seail_jax.reporting.plots import COLOURS, in_report_style
 from seail_jax.reporting.statistics import estimate
-from seail_jax.reporting.style import COLOURS, in_report_style
 
 
 @in_report_style

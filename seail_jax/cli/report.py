@@ -37,7 +37,7 @@ def main(arguments: list[str]) -> None:
     folder = local_path(flags.out)
     # SciPy and Matplotlib are slow to import, and `--help` needs neither.
     from seail_jax.reporting.folder import write_report
-    from seail_jax.reporting.series import read_series
+    from seail_jax.reporting.reading import read_series
     from seail_jax.reporting.tables import readable_tables
 
     series = read_series(flags.runs)
@@ -51,14 +51,15 @@ def _print_table(table: "Table") -> None:
     console = Console(markup=False, emoji=False, highlight=False)
     if not console.is_terminal:
         console.width = 1000  # A row stays on one line, for `grep`.
-    columns = zip([column.title for column in table.columns], *table.rows, strict=True)
+    columns = zip(table.columns, *table.rows, strict=True)
     widths = [min(max(map(cell_len, texts)), console.width // 3) for texts in columns]
     for block in _blocks(widths, console.width):
         layout = rich.table.Table(box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for index in block:
-            title, numeric = table.columns[index]
-            justify: JustifyMethod = "right" if numeric else "left"
-            layout.add_column(title, justify=justify, overflow="fold", width=widths[index])
+            justify: JustifyMethod = "right" if table.numeric[index] else "left"
+            layout.add_column(
+                table.columns[index], justify=justify, overflow="fold", width=widths[index]
+            )
         for row in table.rows:
             layout.add_row(*(row[index] for index in block))
         console.print(layout)

@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from typing import Annotated
+from typing import Annotated, Any
 
 import gymnasium
 import tyro
@@ -90,35 +90,23 @@ def _seconds(flags: Video) -> float:
     return seconds
 
 
-def _open_tracking_env(flags: Video, spec: EnvSpec, width: int, seconds: float) -> gymnasium.Env:
-    """The robot of a --motion run beside its ghost, with the script of --commands if any."""
-    from seail_jax.reporting.video.tracking_env import TrackingEnv
-    from seail_jax.runs.simulators import robot_of
-    from seail_jax.tracking.scripts import parse_commands, scripted
-    from seail_jax.tracking.task import Tracking
-
-    task = robot_of(flags.run, spec, flags.point)
-    assert isinstance(task, Tracking)
-    if flags.commands:
-        task = scripted(task, parse_commands(flags.commands), seconds)
-    return gymnasium.wrappers.TimeLimit(TrackingEnv(task, width), task.episode_steps)
-
-
 def _open_env(flags: Video, spec: EnvSpec, width: int, seconds: float) -> gymnasium.Env:
     """The environment that a policy was trained in, able to draw itself."""
     from seail_jax.envs.adapters import gym
     from seail_jax.envs.checks import require_same_spaces
     from seail_jax.envs.tasks import TASKS
     from seail_jax.envs.tasks.control_suite import PREFIX
-    from seail_jax.reporting.video.gymnasium_env import with_pictures
-    from seail_jax.reporting.video.task_env import TaskEnv
+    from seail_jax.reporting.video.envs import TaskEnv, with_pictures
     from seail_jax.runs.simulators import robot_of
+    from seail_jax.tracking.scripts import parse_commands, scripted
 
-    if spec.clips:
-        return _open_tracking_env(flags, spec, width, seconds)
-    if spec.physics == "mujoco":
-        task = robot_of(flags.run, spec, flags.point) if is_robot(spec.name) else TASKS[spec.name]
-        return gymnasium.wrappers.TimeLimit(TaskEnv(task, width), spec.max_episode_steps)
+    if spec.clips or spec.physics == "mujoco":
+        is_own = spec.clips or is_robot(spec.name)
+        task: Any = robot_of(flags.run, spec, flags.point) if is_own else TASKS[spec.name]
+        if flags.commands:
+            task = scripted(task, parse_commands(flags.commands), seconds)
+        limit = task.episode_steps if spec.clips else spec.max_episode_steps
+        return gymnasium.wrappers.TimeLimit(TaskEnv(task, width), limit)
     if spec.physics == "gymnasium":
         if spec.name.startswith(PREFIX):  # dm_control picks its library as it is imported.
             choose_library()

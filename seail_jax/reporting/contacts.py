@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from seail_jax.reporting.style import COLOURS, in_report_style
+from seail_jax.reporting.plots import COLOURS, in_report_style
 
 CAPTION = (
     "A bar is a foot on the ground, as judged by its height. Each panel shows the best "

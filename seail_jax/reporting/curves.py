@@ -13,10 +13,9 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import EngFormatter, MaxNLocator
 from matplotlib.transforms import Bbox
 
-from seail_jax.reporting.plots import Plot, saved
+from seail_jax.reporting.plots import COLOURS, DASHED, in_report_style
 from seail_jax.reporting.series import Series, by_environment
 from seail_jax.reporting.statistics import mean_and_error
-from seail_jax.reporting.style import COLOURS, in_report_style
 from seail_jax.reporting.tables import time_unit
 
 Against = Literal["steps", "time"]
@@ -30,18 +29,12 @@ CAPTION = (
 
 _MARKERS = ("", "s", "^", "D", "v", "P", "X", "*")
 _MOST_MARKERS = 8
-_DEMONSTRATOR: Style = {"color": "0.35", "linestyle": (0, (5, 3)), "linewidth": 1.0}
 
 _AXES_INCHES = (2.9, 2.1)
 _MARGIN_INCHES = (0.75, 0.25, 0.5)  # Left, right and below.
 _LINE_INCHES = 0.175
 _LINE_CHARACTERS = 46
 _TITLE_CHARACTERS = 32
-
-
-def plot_curves(series: Sequence[Series], against: Against) -> Plot:
-    """The curves as files."""
-    return saved(draw_curves(series, against))
 
 
 @in_report_style
@@ -78,9 +71,8 @@ def _styles(series: Sequence[Series]) -> dict[Series, Style]:
     for one in series:
         env, method = one.task, one.setup.method
         seen[env, method] += 1
-        lap, colour = divmod(
-            places.setdefault((method, seen[env, method]), len(places)), len(COLOURS)
-        )
+        place = places.setdefault((method, seen[env, method]), len(places))
+        lap, colour = divmod(place, len(COLOURS))
         styles[one] = {
             "color": COLOURS[colour],
             "marker": _MARKERS[lap % len(_MARKERS)],
@@ -99,9 +91,8 @@ def _draw_panel(
         style = styles[one]
         band: Style = {"color": style["color"], "alpha": 0.18, "linewidth": 0}
         if one.finished and one.outcome.steps == 0:
-            _draw_level(
-                axes, one.outcome.distances if by_distance else one.outcome.scores, style, band
-            )
+            final = one.outcome.distances if by_distance else one.outcome.scores
+            _draw_level(axes, final, style, band)
             continue
         x = one.curve.steps if against == "steps" else one.curve.seconds / unit_seconds
         mean, error = mean_and_error(one.curve.distances if by_distance else one.curve.returns)
@@ -112,7 +103,7 @@ def _draw_panel(
                 x[-1:], mean[-1:], "o", color=style["color"], mfc="white", ms=4, clip_on=False
             )
     for level in _demonstrator_returns(panel):
-        axes.axhline(level, zorder=1.5, **_DEMONSTRATOR)
+        axes.axhline(level, zorder=1.5, **DASHED)
 
     axes.set_title(_title(panel))
     distance = "Gait distance" if panel[0].gait else "Imitation distance"
@@ -138,7 +129,7 @@ def _draw_level(axes: Axes, scores: np.ndarray, style: Style, band: Style) -> No
 
 def _draw_legend(axes: Axes, panel: list[Series], styles: dict[Series, Style]) -> None:
     labels, columns = _legend_layout(panel)
-    entries = [*(styles[one] for one in panel), _DEMONSTRATOR][: len(labels)]
+    entries = [*(styles[one] for one in panel), DASHED][: len(labels)]
     handles = [Line2D([], [], **style) for style in entries]
     under_the_axis = (0.5, -_MARGIN_INCHES[-1] / _AXES_INCHES[-1])
     # Some Matplotlib releases drop labels that start with an underscore, so they go in last.

@@ -7,11 +7,10 @@ from pathlib import Path
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
 from seail_jax.reporting import contacts, curves
-from seail_jax.reporting.markdown import to_markdown
-from seail_jax.reporting.page import to_html
-from seail_jax.reporting.plots import Illustration, saved
+from seail_jax.reporting.formats import Illustration, to_csv, to_html, to_markdown
+from seail_jax.reporting.plots import saved
 from seail_jax.reporting.series import Series
-from seail_jax.reporting.tables import column_tables, readable_tables, to_csv
+from seail_jax.reporting.tables import observation_table, readable_tables
 
 PAGE, MARKDOWN, CSV = "report.html", "report.md", "report.csv"
 BY_STEPS, BY_TIME = "curves_steps.png", "curves_time.png"
@@ -43,7 +42,8 @@ def write_report(series: Sequence[Series], folder: Path) -> list[str]:
 
 
 def _contents(series: Sequence[Series]) -> dict[str, bytes]:
-    tables, illustrations = readable_tables(series) + column_tables(series), _illustrations(series)
+    tables, illustrations = readable_tables(series), _illustrations(series)
+    tables += [observation_table(one.label, one.columns) for one in series if one.columns]
     return {
         PAGE: to_html(tables, illustrations).encode(),
         MARKDOWN: to_markdown(tables, illustrations).encode(),
@@ -54,7 +54,7 @@ def _contents(series: Sequence[Series]) -> dict[str, bytes]:
 
 def _illustrations(series: Sequence[Series]) -> list[Illustration]:
     score = "Distance" if all(one.has_only_distances for one in series) else "Return"
-    by_steps, by_time = curves.plot_curves(series, "steps"), curves.plot_curves(series, "time")
+    by_steps, by_time = (saved(curves.draw_curves(series, axis)) for axis in ("steps", "time"))
     found = [
         Illustration(f"{score} against environment steps", curves.CAPTION, BY_STEPS, by_steps),
         Illustration(f"{score} against wall time", curves.CAPTION, BY_TIME, by_time),

@@ -1,12 +1,35 @@
-"""Saving a figure, and the plots that a report's pages show."""
+"""The look that all plots share, and saving one."""
 
 import io
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import matplotlib.style
 from matplotlib.figure import Figure
 
-from seail_jax.reporting.style import in_report_style
+_SETTINGS = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "0.92",
+    "legend.borderaxespad": 0,
+    "legend.columnspacing": 1.2,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "text.parse_math": False,  # A dollar sign in a name is a dollar sign.
+    "svg.fonttype": "none",  # A browser has fonts for every script.
+    "svg.hashsalt": "seail",  # The same runs give the same bytes.
+}
+
+# A decorator that applies them, whatever the user's matplotlibrc says.
+in_report_style = matplotlib.style.context(["default", _SETTINGS])
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHED: dict[str, Any] = {"color": "0.35", "linestyle": (0, (5, 3)), "linewidth": 1.0}
 
 _DOTS_PER_INCH = 300
 _MOST_PIXELS_HIGH = 16_000
@@ -17,15 +40,6 @@ class Plot(NamedTuple):
 
     png: bytes
     svg: bytes
-
-
-class Illustration(NamedTuple):
-    """A plot as a section of a report. `file` is the name of its PNG."""
-
-    title: str
-    caption: str
-    file: str
-    plot: Plot
 
 
 @in_report_style

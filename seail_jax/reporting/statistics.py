@@ -27,6 +27,10 @@ class Estimate(NamedTuple):
     iqm_high: float = math.nan
 
 
+def is_missing(value: object) -> bool:
+    return value is None or (isinstance(value, float) and not math.isfinite(value))
+
+
 def estimate(scores: np.ndarray) -> Estimate:
     """Summarises one score for each seed. A single seed has no spread to report."""
     # Sorted, so that the interval depends on the scores alone and not on their order.

@@ -11,14 +11,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from seail_jax.core.ranking import LEARNT_NOTHING
-from seail_jax.reporting.style import COLOURS, in_report_style
+from seail_jax.reporting.plots import COLOURS, DASHED, in_report_style
 
 if TYPE_CHECKING:
     from seail_jax.diagnostics.stress import StressTrial
 
 _PANEL_INCHES = (2.9, 2.2)
 _BEYOND = "0.92"
-_LIMIT: dict[str, Any] = {"color": "0.35", "linestyle": (0, (5, 3)), "linewidth": 1.0}
 _FALL: dict[str, Any] = {"color": "#B00020", "marker": "X", "markersize": 8, "linestyle": "none"}
 
 
@@ -41,7 +40,7 @@ def draw_stress(trials: Mapping[str, Sequence["StressTrial"]]) -> Figure:
     colours = zip(trials, itertools.cycle(COLOURS))
     legend = {name: Line2D([], [], color=colour) for name, colour in colours} | {
         **({"Falls": Line2D([], [], **_FALL)} if stock.verdict.fell else {}),
-        "No longer follows the clip": Line2D([], [], **_LIMIT),
+        "No longer follows the clip": Line2D([], [], **DASHED),
         "Beyond training": Patch(color=_BEYOND),
     }
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=columns + 1)
@@ -59,7 +58,7 @@ def _draw_panel(axes: Axes, policies: list[list["StressTrial"]]) -> None:
     levels = enumerate(zip(*policies, strict=True))
     if beyond := [level for level, trials in levels if all(t.condition.beyond for t in trials)]:
         axes.axvspan(beyond[0] - 0.5, last, color=_BEYOND, linewidth=0, zorder=0)
-    axes.axhline(LEARNT_NOTHING, **_LIMIT)
+    axes.axhline(LEARNT_NOTHING, **DASHED)
     axes.set_xticks(range(len(conditions)), [c.label or c.kind for c in conditions], fontsize=8)
     axes.set_xlim(-0.5, last)
     axes.set_title(conditions[-1].kind.capitalize())

@@ -1,26 +1,17 @@
-"""A report's tables: rounded for reading, or in full as CSV."""
+"""A report's tables, rounded for reading."""
 
-import csv
-import io
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from seail_jax.core.success import SUCCESS_MEASURES, describe_rate
-from seail_jax.core.text import spreadsheet_text
 from seail_jax.reporting.gait_figures import DISTANCE_SCALE, ERRORS, MOVEMENT, shown_figures
-from seail_jax.reporting.series import Series, by_environment
-from seail_jax.reporting.statistics import CONFIDENCE
+from seail_jax.reporting.series import ColumnRanges, Series, by_environment
+from seail_jax.reporting.statistics import CONFIDENCE, is_missing
 
 _MISSING = "n/a"
 _TEXT_COLUMNS = {"Environment", "Run", "Name", "Notes", "Method", "Preset", "Back end", "Hardware"}
-
-
-class Column(NamedTuple):
-    title: str
-    numeric: bool
 
 
 class Table(NamedTuple):
@@ -28,17 +19,20 @@ class Table(NamedTuple):
 
     title: str
     caption: str
-    columns: list[Column]
+    columns: list[str]
     rows: list[tuple[str, ...]]
+
+    @property
+    def numeric(self) -> list[bool]:
+        """Which columns are aligned to the right."""
+        return [title not in _TEXT_COLUMNS for title in self.columns]
 
 
 def readable_tables(series: Sequence[Series]) -> list[Table]:
     """What each run reached, and how it was trained. As one table they would fit no page."""
     gaits, others = [one for one in series if one.gait], [one for one in series if not one.gait]
     rates = {name for one in others if one.succeeded for name in SUCCESS_MEASURES}
-    measures = [
-        name for name in {n: 0 for one in others for n in one.measures} if name not in rates
-    ]
+    measures = [name for one in others for name in one.measures if name not in rates]
     tables = [
         _table(
             "Returns",
@@ -76,58 +70,26 @@ def readable_tables(series: Sequence[Series]) -> list[Table]:
     return [table for table in tables if table.rows]
 
 
-def column_tables(series: Sequence[Series]) -> list[Table]:
-    """For each series that has them, its observations' columns."""
-
+def observation_table(label: str, columns: ColumnRanges) -> Table:
     def spread(low: float, median: float, high: float) -> str:
         return f"{median:z.3g} ({low:z.3g} to {high:z.3g})"
 
-    return [
-        _table(
-            f"Observations of {one.label}",
-            "The median of each column, with its 5th to 95th percentile, over the drawn pairs and "
-            "over the final policies' episodes. Where the two lie apart, the policy has not "
-            "matched that column, or the recording measures it differently.",
-            [
-                {
-                    "Column": str(index),
-                    "Name": one.columns.names[index] if one.columns.names else "",
-                    "Demonstrated": spread(*demonstrated),
-                    "Final policy": spread(*visited),
-                    "Notes": "apart" * bool(apart),
-                }
-                for index, (demonstrated, visited, apart) in enumerate(
-                    zip(
-                        one.columns.demonstrated,
-                        one.columns.visited,
-                        one.columns.apart,
-                        strict=True,
-                    )
-                )
-            ],
-        )
-        for one in series
-        if one.columns is not None
-    ]
-
-
-def to_csv(series: Sequence[Series]) -> str:
-    """Both tables side by side, unrounded, with an empty cell for what is not known."""
-    measures = dict.fromkeys(name for one in series for name in one.measures)
-    clips = [one.gait.clip if one.gait else {} for one in series]
-    of_clips = dict.fromkeys(name for clip in clips for name in clip)
-    records = [
-        _record(one)
-        | {f"measure/{name}": one.measures.get(name) for name in measures}
-        | {f"clip/{name}": clip.get(name) for name in of_clips}
-        | {"task": one.task}
-        for one, clip in zip(series, clips, strict=True)
-    ]
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerow(records[0])
-    writer.writerows(map(_csv_cell, record.values()) for record in records)
-    return text.getvalue()
+    return _table(
+        f"Observations of {label}",
+        "The median of each column, with its 5th to 95th percentile, over the drawn pairs and "
+        "over the final policies' episodes. Where the two lie apart, the policy has not "
+        "matched that column, or the recording measures it differently.",
+        [
+            {
+                "Column": str(index),
+                "Name": columns.names[index] if columns.names else "",
+                "Demonstrated": spread(*columns.demonstrated[index]),
+                "Final policy": spread(*columns.visited[index]),
+                "Notes": "apart" if apart else "",
+            }
+            for index, apart in enumerate(columns.apart)
+        ],
+    )
 
 
 def duration(seconds: float) -> str:
@@ -151,8 +113,7 @@ def _table(title: str, caption: str, rows: list[dict[str, str]]) -> Table:
     titles = [name for name in (rows[0] if rows else ()) if any(row[name] for row in rows)]
     # The points of a sweep share one setup.
     distinct = dict.fromkeys(tuple(row[name] for name in titles) for row in rows)
-    columns = [Column(name, numeric=name not in _TEXT_COLUMNS) for name in titles]
-    return Table(title, caption, columns, list(distinct))
+    return Table(title, caption, titles, list(distinct))
 
 
 def _returns_row(series: Series, measures: Sequence[str]) -> dict[str, str]:
@@ -167,7 +128,7 @@ def _returns_row(series: Series, measures: Sequence[str]) -> dict[str, str]:
         "Mean": _format(estimate.mean, style),
         "Std. error": _format(estimate.standard_error, style),
         "IQM": _format(estimate.iqm, style),
-        f"{CONFIDENCE:.0%} interval": interval if _known(estimate.iqm_low) else _MISSING,
+        f"{CONFIDENCE:.0%} interval": _MISSING if is_missing(estimate.iqm_low) else interval,
         "Share": _format(series.share, ".0%"),
         "Distance": "" if series.distance is None else f"{series.distance:.3f}",
         "Best seed": _best_seed(series),
@@ -248,34 +209,5 @@ def _setup_row(series: Series) -> dict[str, str]:
     }
 
 
-def _record(series: Series) -> dict[str, Any]:
-    return {
-        "run": series.run,
-        "setting": series.setting,
-        **series.setup._asdict(),
-        "steps": series.outcome.steps,
-        "seconds": series.outcome.seconds,
-        **series.estimate._asdict(),
-        "seeds": series.scored_seeds,
-        "demonstrator_return": series.demonstrator_return,
-        "share": series.share,
-        "finished": series.finished,
-        "diverged_seeds": len(series.diverged),
-        "notes": "; ".join(series.failures + series.notes),
-        "distance": series.distance,
-        "best_seed": series.best_seed,
-    }
-
-
-def _csv_cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return spreadsheet_text(value)
-    return value if _known(value) else None
-
-
 def _format(value: Any, style: str) -> str:
-    return format(value, style) if _known(value) else _MISSING
-
-
-def _known(value: Any) -> bool:
-    return math.isfinite(value) if isinstance(value, float) else value is not None
+    return _MISSING if is_missing(value) else format(value, style)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from seail_jax.core.files import atomic_write, write_json
-from seail_jax.reporting.style import COLOURS, in_report_style
+from seail_jax.reporting.plots import COLOURS, in_report_style
 
 FORMAT_VERSION = 1
 JSON_FILE, PLOT_FILE = "benchmark.json", "benchmark.png"

@@ -2,8 +2,9 @@ import itertools
 
 import pytest
 
-from seail_jax.reporting.curves import draw_curves, plot_curves
-from seail_jax.reporting.series import read_series
+from seail_jax.reporting.curves import draw_curves
+from seail_jax.reporting.plots import saved
+from seail_jax.reporting.reading import read_series
 from tests.reporting.folders import write_run
 
 
@@ -55,6 +56,6 @@ def test_runs_with_nothing_to_draw_are_still_named(tmp_path):
     # Enough runs that the later ones also have markers.
     runs = [write_run(tmp_path / str(index), [[None, None]]) for index in range(8)]
     runs += [write_run(tmp_path / "new", [[]], finished=False), write_run(tmp_path / "x", [[None]])]
-    svg = plot_curves(read_series(runs), "time").svg.decode()
+    svg = saved(draw_curves(read_series(runs), "time")).svg.decode()
     assert "new (unfinished; no return for seed 0)" in svg
     assert "x (no return for seed 0)" in svg

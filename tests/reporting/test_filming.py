@@ -12,8 +12,8 @@ from seail_jax.core.errors import InputError
 from seail_jax.envs.tasks import TASKS
 from seail_jax.reporting.video import gl
 from seail_jax.reporting.video.encoding import check_format, write_video
+from seail_jax.reporting.video.envs import TaskEnv
 from seail_jax.reporting.video.episode import FilmedEpisode
-from seail_jax.reporting.video.task_env import TaskEnv
 from tests.helpers import stock_env
 
 

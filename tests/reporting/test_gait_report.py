@@ -9,7 +9,7 @@ import pytest
 
 from seail_jax.core.errors import InputError
 from seail_jax.reporting.folder import CONTACTS, FILES, write_report
-from seail_jax.reporting.series import read_series
+from seail_jax.reporting.reading import read_series
 from seail_jax.reporting.tables import readable_tables
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.robots import stored_task
@@ -30,7 +30,7 @@ def edit(file, change):
 
 
 def rows_of(table):
-    return [dict(zip((c.title for c in table.columns), row, strict=True)) for row in table.rows]
+    return [dict(zip(table.columns, row, strict=True)) for row in table.rows]
 
 
 def test_gaits_and_returns_share_a_report_that_a_later_one_replaces(tmp_path_factory, tmp_path):
@@ -133,7 +133,7 @@ def test_arguments_of_an_environment_are_kept_apart(tmp_path):
 
 def test_reading_contacts_needs_no_jax(tmp_path_factory):
     code = (
-        "import sys; from seail_jax.reporting.series import read_series;"
+        "import sys; from seail_jax.reporting.reading import read_series;"
         "assert read_series(sys.argv[1:])[0].gait.contacts; assert 'jax' not in sys.modules"
     )
     finish(start_python("-c", code, beetle_run(tmp_path_factory).path))

@@ -11,9 +11,8 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.envs.tasks.robot import robot_task
 from seail_jax.reporting.video.camera import Camera
-from seail_jax.reporting.video.ghost import ghost_pose
+from seail_jax.reporting.video.envs import TaskEnv, ghost_pose
 from seail_jax.reporting.video.gl import choose_library
-from seail_jax.reporting.video.tracking_env import TrackingEnv
 from seail_jax.robot.robot import read_robot
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.robots import stored_task
@@ -70,7 +69,7 @@ def test_the_ghost_has_the_wanted_pose_at_the_robots_place_and_heading(task):
 def test_a_script_gives_each_command_in_turn_and_holds_the_last(task):
     commands = np.array([[0.2, 0.0, 0.5], [0.0, 0.0, -9.0]])
     with pytest.warns(InputWarning, match="clipped"):
-        env = TrackingEnv(scripted(task, commands, seconds=7), width=64)
+        env = TaskEnv(scripted(task, commands, seconds=7), width=64)
     env.reset(seed=0)
     seen = np.array([env.step(np.zeros(8))[0] for _ in range(350)])
     given = task.observer.parts.split(seen)["command"] * COMMAND_UNIT

@@ -16,8 +16,9 @@ from rich.text import Text
 from seail_jax.cli import report
 from seail_jax.core.errors import InputError
 from seail_jax.reporting.folder import FILES
-from seail_jax.reporting.series import read_series
-from seail_jax.reporting.tables import readable_tables, to_csv
+from seail_jax.reporting.formats import to_csv
+from seail_jax.reporting.reading import read_series
+from seail_jax.reporting.tables import readable_tables
 from tests.reporting.folders import write_run
 
 ODD_NAME = "_a_ $\\x$ <b>[red]|:smile: &lt; `*実*`"

@@ -3,7 +3,7 @@ import json
 import pytest
 
 from seail_jax.core.errors import InputError
-from seail_jax.reporting.series import read_series
+from seail_jax.reporting.reading import read_series
 from tests.reporting.folders import write_run
 
 

@@ -1,18 +1,20 @@
-"""Pictures of a task's robot, from a camera that follows it."""
+"""Pictures of a task's robot, and of a ghost in its clip's pose, from a camera that follows."""
 
+import copy
 import importlib
 
 import mujoco
 import numpy as np
 
 from seail_jax.envs.tasks.base import Task
-from seail_jax.reporting.video.ghost import Ghost
 from seail_jax.reporting.video.gl import choose_library
-from seail_jax.reporting.video.views import View, view_of
+from seail_jax.reporting.video.views import Viewpoint, robot_geoms, view_of
+from seail_jax.robot.robot import Robot
 from seail_jax.tracking.task import Tracking
 
 _FLOOR_GREYS = (215, 235)
 _SUNLIGHT = np.array([0.0, 0.6, -0.8])
+_GHOST_COLOUR = (0.1, 0.5, 0.95, 0.35)
 _SPARE_GEOMS = 1000
 
 
@@ -79,7 +81,29 @@ class Camera:
         self._gl.free()
 
 
-def _add_backdrop(scene: mujoco.MjvScene, behind: np.ndarray, view: View) -> None:
+class Ghost:
+    """A copy of a model in which only the robot shows, in one translucent colour."""
+
+    def __init__(self, model: mujoco.MjModel, robot: Robot) -> None:
+        self._model = copy.copy(model)
+        self._model.geom_rgba[:] = robot_geoms(robot)[:, None] * _GHOST_COLOUR
+        self._model.geom_matid[:] = -1
+        self._data, self._options = mujoco.MjData(self._model), mujoco.MjvOption()
+        self._options.sitegroup[:] = self._options.tendongroup[:] = 0
+
+    def add_to(self, scene: mujoco.MjvScene, qpos: np.ndarray, offset: np.ndarray) -> None:
+        """Adds the robot in the pose `qpos`, moved by `offset` even if its base is fixed."""
+        model, data, first = self._model, self._data, scene.ngeom
+        data.qpos[:] = qpos
+        mujoco.mj_kinematics(model, data)
+        data.geom_xpos[:] += offset
+        everything = mujoco.mjtCatBit.mjCAT_ALL
+        mujoco.mjv_addGeoms(model, data, self._options, mujoco.MjvPerturb(), everything, scene)
+        for geom in scene.geoms[first : scene.ngeom]:
+            geom.category = mujoco.mjtCatBit.mjCAT_DECOR  # It casts no shadow.
+
+
+def _add_backdrop(scene: mujoco.MjvScene, behind: np.ndarray, view: Viewpoint) -> None:
     """A wall deep in the fog, since MuJoCo leaves black whatever nothing covers."""
     size = view.scale * np.array([30.0, 0.1, 30.0])
     position = behind + 12.0 * view.scale * view.axes[:, 1]

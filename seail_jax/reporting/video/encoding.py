@@ -6,7 +6,7 @@ import itertools
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -15,8 +15,6 @@ from PIL import Image
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write, no_space_error
-
-_Encoder = Callable[[BinaryIO, Iterator[Image.Image], float], None]
 
 _GIF_COLOURS, _LARGE_GIF_COLOURS, _LARGE_WIDTH = 48, 128, 640  # A large picture shows banding.
 _GIF_TICK_MILLISECONDS = 10
@@ -27,25 +25,17 @@ _H264 = "-c:v libx264 -pix_fmt yuv420p -vf scale=ceil(iw/2)*2:ceil(ih/2)*2 -movf
 
 def check_format(path: Path) -> None:
     """Refuses a file that `write_video` could not write."""
-    _encoder(path)
+    if path.suffix.lower() not in (".gif", ".mp4"):
+        raise InputError(f"--out must end in .gif or .mp4, not {path.name!r}.")
+    if path.suffix.lower() == ".mp4" and importlib.util.find_spec("imageio_ffmpeg") is None:
+        raise InputError("MP4 needs imageio-ffmpeg: add the `video` extra, or write a .gif.")
 
 
 def write_video(path: Path, frames: Iterable[Image.Image], frame_seconds: float) -> None:
     """Writes at least one frame, in the format that the end of the file's name asks for."""
-    encode = _encoder(path)
+    encode = _encode_gif if path.suffix.lower() == ".gif" else _encode_mp4
     with atomic_write(path) as file:
         encode(file, iter(frames), frame_seconds)
-
-
-def _encoder(path: Path) -> _Encoder:
-    suffix = path.suffix.lower()
-    if suffix == ".gif":
-        return _encode_gif
-    if suffix != ".mp4":
-        raise InputError(f"--out must end in .gif or .mp4, not {path.name!r}.")
-    if importlib.util.find_spec("imageio_ffmpeg") is None:
-        raise InputError("MP4 needs imageio-ffmpeg: add the `video` extra, or write a .gif.")
-    return _encode_mp4
 
 
 def _encode_gif(file: BinaryIO, frames: Iterator[Image.Image], frame_seconds: float) -> None:

@@ -13,7 +13,7 @@ from seail_jax.robot.robot import Robot
 from seail_jax.tracking.task import Tracking
 
 
-class View(NamedTuple):
+class Viewpoint(NamedTuple):
     """A camera that keeps its height and its direction. Angles are in degrees.
 
     Attributes:
@@ -41,25 +41,25 @@ class View(NamedTuple):
 
 
 _VIEWS = {
-    "ant.xml": View(3.6, 0.4, -25.0),
-    "half_cheetah.xml": View(2.8, 0.55),
-    "cheetah.xml": View(2.8, 0.55),
-    "inverted_pendulum.xml": View(2.2, 0.25, body=None),
-    "swimmer.xml": View(4.2, 0.0, -55.0),
+    "ant.xml": Viewpoint(3.6, 0.4, -25.0),
+    "half_cheetah.xml": Viewpoint(2.8, 0.55),
+    "cheetah.xml": Viewpoint(2.8, 0.55),
+    "inverted_pendulum.xml": Viewpoint(2.2, 0.25, body=None),
+    "swimmer.xml": Viewpoint(4.2, 0.0, -55.0),
 }
 # A little from the front, with a long lens, so that robot and ghost are seen from the same side.
-_PAIR = View(elevation=-14.0, azimuth=112.0, field=24.0)
+_PAIR = Viewpoint(elevation=-14.0, azimuth=112.0, field=24.0)
 _MARGIN = 1.12
 _SAMPLED_POSES = 40
 _DRAWN_GROUPS = 3  # MuJoCo draws the geoms of the groups below this.
 _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 
 
-def view_of(task: Task, aspect: float) -> View:
+def view_of(task: Task, aspect: float) -> Viewpoint:
     """For a picture that is `aspect` times as wide as it is high."""
     if isinstance(task, Tracking):
         return _view_of_a_pair(task, aspect)
-    return _fitted_view(task) if isinstance(task, RobotTask) else _VIEWS.get(task.xml, View())
+    return _fitted_view(task) if isinstance(task, RobotTask) else _VIEWS.get(task.xml, Viewpoint())
 
 
 def robot_geoms(robot: Robot) -> np.ndarray:
@@ -70,7 +70,7 @@ def robot_geoms(robot: Robot) -> np.ndarray:
     return drawn if drawn.any() else own
 
 
-def _fitted_view(task: RobotTask) -> View:
+def _fitted_view(task: RobotTask) -> Viewpoint:
     """A view of all that moves, as it stands at the start. A free robot leaves the rest behind."""
     model = task.load_model()
     data, base = mujoco.MjData(model), task.robot.base
@@ -81,10 +81,10 @@ def _fitted_view(task: RobotTask) -> View:
         shown &= model.body_rootid[model.geom_bodyid] == base
     reaches = np.linalg.norm(data.geom_xpos - centre, axis=1) + model.geom_rbound
     scale = reaches.max(where=shown, initial=0.01) / 0.8
-    return View(View().distance * scale, centre[2], -15.0, base, scale)
+    return Viewpoint(Viewpoint().distance * scale, centre[2], -15.0, base, scale)
 
 
-def _view_of_a_pair(task: Tracking, aspect: float) -> View:
+def _view_of_a_pair(task: Tracking, aspect: float) -> Viewpoint:
     """The nearest view of the robot and its ghost in any pose of the clips, at any heading."""
     model, reference = task.robot.model, task.controller.reference
     rows = reference.table[spread_frames(len(reference.table), _SAMPLED_POSES)]
@@ -109,7 +109,7 @@ def _view_of_a_pair(task: Tracking, aspect: float) -> View:
         distance=distance,
         target_height=middle[2],
         body=task.robot.base if floats else None,
-        scale=distance / View().distance,
+        scale=distance / Viewpoint().distance,
         centre=(centre[0], centre[1]),
         gap=gap,
     )
