@@ -24,6 +24,8 @@ from seail_jax.networks.own import OwnModule
 from seail_jax.networks.policy_network import PolicyNetwork
 
 _ROWS = (3, 5)  # Leading axes that no layer's size is likely to be mistaken for.
+# Resuming and reports read these from each row of metrics.
+_RUN_METRICS = {"iteration", "steps", "seconds", "return", "sampled_return", "distance", "diverged"}
 
 
 def check_task(config: Config, spec: EnvSpec, method: Entry, learner: LearnerEntry) -> None:
@@ -156,13 +158,15 @@ def check_learner(
         _require_same_shapes("state", state, next_state)
         if not isinstance(metrics, dict) or any(getattr(x, "ndim", 1) for x in metrics.values()):
             raise ValueError("the metrics of `update` must be a dict of scalars.")
+        if taken := sorted(metrics.keys() & _RUN_METRICS):
+            raise ValueError(f"a run has its own metric {taken[0]!r}, so give yours another name.")
 
     with threefry():
         _shape_of(f"learner {settings.fixed.learner}", lambda: jax.eval_shape(run, settings))
 
 
 def _require_same_shapes(name: str, given: Any, returned: Any) -> None:
-    if jax.tree.structure(given) != jax.tree.structure(returned):
+    if len({jax.tree.structure(given), jax.tree.structure(returned)}) > 1:
         raise ValueError(f"`update` must return a {name} with the structure of the one it got.")
     leaves = zip(jax.tree.leaves_with_path(given), jax.tree.leaves(returned), strict=True)
     for (path, old), new in leaves:

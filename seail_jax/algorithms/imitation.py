@@ -48,8 +48,8 @@ def algorithm(
     """
     demos, dynamics = None, KnownDynamics()
     if isinstance(spec, ImitationTask) and isinstance(config, Config):
-        config = spec.suited(config)
-        spec, demos, dynamics = spec.spec, spec.demos, spec.dynamics
+        config, demos, dynamics = spec.suited(config), spec.demos, spec.dynamics
+        spec = spec.spec
     if not isinstance(config, Config) or not isinstance(spec, EnvSpec):
         raise InputError("`algorithm` takes a Config and an EnvSpec, such as `env_spec(name)`.")
     components = components or Components()
@@ -61,7 +61,7 @@ def algorithm(
     if learner.from_outside:
         checks.check_learner(learner.module, settings, spec, network)
     sweep = tuple(name for name in config.sweep if not sets_the_task(name))
-    parts = iteration.Parts(spec, method, learner, components, network, sweep, dynamics)
+    parts = iteration.AlgorithmParts(spec, method, learner, components, network, sweep, dynamics)
     return Algorithm(settings, Static(parts), demos)
 
 
@@ -74,7 +74,7 @@ class Algorithm:
     """
 
     _settings: Settings
-    _parts: Static[iteration.Parts]
+    _parts: Static[iteration.AlgorithmParts]
     _demos: Demonstrations | None
 
     @property

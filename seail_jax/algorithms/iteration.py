@@ -40,7 +40,7 @@ _RANGE_STD_OFFSET = 0.05  # In standardised units. It keeps a constant column fi
 _RANGE_MARGIN = 5.0  # A gait that is still being learnt strays about this far, and should not pay.
 
 
-class Parts(NamedTuple):
+class AlgorithmParts(NamedTuple):
     """What an algorithm is made of, besides its settings. `sweep` names those that vary."""
 
     spec: EnvSpec
@@ -63,7 +63,7 @@ class Parts(NamedTuple):
 
 
 def init(
-    parts: Parts,
+    parts: AlgorithmParts,
     config: Config,
     swept: dict[str, Array],
     key: Array,
@@ -119,7 +119,7 @@ def init(
 
 
 def iterate(
-    parts: Parts, config: Config, state: TrainState, raw: Transitions
+    parts: AlgorithmParts, config: Config, state: TrainState, raw: Transitions
 ) -> tuple[TrainState, Metrics]:
     problem, method = parts.problem(config, state), parts.method.module
     batch, key = in_network_units(parts.spec, state, raw), split_for_update(state.key)[2]
@@ -145,7 +145,7 @@ def _improve_directly(
 
 
 def _learn_in_turn(
-    parts: Parts,
+    parts: AlgorithmParts,
     problem: Problem,
     state: TrainState,
     key: Array,

@@ -115,7 +115,7 @@ def _open_env(flags: Video, spec: EnvSpec, width: int, seconds: float) -> gymnas
         with gym.create(spec.name, arguments) as env:
             return gym.with_flat_spaces(spec.name, with_pictures(env))
     own = {"custom": "your own JAX environment", "gymnasium-object": "an object passed as `env=`"}
-    source = own.get(spec.physics, "Brax")
+    source = own.get(spec.physics) or spec.physics.partition("-")[0].capitalize()
     raise InputError(
         f"This {spec.name} policy was trained in {source}, which `seail video` cannot draw. "
         "Use `load_policy` with that simulator's own renderer from Python."

@@ -58,8 +58,8 @@ def loss(problem: Problem, params: Params, minibatch: Minibatch) -> tuple[Array,
     """GAIL's loss on the logits `f - log pi(a | s)`, with the pairs' weights if they have any."""
     f, (agent, expert, key) = functools.partial(advantage, problem, params), minibatch
     agent_logits, expert_logits = (
-        f(*steps.pairs, steps.next_observation, steps.terminated) - problem.log_prob(steps.pairs)
-        for steps in (agent, expert)
+        f(x.observation, x.action, x.next_observation, x.terminated) - problem.log_prob(x.pairs)
+        for x in (agent, expert)
     )
     value = losses.gail(agent_logits, expert_logits, expert.weights)
     penalty = adversarial.gradient_penalty(

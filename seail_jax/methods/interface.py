@@ -127,15 +127,16 @@ class Problem(NamedTuple):
 
         Its `network` is None if the policy needs other columns, and so cannot be evaluated there.
         """
-        spec, network = self.spec, None
+        spec = self.spec
         if not (columns := spec.discriminator_columns):
             return self
+        network: Any = None
         if compares_policy_columns(spec):
             network = self.network.clone(columns=tuple(map(columns.index, spec.policy_columns)))
         expert, ranked = compared(spec, self.expert), compared(spec, self.ranked)
         return self._replace(
             spec=narrowed(spec, columns), expert=expert, ranked=ranked, network=network
-        )  # type: ignore[arg-type]
+        )
 
     def as_demonstrated(self, batch: Transitions) -> Transitions:
         """`batch`, without its actions if the demonstrations have none."""

@@ -83,6 +83,7 @@ def test_it_starts_from_the_cloned_policy():
         (0.0, lambda c, s: (c.policy, s[None], {}), r"state from float32\[\] to float32\[1\]"),
         ({"n": 0}, lambda c, s: (c.policy, {"n": 0.5}, {}), r"state\['n'\] from int32"),
         (0.0, lambda c, s: (c.policy, s, {"x": jnp.zeros(2)}), "a dict of scalars"),
+        (0.0, lambda c, s: (c.policy, s, {"return": s}), "its own metric 'return'"),
         (jax.random.key(0), lambda c, s: (c.policy, s, {}), "may not hold a typed key"),
         (0.0, lambda c, s: c.polcy, "no attribute 'polcy'"),
     ],

@@ -150,7 +150,12 @@ def test_a_gymnasium_environment_draws_itself(tmp_path, capsys):
 
 @pytest.mark.parametrize(
     ("physics", "message"),
-    [("gymnasium", "no rgb_array"), ("brax-spring", "Brax"), ("custom", "your own JAX")],
+    [
+        ("gymnasium", "no rgb_array"),
+        ("brax-spring", "Brax"),
+        ("playground", "in Playground"),
+        ("custom", "your own JAX"),
+    ],
 )
 def test_what_cannot_be_drawn_says_so(tmp_path, physics, message):
     policy = untrained_policy(tmp_path, EnvSpec("Lamp-v0", 1, 2, physics=physics))
