@@ -19,8 +19,8 @@ from .envs.registry import env_spec as env_spec
 from .learners.interface import LearnerContext as LearnerContext
 from .learners.registry import register_learner as register_learner
 from .losses._corruption import corrupt as corrupt
-from .losses._corruption import swap_corruption as swap_corruption
 from .losses._corruption import corruption_diagnostics as corruption_diagnostics
+from .losses._corruption import swap_corruption as swap_corruption
 from .methods.components import Components as Components
 from .methods.interface import Problem as Problem
 from .methods.registry import register_method as register_method

@@ -53,9 +53,8 @@ class AlgorithmParts(NamedTuple):
 
     def problem(self, config: Config, state: TrainState) -> Problem:
         spec, (expert, ranked, *_) = self.spec, state.reward_state
-        problem = Problem(
-            config, spec, expert, ranked, self.network, state.agent.policy, self.components
-        )
+        policy = state.agent.policy
+        problem = Problem(config, spec, expert, ranked, self.network, policy, self.components)
         if spec.discrete:
             return problem
         low, high = (to_network_units(spec, state.action_scale, x) for x in action_bounds(spec))
@@ -121,6 +120,7 @@ def init(
 def iterate(
     parts: AlgorithmParts, config: Config, state: TrainState, raw: Transitions
 ) -> tuple[TrainState, Metrics]:
+    """One iteration, on `[time, envs, ...]` transitions in the task's units."""
     problem, method = parts.problem(config, state), parts.method.module
     batch, key = in_network_units(parts.spec, state, raw), split_for_update(state.key)[2]
     if isinstance(method, PolicyMethod):
