@@ -31,7 +31,7 @@ def physics(config: Config, states: int) -> Measure:
         low, high = env.spec.action_low, env.spec.action_high
         return rng.uniform(low, high, (len(observation), env.spec.action_size))
 
-    policy = random_actions if found.robot else bundled.policy(config.env)
+    policy = random_actions if found.task else bundled.policy(config.env)
     errors = one_step_errors(env, policy, states).observation
     figures = {
         "median_error": np.median(errors),

@@ -34,7 +34,8 @@ def show_stress(
     as_json: bool,
 ) -> None:
     """Plays the members' policies from the starts of `seeds`, prints tables and writes `plot`."""
-    config, spec, trials = run.config, policies[0].spec, []
+    config, spec = run.config, policies[0].spec
+    trials: list[list[StressTrial]] = []
     assert isinstance(config, Config)
     groups = rows_by_task(config, members)
     ranges = [config.override(members[rows][0].values).randomize for rows in groups]

@@ -48,13 +48,9 @@ def stored(run: Run) -> ModelFiles | None:
     return robot
 
 
-def stored_task(run: Run, point: int, files: ModelFiles | None = None) -> RobotTask | None:
-    """That of one point of the run's sweep, if the run has a robot and all of it was saved.
-
-    Args:
-        files: What `stored` gave, if the caller has it. Meshes take seconds to compile again.
-    """
-    if (files := files or stored(run)) is None:
+def stored_task(run: Run, point: int) -> RobotTask | None:
+    """That of one point of the run's sweep, if the run has a robot and all of it was saved."""
+    if (files := stored(run)) is None:
         return None
     if not run.clips:
         return robot_task(Robot.of(files), run.config.robot, is_legacy(run))

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import hashlib
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import mujoco
 import numpy as np
@@ -17,7 +17,6 @@ from seail_jax.envs.tasks.base import Array, Control, Episode, Readout, Sampler,
 from seail_jax.robot.rotations import rotate
 from seail_jax.tracking.commands import draw_command
 from seail_jax.tracking.controlled import ControlledRobot
-from seail_jax.tracking.dynamics import TrackingDynamics
 from seail_jax.tracking.features import UNSENSED, features_of
 from seail_jax.tracking.gait import clip_figures, episode_figures
 from seail_jax.tracking.observations import (
@@ -31,6 +30,9 @@ from seail_jax.tracking.randomization import (
     standard_noise,
     varied_fields,
 )
+
+if TYPE_CHECKING:
+    from seail_jax.core.dynamics import KnownDynamics
 
 _DROP_HEIGHT = 0.01  # Metres above a clip's pose, whose feet may be a little inside the floor.
 _DIGEST_DECIMALS = 3  # The last digits of the features may differ between machines.
@@ -91,7 +93,9 @@ class Tracking(ControlledRobot):
             "figures": clip_figures(self.controller),
         }
 
-    def known_dynamics(self) -> TrackingDynamics:
+    def known_dynamics(self) -> "KnownDynamics":
+        from seail_jax.tracking.dynamics import TrackingDynamics  # Reports do without JAX.
+
         return TrackingDynamics(self.observer, self.randomization.push[1])
 
     def stored_arrays(self) -> dict[str, Any]:

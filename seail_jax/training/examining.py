@@ -97,7 +97,7 @@ def _mismatches(
             warnings.warn(f"{demos.source}: {message}", InputWarning, stacklevel=2)
         else:
             yield message
-    if found.robot and (cause := outrun_recording(found.robot, demos.observations)):
+    if found.task and (cause := outrun_recording(found.task, demos.observations)):
         yield cause
     spec = found.spec
     if task := placeable_task(config, found):

@@ -51,7 +51,7 @@ class Group:
         job, found, everyone = self.job, self.job.setup.simulators, self.job.members
         if episodes not in self._evaluators:
             sizes = (len(self._rows), episodes, job.config.job.chunk_size)
-            evaluator = make_evaluator(found.evaluation, job.algorithm.network, *sizes, found.robot)
+            evaluator = make_evaluator(found.evaluation, job.algorithm.network, *sizes, found.task)
             self._resources.callback(evaluator.close)
             self._evaluators[episodes] = evaluator
         seeds = [everyone[row].seed for row in self._rows]

@@ -29,7 +29,7 @@ def pairs_for(
     config: Config, setup: Setup, demos: Demonstrations | None
 ) -> tuple[Config, DrawnPairs]:
     """The pairs, and `config` with the defaults that depend on the demonstrations."""
-    if (task := setup.simulators.robot) and (own := task.expert_data()) is not None:
+    if (task := setup.simulators.task) and (own := task.expert_data()) is not None:
         if demos is not None:
             raise InputError("Give either `motion` or `demos`.")
         return config, pairs.of_task(config, task, own)

@@ -74,7 +74,7 @@ class Job:
         episodes, placed = sampler.start(keys), rollout.demonstrated_envs
         if not placed:
             return episodes
-        task = self.setup.simulators.robot or TASKS[self.config.env]
+        task = self.setup.simulators.task or TASKS[self.config.env]
         states = starts.physics_states(task, self.inputs["demos"].observations[rows])
         return episodes._replace(starts=starts.deal(states, rollout.envs, placed))
 
@@ -93,7 +93,7 @@ class Job:
 
     def manifest(self) -> dict[str, Any]:
         """The content of `config.json`."""
-        robot = self.setup.simulators.robot
+        robot = self.setup.simulators.task
         model = robots.describe(robot.robot.files) if robot else None
         return manifest_of(self.config) | {
             **({"robot": model} if model else {}),

@@ -76,6 +76,6 @@ class MotionTask:
         from seail_jax.export.robots import write_robot_onnx  # Slow to import.
 
         require_same_spaces(policy.spec, self.spec, "The policy")
-        task = self._simulators.robot
+        task = self._simulators.task
         assert isinstance(task, Tracking)
         write_robot_onnx(local_path(path), policy, task)

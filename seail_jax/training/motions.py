@@ -48,8 +48,7 @@ def _stored(config: Config, run: Run) -> list[Tracking]:
     """Empty if some were not saved, or if the run has another sweep, which is refused later."""
     if config.sweep != run.config.sweep:
         return []
-    files, points = robots.stored(run), range(len(task_configs(config)))
-    kept = [robots.stored_task(run, point, files) for point in points]
+    kept = [robots.stored_task(run, point) for point in range(len(task_configs(config)))]
     tasks = [task for task in kept if isinstance(task, Tracking)]
     return tasks if len(tasks) == len(kept) else []
 

@@ -79,7 +79,7 @@ class Recorder:
         for file, demos in [(layout.ranked_file, drawn.ranked), *pairs]:
             if demos is not None and not file.exists():
                 save_demonstrations(file, demos)
-        if tasks := job.setup.simulators.robots:
+        if tasks := job.setup.simulators.tasks:
             robots.keep(layout, job.config, tasks)
 
     @_writes

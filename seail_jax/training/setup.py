@@ -39,7 +39,7 @@ def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup
         config = config.override({"env": found.spec.name})
     else:
         config = config.knowing(backend=found.backend)
-    if found.robot and earlier and is_robot(earlier.config.env):
+    if found.task and earlier and is_robot(earlier.config.env):
         config = config.override({"env": earlier.config.env})  # A robot is known by its content.
     setup = Setup(found, layout, resume, earlier)
     _check(config, setup)

@@ -37,7 +37,7 @@ class Simulators(NamedTuple):
         backend: The name of the one that trains.
         reason: Why `auto` chose it, where that is not obvious.
         evaluation: For a built-in task or a robot, always the stock model on native MuJoCo.
-        robot: The task that `evaluation` runs, if it is a user's MJCF file.
+        task: The task that `evaluation` runs, if it is a user's MJCF file.
         practised: The task that `training` runs, likewise.
         by_point: Those of each point, where a sweep gives each a task of its own. These are then
             the first point's.
@@ -47,7 +47,7 @@ class Simulators(NamedTuple):
     reason: str
     training: Env
     evaluation: Env
-    robot: RobotTask | None = None
+    task: RobotTask | None = None
     practised: RobotTask | None = None
     by_point: tuple["Simulators", ...] = ()
 
@@ -69,13 +69,13 @@ class Simulators(NamedTuple):
         return config.knowing(
             reports_success=reports_success(self.spec.measure_names),
             accelerated_episode=0 if on_cpu else self.spec.max_episode_steps,
-            **(self.robot.facts() if self.robot else {}),
+            **(self.task.facts() if self.task else {}),
         )
 
     @property
-    def robots(self) -> list[RobotTask]:
-        """The `robot` of each of the job's tasks."""
-        return [each.robot for each in self.by_point or [self] if each.robot]
+    def tasks(self) -> list[RobotTask]:
+        """`task`, or that of each point."""
+        return [each.task for each in self.by_point or [self] if each.task]
 
 
 def for_job(config: RunConfig, env: Any, earlier: Run | None = None) -> Simulators:
@@ -94,7 +94,7 @@ def placeable_task(config: RunConfig, found: Simulators) -> Task | None:
     """The job's task, if its simulator can be put into the state that an observation shows."""
     if found.backend not in ("mujoco", "mjx"):
         return None
-    task = found.robot or TASKS[config.env]
+    task = found.task or TASKS[config.env]
     return task if task.shows_state else None
 
 

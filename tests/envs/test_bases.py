@@ -7,7 +7,6 @@ from scipy.spatial.transform import Rotation
 
 from seail_jax import InputError, load_motion
 from seail_jax.config.clip import ClipConfig
-from seail_jax.tracking.building import largest_push
 from seail_jax.tracking.clips import read_robot_and_clips
 from seail_jax.tracking.features import features_of
 from tests.clips import ARM, BEETLE, BEETLE_CLIP, WEAK_SERVOS, beetle_config, task_of
@@ -44,7 +43,7 @@ def test_a_base_at_the_soles_has_the_units_and_the_falls_of_the_same_robot(drop,
     low, usual = task_of(config), task_of(beetle_config())
     reference = low.controller.reference
     assert reference.standing_height == pytest.approx(0.152, rel=0.15)
-    pushes = [largest_push(task, config.randomize) for task in (low, usual)]
+    pushes = [task.facts()["following"].push for task in (low, usual)]
     assert pushes[0] == pytest.approx(pushes[1], rel=0.1)
     assert low.controller.foot_jacobian.shape == usual.controller.foot_jacobian.shape
     for sunk, stands in [(0.02, True), (0.09, False)]:
