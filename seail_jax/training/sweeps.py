@@ -74,7 +74,7 @@ def unused_settings(job: Job) -> list[str]:
     used = joined(jax.tree.leaves(effects)) | {"mixture.optimality"}  # It draws the pairs.
     if "demos" in job.inputs and job.inputs["demos"].confidences is not None:
         used |= {"mixture.labelled_share"}
-    return [name for name in arguments["swept"] if name not in used]
+    return [name for name in job.config.sweep if name in arguments["swept"].keys() - used]
 
 
 def _unused_by_the_task(job: Job) -> list[str]:

@@ -55,6 +55,10 @@ def test_a_urdf_floats_if_its_clip_has_a_base(path, columns, nq):
     robot, (motion,) = read_robot_and_clips(str(path.with_name("r.urdf")), [path], ClipConfig())
     assert (robot.model.nq, robot.model.nu) == (nq, 1)
     np.testing.assert_allclose(motion.qpos, s.trot()[columns], atol=1e-9)
+    assert (
+        read_robot_and_clips(str(path.with_name("r.urdf")), [motion], ClipConfig())[0].model.nq
+        == nq
+    )
 
 
 def test_inspect_describes_a_clip(path, scene, capsys):

@@ -8,6 +8,8 @@ import pytest
 
 import seail_jax
 from seail_jax import Config, InputError
+from seail_jax.config.randomization import RandomizationConfig
+from seail_jax.diagnostics.stress import stress_conditions
 from seail_jax.training.train import imitation_job
 from tests.clips import BEETLE, TINY_MOTION, arm_config, beetle_config
 from tests.gait_runs import seail
@@ -91,6 +93,13 @@ def test_each_point_is_recorded_and_rewarded_with_its_own_gains(gains):
     np.testing.assert_array_equal(swept[0].observations, plain[0].observations)
     steps = plain[0].observations, plain[0].actions
     np.testing.assert_array_equal(swept[1](*steps), plain[1](*steps))
+
+
+def test_points_meet_the_same_levels_of_stress_and_each_knows_what_it_trained_on():
+    ranges = [RandomizationConfig(strength=strength, push=1.0) for strength in (0.5, 2.0)]
+    mild, harsh = (stress_conditions(own, 0.02, True, ranges) for own in ranges)
+    assert [each.changes for each in mild] == [each.changes for each in harsh]
+    assert sum(each.beyond for each in mild) > sum(each.beyond for each in harsh)
 
 
 def test_a_task_whose_demonstrations_are_recorded_is_not_swept():
