@@ -36,8 +36,7 @@ def main(arguments: list[str]) -> None:
     flags = parse(Corruption, "corruption", arguments)
     require_at_most("--draws", flags.draws, _MOST_DRAWS)
     from seail_jax.envs.registry import env_spec
-    from seail_jax.losses._corruption import Kind
-    from seail_jax.losses._diagnostics import corruption_diagnostics
+    from seail_jax.losses._corruption import Kind, corruption_diagnostics
     from seail_jax.runs import bundled
 
     if flags.demos and flags.env:
