@@ -19,7 +19,7 @@ _BERKELEY_NAMES = {
 
 
 def unpickled(content: bytes) -> Any:
-    return inert_pickle.rebuild(inert_pickle.load(io.BytesIO(content)), lambda tensor: None)
+    return inert_pickle.rebuild(inert_pickle.load(io.BytesIO(content)))[0]
 
 
 def berkeley_episodes(content: bytes) -> Arrays:

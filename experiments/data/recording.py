@@ -1,13 +1,13 @@
 """Demonstrations from published policies, which are played here in Gymnasium."""
 
-import io
 import warnings
 from collections.abc import Callable
 
 import numpy as np
 
 from experiments.data.converting import Arrays, unpickled
-from seail_jax.demos.layouts import pytorch
+from seail_jax.config.reading import ReadOptions
+from seail_jax.io import pytorch
 
 _EPISODES = 2
 _CONTACT_COLUMNS = 84  # The retired simulator that trained these policies left them at zero.
@@ -16,7 +16,7 @@ _CONSTANT_BELOW = 1e-3
 
 def ant_episodes(first_seed: int, content: bytes) -> Arrays:
     """Episodes of a policy in a PyTorch file, with Ant-v2's observations."""
-    weights = pytorch.legacy_values(io.BytesIO(content), len(content))
+    weights = pytorch.read_legacy(content, ReadOptions())
 
     def act(observation: np.ndarray) -> np.ndarray:
         x = observation

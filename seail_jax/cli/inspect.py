@@ -11,14 +11,15 @@ import tyro
 from seail_jax.cli.flags import parse
 from seail_jax.config.clip import ClipConfig
 from seail_jax.config.groups import SimulatorConfig
-from seail_jax.config.reading import ReadOptions
+from seail_jax.config.reading import FILE_OPTIONS, ReadOptions
 from seail_jax.config.robot import RobotConfig
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import is_robot
 from seail_jax.core.text import printable
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.loading import load_demonstrations, load_for_env
+from seail_jax.demos.loading import load_for_env
+from seail_jax.demos.robot.widths import MotionClipError
 from seail_jax.demos.summary import summarize
 
 
@@ -56,11 +57,10 @@ class Inspect:
 
     def _describe_clips_instead(self, refusal: InputError) -> str:
         """For files refused as demonstrations. The refusal stands unless they are clips."""
-        from seail_jax.motion.loading import looks_like_motion
-
-        if any(map(looks_like_motion, self.file)):
+        if isinstance(refusal, MotionClipError):
             return self._describe_clips()
-        has_other_flags = (self.read, self.robot) != (ReadOptions(), RobotConfig())
+        shared = ReadOptions(**{name: getattr(self.read, name) for name in FILE_OPTIONS})
+        has_other_flags = (self.read, self.robot) != (shared, RobotConfig())
         if self.env is None or not is_robot(self.env) or has_other_flags:
             raise refusal
         try:
@@ -86,7 +86,7 @@ class Inspect:
 
     def _load(self) -> Demonstrations:
         if self.env is None:
-            return load_demonstrations(self.file, **dataclasses.asdict(self.read))
+            return load_for_env(self.file, None, self.read)
         # These import JAX and the simulators.
         from seail_jax.training.inputs import as_trained_on
         from seail_jax.training.simulators import for_job

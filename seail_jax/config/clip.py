@@ -1,9 +1,11 @@
 """How to read the clips that --motion names."""
 
 import dataclasses
-from typing import Literal
+from typing import Any, Literal
 
 from seail_jax.config.bounds import Positive, Weight
+from seail_jax.config.reading import ReadOptions
+from seail_jax.core.errors import InputError
 
 
 @dataclasses.dataclass(frozen=True)
@@ -21,6 +23,14 @@ class ClipConfig:
     joints: tuple[str, ...] = ()
     """The model's name for each of the file's joint columns, in order. - skips a column."""
     quaternion: Literal["auto", "xyzw", "wxyz"] = "auto"
-    """The order of the components of the base's quaternion in the file."""
+    """The same as --read.quaternion: the order of the components of the file's quaternions."""
     degrees: bool = False
-    """The file's joint angles, and its base's roll, pitch and yaw, are in degrees."""
+    """The same as --read.degrees: the file's angles are in degrees."""
+
+
+def agreed(read: ReadOptions, clip: ClipConfig) -> tuple[ReadOptions, ClipConfig]:
+    """Both with one value of `degrees` and of `quaternion`, which may be given to either."""
+    if len(orders := {read.quaternion, clip.quaternion} - {"auto"}) > 1:
+        raise InputError("--read.quaternion and --clip.quaternion differ. Give one of them.")
+    both: Any = {"degrees": read.degrees or clip.degrees, "quaternion": max(orders, default="auto")}
+    return dataclasses.replace(read, **both), dataclasses.replace(clip, **both)

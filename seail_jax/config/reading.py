@@ -1,4 +1,4 @@
-"""Options for reading a demonstration file, for what the file itself does not state."""
+"""Options for reading demonstrations or a clip, for what the file itself does not state."""
 
 import dataclasses
 import typing
@@ -6,13 +6,16 @@ from typing import Literal
 
 from seail_jax.core.errors import InputError, unknown_name
 
+# These apply to a motion clip too. The others are about steps and actions.
+FILE_OPTIONS = ("allow_pickle", "encoding", "decimal", "max_megabytes", "quaternion", "degrees")
+
 
 @dataclasses.dataclass(frozen=True)
 class ReadOptions:
-    """How to read a demonstration file. Most files need none of these."""
+    """How to read a file. Most need none of these."""
 
     allow_pickle: bool = False
-    """Read pickles and object arrays. They can run any code, so use it on trusted files only."""
+    """Run a pickle that cannot be read otherwise. It can do anything, so it must be trusted."""
     observation_keys: tuple[str, ...] = ()
     """The parts of a dictionary observation to join, in this order."""
     observation_columns: tuple[str, ...] = ()
@@ -50,7 +53,7 @@ class ReadOptions:
     quaternion: Literal["auto", "xyzw", "wxyz"] = "auto"
     """For a robot, the order of the components of the file's quaternions."""
     degrees: bool = False
-    """For a robot, the file's joint angles, joint speeds and servo targets are in degrees."""
+    """For a robot, the file's angles, joint speeds and servo targets are in degrees."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

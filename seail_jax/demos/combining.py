@@ -10,18 +10,16 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import OBSERVATION_FIELDS, Demonstrations
 from seail_jax.demos.fitting import split_overlong_episodes
-from seail_jax.demos.parts import match_parts, split_parts
+from seail_jax.demos.parts import split_parts
 from seail_jax.demos.selection import join
 from seail_jax.io.names import listing
-from seail_jax.io.notices import notify
+from seail_jax.io.notices import naming, notify
 
 _FIELDS_WITH_PARTS = {"observation_parts": OBSERVATION_FIELDS, "action_parts": ("actions",)}
 
 
 def combine(files: Sequence[Demonstrations], source: str, spec: EnvSpec | None) -> Demonstrations:
     """Concatenates `files`, with their named columns in one order."""
-    if spec is not None:
-        files = [match_parts(file, spec) for file in files]
     files = [_ended(_aligned(file, files[0]), spec) for file in files]
     if any(file.confidences is not None for file in files):
         files = [_with_confidences(file) for file in files]
@@ -82,7 +80,8 @@ def _ended(file: Demonstrations, spec: EnvSpec | None) -> Demonstrations:
         file = dataclasses.replace(file, truncated=np.zeros(len(file), bool), endings_known=False)
     # This must come first: once the last row is marked, the file seems to mark its time-outs.
     if spec is not None and (is_marked or file.rewards is not None):
-        file = split_overlong_episodes(file, spec)
+        with naming(file.source):
+            file = split_overlong_episodes(file, spec)
     if not file.consecutive:
         return file
     terminated, truncated = file.arrays["terminated"], file.arrays["truncated"]

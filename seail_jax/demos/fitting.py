@@ -1,19 +1,18 @@
 """Checks demonstrations against an environment, and adapts them to it."""
 
 import dataclasses
-import functools
 import re
-import warnings
 
 import numpy as np
 
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.arrays import require_each
-from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.parts import match_parts
 from seail_jax.demos.robot.fitting import check_angles, fit_to_robot
+from seail_jax.io.notices import naming, notify
 
 _ANT_BY_WIDTH = {111: "Ant-v2", 27: "Ant-v4", 105: "Ant-v5"}
 _SAME_IN_ALL_VERSIONS = ("HalfCheetah", "Hopper", "Swimmer")
@@ -32,20 +31,17 @@ def fit_to_env(
     Raises:
         InputError: The sizes do not fit.
     """
-    notify = functools.partial(_notify, demos)
-    try:
-        demos = fit_to_robot(demos, spec, options or ReadOptions(), notify)
-        check_angles(demos, spec, notify)
-    except InputError as error:
-        raise type(error)(f"{demos.source}: {error}") from None
-    demos = match_parts(demos, spec)
-    _check_observations(demos, spec)
-    if demos.actions is not None and spec.discrete:
-        _check_discrete_actions(demos.source, demos.actions, spec)
-    elif demos.actions is not None:
-        demos = dataclasses.replace(demos, actions=_fit_actions(demos, demos.actions, spec))
-    _compare_origin(demos, spec)
-    return _mark_time_limits(split_overlong_episodes(demos, spec), spec)
+    with naming(demos.source):
+        demos = fit_to_robot(demos, spec, options or ReadOptions())
+        check_angles(demos, spec)
+        demos = match_parts(demos, spec)
+        _check_observations(demos, spec)
+        if demos.actions is not None and spec.discrete:
+            _check_discrete_actions(demos.actions, spec)
+        elif demos.actions is not None:
+            demos = dataclasses.replace(demos, actions=_fit_actions(demos.actions, spec))
+        _compare_origin(demos, spec)
+        return _mark_time_limits(split_overlong_episodes(demos, spec), spec)
 
 
 def _check_observations(demos: Demonstrations, spec: EnvSpec) -> None:
@@ -58,36 +54,34 @@ def _check_observations(demos: Demonstrations, spec: EnvSpec) -> None:
     elif demos.env_id not in (None, spec.name):
         hint = f" They were recorded in {demos.env_id!r}."
     raise InputError(
-        f"{demos.source}: Observations are {width} wide, "
+        f"Observations are {width} wide, "
         f"but those of {spec.name} are {spec.observation_size} wide.{hint}"
     )
 
 
-def _check_discrete_actions(source: str, actions: np.ndarray, spec: EnvSpec) -> None:
+def _check_discrete_actions(actions: np.ndarray, spec: EnvSpec) -> None:
     ranges = [np.arange(s, s + n) for n, s in zip(spec.choices, spec.starts, strict=True)]
     wanted = [f"whole numbers from {values[0]} to {values[-1]}" for values in ranges]
     single = len(ranges) == 1
     if (width := actions.shape[1]) != len(ranges):
         takes = f"one column of {wanted[0]}" if single else f"{len(ranges)}, one for each choice"
-        raise InputError(f"{source}: Actions are {width} wide, but {spec.name} takes {takes}.")
+        raise InputError(f"Actions are {width} wide, but {spec.name} takes {takes}.")
     for index, column in enumerate(actions.T):
-        name = f"{source}: Actions for {spec.name}" + ("" if single else f" in column {index}")
+        name = f"Actions for {spec.name}" + ("" if single else f" in column {index}")
         require_each(name, column, np.isin(column, ranges[index]), wanted[index])
 
 
-def _fit_actions(demos: Demonstrations, actions: np.ndarray, spec: EnvSpec) -> np.ndarray:
+def _fit_actions(actions: np.ndarray, spec: EnvSpec) -> np.ndarray:
     """Clips and rounds actions, or a discriminator could tell the expert by their range alone."""
     if (width := actions.shape[1]) != spec.action_size:
         raise InputError(
-            f"{demos.source}: Actions are {width} wide, "
-            f"but those of {spec.name} are {spec.action_size} wide."
+            f"Actions are {width} wide, but those of {spec.name} are {spec.action_size} wide."
         )
     low, high = np.array([spec.action_low, spec.action_high], np.float32)
     clipped = np.clip(actions, low, high)
     outside = ~np.isclose(clipped, actions)  # Rounding at a bound deserves no notice.
     if outside.any():
-        _notify(
-            demos,
+        notify(
             f"{outside.sum():,} action values ({outside.mean():.0%}) lay outside the bounds of "
             f"{spec.name} and were clipped. They ranged from {actions.min():.3g} "
             f"to {actions.max():.3g}.",
@@ -96,8 +90,7 @@ def _fit_actions(demos: Demonstrations, actions: np.ndarray, spec: EnvSpec) -> n
         return clipped
     whole = np.rint(clipped)
     if (fractional := ~np.isclose(whole, clipped)).any():
-        _notify(
-            demos,
+        notify(
             f"{fractional.sum():,} action values ({fractional.mean():.0%}) were rounded, because "
             f"{spec.name} takes whole numbers.",
         )
@@ -106,15 +99,12 @@ def _fit_actions(demos: Demonstrations, actions: np.ndarray, spec: EnvSpec) -> n
 
 def _compare_origin(demos: Demonstrations, spec: EnvSpec) -> None:
     if demos.env_id is not None and _dynamics(demos.env_id) != _dynamics(spec.name):
-        _notify(
-            demos, f"Recorded in {demos.env_id!r}, whose physics may differ from {spec.name}'s."
-        )
+        notify(f"Recorded in {demos.env_id!r}, whose physics may differ from {spec.name}'s.")
     # An environment is the same simulator whether it was named or passed as an object.
     if demos.physics and demos.physics.removesuffix("-object") != spec.physics.removesuffix(
         "-object"
     ):
-        _notify(
-            demos,
+        notify(
             f"Recorded with {demos.physics!r} physics, but used with {spec.physics!r}. "
             "The same actions may move the body differently.",
         )
@@ -140,7 +130,7 @@ def split_overlong_episodes(demos: Demonstrations, spec: EnvSpec) -> Demonstrati
     if lengths.max() <= limit:
         return demos
     steps_taken = np.arange(1, len(demos) + 1) - np.repeat(np.cumsum(lengths) - lengths, lengths)
-    _notify(demos, f"No time-outs are marked, so episodes were cut at the limit of {limit} steps.")
+    notify(f"No time-outs are marked, so episodes were cut at the limit of {limit} steps.")
     return dataclasses.replace(demos, truncated=steps_taken % limit == 0)
 
 
@@ -154,7 +144,3 @@ def _mark_time_limits(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
     return dataclasses.replace(
         demos, terminated=demos.terminated & ~at_limit, truncated=demos.truncated | at_limit
     )
-
-
-def _notify(demos: Demonstrations, message: str) -> None:
-    warnings.warn(f"{demos.source}: {message}", InputWarning, stacklevel=4)

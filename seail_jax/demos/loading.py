@@ -1,15 +1,8 @@
-"""Loads `Demonstrations` from paths: chooses the reader, and reports its errors in one line."""
+"""From paths to `Demonstrations`: chooses the layout of each file, and joins the files."""
 
-import contextlib
 import dataclasses
-import lzma
 import os
-import pickle
-import struct
-import tokenize
-import zipfile
-import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -22,53 +15,30 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.combining import combine
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.fitting import fit_to_env
-from seail_jax.demos.layouts import (
-    archives,
-    folders,
-    numpy_files,
-    pickles,
-    plain,
-    pytorch,
-    robot_logs,
-    tables,
-)
-from seail_jax.demos.layouts.csv.table import read_confidences, read_csv
+from seail_jax.demos.layouts import columns, tables
+from seail_jax.demos.layouts.groups import from_groups
+from seail_jax.demos.layouts.objects import from_objects, named_arrays
+from seail_jax.demos.layouts.plain import split_columns
+from seail_jax.demos.parts import match_parts
 from seail_jax.demos.robot.fitting import fit_to_robot
 from seail_jax.demos.shifting import shift_actions
-from seail_jax.io import notices
-from seail_jax.io.detection import file_kind
-from seail_jax.io.limits import check_size
+from seail_jax.io import folders, notices, text
+from seail_jax.io.contents import Contents, check_size
+from seail_jax.io.names import by_field, episode_groups, missing_fields
+from seail_jax.io.opening import Source, naming_file, opened
 
-Source = str | os.PathLike[str]
-
-# What NumPy, zipfile, h5py, pyarrow and Minari raise on a corrupt or truncated file.
-_SIGNS_OF_DAMAGE = (
-    AssertionError,
-    EOFError,
-    LookupError,
-    OverflowError,
-    RuntimeError,
-    SyntaxError,
-    TypeError,
-    ValueError,
-    lzma.LZMAError,
-    pickle.UnpicklingError,
-    struct.error,
-    tokenize.TokenError,
-    zipfile.BadZipFile,
-    zlib.error,
-)
+_NAMED_BY_CONTAINER = ("Zarr", "PyTorch", "JSON")  # It says more than the layout's name.
 
 
 def load_demonstrations(
-    path: Source | Sequence[Source], *, allow_pickle: bool = False, **options: Any
+    path: Source | Sequence[Source], *, spec: EnvSpec | None = None, **options: Any
 ) -> Demonstrations:
     """Reads files, folders or local Minari ids. Formats are detected by content.
 
     Args:
         path: What to read. With several files, or a folder of them, an episode ends with each file.
-        allow_pickle: Read pickles and object arrays, which can run any code.
-        **options: The other fields of `ReadOptions`, such as `observation_keys` or `layout`.
+        spec: A task to fit them to, from `env_spec`. `degrees` and `quaternion` need a robot's.
+        **options: The --read flags, such as `observation_keys`, `layout` or `allow_pickle`.
 
     Raises:
         InputError: A file cannot be read. The message names the cause.
@@ -76,106 +46,75 @@ def load_demonstrations(
     known = [field.name for field in dataclasses.fields(ReadOptions)]
     if unknown := [name for name in options if name not in known]:
         raise unknown_name("option", unknown[0], known)
-    settings = ReadOptions(allow_pickle=allow_pickle, **options)
-    return shift_actions(_load(path, settings, spec=None), settings.action_shift)
+    return load_for_env(path, spec, ReadOptions(**options))
 
 
 def load_for_env(
-    path: Source | Sequence[Source], spec: EnvSpec, options: ReadOptions | None = None
+    path: Source | Sequence[Source], spec: EnvSpec | None, options: ReadOptions | None = None
 ) -> Demonstrations:
     """Reads demonstrations and fits them to an environment, whose sizes resolve ambiguities."""
     options = options or ReadOptions()
-    # Fitting comes first, since it knows a time-out by the length of its episode.
-    return shift_actions(fit_to_env(_load(path, options, spec), spec), options.action_shift)
-
-
-def _load(
-    path: Source | Sequence[Source], options: ReadOptions, spec: EnvSpec | None
-) -> Demonstrations:
     sources = [os.fspath(p) for p in ([path] if isinstance(path, str | os.PathLike) else path)]
     if not sources:
         raise InputError("Name at least one file or folder of demonstrations.")
+    with notices.summarised():
+        demos = _load(sources, options, spec)
+        if options.confidence_file is not None:
+            demos = _with_confidences(demos, options.confidence_file, options)
+    # Fitting comes first, since it knows a time-out by the length of its episode.
+    return shift_actions(demos if spec is None else fit_to_env(demos, spec), options.action_shift)
+
+
+def _load(sources: list[str], options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
     name = sources[0] + (f" and {len(sources) - 1:,} more" if sources[1:] else "")
-    told: list[tuple[str, str]] = []
-    files = [file for source in sources for file in _files_of(source, options, told)]
+    files = [file for source in sources for file in _files_of(source, options)]
     parts, size = [], 0
     for file in files:
-        with reading_file(file, told) as local:
-            content = _read(local, options, spec)
-            if isinstance(content, np.ndarray):
-                content = plain.split_columns(content, options, spec)
-            content = fit_to_robot(content, spec, options, notices.notify)
-            parts.append(dataclasses.replace(content, source=file))
+        with opened(file, options) as contents:
+            demos = fit_to_robot(_by_layout(contents, options, spec), spec, options)
+            demos = demos if spec is None else match_parts(demos, spec)
+            parts.append(dataclasses.replace(demos, source=file))
             if len(files) > 1:
-                size += sum(array.nbytes for array in content.arrays.values())
+                size += sum(array.nbytes for array in demos.arrays.values())
                 check_size(size, options)
-    with notices.collecting() as messages:
-        demos = parts[0] if files == [name] else combine(parts, name, spec)
-    told += [(name, message) for message in messages]
-    if options.confidence_file is not None:
-        with reading_file(options.confidence_file, told) as local:
-            demos = dataclasses.replace(demos, confidences=_read_confidences(local, options))
-    notices.announce(told)
-    return demos
+    with notices.about(name):
+        return parts[0] if files == [name] else combine(parts, name, spec)
 
 
-def _files_of(source: str, options: ReadOptions, told: list[tuple[str, str]]) -> list[str]:
+def _files_of(source: str, options: ReadOptions) -> list[str]:
     """The files in a folder of episodes, or just `source` if it is one file or one dataset."""
-    with reading_file(source, told) as path:
-        if not path.is_dir() or folders.dataset_reader(path) is not None:
+    with naming_file(source) as path:
+        if not path.is_dir() or folders.dataset_kind(path) is not None:
             return [source]
         return [str(Path(source) / file.name) for file in folders.episode_files(path, options)]
 
 
-def _read(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations | np.ndarray:
-    """Demonstrations, or a bare array if the file does not say which columns are actions."""
-    if (read_dataset := folders.dataset_reader(path)) is not None:
-        return read_dataset(path, options, spec)
-    match file_kind(path):
-        case "zip":
-            return archives.read_zip(path, options, spec)
-        case "npy":
-            return numpy_files.read_npy(path, options, spec)
-        case "hdf5":
-            from seail_jax.demos.layouts.hdf5 import read_hdf5  # h5py is slow to import.
-
-            return read_hdf5(path, options, spec)
-        case "arrow":
-            return tables.read_arrow([path], options, spec)
-        case "parquet":
-            return tables.read_parquet([path], options, spec)
-        case "legacy torch":
-            return pytorch.read_legacy(path, options, spec)
-        case "pickle":
-            return pickles.read_pickle(path, options, spec)
-        case "joblib":
-            return pickles.read_joblib(path, options, spec)
-        case "text":
-            robot_logs.refuse_json_clip(path)
-            return read_csv(path, options, spec)
+def _by_layout(contents: Contents, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
+    data = contents.data
+    if contents.header_is_comment and not columns.names_steps(list(data), options):
+        return split_columns(np.column_stack(list(map(np.asarray, data.values()))), options, spec)
+    if contents.is_table:
+        return tables.from_table(contents, options, spec)
+    if isinstance(data, Mapping):
+        if groups := episode_groups(arrays := named_arrays(data)):
+            return from_groups(groups, contents, options, spec)
+        if tables.holds_columns(arrays):
+            return tables.from_table(dataclasses.replace(contents, data=arrays), options, spec)
+    demos = from_objects(data, options, spec)
+    is_renamed = contents.container in _NAMED_BY_CONTAINER and demos.format != "plain array"
+    return dataclasses.replace(demos, format=contents.container) if is_renamed else demos
 
 
-def _read_confidences(path: Path, options: ReadOptions) -> np.ndarray:
-    kind = file_kind(path)
-    if kind == "npy":
-        return numpy_files.read_npy_array(path, options)
-    if kind == "text":
-        return read_confidences(path, options)
-    raise InputError(f"A confidence file must be npy or CSV, not {kind}.")
-
-
-@contextlib.contextmanager
-def reading_file(source: Source, told: list[tuple[str, str]]) -> Iterator[Path]:
-    """Yields the local path. Errors get its name, and notices are added to `told` with it."""
-    path = local_path(source)
-    try:
-        with notices.collecting() as messages:
-            yield path
-    except InputError as error:
-        raise type(error)(f"{source}: {error}") from error.__cause__
-    except (OSError, *_SIGNS_OF_DAMAGE) as error:
-        if isinstance(error, OSError) and error.filename:
-            raise InputError(f"{error.filename}: {error.strerror}.") from error
-        detail = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{source}: The data is damaged or truncated ({detail}).") from error
-    told += [(os.fspath(source), message) for message in messages]
+def _with_confidences(demos: Demonstrations, source: str, options: ReadOptions) -> Demonstrations:
+    """From a bare array, or from the entry that is named so."""
+    with opened(source, options) as contents:
+        data = contents.data
+        if isinstance(data, Mapping):
+            if (data := by_field(data, required=()).get("confidences")) is None:
+                raise missing_fields(["confidences"], "columns", contents.data)
+        elif contents.container == "CSV" and data.shape[1] == 2:  # As in 0,5.
+            data = text.read_text(local_path(source), options, delimiter=";").data
+        values = (
+            data.numbers(may_lack=True) if isinstance(data, text.CsvColumn) else np.asarray(data)
+        )
+        return dataclasses.replace(demos, confidences=values)

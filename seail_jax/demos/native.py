@@ -13,7 +13,7 @@ from seail_jax.core.files import atomic_write
 from seail_jax.core.paths import local_path
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.layouts.assembly import from_steps
-from seail_jax.io.limits import Stored, read_arrays
+from seail_jax.io.contents import read_arrays
 from seail_jax.io.names import by_field
 
 FORMAT_VERSION = 2
@@ -25,22 +25,14 @@ _ARRAYS_OF_VERSION_2 = ("termination_rates", "terminal_observations")
 
 def save_demonstrations(path: str | os.PathLike[str], demos: Demonstrations) -> None:
     """Writes a compressed npz file. A crash leaves the earlier file or none, never half of one."""
-    content: dict[str, Any] = {"format_version": _oldest_version_for(demos)}
+    content: dict[str, Any] = {"format_version": FORMAT_VERSION}
     content |= {_D4RL_KEYS.get(name, name): array for name, array in demos.arrays.items()}
     content |= {name: value for name in _DETAILS if (value := getattr(demos, name)) is not None}
-    if content["format_version"] == 1:
-        del content["endings_known"]
     with atomic_write(local_path(path)) as file:
         np.savez_compressed(file, **content)
 
 
-def _oldest_version_for(demos: Demonstrations) -> int:
-    """Version 1 if it can hold all of `demos`, so that earlier releases can open the file."""
-    has_more = any(name in demos.arrays for name in _ARRAYS_OF_VERSION_2)
-    return 2 if has_more or demos.actions is None or not demos.endings_known else 1
-
-
-def read_native(stored: Mapping[str, Stored], options: ReadOptions) -> Demonstrations:
+def read_native(stored: Mapping[str, Any], options: ReadOptions) -> Demonstrations:
     # The version comes first, because a newer file may have other keys.
     version = read_arrays({"version": stored["format_version"]}, options)["version"]
     if version.shape != () or version.dtype.kind not in "iu" or version < 1:

@@ -52,7 +52,7 @@ def match_parts(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
             pieces = split_parts(demos.arrays[field], parts)
             changes[field] = np.hstack(
                 [
-                    _encode(pieces[str(name)], part, demos.source, spec.name)
+                    _encode(pieces[str(name)], part, spec.name)
                     for name, part in zip(names, live, strict=True)
                 ]
             )
@@ -67,8 +67,8 @@ def _unnamed_parts(spec: EnvSpec) -> Parts:
     return tuple((part.name, len(part.choices) or part.size) for part in live)
 
 
-def _encode(values: np.ndarray, part: ObservationPart, source: str, task: str) -> np.ndarray:
-    name, width = f"{source}: The observations' part {part.name!r}", values.shape[1]
+def _encode(values: np.ndarray, part: ObservationPart, task: str) -> np.ndarray:
+    name, width = f"The observations' part {part.name!r}", values.shape[1]
     if width == len(part.choices) == part.size:  # Each choice has only one possible value.
         return np.ones_like(values)
     if width == len(part.choices):

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Literal
 
 from seail_jax.core.errors import InputError
-from seail_jax.io import joblib_files
+from seail_jax.io.pickles import is_compressed_pickle
 
-Kind = Literal["zip", "npy", "hdf5", "arrow", "parquet", "legacy torch", "pickle", "joblib", "text"]
+Kind = Literal["zip", "npy", "hdf5", "arrow", "parquet", "legacy torch", "pickle", "text"]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 # The pickled number that opens what `torch.save` wrote before it used zip archives.
@@ -44,9 +44,9 @@ def file_kind(path: Path) -> Kind:
         return "legacy torch"
     for kind, signatures in _SIGNATURES.items():
         if head.startswith(signatures):
-            return "joblib" if kind == "pickle" and joblib_files.wraps_arrays(path) else kind
-    if joblib_files.is_compressed_pickle(path):
-        return "joblib"
+            return kind
+    if is_compressed_pickle(path):
+        return "pickle"
     if any(head.startswith(_HDF5, offset) for offset in (512, 1024, 2048)):  # After a user block.
         return "hdf5"
     for signatures, description in _REFUSED.items():

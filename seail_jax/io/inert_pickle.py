@@ -32,7 +32,7 @@ class Call:
         self.was_called = True  # Pickle skips this for an instance, such as a named tuple.
 
     def __call__(self, *arguments: Any) -> "Call":
-        return Call()  # The pickle calls what another call returned, such as a bound method.
+        return type(self)()  # The pickle calls what another call returned, such as a bound method.
 
     def __setstate__(self, state: Any) -> None:
         self.state = state
@@ -80,18 +80,20 @@ def load(
         raise pickle.UnpicklingError(repr(error)) from error
 
 
-def rebuild(
-    content: Any,
-    tensor: Callable[[Call], Any] = lambda call: None,
-    unknown: Callable[[Call], Any] = lambda call: None,
-) -> Any:
-    """`content` as plain values. `tensor` makes those of PyTorch, and `unknown` any others."""
+def rebuild(content: Any, tensor: Callable[[Call], Any] | None = None) -> tuple[Any, str | None]:
+    """`content` as plain values, and the first name in it whose own code would give more.
+
+    An object becomes the dict of its fields, and a named tuple a plain one. Whatever else only its
+    own code can make becomes a bare `object()`. `tensor` makes the tensors of PyTorch.
+    """
     done: dict[int, Any] = {}  # A pickle may refer to one object many times.
+    unread: list[str] = []
 
     def visit(item: Any) -> Any:
         if not isinstance(item, Call | dict | list | tuple):
             return item
         if id(item) not in done:
+            done[id(item)] = None  # What holds itself, as an environment may, ends here.
             done[id(item)] = convert(item)
         return done[id(item)]
 
@@ -100,19 +102,20 @@ def rebuild(
             return {visit(key): visit(value) for key, value in item.items()}
         if isinstance(item, list | tuple):
             return type(item)(map(visit, item))
-        if item.name.startswith(("torch._utils.", "torch._tensor.")):
+        if tensor is not None and item.name.startswith(("torch._utils.", "torch._tensor.")):
             return tensor(item)
-        if item.name.startswith("numpy."):
-            return _numpy_value(item, visit)
+        if item.name.startswith("numpy.") and (array := _numpy_value(item, visit)) is not None:
+            return array
         if item.entries or item.items:
             return visit(item.entries or item.items)
-        if isinstance(item.state, dict):
-            return visit(item.state)
         if item.name == "collections.OrderedDict":
             return dict(visit(item.arguments[0])) if item.arguments else {}
-        return unknown(item) if item.was_called else visit(item.arguments)
+        unread.append(item.name)
+        if isinstance(item.state, dict):
+            return visit(item.state)
+        return object() if item.was_called else visit(item.arguments)
 
-    return visit(content)
+    return visit(content), next(iter(unread), None)
 
 
 def _numpy_value(call: Call, visit: Callable[[Any], Any]) -> Any:
@@ -139,4 +142,4 @@ def _values(dtype: Any, data: Any, visit: Callable[[Any], Any]) -> np.ndarray | 
     if isinstance(data, Call):  # Protocol 2 has no bytes, and spells them as text to encode.
         data = data.arguments[0] if data.arguments else b""
     kind = np.dtype(dtype.arguments[0]).newbyteorder(dtype.state[1])
-    return np.frombuffer(data.encode("latin1") if isinstance(data, str) else data, kind)
+    return np.frombuffer(data.encode("latin1") if isinstance(data, str) else data, kind).copy()

@@ -1,4 +1,4 @@
-"""The names that people and libraries give to each kind of array."""
+"""The names that people and libraries give to arrays and columns, and the units in them."""
 
 import fnmatch
 import re
@@ -25,11 +25,7 @@ ALIASES = {
         *("absorbing", "next_terminated"),
     ),
     "truncated": (
-        "truncated",
-        "timeouts",
-        "timeout",
-        "truncations",
-        "truncation",
+        *("truncated", "timeouts", "timeout", "truncations", "truncation"),
         "next_truncated",
     ),
     "dones": ("dones", "done"),
@@ -51,15 +47,55 @@ ALIASES = {
 }
 FIELD_OF = {alias: field for field, aliases in ALIASES.items() for alias in aliases}
 
+END_FLAGS = ("terminated", "truncated", "dones", "last_steps")
+FLAGS = (*END_FLAGS, "episode_starts")
 # Fields with such common names that an array of the wrong shape is ignored, and is no error.
 HINTS = ("lengths", "step_numbers")
+
+DEGREES = ("deg", "degree", "degrees", "°")
+_SYMBOL = (
+    r"[mcnkuµμ]?[smg]|sec|min|rad|deg|nm?|hz|[°%]|(?:second|met(?:er|re)|radian|degree|newton)s?"
+)
+UNIT = re.compile(rf"(?:1|{_SYMBOL})(?:[ /*·](?:{_SYMBOL})|\^?[23²³])*", re.IGNORECASE)
+_BRACKETED = re.compile(r"[(\[]([^()\[\]]*[^()\[\]\d\s][^()\[\]]*)[)\]]\s*$")
+_UNIT_SUFFIX = re.compile(r"_(deg|degrees|rad|[mcun]?s|sec|[mc]m|m)$")
+_EPISODE_GROUP = re.compile(r"(?:.*/)?(?:demo|episode)_([0-9]+)/")
+
+
+def split_brackets(name: str) -> tuple[str, str]:
+    """A normalised name, and the unit in brackets after it. An index or a label is no unit.
+
+    >>> split_brackets("Hip angle (deg)"), split_brackets("qpos[3]"), split_brackets("qpos[hip]")
+    (('hip_angle', 'deg'), ('qpos_3', ''), ('qpos_hip', ''))
+    """
+    if (match := _BRACKETED.search(name[:200])) is None:
+        return normalize(name), ""
+    stem, unit = name[: match.start()], match[1].strip().casefold()
+    is_label = match[0].startswith("[") and stem[-1:].isalpha() and not UNIT.fullmatch(unit)
+    return (normalize(name), "") if is_label else (normalize(stem), unit)
+
+
+def split_unit(name: str) -> tuple[str, str]:
+    """The same, where the unit may also be a last word, as in `time_ms`."""
+    if match := _UNIT_SUFFIX.search(name):
+        return normalize(name[: match.start()]), match[1]
+    return split_brackets(name)
+
+
+def episode_groups(arrays: Mapping[str, Value]) -> dict[str, dict[str, Value]]:
+    """The arrays in each group such as `data/demo_0/`, by number. HDF5 itself puts 10 before 2."""
+    matches = filter(None, map(_EPISODE_GROUP.match, arrays))
+    groups: dict[str, dict[str, Value]] = {}
+    for match in sorted(matches, key=lambda match: int(match[1])):
+        groups.setdefault(match[0], {})[match.string[match.end() :]] = arrays[match.string]
+    return groups
 
 
 def by_field(
     named: Mapping[str, Value], required: Sequence[str] = ("observations",)
 ) -> dict[str, Value]:
     """The entries of `named` that have a known name, under the name of their field."""
-    normalized = {normalize(str(name)): value for name, value in named.items()}
+    normalized = {split_brackets(str(name))[0]: value for name, value in named.items()}
     fields = {}
     for field, aliases in ALIASES.items():
         if present := [alias for alias in aliases if alias in normalized]:
@@ -82,7 +118,9 @@ def matching(pattern: str, names: Iterable[str]) -> list[str]:
     if "*" in pattern:  # Brackets are part of many names, so they are no wildcard here.
         glob = pattern.replace("[", "[[]").casefold()
         return [name for name in names if fnmatch.fnmatchcase(name.casefold(), glob)]
-    return [name for name in names if normalize(name) == normalize(pattern)]
+    return [
+        name for name in names if normalize(pattern) in (normalize(name), split_brackets(name)[0])
+    ]
 
 
 def pick(patterns: Sequence[str], names: Sequence[str], kind: str) -> list[str]:

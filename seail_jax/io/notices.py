@@ -1,39 +1,64 @@
-"""Collects the readers' warnings, so that the caller can add the name of the file."""
+"""What the readers tell the user, without having to know the name of the file."""
 
 import contextlib
 import contextvars
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
-from seail_jax.core.errors import InputWarning
+from seail_jax.core.errors import InputError, InputWarning
 
-_collected: contextvars.ContextVar[list[str]] = contextvars.ContextVar("collected")
+_source: contextvars.ContextVar[tuple[str, list[str]]] = contextvars.ContextVar("source")
+_held: contextvars.ContextVar[list[tuple[str, str]]] = contextvars.ContextVar("held")
 
 
 def notify(message: str) -> None:
     """Tells the user of a guess or an adjustment."""
-    if (messages := _collected.get(None)) is None:
-        warnings.warn(message, InputWarning, stacklevel=2)
-    elif message not in messages:
-        messages.append(message)
+    notice = _source.get()[0], message
+    if (held := _held.get(None)) is None:
+        warnings.warn(": ".join(notice), InputWarning, stacklevel=2)
+    elif notice not in held:
+        held.append(notice)
+
+
+def suspect(cause: str) -> None:
+    """Notes what is harmless in itself, but may be the cause if the file is refused later."""
+    if (source := _source.get(None)) is not None:
+        source[1].append(cause)
 
 
 @contextlib.contextmanager
-def collecting() -> Iterator[list[str]]:
-    """Holds back the notices given inside, so that `announce` can name their file."""
-    token = _collected.set([])
+def about(source: str) -> Iterator[None]:
+    """The notices inside get the name `source`."""
+    token = _source.set((source, []))
     try:
-        yield _collected.get()
+        yield
     finally:
-        _collected.reset(token)
+        _source.reset(token)
 
 
-def announce(notices: Sequence[tuple[str, str]]) -> None:
-    """Warns of each file's notices. The same notice from several files is shown once."""
+@contextlib.contextmanager
+def naming(source: str) -> Iterator[None]:
+    """As `about`, and an `InputError` inside gets the name too, with the last suspected cause."""
+    with about(source):
+        try:
+            yield
+        except InputError as error:
+            message = " ".join([f"{source}: {error}", *_source.get()[1][-1:]])
+            raise type(error)(message) from error.__cause__
+
+
+@contextlib.contextmanager
+def summarised() -> Iterator[None]:
+    """Holds notices back until all has loaded. The same one from several files is shown once."""
+    token = _held.set(held := [])
+    try:
+        yield
+    finally:
+        _held.reset(token)
     kinds: dict[str, list[tuple[str, str]]] = {}
-    for source, message in notices:
+    for source, message in held:
         kinds.setdefault(re.sub(r"[\d,]+", "", message), []).append((source, message))
     for (source, message), *others in kinds.values():
         more = f" (and {len(others):,} more)" if others else ""
-        warnings.warn(f"{source}{more}: {message}", InputWarning, stacklevel=4)
+        warnings.warn(f"{source}{more}: {message}", InputWarning, stacklevel=5)

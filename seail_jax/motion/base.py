@@ -6,10 +6,11 @@ import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
-from seail_jax.io.names import listing
-from seail_jax.motion import joints as naming
+from seail_jax.io.joint_names import ROTATION, match_axes, words
+from seail_jax.io.names import DEGREES, listing
+from seail_jax.io.quaternions import are_unit, w_first
 from seail_jax.motion.bodies import Bodies
-from seail_jax.motion.entries import DEGREES, METRES, Entries
+from seail_jax.motion.entries import METRES, Entries
 from seail_jax.motion.recording import Recording
 from seail_jax.robot import rotations
 from seail_jax.robot.robot import Robot
@@ -17,22 +18,14 @@ from seail_jax.robot.robot import Robot
 BASE_WORDS = {"root", "base", "body", "trunk", "torso", "pelvis", "world", "floating", "global"}
 
 # Patterns for a name, once the words that only say "the base" are gone.
-_ROTATION = "quat|quats|quaternions?|rot|rotations?|ori|orient|orientations?"
 _ARRAYS = {
     "pose": r"poses?|states?|qpos",
     "position": r"pos|positions?|trans|transl|translations?|xyz|location",
-    "orientation": rf"(?:{_ROTATION})?(?:wxyz|xyzw|rpy|euler|rotvec|aa|axisangle|mat|matrix)?",
+    "orientation": rf"(?:{ROTATION})?(?:wxyz|xyzw|rpy|euler|rotvec|aa|axisangle|mat|matrix)?",
 }
 # The shape of a frame that an array must have, if its name does not say that it is the base's.
 _SHAPES: dict[str, list[tuple[int, ...]]]
 _SHAPES = {"pose": [(7,)], "position": [(3,)], "orientation": [(3,), (4,), (3, 3)]}
-_COLUMNS = {
-    "": r"(?:q?(?:p|t|trans|translation))?([xyz])|height",
-    "q": rf"(?:q|{_ROTATION})([wxyz])",
-    "v": r"(?:v|velv?|lin(?:ear)?vel(?:ocity)?)([xyz])(?:vel)?",
-    "w": r"(?:w|velw|ang(?:ular)?vel(?:ocity)?)([xyz])(?:vel)?",
-    "e": r"q?(roll|pitch|yaw)|q(rotation|list|tilt)",
-}
 _ALWAYS_THE_BASE = ("trans", "transl", "quat")  # On an arm, `pos` or `pose` may be its hand's.
 # Formats that have w last, by the names of their position and orientation.
 _W_LAST = {
@@ -42,14 +35,7 @@ _W_LAST = {
 }
 # Three angles in the order in which they apply, and the axis of each. The second is LocoMuJoCo's.
 _EULER = {("yaw", "pitch", "roll"): (2, 1, 0), ("rotation", "list", "tilt"): (2, 0, 1)}
-_LENGTH_TOLERANCE = 0.05
 _MOST_MEAN_TURN = 0.25  # Radians a frame. Degrees that are taken for radians spin faster.
-
-
-def holds_quaternions(values: np.ndarray) -> bool:
-    """Whether most rows are four values of unit length."""
-    off = np.abs(np.linalg.norm(values, axis=-1) - 1)
-    return values.shape[-1] == 4 and bool(np.quantile(off, 0.9) < _LENGTH_TOLERANCE)
 
 
 def read_base(
@@ -73,14 +59,14 @@ def read_base(
 
 def own_words(robot: Robot) -> set[str]:
     """The words that say "the base", those of its own name among them."""
-    return BASE_WORDS | set(naming.words(robot.model.body(robot.base).name)) - set("wxyz")
+    return BASE_WORDS | set(words(robot.model.body(robot.base).name)) - set("wxyz")
 
 
 def _base_arrays(entries: Entries, robot: Robot) -> dict[str, str]:
     """The name of the array of each kind. One that says "root" outranks one that says "torso"."""
     own, found = own_words(robot), list[tuple[int, int, str, str]]()
     for place, name in enumerate(entries.unread_arrays()):
-        path = [naming.words(part) for part in name.split("/")]
+        path = [words(part) for part in name.split("/")]
         parts = path[-1] + (path[-2] if path[1:] and own & set(path[-2]) else ())
         text = "".join(w for w in parts if w not in own | {"w", "offset", "link"})
         said = set(parts) & own - {"body", "world", "global"}
@@ -98,7 +84,7 @@ def _from_arrays(
     into: Recording, entries: Entries, arrays: dict[str, str], options: ClipConfig
 ) -> None:
     if (name := arrays.get("pose")) is not None and len(arrays) < len(_ARRAYS):
-        if (pose := entries.numbers(name)).shape[1] < 7 or not holds_quaternions(pose[:, 3:7]):
+        if (pose := entries.numbers(name)).shape[1] < 7 or not are_unit(pose[:, 3:7]):
             raise InputError(f"{name!r} must begin with a position and a unit quaternion.")
         into.set_position(pose[:, :3])
         into.quaternions = pose[:, 3:7]
@@ -115,7 +101,7 @@ def _from_arrays(
 
 
 def _orientation_from(into: Recording, entries: Entries, name: str, options: ClipConfig) -> None:
-    said = "".join(naming.words(name))
+    said = "".join(words(name))
     if entries.shape(name) == (3, 3):
         from scipy.spatial.transform import Rotation  # It is slow to import.
 
@@ -126,7 +112,7 @@ def _orientation_from(into: Recording, entries: Entries, name: str, options: Cli
         into.quaternions = values
         if not (order := re.search("xyzw|wxyz", "".join([said, *stated]).casefold())):
             return
-        into.quaternions = np.roll(values, int(order[0] == "xyzw"), axis=1)
+        into.quaternions = w_first(values, order[0])
     elif values.shape[1] == 3 and said.endswith(("rotvec", "aa", "axisangle")):
         into.quaternions = rotations.from_rotation_vector(values)
     elif values.shape[1] == 3 and said.endswith("rpy"):
@@ -142,17 +128,11 @@ def _orientation_from(into: Recording, entries: Entries, name: str, options: Cli
 
 def base_columns(names: list[str], robot: Robot) -> dict[str, str]:
     """The columns of the base, under short names such as `x`, `qw`, `vx` and `eroll`."""
-    filler = own_words(robot) | naming.NEUTRAL | (naming.POSITION - {"q"})
-    found: dict[str, str] = {}
-    for name in names:
-        text = "".join(w.replace("qvel", "vel") for w in naming.words(name) if w not in filler)
-        for kind, pattern in _COLUMNS.items():
-            if match := re.fullmatch(pattern, text):
-                key = kind + (match[match.lastindex] if match.lastindex else "height")
-                if found.setdefault(key, name) != name:
-                    raise InputError(
-                        f"Both {found[key]!r} and {name!r} could be the base's. Keep one."
-                    )
+    matches = match_axes(names, own_words(robot))
+    for axis, (first, *others) in matches.items():
+        if others and axis[0] not in "vw":  # Doubtful velocities are derived instead.
+            raise InputError(f"Both {first!r} and {others[0]!r} could be the base's. Keep one.")
+    found = {axis: own[0] for axis, own in matches.items() if len(own) == 1}
     if (height := found.pop("height", None)) is not None and robot.floats:
         found.setdefault("z", height)
     return found

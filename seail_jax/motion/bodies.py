@@ -12,10 +12,11 @@ import numpy as np
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.io.names import listing
+from seail_jax.io.quaternions import ORDERS, Order, w_first
 from seail_jax.motion import ball_joints
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.kinematics import spread_frames
-from seail_jax.motion.recording import Order, Recording
+from seail_jax.motion.recording import Recording
 from seail_jax.robot import rotations
 from seail_jax.robot.robot import Robot
 
@@ -26,7 +27,6 @@ _FORMATS: tuple[tuple[tuple[str, ...], tuple[str, ...], str, Order], ...] = (
     (("global_translation",), ("global_rotation",), "ProtoMotions", "xyzw"),
     (("xpos",), ("xquat",), "MuJoCo's bodies", "wxyz"),
 )
-_ORDERS: tuple[Order, Order] = ("wxyz", "xyzw")
 _SAMPLED_FRAMES = 24
 _METRES_A_RADIAN = 0.3  # About a limb's length, to weigh a body's angle against its place.
 _TIE = 1e-3  # Metres, as are all gaps. Readings that differ by less are the same.
@@ -49,7 +49,7 @@ class Bodies:
     def sampled(self, order: Order) -> tuple[np.ndarray, Poses]:
         """Some frames, and the bodies' poses in them as seen from the base."""
         frames = spread_frames(len(self.positions), _SAMPLED_FRAMES)
-        quaternions = _w_first(self.quaternions[frames], order)
+        quaternions = w_first(self.quaternions[frames], order)
         return frames, _seen_from(self.base, (self.positions[frames], quaternions))
 
 
@@ -92,15 +92,15 @@ def settle_by_bodies(
     readings[True] = ball_joints.to_hinges(robot, into.joints, into.angles, by_axis=True)[0]
     gaps = {
         (order, balls): _gap(bodies, order, robot, into.joints, angles)
-        for order, (balls, angles) in itertools.product(_ORDERS, readings.items())
+        for order, (balls, angles) in itertools.product(ORDERS, readings.items())
     }
     best, balls = min(gaps, key=lambda reading: (gaps[reading], reading[1] != as_balls))
     fits = gaps[best, balls] < _MOST_GAP
     if balls if fits else as_balls:
         ball_joints.convert(into, robot, by_axis=True)
-    worst = max(gaps[order, balls] for order in _ORDERS)
+    worst = max(gaps[order, balls] for order in ORDERS)
     if fits and worst > 2 * gaps[best, balls] + _TIE and options.quaternion == "auto":
-        into.quaternions = _w_first(bodies.quaternions[:, bodies.base], best)
+        into.quaternions = w_first(bodies.quaternions[:, bodies.base], best)
         into.order = "named"
         if best != bodies.order:
             into.notes.append(f"quaternions as {best}, by the bodies' poses")
@@ -125,12 +125,12 @@ def joints_by_bodies(bodies: Bodies, robot: Robot, angles: np.ndarray) -> np.nda
     """The joint of each column, in a file that does not name them."""
     own = robot.scalar_joints
     if len(own) == angles.shape[1]:
-        for order in _ORDERS:
+        for order in ORDERS:
             if (joints := _matched(bodies, order, robot, angles)) is not None:
                 return joints
         if ball_joints.find_balls(robot, own):
             hinged = ball_joints.to_hinges(robot, own, angles, by_axis=True)[0]
-            if min(_gap(bodies, order, robot, own, hinged) for order in _ORDERS) < _MOST_GAP / 5:
+            if min(_gap(bodies, order, robot, own, hinged) for order in ORDERS) < _MOST_GAP / 5:
                 return own
     raise InputError(
         f"The clip does not name its {angles.shape[1]} joints, and no order of the model's "
@@ -173,10 +173,6 @@ def _posed(robot: Robot, data: mujoco.MjData, joints: np.ndarray, angles: np.nda
         positions.append(data.xpos.copy())
         quaternions.append(data.xquat.copy())
     return _seen_from(robot.base, (np.array(positions), np.array(quaternions)))
-
-
-def _w_first(quaternions: np.ndarray, order: Order) -> np.ndarray:
-    return np.roll(quaternions, int(order == "xyzw"), axis=-1)
 
 
 def _seen_from(body: int, poses: Poses) -> Poses:

@@ -13,15 +13,15 @@ import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
+from seail_jax.io.quaternions import ORDERS, Order, w_first
 from seail_jax.motion import readings
 from seail_jax.motion.misfit import Misfit, misfits, sampled_steps
 from seail_jax.motion.readings import Reading
-from seail_jax.motion.recording import Order, Recording
+from seail_jax.motion.recording import Recording
 from seail_jax.robot import rotations
 from seail_jax.robot.joints import HINGE, joint_name, limit_excess
 from seail_jax.robot.robot import Robot
 
-_ORDERS: tuple[Order, Order] = ("xyzw", "wxyz")
 _Measure = Callable[[list[np.ndarray]], list[Misfit]]
 
 # A clear gain in misfit: this much, and a share of the noise that remains in the better reading.
@@ -63,10 +63,6 @@ def check_degrees(converted: np.ndarray) -> None:
         )
 
 
-def w_first(quaternions: np.ndarray, order: str | None) -> np.ndarray:
-    return rotations.continuous(np.roll(quaternions, int(order == "xyzw"), axis=1))
-
-
 def _check_lengths(quaternions: np.ndarray) -> None:
     lengths = np.linalg.norm(quaternions, axis=1)
     if abs(lengths[frame := np.argmax(np.abs(lengths - 1))] - 1) > 0.2:
@@ -87,9 +83,9 @@ def settled(
     assert recording.quaternions is not None
     _check_lengths(recording.quaternions)
     orientation = robot.base_orientation
-    posed = {order: qpos.copy() for order in (["named"] if recording.order == "named" else _ORDERS)}
+    posed = {order: qpos.copy() for order in (["named"] if recording.order == "named" else ORDERS)}
     for order, poses in posed.items():
-        poses[:, orientation] = w_first(recording.quaternions, order)
+        poses[:, orientation] = rotations.continuous(w_first(recording.quaternions, order))
     frames = sampled_steps(len(qpos), fps)
     steps = {order: poses[frames] for order, poses in posed.items()}
     travels = recording.ground_position is not None or recording.linear is not None
@@ -111,7 +107,7 @@ def _order(
 ) -> Order:
     if robot.has_footing:
         fits = dict(zip(posed, measure(list(posed.values())), strict=True))
-        for order, other in itertools.permutations(_ORDERS):
+        for order, other in itertools.permutations(ORDERS):
             if _is_clearly_better(fits[order], fits[other]):
                 recording.notes.append(f"quaternions as {order}, which keeps the feet on the floor")
                 return order

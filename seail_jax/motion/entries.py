@@ -10,29 +10,18 @@ import numpy as np
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
 from seail_jax.core.text import normalize
-from seail_jax.io.limits import check_headers
+from seail_jax.io.contents import Contents, check_headers
+from seail_jax.io.names import split_unit
+from seail_jax.io.numpy_files import NpyArray
+from seail_jax.io.text import CsvColumn
 from seail_jax.motion import episodes
 
-DEGREES = ("deg", "degree", "degrees", "°")
 METRES = {"mm": 0.001, "cm": 0.01}
 SECONDS = {"ms": 1e-3, "us": 1e-6, "µs": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0}
 JOINT_ARRAYS = (
     *("dof_positions", "dof_pos", "dof_position", "dps"),
     *("joint_pos", "joint_positions", "joint_position", "joints_pos", "joint_angles", "joint_q"),
 )
-
-_UNIT = re.compile(r"\s*[(\[]([^()\[\]\d]+)[)\]]\s*$|_(deg|degrees|rad|[mcun]?s|sec|[mc]m|m)$")
-
-
-def split_unit(name: str) -> tuple[str, str]:
-    """A normalised name, and its unit if it has one.
-
-    >>> split_unit("Hip angle (deg)"), split_unit("time_ms"), split_unit("qpos[3]")
-    (('hip_angle', 'deg'), ('time', 'ms'), ('qpos_3', ''))
-    """
-    if (match := _UNIT.search(name[:200])) is None:
-        return normalize(name), ""
-    return normalize(name[: match.start()]), (match[1] or match[2]).strip().casefold()
 
 
 class Entries:
@@ -44,16 +33,17 @@ class Entries:
         used: The names that have been read.
     """
 
-    def __init__(self, contents: Mapping[str, Any], options: ReadOptions) -> None:
+    def __init__(self, contents: Contents, options: ReadOptions) -> None:
         self._options = options
         self.notes: list[str] = []
         self.used: set[str] = set()
         poses = ("qpos", *JOINT_ARRAYS, "dof", "frames")
-        self._contents, groups = episodes.first_group(contents, poses)
+        named = _flattened(contents.attributes) | _flattened(_by_name(contents.data))
+        self._contents, groups = episodes.first_group(named, poses)
         self._index()
         self._time_axis: int | None = None
         self._starts = [] if groups > 1 else episodes.later_starts(self._marks)
-        self._note_episodes(max(groups, int(self.value("total_episodes") or 0)))
+        self._note_episodes(groups)
 
     def find(self, *aliases: str) -> str | None:
         """The entry with the first of `aliases` that any has, at the top or within a group."""
@@ -88,7 +78,7 @@ class Entries:
 
     def is_column(self, name: str) -> bool:
         entry = self._contents[name]
-        return hasattr(entry, "cells") or len(_shape(entry)) == 1
+        return isinstance(entry, CsvColumn) or len(_shape(entry)) == 1
 
     def numbers(self, name: str, axes: int = 2) -> np.ndarray:
         """An array with a row for each frame, and `axes` axes. All of it is finite."""
@@ -181,9 +171,8 @@ class Entries:
 
     def _read(self, name: str) -> np.ndarray:
         self.used.add(name)
-        if hasattr(entry := self._contents[name], "dtype"):
-            check_headers([entry], self._options)
-        return np.asarray(entry)
+        check_headers([self._contents[name]], self._options)
+        return np.asarray(self._contents[name])
 
     def _marks(self, alias: str) -> np.ndarray | None:
         if (name := self.find(alias)) not in self._contents or not self.is_column(name):
@@ -191,11 +180,11 @@ class Entries:
         try:
             return self._read(name).astype(float)
         except (InputError, ValueError):  # Episodes may be told apart by words.
+            if alias not in episodes.IDS:
+                return None
             entry = self._contents[name]
-            words = np.asarray(getattr(entry, "cells", entry)).astype(str)
-            return (
-                np.append(0, np.cumsum(words[1:] != words[:-1])) if alias in episodes.IDS else None
-            )
+            words = entry.episode_labels() if isinstance(entry, CsvColumn) else np.asarray(entry)
+            return np.append(0, np.cumsum(words[1:] != words[:-1]))
 
     def _first_of_stack(self, values: np.ndarray) -> np.ndarray:
         """Of (episodes, frames, ...), or of a vector environment's (frames, episodes, ...)."""
@@ -208,6 +197,27 @@ class Entries:
     def _note_episodes(self, count: int) -> None:
         if count > 1 and not self.notes:
             self.notes.append(f"only the first of {count} episodes")
+
+
+def _by_name(data: Any) -> Any:
+    """A list with a dict for each frame as a dict of lists, and one of episodes as groups."""
+    if not isinstance(data, list) or not data or not all(isinstance(d, Mapping) for d in data):
+        return data
+    if len(data) == 1 or any(len(_shape(value)) > 1 for value in data[0].values()):
+        return {f"episode_{number}": episode for number, episode in enumerate(data)}
+    return {key: [frame.get(key) for frame in data] for key in data[0]}
+
+
+def _flattened(content: Any, name: str = "") -> dict[str, Any]:
+    """Nested names are joined by slashes, and a bare array has the name ""."""
+    if isinstance(content, NpyArray) and (content.dtype.hasobject or content.dtype.names):
+        content = content.value()
+    if isinstance(content, list) and len(content) == 1 and isinstance(content[0], Mapping):
+        content = content[0]
+    if not isinstance(content, Mapping):
+        return {} if content is None else {name: content}
+    inner = (_flattened(value, f"{name}/{key}".lstrip("/")) for key, value in content.items())
+    return {key: value for entries in inner for key, value in entries.items()}
 
 
 def _shape(entry: Any) -> tuple[int, ...]:

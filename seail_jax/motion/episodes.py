@@ -1,16 +1,13 @@
 """Where the first recording ends, in a file that holds several."""
 
-import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
 from seail_jax.core.text import normalize
-from seail_jax.demos.layouts.marks import END_FLAGS
-from seail_jax.io.names import ALIASES
+from seail_jax.io.names import ALIASES, END_FLAGS, episode_groups
 
-_NUMBERED_GROUP = re.compile(r"(?:.*/)?(?:demo|episode)_([0-9]+)/")
 IDS = (*ALIASES["episode_ids"], "traj_id", "trajectory_id", "clip_id", "motion_id", "motion_ids")
 _LAST_STEPS = tuple(alias for field in END_FLAGS for alias in ALIASES[field])
 _OFFSETS = ("split_points", "splits", "length_starts", "start_indices", "end_indices")
@@ -23,10 +20,8 @@ def first_group(contents: Mapping[str, Any], poses: tuple[str, ...]) -> tuple[di
 
     Such groups are numbered as episodes, or are side by side and hold `poses` under one name.
     """
-    matches = filter(None, map(_NUMBERED_GROUP.match, contents))
-    groups = list(dict.fromkeys(match[0] for match in sorted(matches, key=lambda m: int(m[1]))))
     arrays = [name for name, entry in contents.items() if not np.isscalar(entry)]
-    groups = groups or _named_groups(arrays, poses)
+    groups = list(episode_groups(contents)) or _named_groups(arrays, poses)
     if not groups:
         return dict(contents), 0
     every = tuple(groups)

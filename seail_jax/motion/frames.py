@@ -4,8 +4,8 @@ import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
+from seail_jax.io.quaternions import are_unit
 from seail_jax.motion import ball_joints
-from seail_jax.motion.base import holds_quaternions
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.joints import legs_by_corner, listed_joints, moves
 from seail_jax.motion.kinematics import cosine, joint_lists
@@ -39,7 +39,7 @@ def read_motion_imitation(
     frames: np.ndarray, names: list[str] | None, robot: Robot, options: ClipConfig
 ) -> Recording:
     """The wide forms' velocities are not read: some published clips have corrupt ones."""
-    if not holds_quaternions(frames[:, 3:7]):
+    if not are_unit(frames[:, 3:7]):
         raise InputError(
             "A frame must begin with the base's position and a unit quaternion, and values 4 to 7 "
             "are not one. If the base has three angles there, the file does not say of which "

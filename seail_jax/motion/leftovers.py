@@ -6,10 +6,12 @@ import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
+from seail_jax.io.joint_names import NEUTRAL, OTHER, POSITION, VELOCITY, mentions_joint, words
 from seail_jax.io.names import listing
-from seail_jax.motion import joints as naming
-from seail_jax.motion.base import holds_quaternions, own_words
+from seail_jax.io.quaternions import are_unit
+from seail_jax.motion.base import own_words
 from seail_jax.motion.entries import Entries
+from seail_jax.motion.joints import joint_ids, lost_joints, moves
 from seail_jax.motion.named import may_be_a_joint
 from seail_jax.motion.recording import Recording
 from seail_jax.robot.joints import joint_name
@@ -22,7 +24,7 @@ _ANATOMY = _GRIPPER | {
 }
 _QUALIFIERS = {"left", "right", "l", "r", "front", "rear", "roll", "pitch", "yaw", "pan", "tilt"}
 # Words for what is measured on a robot, or is near it, and is not its base's pose.
-_NOT_THE_BASE = naming.OTHER | {
+_NOT_THE_BASE = OTHER | {
     *("foot", "feet", "toe", "toes", "hand", "hands", "ee", "eef", "local", "object", "camera"),
     *("contact", "contacts", "accel", "acceleration", "phase", "battery", "voltage", "temperature"),
     *("commands", "forces", "torques"),
@@ -42,7 +44,7 @@ def check_leftovers(
 
 def _moving(entries: Entries, name: str, frames: int) -> np.ndarray | None:
     values = entries.peek(name)
-    is_lost = values is not None and len(values) == frames and naming.moves(values)
+    is_lost = values is not None and len(values) == frames and moves(values)
     return values if is_lost else None
 
 
@@ -56,8 +58,8 @@ def _check_base(recording: Recording, entries: Entries, robot: Robot) -> None:
         for name in (*entries.unread_arrays(), *entries.unread_columns())
         if _may_be_the_base(name, entries, recording, robot)
         and (values := _moving(entries, name, frames)) is not None
-        and not (has_turn and holds_quaternions(values))
-        and (values.shape[-1] != 4 or values.ndim == 1 or holds_quaternions(values))
+        and not (has_turn and are_unit(values))
+        and (values.shape[-1] != 4 or values.ndim == 1 or are_unit(values))
     ]
     lacking = " and ".join(["position"] * (not has_place) + ["orientation"] * (not has_turn))
     if suspects:
@@ -75,8 +77,8 @@ def _check_base(recording: Recording, entries: Entries, robot: Robot) -> None:
 
 def _may_be_the_base(name: str, entries: Entries, recording: Recording, robot: Robot) -> bool:
     """By its name and its shape."""
-    parts, shape = set(naming.words(name)), entries.shape(name)
-    if parts & (_NOT_THE_BASE | naming.VELOCITY) or _TURNING.search("".join(naming.words(name))):
+    parts, shape = set(words(name)), entries.shape(name)
+    if parts & (_NOT_THE_BASE | VELOCITY) or _TURNING.search("".join(words(name))):
         return False
     if shape:
         # A position, a quaternion, a matrix, or both with or without velocities, of any bodies.
@@ -84,11 +86,11 @@ def _may_be_the_base(name: str, entries: Entries, recording: Recording, robot: R
         return len(shape) <= 3 and (is_named or shape[-1] in (3, 4, 6, 7, 13))
     if recording.height is not None and recording.quaternions is not None:
         return bool(parts & {"x", "y"})  # Only the travel is lacking, and the feet give that.
-    return may_be_a_joint(name) and not naming.mentions_joint(name, robot)
+    return may_be_a_joint(name) and not mentions_joint(name, joint_ids(robot))
 
 
 def _turning_rates(recording: Recording, entries: Entries) -> list[np.ndarray]:
-    names = (n for n in entries.unread_arrays() if _TURNING.search("".join(naming.words(n))))
+    names = (n for n in entries.unread_arrays() if _TURNING.search("".join(words(n))))
     rates = [recording.angular, *(entries.peek(n) for n in names if entries.shape(n) == (3,))]
     return [values for values in rates if values is not None]
 
@@ -100,28 +102,24 @@ def _turns(rates: np.ndarray) -> bool:
 def _check_joints(recording: Recording, entries: Entries, robot: Robot) -> None:
     """Refuses a column that is named like a joint, or a gripper's own array, if it moves."""
     frames = len(recording.angles)
-    own = {
-        word
-        for joint in robot.scalar_joints
-        for word in naming.words(joint_name(robot.model, joint))
-    }
+    own = {word for joint in robot.scalar_joints for word in words(joint_name(robot.model, joint))}
     if recording.format == "named columns":  # Their prefix, such as the robot's name.
-        own |= {word for name in entries.used for word in naming.words(name)} - set("txyz")
-    known = own | _ANATOMY | _QUALIFIERS | naming.NEUTRAL | naming.POSITION
+        own |= {word for name in entries.used for word in words(name)} - set("txyz")
+    known = own | _ANATOMY | _QUALIFIERS | NEUTRAL | POSITION
     has_every_joint = set(robot.scalar_joints) <= set(recording.joints)
 
     def is_joint(name: str) -> bool:
-        parts = {word for word in naming.words(name) if not word.isdigit()}
-        if not may_be_a_joint(name) or naming.mentions_joint(name, robot):
+        parts = {word for word in words(name) if not word.isdigit()}
+        if not may_be_a_joint(name) or mentions_joint(name, joint_ids(robot)):
             return False
         is_gripper = bool(parts & _GRIPPER) and not has_every_joint
         return is_gripper or "joint" in parts or (parts <= known and bool(parts & _ANATOMY))
 
     columns = filter(is_joint, entries.unread_columns())
     if lost := [name for name in columns if _moving(entries, name, frames) is not None]:
-        raise naming.lost_joints(lost)
+        raise lost_joints(lost)
     for name in [] if has_every_joint else entries.unread_arrays():
-        is_gripper = _GRIPPER & set(naming.words(name)) and may_be_a_joint(name)
+        is_gripper = _GRIPPER & set(words(name)) and may_be_a_joint(name)
         if (
             is_gripper
             and len(entries.shape(name)) < 2

@@ -1,16 +1,15 @@
 """From a file to a `Motion` in one model's layout."""
 
-import os
 from pathlib import Path
 
 import mujoco
 import numpy as np
 
-from seail_jax.config.clip import ClipConfig
+from seail_jax.config.clip import ClipConfig, agreed
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
-from seail_jax.demos.layouts.contents import opened
 from seail_jax.io.names import listing
+from seail_jax.io.opening import Source, opened
 from seail_jax.motion import conventions, timing
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.cycles import FAR_FROM_CLOSING, seam
@@ -22,13 +21,10 @@ from seail_jax.motion.layouts import read_recording
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.strides import Walk, find_stride
 from seail_jax.motion.suitability import require_followable
+from seail_jax.robot import rotations
 from seail_jax.robot.joints import HINGE
 from seail_jax.robot.robot import Robot
 
-Source = str | os.PathLike[str]
-
-_CLIP_ENTRIES = {"FrameDuration", "loop_mode", "dof_pos", "dof_positions", "body_pos_w"}
-_NESTED_ENTRY = "root_trans_offset"  # Other names, such as obs/dof_pos, may be an observation's.
 _STILL_BASE = 0.02  # Metres, or parts of a quaternion, that the base of a fixed robot may move.
 
 
@@ -42,10 +38,9 @@ def read_motion(
     """Reads a clip of any known format, by its content, at the file's own frames.
 
     Args:
-        path: A file, or the folder of a LeRobot dataset.
-        model: The robot in its scene.
+        path: A file, or a dataset's folder.
         options: What the file does not say.
-        read: The size limit, and a text file's encoding and decimal mark.
+        read: Those of its options that any file has, such as the size limit.
 
     Raises:
         InputError: The file is unreadable or ambiguous, or the robot cannot follow it. The message
@@ -53,24 +48,15 @@ def read_motion(
     """
     if not robot.joints:
         raise InputError("The model has no hinge or slide joints for a clip to move.")
-    read = read or ReadOptions()
-    with opened(path, read) as (container, contents):
-        recording = read_recording(container, Entries(contents, read), robot, options)
+    read, options = agreed(read or ReadOptions(), options)
+    with opened(path, read) as contents:
+        recording = read_recording(contents.container, Entries(contents, read), robot, options)
         if robot.floats or not _moves_base(recording):
             return _to_motion(recording, robot, options, Path(path).name)
     raise FixedBaseError(
         f"{path}: The clip moves a base, but the model's is fixed to the world. Give the robot's "
         "first body a <freejoint/>, or use the model that the clip was made for."
     )
-
-
-def looks_like_motion(path: Source) -> bool:
-    """Whether a file has the entries of a format that holds clips, and not demonstrations."""
-    try:
-        with opened(path, ReadOptions(max_megabytes=50)) as (_, contents):
-            return any(name in _CLIP_ENTRIES or name.endswith(_NESTED_ENTRY) for name in contents)
-    except InputError:
-        return False
 
 
 def _to_motion(recording: Recording, robot: Robot, options: ClipConfig, name: str) -> Motion:
@@ -92,7 +78,7 @@ def _to_motion(recording: Recording, robot: Robot, options: ClipConfig, name: st
         qpos = timing.resampled(qpos, uneven, fps)
         if robot.floats:
             orientation = robot.base_orientation
-            qpos[:, orientation] = conventions.w_first(qpos[:, orientation], "wxyz")
+            qpos[:, orientation] = rotations.continuous(qpos[:, orientation])
         qvel = velocities(robot, qpos, fps)
     kept = timing.kept_frames(len(qpos), fps, options)
     qpos, qvel = qpos[kept], qvel[kept]

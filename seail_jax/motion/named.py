@@ -6,11 +6,13 @@ import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
-from seail_jax.io.names import listing
+from seail_jax.io.joint_names import OTHER, VELOCITY, words
+from seail_jax.io.names import DEGREES, listing, split_unit
+from seail_jax.io.quaternions import are_unit
 from seail_jax.motion import joints as naming
-from seail_jax.motion.base import holds_quaternions, read_base
+from seail_jax.motion.base import read_base
 from seail_jax.motion.bodies import Bodies, find_bodies, joints_by_bodies, settle_by_bodies
-from seail_jax.motion.entries import DEGREES, JOINT_ARRAYS, Entries, split_unit
+from seail_jax.motion.entries import JOINT_ARRAYS, Entries
 from seail_jax.motion.kinematics import joint_lists
 from seail_jax.motion.recording import Recording
 from seail_jax.robot.robot import Robot
@@ -69,7 +71,7 @@ def read_named(
 
 
 def may_be_a_joint(name: str) -> bool:
-    is_other = bool(set(naming.words(name)) & (naming.OTHER | naming.VELOCITY))
+    is_other = bool(set(words(name)) & (OTHER | VELOCITY))
     return not is_other and not _BOOKKEEPING.fullmatch(split_unit(name)[0])
 
 
@@ -108,11 +110,7 @@ def _split_off_base(
     rows = into.angles
     listed = options.joints or names
     counts = [len(listed)] if listed else [len(joints) for joints in joint_lists(robot)]
-    if (
-        rows.shape[1] in counts
-        or rows.shape[1] <= _BASE_WIDTH
-        or not holds_quaternions(rows[:, 3:7])
-    ):
+    if rows.shape[1] in counts or rows.shape[1] <= _BASE_WIDTH or not are_unit(rows[:, 3:7]):
         return names
     into.angles = rows[:, _BASE_WIDTH:]
     if into.quaternions is None:

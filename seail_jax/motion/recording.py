@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-Order = Literal["xyzw", "wxyz"]
+from seail_jax.io.quaternions import Order
 
 # The notes that say that neither the file nor a flag gave the order of the joints.
 MODEL_ORDER = "joints in the model's order"

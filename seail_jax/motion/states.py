@@ -12,13 +12,15 @@ import numpy as np
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
-from seail_jax.motion.entries import DEGREES, Entries
+from seail_jax.io.names import DEGREES
+from seail_jax.io.quaternions import LENGTH_TOLERANCE, length_error
+from seail_jax.motion.entries import Entries
 from seail_jax.motion.joints import check_skipped, chosen_joints, match_names, named_joints
 from seail_jax.motion.kinematics import cosine, joint_lists
 from seail_jax.motion.recording import MODEL_ORDER, Recording
 from seail_jax.robot.robot import Robot
 
-_LENGTH_TOLERANCE = 0.05
+_ROUNDING = 1e-4  # Quaternions that are nearer to unit length are no better.
 
 
 class _Layout(NamedTuple):
@@ -118,21 +120,16 @@ def _recording(layout: _Layout, qpos: np.ndarray, qvel: np.ndarray | None) -> Re
 def _is_plausible(recording: Recording, rows: np.ndarray, has_speeds: bool) -> bool:
     if recording.times is not None and not (np.diff(recording.times) > 0).all():
         return False
-    own = _LENGTH_TOLERANCE if recording.quaternions is None else _off_unit(recording.quaternions)
-    if own > _LENGTH_TOLERANCE:
+    own = LENGTH_TOLERANCE if recording.quaternions is None else length_error(recording.quaternions)
+    if own > LENGTH_TOLERANCE:
         return False
     # A better quaternion in the usual place shows another robot, whose width only happens to fit.
-    if rows.shape[1] > 7 and _off_unit(rows[:, 3:7]) < own / 10:
+    if rows.shape[1] > 7 and max(length_error(rows[:, 3:7]), _ROUNDING) < own / 10:
         return False
     if not has_speeds or recording.speeds is None:
         return True
     steps, means = np.diff(recording.angles, axis=0), recording.speeds[1:] + recording.speeds[:-1]
     return cosine(steps, means) > 0.6 or not (steps.any() or means.any())
-
-
-def _off_unit(vectors: np.ndarray) -> float:
-    """How far most of the vectors are from unit length, with a floor for rounding."""
-    return max(float(np.quantile(np.abs(np.linalg.norm(vectors, axis=1) - 1), 0.9)), 1e-4)
 
 
 def _misfit(width: int, layout: _Layout, fitted: bool) -> InputError:

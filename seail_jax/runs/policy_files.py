@@ -15,7 +15,7 @@ from flax import traverse_util
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
 from seail_jax.core.spec import EnvSpec
-from seail_jax.demos.layouts.archives import stable_baselines_advice
+from seail_jax.io.pytorch import stable_baselines_advice
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.policy_network import PolicyNetwork, policy_network
 from seail_jax.networks.units import ActionScale, Normalizer

@@ -8,10 +8,11 @@ from typing import Any
 
 from seail_jax.config.clip import ClipConfig
 from seail_jax.config.parsing import flatten, override
-from seail_jax.config.reading import ReadOptions
+from seail_jax.config.reading import FILE_OPTIONS, ReadOptions
 from seail_jax.io.names import listing
+from seail_jax.io.opening import Source
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.loading import FixedBaseError, Source, read_motion
+from seail_jax.motion.loading import FixedBaseError, read_motion
 from seail_jax.robot.completion import completed
 from seail_jax.robot.obstacles import without_obstacles
 from seail_jax.robot.robot import Robot, read_robot
@@ -23,10 +24,11 @@ def load_motion(path: Source, model: Source, **options: Any) -> Motion:
     """Reads a motion clip for a robot. Formats are detected by content.
 
     Args:
-        path: The clip's file, or the folder of a LeRobot dataset.
+        path: The clip's file, or a dataset's folder.
         model: The robot's MJCF or URDF file.
         **options: The --clip flags: `fps`, `start`, `end`, `loop`, `joints`, `quaternion` and
-            `degrees`.
+            `degrees`. Also the --read flags `encoding`, `decimal`, `max_megabytes` and
+            `allow_pickle`.
 
     Returns:
         The clip in the model's own layout and units, at the file's own frames.
@@ -35,7 +37,10 @@ def load_motion(path: Source, model: Source, **options: Any) -> Motion:
         InputError: The clip is unreadable or ambiguous, or the robot's actuators cannot produce it.
             The message names the cause and the flag.
     """
-    return read_robot_and_clips(os.fspath(model), [path], override(ClipConfig(), options))[1][0]
+    known = flatten(ClipConfig())
+    read = {name: options.pop(name) for name in FILE_OPTIONS if name in options.keys() - known}
+    clip = override(ClipConfig(), options)
+    return read_robot_and_clips(os.fspath(model), [path], clip, ReadOptions(**read))[1][0]
 
 
 def read_robot_and_clips(

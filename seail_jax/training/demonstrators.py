@@ -8,6 +8,7 @@ from pathlib import Path
 import jax
 import numpy as np
 
+from seail_jax.config.clip import agreed
 from seail_jax.config.reading import ReadOptions
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import members
@@ -31,12 +32,13 @@ Demonstrator = Demonstrations | Policy
 def find(config: Config, spec: EnvSpec, demos: Demonstrations | None) -> list[Demonstrator]:
     """Any weaker demonstrators, weakest first, and then the expert. Nothing is compiled."""
     expert: Demonstrator
+    read, _ = agreed(config.read, config.clip)
     if demos is not None:
-        expert = shift_actions(fit_to_env(demos, spec, config.read), config.read.action_shift)
+        expert = shift_actions(fit_to_env(demos, spec, read), read.action_shift)
     elif config.demos is None:
         expert = fit_to_env(bundled.demonstrations(config.env), spec)
     else:
-        expert = _open(config.demos, spec, config.read)
+        expert = _open(config.demos, spec, read)
     mixture = config.mixture
     optimalities = (m.values.get("mixture.optimality", mixture.optimality) for m in members(config))
     if min(optimalities) == 1:
@@ -44,7 +46,7 @@ def find(config: Config, spec: EnvSpec, demos: Demonstrations | None) -> list[De
             raise InputError("--mixture.suboptimal needs a --mixture.optimality below 1.")
         return [expert]
     if mixture.suboptimal:
-        options = dataclasses.replace(config.read, confidence_file=None)
+        options = dataclasses.replace(read, confidence_file=None)
         return [*(_open(source, spec, options) for source in mixture.suboptimal), expert]
     source = config.demos or BUNDLED + config.env
     if (

@@ -104,7 +104,7 @@ def test_an_ambiguous_decimal_mark_is_not_guessed(load):
         (SEMICOLONS + "0,5;2;3;0\n", "'0,5' does not use the file's decimal mark"),
         ("step,obs,act\n0,1,2\nTotal,1,2\n", "Line 3 is a summary"),
         ("episode,obs,act\na,1,2\n,1,2\n", "Line 3 does not say which episode"),
-        ("obs,act\n[1 2],0\n[1],0\n", "Line 3 has 1 values of observations"),
+        ("obs,act\n[1 2],0\n[1],0\n", "Line 3, column 'obs': It has 1 values"),
         ("obs_0,obs_2,act\n1,2,3\n", "no obs_1"),
         ("obs_0,Obs 0,act\n1,2,3\n", "twice"),
         ("x,y,act\n1,2,3\n", "Found the columns 'x', 'y', 'act'. Wanted one of observations/"),
@@ -217,16 +217,22 @@ def test_a_wide_header_may_take_more_lines_than_are_searched(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "text", ["a,b,c\n1,2,3\n", "left hip,knee\n0,5,0,25\n", "1,x,3\n4,5,6\n", "angle\n0,5\n"]
+    ("text", "cause"),
+    [
+        ("a,b,c\n1,2,3\n", "Found the columns"),
+        ("left hip,knee\n0,5,0,25\n", "Decimal commas need quotes"),
+        ("1,x,3\n4,5,6\n", "Line 1, column 2: 'x'"),
+        ("1,2\n1,2,3,4,5,6\n1,2,3,4,5,6\n", "Line 1 has 2 cells"),
+        ("angle\n0,5\n", "Found the columns"),
+    ],
 )
-def test_an_unknown_header_or_a_damaged_row_is_no_title(text, tmp_path):
-    (tmp_path / "a.csv").write_text(text)
-    with pytest.raises(InputError, match="Found the columns"):
-        load_demonstrations(tmp_path / "a.csv", observation_size=1)
+def test_an_unknown_header_or_a_damaged_row_is_no_title(load, text, cause):
+    with pytest.raises(InputError, match=cause):
+        load(text, observation_size=1)
 
 
 def test_a_bad_cell_in_the_first_row_is_not_taken_for_a_header(load):
-    with pytest.raises(InputError, match="column 2 of its first row holds 'NaN'"):
+    with pytest.raises(InputError, match="Line 1, column 2: 'NaN'"):
         load("0.5,NaN,1\n0.5,2,1\n")
 
 

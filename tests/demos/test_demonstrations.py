@@ -71,19 +71,19 @@ def test_importing_loads_no_heavy_library():
 
 
 @pytest.mark.parametrize(
-    ("changes", "version"),
+    "changes",
     [
-        ({}, 1),
-        ({"actions": None}, 2),
-        ({"endings_known": False}, 2),
-        ({"termination_rates": ROWS / 6, "terminal_observations": -ROWS}, 2),
+        {},
+        {"actions": None},
+        {"endings_known": False},
+        {"termination_rates": ROWS / 6, "terminal_observations": -ROWS},
     ],
 )
-def test_everything_survives_selection_and_the_oldest_format_that_fits(tmp_path, changes, version):
+def test_everything_survives_selection_and_saving_in_the_newest_format(tmp_path, changes):
     demos = dataclasses.replace(DEMOS, **changes)
     rejoined = join([take_rows(demos, ROWS[:2]), take_rows(demos, ROWS[2:])])
     save_demonstrations(tmp_path / "demos.npz", rejoined)
     loaded = load_demonstrations(tmp_path / "demos.npz")
     assert (loaded.digest, loaded.endings_known) == (demos.digest, demos.endings_known)
     with np.load(tmp_path / "demos.npz") as file:
-        assert (file["format_version"], "endings_known" in file) == (version, version == 2)
+        assert (file["format_version"], "endings_known" in file) == (2, True)

@@ -6,7 +6,7 @@ import pytest
 
 from seail_jax import InputError, load_demonstrations
 from seail_jax.config.reading import ReadOptions
-from seail_jax.io import inert_pickle, joblib_files
+from seail_jax.io import pickles
 from tests.demos.test_bad_files import Trap
 
 SEEN, DONE = np.arange(12.0).reshape(4, 3), -np.arange(8.0).reshape(4, 2)
@@ -30,7 +30,7 @@ def test_every_kind_of_array_comes_back(tmp_path, protocol):
     kinds = [np.asfortranarray(SEEN), SEEN.astype(">i2"), SEEN > 3, names, names.astype(object)]
     kinds += [np.array(2.5), np.zeros((0, 3)), np.arange(10**5)]
     joblib.dump([*kinds, kinds[0]], tmp_path / "a", protocol=protocol)
-    loaded = inert_pickle.rebuild(joblib_files.load(tmp_path / "a", ReadOptions()))
+    loaded = pickles.read_pickle(tmp_path / "a", ReadOptions()).data
     assert [array.tolist() for array in loaded] == [array.tolist() for array in [*kinds, kinds[0]]]
 
 

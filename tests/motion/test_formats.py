@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from seail_jax.motion.loading import looks_like_motion
+from seail_jax import load_demonstrations
+from seail_jax.demos.robot.widths import MotionClipError
 from tests.motion import samples as s
 from tests.motion.samples import BASE, FPS, JOINTS, assert_same_poses, read
 from tests.robots import robot_from
@@ -241,6 +242,6 @@ def test_mimickits_ball_joints_become_three_hinges(path):
 
 def test_only_a_clips_own_formats_look_like_motion(path):
     for writer in (s.gmr, s.mimickit, s.isaac_lab, s.motion_imitation):
-        assert looks_like_motion(writer(path, s.trot()))
-    assert not looks_like_motion(s.npz(path, observations=s.trot()))
-    assert not looks_like_motion(path.with_name("missing"))
+        with pytest.raises(MotionClipError):
+            load_demonstrations(writer(path, s.trot()))
+    assert len(load_demonstrations(s.npz(path, observations=s.trot()))) == len(s.trot())

@@ -10,7 +10,8 @@ from seail_jax.core.arrays import as_numbers
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.layouts.assembly import Fields
-from seail_jax.demos.layouts.marks import END_FLAGS, FLAGS, are_counts
+from seail_jax.demos.layouts.marks import are_counts
+from seail_jax.io.names import END_FLAGS, FLAGS
 from seail_jax.io.notices import notify
 
 LAYOUTS = (

@@ -12,19 +12,25 @@ from seail_jax.config.reading import ReadOptions
 from seail_jax.core.arrays import as_numbers, flatten_rows
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
-from seail_jax.core.text import normalize
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.io.names import ALIASES, FIELD_OF, in_number_order, listing, natural_key, pick
+from seail_jax.io.names import (
+    ALIASES,
+    FIELD_OF,
+    in_number_order,
+    listing,
+    natural_key,
+    pick,
+    split_brackets,
+)
 from seail_jax.io.notices import notify
 
 VECTORS = ("observations", "actions", "next_observations")
 
-Positions = dict[int | str | None, int]  # By the number or label that follows a column's stem.
+Members = dict[int | str | None, str]  # Columns, by the number or label that follows their stem.
 
 # The longest first, so that `obs_next_0` is not taken for a part of `obs`.
 _VECTOR_NAMES = sorted((a for field in VECTORS for a in ALIASES[field]), key=len, reverse=True)
 _PART = re.compile(rf"({'|'.join(_VECTOR_NAMES)})(?:_?([0-9]{{1,9}})|_(.+))")
-_UNIT = re.compile(r"[(\[][^()\[\]]*[^()\[\]\d\s][^()\[\]]*[)\]]\s*$")  # `(m/s)`, but not `[3]`.
 # Labels of metadata that is no part of the vector, as in `obs_time` or `action_log_prob`.
 _STRAY = re.compile(
     r"(time|timestamp|time_stamp|stamp|timestep|time_step|step|frame|index|idx|id)(_[mnu]?s)?"
@@ -32,7 +38,7 @@ _STRAY = re.compile(
 )
 _BOOKKEEPING = (
     *("", "index", "time", "timestamp", "unnamed_0", "index_level_0"),
-    *("task_index", "next_success", *ALIASES["step_numbers"]),
+    *("task_index", "infos", "next_success", *ALIASES["step_numbers"]),
 )
 
 
@@ -41,9 +47,17 @@ def header_fields(header: Sequence[str]) -> set[str]:
     return {FIELD_OF[stem] for cell in header if (stem := _split(cell)[0]) in FIELD_OF}
 
 
-def is_known(cell: str) -> bool:
-    """Whether a cell names a field, or bookkeeping such as the time or a row index."""
-    return (stem := _split(cell)[0]) in FIELD_OF or stem in _BOOKKEEPING
+def names_steps(comment: Sequence[str], options: ReadOptions) -> bool:
+    """Whether the words of a comment are a header. One that only mentions states is not."""
+    if options.observation_columns or options.action_columns:
+        return True
+    fields, stems = header_fields(comment), {_split(word)[0] for word in comment}
+    return "observations" in fields and ("actions" in fields or stems <= {*FIELD_OF, *_BOOKKEEPING})
+
+
+def is_column_of_vector(name: str) -> bool:
+    """Whether `name` is such as `obs_0` or `action_hip`, and no member of a group."""
+    return _split(name)[1] is not None and not re.search(r"/|\.\D+$", name)
 
 
 def label(cell: str) -> str:
@@ -54,55 +68,38 @@ def label(cell: str) -> str:
 
 def find_columns(
     header: Sequence[str], options: ReadOptions, spec: EnvSpec | None
-) -> dict[str, list[int]]:
-    """The positions of each field's columns, in the order of its dimensions."""
-    header = [cell.strip() for cell in header]
-    columns = _picked(header, options)
-    taken = {position for positions in columns.values() for position in positions}
-    suffixes: dict[str, Positions] = collections.defaultdict(dict)
-    for position, cell in enumerate(header):
-        stem, suffix = _split(cell)
-        if stem not in FIELD_OF or position in taken or FIELD_OF[stem] == "lengths":
+) -> dict[str, list[str]]:
+    """Each field's columns, in the order of its dimensions."""
+    wishes = {"observations": options.observation_columns, "actions": options.action_columns}
+    columns = {field: pick(wish, header, "column") for field, wish in wishes.items() if wish}
+    taken = {name for names in columns.values() for name in names}
+    by_stem: dict[str, Members] = collections.defaultdict(dict)
+    for name in header:
+        stem, suffix = _split(name)
+        if stem not in FIELD_OF or name in taken or FIELD_OF[stem] == "lengths":
             continue
-        is_repeated = suffixes[stem].setdefault(suffix, position) != position
-        if is_repeated and FIELD_OF[stem] != "step_numbers":
-            raise InputError(f"The header has the column {listing([cell])} twice.")
+        if by_stem[stem].setdefault(suffix, name) != name and FIELD_OF[stem] != "step_numbers":
+            raise InputError(f"The header has the column {listing([name])} twice.")
     for field, aliases in ALIASES.items():
-        found = [(alias, suffixes[alias]) for alias in aliases if suffixes[alias]]
+        found = [(alias, by_stem[alias]) for alias in aliases if by_stem[alias]]
         # Prefers `obs_0` or `state_x` to metadata such as `observation_time`.
         found.sort(key=lambda item: (_all_labelled(item[1]), not _without_strays(item[1])))
         if found and field not in columns:
-            stem, positions = found[0]
-            if _all_labelled(positions) and len(positions) != _live_width(field, spec):
-                positions = _without_strays(positions) or positions
-            columns[field] = _ordered(stem, positions, header)
-            if _is_mixed_vector(field, positions, spec):
-                columns[field] = sorted(_without_strays(positions).values())
-    if options.observation_columns and "next_observations" in columns:
-        _follow_choice(columns, header)
+            stem, members = found[0]
+            if _all_labelled(members) and len(members) != _live_width(field, spec):
+                members = _without_strays(members) or members
+            columns[field] = _ordered(stem, members)
+            if _is_mixed_vector(field, members, spec):
+                columns[field] = list(_without_strays(members).values())
+    if options.observation_columns and columns.pop("next_observations", None):
+        # They follow the chosen columns, if each of those has one.
+        following = {
+            s: n for stem in ALIASES["next_observations"] for s, n in by_stem[stem].items()
+        }
+        chosen = list(map(_split, columns["observations"]))
+        if all(FIELD_OF.get(stem) == "observations" and s in following for stem, s in chosen):
+            columns["next_observations"] = [following[suffix] for _, suffix in chosen]
     return columns
-
-
-def _picked(header: Sequence[str], options: ReadOptions) -> dict[str, list[int]]:
-    columns = {}
-    wishes = {"observations": options.observation_columns, "actions": options.action_columns}
-    for field, patterns in wishes.items():
-        names = pick(patterns, header, "column")
-        if repeated := [name for name in names if header.count(name) > 1]:
-            raise InputError(f"The header has the column {listing(repeated[:1])} twice.")
-        if names:
-            columns[field] = [header.index(name) for name in names]
-    return columns
-
-
-def _follow_choice(columns: dict[str, list[int]], header: Sequence[str]) -> None:
-    """Matches next observations to the chosen observation columns, or drops them if any lacks."""
-    del columns["next_observations"]
-    splits = [_split(cell) for cell in header]
-    following = {s: i for i, (n, s) in enumerate(splits) if FIELD_OF.get(n) == "next_observations"}
-    chosen = [splits[position] for position in columns["observations"]]
-    if all(FIELD_OF.get(stem) == "observations" and s in following for stem, s in chosen):
-        columns["next_observations"] = [following[suffix] for _, suffix in chosen]
 
 
 def _split(cell: str) -> tuple[str, int | str | None]:
@@ -111,23 +108,23 @@ def _split(cell: str) -> tuple[str, int | str | None]:
     >>> _split("Obs[12]"), _split("action_x (m/s)"), _split("Reward")
     (('obs', 12), ('action', 'x'), ('reward', None))
     """
-    name = normalize(_UNIT.sub("", cell[:200]))
+    name = split_brackets(cell)[0]
     if name in _VECTOR_NAMES or not (match := _PART.fullmatch(name)):
         return name, None
     return match[1], int(match[2]) if match[2] else match[3]
 
 
-def _all_labelled(positions: Positions) -> bool:
-    return all(isinstance(suffix, str) for suffix in positions)
+def _all_labelled(members: Members) -> bool:
+    return all(isinstance(suffix, str) for suffix in members)
 
 
-def _without_strays(positions: Positions) -> Positions:
-    return {s: position for s, position in positions.items() if not _STRAY.fullmatch(str(s))}
+def _without_strays(members: Members) -> Members:
+    return {s: name for s, name in members.items() if not _STRAY.fullmatch(str(s))}
 
 
-def _is_mixed_vector(field: str, positions: Positions, spec: EnvSpec | None) -> bool:
+def _is_mixed_vector(field: str, members: Members, spec: EnvSpec | None) -> bool:
     """Whether numbered and labelled columns make one vector, as in `obs_0, obs_hip, obs_knee`."""
-    suffixes = list(_without_strays(positions))
+    suffixes = list(_without_strays(members))
     numbered = sum(isinstance(suffix, int) for suffix in suffixes)
     if field not in VECTORS or None in suffixes or numbered in (0, len(suffixes)):
         return False
@@ -143,34 +140,32 @@ def _live_width(field: str, spec: EnvSpec | None) -> int | None:
     return len(spec.choices) or spec.action_size if field == "actions" else spec.observation_size
 
 
-def _ordered(stem: str, positions: Positions, header: Sequence[str]) -> list[int]:
+def _ordered(stem: str, members: Members) -> list[str]:
     """A field's columns in order: its numbered ones, or else the bare name, or else labelled."""
-    numbers = sorted(suffix for suffix in positions if isinstance(suffix, int))
-    if not numbers and None in positions:
-        return [positions[None]]
+    numbers = sorted(suffix for suffix in members if isinstance(suffix, int))
+    if not numbers and None in members:
+        return [members[None]]
     if not numbers:
         # LeRobot's `observation.state.3` is numbered as `obs_3` is.
-        if all(re.fullmatch(r"state_[0-9]+", str(suffix)) for suffix in positions):
-            return [positions[s] for s in sorted(map(str, positions), key=natural_key)]
-        by_name = {header[position]: position for position in positions.values()}
-        return [by_name[name] for name in in_number_order(list(by_name))]
-    if None in positions:
+        if all(re.fullmatch(r"state_[0-9]+", str(suffix)) for suffix in members):
+            return [members[s] for s in sorted(map(str, members), key=natural_key)]
+        return in_number_order(list(members.values()))
+    if None in members:
         raise InputError(f"The header has both {stem!r} and numbered columns of that name.")
     for expected, number in enumerate(numbers, start=min(numbers[0], 1)):
         if number != expected:
             raise InputError(f"The header has {stem}_{number} but no {stem}_{expected}.")
-    return [positions[number] for number in numbers]
+    return [members[number] for number in numbers]
 
 
 def mention_unused(
-    header: Sequence[str], columns: Mapping[str, Sequence[int]], options: ReadOptions
+    header: Sequence[str], columns: Mapping[str, Sequence[str]], options: ReadOptions
 ) -> None:
     """Warns of the columns that are neither read nor bookkeeping."""
     if options.observation_columns and options.action_columns:
         return
-    used = {position for positions in columns.values() for position in positions}
-    unused = [cell.strip() for position, cell in enumerate(header) if position not in used]
-    if unused := [name for name in unused if normalize(name) not in _BOOKKEEPING]:
+    used = {name for names in columns.values() for name in names}
+    if unused := [n for n in header if n not in used and split_brackets(n)[0] not in _BOOKKEEPING]:
         notify(
             f"These columns are not used: {listing(unused)}. To choose columns, pass "
             "--read.observation-columns or --read.action-columns."
@@ -180,7 +175,7 @@ def mention_unused(
 def with_names(demos: Demonstrations, columns: Mapping[str, Sequence[str]]) -> Demonstrations:
     """`demos` with the names of each field's `columns`, where each of them holds one number."""
     names: dict[str, Any] = {
-        attribute: tuple(name.strip() for name in columns[field])
+        attribute: tuple(columns[field])
         for field, attribute in (("observations", "observation_names"), ("actions", "action_names"))
         if field in demos.arrays and len(columns.get(field, ())) == demos.arrays[field].shape[1]
     }

@@ -12,8 +12,9 @@ from seail_jax.core.arrays import as_numbers
 from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.text import normalize
-from seail_jax.demos.layouts.robot_logs import with_state_columns
 from seail_jax.demos.parts import find_part
+from seail_jax.demos.robot.names import with_state_columns
+from seail_jax.io.contents import flatten_parts
 from seail_jax.io.names import FIELD_OF, by_field, listing, pick
 from seail_jax.io.notices import notify
 
@@ -83,18 +84,6 @@ def _mention_unknown(names: Sequence[str]) -> None:
             f"No actions were found. If they are among {listing(names)}, "
             "name them with --read.action-columns."
         )
-
-
-def flatten_parts(value: Any, prefix: str = "") -> dict[str, Any]:
-    """Nested dicts and tuples as one dict, with the names that `EnvSpec` gives to parts.
-
-    >>> flatten_parts({"arm": (1, 2), "goal": 3})
-    {'arm/0': 1, 'arm/1': 2, 'goal': 3}
-    """
-    if not isinstance(value, Mapping | tuple):
-        return {prefix.removesuffix("/"): value}
-    items = value.items() if isinstance(value, Mapping) else enumerate(value)
-    return {n: v for key, item in items for n, v in flatten_parts(item, f"{prefix}{key}/").items()}
 
 
 def choose_keys(

@@ -7,10 +7,8 @@ import numpy as np
 
 from seail_jax.core.arrays import as_flags, as_numbers
 from seail_jax.core.errors import InputError
+from seail_jax.io.names import FLAGS
 from seail_jax.io.notices import notify
-
-END_FLAGS = ("terminated", "truncated", "dones", "last_steps")
-FLAGS = (*END_FLAGS, "episode_starts")
 
 
 class EpisodeEnds(NamedTuple):

@@ -20,34 +20,37 @@ from seail_jax.demos.layouts.assembly import (
     naming_episode,
 )
 from seail_jax.demos.layouts.axes import time_axis
-from seail_jax.demos.layouts.composite import as_array, collate, flatten_parts
+from seail_jax.demos.layouts.composite import as_array, collate
 from seail_jax.demos.layouts.named import read_named
+from seail_jax.demos.layouts.plain import split_columns
 from seail_jax.demos.layouts.stacked import from_axis
 from seail_jax.demos.layouts.tuples import name_entries
+from seail_jax.demos.robot.names import refuse_clip
+from seail_jax.io.contents import flatten_parts, has_header
 from seail_jax.io.names import HINTS, by_field
 
 _SEQUENCES = (list, tuple, collections.deque)
 
 
-def from_objects(
-    content: Any, options: ReadOptions, spec: EnvSpec | None
-) -> Demonstrations | np.ndarray:
+def from_objects(content: Any, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
     """Reads an array, a dict or a tuple of arrays, or a list of episodes or of steps."""
     if isinstance(content, np.ndarray) and content.dtype != object:
-        return content
+        return split_columns(content, options, spec)
     content = _record(content.tolist() if isinstance(content, np.ndarray) else content)
     if isinstance(content, tuple) and content and all(isinstance(x, np.ndarray) for x in content):
         content = dict(zip(name_entries(content, options), content, strict=True))
     if isinstance(content, Mapping):
+        if not _names_observations(content):  # ASAP and its kin keep each clip under its name.
+            refuse_clip(key for v in content.values() if isinstance(v, Mapping) for key in v)
         if _names_observations(content) or not all(map(_names_observations, content.values())):
-            return read_named({str(n): as_array(v) for n, v in content.items()}, options, spec)
+            return read_named(named_arrays(content), options, spec)
         content = list(content.values())  # Episodes under their numbers or names.
     if isinstance(content, _SEQUENCES):
         items = [_record(item) for item in content]
         if all(isinstance(item, _SEQUENCES) and not item for item in items):
             raise InputError("There are no steps.")
         if all(isinstance(item, list) and all(map(np.isscalar, item)) for item in items):
-            return as_array(items)
+            return split_columns(as_array(items), options, spec)
         if all(map(_is_list_of_steps, items)):
             starts = [position == 0 for episode in items for position in range(len(episode))]
             steps = _selected([_record(s) for episode in items for s in episode], options, spec)
@@ -58,6 +61,11 @@ def from_objects(
         f"The file holds a {type(content).__name__} that cannot be read. Save an array, a "
         "dict of arrays, or a list with a dict or a tuple for each episode or for each step."
     )
+
+
+def named_arrays(content: Mapping[Any, Any]) -> dict[str, Any]:
+    """Each entry as an array, though one that is read on demand stays unread."""
+    return {str(name): v if has_header(v) else as_array(v) for name, v in content.items()}
 
 
 def _record(item: Any) -> Any:

@@ -8,8 +8,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.layouts.assembly import Fields, from_steps
-from seail_jax.demos.layouts.marks import END_FLAGS
-from seail_jax.io.names import HINTS
+from seail_jax.io.names import END_FLAGS, HINTS
 from seail_jax.io.notices import notify
 
 

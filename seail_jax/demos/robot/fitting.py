@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,8 @@ from seail_jax.demos.demonstrations import OBSERVATION_FIELDS, Demonstrations, P
 from seail_jax.demos.endings import episode_ends
 from seail_jax.demos.robot import quaternions, widths
 from seail_jax.demos.robot.names import match_actuators, match_coordinates, states_degrees
-
-Notify = Callable[[str], None]
+from seail_jax.io.notices import notify
+from seail_jax.io.quaternions import w_first
 
 _PARTLY_NAMED = (
     "Columns are matched to the joints of {name} by name. The {count} whose names it does not "
@@ -25,7 +25,7 @@ _PARTLY_NAMED = (
 
 
 def fit_to_robot(
-    demos: Demonstrations, spec: EnvSpec | None, options: ReadOptions, notify: Notify
+    demos: Demonstrations, spec: EnvSpec | None, options: ReadOptions
 ) -> Demonstrations:
     """`demos` with the columns, units and quaternions that the robot's simulator would give.
 
@@ -35,11 +35,12 @@ def fit_to_robot(
     if spec is None or spec.robot is None:
         if options.degrees or options.quaternion != "auto":
             raise InputError(
-                "--read.degrees and --read.quaternion need a robot, such as --env robot.xml."
+                "--read.degrees and --read.quaternion need a robot, such as --env robot.xml "
+                "(spec=env_spec('robot.xml') in Python)."
             )
         return demos
     layout = spec.robot
-    demos = _fit_actions(demos, layout, options, notify)
+    demos = _fit_actions(demos, layout, options)
     names = demos.observation_names or _part_names(demos.observation_parts)
     names = names if len(names) == demos.observations.shape[1] else ()
     named = match_coordinates(names, layout)
@@ -63,7 +64,7 @@ def fit_to_robot(
     }
     if (demos.env_id, demos.physics) != (spec.name, spec.physics):  # Else the simulator made them.
         names_w = any(layout.coordinates[index].axis == "qw" for index in named)
-        if not names_w and _has_w_last(arrays["observations"], layout, options, notify):
+        if not names_w and _has_w_last(arrays["observations"], layout, options):
             _put_w_first(arrays, layout)
         _set_signs(arrays, layout, ~episode_ends(demos)[:-1] & demos.consecutive)
     is_unmoved = columns == list(range(demos.observations.shape[1]))
@@ -74,7 +75,7 @@ def fit_to_robot(
     return dataclasses.replace(demos, **arrays, **changes)
 
 
-def check_angles(demos: Demonstrations, spec: EnvSpec, notify: Notify) -> None:
+def check_angles(demos: Demonstrations, spec: EnvSpec) -> None:
     """Refuses fitted demonstrations with angles far past their limits, and warns of odd ones."""
     if spec.robot is None:
         return
@@ -88,7 +89,7 @@ def check_angles(demos: Demonstrations, spec: EnvSpec, notify: Notify) -> None:
         message = (
             f"The angle of the joint {entry.owners[0]!r} reaches {size:.3g}, but {bound} "
             f"{entry.reach:.3g} radians in {spec.name}. If the file is in degrees, pass "
-            "--read.degrees, or --clip.degrees with --motion."
+            "--read.degrees."
         )
         if entry.limited:
             raise InputError(message)
@@ -130,7 +131,7 @@ def _by_name_or_order(named: dict[int, int], wanted: Sequence[int], columns: ran
 
 
 def _fit_actions(
-    demos: Demonstrations, layout: RobotLayout, options: ReadOptions, notify: Notify
+    demos: Demonstrations, layout: RobotLayout, options: ReadOptions
 ) -> Demonstrations:
     count = len(layout.actuators)
     if demos.actions is None or demos.actions.shape[1] != count:
@@ -153,16 +154,14 @@ def _in_radians(values: np.ndarray, in_degrees: Sequence[bool]) -> np.ndarray:
     return np.where(in_degrees, np.deg2rad(values), values)
 
 
-def _has_w_last(
-    states: np.ndarray, layout: RobotLayout, options: ReadOptions, notify: Notify
-) -> bool:
+def _has_w_last(states: np.ndarray, layout: RobotLayout, options: ReadOptions) -> bool:
     """The base decides the order of all the file's quaternions."""
     if options.quaternion != "auto":
         return options.quaternion == "xyzw"
     entries = layout.observed
     of_base = [i for i, entry in enumerate(entries) if "" in entry.owners]
     starts = [start for start in widths.quaternion_starts(entries) if start in of_base]
-    if not starts or not quaternions.are_unit(recorded := states[:, starts[0] : starts[0] + 4]):
+    if not starts or not widths.hold_quaternions(recorded := states[:, starts[0] : starts[0] + 4]):
         return False
     rest = np.array([entry.rest for entry in entries[starts[0] : starts[0] + 4]])
     is_last = quaternions.has_w_last(recorded, states[:, of_base[-3:]], rest)
@@ -183,7 +182,7 @@ def _put_w_first(arrays: dict[str, np.ndarray], layout: RobotLayout) -> None:
     """Reorders each quaternion in `arrays`, in place."""
     for start in widths.quaternion_starts(layout.observed):
         for array in arrays.values():
-            array[:, start : start + 4] = quaternions.with_w_first(array[:, start : start + 4])
+            array[:, start : start + 4] = w_first(array[:, start : start + 4], "xyzw")
 
 
 def _set_signs(arrays: dict[str, np.ndarray], layout: RobotLayout, follows: np.ndarray) -> None:
@@ -192,7 +191,7 @@ def _set_signs(arrays: dict[str, np.ndarray], layout: RobotLayout, follows: np.n
         columns = slice(start, start + 4)
         rest = np.array([entry.rest for entry in layout.observed[columns]])
         current = arrays["observations"][:, columns]
-        if not quaternions.are_unit(current):
+        if not widths.hold_quaternions(current):
             continue
         signs = quaternions.simulator_signs(current, rest, follows)[:, None]
         current *= signs

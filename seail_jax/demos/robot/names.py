@@ -1,46 +1,96 @@
-"""Recognises a robot's joints and actuators in the names of a file's columns."""
+"""What the names of a file's arrays or columns say: a robot's state, its actions, or a clip."""
 
-import collections
+import dataclasses
 import re
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
+from seail_jax.config.reading import ReadOptions
 from seail_jax.core.robot_layout import RobotLayout
+from seail_jax.core.spec import EnvSpec
 from seail_jax.core.text import normalize
+from seail_jax.demos.robot.widths import MotionClipError, no_velocities
+from seail_jax.io.joint_names import COMMAND, match_axes, match_joints, words
+from seail_jax.io.names import ALIASES, DEGREES, in_number_order
 
-_UNIT = re.compile(r"\([^()]*\)\s*$|\[(rad|deg|m|degrees?)(/s)?\]\s*$")
-_VELOCITY_WORDS = {"qvel", "vel", "velocity", "velocities", "speed", "dq", "qd", "qdot", "dot"}
-_DEGREE_WORDS = {"deg", "degree", "degrees"}
-# Words that tell what kind of number a column holds, and not which joint it belongs to.
-_OTHER_WORDS = {
-    *("obs", "observation", "observations", "state", "states", "joint", "dof", "rad"),
-    *("qpos", "q", "pos", "position", "positions", "angle", *_DEGREE_WORDS),
+_CLIP_KEYS = {
+    *("dof_positions", "dof_pos", "root_pos", "root_rot", "root_trans_offset", "body_pos_w"),
+    *("loop_mode", "frame_duration"),
 }
-_ACTION_WORDS = re.compile(r"(?<![^_])(actions?|acts?|ctrl|target|cmd|torque)(?![^_])")
-# Other spellings of a free or ball joint's axes, and the letter that `Coordinate.axis` has.
-_AXES = {
-    r"(?:quat|quaternion|rot|ori|orientation)_?([wxyz])": "q",
-    r"(?:lin|linear)_?vel(?:ocity)?_?([xyz])": "v",
-    r"(?:(?:ang|angular)_?vel(?:ocity)?|omega|gyro)_?([xyz])": "w",
-}
+
+
+def refuse_clip(names: Iterable[Any]) -> None:
+    keys = {normalize(str(name)) for name in names}
+    if keys & _CLIP_KEYS and keys.isdisjoint(ALIASES["actions"]):
+        raise MotionClipError(
+            "The file is a motion clip, not demonstrations. Pass it to --motion in place of "
+            "--demos."
+        )
+
+
+def with_state_columns(
+    names: Sequence[str], options: ReadOptions, spec: EnvSpec | None
+) -> ReadOptions:
+    """`options` with `qpos` and `qvel` as the observation, for a file that names no observation.
+
+    Raises:
+        MotionClipError: The names are those of a motion clip, or of positions alone.
+    """
+    if options.observation_columns:
+        return options
+    positions, velocities = (
+        in_number_order([name for name in names if re.match(rf"{stem}(?![a-z])", normalize(name))])
+        for stem in ("qpos", "qvel")
+    )
+    if not (positions and velocities):
+        refuse_clip(names)
+        if spec is None or spec.robot is None:
+            return options
+        for index, column in sorted(match_coordinates(names, spec.robot).items()):
+            is_velocity = spec.robot.coordinates[index].is_velocity
+            (velocities if is_velocity else positions).append(names[column])
+        if not positions:
+            return options
+        if not velocities:
+            raise no_velocities()
+    return dataclasses.replace(options, observation_columns=(*positions, *velocities))
 
 
 def match_coordinates(names: Sequence[str], layout: RobotLayout) -> dict[int, int]:
     """For each of the layout's coordinates that one column names, the position of that column."""
-    keys = [
-        {_key(f"{'qvel' * entry.is_velocity}_{owner}_{entry.axis}") for owner in entry.owners}
-        for entry in layout.coordinates
-    ]
-    return _match([_key(name) for name in names], keys)
+    entries = layout.coordinates
+    # A joint without a name goes by its number, which `obs_3` does not mean.
+    owners = [e.owners[0] for e in entries if not e.axis and not e.owners[0].isdigit()]
+    joints = {owner: number for number, owner in enumerate(dict.fromkeys(owners))}
+    scalar = match_joints(names, joints)
+    if scalar.prefix and len(scalar.positions) < len(joints):  # Such as `distance_to_hip`.
+        scalar = scalar._replace(positions={}, velocities={})
+    found = {}
+    for index, entry in enumerate(entries):
+        if entry.axis:
+            own = {word for owner in entry.owners for word in words(owner)} - set("wxyz")
+            of_joint = [n for n in names if "" in entry.owners or own.intersection(words(n))]
+            found[index] = match_axes(of_joint, own).get(entry.axis, [])
+        else:
+            columns = scalar.velocities if entry.is_velocity else scalar.positions
+            found[index] = columns.get(joints.get(entry.owners[0], -1), [])
+    return _unambiguous(found, names)
 
 
 def match_actuators(names: Sequence[str], layout: RobotLayout) -> dict[int, int]:
     """The same for actuators, which go by their own name or by that of their joint."""
+    aliases = [{actuator.name, actuator.joint} - {""} for actuator in layout.actuators]
+    every = [name for own in aliases for name in own]
+    unique = {n: index for index, own in enumerate(aliases) for n in own if every.count(n) == 1}
+    found = match_joints(names, unique, allowed=COMMAND)
+    is_partial = found.prefix and len(found.positions) < len(aliases)
+    return {} if is_partial else _unambiguous(found.velocities | found.positions, names)
 
-    def key(name: str) -> Hashable:
-        return _key(_ACTION_WORDS.sub("", normalize(_UNIT.sub("", name))))
 
-    keys = [{key(actuator.name), key(actuator.joint)} for actuator in layout.actuators]
-    return _match([key(name) for name in names], keys)
+def _unambiguous(found: Mapping[int, list[str]], names: Sequence[str]) -> dict[int, int]:
+    single = {index: names.index(own[0]) for index, own in found.items() if len(own) == 1}
+    columns = list(single.values())
+    return {index: column for index, column in single.items() if columns.count(column) == 1}
 
 
 def states_degrees(name: str) -> bool:
@@ -49,34 +99,4 @@ def states_degrees(name: str) -> bool:
     >>> states_degrees("hip (deg/s)"), states_degrees("hip (rad)")
     (True, False)
     """
-    return "°" in name or not _DEGREE_WORDS.isdisjoint(normalize(name).split("_"))
-
-
-def _key(name: str) -> tuple[bool, str] | None:
-    """Whether a name is of a velocity, and what is left of it to tell the joint.
-
-    >>> _key("obs_vel_elbow (rad/s)"), _key("qpos[FL_hip_joint]"), _key("quat_w"), _key("obs_3")
-    ((True, 'elbow'), (False, 'fl_hip'), (False, 'qw'), None)
-    """
-    text = re.sub(r"joint_(?=\d)", "joint", normalize(_UNIT.sub("", name)))
-    for pattern, letter in _AXES.items():
-        text = re.sub(rf"(?<![^_]){pattern}$", rf"{letter}\1", text)
-    words = [word for word in text.split("_") if word and word not in _OTHER_WORDS]
-    is_velocity = not _VELOCITY_WORDS.isdisjoint(words)
-    rest = "_".join(word for word in words if word not in _VELOCITY_WORDS)
-    if is_velocity:
-        rest = re.sub(r"(?<![^_])(?=[xyz]$)", "v", rest)
-    is_velocity |= bool(re.search(r"(?<![^_])[vw][xyz]$", rest))
-    return (is_velocity, rest) if rest and not rest.isdigit() else None
-
-
-def _match(found: Sequence[Hashable], wanted: Sequence[Iterable[Hashable]]) -> dict[int, int]:
-    """Pairs only the keys that occur once on each side."""
-    wanted_counts = collections.Counter(key for keys in wanted for key in keys)
-    columns = {
-        key: position
-        for position, key in enumerate(found)
-        if key is not None and found.count(key) == 1 and wanted_counts[key] == 1
-    }
-    matches = [[columns[key] for key in keys if key in columns] for keys in wanted]
-    return {index: match[0] for index, match in enumerate(matches) if len(match) == 1}
+    return "°" in name or not set(DEGREES).isdisjoint(normalize(name).split("_"))

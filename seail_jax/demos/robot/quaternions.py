@@ -2,19 +2,12 @@
 
 import numpy as np
 
-_W_FIRST = [3, 0, 1, 2]  # Indexes (x, y, z, w) into (w, x, y, z).
+from seail_jax.io.quaternions import w_first
+from seail_jax.robot import rotations
+
 _CLEAR_MARGIN = 0.25
 _FEWEST_TURNS = 10
-
-
-def are_unit(quaternions: np.ndarray) -> bool:
-    """Whether these can be quaternions, allowing for noise."""
-    return bool(np.median(np.abs(np.linalg.norm(quaternions, axis=1) - 1)) < 0.05)
-
-
-def with_w_first(quaternions: np.ndarray) -> np.ndarray:
-    """(x, y, z, w) as MuJoCo's (w, x, y, z)."""
-    return quaternions[:, _W_FIRST]
+_LARGEST_TURN = 0.9  # Radians from row to row. More is a reset.
 
 
 def has_w_last(quaternions: np.ndarray, spins: np.ndarray, rest: np.ndarray) -> bool | None:
@@ -26,11 +19,11 @@ def has_w_last(quaternions: np.ndarray, spins: np.ndarray, rest: np.ndarray) -> 
         rest: Its orientation at the start of an episode, w first.
     """
     unit = quaternions / np.maximum(np.linalg.norm(quaternions, axis=1, keepdims=True), 1e-9)
-    readings = unit, with_w_first(unit)
+    readings = unit, w_first(unit, "xyzw")
     first, last = (_agreement_with_spins(reading, spins) for reading in readings)
     if max(first, last) > 0.5 and abs(first - last) > _CLEAR_MARGIN:
         return last > first
-    first, last = (float(np.mean(_up(reading) @ _up(rest[None])[0])) for reading in readings)
+    first, last = (float(np.cos(rotations.tilts(reading, rest)).mean()) for reading in readings)
     if max(first, last) > 0.8 and abs(first - last) > _CLEAR_MARGIN:
         return last > first
     # Read in the wrong order, a robot that faces forwards stands upright and faces backwards.
@@ -61,18 +54,8 @@ def simulator_signs(quaternions: np.ndarray, rest: np.ndarray, follows: np.ndarr
 
 def _agreement_with_spins(quaternions: np.ndarray, spins: np.ndarray) -> float:
     """The correlation of the rotation from each row to the next with the angular velocity."""
-    before, after = quaternions[:-1], quaternions[1:]
-    # The vector part of conjugate(before) * after is half of that rotation, in the body's frame.
-    turns = before[:, :1] * after[:, 1:] - after[:, :1] * before[:, 1:]
-    turns -= np.cross(before[:, 1:], after[:, 1:])
-    overlap = np.sum(before * after, axis=1, keepdims=True)
-    turns *= np.sign(overlap) * (np.abs(overlap) > 0.9)  # A reset is no rotation.
+    turns = rotations.local_steps(quaternions)
+    turns *= np.linalg.norm(turns, axis=1, keepdims=True) < _LARGEST_TURN
     speeds = spins[:-1] + spins[1:]
     scale = np.linalg.norm(turns) * np.linalg.norm(speeds)
     return float(np.sum(turns * speeds) / scale) if scale and len(turns) >= _FEWEST_TURNS else 0.0
-
-
-def _up(quaternions: np.ndarray) -> np.ndarray:
-    """The world's vertical in the body's frame."""
-    w, x, y, z = quaternions.T
-    return np.stack([2 * (x * z - w * y), 2 * (y * z + w * x), 1 - 2 * (x * x + y * y)], axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.robot_layout import Coordinate, RobotLayout
-from seail_jax.demos.robot.quaternions import are_unit
+from seail_jax.io.quaternions import are_unit
 
 
 class MotionClipError(InputError):
@@ -79,6 +79,11 @@ def quaternion_starts(entries: Sequence[Coordinate]) -> list[int]:
     return [i for i in range(len(axes)) if axes[i : i + 4] == ["qw", "qx", "qy", "qz"]]
 
 
+def hold_quaternions(columns: np.ndarray) -> bool:
+    """A recording may be noisier than a clip, so only half of its rows need be of unit length."""
+    return are_unit(columns, share=0.5)
+
+
 def _first_hideable(layout: RobotLayout) -> list[Coordinate]:
     """The base's observed positions that come before any angle."""
     entries = [entry for entry in layout.observed if not entry.is_velocity]
@@ -88,7 +93,9 @@ def _first_hideable(layout: RobotLayout) -> list[Coordinate]:
 
 
 def _has_unit_quaternions(states: np.ndarray, entries: Sequence[Coordinate]) -> bool:
-    return all(are_unit(states[:, start : start + 4]) for start in quaternion_starts(entries))
+    return all(
+        hold_quaternions(states[:, start : start + 4]) for start in quaternion_starts(entries)
+    )
 
 
 def _is_time(column: np.ndarray) -> bool:

@@ -4,6 +4,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
 
 from seail_jax.core.errors import InputError
 
@@ -27,13 +30,19 @@ def _tidy(cell: str) -> str:
     return unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
 
 
-def fitting_marks(cell: str) -> list[str]:
+def _fitting_marks(cell: str) -> list[str]:
     """The decimal marks with which `cell` is a number.
 
-    >>> fitting_marks("0,5"), fitting_marks("1.234"), fitting_marks("obs")
+    >>> _fitting_marks("0,5"), _fitting_marks("1.234"), _fitting_marks("obs")
     ([','], ['.', ','], [])
     """
     return [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_tidy(cell))]
+
+
+def is_value(cell: str) -> bool:
+    """Whether `cell` is data, even if unusable, and so no name."""
+    is_word = cell.casefold() in ("true", "false", "nan", "inf", "-inf")
+    return is_word or bool(_fitting_marks(cell) or re.match(r"\[[\s\[]*[-+.]?\d", cell))
 
 
 def find_decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
@@ -42,7 +51,7 @@ def find_decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:
     for line, cell in cells:
         if "." not in cell and "," not in cell:
             continue
-        marks = fitting_marks(cell)
+        marks = _fitting_marks(cell)
         if len(marks) == 1:
             return marks[0]
         # In a comma-separated file, the point in 1.234 is always a decimal mark.
@@ -75,19 +84,21 @@ def _parse_number(text: str, mark: str) -> float:
         raise InputError("The cell is empty.")
     if "\ufffd" in text:
         raise InputError(f"{text[:40]!r} is not a number. Pass the file's --read.encoding.")
-    if fitting_marks(text) and not _NUMBER[mark].fullmatch(text):
+    if _fitting_marks(text) and not _NUMBER[mark].fullmatch(text):
         raise InputError(f"{text[:40]!r} does not use the file's decimal mark, {mark!r}.")
     raise InputError(f"{text[:40]!r} is not a finite number.")
 
 
-def parse_plain(cells: list[str], mark: str) -> list[float] | None:
-    """A fast path for `parse_cell`. It returns None unless all cells are ordinary numbers."""
+def parse_plain(cells: Any, mark: str) -> np.ndarray | None:
+    """A fast path for an Arrow array of cells. It gives None unless all are ordinary numbers."""
+    import pyarrow.compute as pc  # It is slow to import.
+
     if mark == ",":
-        if "." in "".join(cells):
+        if pc.any(pc.match_substring(cells, ".")).as_py():
             return None
-        cells = [cell.replace(",", ".") for cell in cells]
+        cells = pc.replace_substring(cells, ",", ".")
     try:
-        values = list(map(float, cells))
+        values = np.array(pc.ascii_trim_whitespace(cells).cast("float64"))
     except ValueError:
         return None
-    return values if sum(map(abs, values)) <= _FLOAT32_MAX else None
+    return values if (np.abs(values) <= _FLOAT32_MAX).all() else None

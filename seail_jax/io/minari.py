@@ -1,6 +1,6 @@
 """Minari datasets in any of its storages, opened by the `minari` library."""
 
-import dataclasses
+import contextlib
 import io
 import json
 import math
@@ -13,18 +13,15 @@ import numpy as np
 
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
-from seail_jax.core.spec import EnvSpec
-from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.layouts.assembly import Fields, from_episodes, naming_episode
-from seail_jax.demos.layouts.composite import choose_parts
-from seail_jax.io import arrow
-from seail_jax.io.limits import check_size
+from seail_jax.io import arrow, stores
+from seail_jax.io.contents import Contents, check_headers, check_size, flatten_parts
 from seail_jax.io.notices import notify
 
+_ARRAYS = ["observations", "actions", "rewards", "terminations", "truncations"]
 _BATCH_ROWS = 32_768
 
 
-def find_minari_data(path: Path) -> Path | None:
+def find_data(path: Path) -> Path | None:
     """The folder with `metadata.json`, if `path` is that folder, its parent or a local id."""
     if not path.exists() and re.fullmatch(r"([-\w]+/)*[-\w]+-v\d+", path.as_posix()):
         # Minari's own look-up would create this folder, and needs Minari installed.
@@ -46,8 +43,9 @@ def _is_minari_data(folder: Path) -> bool:
     return has_storage or b'"data_format"' in metadata.read_bytes()
 
 
-def read_minari(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
-    data = find_minari_data(path) or path
+def read_minari(path: Path, options: ReadOptions) -> Contents:
+    """The arrays of all episodes, named as in its HDF5 files: `episode_0/observations/part`."""
+    data = find_data(path) or path
     metadata = json.loads((data / "metadata.json").read_bytes())
     # Without the spaces, Minari would import and run the environment that the file names.
     for key in ("data_format", "total_steps", "observation_space", "action_space"):
@@ -69,14 +67,18 @@ def read_minari(path: Path, options: ReadOptions, spec: EnvSpec | None) -> Demon
     else:
         read = (_read_table(storage, number) for number in numbers)
     stored = zip(read, storage.get_episode_metadata(numbers), strict=True)
-    episodes = []
+    arrays = {}
     for number, (episode, episode_metadata) in enumerate(stored):
-        with naming_episode(number):
-            episodes.append(_fields(episode, options, spec))
-            _check_length(episodes[-1], episode_metadata)
-    demos = from_episodes(episodes, f"Minari {storage.FORMAT}", options, final_observation=True)
+        # Without its final observation, the last real row of a table would pass for padding.
+        listed, found = episode_metadata.get("total_steps"), len(episode["rewards"])
+        if listed not in (None, found):
+            raise InputError(
+                f"Episode {number} (counting from 0): Its metadata lists {listed} steps, but it "
+                f"holds {found}. Is its final observation missing?"
+            )
+        arrays |= flatten_parts({name: episode[name] for name in _ARRAYS}, f"episode_{number}/")
     env_id = json.loads(metadata.get("env_spec") or "{}").get("id")
-    return dataclasses.replace(demos, env_id=env_id)
+    return Contents(f"Minari {storage.FORMAT}", arrays, {"env_id": env_id})
 
 
 def _check_size(storage: Any, options: ReadOptions) -> None:
@@ -85,9 +87,9 @@ def _check_size(storage: Any, options: ReadOptions) -> None:
     # Minari reads `infos` too, which the metadata does not describe.
     check_size(sum(file.stat().st_size for file in storage.data_path.rglob("*")), options)
     if storage.FORMAT == "hdf5":
-        from seail_jax.demos.layouts.hdf5 import check_hdf5_size
-
-        check_hdf5_size(storage.data_path / "main_data.hdf5", options)
+        with contextlib.ExitStack() as stack:
+            file = stores.read_hdf5(storage.data_path / "main_data.hdf5", stack)
+            check_headers(file.data.values(), options)
 
 
 def _width(space: Any) -> int:
@@ -96,7 +98,7 @@ def _width(space: Any) -> int:
     return sum(map(_width, parts.values() if isinstance(parts, dict) else parts))
 
 
-def _read_table(storage: Any, number: int) -> Fields:
+def _read_table(storage: Any, number: int) -> dict[str, Any]:
     """Reads one episode. Minari's own reader mistakes each batch of 32,768 rows for an episode."""
     import pyarrow.dataset
 
@@ -105,15 +107,14 @@ def _read_table(storage: Any, number: int) -> Fields:
         format=storage.FORMAT,
         ignore_prefixes=["_", ".", "metadata.json"],
     )
-    names = ["observations", "actions", "rewards", "terminations", "truncations"]
-    table = dataset.to_table(columns=names, use_threads=False)
+    table = dataset.to_table(columns=_ARRAYS, use_threads=False)
     table.validate(full=True)
     table = pyarrow.Table.from_batches(_in_order(table.to_batches()), table.schema)
     steps = table.slice(0, max(len(table) - 1, 0))  # All but the observations end in padding.
     return {
         "observations": _decode("observations", table["observations"], storage.observation_space),
         "actions": _decode("actions", steps["actions"], storage.action_space),
-        **{name: arrow.to_array(name, steps[name]) for name in names[2:]},
+        **{name: arrow.to_array(name, steps[name]) for name in _ARRAYS[2:]},
     }
 
 
@@ -144,28 +145,3 @@ def _decode(name: str, column: Any, space: Any) -> Any:
 
         return np.array([Image.open(io.BytesIO(frame)) for frame in column.to_pylist()])
     return arrow.to_array(name, column)
-
-
-def _fields(episode: Fields, options: ReadOptions, spec: EnvSpec | None) -> Fields:
-    observations, actions = (
-        dict(enumerate(parts)) if isinstance(parts, tuple) else parts
-        for parts in (episode["observations"], episode["actions"])
-    )
-    fields = {
-        "observations": observations,
-        "actions": actions,
-        "rewards": episode["rewards"],
-        "terminated": episode["terminations"],
-        "truncated": episode["truncations"],
-    }
-    return choose_parts(fields, options, spec, all_by_default=True)
-
-
-def _check_length(episode: Fields, metadata: Fields) -> None:
-    """Detects a missing final observation, which would make the last real row look like padding."""
-    listed, found = metadata.get("total_steps"), len(episode["rewards"])
-    if listed not in (None, found):
-        raise InputError(
-            f"Its metadata lists {listed} steps, but it holds {found}. "
-            "Is its final observation missing?"
-        )

@@ -1,24 +1,24 @@
 """What `torch.save` writes, read without PyTorch and without running the file's code."""
 
-import dataclasses
 import functools
+import io
 import math
+import re
 import struct
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
-from seail_jax.core.spec import EnvSpec
-from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.layouts.objects import from_objects
 from seail_jax.io import inert_pickle
+from seail_jax.io.contents import check_size
 from seail_jax.io.inert_pickle import Call
-from seail_jax.io.limits import check_size
+from seail_jax.io.notices import suspect
+from seail_jax.io.pickles import plain_values
 
 _DTYPES = {
     "Bool": "b1",
@@ -49,13 +49,7 @@ def find_pickle(archive: zipfile.ZipFile) -> str | None:
     return next((name for name in names if name.endswith("/data.pkl")), None)
 
 
-def read_archive(
-    archive: zipfile.ZipFile, pickle_name: str, options: ReadOptions, spec: EnvSpec | None
-) -> Demonstrations | np.ndarray:
-    return _as_demonstrations(archive_values(archive, pickle_name, options), options, spec)
-
-
-def archive_values(archive: zipfile.ZipFile, pickle_name: str, options: ReadOptions) -> Any:
+def read_archive(archive: zipfile.ZipFile, pickle_name: str, options: ReadOptions) -> Any:
     """The zip layout: a pickle, and a file for each storage that its tensors are views of."""
     folder, names = pickle_name.removesuffix("data.pkl"), archive.namelist()
     if f"{folder}constants.pkl" in names:
@@ -68,17 +62,9 @@ def archive_values(archive: zipfile.ZipFile, pickle_name: str, options: ReadOpti
     return _with_tensors(content, storage, ">" if is_big else "<", options)
 
 
-def read_legacy(
-    path: Path, options: ReadOptions, spec: EnvSpec | None
-) -> Demonstrations | np.ndarray:
-    check_size(size := path.stat().st_size, options)
-    with path.open("rb") as file:
-        return _as_demonstrations(legacy_values(file, size, options), options, spec)
-
-
-def legacy_values(file: IO[bytes], size: int, options: ReadOptions | None = None) -> Any:
+def read_legacy(saved: bytes, options: ReadOptions) -> Any:
     """The layout before PyTorch 1.6: five pickles, then each storage after its count of values."""
-    storages, kinds = {}, {}
+    file, storages, kinds = io.BytesIO(saved), {}, {}
 
     def note_storage(identifier: Any) -> None:
         if identifier[0] == "storage":
@@ -90,10 +76,10 @@ def legacy_values(file: IO[bytes], size: int, options: ReadOptions | None = None
     for key in keys:
         (count,) = struct.unpack("<q", file.read(8))
         length = count * np.dtype(_DTYPES[kinds[key]]).itemsize
-        if not 0 <= length <= size - file.tell():
+        if not 0 <= length <= len(saved) - file.tell():
             raise EOFError("a tensor is cut short")
         storages[key] = file.read(length)
-    return _with_tensors(content, storages.__getitem__, "<", options or ReadOptions())
+    return _with_tensors(content, storages.__getitem__, "<", options)
 
 
 def _with_tensors(
@@ -109,19 +95,17 @@ def _with_tensors(
         check_size(size, options)
         return _view(storage, byte_order, *arguments)
 
-    return inert_pickle.rebuild(content, tensor)
+    values = plain_values(content, tensor)
+    if _holds_weights(values):  # A checkpoint may hold a buffer of steps beside them.
+        suspect(_NOT_DATA)
+    return values
 
 
-def _as_demonstrations(
-    values: Any, options: ReadOptions, spec: EnvSpec | None
-) -> Demonstrations | np.ndarray:
-    try:
-        demos = from_objects(values, options, spec)
-    except InputError:
-        if _holds_weights(values):
-            raise InputError(_NOT_DATA) from None
-        raise
-    return demos if isinstance(demos, np.ndarray) else dataclasses.replace(demos, format="PyTorch")
+def _holds_weights(content: Any) -> bool:
+    return isinstance(content, dict) and any(
+        key == "_modules" or str(key).endswith(".weight") or _holds_weights(value)
+        for key, value in content.items()
+    )
 
 
 def _tensor_arguments(name: str, arguments: tuple[Any, ...]) -> tuple[Any, ...] | None:
@@ -166,8 +150,22 @@ def _view(
     return (view.astype(np.uint32) << 16).view(np.float32) if kind == "BFloat16" else view
 
 
-def _holds_weights(content: Any) -> bool:
-    return isinstance(content, Mapping) and any(
-        key == "_modules" or str(key).endswith(".weight") or _holds_weights(value)
-        for key, value in content.items()
+def stable_baselines_advice(path: Path) -> str | None:
+    """Advice on recording the stable-baselines3 model at `path`, or None for any other file."""
+    if not zipfile.is_zipfile(path):
+        return None
+    with zipfile.ZipFile(path) as archive:
+        if not {"data", "policy.pth"} <= set(archive.namelist()):
+            return None
+        with archive.open("data") as file:
+            # The file names its policy class. PPO and A2C share one, so PPO is the default.
+            named = re.search(rb"stable_baselines3\.(sac|td3|dqn)\.policies", file.read(10**6))
+    algorithm = named[1].decode().upper() if named else "PPO"
+    policy = "lambda o: model.predict(o, deterministic=True)[0]"
+    return (
+        "The file is a stable-baselines3 model. Record demonstrations from it in Python, with "
+        "its own algorithm and environment:\n"
+        f"  model = stable_baselines3.{algorithm}.load({str(path)!r})\n"
+        f'  seail_jax.save_demonstrations("demos.npz", '
+        f'seail_jax.collect({policy}, env="Hopper-v4"))'
     )

@@ -1,10 +1,10 @@
-"""What `joblib.dump` writes: a pickle, perhaps compressed, with each array's bytes in its midst."""
+"""Pickles, and what `joblib.dump` writes: a pickle with each array's bytes in its midst."""
 
 import bz2
 import io
 import lzma
 import math
-import mmap
+import pickle
 import types
 import zlib
 from collections.abc import Callable
@@ -12,11 +12,17 @@ from pathlib import Path
 from typing import Any
 
 from seail_jax.config.reading import ReadOptions
+from seail_jax.core.errors import InputError
 from seail_jax.io import inert_pickle
+from seail_jax.io.contents import Contents, check_size
 from seail_jax.io.inert_pickle import Call
-from seail_jax.io.limits import check_size
+from seail_jax.io.notices import suspect
 
 _WRAPPER = "NumpyArrayWrapper"
+_ALLOW = (
+    "Unpickling can run any code. If you trust the file, pass --read.allow-pickle "
+    "(allow_pickle=True in Python)."
+)
 _DECOMPRESSORS: dict[tuple[bytes, ...], Callable[[], Any]] = {
     (b"\x78", b"\x1f\x8b"): lambda: zlib.decompressobj(zlib.MAX_WBITS | 32),  # zlib or gzip.
     (b"BZh",): bz2.BZ2Decompressor,
@@ -34,18 +40,38 @@ def is_compressed_pickle(path: Path) -> bool:
         return False
 
 
-def wraps_arrays(path: Path) -> bool:
-    """Whether an uncompressed pickle is joblib's, which `pickle` itself cannot read."""
-    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
-        return content.find(_WRAPPER.encode()) >= 0
-
-
-def load(path: Path, options: ReadOptions) -> Any:
-    """As `inert_pickle.load`, so nothing in the file is run. It reads plain pickles too."""
+def read_pickle(path: Path, options: ReadOptions) -> Contents:
     check_size(path.stat().st_size, options)
     content = _unpacked(path.read_bytes(), options.max_megabytes * 10**6 + 1)
     check_size(len(content), options)
+    return unpickle(content, options)
+
+
+def unpickle(content: bytes, options: ReadOptions) -> Contents:
+    """Parses a pickle. It is run only if that leaves something unread, and the user allows it."""
     stream = io.BytesIO(content)
+    if _WRAPPER.encode() in content:  # `pickle` itself cannot read joblib's files.
+        return Contents("joblib", plain_values(_load_joblib(stream)))
+    values, unread = inert_pickle.rebuild(inert_pickle.load(stream))
+    if unread and options.allow_pickle:
+        try:
+            values = pickle.loads(content, encoding="latin1")  # Arrays from Python 2 need it.
+        except (ImportError, AttributeError) as error:
+            raise InputError(f"The pickle needs code that is not installed: {error}.") from error
+    elif unread:
+        suspect(f"Part of the file is pickled by {unread[:60]!r}, which was not run. {_ALLOW}")
+    return Contents("pickle", values)
+
+
+def plain_values(content: Any, tensor: Callable[[Call], Any] | None = None) -> Any:
+    """`inert_pickle.rebuild`, for a file that is never run."""
+    values, unread = inert_pickle.rebuild(content, tensor)
+    if unread:
+        suspect(f"Part of the file is pickled by {unread[:60]!r}, which is never run.")
+    return values
+
+
+def _load_joblib(stream: io.BytesIO) -> Any:
     # Without `peek` the unpickler does not read ahead, so an array's bytes come next in the stream.
     unbuffered: Any = types.SimpleNamespace(read=stream.read, readline=stream.readline)
 

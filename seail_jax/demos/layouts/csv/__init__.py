@@ -1,1 +1,0 @@
-"""CSV as people and spreadsheets save it."""

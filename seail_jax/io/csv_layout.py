@@ -1,0 +1,166 @@
+"""Finds the table in a text file: its header among titles and units, and its rows."""
+
+import csv
+import itertools
+import re
+from collections.abc import Iterator
+from typing import NamedTuple, TextIO
+
+from seail_jax.core.errors import InputError
+from seail_jax.io.names import UNIT
+from seail_jax.io.numbers import is_value
+
+_DELIMITERS = ";\t|, "
+_SNIFFED_CHARACTERS = 20_000
+_ROWS_SEARCHED = 200  # Up to half may be titles, so that the later half shows what data looks like.
+_SUMMARIES = ("total", "sum", "mean", "average")
+
+
+class CsvLayout(NamedTuple):
+    """Where a table is. `header` is None for bare numbers, and `skip` lines precede the rows."""
+
+    delimiter: str
+    skip: int
+    width: int
+    header: list[str] | None
+    is_comment: bool = False
+
+
+class _Row(NamedTuple):
+    """A row that ends on `line`, without its blank tail."""
+
+    line: int
+    cells: list[str]
+    is_comment: bool
+
+    @property
+    def values(self) -> int:
+        return 0 if self.is_comment else sum(map(is_value, self.cells))
+
+
+def find_layout(file: TextIO, delimiter: str | None = None) -> CsvLayout:
+    """The header is the last row above the numbers that is neither a title nor their units."""
+    delimiter = delimiter or _sniff(file)
+    if not (rows := list(_first_rows(file, delimiter))):
+        raise InputError("The file is empty.")
+    # A title may hold numbers too, so the last rows show what a row of data is like.
+    if not (last := list(itertools.islice((row for row in reversed(rows) if row.values), 5))):
+        raise InputError("The file has no rows of numbers.")
+    last = last[: len(last) // 2 + 1]
+    usual = sorted(last, key=lambda row: len(row.cells))[len(last) // 2]
+    width, values = len(usual.cells), usual.values
+
+    def is_above_data(row: _Row) -> bool:
+        return row.is_comment or not (is_value(row.cells[0]) or 2 * row.values > values)
+
+    above = list(itertools.takewhile(is_above_data, rows))
+    plain, first = [row for row in above if not row.is_comment], rows[len(above)]
+    if headers := [row for row in plain if not _is_title(row.cells, width, delimiter)]:
+        names = headers[-1].cells
+        if headers[1:] and len(headers[-2].cells) >= max(width, len(names)) and _are_units(names):
+            units = itertools.zip_longest(headers[-2].cells, (u.strip("()[]-") for u in names))
+            names = [f"{name} ({unit})" if name and unit else name for name, unit in units]
+        # A header of the wrong width keeps it, so that the first row is refused.
+        return CsvLayout(delimiter, headers[-1].line, len(names), names)
+    if (
+        delimiter == ","
+        and plain
+        and all(is_value(",".join(row.cells)) for row in last)
+        and width > 1
+    ):
+        return find_layout(file, ";")  # `0,5` below one name is one column with decimal commas.
+    if above and above[-1].is_comment and len(above[-1].cells) == width:  # As `savetxt` writes it.
+        return CsvLayout(delimiter, above[-1].line, width, above[-1].cells, is_comment=True)
+    if width > 2 and first.cells == list(map(str, range(width))):  # pandas numbers its columns.
+        return CsvLayout(delimiter, first.line, width, None)
+    return CsvLayout(delimiter, above[-1].line if above else 0, width, None)
+
+
+def _sniff(file: TextIO) -> str:
+    import clevercsv  # It is slow to import.
+
+    sample = "".join(itertools.islice(_lines(file), _ROWS_SEARCHED))
+    sample = (
+        sample[:_SNIFFED_CHARACTERS].rpartition("\n")[0] if sample[_SNIFFED_CHARACTERS:] else sample
+    )
+    dialect = clevercsv.Sniffer().sniff(sample, list(_DELIMITERS))
+    return dialect.delimiter if dialect and dialect.delimiter else ";"
+
+
+def _lines(file: TextIO) -> Iterator[str]:
+    file.seek(0)
+    return itertools.chain([file.readline().removeprefix("\ufeff")], file)
+
+
+def _first_rows(file: TextIO, delimiter: str) -> Iterator[_Row]:
+    lines, line = _lines(file), 0
+    for _ in range(_ROWS_SEARCHED):
+        lines, ahead = itertools.tee(lines)
+        reader = csv.reader(ahead, delimiter=delimiter, skipinitialspace=True, strict=True)
+        try:  # A quoted name may hold line breaks, but a title may open a quote that never closes.
+            next(reader, None)
+            count = reader.line_num
+        except csv.Error:
+            count = 1
+        text, line = "".join(itertools.islice(lines, count)), line + count
+        bare = re.sub(r"^\s*# ", "", text)
+        row = next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True), [])
+        if cells := _trimmed(_tidy(row), 0):
+            yield _Row(line, cells, bare != text)
+
+
+def _is_title(cells: list[str], width: int, delimiter: str) -> bool:
+    """Whether a row is free text, and not a header with a few names too many or too few."""
+    if delimiter == " ":
+        return len(cells) != width and not any("_" in cell for cell in cells)
+    if len(cells) == 1:
+        return width > 1
+    # With unquoted decimal commas, a row has twice as many cells as its header.
+    fits = len(cells) >= width - 1 or (delimiter == "," and 2 * len(cells) == width)
+    return not fits and any(" " in cell for cell in cells)
+
+
+def _are_units(cells: list[str]) -> bool:
+    """A row such as `s, m/s, [rad], -`, which loggers write below the header."""
+    units = sum(cell[:1] in "([-" or bool(UNIT.fullmatch(cell)) for cell in cells)
+    return 2 * units >= len(cells) or len(set(cells)) < len(cells)
+
+
+def _tidy(cells: list[str]) -> list[str]:
+    return [" ".join(cell.split()) for cell in cells]
+
+
+def _trimmed(cells: list[str], width: int) -> list[str]:
+    while len(cells) > width and not cells[-1].strip():
+        cells.pop()
+    return cells
+
+
+def read_rows(file: TextIO, layout: CsvLayout) -> Iterator[tuple[int, list[str]]]:
+    """Each row of data with its line number."""
+    lines = itertools.islice(_lines(file), layout.skip, None)
+    reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True)
+    for row in reader:
+        cells, line = _trimmed(row, layout.width), layout.skip + reader.line_num
+        first = cells[0].strip() if cells else ""
+        if not first.lstrip("-")[:1].isdigit() and _is_skipped(first, cells, layout.header):
+            continue
+        if len(cells) != layout.width:
+            unquoted = len(cells) > layout.width and layout.delimiter == ","
+            hint = " Decimal commas need quotes, or semicolons between cells." if unquoted else ""
+            raise InputError(
+                f"Line {line} has {len(cells)} cells, but the table has {layout.width} columns."
+                + hint
+            )
+        if first.strip(": ").casefold() in _SUMMARIES:
+            raise InputError(f"Line {line} is a summary ({first!r}), not a step. Remove it.")
+        yield line, cells
+
+
+def _is_skipped(first: str, cells: list[str], header: list[str] | None) -> bool:
+    """A comment, a Markdown fence, a blank row, the DOS end-of-file mark, or the header again.
+
+    Files that were joined end to end repeat their header. `#N/A` is a value.
+    """
+    is_comment = first == "#" or first.startswith(("# ", "```"))
+    return is_comment or not "".join(cells).strip("\x1a \t") or _tidy(cells) == header
