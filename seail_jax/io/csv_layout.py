@@ -3,12 +3,14 @@
 import csv
 import itertools
 import re
-from collections.abc import Iterator
-from typing import NamedTuple, TextIO
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, TextIO
 
 from seail_jax.core.errors import InputError
 from seail_jax.io.names import UNIT
 from seail_jax.io.numbers import is_value
+
+SEPARATOR = "\x1f"  # ASCII's own, which no cell holds.
 
 _DELIMITERS = ";\t|, "
 _SNIFFED_CHARACTERS = 20_000
@@ -92,11 +94,15 @@ def _lines(file: TextIO) -> Iterator[str]:
     return itertools.chain([file.readline().removeprefix("\ufeff")], file)
 
 
+def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
 def _first_rows(file: TextIO, delimiter: str) -> Iterator[_Row]:
     lines, line = _lines(file), 0
     for _ in range(_ROWS_SEARCHED):
         lines, ahead = itertools.tee(lines)
-        reader = csv.reader(ahead, delimiter=delimiter, skipinitialspace=True, strict=True)
+        reader = _reader(ahead, delimiter, strict=True)
         try:  # A quoted name may hold line breaks, but a title may open a quote that never closes.
             next(reader, None)
             count = reader.line_num
@@ -104,8 +110,7 @@ def _first_rows(file: TextIO, delimiter: str) -> Iterator[_Row]:
             count = 1
         text, line = "".join(itertools.islice(lines, count)), line + count
         bare = re.sub(r"^\s*# ", "", text)
-        row = next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True), [])
-        if cells := _trimmed(_tidy(row), 0):
+        if cells := _trimmed(_tidy(next(_reader([bare], delimiter), [])), 0):
             yield _Row(line, cells, bare != text)
 
 
@@ -136,14 +141,18 @@ def _trimmed(cells: list[str], width: int) -> list[str]:
     return cells
 
 
-def read_rows(file: TextIO, layout: CsvLayout) -> Iterator[tuple[int, list[str]]]:
-    """Each row of data with its line number."""
-    lines = itertools.islice(_lines(file), layout.skip, None)
-    reader = csv.reader(lines, delimiter=layout.delimiter, skipinitialspace=True)
-    for row in reader:
-        cells, line = _trimmed(row, layout.width), layout.skip + reader.line_num
+def read_rows(file: TextIO, layout: CsvLayout) -> Iterator[tuple[int, str]]:
+    """The line number of each row of data, and its cells with `SEPARATOR` between them."""
+    lines, line = itertools.islice(_lines(file), layout.skip, None), layout.skip
+    for text in lines:
+        is_regular = '"' not in text and text.count(layout.delimiter) == layout.width - 1
+        if is_regular and text[:2].lstrip("-")[:1].isdigit():  # Most rows need no closer look.
+            yield (line := line + 1), text.replace(layout.delimiter, SEPARATOR)
+            continue
+        reader = _reader(itertools.chain([text], lines), layout.delimiter)
+        cells, line = _trimmed(next(reader), layout.width), line + reader.line_num
         first = cells[0].strip() if cells else ""
-        if not first.lstrip("-")[:1].isdigit() and _is_skipped(first, cells, layout.header):
+        if _is_skipped(first, cells, layout.header):
             continue
         if len(cells) != layout.width:
             unquoted = len(cells) > layout.width and layout.delimiter == ","
@@ -154,7 +163,7 @@ def read_rows(file: TextIO, layout: CsvLayout) -> Iterator[tuple[int, list[str]]
             )
         if first.strip(": ").casefold() in _SUMMARIES:
             raise InputError(f"Line {line} is a summary ({first!r}), not a step. Remove it.")
-        yield line, cells
+        yield line, SEPARATOR.join(cells)
 
 
 def _is_skipped(first: str, cells: list[str], header: list[str] | None) -> bool:

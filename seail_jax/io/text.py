@@ -4,6 +4,7 @@ import array
 import csv
 import dataclasses
 import functools
+import itertools
 import json
 import re
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ import numpy as np
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
 from seail_jax.io.contents import Contents, check_size
-from seail_jax.io.csv_layout import CsvLayout, find_layout, read_rows
+from seail_jax.io.csv_layout import SEPARATOR, CsvLayout, find_layout, read_rows
 from seail_jax.io.names import listing
 from seail_jax.io.numbers import find_decimal_mark, parse_cell, parse_plain
 
@@ -26,7 +27,7 @@ _NUMBER = re.compile(r"[0-9][0-9.,;| \t\r\n]")
 _COMMENT_LINES = re.compile(r"^[ \t]*(?://|#|```).*", re.MULTILINE)
 _JSON_START = re.compile(r"""\s*(?:/\*|\{\s*["']|\[\s*[\[{])""")
 _NO_VALUE = ("", "nan", "na", "n/a", "#n/a")
-_CELLS_AT_ONCE = 8192  # Python's strings take several times the memory of Arrow's.
+_ROWS_AT_ONCE = 1024
 
 
 def read_text(path: Path, options: ReadOptions, delimiter: str | None = None) -> Contents:
@@ -75,33 +76,27 @@ def _read_csv(file: TextIO, layout: CsvLayout, decimal: str | None) -> Contents:
 
 
 class _CsvCells:
-    """The text of all cells in one Arrow array, row after row, and the line of each row."""
+    """The text of all cells, in Arrow's lists since those are compact, and the line of each row."""
 
     def __init__(self, file: TextIO, layout: CsvLayout, decimal: str | None) -> None:
         import pyarrow as pa  # It is slow to import.
+        import pyarrow.compute as pc
 
         self.layout, self._decimal, self.lines = layout, decimal, array.array("q")
-        chunks, cells = [], []
-        for line, row in read_rows(file, layout):
-            self.lines.append(line)
-            cells += row
-            if len(cells) > _CELLS_AT_ONCE:
-                chunks.append(pa.array(cells, pa.large_string()))
-                cells.clear()
-        if not self.lines:
+        rows, chunks = read_rows(file, layout), []
+        while chunk := list(itertools.islice(rows, _ROWS_AT_ONCE)):
+            self.lines.extend(line for line, _ in chunk)
+            chunks.append(pc.split_pattern([text for _, text in chunk], SEPARATOR))
+        if not chunks:
             raise InputError("There is a header, but no row below it.")
-        self._cells = pa.concat_arrays([*chunks, pa.array(cells, pa.large_string())])
-
-    def column(self, position: int) -> Any:
-        return self._cells[position :: self.layout.width]
+        self._rows = pa.chunked_array(chunks)
+        self.column = functools.partial(pc.list_element, self._rows)
 
     @functools.cached_property
     def mark(self) -> str:
         """The decimal mark."""
-        starts = range(0, len(self._cells), _CELLS_AT_ONCE)
-        texts = (text for i in starts for text in self._cells[i : i + _CELLS_AT_ONCE].to_pylist())
-        lines = (line for line in self.lines for _ in range(self.layout.width))
-        cells = zip(lines, texts, strict=True)
+        rows = zip(self.lines, self._rows, strict=True)
+        cells = ((line, cell) for line, row in rows for cell in row.as_py())
         return self._decimal or find_decimal_mark(cells, self.layout.delimiter)
 
 
