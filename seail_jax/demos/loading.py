@@ -23,7 +23,7 @@ from seail_jax.demos.parts import match_parts
 from seail_jax.demos.robot.fitting import fit_to_robot
 from seail_jax.demos.shifting import shift_actions
 from seail_jax.io import folders, notices, text
-from seail_jax.io.contents import Contents, check_size
+from seail_jax.io.contents import Contents, as_columns, check_size
 from seail_jax.io.names import by_field, episode_groups, missing_fields
 from seail_jax.io.opening import Source, naming_file, opened
 
@@ -77,7 +77,7 @@ def _load(sources: list[str], options: ReadOptions, spec: EnvSpec | None) -> Dem
             if len(files) > 1:
                 size += sum(array.nbytes for array in demos.arrays.values())
                 check_size(size, options)
-    with notices.about(name):
+    with notices.naming(name):
         return parts[0] if files == [name] else combine(parts, name, spec)
 
 
@@ -95,8 +95,10 @@ def _by_layout(contents: Contents, options: ReadOptions, spec: EnvSpec | None) -
         return split_columns(np.column_stack(list(map(np.asarray, data.values()))), options, spec)
     if contents.is_table:
         return tables.from_table(contents, options, spec)
-    if isinstance(data, Mapping):
-        if groups := episode_groups(arrays := named_arrays(data)):
+    first = data[0] if isinstance(data, list) and data else None
+    is_row = isinstance(first, dict) and all(map(np.isscalar, first.values()))
+    if isinstance(named := as_columns(data) if is_row else data, Mapping):
+        if groups := episode_groups(arrays := named_arrays(named)):
             return from_groups(groups, contents, options, spec)
         if tables.holds_columns(arrays):
             return tables.from_table(dataclasses.replace(contents, data=arrays), options, spec)

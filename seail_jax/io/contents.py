@@ -43,6 +43,13 @@ def flatten_parts(value: Any, prefix: str = "") -> dict[str, Any]:
     return {n: v for key, item in items for n, v in flatten_parts(item, f"{prefix}{key}/").items()}
 
 
+def as_columns(data: Any) -> Any:
+    """A list with a dict for each row, as a dict of lists. Others stay."""
+    if not isinstance(data, list) or not data or not all(isinstance(row, dict) for row in data):
+        return data
+    return {key: [row.get(key) for row in data] for key in data[0]}
+
+
 def has_header(array: Any) -> bool:
     """Whether `array` has a shape and a type that are known before its values are read."""
     return isinstance(getattr(array, "dtype", None), np.dtype)

@@ -7,14 +7,14 @@ from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TextIO
 
 from seail_jax.core.errors import InputError
-from seail_jax.io.names import UNIT
+from seail_jax.io.names import FIELD_OF, UNIT
 from seail_jax.io.numbers import is_value
 
 SEPARATOR = "\x1f"  # ASCII's own, which no cell holds.
 
-_DELIMITERS = ";\t|, "
-_SNIFFED_CHARACTERS = 20_000
-_ROWS_SEARCHED = 200  # Up to half may be titles, so that the later half shows what data looks like.
+_DELIMITERS = ";\t|, "  # The comma follows the others, since it may be their decimal mark.
+_ROWS_SEARCHED = 110  # Up to 99 may be titles, and the last few show what a row of data is like.
+_ROWS_SAMPLED = 3
 _SUMMARIES = ("total", "sum", "mean", "average")
 
 
@@ -42,51 +42,58 @@ class _Row(NamedTuple):
 
 def find_layout(file: TextIO, delimiter: str | None = None) -> CsvLayout:
     """The header is the last row above the numbers that is neither a title nor their units."""
-    delimiter = delimiter or _sniff(file)
-    if not (rows := list(_first_rows(file, delimiter))):
+    readings = {each: _first_rows(file, each) for each in delimiter or _DELIMITERS}
+    delimiter, rows = max(readings.items(), key=lambda reading: _fit(reading[1]))
+    if not rows:
         raise InputError("The file is empty.")
-    # A title may hold numbers too, so the last rows show what a row of data is like.
-    if not (last := list(itertools.islice((row for row in reversed(rows) if row.values), 5))):
+    # A title may hold numbers too, and a row may be damaged, so several rows give the width.
+    sample = list(itertools.islice((row for row in reversed(rows) if row.values), _ROWS_SAMPLED))
+    if not sample:
         raise InputError("The file has no rows of numbers.")
-    last = last[: len(last) // 2 + 1]
-    usual = sorted(last, key=lambda row: len(row.cells))[len(last) // 2]
-    width, values = len(usual.cells), usual.values
+    widths = [len(row.cells) for row in sample]
+    usual = max(sample, key=lambda row: widths.count(len(row.cells)))
+    width = len(usual.cells)
 
     def is_above_data(row: _Row) -> bool:
-        return row.is_comment or not (is_value(row.cells[0]) or 2 * row.values > values)
+        is_alike = row.values >= usual.values and (delimiter != " " or len(row.cells) <= width)
+        is_mostly_values = 2 * row.values > max(len(row.cells), usual.values)
+        return row.is_comment or not (is_value(row.cells[0]) or is_alike or is_mostly_values)
 
     above = list(itertools.takewhile(is_above_data, rows))
-    plain, first = [row for row in above if not row.is_comment], rows[len(above)]
-    if headers := [row for row in plain if not _is_title(row.cells, width, delimiter)]:
-        names = headers[-1].cells
-        if headers[1:] and len(headers[-2].cells) >= max(width, len(names)) and _are_units(names):
-            units = itertools.zip_longest(headers[-2].cells, (u.strip("()[]-") for u in names))
-            names = [f"{name} ({unit})" if name and unit else name for name, unit in units]
+    return _under(above, rows[len(above)], width, delimiter)
+
+
+def _under(above: list[_Row], first: _Row, width: int, delimiter: str) -> CsvLayout:
+    """The table whose `first` row of data has the rows `above` it."""
+    named = [row for row in above if not (row.is_comment or _is_title(row.cells, width, delimiter))]
+    if headers := [row for row in named if not row.values] or named:
+        names, upper = _tidy(headers[-1].cells), _tidy(headers[-2].cells) if headers[1:] else []
+        if len(upper) >= max(width, len(names)) and _are_units(names):
+            pairs = itertools.zip_longest(upper, (unit.strip("()[]-") for unit in names))
+            names = [f"{name} ({unit})" if name and unit else name for name, unit in pairs]
         # A header of the wrong width keeps it, so that the first row is refused.
         return CsvLayout(delimiter, headers[-1].line, len(names), names)
-    if (
-        delimiter == ","
-        and plain
-        and all(is_value(",".join(row.cells)) for row in last)
-        and width > 1
-    ):
-        return find_layout(file, ";")  # `0,5` below one name is one column with decimal commas.
-    if above and above[-1].is_comment and len(above[-1].cells) == width:  # As `savetxt` writes it.
-        return CsvLayout(delimiter, above[-1].line, width, above[-1].cells, is_comment=True)
+    if above and above[-1].is_comment and len(above[-1].cells) == width:  # From `numpy.savetxt`.
+        return CsvLayout(delimiter, above[-1].line, width, _tidy(above[-1].cells), is_comment=True)
     if width > 2 and first.cells == list(map(str, range(width))):  # pandas numbers its columns.
         return CsvLayout(delimiter, first.line, width, None)
     return CsvLayout(delimiter, above[-1].line if above else 0, width, None)
 
 
-def _sniff(file: TextIO) -> str:
-    import clevercsv  # It is slow to import.
+def _fit(rows: list[_Row]) -> tuple[bool, list[float], bool]:
+    """How well a delimiter suits: whether a header is as wide as the rows, and they are numbers.
 
-    sample = "".join(itertools.islice(_lines(file), _ROWS_SEARCHED))
-    sample = (
-        sample[:_SNIFFED_CHARACTERS].rpartition("\n")[0] if sample[_SNIFFED_CHARACTERS:] else sample
-    )
-    dialect = clevercsv.Sniffer().sniff(sample, list(_DELIMITERS))
-    return dialect.delimiter if dialect and dialect.delimiter else ";"
+    `csv.Sniffer` and CleverCSV know nothing of numbers, so titles and decimal commas mislead them.
+    """
+    plain = [row for row in rows if not row.is_comment]
+    sample = plain[: -_ROWS_SAMPLED - 1 : -1]
+    shares = [row.values / len(row.cells) for row in sample]
+    widths = {len(row.cells) for row in sample if row.values}
+    widths |= {width + 1 for width in widths if width > 1}  # The last column may be blank.
+    above = itertools.takewhile(lambda row: not is_value(row.cells[0]), plain[:-1])
+    names = (row.cells for row in above if len(row.cells) in widths and not row.values)
+    is_named = any(cells[1:] or cells[0].count(" ") < 2 for cells in names)
+    return is_named, shares, widths != {1}
 
 
 def _lines(file: TextIO) -> Iterator[str]:
@@ -98,8 +105,8 @@ def _reader(lines: Iterable[str], delimiter: str, strict: bool = False) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _first_rows(file: TextIO, delimiter: str) -> Iterator[_Row]:
-    lines, line = _lines(file), 0
+def _first_rows(file: TextIO, delimiter: str) -> list[_Row]:
+    lines, line, rows = _lines(file), 0, []
     for _ in range(_ROWS_SEARCHED):
         lines, ahead = itertools.tee(lines)
         reader = _reader(ahead, delimiter, strict=True)
@@ -110,14 +117,16 @@ def _first_rows(file: TextIO, delimiter: str) -> Iterator[_Row]:
             count = 1
         text, line = "".join(itertools.islice(lines, count)), line + count
         bare = re.sub(r"^\s*# ", "", text)
-        if cells := _trimmed(_tidy(next(_reader([bare], delimiter), [])), 0):
-            yield _Row(line, cells, bare != text)
+        if cells := _trimmed([cell.strip() for cell in next(_reader([bare], delimiter), [])], 0):
+            rows.append(_Row(line, cells, bare != text or text.startswith("```")))
+    return rows
 
 
 def _is_title(cells: list[str], width: int, delimiter: str) -> bool:
     """Whether a row is free text, and not a header with a few names too many or too few."""
     if delimiter == " ":
-        return len(cells) != width and not any("_" in cell for cell in cells)
+        has_names = any("_" in cell or cell.casefold() in FIELD_OF for cell in cells)
+        return abs(len(cells) - width) > has_names
     if len(cells) == 1:
         return width > 1
     # With unquoted decimal commas, a row has twice as many cells as its header.

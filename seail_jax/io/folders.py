@@ -23,7 +23,7 @@ _OTHER_SUFFIXES = (
     *(".py", ".ipynb", ".sh", ".png", ".jpg", ".jpeg", ".gif", ".mp4", ".avi", ".webm"),
 )
 _OTHER_PREFIXES = (".", "~$", "readme", "license", "licence", "notes", "__pycache__")
-_MAIN_ARRAYS = (*ALIASES["observations"], "qpos", "dof_pos")
+_MAIN_ARRAYS = (*ALIASES["observations"], "qpos", "dof_pos", "time")  # Never an episode's name.
 
 
 def dataset_kind(path: Path) -> str | None:

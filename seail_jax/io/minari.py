@@ -67,7 +67,7 @@ def read_minari(path: Path, options: ReadOptions) -> Contents:
     else:
         read = (_read_table(storage, number) for number in numbers)
     stored = zip(read, storage.get_episode_metadata(numbers), strict=True)
-    arrays = {}
+    arrays: dict[str, Any] = {}
     for number, (episode, episode_metadata) in enumerate(stored):
         # Without its final observation, the last real row of a table would pass for padding.
         listed, found = episode_metadata.get("total_steps"), len(episode["rewards"])

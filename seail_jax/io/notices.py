@@ -28,30 +28,23 @@ def suspect(cause: str) -> None:
 
 
 @contextlib.contextmanager
-def about(source: str) -> Iterator[None]:
-    """The notices inside get the name `source`."""
-    token = _source.set((source, []))
+def naming(source: str) -> Iterator[None]:
+    """Notices and errors inside get the name `source`. An error also gets the last suspicion."""
+    suspicions: list[str] = []
+    token = _source.set((source, suspicions))
     try:
         yield
+    except InputError as error:
+        raise type(error)(" ".join([f"{source}: {error}", *suspicions[-1:]])) from error.__cause__
     finally:
         _source.reset(token)
 
 
 @contextlib.contextmanager
-def naming(source: str) -> Iterator[None]:
-    """As `about`, and an `InputError` inside gets the name too, with the last suspected cause."""
-    with about(source):
-        try:
-            yield
-        except InputError as error:
-            message = " ".join([f"{source}: {error}", *_source.get()[1][-1:]])
-            raise type(error)(message) from error.__cause__
-
-
-@contextlib.contextmanager
 def summarised() -> Iterator[None]:
     """Holds notices back until all has loaded. The same one from several files is shown once."""
-    token = _held.set(held := [])
+    held: list[tuple[str, str]] = []
+    token = _held.set(held)
     try:
         yield
     finally:

@@ -12,7 +12,6 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.text import normalize
 from seail_jax.io.contents import Contents, check_headers
 from seail_jax.io.names import split_unit
-from seail_jax.io.numpy_files import NpyArray
 from seail_jax.io.text import CsvColumn
 from seail_jax.motion import episodes
 
@@ -38,8 +37,7 @@ class Entries:
         self.notes: list[str] = []
         self.used: set[str] = set()
         poses = ("qpos", *JOINT_ARRAYS, "dof", "frames")
-        named = _flattened(contents.attributes) | _flattened(_by_name(contents.data))
-        self._contents, groups = episodes.first_group(named, poses)
+        self._contents, groups = episodes.first_group(episodes.by_path(contents), poses)
         self._index()
         self._time_axis: int | None = None
         self._starts = [] if groups > 1 else episodes.later_starts(self._marks)
@@ -74,11 +72,11 @@ class Entries:
         """Of one frame, without reading it."""
         if name not in self._contents:
             return (len(self._families[name]),)
-        return tuple(size for size in _shape(self._contents[name])[1:] if size != 1)
+        return tuple(size for size in episodes.shape_of(self._contents[name])[1:] if size != 1)
 
     def is_column(self, name: str) -> bool:
         entry = self._contents[name]
-        return isinstance(entry, CsvColumn) or len(_shape(entry)) == 1
+        return isinstance(entry, CsvColumn) or len(episodes.shape_of(entry)) == 1
 
     def numbers(self, name: str, axes: int = 2) -> np.ndarray:
         """An array with a row for each frame, and `axes` axes. All of it is finite."""
@@ -197,33 +195,6 @@ class Entries:
     def _note_episodes(self, count: int) -> None:
         if count > 1 and not self.notes:
             self.notes.append(f"only the first of {count} episodes")
-
-
-def _by_name(data: Any) -> Any:
-    """A list with a dict for each frame as a dict of lists, and one of episodes as groups."""
-    if not isinstance(data, list) or not data or not all(isinstance(d, Mapping) for d in data):
-        return data
-    if len(data) == 1 or any(len(_shape(value)) > 1 for value in data[0].values()):
-        return {f"episode_{number}": episode for number, episode in enumerate(data)}
-    return {key: [frame.get(key) for frame in data] for key in data[0]}
-
-
-def _flattened(content: Any, name: str = "") -> dict[str, Any]:
-    """Nested names are joined by slashes, and a bare array has the name ""."""
-    if isinstance(content, NpyArray) and (content.dtype.hasobject or content.dtype.names):
-        content = content.value()
-    if isinstance(content, list) and len(content) == 1 and isinstance(content[0], Mapping):
-        content = content[0]
-    if not isinstance(content, Mapping):
-        return {} if content is None else {name: content}
-    inner = (_flattened(value, f"{name}/{key}".lstrip("/")) for key, value in content.items())
-    return {key: value for entries in inner for key, value in entries.items()}
-
-
-def _shape(entry: Any) -> tuple[int, ...]:
-    if isinstance(entry, list):  # It may be ragged, which NumPy would refuse.
-        return (len(entry), *_shape(entry[0])) if entry else (0,)
-    return getattr(entry, "shape", None) or ()
 
 
 def _families(names: list[str]) -> dict[str, list[str]]:

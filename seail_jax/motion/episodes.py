@@ -1,4 +1,4 @@
-"""Where the first recording ends, in a file that holds several."""
+"""The entries of a file's first recording, and where that ends if the file holds several."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -6,13 +6,41 @@ from typing import Any
 import numpy as np
 
 from seail_jax.core.text import normalize
+from seail_jax.io.contents import Contents, as_columns
 from seail_jax.io.names import ALIASES, END_FLAGS, episode_groups
+from seail_jax.io.numpy_files import NpyArray
 
 IDS = (*ALIASES["episode_ids"], "traj_id", "trajectory_id", "clip_id", "motion_id", "motion_ids")
 _LAST_STEPS = tuple(alias for field in END_FLAGS for alias in ALIASES[field])
 _OFFSETS = ("split_points", "splits", "length_starts", "start_indices", "end_indices")
 _LENGTHS = (*ALIASES["lengths"], "motion_num_frames", "clip_lengths")
 _COUNTERS = ("frame", "frame_index", "step", "step_index")
+
+
+def by_path(contents: Contents) -> dict[str, Any]:
+    """All that a file holds. Nested names are joined by slashes, and a bare array is named ""."""
+    data = contents.data
+    first = data[0] if isinstance(data, list) and data else None
+    if isinstance(first, dict) and (not data[1:] or any(shape_of(v)[1:] for v in first.values())):
+        data = {f"episode_{number}": episode for number, episode in enumerate(data)}
+    return _flattened(contents.attributes) | _flattened(as_columns(data))
+
+
+def _flattened(content: Any, name: str = "") -> dict[str, Any]:
+    if isinstance(content, NpyArray) and (content.dtype.hasobject or content.dtype.names):
+        content = content.value()
+    if isinstance(content, list) and len(content) == 1 and isinstance(content[0], Mapping):
+        content = content[0]
+    if not isinstance(content, Mapping):
+        return {} if content is None else {name: content}
+    inner = (_flattened(value, f"{name}/{key}".lstrip("/")) for key, value in content.items())
+    return {key: value for entries in inner for key, value in entries.items()}
+
+
+def shape_of(entry: Any) -> tuple[int, ...]:
+    if isinstance(entry, list):  # It may be ragged, which NumPy would refuse.
+        return (len(entry), *shape_of(entry[0])) if entry else (0,)
+    return getattr(entry, "shape", None) or ()
 
 
 def first_group(contents: Mapping[str, Any], poses: tuple[str, ...]) -> tuple[dict[str, Any], int]:

@@ -35,6 +35,8 @@ VARIANTS = {
     "numbered from one": "obs1,obs2,acs1,done\n" + ROWS,
     "reordered": "done,obs_1,action,obs_0\nFALSE,-1234.5,2,1.125\nTRUE,7,-1,0.5\n",
     "title": "States and actions of run 3\nobs, actions,,\n\n" + CLEAN,
+    "settings": "".join(f"gain {i} = {i}.5\n" for i in range(90)) + SEMICOLONS,
+    "spaces and decimal commas": CLEAN.replace(",", " ").replace(".", ","),
     "units": HEADER + "m/s,[rad],N m,-\n" + ROWS,
     "blank rows": HEADER + "\n" + ROWS.replace("\n", "\n,,,\n\n"),
     "trailing delimiters": CLEAN.replace("\n", ",,\n"),
@@ -109,6 +111,8 @@ def test_an_ambiguous_decimal_mark_is_not_guessed(load):
         ("obs_0,Obs 0,act\n1,2,3\n", "twice"),
         ("x,y,act\n1,2,3\n", "Found the columns 'x', 'y', 'act'. Wanted one of observations/"),
         (HEADER + "nan,nan,nan,nan\n" + ROWS, "Line 2"),
+        (HEADER + "n/a,n/a,n/a,n/a\n" + ROWS, "Line 2"),
+        (HEADER + ",,,1\n" + ROWS, "Line 2.*cell is empty"),
         (HEADER, "no row"),
     ],
 )

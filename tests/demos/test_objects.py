@@ -1,5 +1,6 @@
 """Pickled steps, tuples and dictionary observations."""
 
+import array
 import collections
 import pickle
 
@@ -32,7 +33,7 @@ def with_parts(record, *names):
 def load(tmp_path):
     def load(content, **options):
         (tmp_path / "demos").write_bytes(pickle.dumps(content))
-        return load_demonstrations(tmp_path / "demos", allow_pickle=True, **options)
+        return load_demonstrations(tmp_path / "demos", **options)
 
     return load
 
@@ -43,7 +44,6 @@ LAYOUTS = {
     "step tuples": TUPLES,
     "step lists": [[np.asarray(entry).tolist() for entry in step] for step in TUPLES],
     "a deque": collections.deque(TUPLES),
-    "named tuples": [Transition(*step[::-1]) for step in TUPLES],
     "tuples with info": [(*step, False, {"x": 1}) for step in TUPLES],
     "episodes of dicts": [DICTS[:4], DICTS[4:]],
     "episodes of tuples": [TUPLES[:4], TUPLES[4:]],
@@ -63,6 +63,32 @@ LAYOUTS = {
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_every_layout_gives_the_same_steps(load, name):
     assert_holds(load(LAYOUTS[name]), EXPECTED)
+
+
+def test_only_their_class_knows_the_names_in_named_tuples(load):
+    steps = [Transition(*step[::-1]) for step in TUPLES]
+    with pytest.raises(InputError, match=r"Transition.*--read\.allow-pickle"):
+        load(steps)
+    assert_holds(load(steps, allow_pickle=True), EXPECTED)
+
+
+def test_what_only_its_own_code_can_make_needs_the_flag_only_if_it_is_used(load):
+    odd = [array.array("f", row) for row in EXPECTED["actions"]]
+    assert_holds(load(EXPECTED | {"infos": odd}), EXPECTED)
+    with pytest.raises(InputError, match=r"^\S+ actions must .*'array\..*--read\.allow-pickle"):
+        load(EXPECTED | {"actions": odd})
+    assert_holds(load(EXPECTED | {"actions": odd}, allow_pickle=True), EXPECTED)
+
+
+def test_a_pickle_that_can_be_parsed_is_not_run_even_with_the_flag(load, monkeypatch):
+    monkeypatch.delattr(pickle, "loads")
+    assert_holds(load(DICTS, allow_pickle=True), EXPECTED)
+
+
+def test_an_entry_may_hold_itself(load):
+    infos = {}
+    infos["self"] = infos
+    assert_holds(load(EXPECTED | {"infos": infos}), EXPECTED)
 
 
 def test_parts_follow_the_first_episode_or_the_flag(load):

@@ -23,7 +23,6 @@ LAYOUTS = {
     writers.plain_npy: "plain array",
     writers.csv: "CSV",
 }
-NEED_PICKLE = (writers.openai_baselines, writers.pickled_episodes)
 
 
 def draw(seed):
@@ -41,7 +40,6 @@ def test_random_episodes_come_back_under_any_extension(tmp_path, write, seed):
     expected = write(path, episodes)
     demos = load_demonstrations(
         path,
-        allow_pickle=write in NEED_PICKLE,
         observation_keys=("robot", "object"),
         observation_size=episodes[0].seen.shape[1],
     )

@@ -12,8 +12,7 @@ from seail_jax.core.arrays import as_numbers, flatten_rows
 from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.layouts.composite import join_fields
-from seail_jax.demos.layouts.continuity import are_consecutive
-from seail_jax.demos.layouts.marks import find_endings
+from seail_jax.demos.layouts.marks import are_consecutive, find_endings
 from seail_jax.io.names import FLAGS, HINTS
 
 # Observations and actions are each an array, or a mapping from the names of their parts to arrays.

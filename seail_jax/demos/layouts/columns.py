@@ -91,7 +91,7 @@ def find_columns(
             columns[field] = _ordered(stem, members)
             if _is_mixed_vector(field, members, spec):
                 columns[field] = list(_without_strays(members).values())
-    if options.observation_columns and columns.pop("next_observations", None):
+    if options.observation_columns and columns.pop("next_observations", []):
         # They follow the chosen columns, if each of those has one.
         following = {
             s: n for stem in ALIASES["next_observations"] for s, n in by_stem[stem].items()
