@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+import statistics
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TextIO
 
@@ -50,13 +51,12 @@ def find_layout(file: TextIO, delimiter: str | None = None) -> CsvLayout:
     sample = list(itertools.islice((row for row in reversed(rows) if row.values), _ROWS_SAMPLED))
     if not sample:
         raise InputError("The file has no rows of numbers.")
-    widths = [len(row.cells) for row in sample]
-    usual = max(sample, key=lambda row: widths.count(len(row.cells)))
-    width = len(usual.cells)
+    width = statistics.mode(len(row.cells) for row in sample)
+    values = max(row.values for row in sample if len(row.cells) == width)
 
     def is_above_data(row: _Row) -> bool:
-        is_alike = row.values >= usual.values and (delimiter != " " or len(row.cells) <= width)
-        is_mostly_values = 2 * row.values > max(len(row.cells), usual.values)
+        is_alike = row.values >= values and (delimiter != " " or len(row.cells) <= width)
+        is_mostly_values = 2 * row.values > max(len(row.cells), values)
         return row.is_comment or not (is_value(row.cells[0]) or is_alike or is_mostly_values)
 
     above = list(itertools.takewhile(is_above_data, rows))
@@ -88,12 +88,12 @@ def _fit(rows: list[_Row]) -> tuple[bool, list[float], bool]:
     plain = [row for row in rows if not row.is_comment]
     sample = plain[: -_ROWS_SAMPLED - 1 : -1]
     shares = [row.values / len(row.cells) for row in sample]
-    widths = {len(row.cells) for row in sample if row.values}
-    widths |= {width + 1 for width in widths if width > 1}  # The last column may be blank.
+    width = statistics.mode([len(row.cells) for row in sample if row.values] or [0])
+    widths = {width, width + (width > 1)}  # The last column may be blank.
     above = itertools.takewhile(lambda row: not is_value(row.cells[0]), plain[:-1])
     names = (row.cells for row in above if len(row.cells) in widths and not row.values)
     is_named = any(cells[1:] or cells[0].count(" ") < 2 for cells in names)
-    return is_named, shares, widths != {1}
+    return is_named, shares, width > 1
 
 
 def _lines(file: TextIO) -> Iterator[str]:

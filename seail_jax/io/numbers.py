@@ -23,6 +23,7 @@ def _pattern(mark: str, separator: str) -> re.Pattern[str]:
 
 
 _NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_WORDS = ("true", "false", "nan", "inf", "-inf", "na", "n/a", "null", "none")
 _LIST = re.compile(r"\[[\s\[]*[-+.]*\d[-+.,\d\s\[\]eEnaif]*\]")
 
 
@@ -42,18 +43,7 @@ def _fitting_marks(cell: str) -> list[str]:
 
 def is_value(cell: str) -> bool:
     """Whether `cell` is data, even if unusable, and so no name."""
-    is_word = cell.casefold() in (
-        "true",
-        "false",
-        "nan",
-        "inf",
-        "-inf",
-        "na",
-        "n/a",
-        "null",
-        "none",
-    )
-    return is_word or bool(_fitting_marks(cell) or _LIST.fullmatch(cell))
+    return cell.casefold() in _WORDS or bool(_fitting_marks(cell) or _LIST.fullmatch(cell))
 
 
 def find_decimal_mark(cells: Iterable[tuple[int, str]], delimiter: str) -> str:

@@ -155,7 +155,8 @@ def test_a_pickle_is_never_run(tmp_path):
         def __reduce__(self):
             return open, (str(tmp_path / "written"), "w")
 
-    assert converting.unpickled(pickle.dumps([Writer(), 1])) == [None, 1]
+    unread, number = converting.unpickled(pickle.dumps([Writer(), 1]))
+    assert (type(unread), number) == (object, 1)
     assert not (tmp_path / "written").exists()
 
 
