@@ -15,7 +15,7 @@ from seail_jax.demos.layouts.assembly import Fields, from_episodes, from_steps, 
 from seail_jax.demos.layouts.composite import OBSERVED, choose_keys
 from seail_jax.demos.robot.names import with_state_columns
 from seail_jax.io.contents import Contents, check_headers
-from seail_jax.io.names import missing_fields
+from seail_jax.io.names import by_field, missing_fields
 from seail_jax.io.notices import notify
 from seail_jax.io.text import CsvColumn
 
@@ -25,8 +25,9 @@ Columns = Mapping[str, Sequence[str]]  # The names of each field's columns.
 def holds_columns(arrays: Mapping[str, Any]) -> bool:
     """Whether named arrays are a table's columns, such as `obs_0` and `obs_1` in an npz."""
     shapes = {array.shape for array in arrays.values()} - {()}
-    parts = [name for name in arrays if naming.is_column_of_vector(name)]
-    return len(shapes) == 1 and len(shapes.pop()) == 1 and bool(parts)
+    vectors = naming.header_fields(list(filter(naming.is_column_of_vector, arrays)))
+    has_no_array = not vectors <= by_field(arrays, required=()).keys()
+    return has_no_array and len(shapes) == 1 and len(shapes.pop()) == 1
 
 
 def from_table(contents: Contents, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
