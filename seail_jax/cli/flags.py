@@ -12,8 +12,8 @@ import tyro
 from tyro.constructors import ConstructorRegistry, PrimitiveConstructorSpec, PrimitiveTypeInfo
 
 from seail_jax.cli.short_help import short_help
-from seail_jax.config.parsing import flatten
-from seail_jax.config.settings import Clips, RunSettings
+from seail_jax.config.parsing import checked, flatten
+from seail_jax.config.settings import Clips, ImitationSettings, RunSettings
 from seail_jax.core.errors import InputError, unknown_name
 
 Command = TypeVar("Command")
@@ -33,7 +33,10 @@ def parse(kind: type[Command], name: str, arguments: list[str]) -> Command:
         flag = word.partition("=")[0]
         if flag.startswith("--") and flag.replace("_", "-") not in known:
             raise unknown_name("flag", flag, known)
-    return tyro.cli(kind, prog=f"seail {name}", args=arguments, registry=_REGISTRY)
+    command = tyro.cli(kind, prog=f"seail {name}", args=arguments, registry=_REGISTRY)
+    groups = {key: value for key, value in vars(command).items() if _is_group(key, value)}
+    checked(ImitationSettings(), groups)  # tyro knows their types, but not their ranges.
+    return command
 
 
 def chosen_settings(settings: RunSettings, arguments: list[str]) -> dict[str, Any]:
@@ -41,6 +44,11 @@ def chosen_settings(settings: RunSettings, arguments: list[str]) -> dict[str, An
     words = (word.partition("=")[0].replace("-", "_") for word in arguments)
     named = {word[2:].replace(".no_", ".") for word in words if word.startswith("__")}
     return {name: value for name, value in flatten(settings).items() if name in named}
+
+
+def _is_group(name: str, value: Any) -> bool:
+    """Whether a field is such as `clip`. A job's whole `settings` are checked by its config."""
+    return dataclasses.is_dataclass(value) and name != "settings"
 
 
 def _flags_of(kind: type, prefix: str = "--") -> Iterator[str]:

@@ -47,7 +47,6 @@ def read_robot_and_clips(
     env: str, clips: Sequence[Source | Motion], options: ClipConfig, read: ReadOptions | None = None
 ) -> tuple[Robot, list[Motion]]:
     """The robot as it trains, and clips that its actuators can produce."""
-    options = override(options, flatten(options))  # Nothing else checks those of `seail inspect`.
     robot, motions = _read_completed(read_robot(env), clips, options, read)
     for motion in motions:
         require_actuated(motion, robot)
