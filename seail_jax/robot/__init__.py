@@ -1,1 +1,1 @@
-"""What a robot's file says: its joints, actuators, sensors and floor."""
+"""Internal. What a robot's file says: its joints, actuators, sensors and floor."""
