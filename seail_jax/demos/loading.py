@@ -71,7 +71,14 @@ def _load(sources: list[str], options: ReadOptions, spec: EnvSpec | None) -> Dem
     parts, size = [], 0
     for file in files:
         with opened(file, options) as contents:
-            demos = fit_to_robot(_by_layout(contents, options, spec), spec, options)
+            demos = _by_layout(contents, options, spec)
+            if options.observation_size not in (None, width := demos.observations.shape[1]):
+                raise InputError(
+                    f"The file names an observation that is {width} wide, but "
+                    f"--read.observation-size is {options.observation_size}. That flag is for an "
+                    "array without names."
+                )
+            demos = fit_to_robot(demos, spec, options)
             demos = demos if spec is None else match_parts(demos, spec)
             parts.append(dataclasses.replace(demos, source=file))
             if len(files) > 1:

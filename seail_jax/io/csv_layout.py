@@ -17,6 +17,7 @@ _DELIMITERS = ";\t|, "  # The comma follows the others, since it may be their de
 _ROWS_SEARCHED = 110  # Up to 99 may be titles, and the last few show what a row of data is like.
 _ROWS_SAMPLED = 3
 _SUMMARIES = ("total", "sum", "mean", "average")
+_PROSE = frozenset(("and", "or", "of", "the", "for", "from", "with"))  # No column is named so.
 
 
 class CsvLayout(NamedTuple):
@@ -125,8 +126,9 @@ def _first_rows(file: TextIO, delimiter: str) -> list[_Row]:
 def _is_title(cells: list[str], width: int, delimiter: str) -> bool:
     """Whether a row is free text, and not a header with a few names too many or too few."""
     if delimiter == " ":
-        has_names = any("_" in cell or cell.casefold() in FIELD_OF for cell in cells)
-        return abs(len(cells) - width) > has_names
+        words = {cell.casefold() for cell in cells}
+        may_head = any("_" in word or word in FIELD_OF for word in words) or _are_units(cells)
+        return bool(words & _PROSE) or abs(len(cells) - width) > may_head
     if len(cells) == 1:
         return width > 1
     # With unquoted decimal commas, a row has twice as many cells as its header.

@@ -84,13 +84,15 @@ class _CsvCells:
 
         self.layout, self._decimal, self.lines = layout, decimal, array.array("q")
         rows, chunks = read_rows(file, layout), []
+        pool = pa.system_memory_pool()  # Arrow's own would keep as much again in reserve.
         while chunk := list(itertools.islice(rows, _ROWS_AT_ONCE)):
             self.lines.extend(line for line, _ in chunk)
-            chunks.append(pc.split_pattern([text for _, text in chunk], SEPARATOR))
+            texts = pa.array([text for _, text in chunk], memory_pool=pool)
+            chunks.append(pc.split_pattern(texts, SEPARATOR, memory_pool=pool))
         if not chunks:
             raise InputError("There is a header, but no row below it.")
         self._rows = pa.chunked_array(chunks)
-        self.column = functools.partial(pc.list_element, self._rows)
+        self.column = functools.partial(pc.list_element, self._rows, memory_pool=pool)
 
     @functools.cached_property
     def mark(self) -> str:

@@ -192,6 +192,11 @@ def test_states_alone(load, header, delimiter):
     assert (demos.observations.tolist(), demos.actions) == ([[1, 2], [3, 4]], None)
 
 
+def test_a_header_that_contradicts_the_observation_size_is_refused(load):
+    with pytest.raises(InputError, match=r"is 1 wide, but --read\.observation-size is 2"):
+        load("states then actions\n1 2 3\n", observation_size=2)
+
+
 def test_a_comment_above_bare_numbers_is_no_header(load):
     assert load("# state then torque\n1 2 3\n", observation_size=2).actions.tolist() == [[3]]
 
@@ -206,6 +211,8 @@ def test_a_comment_above_bare_numbers_is_no_header(load):
         "Arm test 3\n1,2,3\n4,5,6\n",
         "Joint states;;\nRecorded on Monday, by hand\n\n1;2;3\n4;5;6\n",
         "The second test of the arm\n1 2 3\n4 5 6\n",
+        "States and actions\n1 2 3\n4 5 6\n",
+        "obs_0 obs_1 obs_2 time\nm rad - -\n1 2 3 \n4 5 6 \n",
     ],
 )
 def test_line_breaks_in_a_header_and_titles_without_one(text, tmp_path):

@@ -78,6 +78,8 @@ def _read(field: str, column: Any) -> np.ndarray:
         return np.asarray(column)
     if field == "episode_ids":
         return column.episode_labels()
+    if field in naming.VECTORS:  # They are most of a file, and end as float32.
+        return column.numbers().astype(np.float32)
     try:
         return column.numbers(may_lack=field == "confidences")
     except InputError:
