@@ -25,7 +25,7 @@ from seail_jax.networks.policy_network import PolicyNetwork
 
 _ROWS = (3, 5)  # Leading axes that no layer's size is likely to be mistaken for.
 # Resuming and reports read these from each row of metrics.
-_RUN_METRICS = {"iteration", "steps", "seconds", "return", "sampled_return", "distance", "diverged"}
+RUN_METRICS = {"iteration", "steps", "seconds", "return", "sampled_return", "distance", "diverged"}
 
 
 def check_task(config: Config, spec: EnvSpec, method: Entry, learner: LearnerEntry) -> None:
@@ -158,7 +158,7 @@ def check_learner(
         _require_same_shapes("state", state, next_state)
         if not isinstance(metrics, dict) or any(getattr(x, "ndim", 1) for x in metrics.values()):
             raise ValueError("the metrics of `update` must be a dict of scalars.")
-        if taken := sorted(metrics.keys() & _RUN_METRICS):
+        if taken := sorted(metrics.keys() & RUN_METRICS):
             raise ValueError(f"a run has its own metric {taken[0]!r}, so give yours another name.")
 
     with threefry():

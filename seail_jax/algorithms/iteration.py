@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from seail_jax.algorithms import absorbing, demonstrated
+from seail_jax.algorithms.checks import RUN_METRICS
 from seail_jax.algorithms.demonstrated import ImitationState
 from seail_jax.algorithms.state import (
     TrainState,
@@ -174,6 +175,9 @@ def _learn_in_turn(
     learning = problem.compared._replace(dropout_key=jax.random.fold_in(key, 3))
     shown = compared(parts.spec, shown)
     learnt, method_metrics = method.update(learning, imitation.method, method_key, shown)
+    method_metrics = {
+        f"method/{name}" if name in RUN_METRICS else name: x for name, x in method_metrics.items()
+    }
     for role in REGULARISED:
         if own := learning.module(role, None):
             learnt = own.refreshed(learnt)

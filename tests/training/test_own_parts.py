@@ -104,7 +104,8 @@ class Rate:
 
     @staticmethod
     def update(problem, count, key, batch):
-        return count + 1, {"rate": jnp.asarray(problem.config.discriminator.learning_rate)}
+        rate = jnp.asarray(problem.config.discriminator.learning_rate)
+        return count + 1, {"rate": rate, "steps": count + 1}
 """
 
 
@@ -123,6 +124,7 @@ def test_a_method_from_outside_runs_in_a_sweep_from_the_command(outside, tmp_pat
     main(["train", *as_flags(TINY | job), *grid, "--out", str(tmp_path / "run")])
     row = json.loads((tmp_path / "run/point_1_seed_0/metrics.jsonl").read_text().splitlines()[-1])
     assert (row["rate"], row["imitation_reward"]) == (0.5, 1)
+    assert (row["steps"], row["method/steps"]) == (200, 2)
     assert seail_jax.load_reward(tmp_path / "run", point=1)(np.zeros(11), np.zeros(3)) == 2
 
 
