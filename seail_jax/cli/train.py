@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-from pathlib import Path
 from typing import Annotated, Any
 
 import tyro
@@ -13,6 +12,8 @@ from seail_jax.config.files import read_json
 from seail_jax.config.runs import Config
 from seail_jax.config.settings import ImitationSettings
 from seail_jax.core.errors import InputError
+from seail_jax.core.paths import local_path
+from seail_jax.training.sources import require_files
 
 _SOURCE = ("env", "demos", "motion", "read", "clip", "mixture", "sweep")
 
@@ -27,15 +28,15 @@ class Train(JobFlags):
 def main(arguments: list[str]) -> None:
     flags = parse(Train, "train", arguments)
     base = base_config(flags, Config)
-    config = job_config(flags, base, chosen_settings(flags.settings, arguments))
+    chosen = chosen_settings(flags.settings, arguments)
+    config = job_config(flags, base, chosen)
+    stored = read_json(local_path(flags.config)) if flags.config else {}
+    if not flags.resume and "motion" not in chosen:
+        require_files(stored)
     sources = [[getattr(each, name) for name in _SOURCE] for each in (config, base)]
     reproduces = sources[0] == sources[1]
-    expected = _recorded_digest(flags.config) if flags.config and reproduces else None
+    expected = stored.get("demonstrations", {}).get("digest") if reproduces else None
     run_job(flags, config, functools.partial(_train, expected))
-
-
-def _recorded_digest(config_file: str) -> str | None:
-    return read_json(Path(config_file).expanduser()).get("demonstrations", {}).get("digest")
 
 
 def _train(

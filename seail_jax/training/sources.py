@@ -113,6 +113,15 @@ def listed(config: RunConfig, setting: str) -> list[Any]:
     return list(value) if isinstance(value, tuple) else [value]
 
 
+def require_files(manifest: dict[str, Any]) -> None:
+    """Refuses to repeat a run from its `config.json` if a program passed its clips in."""
+    if _NO_FILE in manifest.get("sources", {}).get("motion", ()):
+        raise InputError(
+            "That run learnt from a Motion that a program passed in, which has no file. Name the "
+            "clips to use with --motion."
+        )
+
+
 def _name(source: str | Motion) -> str:
     return source if isinstance(source, str) else source.name
 

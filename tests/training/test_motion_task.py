@@ -16,7 +16,7 @@ from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.runs.folder import open_run
 from seail_jax.training.train import imitation_job
 from tests.clips import BEETLE, BEETLE_CLIP, arm_config, beetle_config, changed_clip, task_of
-from tests.helpers import weights
+from tests.helpers import from_flags, weights
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*Assumed")
 
@@ -106,7 +106,7 @@ def test_a_motion_gives_the_task_of_its_file_alone_and_beside_paths(trot):
     assert task_of(beetle_config(motion=mixed)) == task_of(beetle_config(motion=files))
 
 
-def test_a_run_on_a_motion_resumes_scores_and_exports(trot, tmp_path, monkeypatch):
+def test_a_run_on_a_motion_resumes_scores_and_exports(trot, tmp_path, monkeypatch, capsys):
     whole = seail_jax.train(beetle_config(steps=600)).members[0].policy
     monkeypatch.chdir(tmp_path)
     changed_clip(tmp_path / "clip.csv", [1] * 8 + [0.9] * 8)  # A namesake is not the run's clip.
@@ -123,6 +123,10 @@ def test_a_run_on_a_motion_resumes_scores_and_exports(trot, tmp_path, monkeypatc
     main(["eval", "moved", "--episodes", "1"])
     main(["export", "moved", "--seed", "0"])
     assert (tmp_path / "policy.onnx").exists()
+    with pytest.raises(SystemExit):
+        from_flags("--config", "moved/config.json")
+    assert "a Motion that a program passed in" in capsys.readouterr().err
+    assert from_flags("--config", "moved/config.json", "--motion", "clip.csv").motion == "clip.csv"
 
 
 def test_a_motion_without_a_name_gets_one_for_the_record(trot):
