@@ -9,12 +9,12 @@ import pytest
 from tests.helpers import ROOT
 
 PACKAGE = ROOT / "seail_jax"
+PAGE = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
 
 
 def documented_layers():
     """The rank of each file and folder that the table's first column names."""
-    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    table = page[page.index("| In `seail_jax/`") :].split("\n\n")[0]
+    table = PAGE[PAGE.index("| In `seail_jax/`") :].split("\n\n")[0]
     cells = (row.split("|")[1] for row in table.splitlines()[2:])
     names = (name for cell in cells for name in re.findall(r"`(\w+)", cell))
     return {name: rank for rank, name in enumerate(names)}
@@ -34,6 +34,12 @@ PARTS = sorted(
 
 def test_the_table_names_every_part():
     assert sorted(documented_layers()) == PARTS
+
+
+def test_the_files_that_the_page_names_exist():
+    names = set(re.findall(r"`([\w/]+(?:/|\.pyi?))`", PAGE))
+    assert "config/resolving.py" in names
+    assert {n for n in names if not (PACKAGE / n).exists() and not (ROOT / n).exists()} == set()
 
 
 @pytest.mark.parametrize("part", PARTS)
