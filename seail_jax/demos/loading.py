@@ -16,7 +16,8 @@ from seail_jax.demos.combining import combine
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.fitting import fit_to_env
 from seail_jax.demos.layouts import columns, tables
-from seail_jax.demos.layouts.groups import from_groups
+from seail_jax.demos.layouts.fields import LayoutOptions
+from seail_jax.demos.layouts.named import from_groups
 from seail_jax.demos.layouts.objects import from_objects, named_arrays
 from seail_jax.demos.layouts.plain import split_columns
 from seail_jax.demos.parts import match_parts
@@ -53,25 +54,25 @@ def load_for_env(
     path: Source | Sequence[Source], spec: EnvSpec | None, options: ReadOptions | None = None
 ) -> Demonstrations:
     """Reads demonstrations and fits them to an environment, whose sizes resolve ambiguities."""
-    options = options or ReadOptions()
+    options = LayoutOptions(**vars(options or ReadOptions()), spec=spec)
     sources = [os.fspath(p) for p in ([path] if isinstance(path, str | os.PathLike) else path)]
     if not sources:
         raise InputError("Name at least one file or folder of demonstrations.")
     with notices.summarised():
-        demos = _load(sources, options, spec)
+        demos = _load(sources, options)
         if options.confidence_file is not None:
             demos = _with_confidences(demos, options.confidence_file, options)
     # Fitting comes first, since it knows a time-out by the length of its episode.
     return shift_actions(demos if spec is None else fit_to_env(demos, spec), options.action_shift)
 
 
-def _load(sources: list[str], options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
+def _load(sources: list[str], options: LayoutOptions) -> Demonstrations:
     name = sources[0] + (f" and {len(sources) - 1:,} more" if sources[1:] else "")
     files = [file for source in sources for file in _files_of(source, options)]
-    parts, size = [], 0
+    parts, size, spec = [], 0, options.spec
     for file in files:
         with opened(file, options) as contents:
-            demos = _by_layout(contents, options, spec)
+            demos = _by_layout(contents, options)
             if options.observation_size not in (None, width := demos.observations.shape[1]):
                 raise InputError(
                     f"The file names an observation that is {width} wide, but "
@@ -96,20 +97,20 @@ def _files_of(source: str, options: ReadOptions) -> list[str]:
         return [str(Path(source) / file.name) for file in folders.episode_files(path, options)]
 
 
-def _by_layout(contents: Contents, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
+def _by_layout(contents: Contents, options: LayoutOptions) -> Demonstrations:
     data = contents.data
     if contents.header_is_comment and not columns.names_steps(list(data), options):
-        return split_columns(np.column_stack(list(map(np.asarray, data.values()))), options, spec)
+        return split_columns(np.column_stack(list(map(np.asarray, data.values()))), options)
     if contents.is_table:
-        return tables.from_table(contents, options, spec)
+        return tables.from_table(contents, options)
     first = data[0] if isinstance(data, list) and data else None
     is_row = isinstance(first, dict) and all(map(np.isscalar, first.values()))
     if isinstance(named := as_columns(data) if is_row else data, Mapping):
         if groups := episode_groups(arrays := named_arrays(named)):
-            return from_groups(groups, contents, options, spec)
+            return from_groups(groups, contents, options)
         if tables.holds_columns(arrays):
-            return tables.from_table(dataclasses.replace(contents, data=arrays), options, spec)
-    demos = from_objects(data, options, spec)
+            return tables.from_table(dataclasses.replace(contents, data=arrays), options)
+    demos = from_objects(data, options)
     is_renamed = contents.container in _NAMED_BY_CONTAINER and demos.format != "plain array"
     return dataclasses.replace(demos, format=contents.container) if is_renamed else demos
 

@@ -1,4 +1,4 @@
-"""Builds `Demonstrations` from arrays that are keyed by the fields of `names.ALIASES`."""
+"""Builds `Demonstrations` from the `Fields` of all steps, or of each episode."""
 
 import contextlib
 import dataclasses
@@ -11,12 +11,9 @@ from seail_jax.config.reading import ReadOptions
 from seail_jax.core.arrays import as_numbers, flatten_rows
 from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.layouts.composite import join_fields
+from seail_jax.demos.layouts.fields import Fields, join_fields
 from seail_jax.demos.layouts.marks import are_consecutive, find_endings
 from seail_jax.io.names import FLAGS, HINTS
-
-# Observations and actions are each an array, or a mapping from the names of their parts to arrays.
-Fields = Mapping[str, Any]
 
 
 def count_steps(fields: Fields) -> int:

@@ -8,8 +8,7 @@ import numpy as np
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.arrays import as_numbers
 from seail_jax.core.errors import InputError
-from seail_jax.core.spec import EnvSpec
-from seail_jax.demos.layouts.assembly import Fields
+from seail_jax.demos.layouts.fields import Fields, LayoutOptions
 from seail_jax.demos.layouts.marks import are_counts
 from seail_jax.io.names import END_FLAGS, FLAGS
 from seail_jax.io.notices import notify
@@ -34,15 +33,13 @@ def shows_two_axes(fields: Fields, options: ReadOptions) -> bool:
     return any(len(shape) > 1 and shape[1] > 1 for shape in one_a_step)
 
 
-def has_two_axes(
-    fields: Fields, options: ReadOptions, spec: EnvSpec | None, has_returns: bool
-) -> bool:
+def has_two_axes(fields: Fields, options: LayoutOptions, has_returns: bool) -> bool:
     """Whether the arrays have two leading axes, judged by all the evidence.
 
     Shapes alone may not tell: `(E, T, D)` observations with `(E, T)` actions are either E episodes
     of T steps, or E steps that each have a T by D observation and an action T wide.
     """
-    shape, actions = fields["observations"].shape, fields.get("actions")
+    shape, actions, spec = fields["observations"].shape, fields.get("actions"), options.spec
     if options.layout != "auto":
         if options.layout != "steps" and len(shape) < 2:
             raise InputError(f"--read.layout {options.layout} needs two axes, not {shape}.")

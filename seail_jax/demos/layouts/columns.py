@@ -13,6 +13,7 @@ from seail_jax.core.arrays import as_numbers, flatten_rows
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.layouts.fields import VECTORS, LayoutOptions
 from seail_jax.io.names import (
     ALIASES,
     FIELD_OF,
@@ -23,8 +24,6 @@ from seail_jax.io.names import (
     split_brackets,
 )
 from seail_jax.io.notices import notify
-
-VECTORS = ("observations", "actions", "next_observations")
 
 Members = dict[int | str | None, str]  # Columns, by the number or label that follows their stem.
 
@@ -66,9 +65,7 @@ def label(cell: str) -> str:
     return suffix if isinstance(suffix, str) else ""
 
 
-def find_columns(
-    header: Sequence[str], options: ReadOptions, spec: EnvSpec | None
-) -> dict[str, list[str]]:
+def find_columns(header: Sequence[str], options: LayoutOptions) -> dict[str, list[str]]:
     """Each field's columns, in the order of its dimensions."""
     wishes = {"observations": options.observation_columns, "actions": options.action_columns}
     columns = {field: pick(wish, header, "column") for field, wish in wishes.items() if wish}
@@ -86,10 +83,10 @@ def find_columns(
         found.sort(key=lambda item: (_all_labelled(item[1]), not _without_strays(item[1])))
         if found and field not in columns:
             stem, members = found[0]
-            if _all_labelled(members) and len(members) != _live_width(field, spec):
+            if _all_labelled(members) and len(members) != _live_width(field, options.spec):
                 members = _without_strays(members) or members
             columns[field] = _ordered(stem, members)
-            if _is_mixed_vector(field, members, spec):
+            if _is_mixed_vector(field, members, options.spec):
                 columns[field] = list(_without_strays(members).values())
     if options.observation_columns and columns.pop("next_observations", []):
         # They follow the chosen columns, if each of those has one.

@@ -2,24 +2,23 @@
 
 import numpy as np
 
-from seail_jax.config.reading import ReadOptions
 from seail_jax.core.arrays import as_numbers
 from seail_jax.core.errors import InputError
 from seail_jax.core.robot_layout import RobotLayout
-from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
+from seail_jax.demos.layouts.fields import LayoutOptions
 from seail_jax.demos.robot.widths import state_widths, wrong_width
 from seail_jax.io.notices import notify
 
 
-def split_columns(array: np.ndarray, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
+def split_columns(array: np.ndarray, options: LayoutOptions) -> Demonstrations:
     array = as_numbers("The array", array)
     if array.ndim != 2 or array.shape[1] < 2:
         raise InputError(
             "An array without names needs a row for each step, with the observation and then the "
             f"action. This one has the shape {array.shape}."
         )
-    width = array.shape[1]
+    width, spec = array.shape[1], options.spec
     if options.observation_size is not None:
         split = options.observation_size
     elif spec is not None and width == spec.observation_size:

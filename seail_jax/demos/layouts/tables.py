@@ -8,12 +8,11 @@ import numpy as np
 
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
-from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.layouts import columns as naming
-from seail_jax.demos.layouts.assembly import Fields, from_episodes, from_steps, naming_episode
-from seail_jax.demos.layouts.composite import OBSERVED, choose_keys
-from seail_jax.demos.robot.names import with_state_columns
+from seail_jax.demos.layouts.assembly import from_episodes, from_steps, naming_episode
+from seail_jax.demos.layouts.fields import OBSERVED, VECTORS, Fields, LayoutOptions, choose_keys
+from seail_jax.demos.robot.names import state_columns
 from seail_jax.io.contents import Contents, check_headers
 from seail_jax.io.names import by_field, missing_fields
 from seail_jax.io.notices import notify
@@ -30,8 +29,8 @@ def holds_columns(arrays: Mapping[str, Any]) -> bool:
     return has_no_array and len(shapes) == 1 and len(shapes.pop()) == 1
 
 
-def from_table(contents: Contents, options: ReadOptions, spec: EnvSpec | None) -> Demonstrations:
-    columns, format = _choose_columns(contents, options, spec), contents.container
+def from_table(contents: Contents, options: LayoutOptions) -> Demonstrations:
+    columns, format = _choose_columns(contents, options), contents.container
     check_headers(contents.data.values(), options)
     arrays = {n: _read(field, contents.data[n]) for field, names in columns.items() for n in names}
     is_imitation = {"obs", "acts", "infos"} <= contents.data.keys()
@@ -48,11 +47,11 @@ def from_table(contents: Contents, options: ReadOptions, spec: EnvSpec | None) -
     return from_episodes(episodes, format, options)
 
 
-def _choose_columns(contents: Contents, options: ReadOptions, spec: EnvSpec | None) -> Columns:
-    header = list(contents.data)
-    if "observations" not in naming.header_fields(header):
-        options = with_state_columns(header, options, spec)
-    columns = naming.find_columns(header, options, spec)
+def _choose_columns(contents: Contents, options: LayoutOptions) -> Columns:
+    header, spec = list(contents.data), options.spec
+    if not options.observation_columns and "observations" not in naming.header_fields(header):
+        options = dataclasses.replace(options, observation_columns=state_columns(header, spec))
+    columns = naming.find_columns(header, options)
     if "observations" not in columns:
         raise missing_fields(
             [f for f in ("observations", "actions") if f not in columns], "columns", header
@@ -66,7 +65,7 @@ def _choose_columns(contents: Contents, options: ReadOptions, spec: EnvSpec | No
     is_sorted = contents.container in ("HDF5", "Zarr", "npy") and not (spec and spec.robot)
     if has_vectors or is_sorted:
         default = None if is_sorted else ["state"] if "state" in labels else labels
-        keys = choose_keys(labels, options, spec, default)
+        keys = choose_keys(labels, options, default)
         for field in columns.keys() & OBSERVED:
             by_label = {naming.label(name): name for name in columns[field]}
             columns[field] = [by_label[key] for key in keys if key in by_label]
@@ -78,7 +77,7 @@ def _read(field: str, column: Any) -> np.ndarray:
         return np.asarray(column)
     if field == "episode_ids":
         return column.episode_labels()
-    if field in naming.VECTORS:  # They are most of a file, and end as float32.
+    if field in VECTORS:  # They are most of a file, and end as float32.
         return column.numbers().astype(np.float32)
     try:
         return column.numbers(may_lack=field == "confidences")
@@ -108,7 +107,7 @@ def _has_a_row_per_episode(first: Fields, options: ReadOptions, is_imitation: bo
 def _fields(arrays: Mapping[str, np.ndarray], columns: Columns) -> Fields:
     return {
         field: naming.with_parts({name: arrays[name] for name in names})
-        if field in naming.VECTORS
+        if field in VECTORS
         else arrays[names[0]]
         for field, names in columns.items()
     }

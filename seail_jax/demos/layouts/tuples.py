@@ -7,7 +7,7 @@ import numpy as np
 
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
-from seail_jax.demos.layouts.composite import as_array, collate
+from seail_jax.demos.layouts.fields import as_array, collate
 from seail_jax.io.contents import flatten_parts
 from seail_jax.io.notices import notify
 

@@ -1,11 +1,9 @@
 """What the names of a file's arrays or columns say: a robot's state, its actions, or a clip."""
 
-import dataclasses
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from seail_jax.config.reading import ReadOptions
 from seail_jax.core.robot_layout import RobotLayout
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.text import normalize
@@ -28,16 +26,12 @@ def refuse_clip(names: Iterable[Any]) -> None:
         )
 
 
-def with_state_columns(
-    names: Sequence[str], options: ReadOptions, spec: EnvSpec | None
-) -> ReadOptions:
-    """`options` with `qpos` and `qvel` as the observation, for a file that names no observation.
+def state_columns(names: Sequence[str], spec: EnvSpec | None) -> tuple[str, ...]:
+    """Those of `names` that hold `qpos` and `qvel`, for a file that names no observation.
 
     Raises:
         MotionClipError: The names are those of a motion clip, or of positions alone.
     """
-    if options.observation_columns:
-        return options
     positions, velocities = (
         in_number_order([name for name in names if re.match(rf"{stem}(?![a-z])", normalize(name))])
         for stem in ("qpos", "qvel")
@@ -45,15 +39,13 @@ def with_state_columns(
     if not (positions and velocities):
         refuse_clip(names)
         if spec is None or spec.robot is None:
-            return options
+            return ()
         for index, column in sorted(match_coordinates(names, spec.robot).items()):
             is_velocity = spec.robot.coordinates[index].is_velocity
             (velocities if is_velocity else positions).append(names[column])
-        if not positions:
-            return options
-        if not velocities:
+        if positions and not velocities:
             raise no_velocities()
-    return dataclasses.replace(options, observation_columns=(*positions, *velocities))
+    return (*positions, *velocities) if positions else ()
 
 
 def match_coordinates(names: Sequence[str], layout: RobotLayout) -> dict[int, int]:

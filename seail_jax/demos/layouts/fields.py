@@ -1,5 +1,6 @@
-"""Observations and actions that are made of named parts: choosing the parts, and joining them."""
+"""The form that every layout takes: an array for each field, or a dict of its named parts."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -13,12 +14,15 @@ from seail_jax.core.errors import InputError, unknown_name
 from seail_jax.core.spec import EnvSpec
 from seail_jax.core.text import normalize
 from seail_jax.demos.parts import find_part
-from seail_jax.demos.robot.names import with_state_columns
-from seail_jax.io.contents import flatten_parts
-from seail_jax.io.names import FIELD_OF, by_field, listing, pick
+from seail_jax.demos.robot.names import state_columns
+from seail_jax.io.contents import check_headers, flatten_parts, has_header
+from seail_jax.io.names import FIELD_OF, HINTS, by_field, listing, pick
 from seail_jax.io.notices import notify
 
+Fields = Mapping[str, Any]  # The keys are those of `names.ALIASES`.
+
 OBSERVED = ("observations", "next_observations")
+VECTORS = (*OBSERVED, "actions")
 
 _PARTS_OF = {
     "observations": "observation_parts",
@@ -28,33 +32,69 @@ _PARTS_OF = {
 _CHOOSE = "with --read.observation-keys (observation_keys in Python)"
 
 
-def select_fields(
-    named: Mapping[Any, Any], options: ReadOptions, spec: EnvSpec | None
+@dataclasses.dataclass(frozen=True)
+class LayoutOptions(ReadOptions):
+    """The --read flags, and the task whose sizes and names settle what they leave open."""
+
+    spec: EnvSpec | None = None
+
+
+def find_fields(
+    named: Mapping[Any, Any], options: LayoutOptions, is_ordered: bool = True
 ) -> dict[str, Any]:
-    """The arrays of each field, found by the user's flags, by name, or as `observations/part`."""
+    """The arrays of each field, found by the user's flags, by name, or as `observations/part`.
+
+    Args:
+        named: Arrays, lists of steps, or dicts of them. Those that are read on demand stay unread.
+        is_ordered: Whether the order of a dict of parts means anything.
+    """
     named = {str(name): value for name, value in named.items()}
-    fields = by_field(named, required=())
-    given = options
-    if "observations" not in fields and "observations" not in _groups(named):
-        options = with_state_columns(list(named), options, spec)
+    found, groups = by_field(named, required=()), _groups(named)
+    columns = options.observation_columns
+    if not columns and "observations" not in found | groups:
+        columns = state_columns(list(named), options.spec)
     if options.action_columns:
-        fields["actions"] = _picked(named, options.action_columns)
-    if options.observation_columns:
-        fields["observations"] = _picked(named, options.observation_columns)
-        fields.pop("next_observations", None)  # They would not match the chosen columns.
-    elif "observations" not in fields:
-        groups = _groups(named)
+        found["actions"] = _picked(named, options.action_columns)
+    if columns:
+        found["observations"] = _picked(named, columns)
+        found.pop("next_observations", None)  # They would not match the chosen columns.
+    fields = {n: a for n, item in found.items() if (a := _as_field(n, item)) is not None}
+    if "observations" not in fields:
         if "observations" not in groups:
             by_field(named)  # It raises the error that lists the keys.
         default = ["state"] if "state" in groups["observations"] else None
-        keys = choose_keys(list(groups["observations"]), options, spec, default)
-        for field, parts in groups.items():
-            if field == "observations" or all(key in parts for key in keys):
-                fields[field] = {key: parts[key] for key in keys}
-    if "actions" not in fields:
-        unused = [name for name in named if name not in options.observation_columns]
-        _mention_unknown([name for name in unused if _is_unknown(name, given)])
+        chosen = _choose_parts(groups, options, default)
+        fields |= {field: _as_field(field, parts) for field, parts in chosen.items()}
+    elif isinstance(seen := fields["observations"], Mapping) and not columns:
+        fields |= _choose_parts(fields, options, list(flatten_parts(seen)) if is_ordered else None)
+    if "actions" not in fields and not options.observation_columns:
+        _mention_unknown([name for name in named if name not in columns])
     return fields
+
+
+def read_fields(stored: Sequence[Fields], options: ReadOptions) -> list[dict[str, Any]]:
+    """The values of each of `stored`, once the headers show that all are within the limit."""
+    check_headers((part for fields in stored for part in flatten_parts(fields).values()), options)
+    return [
+        {
+            name: item if isinstance(item, Mapping) else np.asarray(item)
+            for name, item in fields.items()
+        }
+        for fields in stored
+    ]
+
+
+def _as_field(name: str, item: Any) -> Any:
+    """An array or a dict of them, or None for one of the `HINTS` that is not rows of numbers."""
+    if name in HINTS:
+        array = as_array(item)
+        return array if array.dtype.kind in "iuf" and array.shape else None
+    for step, value in enumerate(item if isinstance(item, list) else ()):
+        if value is None:
+            raise InputError(f"Step {step} (counting from 0) has no {name}.")
+    if name not in VECTORS:
+        return as_array(item)
+    return collate(np.asarray(item) if has_header(item) and item.dtype == object else item)
 
 
 def _picked(named: Mapping[str, Any], patterns: Sequence[str]) -> Any:
@@ -72,24 +112,27 @@ def _groups(named: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
     return groups
 
 
-def _is_unknown(name: str, options: ReadOptions) -> bool:
-    if options.observation_columns:  # The user chose columns, and needs no list of them.
-        return False
-    return normalize(name) not in (*FIELD_OF, "time", "fps") and not _groups({name: None})
-
-
 def _mention_unknown(names: Sequence[str]) -> None:
-    if names:
+    known = (*FIELD_OF, "time", "fps")
+    if unknown := [n for n in names if normalize(n) not in known and not _groups({n: None})]:
         notify(
-            f"No actions were found. If they are among {listing(names)}, "
+            f"No actions were found. If they are among {listing(unknown)}, "
             "name them with --read.action-columns."
         )
 
 
+def _choose_parts(fields: Fields, options: LayoutOptions, default: Sequence[str] | None) -> Fields:
+    """Those of the `OBSERVED` fields that have the parts to use, as flat dicts of them."""
+    parts = {field: flatten_parts(fields.get(field, {})) for field in OBSERVED}
+    keys = choose_keys(list(parts["observations"]), options, default)
+    return {f: {key: own[key] for key in keys} for f, own in parts.items() if own.keys() >= {*keys}}
+
+
 def choose_keys(
-    names: Sequence[str], options: ReadOptions, spec: EnvSpec | None, default: Sequence[str] | None
+    names: Sequence[str], options: LayoutOptions, default: Sequence[str] | None
 ) -> list[str]:
     """The parts that the user names, or else the task's own, or else the `default`."""
+    spec = options.spec
     if options.observation_keys:
         return [name for key in options.observation_keys for name in _under(key, names)]
     if len(names) == 1:
@@ -128,24 +171,8 @@ def _under(key: str, names: Sequence[str]) -> list[str]:
     return [name]
 
 
-def choose_parts(
-    fields: Mapping[str, Any], options: ReadOptions, spec: EnvSpec | None, all_by_default: bool
-) -> dict[str, Any]:
-    """`fields` with nested observations cut down to a flat dict of the parts to use."""
-    chosen = dict(fields)
-    if not isinstance(fields["observations"], Mapping):
-        return chosen
-    names = list(flatten_parts(fields["observations"]))
-    keys = choose_keys(names, options, spec, names if all_by_default else None)
-    for field in OBSERVED:
-        if isinstance(fields.get(field), Mapping):
-            parts = flatten_parts(fields[field])
-            chosen[field] = {key: parts[key] for key in keys if key in parts}
-    return chosen
-
-
 def join_fields(
-    fields: Mapping[str, Any], like: Mapping[str, Any] | None = None, axes: int = 1
+    fields: Fields, like: Mapping[str, Any] | None = None, axes: int = 1
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     """Concatenates the parts of each field. Also returns the names and widths of those parts.
 
@@ -177,16 +204,9 @@ def _columns(name: str, values: Any, axes: int) -> np.ndarray:
     return array.reshape(*array.shape[:axes], math.prod(array.shape[axes:]))
 
 
-def read_parts(item: Any) -> Any:
-    """The values of a stored array, or of a dict of them."""
-    if isinstance(item, Mapping):
-        return {key: np.asarray(part) for key, part in item.items()}
-    return np.asarray(item)
-
-
 def collate(values: Any) -> Any:
     """Turns a list with a dict for each step into a dict of arrays, and others into an array."""
-    if isinstance(values, np.ndarray) and values.dtype != object:
+    if has_header(values) and not (isinstance(values, np.ndarray) and values.dtype == object):
         return values
     if isinstance(values, np.ndarray) and values.ndim == 0:
         values = values.item()
@@ -207,8 +227,9 @@ def collate(values: Any) -> Any:
     return as_array(values)
 
 
-def as_array(values: Any) -> np.ndarray:
+def as_array(values: Any) -> Any:
+    """`values` as an array, though one that is read on demand stays unread."""
     try:
-        return np.asarray(values)
+        return values if has_header(values) else np.asarray(values)
     except ValueError:  # Episodes of unequal length.
         return np.fromiter(values, object)
