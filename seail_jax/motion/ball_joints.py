@@ -29,9 +29,9 @@ def find_balls(robot: Robot, joints: np.ndarray) -> list[np.ndarray]:
     return [c for c in triples if abs(np.linalg.det(robot.model.jnt_axis[joints[c]])) > 1 - 1e-6]
 
 
-def convert(into: Recording, robot: Robot, by_axis: bool) -> None:
+def convert(into: Recording, by_axis: bool) -> None:
     """Replaces each ball's rotation vector in the recording. `by_axis` is as in `to_hinges`."""
-    if not find_balls(robot, into.joints):
+    if not find_balls(robot := into.robot, into.joints):
         return
     into.angles, errors = to_hinges(robot, into.joints, into.angles, by_axis)
     frame, column = np.unravel_index(errors.argmax(), errors.shape)

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.io.joint_names import ROTATION, match_axes, words
 from seail_jax.io.names import DEGREES, listing
@@ -38,22 +37,15 @@ _EULER = {("yaw", "pitch", "roll"): (2, 1, 0), ("rotation", "list", "tilt"): (2,
 _MOST_MEAN_TURN = 0.25  # Radians a frame. Degrees that are taken for radians spin faster.
 
 
-def read_base(
-    into: Recording,
-    entries: Entries,
-    bodies: Bodies | None,
-    columns: list[str],
-    robot: Robot,
-    options: ClipConfig,
-) -> None:
+def read_base(into: Recording, entries: Entries, bodies: Bodies | None, columns: list[str]) -> None:
     """Fills in what the file has of the base: from its bodies, its arrays or some of `columns`."""
     if bodies is not None:
         into.format, into.order = bodies.format, bodies.order
         into.set_position(bodies.positions[:, bodies.base])
         into.quaternions = bodies.quaternions[:, bodies.base]
     else:
-        _from_arrays(into, entries, _base_arrays(entries, robot), options)
-    _from_columns(into, entries, found := base_columns(columns, robot), options)
+        _from_arrays(into, entries, _base_arrays(entries, into.robot))
+    _from_columns(into, entries, found := base_columns(columns, into.robot))
     entries.used |= set(found.values())
 
 
@@ -80,27 +72,24 @@ def _base_arrays(entries: Entries, robot: Robot) -> dict[str, str]:
     return {kind: name for *_, kind, name in sorted(found, reverse=True)}
 
 
-def _from_arrays(
-    into: Recording, entries: Entries, arrays: dict[str, str], options: ClipConfig
-) -> None:
+def _from_arrays(into: Recording, entries: Entries, arrays: dict[str, str]) -> None:
     if (name := arrays.get("pose")) is not None and len(arrays) < len(_ARRAYS):
         if (pose := entries.numbers(name)).shape[1] < 7 or not are_unit(pose[:, 3:7]):
             raise InputError(f"{name!r} must begin with a position and a unit quaternion.")
-        into.set_position(pose[:, :3])
-        into.quaternions = pose[:, 3:7]
+        into.set_pose(pose)
     if (name := arrays.get("position")) is not None:
         position = entries.numbers(name) * METRES.get(entries.unit(name), 1)
         if position.shape[1] != 3:
             raise InputError(f"{name!r} must have 3 values in a frame, not {position.shape[1]}.")
         into.set_position(position)
     if (name := arrays.get("orientation")) is not None:
-        _orientation_from(into, entries, name, options)
+        _orientation_from(into, entries, name)
     leaves = tuple(arrays.get(kind, "").rpartition("/")[2] for kind in ("position", "orientation"))
     if into.order is None and (format := _W_LAST.get((leaves[0], leaves[1]))):
         into.format, into.order = format, "xyzw"
 
 
-def _orientation_from(into: Recording, entries: Entries, name: str, options: ClipConfig) -> None:
+def _orientation_from(into: Recording, entries: Entries, name: str) -> None:
     said = "".join(words(name))
     if entries.shape(name) == (3, 3):
         from scipy.spatial.transform import Rotation  # It is slow to import.
@@ -116,8 +105,7 @@ def _orientation_from(into: Recording, entries: Entries, name: str, options: Cli
     elif values.shape[1] == 3 and said.endswith(("rotvec", "aa", "axisangle")):
         into.quaternions = rotations.from_rotation_vector(values)
     elif values.shape[1] == 3 and said.endswith("rpy"):
-        angles = _radians(values[:, ::-1], entries.unit(name), options)
-        _from_euler(into, ("yaw", "pitch", "roll"), angles)
+        _from_euler(into, ("yaw", "pitch", "roll"), values[:, ::-1], [entries.unit(name)] * 3)
     else:
         raise InputError(
             f"{name!r} has {values.shape[1]} values in a frame, and does not say what they are. "
@@ -138,9 +126,7 @@ def base_columns(names: list[str], robot: Robot) -> dict[str, str]:
     return found
 
 
-def _from_columns(
-    into: Recording, entries: Entries, columns: dict[str, str], options: ClipConfig
-) -> None:
+def _from_columns(into: Recording, entries: Entries, columns: dict[str, str]) -> None:
     def gather(*keys: str) -> np.ndarray | None:
         present = [columns[key] for key in keys if key in columns]
         if present and len(present) < len(keys):
@@ -164,20 +150,18 @@ def _from_columns(
                     f"The clip does not say about which axes {listing(columns[k] for k in keys)} "
                     "turn the base. Save a quaternion, or roll, pitch and yaw."
                 )
-            units = [entries.unit(columns[key]) for key in keys]
-            radians = [_radians(a, unit, options) for a, unit in zip(angles.T, units, strict=True)]
-            _from_euler(into, names, np.column_stack(radians))
+            _from_euler(into, names, angles, [entries.unit(columns[key]) for key in keys])
     if {"vx", "vy", "vz"} <= columns.keys():
         into.linear = gather("vx", "vy", "vz")
     if {"wx", "wy", "wz"} <= columns.keys():
         into.angular = gather("wx", "wy", "wz")
 
 
-def _radians(angles: np.ndarray, unit: str, options: ClipConfig) -> np.ndarray:
-    return np.radians(angles) if unit in DEGREES or (options.degrees and not unit) else angles
-
-
-def _from_euler(into: Recording, names: tuple[str, str, str], angles: np.ndarray) -> None:
+def _from_euler(
+    into: Recording, names: tuple[str, str, str], angles: np.ndarray, units: list[str]
+) -> None:
+    in_degrees = [unit in DEGREES or (into.options.degrees and not unit) for unit in units]
+    angles = np.where(in_degrees, np.radians(angles), angles)
     turns = np.abs(np.diff(np.unwrap(angles, axis=0), axis=0)).max(axis=1)
     largest = np.abs(angles).max(axis=0)
     if largest[1:].max() > 2 * np.pi or (largest[0] > 2 * np.pi and turns.mean() > _MOST_MEAN_TURN):

@@ -9,7 +9,6 @@ import itertools
 import mujoco
 import numpy as np
 
-from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.io.names import listing
 from seail_jax.io.quaternions import ORDERS, Order, w_first
@@ -84,11 +83,9 @@ def _base_body(names: list[str] | None, positions: np.ndarray, robot: Robot) -> 
     return first
 
 
-def settle_by_bodies(
-    into: Recording, bodies: Bodies, robot: Robot, options: ClipConfig, as_balls: bool
-) -> None:
+def settle_by_bodies(into: Recording, bodies: Bodies, as_balls: bool) -> None:
     """Settles where w is, and whether three hinges are a ball. `as_balls` is the format's way."""
-    readings = {False: into.angles}
+    robot, readings = into.robot, {False: into.angles}
     readings[True] = ball_joints.to_hinges(robot, into.joints, into.angles, by_axis=True)[0]
     gaps = {
         (order, balls): _gap(bodies, order, robot, into.joints, angles)
@@ -97,9 +94,9 @@ def settle_by_bodies(
     best, balls = min(gaps, key=lambda reading: (gaps[reading], reading[1] != as_balls))
     fits = gaps[best, balls] < _MOST_GAP
     if balls if fits else as_balls:
-        ball_joints.convert(into, robot, by_axis=True)
+        ball_joints.convert(into, by_axis=True)
     worst = max(gaps[order, balls] for order in ORDERS)
-    if fits and worst > 2 * gaps[best, balls] + _TIE and options.quaternion == "auto":
+    if fits and worst > 2 * gaps[best, balls] + _TIE and into.options.quaternion == "auto":
         into.quaternions = w_first(bodies.quaternions[:, bodies.base], best)
         into.order = "named"
         if best != bodies.order:

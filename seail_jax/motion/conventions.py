@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.io.quaternions import ORDERS, Order, w_first
 from seail_jax.motion import readings
@@ -72,9 +71,7 @@ def _check_lengths(quaternions: np.ndarray) -> None:
         )
 
 
-def settled(
-    qpos: np.ndarray, fps: float, recording: Recording, robot: Robot, options: ClipConfig
-) -> np.ndarray:
+def settled(qpos: np.ndarray, fps: float, recording: Recording) -> np.ndarray:
     """`qpos` with the base's orientation, once the recording's order is set.
 
     Raises:
@@ -82,7 +79,7 @@ def settled(
     """
     assert recording.quaternions is not None
     _check_lengths(recording.quaternions)
-    orientation = robot.base_orientation
+    robot, orientation = recording.robot, recording.robot.base_orientation
     posed = {order: qpos.copy() for order in (["named"] if recording.order == "named" else ORDERS)}
     for order, poses in posed.items():
         poses[:, orientation] = rotations.continuous(w_first(recording.quaternions, order))
@@ -90,22 +87,20 @@ def settled(
     steps = {order: poses[frames] for order, poses in posed.items()}
     travels = recording.ground_position is not None or recording.linear is not None
     measure = functools.partial(misfits, robot, seconds=np.ptp(frames[0]) / fps, travels=travels)
-    if recording.order != "named" and options.quaternion != "auto":
-        recording.order = options.quaternion
-    recording.order = recording.order or _order(steps, measure, recording, robot)
+    if recording.order != "named" and recording.options.quaternion != "auto":
+        recording.order = recording.options.quaternion
+    recording.order = recording.order or _order(steps, measure, recording)
     qpos, own = posed[recording.order], steps.pop(recording.order)
     if not robot.has_footing or recording.height is None:
         return qpos
-    if (joints := _better_order(own, _rivals(own, steps, recording, robot), measure)) is not None:
+    if (joints := _better_order(own, _rivals(own, steps, recording), measure)) is not None:
         qpos[:, robot.model.jnt_qposadr[joints]] = recording.angles
         recording.reorder(joints, "legs in the order that keeps the feet on the floor")
     return qpos
 
 
-def _order(
-    posed: dict[str, np.ndarray], measure: _Measure, recording: Recording, robot: Robot
-) -> Order:
-    if robot.has_footing:
+def _order(posed: dict[str, np.ndarray], measure: _Measure, recording: Recording) -> Order:
+    if recording.robot.has_footing:
         fits = dict(zip(posed, measure(list(posed.values())), strict=True))
         for order, other in itertools.permutations(ORDERS):
             if _is_clearly_better(fits[order], fits[other]):
@@ -121,9 +116,10 @@ def _order(
 
 
 def _rivals(
-    qpos: np.ndarray, posed: dict[str, np.ndarray], recording: Recording, robot: Robot
+    qpos: np.ndarray, posed: dict[str, np.ndarray], recording: Recording
 ) -> Iterator[Reading]:
     """The usual mistakes first."""
+    robot = recording.robot
     for order, poses in posed.items():
         yield Reading(
             poses,

@@ -2,16 +2,14 @@
 
 import numpy as np
 
-from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.io.quaternions import are_unit
 from seail_jax.motion import ball_joints
 from seail_jax.motion.entries import Entries
-from seail_jax.motion.joints import legs_by_corner, listed_joints, moves
-from seail_jax.motion.kinematics import cosine, joint_lists
+from seail_jax.motion.joints import assign_joints, legs_by_corner, moves
+from seail_jax.motion.kinematics import cosine
 from seail_jax.motion.recording import USUAL_LEG_ORDER, Recording
 from seail_jax.robot import rotations
-from seail_jax.robot.robot import Robot
 
 _USUAL_LEGS = [(True, False), (True, True), (False, False), (False, True)]  # (In front, left).
 _WIDTH_WITH_TOES, _JOINTS_WITH_TOES = 61, 12
@@ -35,9 +33,7 @@ def split_as_stated(entries: Entries, frames: str) -> bool:
     return True
 
 
-def read_motion_imitation(
-    frames: np.ndarray, names: list[str] | None, robot: Robot, options: ClipConfig
-) -> Recording:
+def read_motion_imitation(into: Recording, frames: np.ndarray) -> None:
     """The wide forms' velocities are not read: some published clips have corrupt ones."""
     if not are_unit(frames[:, 3:7]):
         raise InputError(
@@ -45,31 +41,23 @@ def read_motion_imitation(
             "are not one. If the base has three angles there, the file does not say of which "
             "kind: save them as a quaternion with w last."
         )
-    legs, notes, listed = legs_by_corner(robot), list[str](), options.joints or names
-    own = [len(joints) for joints in joint_lists(robot)]
-    counts = [len(listed)] if listed else own
-    is_wide = frames.shape[1] - 7 not in counts
-    has_toes = (
-        is_wide and frames.shape[1] == _WIDTH_WITH_TOES and (legs is not None or bool(listed))
-    )
-    has_toes = has_toes and _JOINTS_WITH_TOES in counts
-    angles = frames[:, 7:]
-    if has_toes:
-        angles = angles[:, :_JOINTS_WITH_TOES]
-    elif is_wide and (count := next((n for n in counts if _has_velocities(angles, n)), None)):
-        angles = angles[:, :count]
-        notes.append(f"{count} joints, as the columns of their velocities show")
-    if listed or legs is None or sum(map(len, legs.values())) != angles.shape[1]:
-        joints = listed_joints(names, angles, robot, options, notes)
-    else:
-        corners = _corners(frames[:, 19:31]) if has_toes else _USUAL_LEGS
-        order = ", ".join("RF"[front] + "RL"[left] for front, left in corners)
-        notes.append(f"legs in the order {order}, by the toes" if has_toes else USUAL_LEG_ORDER)
-        joints = np.concatenate([legs[corner] for corner in corners])
-    recording = Recording("motion_imitation", joints, angles, notes=notes)
-    recording.set_position(frames[:, :3])
-    recording.quaternions, recording.order = frames[:, 3:7], "xyzw"
-    return recording
+    into.format, into.order, into.angles = "motion_imitation", "xyzw", frames[:, 7:]
+    into.set_pose(frames)
+    legs, counts = legs_by_corner(into.robot), into.joint_counts
+    is_wide = into.angles.shape[1] not in counts
+    has_toes = is_wide and frames.shape[1] == _WIDTH_WITH_TOES and _JOINTS_WITH_TOES in counts
+    if has_toes := has_toes and bool(legs or into.listed_count):
+        into.angles = into.angles[:, :_JOINTS_WITH_TOES]
+    elif is_wide and (count := next((n for n in counts if _has_velocities(into.angles, n)), None)):
+        into.angles = into.angles[:, :count]
+        into.notes.append(f"{count} joints, as the columns of their velocities show")
+    if into.listed_count or legs is None or sum(map(len, legs.values())) != into.angles.shape[1]:
+        assign_joints(into)
+        return
+    corners = _corners(frames[:, 19:31]) if has_toes else _USUAL_LEGS
+    order = ", ".join("RF"[front] + "RL"[left] for front, left in corners)
+    into.notes.append(f"legs in the order {order}, by the toes" if has_toes else USUAL_LEG_ORDER)
+    into.joints = np.concatenate([legs[corner] for corner in corners])
 
 
 def _has_velocities(columns: np.ndarray, count: int) -> bool:
@@ -99,13 +87,9 @@ def _corners(toes: np.ndarray) -> list[tuple[bool, bool]]:
     return corners
 
 
-def read_mimickit(
-    frames: np.ndarray, names: list[str] | None, robot: Robot, options: ClipConfig
-) -> Recording:
-    notes: list[str] = []
-    joints = listed_joints(names, frames[:, 6:], robot, options, notes)
-    recording = Recording("MimicKit", joints, frames[:, 6:], notes=notes)
-    ball_joints.convert(recording, robot, by_axis=False)
-    recording.set_position(frames[:, :3])
-    recording.quaternions, recording.order = rotations.from_rotation_vector(frames[:, 3:6]), "named"
-    return recording
+def read_mimickit(into: Recording, frames: np.ndarray) -> None:
+    into.format, into.angles = "MimicKit", frames[:, 6:]
+    assign_joints(into)
+    ball_joints.convert(into, by_axis=False)
+    into.set_position(frames[:, :3])
+    into.quaternions, into.order = rotations.from_rotation_vector(frames[:, 3:6]), "named"

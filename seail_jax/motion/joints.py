@@ -11,7 +11,7 @@ from seail_jax.io.joint_names import OTHER, match_joints, words
 from seail_jax.io.names import listing, split_unit
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.kinematics import joint_lists, main_joints
-from seail_jax.motion.recording import MODEL_ORDER
+from seail_jax.motion.recording import MODEL_ORDER, Recording
 from seail_jax.robot.geoms import posed
 from seail_jax.robot.joints import joint_name
 from seail_jax.robot.robot import Robot
@@ -43,45 +43,38 @@ def stated_names(entries: Entries) -> list[str] | None:
     return None
 
 
-def listed_joints(
-    names: list[str] | None,
-    angles: np.ndarray,
-    robot: Robot,
-    options: ClipConfig,
-    notes: list[str],
-) -> np.ndarray:
-    """The joint of each column of `angles`: by --clip.joints, the file's list, or the model's."""
-    count = angles.shape[1]
-    if options.joints:
-        if len(options.joints) != count:
-            raise InputError(
-                f"--clip.joints has {len(options.joints)} names, but the clip has {count} joints."
-            )
-        return chosen_joints(robot, options)
-    if names is None:
+def assign_joints(into: Recording) -> None:
+    """Gives each column of `angles` its joint: as listed, or else in the model's order."""
+    robot, count, names = into.robot, into.angles.shape[1], into.joint_names
+    if (chosen := into.options.joints) and len(chosen) != count:
+        raise InputError(f"--clip.joints has {len(chosen)} names, but the clip has {count} joints.")
+    if names and not len(names) == len(set(names)) == count:
+        raise InputError(f"The clip has {count} joints, but {len(set(names))} different names.")
+    if (joints := listed_joints(into)) is None:
         if (joints := next((j for j in joint_lists(robot) if len(j) == count), None)) is None:
             raise InputError(
                 f"The clip has {count} joints, and the model has {len(robot.joints)}. Is it for "
                 f"another robot? If not, pass {FLAG}."
             )
-        notes.append(MODEL_ORDER)
-        return joints
-    if len(names) != count or len(set(names)) != count:
-        raise InputError(f"The clip has {count} joints, but {len(set(names))} different names.")
-    joints = named_joints(names, robot, notes)
-    check_skipped(names, joints, angles)
-    return joints
+        into.notes.append(MODEL_ORDER)
+    into.joints = joints
+    check_skipped(into)
 
 
-def named_joints(names: list[str], robot: Robot, notes: list[str]) -> np.ndarray:
-    ids = {name: joint for joint, name in match_names(names, robot, notes)[0].items()}
-    check_matched(list(ids.values()), [name for name in names if name not in ids], robot, notes)
+def listed_joints(into: Recording) -> np.ndarray | None:
+    """The joints that --clip.joints names, or else those that the file lists, or else None."""
+    if into.options.joints:
+        return chosen_joints(into.robot, into.options)
+    if not (names := into.joint_names):
+        return None
+    ids = {name: joint for joint, name in match_names(names, into.robot, into.notes)[0].items()}
+    check_matched(into, list(ids.values()), [name for name in names if name not in ids])
     return np.array([ids.get(name, SKIP) for name in names])
 
 
-def check_skipped(names: list[str], joints: np.ndarray, angles: np.ndarray) -> None:
-    """Refuses to drop a listed joint that moves."""
-    columns = zip(names, joints, angles.T, strict=True)
+def check_skipped(recording: Recording) -> None:
+    """Refuses to drop a joint of the file's list that moves."""
+    columns = zip(recording.joint_names or (), recording.joints, recording.angles.T, strict=False)
     if lost := [name for name, joint, values in columns if joint == SKIP and moves(values)]:
         raise lost_joints(lost)
 
@@ -130,20 +123,16 @@ def joint_ids(robot: Robot) -> dict[str, int]:
     return {name: int(j) for j in robot.scalar_joints if (name := robot.model.joint(j).name)}
 
 
-def check_matched(
-    matched: Sequence[int], others: Sequence[str], robot: Robot, notes: list[str]
-) -> None:
+def check_matched(into: Recording, matched: Sequence[int], others: Sequence[str]) -> None:
     """A joint without a column, beside a column without a joint, is likely one name spelt twice."""
-    missing = [
-        joint_name(robot.model, joint) for joint in main_joints(robot) if joint not in matched
-    ]
+    missing = [joint_name(into.robot.model, j) for j in main_joints(into.robot) if j not in matched]
     if missing and (others or not matched):
         raise InputError(
             f"The clip has nothing named like the model's joints {listing(missing, 6)}. "
             + (f"It has {listing(others, 12)}. If those are joints, pass {FLAG}." * bool(others))
         )
     if others:
-        notes.append(f"{listing(others, 4)} not used")
+        into.notes.append(f"{listing(others, 4)} not used")
 
 
 def legs_by_corner(robot: Robot) -> dict[tuple[bool, bool], np.ndarray] | None:

@@ -23,76 +23,60 @@ _RATES = ("fps", "frame_rate", "framerate", "frequency", "motion_fps", "mocap_fr
 _PERIODS = ("frame_duration", "dt", "motion_dt", "frame_time")
 
 
-def read_recording(
-    container: str, entries: Entries, robot: Robot, options: ClipConfig
-) -> Recording:
-    is_lerobot = (state := entries.find("observation_state")) is not None and not options.degrees
-    if is_lerobot and state is not None:
+def read_recording(into: Recording, entries: Entries, container: str) -> None:
+    state = None if into.options.degrees else entries.find("observation_state")  # LeRobot's.
+    if state is not None:
         _refuse_percentages(entries.numbers(state), share=0.5)
-    names = _spread_by_names(container, entries, stated_names(entries), robot, options)
-    times, fps = _times(entries, options), _stated_rate(entries)
-    recording = _read_poses(container, entries, names, robot, options)
-    if is_lerobot:
-        limited = (recording.joints != SKIP) & (robot.model.jnt_limited[recording.joints] != 0)
-        _refuse_percentages(recording.angles[:, limited], share=0)
+    _read_names(into, entries, container)
+    times, into.fps = _times(entries, into.options), _stated_rate(entries)
+    _read_poses(into, entries, container)
+    if state is not None:
+        limited = (into.joints != SKIP) & (into.robot.model.jnt_limited[into.joints] != 0)
+        _refuse_percentages(into.angles[:, limited], share=0)
     if times is not None:
-        recording.times = times
-    recording.fps, recording.loops = fps, _loop_mode(entries)
-    if len(lengths := recording.lengths()) > 1:
+        into.times = times
+    into.loops = _loop_mode(entries)
+    if len(lengths := into.lengths()) > 1:
         raise InputError(f"The clip's arrays differ in length: {sorted(lengths)} frames.")
-    check_leftovers(recording, entries, robot, options)
-    recording.format = f"{recording.format} ({container})"
-    recording.notes[:0] = entries.notes
-    return recording
+    check_leftovers(into, entries)
+    into.format = f"{into.format} ({container})"
+    into.notes[:0] = entries.notes
 
 
-def _read_poses(
-    container: str,
-    entries: Entries,
-    names: list[str] | None,
-    robot: Robot,
-    options: ClipConfig,
-) -> Recording:
-    frames, states = entries.find("frames"), entries.find(*STATES)
+def _read_poses(into: Recording, entries: Entries, container: str) -> None:
+    robot, frames, states = into.robot, entries.find("frames"), entries.find(*STATES)
     if frames is not None and split_as_stated(entries, frames):
-        recording = read_named(entries, names, robot, options)
-        recording.format, recording.order = "motion_imitation", recording.order or "xyzw"
+        read_named(into, entries)
+        into.format, into.order = "motion_imitation", into.order or "xyzw"
     elif frames is not None and entries.find("frame_duration") is not None:
-        recording = read_motion_imitation(entries.numbers(frames), names, robot, options)
+        read_motion_imitation(into, entries.numbers(frames))
     elif frames is not None and container != "JSON" and entries.find("loop_mode") is not None:
-        recording = read_mimickit(entries.numbers(frames), names, robot, options)
+        read_mimickit(into, entries.numbers(frames))
     elif states is not None and not _names_joints(entries, states, robot):
-        recording = read_states(entries, states, names, robot, options)
-        if recording.quaternions is None and robot.floats:
-            bodies = find_bodies(entries, robot)
-            read_base(recording, entries, bodies, entries.unread_columns(), robot, options)
-        if container == "CSV" and states == "" and recording.speeds is None:
-            recording.usual_fps = 30.0 if recording.ground_position is not None else None
+        read_states(into, entries, states)
+        if into.quaternions is None and robot.floats:
+            read_base(into, entries, find_bodies(entries, robot), entries.unread_columns())
+        if container == "CSV" and states == "" and into.speeds is None:
+            into.usual_fps = 30.0 if into.ground_position is not None else None
     else:
-        recording = read_named(entries, names, robot, options)
-    return recording
+        read_named(into, entries)
 
 
-def _spread_by_names(
-    container: str,
-    entries: Entries,
-    names: list[str] | None,
-    robot: Robot,
-    options: ClipConfig,
-) -> list[str] | None:
-    """Makes named columns of a matrix whose list names more than joints. Returns any other list."""
+def _read_names(into: Recording, entries: Entries, container: str) -> None:
+    """Notes the file's list of joints. One that names more makes named columns of its matrix."""
+    names, is_lerobot = stated_names(entries), container == "LeRobot"
+    into.joint_names = None if into.options.joints else names
     matrix = entries.find(*JOINT_ARRAYS, *STATES, "frames", "data", *NUMBERED_JOINTS)
     if names is None or matrix is None or entries.shape(matrix) in [(), (0,)]:
-        return names
-    if container == "LeRobot" and options.joints:
-        return None
-    joints = match_names(names, robot, [])[0].values()
+        return
+    if is_lerobot and into.options.joints:
+        return
+    joints = match_names(names, into.robot, [])[0].values()
     others = [name for name in names if name not in joints]
-    names_more = base_columns(others, robot) or set(map(normalize, others)) & set(_TIMES)
-    if container == "LeRobot" or (names_more and entries.shape(matrix)[-1] == len(names)):
+    names_more = base_columns(others, into.robot) or set(map(normalize, others)) & set(_TIMES)
+    if is_lerobot or (names_more and entries.shape(matrix)[-1] == len(names)):
         entries.spread(matrix, names)
-        return None
-    return names
+        into.joint_names = None
 
 
 def _names_joints(entries: Entries, states: str, robot: Robot) -> bool:

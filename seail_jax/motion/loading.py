@@ -22,7 +22,7 @@ from seail_jax.motion.recording import Recording
 from seail_jax.motion.strides import Walk, find_stride
 from seail_jax.motion.suitability import require_followable
 from seail_jax.robot import rotations
-from seail_jax.robot.joints import HINGE
+from seail_jax.robot.joints import HINGE, joint_name
 from seail_jax.robot.robot import Robot
 
 _STILL_BASE = 0.02  # Metres, or parts of a quaternion, that the base of a fixed robot may move.
@@ -49,31 +49,33 @@ def read_motion(
     if not robot.joints:
         raise InputError("The model has no hinge or slide joints for a clip to move.")
     read, options = agreed(read or ReadOptions(), options)
+    recording = Recording(robot, options)
     with opened(path, read) as contents:
-        recording = read_recording(contents.container, Entries(contents, read), robot, options)
+        read_recording(recording, Entries(contents, read), contents.container)
         if robot.floats or not _moves_base(recording):
-            return _to_motion(recording, robot, options, Path(path).name)
+            return _to_motion(recording, Path(path).name)
     raise FixedBaseError(
         f"{path}: The clip moves a base, but the model's is fixed to the world. Give the robot's "
         "first body a <freejoint/>, or use the model that the clip was made for."
     )
 
 
-def _to_motion(recording: Recording, robot: Robot, options: ClipConfig, name: str) -> Motion:
-    _convert_joints(recording, robot, options)
+def _to_motion(recording: Recording, name: str) -> Motion:
+    robot, options = recording.robot, recording.options
+    _convert_joints(recording)
     qpos = np.tile(robot.rest_pose, (len(recording.angles), 1))
     qpos[:, robot.model.jnt_qposadr[recording.joints]] = recording.angles
     # The file may lack joints that the others decide, and the feet depend on them.
     linked = robot.linkage.linked_qpos
     if len(lacking := linked[(qpos == robot.rest_pose).all(axis=0)[linked]]):
         qpos[:, lacking] = robot.linkage.poses(qpos)[:, lacking]
-    fps, uneven, _ = rate = timing.find_rate(recording, robot, options)
+    fps, uneven, _ = rate = timing.find_rate(recording)
     if robot.floats:
-        qpos = _with_base(qpos, rate, recording, robot, options)
+        qpos = _with_base(qpos, rate, recording)
     if rate.is_assumed:
-        timing.check_assumed_rate(fps, recording, robot)
+        timing.check_assumed_rate(fps, recording)
     if uneven is None:
-        qvel = _with_recorded(velocities(robot, qpos, fps), recording, robot)
+        qvel = _with_recorded(velocities(robot, qpos, fps), recording)
     else:
         qpos = timing.resampled(qpos, uneven, fps)
         if robot.floats:
@@ -82,37 +84,32 @@ def _to_motion(recording: Recording, robot: Robot, options: ClipConfig, name: st
         qvel = velocities(robot, qpos, fps)
     kept = timing.kept_frames(len(qpos), fps, options)
     qpos, qvel = qpos[kept], qvel[kept]
-    if len(
-        dofs := np.flatnonzero(np.isin(robot.model.jnt_qposadr[robot.model.dof_jntid], lacking))
-    ):
+    if (dofs := np.isin(robot.model.jnt_qposadr[robot.model.dof_jntid], lacking)).any():
         speeds = [robot.linkage.velocities(*state) for state in zip(qpos, qvel, strict=True)]
         qvel[:, dofs] = np.array(speeds)[:, dofs]
-    loops, cycle = _looping(qpos, fps, recording, robot, options)
+    loops, cycle = _looping(qpos, fps, recording)
     motion = Motion(qpos, qvel, fps, loops, name, tuple(recording.notes), cycle, recording.format)
     require_followable(motion, robot, options.start or 0.0)
     return motion
 
 
-def _convert_joints(recording: Recording, robot: Robot, options: ClipConfig) -> None:
+def _convert_joints(recording: Recording) -> None:
     """Drops the skipped columns, and leaves the others in radians, without jumps of a turn."""
-    kept = recording.joints != SKIP
-    in_degrees = (robot.model.jnt_type[recording.joints] == HINGE) & (
-        recording.in_degrees | options.degrees
-    )
+    robot, options, kept = recording.robot, recording.options, recording.joints != SKIP
+    is_hinge = robot.model.jnt_type[recording.joints] == HINGE
+    in_degrees = is_hinge & (recording.in_degrees | options.degrees)
     scales = np.where(in_degrees, np.pi / 180, 1)
     joints, angles = recording.joints[kept], (recording.angles * scales)[:, kept]
     if options.degrees:
         conventions.check_degrees(angles[:, in_degrees[kept]])
     elif not in_degrees.any():
         conventions.check_radians(robot, joints, angles)
-    revolves = (robot.model.jnt_type[joints] == HINGE) & (robot.model.jnt_limited[joints] == 0)
+    revolves = is_hinge[kept] & (robot.model.jnt_limited[joints] == 0)
     angles[:, revolves] = np.unwrap(angles[:, revolves], axis=0)
     recording.joints, recording.angles = joints, angles
     if recording.speeds is not None:
         recording.speeds = (recording.speeds * scales)[:, kept]
-    if missing := [
-        n for j, n in zip(robot.joints, robot.joint_names, strict=True) if j not in joints
-    ]:
+    if missing := [joint_name(robot.model, joint) for joint in robot.joints if joint not in joints]:
         recording.notes.append(f"{listing(missing, 4)} held at rest")
     is_own = robot.model.body_rootid[robot.model.jnt_bodyid] == robot.base
     is_own &= ~np.isin(robot.model.jnt_qposadr, robot.linkage.linked_qpos)  # A loop decides these.
@@ -120,14 +117,9 @@ def _convert_joints(recording: Recording, robot: Robot, options: ClipConfig) -> 
         recording.notes.append("ball joints held at rest")
 
 
-def _with_base(
-    qpos: np.ndarray,
-    rate: timing.Rate,
-    recording: Recording,
-    robot: Robot,
-    options: ClipConfig,
-) -> np.ndarray:
+def _with_base(qpos: np.ndarray, rate: timing.Rate, recording: Recording) -> np.ndarray:
     """Without x and y, they follow from the base's velocity, or else from the feet."""
+    robot = recording.robot
     qpos, start = qpos.copy(), robot.base_position.start
     ground = slice(start, start + 2)
     if recording.height is not None:
@@ -140,7 +132,7 @@ def _with_base(
         qpos[1:, ground] += np.cumsum(steps, axis=0)
         recording.notes.append("travel from the base's velocity, in the world's frame")
     if recording.quaternions is not None:
-        qpos = conventions.settled(qpos, rate.fps, recording, robot, options)
+        qpos = conventions.settled(qpos, rate.fps, recording)
     if recording.ground_position is None and recording.linear is None:
         _, slips = lowest_point(robot, qpos[:-1], qpos[1:])
         qpos[1:, ground] -= np.cumsum(slips, axis=0)
@@ -156,10 +148,10 @@ def _moves_base(recording: Recording) -> bool:
     return any(part is not None and np.ptp(part, axis=0).max() > _STILL_BASE for part in parts)
 
 
-def _with_recorded(derived: np.ndarray, recording: Recording, robot: Robot) -> np.ndarray:
+def _with_recorded(derived: np.ndarray, recording: Recording) -> np.ndarray:
     """The file's velocities where they agree with the positions, which shows their convention."""
-    qvel, base = derived.copy(), robot.base_qvel
-    blocks = [("joint", robot.model.jnt_dofadr[recording.joints], recording.speeds)]
+    qvel, model, base = derived.copy(), recording.robot.model, recording.robot.base_qvel
+    blocks = [("joint", model.jnt_dofadr[recording.joints], recording.speeds)]
     if base is not None:
         blocks.append(("linear", base + np.arange(3), recording.linear))
         blocks.append(("angular", base + np.arange(3, 6), recording.angular))
@@ -188,9 +180,10 @@ def _agrees(recorded: np.ndarray, derived: np.ndarray) -> bool:
 
 
 def _looping(
-    qpos: np.ndarray, fps: float, recording: Recording, robot: Robot, options: ClipConfig
+    qpos: np.ndarray, fps: float, recording: Recording
 ) -> tuple[bool, tuple[int, int] | None]:
     """Whether the clip repeats, and the frames of its cycle unless that is all of it."""
+    robot, options = recording.robot, recording.options
     if options.loop != "auto" or recording.loops is False:
         return options.loop == "wrap", None
     angles = qpos[:, robot.model.jnt_qposadr[robot.scalar_joints]]

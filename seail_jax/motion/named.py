@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.io.joint_names import OTHER, VELOCITY, words
 from seail_jax.io.names import DEGREES, listing, split_unit
@@ -13,9 +12,7 @@ from seail_jax.motion import joints as naming
 from seail_jax.motion.base import read_base
 from seail_jax.motion.bodies import Bodies, find_bodies, joints_by_bodies, settle_by_bodies
 from seail_jax.motion.entries import JOINT_ARRAYS, Entries
-from seail_jax.motion.kinematics import joint_lists
 from seail_jax.motion.recording import Recording
-from seail_jax.robot.robot import Robot
 
 NUMBERED_JOINTS = ("joints", "joint", "dof", "dofs", "motor", "q")
 
@@ -25,30 +22,23 @@ _BOOKKEEPING = re.compile(
 _BASE_WIDTH = 7  # A position and a quaternion.
 
 
-def read_named(
-    entries: Entries, names: list[str] | None, robot: Robot, options: ClipConfig
-) -> Recording:
-    """`names` are those of the joints in the file's array, if it lists them."""
-    notes: list[str] = []
-    columns = entries.unread_columns()
-    array = entries.find(*JOINT_ARRAYS)
-    is_matrix = array in entries.names
-    positions, speeds = (
-        ({}, {}) if is_matrix or options.joints else naming.match_names(columns, robot, notes)
-    )
+def read_named(into: Recording, entries: Entries) -> None:
+    robot, options = into.robot, into.options
+    columns, array = entries.unread_columns(), entries.find(*JOINT_ARRAYS)
+    is_listed = array in entries.names or options.joints
+    positions, speeds = naming.match_names([] if is_listed else columns, robot, into.notes)
     taken = {*positions.values(), *speeds.values()}
-    recording = Recording("", np.zeros(0), np.zeros(0), notes=notes)
     bodies = find_bodies(entries, robot)
-    read_base(recording, entries, bodies, [n for n in columns if n not in taken], robot, options)
+    read_base(into, entries, bodies, [n for n in columns if n not in taken])
     taken |= entries.used
     others = [name for name in columns if name not in taken and may_be_a_joint(name)]
     if positions:
-        naming.check_matched(list(positions), others, robot, notes)
-        _from_columns(recording, entries, np.array(list(positions)), list(positions.values()))
+        naming.check_matched(into, list(positions), others)
+        _from_columns(into, entries, np.array(list(positions)), list(positions.values()))
         if positions.keys() <= speeds.keys():
-            recording.speeds = np.column_stack([entries.numbers(speeds[j], 1) for j in positions])
+            into.speeds = np.column_stack([entries.numbers(speeds[j], 1) for j in positions])
     elif (array := array or entries.find(*NUMBERED_JOINTS)) is not None:
-        _from_array(recording, entries, array, names, bodies, robot, options)
+        _from_array(into, entries, array, bodies)
     elif options.joints and others:
         if len(others) != len(options.joints):
             raise InputError(
@@ -58,16 +48,15 @@ def read_named(
         joints = naming.chosen_joints(robot, options)
         kept = [name for name, joint in zip(others, joints, strict=True) if joint != naming.SKIP]
         entries.used |= set(others)
-        _from_columns(recording, entries, joints[joints != naming.SKIP], kept)
+        _from_columns(into, entries, joints[joints != naming.SKIP], kept)
     elif others and set(entries.names) <= entries.used | set(columns):
-        naming.check_matched([], others, robot, notes)
+        naming.check_matched(into, [], others)
     else:
         raise InputError(
             f"This is not a motion clip of a known format. It holds {listing(entries.names)}. A "
             "clip has qpos, dof_pos, dof_positions, Frames with FrameDuration, or a column named "
             "for each joint."
         )
-    return recording
 
 
 def may_be_a_joint(name: str) -> bool:
@@ -81,40 +70,27 @@ def _from_columns(into: Recording, entries: Entries, joints: np.ndarray, names: 
     into.in_degrees = np.array([entries.unit(name) in DEGREES for name in names])
 
 
-def _from_array(
-    into: Recording,
-    entries: Entries,
-    array: str,
-    names: list[str] | None,
-    bodies: Bodies | None,
-    robot: Robot,
-    options: ClipConfig,
-) -> None:
+def _from_array(into: Recording, entries: Entries, array: str, bodies: Bodies | None) -> None:
     into.angles, into.in_degrees = entries.numbers(array), entries.unit(array) in DEGREES
     into.format = into.format or "named arrays"
-    names = _split_off_base(into, names, robot, options)
-    if bodies is not None and names is None and not options.joints:
-        into.joints = joints_by_bodies(bodies, robot, into.angles)
+    _split_off_base(into)
+    if bodies is not None and not into.listed_count:
+        into.joints = joints_by_bodies(bodies, into.robot, into.angles)
         into.notes.append("joints in the order that the bodies' poses show")
     else:
-        into.joints = naming.listed_joints(names, into.angles, robot, options, into.notes)
+        naming.assign_joints(into)
     if bodies is not None:
         # Isaac's simulators call their joints DOFs. MuJoCo's users write the same arrays of bodies.
-        settle_by_bodies(into, bodies, robot, options, as_balls="joint" not in array.casefold())
+        settle_by_bodies(into, bodies, as_balls="joint" not in array.casefold())
 
 
-def _split_off_base(
-    into: Recording, names: list[str] | None, robot: Robot, options: ClipConfig
-) -> list[str] | None:
-    """Takes a base from the front of the joints' array, and returns the names of the rest."""
-    rows = into.angles
-    listed = options.joints or names
-    counts = [len(listed)] if listed else [len(joints) for joints in joint_lists(robot)]
-    if rows.shape[1] in counts or rows.shape[1] <= _BASE_WIDTH or not are_unit(rows[:, 3:7]):
-        return names
+def _split_off_base(into: Recording) -> None:
+    """Takes a base from the front of the joints' array, and from the front of their names."""
+    rows, width = into.angles, into.angles.shape[1]
+    if width in into.joint_counts or width <= _BASE_WIDTH or not are_unit(rows[:, 3:7]):
+        return
     into.angles = rows[:, _BASE_WIDTH:]
     if into.quaternions is None:
-        into.set_position(rows[:, :3])
-        into.quaternions = rows[:, 3:7]
-    is_base_listed = names is not None and len(names) == into.angles.shape[1] + 1
-    return names[1:] if names and is_base_listed else names
+        into.set_pose(rows)
+    if into.joint_names and len(into.joint_names) == width - _BASE_WIDTH + 1:
+        del into.joint_names[0]

@@ -1,11 +1,14 @@
-"""A clip as its file has it, once its columns are known, and before anything is converted."""
+"""A clip as its file has it, which the reader of each format fills in for one robot."""
 
 import dataclasses
 from typing import Literal
 
 import numpy as np
 
+from seail_jax.config.clip import ClipConfig
 from seail_jax.io.quaternions import Order
+from seail_jax.motion.kinematics import joint_lists
+from seail_jax.robot.robot import Robot
 
 # The notes that say that neither the file nor a flag gave the order of the joints.
 MODEL_ORDER = "joints in the model's order"
@@ -18,6 +21,7 @@ class Recording:
     """Arrays have a row for each frame. None stands for what the file lacks.
 
     Attributes:
+        joint_names: The file's list of its joints, unless --clip.joints replaces it.
         joints: The model's id of the joint in each column of `angles` and `speeds`.
         ground_position: The base's x and y.
         order: The order of `quaternions` by the format's convention. It is "named" if the file
@@ -28,9 +32,12 @@ class Recording:
         notes: What was assumed so far.
     """
 
-    format: str
-    joints: np.ndarray
-    angles: np.ndarray
+    robot: Robot
+    options: ClipConfig
+    format: str = ""
+    joint_names: list[str] | None = None
+    joints: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+    angles: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
     speeds: np.ndarray | None = None
     in_degrees: np.ndarray | bool = False
     ground_position: np.ndarray | None = None
@@ -46,6 +53,16 @@ class Recording:
     notes: list[str] = dataclasses.field(default_factory=list)
 
     @property
+    def listed_count(self) -> int:
+        """How many joints --clip.joints or the file lists, or 0."""
+        return len(self.options.joints or self.joint_names or ())
+
+    @property
+    def joint_counts(self) -> list[int]:
+        """How many columns of joints the file may have, the likeliest first."""
+        return [self.listed_count] if self.listed_count else list(map(len, joint_lists(self.robot)))
+
+    @property
     def joints_are_assumed(self) -> bool:
         return any(note in _ASSUMED_ORDERS for note in self.notes)
 
@@ -58,6 +75,11 @@ class Recording:
         """From x, y and z, or from z alone."""
         self.height = positions[:, -1]
         self.ground_position = positions[:, :2] if positions.shape[1] == 3 else None
+
+    def set_pose(self, rows: np.ndarray) -> None:
+        """From rows that begin with a position and a quaternion."""
+        self.set_position(rows[:, :3])
+        self.quaternions = rows[:, 3:7]
 
     def lengths(self) -> set[int]:
         """The number of frames in each array."""

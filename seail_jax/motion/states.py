@@ -10,12 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seail_jax.config.clip import ClipConfig
 from seail_jax.core.errors import InputError
 from seail_jax.io.names import DEGREES
 from seail_jax.io.quaternions import LENGTH_TOLERANCE, length_error
 from seail_jax.motion.entries import Entries
-from seail_jax.motion.joints import check_skipped, chosen_joints, match_names, named_joints
+from seail_jax.motion.joints import check_skipped, listed_joints, match_names
 from seail_jax.motion.kinematics import cosine, joint_lists
 from seail_jax.motion.recording import MODEL_ORDER, Recording
 from seail_jax.robot.robot import Robot
@@ -38,45 +37,37 @@ class _Layout(NamedTuple):
     nv: int
 
 
-def read_states(
-    entries: Entries, name: str, names: list[str] | None, robot: Robot, options: ClipConfig
-) -> Recording:
-    """Reads the entry `name`. `names` are those of its joints, if the file has them."""
-    rows, is_qpos, notes = entries.numbers(name), name == entries.find("qpos"), list[str]()
+def read_states(into: Recording, entries: Entries, name: str) -> None:
+    """Reads the entry `name` in the first layout that its values bear out."""
+    robot, rows, is_qpos = into.robot, entries.numbers(name), name == entries.find("qpos")
     qvel = entries.numbers(found) if (found := entries.find("qvel")) is not None else None
-    names = None if options.joints else _scalar_joints(names, robot)
-    joints = chosen_joints(robot, options) if options.joints else None
-    joints = named_joints(names, robot, notes) if names else joints
-    layouts = list(_layouts(robot, joints))
-    fitted = False
+    into.format, into.order = "states", "wxyz" if is_qpos else None
+    into.in_degrees = entries.unit(name) in DEGREES
+    into.joint_names = _scalar_joints(into.joint_names, robot)
+    layouts, fitted = list(_layouts(robot, listed_joints(into))), False
     # The time before them, and after them velocities, or velocities and actions.
     extras = [(0, 0)] if is_qpos else list(itertools.product((0, 1, 2), (0, 1)))
     for layout, (tail, timed) in itertools.product(layouts, extras):
         if rows.shape[1] != timed + layout.nq + (0, layout.nv, layout.nv + robot.model.nu)[tail]:
             continue
-        fitted, positions = True, rows[:, timed : timed + layout.nq]
+        fitted, into.times = True, rows[:, 0] if timed else None
         speeds = rows[:, timed + layout.nq :][:, : layout.nv] if tail else qvel
-        recording = _recording(layout, positions, speeds)
-        recording.times = rows[:, 0] if timed else None
-        if _is_plausible(recording, rows, has_speeds=bool(tail)):
-            if names:
-                check_skipped(names, recording.joints, recording.angles)
-            if not is_qpos:
-                parts = ["time"] * timed + ["positions", "velocities", "actions"][: tail + 1]
-                notes.append(f"columns as {' then '.join(parts)}")
-            if joints is None and not (is_qpos and layout.nq == robot.model.nq):
-                notes.append(MODEL_ORDER)
-            recording.order, recording.notes = "wxyz" if is_qpos else None, notes
-            recording.in_degrees = entries.unit(name) in DEGREES
-            return recording
-    raise _misfit(rows.shape[1], layouts[0], fitted)
+        _fill(into, layout, rows[:, timed : timed + layout.nq], speeds)
+        if _is_plausible(into, rows, has_speeds=bool(tail)):
+            break
+    else:
+        raise _misfit(rows.shape[1], layouts[0], fitted)
+    check_skipped(into)
+    if not is_qpos:
+        parts = ["time"] * timed + ["positions", "velocities", "actions"][: tail + 1]
+        into.notes.append(f"columns as {' then '.join(parts)}")
+    if not into.listed_count and not (is_qpos and layout.nq == robot.model.nq):
+        into.notes.append(MODEL_ORDER)
 
 
 def _scalar_joints(names: list[str] | None, robot: Robot) -> list[str] | None:
     """`names` without the base's free joint. None if they only repeat the whole model's."""
-    if names is None or names == [
-        robot.model.joint(joint).name for joint in range(robot.model.njnt)
-    ]:
+    if names is None or names == [robot.model.joint(j).name for j in range(robot.model.njnt)]:
         return None
     is_first_matched = names[0] in match_names(names, robot, [])[0].values()
     return names[1:] if robot.floats and not is_first_matched else names
@@ -105,16 +96,18 @@ def _layouts(robot: Robot, chosen: np.ndarray | None) -> Iterator[_Layout]:
         yield _Layout(joints, run, run, None, None, len(run), len(run))
 
 
-def _recording(layout: _Layout, qpos: np.ndarray, qvel: np.ndarray | None) -> Recording:
-    recording = Recording("states", layout.joints, qpos[:, layout.angles])
+def _fill(into: Recording, layout: _Layout, qpos: np.ndarray, qvel: np.ndarray | None) -> None:
+    """Replaces all that an earlier layout left."""
+    into.joints, into.angles = layout.joints, qpos[:, layout.angles]
+    into.height = into.ground_position = into.quaternions = None
+    into.speeds = into.linear = into.angular = None
     if layout.base is not None:
-        recording.set_position(qpos[:, max(layout.base, 0) : layout.base + 3])
-        recording.quaternions = qpos[:, layout.base + 3 : layout.base + 7]
+        into.set_position(qpos[:, max(layout.base, 0) : layout.base + 3])
+        into.quaternions = qpos[:, layout.base + 3 : layout.base + 7]
     if qvel is not None and qvel.shape[1] == layout.nv:
-        recording.speeds = qvel[:, layout.speeds]
+        into.speeds = qvel[:, layout.speeds]
         if layout.base_speed is not None:
-            recording.linear, recording.angular = np.hsplit(qvel[:, layout.base_speed :][:, :6], 2)
-    return recording
+            into.linear, into.angular = np.hsplit(qvel[:, layout.base_speed :][:, :6], 2)
 
 
 def _is_plausible(recording: Recording, rows: np.ndarray, has_speeds: bool) -> bool:

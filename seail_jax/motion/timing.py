@@ -34,7 +34,8 @@ class Rate(NamedTuple):
     is_assumed: bool = False
 
 
-def find_rate(recording: Recording, robot: Robot, options: ClipConfig) -> Rate:
+def find_rate(recording: Recording) -> Rate:
+    robot, options = recording.robot, recording.options
     if options.fps is not None:
         return Rate(float(options.fps))
     stated = recording.fps
@@ -66,11 +67,14 @@ def find_rate(recording: Recording, robot: Robot, options: ClipConfig) -> Rate:
     raise InputError(f"{_NO_RATE}. {_PASS_RATE}")
 
 
-def check_assumed_rate(fps: float, recording: Recording, robot: Robot) -> None:
+def check_assumed_rate(fps: float, recording: Recording) -> None:
     """A bare table with w last has Unitree's rate, if gravity allows. With w first it is a log."""
     if recording.order != "xyzw":
         raise InputError(f"{_NO_RATE}. {_PASS_RATE}")
-    if robot.has_footing and _leisure(recording.angles, fps, robot) > _MOST_LEISURE:
+    if (
+        recording.robot.has_footing
+        and _leisure(recording.angles, fps, recording.robot) > _MOST_LEISURE
+    ):
         raise InputError(
             f"{_NO_RATE}, and at the usual {fps:g} frames a second it is in slow motion for a "
             f"robot of this size. {_PASS_RATE}"
