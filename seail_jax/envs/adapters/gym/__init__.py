@@ -12,9 +12,9 @@ from seail_jax.core.machine import usable_cores
 from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.adapters.gym import ids, objects, spaces
-from seail_jax.envs.adapters.gym.batch import GymBatch
+from seail_jax.envs.adapters.gym.calls import GymBatch
+from seail_jax.envs.adapters.gym.copies import with_different_starts
 from seail_jax.envs.adapters.gym.pool import WorkerPool, pack
-from seail_jax.envs.adapters.gym.staggering import with_different_starts
 from seail_jax.envs.adapters.gym.trial import Source
 from seail_jax.envs.protocols import HostEnv
 

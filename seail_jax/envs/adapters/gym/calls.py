@@ -1,4 +1,4 @@
-"""Calls into one Gymnasium environment. Whatever goes wrong becomes one `InputError`."""
+"""Calls into Gymnasium environments, one or a batch. Whatever goes wrong is one `InputError`."""
 
 import contextlib
 import re
@@ -13,6 +13,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.quiet import quiet_mujoco
 from seail_jax.core.spec import EnvSpec
 from seail_jax.envs.adapters.gym import spaces
+from seail_jax.envs.protocols import Step
 from seail_jax.envs.user_errors import summarise
 
 Factory = Callable[[], gymnasium.Env]
@@ -145,3 +146,47 @@ class CheckedEnv:
                 f"{', '.join(self._measures)}."
             ) from error
         return self._flatten(result[0]), reward, terminated, truncated, measured
+
+
+class GymBatch:
+    """A `HostBatch` whose environments step one after another. Their state cannot be saved."""
+
+    def __init__(self, spec: EnvSpec, create: Factory, size: int) -> None:
+        with contextlib.ExitStack() as stack:  # If one cannot be made, the others are closed.
+            envs = [stack.enter_context(create()) for _ in range(size)]
+            self._envs = [CheckedEnv(spec, env) for env in envs]
+            self._closing = stack.pop_all()
+        self._spec, self._action_space = spec, envs[0].action_space
+        self._slow_to_seed = is_atari(envs[0])  # Seeding reloads the ROM.
+        self._seeded: set[int] = set()
+
+    def reset(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        self._seeded.difference_update(map(int, ids))
+        return self.restart(ids, seeds)
+
+    def restart(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        carry_on = self._seeded if self._slow_to_seed else set()
+        with calling(self._spec.name, "reset"):
+            rows = [
+                self._envs[i].reset(None if i in carry_on else int(seed))
+                for i, seed in zip(ids, seeds, strict=True)
+            ]
+        self._seeded.update(map(int, ids))
+        return np.array(rows).reshape(len(ids), self._spec.observation_size)
+
+    def step(self, actions: np.ndarray) -> Step:
+        own = spaces.unflatten_actions(self._action_space, actions)
+        pairs = list(zip(self._envs, own, strict=True))
+        with calling(self._spec.name, "step"):
+            results = [env.step(action) for env, action in pairs]
+        return Step(*map(np.array, zip(*results, strict=True)))
+
+    def snapshot(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def restore(self, snapshot: dict[str, np.ndarray]) -> None:
+        """There is nothing to restore: the environments carry on as they are."""
+
+    def close(self) -> None:
+        with calling(self._spec.name, "close"):
+            self._closing.close()

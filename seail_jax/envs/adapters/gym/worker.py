@@ -12,8 +12,7 @@ from typing import Any, BinaryIO
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.spec import EnvSpec
-from seail_jax.envs.adapters.gym.batch import GymBatch
-from seail_jax.envs.adapters.gym.calls import Factory
+from seail_jax.envs.adapters.gym.calls import Factory, GymBatch
 from seail_jax.envs.adapters.gym.trial import Trial, try_new
 from seail_jax.envs.user_errors import summarise
 
