@@ -10,8 +10,7 @@ import numpy as np
 from seail_jax.config.runs import Config
 from seail_jax.config.sweep import Member
 from seail_jax.core.errors import InputError
-from seail_jax.core.ranking import preferred
-from seail_jax.core.success import successes
+from seail_jax.core.ranking import Verdict, preferred, verdict_of
 from seail_jax.core.text import printable
 from seail_jax.demos.loading import load_demonstrations
 from seail_jax.reporting.series import (
@@ -65,26 +64,28 @@ def _series_at(
     run: Run, task: str, name: str, members: list[Member], results: dict[str, Any] | None
 ) -> Series:
     histories = [run.metrics(member) for member in members]
-    curve, succeeded = _curve(histories), []
+    curve = _curve(histories)
     if results is None:
         outcome = _latest_evaluation(curve)
-        diverged = [any(row.get("diverged") for row in rows) for rows in histories]
+        pairs = zip(histories, outcome.distances, strict=True)
+        verdicts = [_verdict_so_far(run, *pair, outcome.steps) for pair in pairs]
     else:
         by_name = {entry["name"]: entry for entry in results["members"]}
         entries = [by_name[member.name] for member in members]
         scores = np.array([entry["returns"] for entry in entries], float).mean(axis=1)
         distances = np.array([entry.get("distance") for entry in entries], float)
         outcome = Outcome(scores, int(results["steps"]), float(results["seconds"]), distances)
-        diverged = [entry["diverged"] for entry in entries]
-        succeeded = [successes(entry.get("measures", {})) for entry in entries]
-    seeds = [member.seed for member in members]
+        verdicts = [
+            verdict_of(distance, entry.get("measures", {}), bool(run.clips), entry["diverged"])
+            for distance, entry in zip(distances, entries, strict=True)
+        ]
     return Series(
         task=task,
         run=name,
         setting=printable(", ".join(f"{k}={v:.12g}" for k, v in members[0].values.items())),
         setup=_setup(run),
-        seeds=seeds,
-        diverged=list(itertools.compress(seeds, diverged)),
+        seeds=[member.seed for member in members],
+        verdicts=verdicts,
         finished=results is not None,
         curve=curve,
         outcome=outcome,
@@ -92,8 +93,7 @@ def _series_at(
         draft=run.config.simulator.is_draft,
         columns=None if run.clips else _column_ranges(run, members),
         measures=_latest_measures(histories, outcome.steps),
-        gait=_gait(run, members, histories, outcome.steps, results is not None),
-        succeeded=succeeded if all(succeeded) else [],
+        gait=_gait(run, members[preferred(verdicts) or 0], results is not None),
     )
 
 
@@ -130,11 +130,8 @@ def _latest_evaluation(curve: Curve) -> Outcome:
 
 
 def _setup(run: Run) -> RunSetup:
-    config, robot, hardware = (
-        run.config,
-        run.manifest.get("robot"),
-        run.manifest.get("hardware", {}),
-    )
+    config, robot = run.config, run.manifest.get("robot")
+    hardware = run.manifest.get("hardware", {})
     imitation = config if isinstance(config, Config) else None
     device, cores = hardware.get("device", "unknown"), hardware.get("cpu_cores")
     return RunSetup(
@@ -157,27 +154,20 @@ def _column_ranges(run: Run, members: list[Member]) -> ColumnRanges | None:
     return ColumnRanges(shown, met, list(map(printable, run.manifest.get("observation_names", ()))))
 
 
-def _gait(
-    run: Run, members: list[Member], histories: list[list[Row]], steps: int, finished: bool
-) -> Gait | None:
-    """From the evaluation after `steps`. None for a run without clips."""
+def _gait(run: Run, best: Member, finished: bool) -> Gait | None:
     if not run.clips:
         return None
     if not finished:
-        fell = [_falls_during_training(run, history, steps) for history in histories]
-        return Gait(run.clip_figures, run.config.robot.steer, fell, None)
+        return Gait(run.clip_figures, run.config.robot.steer, None)
     # Only these runs need MuJoCo, which is slow to import.
     from seail_jax.reporting.footfalls import read_contacts
 
-    verdicts = list(run.verdicts(members[0].point).values())
-    contacts = read_contacts(run, members[preferred(verdicts) or 0])
-    return Gait(run.clip_figures, run.config.robot.steer, [v.fell for v in verdicts], contacts)
+    return Gait(run.clip_figures, run.config.robot.steer, read_contacts(run, best))
 
 
-def _falls_during_training(run: Run, history: list[Row], steps: int) -> Sequence[float]:
-    """The metrics have only the share of falls, so these are in no order."""
+def _verdict_so_far(run: Run, history: list[Row], distance: float, steps: int) -> Verdict:
+    """The metrics have only the share of falls, so those are in no order."""
     share = next((row.get("measure/fell") for row in history if row["steps"] == steps), None)
-    if share is None:
-        return []
-    episodes = run.config.job.eval_episodes
-    return [float(episode < round(share * episodes)) for episode in range(episodes)]
+    episodes = run.config.job.eval_episodes if run.clips and share is not None else 0
+    fell = [float(episode < round((share or 0) * episodes)) for episode in range(episodes)]
+    return Verdict(distance, fell, diverged=any(row.get("diverged") for row in history))

@@ -68,13 +68,11 @@ class Gait(NamedTuple):
 
     Attributes:
         clip: The figures that the clips have themselves.
-        fell: For each seed, which episodes of its last evaluation had a fall.
         contacts: Those of the seed that `export` takes, once the run has finished.
     """
 
     clip: dict[str, float]
     steered: bool
-    fell: list[Sequence[float]]
     contacts: Contacts | None
 
 
@@ -86,11 +84,10 @@ class Series:
         task: The name of its environment, which tells apart robots, clips and arguments.
         run: The folder's name, with as many parents as tell it from its environment's other runs.
         setting: The swept values, such as `trpo.max_kl=0.01`. Empty without a sweep.
-        diverged: The seeds that stopped learning at an update that was not finite.
+        verdicts: What each seed's last evaluation comes to.
         draft: Whether it trained on the cheaper physics.
         measures: The mean over the seeds of each of the task's measures, at the last evaluation.
         gait: What else there is to tell if it follows motion clips.
-        succeeded: For each seed, whether each final episode did, if the task reports success.
     """
 
     task: str
@@ -98,7 +95,7 @@ class Series:
     setting: str
     setup: RunSetup
     seeds: list[int]
-    diverged: list[int]
+    verdicts: list[Verdict]
     finished: bool
     curve: Curve
     outcome: Outcome
@@ -107,7 +104,6 @@ class Series:
     columns: ColumnRanges | None
     measures: dict[str, float]
     gait: Gait | None
-    succeeded: list[list[bool]]
 
     @property
     def label(self) -> str:
@@ -128,11 +124,13 @@ class Series:
         return float(np.nanmean(self.outcome.distances)) if self.best_seed is not None else None
 
     @property
-    def verdicts(self) -> list[Verdict]:
-        falls = self.gait.fell if self.gait else [()] * len(self.seeds)
-        succeeded = self.succeeded or [[]] * len(self.seeds)
-        diverged = [seed in self.diverged for seed in self.seeds]
-        return list(map(Verdict, self.outcome.distances, falls, succeeded, diverged))
+    def diverged(self) -> list[int]:
+        return list(itertools.compress(self.seeds, (each.diverged for each in self.verdicts)))
+
+    @property
+    def succeeded(self) -> list[bool]:
+        """Whether each final episode of each seed did, if the task reports success."""
+        return [outcome for verdict in self.verdicts for outcome in verdict.succeeded]
 
     @property
     def best_seed(self) -> int | None:
