@@ -8,7 +8,7 @@ from seail_jax.cli.flags import parse
 from seail_jax.config.bounds import require_at_most
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
-from seail_jax.demos.loading import load_demonstrations, load_for_env
+from seail_jax.demos.loading import load_for_env
 
 _MOST_DRAWS = 100_000
 
@@ -39,10 +39,8 @@ def main(arguments: list[str]) -> None:
     from seail_jax.losses._corruption import Kind, corruption_diagnostics
     from seail_jax.runs import bundled
 
-    if flags.demos and flags.env:
-        demos = load_for_env(flags.demos, env_spec(flags.env), flags.read)
-    elif flags.demos:
-        demos = load_demonstrations(flags.demos, **dataclasses.asdict(flags.read))
+    if flags.demos:
+        demos = load_for_env(flags.demos, env_spec(flags.env) if flags.env else None, flags.read)
     elif flags.env:
         demos = bundled.demonstrations(flags.env)
     else:

@@ -12,6 +12,7 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.parts import match_parts
 from seail_jax.demos.robot.fitting import check_angles, fit_to_robot
+from seail_jax.demos.shifting import episode_ages
 from seail_jax.io.notices import naming, notify
 
 _ANT_BY_WIDTH = {111: "Ant-v2", 27: "Ant-v4", 105: "Ant-v5"}
@@ -123,13 +124,11 @@ def _dynamics(env_id: str) -> str:
 
 def split_overlong_episodes(demos: Demonstrations, spec: EnvSpec) -> Demonstrations:
     """Splits episodes at the time limit, in a file that marks no time-outs of its own."""
-    lengths, limit = demos.episode_lengths, spec.max_episode_steps
-    if lengths is None or demos.truncated is None or demos.truncated.any():
+    if not demos.consecutive or demos.truncated is None or demos.truncated.any():
         return demos
-    lengths = np.append(lengths, len(demos) - lengths.sum())
-    if lengths.max() <= limit:
+    steps_taken, limit = episode_ages(demos) + 1, spec.max_episode_steps
+    if steps_taken.max() <= limit:
         return demos
-    steps_taken = np.arange(1, len(demos) + 1) - np.repeat(np.cumsum(lengths) - lengths, lengths)
     notify(f"No time-outs are marked, so episodes were cut at the limit of {limit} steps.")
     return dataclasses.replace(demos, truncated=steps_taken % limit == 0)
 

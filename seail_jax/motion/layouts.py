@@ -8,12 +8,11 @@ from seail_jax.core.text import normalize
 from seail_jax.motion.base import base_columns, read_base
 from seail_jax.motion.bodies import find_bodies
 from seail_jax.motion.entries import JOINT_ARRAYS, SECONDS, Entries
-from seail_jax.motion.frames import read_mimickit, read_motion_imitation, split_as_stated
 from seail_jax.motion.joints import SKIP, match_names, stated_names
 from seail_jax.motion.leftovers import check_leftovers
 from seail_jax.motion.named import NUMBERED_JOINTS, read_named
 from seail_jax.motion.recording import Recording
-from seail_jax.motion.states import read_states
+from seail_jax.motion.rows import read_mimickit, read_motion_imitation, read_states, split_as_stated
 from seail_jax.robot.robot import Robot
 
 STATES = ("qpos", "observation_state", "states", "state", "observations", "observation", "obs", "")

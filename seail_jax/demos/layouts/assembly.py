@@ -11,7 +11,7 @@ from seail_jax.config.reading import ReadOptions
 from seail_jax.core.arrays import as_numbers, flatten_rows
 from seail_jax.core.errors import InputError
 from seail_jax.demos.demonstrations import Demonstrations
-from seail_jax.demos.layouts.fields import Fields, join_fields
+from seail_jax.demos.layouts.fields import VECTORS, Fields, join_fields
 from seail_jax.demos.layouts.marks import are_consecutive, find_endings
 from seail_jax.io.names import FLAGS, HINTS
 
@@ -28,23 +28,13 @@ def from_steps(fields: Fields, format: str, options: ReadOptions) -> Demonstrati
     """Demonstrations from arrays with a row for each step, however they mark their episodes."""
     fields, parts = join_fields(fields)
     steps = count_steps(fields)
-    terminated, truncated, known = find_endings(fields, steps)
-    seen, following = fields["observations"], fields.get("next_observations")
-    is_one_episode = terminated is None or not (terminated | truncated)[:-1].any()
-    if following is None and is_one_episode and np.shape(seen)[:1] == (steps + 1,) and steps:
-        seen, following = seen[:-1], seen[1:]
-    demos = Demonstrations(
-        seen,
-        fields.get("actions"),
-        following,
-        fields.get("rewards"),
-        terminated,
-        truncated,
-        fields.get("confidences"),
-        format=format,
-        endings_known=known,
-        **parts,
-    )
+    endings = find_endings(fields, steps)
+    arrays: Any = {name: fields.get(name) for name in (*VECTORS, "rewards", "confidences")}
+    is_one_episode = not endings or not (endings["terminated"] | endings["truncated"])[:-1].any()
+    has_final = np.shape(seen := fields["observations"])[:1] == (steps + 1,) and steps
+    if has_final and is_one_episode and "next_observations" not in fields:
+        arrays |= {"observations": seen[:-1], "next_observations": seen[1:]}
+    demos = Demonstrations(**arrays, **endings, **parts, format=format)
     if are_consecutive(demos, fields, options):
         return demos
     return dataclasses.replace(demos, consecutive=False)

@@ -1,7 +1,7 @@
 """How rows form episodes: the many ways of marking endings, and whether rows follow in time."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,19 +17,11 @@ _MOST_BREAKS = 0.2
 _ROWS_AT_ONCE = 65_536
 
 
-class EpisodeEnds(NamedTuple):
-    """The fields of `Demonstrations` that say where and why episodes end."""
-
-    terminated: np.ndarray | None = None
-    truncated: np.ndarray | None = None
-    endings_known: bool = True
-
-
-def find_endings(fields: Mapping[str, Any], steps: int) -> EpisodeEnds:
-    """Where and why episodes end. An ending of unknown cause counts as truncation."""
+def find_endings(fields: Mapping[str, Any], steps: int) -> dict[str, Any]:
+    """The fields of `Demonstrations` on endings. One of unknown cause counts as truncation."""
     marks = _marks(fields, steps)
     if not marks or not steps:
-        return EpisodeEnds()
+        return {}
     never = np.zeros(steps, bool)
     truncated, dones = marks.get("truncated", never), marks.get("dones", never)
     terminated = marks.get("terminated", dones & ~truncated)
@@ -42,7 +34,8 @@ def find_endings(fields: Mapping[str, Any], steps: int) -> EpisodeEnds:
         ends |= marks.get("last_steps", never)
     # If a file flags terminal states, its unflagged endings are known to be truncations.
     known = "terminated" in marks or not (ends & ~dones & ~truncated).any()
-    return EpisodeEnds(terminated, truncated | (ends & ~terminated), known)
+    truncated = truncated | (ends & ~terminated)
+    return {"terminated": terminated, "truncated": truncated, "endings_known": known}
 
 
 def _marks(fields: Mapping[str, Any], steps: int) -> dict[str, np.ndarray]:

@@ -13,10 +13,10 @@ from seail_jax.core.robot_layout import RobotLayout
 from seail_jax.core.spec import EnvSpec
 from seail_jax.demos.demonstrations import OBSERVATION_FIELDS, Demonstrations, Parts
 from seail_jax.demos.endings import episode_ends
-from seail_jax.demos.robot import quaternions, widths
+from seail_jax.demos.robot import widths
 from seail_jax.demos.robot.names import match_actuators, match_coordinates, states_degrees
+from seail_jax.demos.robot.quaternions import mend_quaternions
 from seail_jax.io.notices import notify
-from seail_jax.io.quaternions import w_first
 
 _PARTLY_NAMED = (
     "Columns are matched to the joints of {name} by name. The {count} whose names it does not "
@@ -64,9 +64,8 @@ def fit_to_robot(
     }
     if (demos.env_id, demos.physics) != (spec.name, spec.physics):  # Else the simulator made them.
         names_w = any(layout.coordinates[index].axis == "qw" for index in named)
-        if not names_w and _has_w_last(arrays["observations"], layout, options):
-            _put_w_first(arrays, layout)
-        _set_signs(arrays, layout, ~episode_ends(demos)[:-1] & demos.consecutive)
+        order = "wxyz" if names_w else options.quaternion
+        mend_quaternions(arrays, layout, order, ~episode_ends(demos)[:-1] & demos.consecutive)
     is_unmoved = columns == list(range(demos.observations.shape[1]))
     changes: dict[str, Any] = {
         "observation_names": spec.observation_names,
@@ -152,51 +151,3 @@ def _fit_actions(
 
 def _in_radians(values: np.ndarray, in_degrees: Sequence[bool]) -> np.ndarray:
     return np.where(in_degrees, np.deg2rad(values), values)
-
-
-def _has_w_last(states: np.ndarray, layout: RobotLayout, options: ReadOptions) -> bool:
-    """The base decides the order of all the file's quaternions."""
-    if options.quaternion != "auto":
-        return options.quaternion == "xyzw"
-    entries = layout.observed
-    of_base = [i for i, entry in enumerate(entries) if "" in entry.owners]
-    starts = [start for start in widths.quaternion_starts(entries) if start in of_base]
-    if not starts or not widths.hold_quaternions(recorded := states[:, starts[0] : starts[0] + 4]):
-        return False
-    rest = np.array([entry.rest for entry in entries[starts[0] : starts[0] + 4]])
-    is_last = quaternions.has_w_last(recorded, states[:, of_base[-3:]], rest)
-    if is_last is None:
-        raise InputError(
-            "Either the base's quaternion has w last, or the robot faces away from the way that "
-            "it starts. Pass --read.quaternion xyzw if w is last, or --read.quaternion wxyz."
-        )
-    if is_last:
-        notify(
-            "The base's motion shows that quaternions have w last, so they are reordered. "
-            "If w is first, pass --read.quaternion wxyz."
-        )
-    return is_last
-
-
-def _put_w_first(arrays: dict[str, np.ndarray], layout: RobotLayout) -> None:
-    """Reorders each quaternion in `arrays`, in place."""
-    for start in widths.quaternion_starts(layout.observed):
-        for array in arrays.values():
-            array[:, start : start + 4] = w_first(array[:, start : start + 4], "xyzw")
-
-
-def _set_signs(arrays: dict[str, np.ndarray], layout: RobotLayout, follows: np.ndarray) -> None:
-    """Gives each quaternion in `arrays` the sign that the simulator would, in place."""
-    for start in widths.quaternion_starts(layout.observed):
-        columns = slice(start, start + 4)
-        rest = np.array([entry.rest for entry in layout.observed[columns]])
-        current = arrays["observations"][:, columns]
-        if not widths.hold_quaternions(current):
-            continue
-        signs = quaternions.simulator_signs(current, rest, follows)[:, None]
-        current *= signs
-        if "next_observations" in arrays:
-            following = arrays["next_observations"][:, columns]
-            following[np.sum(following * current, axis=1) < 0] *= -1
-        if "terminal_observations" in arrays:
-            arrays["terminal_observations"][:, columns] *= signs

@@ -1,12 +1,10 @@
 """Which columns of a recording without names hold a robot's observation, judged by its width."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.robot_layout import Coordinate, RobotLayout
-from seail_jax.io.quaternions import are_unit
+from seail_jax.demos.robot.quaternions import hold_quaternions, quaternion_columns
 
 
 class MotionClipError(InputError):
@@ -42,8 +40,9 @@ def state_widths(rows: np.ndarray, layout: RobotLayout) -> list[int]:
     found = {}
     for split in (width, width - actions):
         if split > 0 and (stated := find_state(rows[:, :split], layout)) is not None:
-            entries = [layout.coordinates[index] for index in stated]
-            found[split] = _has_unit_quaternions(rows[:, split - len(stated) : split], entries)
+            state = rows[:, split - len(stated) : split]
+            places = quaternion_columns([layout.coordinates[index] for index in stated])
+            found[split] = all(hold_quaternions(state[:, columns]) for columns in places)
     widths = [split for split, fits in found.items() if fits] or list(found)
     return sorted(widths, key=lambda split: split != len(layout.observed))
 
@@ -73,29 +72,12 @@ def wrong_width(states: np.ndarray, layout: RobotLayout, name: str, bare: bool) 
     )
 
 
-def quaternion_starts(entries: Sequence[Coordinate]) -> list[int]:
-    """Where each whole quaternion begins."""
-    axes = [entry.axis for entry in entries]
-    return [i for i in range(len(axes)) if axes[i : i + 4] == ["qw", "qx", "qy", "qz"]]
-
-
-def hold_quaternions(columns: np.ndarray) -> bool:
-    """A recording may be noisier than a clip, so only half of its rows need be of unit length."""
-    return are_unit(columns, share=0.5)
-
-
 def _first_hideable(layout: RobotLayout) -> list[Coordinate]:
     """The base's observed positions that come before any angle."""
     entries = [entry for entry in layout.observed if not entry.is_velocity]
     of_base = [entry for entry in entries if "" in entry.owners] or entries
     is_angle = [entry.kind == "hinge" or entry.axis.startswith("q") for entry in of_base]
     return of_base[: [*is_angle, True].index(True)]
-
-
-def _has_unit_quaternions(states: np.ndarray, entries: Sequence[Coordinate]) -> bool:
-    return all(
-        hold_quaternions(states[:, start : start + 4]) for start in quaternion_starts(entries)
-    )
 
 
 def _is_time(column: np.ndarray) -> bool:
