@@ -77,6 +77,13 @@ def test_robomimic_needs_a_choice_of_keys(path):
     assert load_demonstrations(path, observation_keys="object").observations.shape == (7, 2)
 
 
+def test_the_arrays_of_a_group_for_each_episode_can_be_chosen(path):
+    expected = writers.robomimic(path, FIXTURE_EPISODES)
+    demos = load_demonstrations(path, observation_columns="states", action_columns="rewards")
+    np.testing.assert_allclose(demos.observations, expected["observations"] + 1, atol=1e-6)
+    np.testing.assert_allclose(demos.actions.ravel(), expected["rewards"], atol=1e-6)
+
+
 def test_pickled_trajectory_objects_and_dicts(path):
     trajectories = [
         types.SimpleNamespace(obs=e.seen, acts=e.actions, rews=e.rewards, terminal=e.terminal)

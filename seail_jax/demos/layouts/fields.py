@@ -15,7 +15,7 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.core.text import normalize
 from seail_jax.demos.parts import find_part
 from seail_jax.demos.robot.names import state_columns
-from seail_jax.io.contents import check_headers, flatten_parts, has_header
+from seail_jax.io.contents import check_headers, flatten_parts, has_header, read_arrays
 from seail_jax.io.names import FIELD_OF, HINTS, by_field, listing, pick
 from seail_jax.io.notices import notify
 
@@ -58,13 +58,13 @@ def find_fields(
     if columns:
         found["observations"] = _picked(named, columns)
         found.pop("next_observations", None)  # They would not match the chosen columns.
-    fields = {n: a for n, item in found.items() if (a := _as_field(n, item)) is not None}
+    fields = {n: a for n, item in found.items() if (a := _as_field(n, item, options)) is not None}
     if "observations" not in fields:
         if "observations" not in groups:
             by_field(named)  # It raises the error that lists the keys.
         default = ["state"] if "state" in groups["observations"] else None
         chosen = _choose_parts(groups, options, default)
-        fields |= {field: _as_field(field, parts) for field, parts in chosen.items()}
+        fields |= {field: collate(parts) for field, parts in chosen.items()}
     elif isinstance(seen := fields["observations"], Mapping) and not columns:
         fields |= _choose_parts(fields, options, list(flatten_parts(seen)) if is_ordered else None)
     if "actions" not in fields and not options.observation_columns:
@@ -84,7 +84,7 @@ def read_fields(stored: Sequence[Fields], options: ReadOptions) -> list[dict[str
     ]
 
 
-def _as_field(name: str, item: Any) -> Any:
+def _as_field(name: str, item: Any, options: ReadOptions) -> Any:
     """An array or a dict of them, or None for one of the `HINTS` that is not rows of numbers."""
     if name in HINTS:
         array = as_array(item)
@@ -94,7 +94,9 @@ def _as_field(name: str, item: Any) -> Any:
             raise InputError(f"Step {step} (counting from 0) has no {name}.")
     if name not in VECTORS:
         return as_array(item)
-    return collate(np.asarray(item) if has_header(item) and item.dtype == object else item)
+    if has_header(item) and item.dtype == object:  # Only its values show what it holds.
+        item = read_arrays({name: item}, options)[name]
+    return collate(item)
 
 
 def _picked(named: Mapping[str, Any], patterns: Sequence[str]) -> Any:
