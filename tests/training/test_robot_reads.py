@@ -75,5 +75,5 @@ def test_a_urdf_is_completed_once(floats, compiled, counts, tmp_path):
     rows = np.column_stack(list(columns.values()))
     np.savetxt(tmp_path / "clip.csv", rows, delimiter=",", header=",".join(columns), comments="")
     config = Config(env=str(tmp_path / "r.urdf"), motion=str(tmp_path / "clip.csv"))
-    assert simulators.for_job(config, None).robot.robot.floats == floats
+    assert simulators.for_job(config, None).task.robot.floats == floats
     assert counts == {"read": 1, "compiled": compiled}
