@@ -37,6 +37,7 @@ TINY_MOTION = {
     "model.hidden_sizes": (8,),
     "model.first_steps": 3,
     "model.steps": 2,
+    "model.annealing": 50,
     "model.policy_steps": 1,
     "model.starts": 8,
     "model.horizon": 4,

@@ -14,17 +14,21 @@ import pytest
 from seail_jax import Config, ExpertConfig, InputError, Motion
 from seail_jax.config import presets
 from seail_jax.config.files import config_from_manifest, manifest_of
+from seail_jax.config.following import Following
 from seail_jax.config.parsing import flatten
-from seail_jax.config.resolving import Following
 from seail_jax.config.runs import resuming
 from tests.helpers import as_flags, from_flags
 
-ARM = Following(joints=7, floats=False, clips=0, seconds=8.0, push=1.0)
+ARM = Following(joints=7, floats=False, loops=False, is_long=False, clips=0, seconds=8.0, push=1.0)
 FACTS = {
     "backend": ["mujoco", "mjx"],
     "reports_success": [True],
     "accelerated_episode": [1000],
-    "following": [ARM, ARM._replace(joints=29, floats=True, clips=2)],
+    "following": [
+        ARM,
+        ARM._replace(floats=True, loops=True, clips=2),
+        ARM._replace(joints=29, floats=True, is_long=True, seconds=900.0),
+    ],
     "has_actions": [False],
     "action_shift": [1],
     "pairs": [30, 50_000],

@@ -1,4 +1,4 @@
-"""Usage: play.py SCENE.xml POLICY.onnx [SECONDS [FORWARD LEFT TURN]]. SECONDS: no window."""
+"""play.py SCENE.xml POLICY.onnx [POSES.npy] [SECONDS [FORWARD LEFT TURN]]. SECONDS: no window."""
 
 import json
 import sys
@@ -23,23 +23,22 @@ mujoco.mj_resetDataKeyframe(model, data, meta["keyframe"])  # Without one, the m
 data.qpos[meta["start_addresses"]] = meta["start_qpos"]
 base, site = data.body(model.body_rootid[model.jnt_bodyid[joints[0]]]), meta["imu"].item()
 imu, kind = (data.site(site), "site") if site else (base, "xbody")
+poses = np.load(numbers.pop(0)) if "reference_steps" in meta else np.zeros(1)  # One for each call.
 command, twist, quaternion = np.array(numbers[1:] or np.zeros(3), float), np.zeros(6), np.zeros(4)
-state = {"command": command, "gyro": twist[:3], "orientation": quaternion, "memory": 0}
-
-
-def steer(key: int) -> None:  # Up and down, Home and End, left and right. Enter stops.
+state, keys = {"command": command, "gyro": twist[:3], "orientation": quaternion, "memory": 0}, [0]
+window = None if numbers else mujoco.viewer.launch_passive(model, data, key_callback=keys.append)
+while window.is_running() if window else data.time < float(numbers[0]):
+    key = keys.pop() if keys else 0  # Up and down, Home and End, left and right. Enter stops.
     step = [((key == up) - (key == down)) / 10 for up, down in ((265, 264), (268, 269), (263, 262))]
     command[:] = (key != 257) * np.clip(command + step, *meta.get("command_limits", (0, 0)))
-
-
-window = None if numbers else mujoco.viewer.launch_passive(model, data, key_callback=steer)
-while window.is_running() if window else data.time < float(numbers[0]):
+    rows = round(data.time / period) + meta.get("reference_steps", 0)
+    state["reference"] = poses.take(rows, axis=0, mode="clip")
     mujoco.mj_forward(model, data)
     mujoco.mj_objectVelocity(model, data, mujoco.mju_str2Type(kind), imu.id, twist, True)
     mujoco.mju_mat2Quat(quaternion, imu.xmat)
     state["joint_positions"] = data.qpos[model.jnt_qposadr[joints]]
     state["joint_velocities"] = data.qvel[model.jnt_dofadr[joints]]
-    inputs = {p.name: np.full((1, p.shape[1]), state[p.name], "f") for p in policy.get_inputs()}
+    inputs = {p.name: np.full((1, *p.shape[1:]), state[p.name], "f") for p in policy.get_inputs()}
     (data.ctrl[ctrl],), (state["memory"],) = policy.run(["targets", "next_memory"], inputs)
     mujoco.mj_step(model, data, round(period / model.opt.timestep))
     if window:

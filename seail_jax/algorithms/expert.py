@@ -79,7 +79,8 @@ class ExpertAlgorithm:
 
     @property
     def network(self) -> PolicyNetwork:
-        return policy_network(self.spec, self.settings.fixed.policy.hidden_sizes)
+        config = self.settings.fixed.policy
+        return policy_network(self.spec, config.hidden_sizes, linear_path=config.linear_path)
 
     def init(self, key: Array, swept: dict[str, Array]) -> TrainState:
         config, size = self.settings.config(swept), self.spec.observation_size

@@ -57,12 +57,13 @@ def algorithm(
     checks.check_components(components, config, spec, method, learner)
     checks.check_task(config, spec, method, learner)
     settings, squashed = Settings.of(config), method.squashed or learner.squashed
-    network = policy_network(spec, config.policy.hidden_sizes, squashed, components.policy)
+    sizes, linear_path = config.policy.hidden_sizes, config.policy.linear_path
+    network = policy_network(spec, sizes, squashed, components.policy, linear_path)
     if learner.from_outside:
         checks.check_learner(learner.module, settings, spec, network)
     sweep = tuple(name for name in config.sweep if not sets_the_task(name))
-    parts = iteration.AlgorithmParts(spec, method, learner, components, network, sweep, dynamics)
-    return Algorithm(settings, Static(parts), demos)
+    parts = iteration.AlgorithmParts(spec, method, learner, components, network, sweep)
+    return Algorithm(settings, Static(parts), demos, dynamics)
 
 
 @jax.tree_util.register_dataclass
@@ -76,6 +77,7 @@ class Algorithm:
     _settings: Settings
     _parts: Static[iteration.AlgorithmParts]
     _demos: Demonstrations | None
+    _dynamics: KnownDynamics
 
     @property
     def spec(self) -> EnvSpec:
@@ -118,7 +120,7 @@ class Algorithm:
                 f"{self.spec.name} declares which columns each network sees, so it takes no view "
                 "that ignores any."
             )
-        parts, view = self._parts.value, view or ObservationFilter()
+        parts, view = self._with_dynamics(), view or ObservationFilter()
         chosen_here = {name: x for name, x in swept.items() if name not in parts.sweep}
         swept = self._settings.own_values(swept, demos.actions is not None) | chosen_here
         config = self._settings.config(swept)
@@ -142,7 +144,7 @@ class Algorithm:
             The next state, and scalar metrics by name. After a step that is not finite, the state
             stays as it was, with `state.diverged` set.
         """
-        parts, config = self._parts.value, self._settings.config(state.swept)
+        parts, config = self._with_dynamics(), self._settings.config(state.swept)
         if parts.method.module is None:
             raise InputError("bc has no update: `init` does all its learning.")
         with threefry():
@@ -196,6 +198,9 @@ class Algorithm:
             raise InputError(f"{built_in[0]} is part of the task, so make a task for each value.")
         self._settings.fixed.override({"sweep": {name: [1.0] for name in swept}})  # Checks names.
         return {name: jnp.asarray(value, jnp.float32) for name, value in swept.items()}
+
+    def _with_dynamics(self) -> iteration.AlgorithmParts:
+        return self._parts.value._replace(dynamics=self._dynamics)
 
     def _problem(self, state: TrainState) -> Problem:
         return self._parts.value.problem(self._settings.config(state.swept), state).compared

@@ -50,7 +50,7 @@ class AlgorithmParts(NamedTuple):
     components: Components
     network: PolicyNetwork
     sweep: tuple[str, ...]
-    dynamics: KnownDynamics
+    dynamics: KnownDynamics = KnownDynamics()
 
     def problem(self, config: Config, state: TrainState) -> Problem:
         spec, (expert, ranked, *_) = self.spec, state.reward_state

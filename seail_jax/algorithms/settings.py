@@ -17,7 +17,7 @@ from seail_jax.core.static import Static
 _OF_THE_JOB = {
     *("env", "env_kwargs", "out", "seeds", "seed", "steps", "backend", "sweep", "simulator"),
     *("robot", "job", "demos", "pairs", "pairs_seed", "read", "mixture"),
-    *("motion", "clip", "randomize"),
+    *("motion", "start_from", "clip", "randomize"),
 }
 
 

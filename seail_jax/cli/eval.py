@@ -4,15 +4,16 @@ import dataclasses
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import tyro
 
+from seail_jax.cli.clips import ClipFlags
 from seail_jax.cli.flags import parse
 from seail_jax.cli.gait_tables import print_gaits
 from seail_jax.cli.policies import output_file, warn_if_unfinished
 from seail_jax.cli.tables import print_scores
-from seail_jax.config.resolving import SUCCESS_EPISODES
+from seail_jax.config.resolving import Facts, final_episodes
 from seail_jax.config.settings import Backend
 from seail_jax.config.sweep import Member
 from seail_jax.config.task_sweep import rows_by_task
@@ -33,14 +34,14 @@ _MOST_SECONDS = 600
 
 
 @dataclasses.dataclass(frozen=True)
-class Eval:
+class Eval(ClipFlags):
     """Score policies from fresh starts: by return and imitation distance, or by their gait."""
 
     run: tyro.conf.Positional[str]
     """A run folder, a policy file, or bundled:TASK."""
     episodes: int | None = None
     """Episodes for each policy. The default is 10. It is 50 if the task reports success, and 5
-    with --stress."""
+    with --stress. Long clips get a window of 10 s for every 5 s of motion, from 10 to 200."""
     backend: Backend | None = None
     """Another back end than the one that the run was trained on."""
     start_seed: int | None = None
@@ -69,6 +70,7 @@ def main(arguments: list[str]) -> None:
         check_episodes(flags.episodes)
     members, plot = _members(run, flags.seed), _stress_plot(flags, run)
     policies = [load_policy(flags.run, member.seed, point=member.point) for member in members]
+    flags.check_clips(policies[0].spec)
     warn_if_unfinished(flags.run)
     seeds = [m.seed if flags.start_seed is None else flags.start_seed for m in members]
     if run is None or plot is None:
@@ -78,6 +80,7 @@ def main(arguments: list[str]) -> None:
 
     show_stress(
         run,
+        flags,
         members,
         policies,
         seeds,
@@ -119,24 +122,23 @@ def _stress_plot(flags: Eval, run: Run | None) -> Path | None:
 
 
 def _score(
-    flags: Eval,
-    run: Run | None,
-    point: int,
-    policies: Sequence["Policy"],
-    seeds: Sequence[int],
+    flags: Eval, run: Run | None, task: Any, policies: Sequence["Policy"], seeds: Sequence[int]
 ) -> "Scores":
-    """Scores policies that share the task of `point`."""
+    """Scores policies that share a `task`, which is None unless they were trained on a robot."""
     from seail_jax.diagnostics.distance import DistanceReference
     from seail_jax.diagnostics.evaluation import score
     from seail_jax.runs import findings
-    from seail_jax.runs.simulators import for_policy, robot_of
+    from seail_jax.runs.simulators import for_policy, moved
 
-    spec = policies[0].spec
+    policies = [moved(policy, task) for policy in policies] if flags.motion else policies
     reference = findings.stored(run.reference_file, DistanceReference) if run else None
-    task = robot_of(flags.run, spec, point).for_scoring() if is_robot(spec.name) else None
-    env = for_policy(flags.run, spec, flags.backend, robot=task)
-    usual = SUCCESS_EPISODES if reports_success(env.spec.measure_names) else _EPISODES
-    return score(env, policies, flags.episodes or usual, seeds, reference, task)
+    task = task and task.for_scoring()
+    env = for_policy(flags.run, policies[0].spec, flags.backend, robot=task)
+    facts = Facts(
+        reports_success=reports_success(env.spec.measure_names), **(task.facts() if task else {})
+    )
+    episodes = flags.episodes or final_episodes(facts, _EPISODES)
+    return score(env, policies, episodes, seeds, reference, task)
 
 
 def _show_scores(
@@ -149,10 +151,18 @@ def _show_scores(
     from seail_jax.core.batches import joined
 
     spec, demonstrator_return = policies[0].spec, run.demonstrator_return if run else None
+    groups = rows_by_task(run.config, members) if run else [slice(None)]
+    tasks: list[Any] = [
+        flags.robot_task(flags.run, spec, members[rows][0].point) if is_robot(spec.name) else None
+        for rows in groups
+    ]
     scores, *others = (
-        _score(flags, run, members[rows][0].point, policies[rows], seeds[rows])
-        for rows in (rows_by_task(run.config, members) if run else [slice(None)])
+        _score(flags, run, task, policies[rows], seeds[rows])
+        for task, rows in zip(tasks, groups, strict=True)
     )
+    if run and flags.motion:  # The tables and the JSON name these clips.
+        described = {"demonstrations": tasks[0].describe_expert_data()}
+        run = dataclasses.replace(run, manifest=run.manifest | described)
     if others:
         scores = joined([scores, *others], axis=0)
     episodes = scores.deterministic.shape[1]

@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from seail_jax.cli.clips import ClipFlags
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags
 from seail_jax.core.errors import InputError
@@ -9,11 +10,13 @@ from seail_jax.core.text import say
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Export(PolicyFlags):
+class Export(ClipFlags, PolicyFlags):
     """Write a policy as one ONNX graph, from raw observations to actions within bounds."""
 
     out: str = "policy.onnx"
     """The .onnx file to write."""
+    stream: bool = False
+    """For a --motion run: leave the clips out, and take the poses to follow as an input."""
 
     needs_sound_policy = True
 
@@ -25,13 +28,16 @@ def main(arguments: list[str]) -> None:
     policy, path = flags.load(), flags.output_file(flags.out)
     from seail_jax.export.policies import write_onnx
     from seail_jax.export.robots import write_robot_onnx
-    from seail_jax.runs.simulators import robot_of
+    from seail_jax.runs.simulators import moved
     from seail_jax.tracking.task import Tracking
 
+    flags.check_clips(policy.spec)
+    if flags.stream and (flags.motion or not policy.spec.clips):
+        raise InputError("--stream needs a run that was trained with --motion, and takes no clips.")
     if policy.spec.clips:
-        task = robot_of(flags.run, policy.spec, flags.point)
+        task = flags.robot_task(flags.run, policy.spec, flags.point)
         assert isinstance(task, Tracking)
-        inputs = write_robot_onnx(path, policy, task)
+        inputs = write_robot_onnx(path, moved(policy, task), task, flags.stream)
         say(f"Wrote {path}: {', '.join(inputs)} to targets and next_memory")
         return
     write_onnx(path, policy)

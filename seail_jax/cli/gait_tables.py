@@ -9,13 +9,14 @@ import numpy as np
 from seail_jax.cli.tables import grid_points, print_table, print_wrapped
 from seail_jax.config.sweep import Member
 from seail_jax.core.ranking import Verdict, preferred
+from seail_jax.reporting.clips import ClipScore, clip_scores
 from seail_jax.reporting.gait_figures import DISTANCE_SCALE, ERRORS, MOVEMENT, Figure, shown_figures
 from seail_jax.runs.folder import Run
 
 if TYPE_CHECKING:
     from seail_jax.diagnostics.stress import StressTrial
 
-_TITLE_WIDTH = 8
+_TITLE_WIDTH, _MOST_CLIPS = 8, 10
 _UNDER_STRESS = ("speed", "speed_error", "body_error", "hand_error", "jitter", "saturation")
 
 
@@ -42,6 +43,7 @@ def print_gaits(
         columns |= _figure_columns(errors, means)
         columns["distance"] = [f"{each.distance:.3f}" for each in seeds.values()]
         print_table(columns, narrow=True)
+        _print_clips(clip_scores(run, [measures[row] for row in rows]))
         for seed, verdict in seeds.items():
             if verdict.failure and len(seeds) > 1:
                 print(f"Seed {seed} {verdict.failure}.")
@@ -50,6 +52,15 @@ def print_gaits(
     for member, count in zip(members, blow_ups, strict=True):
         if count:
             print_wrapped(f"{member.name}: the simulation blew up in {count:,} of these episodes.")
+
+
+def _print_clips(scores: Sequence[ClipScore]) -> None:
+    if len(scores) < 2:
+        return
+    rows = [score.cells() for score in scores[:_MOST_CLIPS]]
+    print_table({title.lower(): [row[title] for row in rows] for title in rows[0]})
+    if len(scores) > _MOST_CLIPS:
+        print(f"Those are the worst {_MOST_CLIPS} of {len(scores):,} clips.")
 
 
 def print_trials(member: Member, trials: Sequence["StressTrial"], steered: bool) -> None:

@@ -24,11 +24,12 @@ what to learn:
   --env ENV             A task such as Hopper-v4, any Gymnasium id, or an MJCF file.
   --env-kwargs JSON     Arguments for gymnasium.make.
   --demos FILE ...      Demonstrations, or a policy to record. Built-in tasks bring their own.
-  --motion FILE ...     Motion clips for a robot to follow, in place of --demos.
+  --motion FILE ...     Motion clips, or folders of them, for a robot to follow.
   --pairs N             Pairs to learn from. Default: all in your files, or else {c.pairs}.
 
 how to learn:
-  --method NAME         seail, gail, bc, or another method. Default: {c.method}.
+  --method NAME         seail, gail, bc, or another method. Default: {c.method},
+                        or gail with --motion.
   --learner NAME        What improves the policy: trpo, ppo, sac or model. Default: {c.learner},
                         or model with --motion.
   --preset NAME         fast, paper (the paper's settings), wide (for a GPU) or manipulation.
@@ -36,6 +37,7 @@ how to learn:
   --sweep NAME=A,B ...  Run every seed with each of these values, such as trpo.max-kl=0.01,0.03.
 
 for a robot with --motion:
+  --start-from RUN            Begin with the networks of a run that has learnt other clips.
   --robot.steer               Follow a commanded forward speed, sideways speed and yaw rate.
   --randomize.strength X      How much the simulated robots vary; 0 turns that off. Default: 1.
   --clip.start S, --clip.end S  Use only this part of the clip, in seconds.

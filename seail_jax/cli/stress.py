@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from seail_jax.cli.clips import ClipFlags
 from seail_jax.cli.gait_tables import print_trials
 from seail_jax.cli.tables import print_wrapped
 from seail_jax.config.runs import Config
@@ -18,12 +19,13 @@ from seail_jax.networks.policy import Policy
 from seail_jax.reporting.plots import saved
 from seail_jax.reporting.stress_plot import draw_stress
 from seail_jax.runs.folder import Run
-from seail_jax.runs.simulators import robot_of
+from seail_jax.runs.simulators import moved
 from seail_jax.tracking.task import Tracking
 
 
 def show_stress(
     run: Run,
+    clips: ClipFlags,
     members: Sequence[Member],
     policies: Sequence[Policy],
     seeds: Sequence[int],
@@ -40,13 +42,14 @@ def show_stress(
     groups = rows_by_task(config, members)
     ranges = [config.override(members[rows][0].values).randomize for rows in groups]
     for rows, trained in zip(groups, ranges, strict=True):
-        task = robot_of(run.path, spec, members[rows][0].point)
+        task = clips.robot_task(str(run.path), spec, members[rows][0].point)
         assert isinstance(task, Tracking)
         seconds = seconds or usual_seconds(task)
         conditions = stress_conditions(trained, task.controller.period, task.robot.floats, ranges)
         if not (as_json or trials):
             say(f"{spec.name} under {len(conditions)} conditions, {episodes} x {seconds:g} s each")
-        trials += stress_test(task, policies[rows], seeds[rows], conditions, episodes, seconds)
+        played = [moved(policy, task) for policy in policies[rows]]
+        trials += stress_test(task, played, seeds[rows], conditions, episodes, seconds)
     by_member = list(zip(members, trials, strict=True))
     with atomic_write(plot) as file:
         file.write(saved(draw_stress({member.name: own for member, own in by_member})).png)

@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import gymnasium
 import tyro
 
+from seail_jax.cli.clips import ClipFlags
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags
 from seail_jax.core.errors import InputError
@@ -24,7 +25,7 @@ _SECONDS, _WIDTH, _WIDTH_WITH_A_GHOST = 5.0, 320, 768
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Video(PolicyFlags):
+class Video(ClipFlags, PolicyFlags):
     """Film one episode of a policy in real time. No screen is needed."""
 
     out: str = "video.gif"
@@ -46,18 +47,26 @@ def main(arguments: list[str]) -> None:
     requested_library()  # Loading a policy imports MuJoCo, so MUJOCO_GL is checked first.
     from seail_jax.core.quiet import quiet_mujoco
     from seail_jax.runs.loading import is_run
+    from seail_jax.runs.simulators import moved
 
-    policy = flags.load()
+    policy, task = flags.load(), None
+    flags.check_clips(policy.spec)
+    if policy.spec.clips or (policy.spec.physics == "mujoco" and is_robot(policy.spec.name)):
+        task = flags.robot_task(flags.run, policy.spec, flags.point)
+        policy = moved(policy, task) if flags.motion else policy
     seconds, has_ghost = _seconds(flags), bool(policy.spec.clips)
     width = flags.width or (_WIDTH_WITH_A_GHOST if has_ghost else _WIDTH)
     if flags.commands and not (
-        has_ghost and is_run(flags.run) and open_run(flags.run).config.robot.steer
+        has_ghost
+        and not flags.motion
+        and is_run(flags.run)
+        and open_run(flags.run).config.robot.steer
     ):
         raise InputError(
             f"--commands needs a run that was trained with --motion and --robot.steer, and "
             f"{flags.run} is not one."
         )
-    with quiet_mujoco(), _open_env(flags, policy.spec, width, seconds) as env:
+    with quiet_mujoco(), _open_env(flags, policy.spec, task, width, seconds) as env:
         episode = FilmedEpisode(env, policy, flags.start_seed, seconds, width)
         write_video(path, episode, episode.frame_seconds)
     extent = "a whole episode of" if episode.ended else "an episode's first"
@@ -90,22 +99,22 @@ def _seconds(flags: Video) -> float:
     return seconds
 
 
-def _open_env(flags: Video, spec: EnvSpec, width: int, seconds: float) -> gymnasium.Env:
+def _open_env(flags: Video, spec: EnvSpec, task: Any, width: int, seconds: float) -> gymnasium.Env:
     """The environment that a policy was trained in, able to draw itself."""
     from seail_jax.envs.adapters import gym
     from seail_jax.envs.checks import require_same_spaces
     from seail_jax.envs.tasks import TASKS
     from seail_jax.envs.tasks.control_suite import PREFIX
     from seail_jax.reporting.video.envs import TaskEnv, with_pictures
-    from seail_jax.runs.simulators import robot_of
     from seail_jax.tracking.scripts import parse_commands, scripted
 
     if spec.clips or spec.physics == "mujoco":
-        is_own = spec.clips or is_robot(spec.name)
-        task: Any = robot_of(flags.run, spec, flags.point) if is_own else TASKS[spec.name]
+        task = task or TASKS[spec.name]
         if flags.commands:
             task = scripted(task, parse_commands(flags.commands), seconds)
         limit = task.episode_steps if spec.clips else spec.max_episode_steps
+        if spec.clips and task.controller.is_long:
+            limit = task.controller.reference.spans[0, -1]
         return gymnasium.wrappers.TimeLimit(TaskEnv(task, width), limit)
     if spec.physics == "gymnasium":
         if spec.name.startswith(PREFIX):  # dm_control picks its library as it is imported.

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from seail_jax.config.parsing import checked, flatten, nested
-from seail_jax.config.resolving import LEADING, Values
+from seail_jax.config.presets import Values
+from seail_jax.config.resolving import LEADING
 from seail_jax.config.runs import AnyConfig, Config, ExpertConfig, RunConfig
 from seail_jax.core.errors import InputError
 
@@ -36,6 +37,14 @@ UNNAMED_SETTINGS = {
     "vail.penalize_samples": False,
     "bc.all_steps": False,
     "bc.extra_weight_decay": 0.0,
+}
+
+# Likewise for a run that follows clips.
+_UNNAMED_WITH_MOTION = {
+    "robot.retries": 0.0,
+    "policy.linear_path": False,
+    "model.annealing": 0.0,
+    "model.muon_iterations": 5,
 }
 
 
@@ -101,6 +110,7 @@ def config_from_manifest(manifest: dict[str, Any], path: Path) -> Config | Exper
     values = _checked(blank, settings, path)
     if isinstance(blank, Config):
         values = UNNAMED_SETTINGS | (VERSION_1_SETTINGS if version == 1 else {}) | values
+        values = (_UNNAMED_WITH_MOTION if values.get("motion") else {}) | values
     try:
         choices = {name: values[name] for name in manifest.get("choices", ()) if name in values}
         for name, pair in manifest.get("adjusted", {}).items():

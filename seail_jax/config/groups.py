@@ -142,6 +142,8 @@ class PolicyConfig:
     averaging: Share = 0.95
     """Decay of the moving average of the policy's weights.
     The average is evaluated and saved; 0 uses the latest weights."""
+    linear_path: bool = False
+    """Use SiLU layers beside a linear path from the inputs to the action, in place of tanh."""
 
 
 @dataclasses.dataclass(frozen=True)

@@ -34,6 +34,11 @@ class ModelConfig:
     near falls, but biases the gradient. 0 turns it off."""
     half_life: Positive = 20.0
     """Iterations after which both step sizes have halved. They fall as 1 / sqrt(iterations)."""
+    annealing: Weight = 0.0
+    """Iterations over which both also fall in a straight line, to a twentieth. 0 turns it off.
+    With --motion, the default is the length of the run."""
+    muon_iterations: Size = 5
+    """Newton-Schulz iterations in each of Muon's steps. Fewer are quicker, and rougher."""
     starts: Size = 32
     """Imagined episodes in each of those steps. Each starts from a real observation."""
     start_buffer_size: Size = 8_000

@@ -1,11 +1,13 @@
 """The recipes: what each preset, learner and kind of robot changes in the settings' defaults."""
 # ruff: noqa: C408  # Keywords read like the settings that they name.
 
+from collections.abc import Mapping
 from typing import Any
 
 from seail_jax.config.parsing import dotted
 
-Recipe = dict[str, Any]  # Values by dotted name.
+Values = Mapping[str, Any]  # By dotted name.
+Recipe = dict[str, Any]  # Likewise.
 
 
 def _recipe(**groups: Any) -> Recipe:
@@ -91,6 +93,7 @@ _MANIPULATION = _recipe(
 # This task standardises its own observations, and has no actions to clone or columns to survey.
 _MOTION = _recipe(
     steps=None,
+    method="gail",  # Its features are a few well-chosen errors, so encoders add nothing.
     learner="model",
     simulator=dict(draft=True),
     robot=dict(frame_skip=None),
@@ -128,9 +131,10 @@ _MODEL = _NO_COSTS | _recipe(
 )
 _MODEL_ON_CLIPS = _recipe(
     rollout=dict(envs=40, length=25, short_envs=38),
-    policy=dict(initial_log_std=-2.5, averaging=0.96),
-    value=dict(discount=0.99, gae_lambda=0.99, learning_rate=5e-4),
+    policy=dict(initial_log_std=-2.5, averaging=0.96, linear_path=True),
+    value=dict(discount=0.97, gae_lambda=0.99, learning_rate=5e-4),
     discriminator=dict(steps=4, batch_size=128, learning_rate=3e-3, gradient_penalty=3.0),
+    model=dict(half_life=1e5, muon_iterations=3, change_cost=25.0),
 )
 
 # By preset and learner, on top of the preset.
@@ -150,4 +154,30 @@ MODEL_ON_A_FIXED_BASE = _recipe(
     discriminator=dict(gradient_penalty=1.0),
     policy=dict(initial_log_std=-3.5),
     model=dict(policy_learning_rate=0.004, change_cost=70.0),
+)
+
+# Motion that does not repeat has far more poses than a gait, so it needs larger networks.
+MODEL_ON_FREE_MOTION = _recipe(
+    robot=dict(clip_starts=0.9),
+    rollout=dict(envs=48, length=16, short_envs=46),
+    policy=dict(hidden_sizes=(256, 256)),
+    value=dict(gae_lambda=0.95, learning_rate=1e-3),
+    discriminator=dict(steps=2, learning_rate=2e-3),
+    model=dict(
+        hidden_sizes=(256, 256),
+        steps=4,
+        batch_size=192,
+        window=4,
+        learning_rate=0.02,
+        buffer_size=200_000,
+        policy_steps=2,
+        starts=96,
+        start_buffer_size=20_000,
+        weight_decay=0.02,
+        action_cost=0.1,
+        change_cost=4.0,
+    ),
+)
+MODEL_ON_A_LIBRARY = _recipe(
+    policy=dict(hidden_sizes=(320, 320)), model=dict(hidden_sizes=(320, 320), buffer_size=400_000)
 )

@@ -1,48 +1,22 @@
 """`resolve`: every setting's value, from the user's choices and the facts of the job."""
 
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from seail_jax.config.presets import MODEL_ON_A_FIXED_BASE, PRESETS, WITH_LEARNER, Recipe
-
-Values = Mapping[str, Any]  # By dotted name.
+from seail_jax.config.following import Following, model_recipe, over_the_run, steps_and_push
+from seail_jax.config.presets import PRESETS, WITH_LEARNER, Recipe, Values
 
 # The defaults of other settings follow these. Each may itself follow the ones before it.
-LEADING = ("preset", "learner", "rollout.envs", "rollout.length")
+LEADING = ("preset", "learner", "rollout.envs", "rollout.length", "steps")
 # These values leave a setting to the facts, even when they are chosen.
 LEFT_OPEN = {"backend": "auto", "steps": None, "randomize.push": None, "read.action_shift": None}
 
 _MOST_PAIRS = 20_000
-SUCCESS_EPISODES = 50  # Ten would leave a rate of success uncertain by 25 points.
+_SUCCESS_EPISODES = 50  # Ten would leave a rate of success uncertain by 25 points.
 _EXPERT_EVALUATIONS = 20  # At least. An expert's weaker policies are chosen among them.
 _TRAINING_OVER_EVALUATION = 4  # In time.
-
-# For a robot with twelve joints: to learn one stride, to steer, and for each clip that it steers.
-_STEPS_FOR_A_STRIDE, _STEPS_TO_STEER, _STEPS_FOR_A_STEERED_CLIP = 150_000, 100_000, 100_000
-_USUAL_JOINTS, _GROWTH_WITH_JOINTS = 12, 2.25  # A humanoid's 29 need seven times the steps.
-_SHORT_CLIP_SECONDS, _MOST_GROWTH_WITH_LENGTH = 5, 4
-_ROUND_STEPS, _FACTOR_WITHOUT_A_MODEL = 50_000, 6
-
-
-class Following(NamedTuple):
-    """The facts of a robot that follows clips.
-
-    Attributes:
-        joints: How many its policy drives.
-        floats: Whether its base is free, and not fixed.
-        clips: How many it is steered among, or 0 without steering.
-        seconds: The length of one pass through the motion.
-        push: The largest push that one step catches, in m/s.
-    """
-
-    joints: int
-    floats: bool
-    clips: int
-    seconds: float
-    push: float
 
 
 class Facts(NamedTuple):
@@ -59,6 +33,7 @@ class Facts(NamedTuple):
         manipulation: Whether its episodes show a short skill and then a long wait.
         skill_steps: How long that skill takes.
         later_stage: Whether its episodes reach states that a short episode would not.
+        inherited: The settings that come with the networks of the run that it starts from.
         recorded: Of a stored run, the values that today's defaults would not give it. Such a run
             keeps the defaults that it began with, whatever the other facts now are.
     """
@@ -73,6 +48,7 @@ class Facts(NamedTuple):
     manipulation: bool = False
     skill_steps: int | None = None
     later_stage: bool = False
+    inherited: Values | None = None
     recorded: Values | None = None
 
 
@@ -82,13 +58,15 @@ def resolve(defaults: Values, choices: Values, facts: Facts) -> dict[str, Any]:
     values = {**defaults, **given}
     imitates, is_new = "method" in defaults, facts.recorded is None  # An expert has no method.
     if imitates:
-        usual = {**defaults, **_recipe(given, facts if is_new else Facts())}
+        usual = {**defaults, **_recipe(defaults, given, facts if is_new else Facts())}
         values = usual | _scaled(usual, usual | given) | given
     if is_new:
         values |= _for_the_task(values, facts, imitates) | given
     if is_new and imitates:
         values |= _for_the_data(values, usual, facts) | given
     values |= {name: x for name, x in _found(values, facts).items() if _is_open(values, name)}
+    if values.get("preset") == "motion" and values["steps"]:
+        values |= {n: x for n, x in over_the_run(values).items() if n not in given}
     if not facts.has_actions:
         changed = {name: round(float(x), 12) for name, x in without_actions(values, np).items()}
         changed["inputs.live_spread"] = values["inputs.live_spread"] or values["states.live_spread"]
@@ -115,17 +93,18 @@ def without_actions(values: Values, xp: Any) -> dict[str, Any]:
     }
 
 
-def _recipe(given: Values, facts: Facts) -> Recipe:
+def _recipe(defaults: Values, given: Values, facts: Facts) -> Recipe:
     """The preset and the learner, and what they change."""
     preset = "motion" if given.get("motion") else "fast"
     if facts.manipulation and preset == "fast" and given.get("learner", "trpo") == "trpo":
         preset = "manipulation"
     preset = given.get("preset", preset)
-    learner = given.get("learner", PRESETS[preset].get("learner", "trpo"))
+    inherited = facts.inherited or {}
+    learner = {"learner": "trpo", **PRESETS[preset], **inherited, **given}["learner"]
     recipe = PRESETS[preset] | WITH_LEARNER.get((preset, learner), {})
-    if learner == "model" and facts.following and not facts.following.floats:
-        recipe |= MODEL_ON_A_FIXED_BASE
-    return recipe | {"preset": preset, "learner": learner}
+    if learner == "model" and facts.following:
+        recipe |= model_recipe(facts.following, {**defaults, **recipe}, bool(inherited))
+    return {**recipe, **inherited, "preset": preset, "learner": learner}
 
 
 def _scaled(usual: Values, values: Values) -> Recipe:
@@ -150,8 +129,15 @@ def _for_the_task(values: Values, facts: Facts, imitates: bool) -> Recipe:
         interval = max(interval, _TRAINING_OVER_EVALUATION * one_evaluation)
     else:
         interval = min(interval, max(values["steps"] // _EXPERT_EVALUATIONS, 1))
-    episodes = SUCCESS_EPISODES if facts.reports_success else values["job.final_episodes"]
+    episodes = final_episodes(facts, values["job.final_episodes"])
     return {"job.eval_every": interval, "job.final_episodes": episodes}
+
+
+def final_episodes(facts: Facts, usual: int) -> int:
+    """How many episodes a final score needs."""
+    if facts.following:
+        return max(usual, facts.following.windows)
+    return _SUCCESS_EPISODES if facts.reports_success else usual
 
 
 def _for_the_data(values: Values, usual: Values, facts: Facts) -> Recipe:
@@ -174,19 +160,6 @@ def _is_open(values: Values, name: str) -> bool:
 def _found(values: Values, facts: Facts) -> Recipe:
     """Values for the settings that are `LEFT_OPEN`."""
     found: Recipe = {"backend": facts.backend, "read.action_shift": facts.action_shift}
-    if robot := facts.following:
-        factor = 1 if values["learner"] == "model" else _FACTOR_WITHOUT_A_MODEL
-        return found | {"randomize.push": robot.push, "steps": factor * _steps_to_follow(robot)}
+    if facts.following:
+        found |= steps_and_push(facts.following, values["learner"], bool(facts.inherited))
     return found
-
-
-def _steps_to_follow(robot: Following) -> int:
-    """More joints, steering, more clips and a longer clip each take longer to learn."""
-    size = robot.joints / _USUAL_JOINTS
-    steps = _STEPS_FOR_A_STRIDE * size**_GROWTH_WITH_JOINTS
-    if robot.clips:
-        steps += size * (_STEPS_TO_STEER + _STEPS_FOR_A_STEERED_CLIP * robot.clips)
-    else:
-        growth = max(robot.seconds / _SHORT_CLIP_SECONDS, 1) ** 0.5
-        steps *= min(growth, _MOST_GROWTH_WITH_LENGTH)
-    return max(round(steps / _ROUND_STEPS), 2) * _ROUND_STEPS

@@ -33,3 +33,5 @@ class RobotConfig:
     """With --motion, follow a commanded forward speed, sideways speed and yaw rate."""
     clip_starts: Share = 0.7
     """With --motion, the share of training episodes that start on a clip. The others stand."""
+    retries: Share = 0.8
+    """With --motion, the share of falls after which the next episode tries that place again."""

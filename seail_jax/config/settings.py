@@ -97,7 +97,9 @@ class ImitationSettings(RunSettings):
     """The hyperparameters that other settings start from. The default is fast. It is motion with
     --motion, and manipulation if your episodes show a short skill and then a long wait."""
     motion: Clips = None
-    """Motion clips for the robot in --env to follow, in place of --demos."""
+    """Motion clips, or folders of them, for the robot in --env to follow, in place of --demos."""
+    start_from: str | None = None
+    """With --motion, a finished run whose policy, model and discriminator to begin with."""
     demos: str | tuple[str, ...] | None = None
     """Files to read, or a policy to record. The default is the task's bundled episodes."""
     pairs: Size = 100

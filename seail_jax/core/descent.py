@@ -47,19 +47,23 @@ def adam(learning_rate: float) -> optax.GradientTransformation:
 
 
 def muon(
-    learning_rate: float, half_life: float, weight_decay: float = 0.0
+    learning_rate: float, schedule: optax.Schedule, iterations: int, weight_decay: float = 0.0
 ) -> optax.GradientTransformation:
     """Muon on the matrices and Adam on the rest, after clipping the gradient's norm to 1.
 
-    The step size falls as `1 / sqrt(steps)`, to half after `half_life` steps. It does not depend on
-    the length of the run, so a run that is extended equals one that was planned that long.
+    Args:
+        schedule: A factor on the step size, by the number of steps so far.
+        iterations: Those of Newton and Schulz, which make each step orthogonal.
     """
     return optax.chain(
         optax.clip_by_global_norm(1.0),
         optax.contrib.muon(
-            learning_rate, weight_decay=weight_decay, adam_learning_rate=learning_rate / 5
+            learning_rate,
+            ns_steps=iterations,
+            weight_decay=weight_decay,
+            adam_learning_rate=learning_rate / 5,
         ),
-        optax.scale_by_schedule(lambda count: jax.lax.rsqrt(1 + 3 * count / half_life)),
+        optax.scale_by_schedule(schedule),
     )
 
 

@@ -4,18 +4,20 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+import jax
 from jax import Array
 
 _USUAL_CHANGE = 0.3  # A step changes a standardised column by about this much.
 
 
+@jax.tree_util.register_dataclass
 @dataclasses.dataclass(frozen=True)
 class KnownDynamics:
     """Splits a step into the physics, which a network predicts, and the rest, which is known.
 
     This base class knows nothing: the network predicts the whole observation, and whether the
-    episode ends. All arrays are in the networks' units, with any leading axes. Equal dynamics
-    share compiled programs.
+    episode ends. All arrays are in the networks' units, with any leading axes. It is a pytree,
+    whose large arrays pass into compiled programs as arguments.
     """
 
     @property
@@ -24,9 +26,18 @@ class KnownDynamics:
         return 0
 
     @property
-    def survival(self) -> Callable[[Array], Array] | None:
-        """From a `state` to the probability that the episode goes on. None has it learnt."""
+    def tolerance(self) -> Any:
+        """The errors in each column of a predicted `state` that count alike."""
+        return 1.0
+
+    @property
+    def survival(self) -> Callable[[Any], Array] | None:
+        """From an unpacked observation to the chance that its episode goes on. None learns it."""
         return None
+
+    def predicted_size(self, state: Array) -> int:
+        """The width of the `output` that `integrate` takes."""
+        return state.shape[-1]
 
     def unpack(self, observation: Array) -> Any:
         """A pytree that the other methods take for the observation.
@@ -56,7 +67,7 @@ class KnownDynamics:
         return state.__array_namespace__().concatenate([state, control], axis=-1)
 
     def integrate(self, state: Array, control: Array, output: Array) -> Array:
-        """The next state, from the network's `output`, which has the state's shape."""
+        """The next state, from the network's `output`."""
         return state + _USUAL_CHANGE * output
 
     def observe(self, parts: Any, action: Array, state: Array, noise: Array) -> Any:

@@ -29,6 +29,6 @@ class Parts:
         return {name: vector[..., columns] for name, columns in self._slices.items()}
 
     def join(self, parts: Mapping[str, Any]) -> Any:
-        """The inverse of `split`. It ignores any further entries."""
-        ordered = [parts[name] for name in self._slices]
+        """The inverse of `split`. It ignores empty parts, and any further entries."""
+        ordered = [parts[name] for name, width in self.widths.items() if width]
         return ordered[0].__array_namespace__().concatenate(ordered, axis=-1)

@@ -9,6 +9,7 @@ from seail_jax.core.success import successes
 # A distance at which a policy is little better than random actions, or than standing still.
 LEARNT_NOTHING = 0.8
 _MOST_SHARE = 3
+_MOST_FAILED_WINDOWS = 0.25  # Hours of motion have some parts that the robot cannot follow.
 
 
 class Verdict(NamedTuple):
@@ -19,12 +20,14 @@ class Verdict(NamedTuple):
         fell: For a robot that follows clips, 1 for each episode with a fall and 0 for the others.
         succeeded: For a task that reports success, whether each episode had it.
         diverged: Whether its training stopped at an update that was not finite.
+        in_windows: Whether the episodes were windows of long clips, of which a few may fail.
     """
 
     distance: float | None
     fell: Sequence[float] = ()
     succeeded: Sequence[bool] = ()
     diverged: bool = False
+    in_windows: bool = False
 
     @property
     def falls(self) -> int:
@@ -39,7 +42,7 @@ class Verdict(NamedTuple):
         """
         if self.diverged:
             return "diverged"
-        if self.falls:
+        if self.falls > self.in_windows * _MOST_FAILED_WINDOWS * len(self.fell):
             return f"fell in {self.falls} of {len(self.fell)} episode{'s' * (len(self.fell) > 1)}"
         if self.succeeded:
             return "" if any(self.succeeded) else "never succeeded"
@@ -51,7 +54,7 @@ def verdict_of(
 ) -> Verdict:
     """From each measure's value in each episode."""
     fell = list(measures.get("fell", ())) if follows_clips else []
-    return Verdict(distance, fell, successes(measures), diverged)
+    return Verdict(distance, fell, successes(measures), diverged, "window" in measures)
 
 
 def nearest(distances: Iterable[float | None]) -> int | None:

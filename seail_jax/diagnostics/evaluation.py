@@ -138,7 +138,8 @@ class GaitEvaluator:
         self, env: Env, network: PolicyNetwork, members: int, episodes: int, task: SelfScoring
     ) -> None:
         self._task, self._steps = task, env.spec.max_episode_steps
-        self._sampler = make_sampler(env, network, whole_episodes(env, episodes, (False,)), members)
+        plan = whole_episodes(env, episodes, (False,))._replace(is_spread=True)
+        self._sampler = make_sampler(env, network, plan, members)
         self.close = self._sampler.close
 
     def __call__(self, actor: Actor, seeds: Sequence[int], reference: object = None) -> Scores:

@@ -10,7 +10,7 @@ import mujoco
 import numpy as np
 
 from seail_jax.config.randomization import RandomizationConfig
-from seail_jax.core.ranking import Verdict
+from seail_jax.core.ranking import Verdict, verdict_of
 from seail_jax.diagnostics.evaluation import score
 from seail_jax.envs.backends import native
 from seail_jax.envs.tasks.base import Array, Control, Readout
@@ -115,6 +115,7 @@ def usual_seconds(task: Tracking) -> float:
     """Long enough for a few pushes, and for all of the clip or of the script of commands."""
     reference = task.controller.reference
     clip = task.controller.period * (reference.lengths / reference.strides).max()
+    clip *= not task.controller.is_long  # That is played in windows.
     return float(math.ceil(max(_LEAST_SECONDS, clip, SECONDS_FOR_A_COMMAND * len(task.script))))
 
 
@@ -133,8 +134,8 @@ def stress_test(
         scores = score(native.make(task.xml, task=changed), policies, episodes, seeds, task=changed)
         for row, own in enumerate(trials):
             measures = {name: values[row] for name, values in scores.measures.items()}
-            verdict = Verdict(float(scores.distances[row]), list(measures.pop("fell", ())))
-            means = {name: float(values.mean()) for name, values in measures.items()}
+            verdict = verdict_of(float(scores.distances[row]), measures, follows_clips=True)
+            means = {name: float(x.mean()) for name, x in measures.items() if name != "fell"}
             own.append(StressTrial(condition, verdict, means))
     return trials
 

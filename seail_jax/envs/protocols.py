@@ -87,6 +87,9 @@ class PlacingBatch(HostBatch, Protocol):
     def place(self, ids: np.ndarray, states: np.ndarray) -> np.ndarray:
         """`reset` to `states`, each of which is `qpos` followed by `qvel`."""
 
+    def spread(self, ids: np.ndarray, seeds: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        """`reset` to the starts of scored episodes, each at its share from 0 to 1 of the task."""
+
 
 class HostEnv(NamedTuple):
     """An environment that runs on the host, and how to open a batch of a given size.

@@ -1,5 +1,6 @@
 """Arrays that record what is done to them, so that an array function becomes an ONNX graph."""
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -49,6 +50,12 @@ class Value:
     def argmax(self, axis: int) -> "Value":
         return Value("ArgMax", self, axis=axis, keepdims=0)
 
+    def max(self, axis: int, keepdims: bool) -> "Value":
+        return Value("ReduceMax", self, axes=[axis], keepdims=int(keepdims))
+
+    def reshape(self, *shape: int) -> "Value":
+        return Value("Reshape", self, shape)
+
     def all(self, axis: int, keepdims: bool) -> "Value":
         # This opset reduces only numbers.
         return Value("ReduceMin", self.astype(float), axes=[axis], keepdims=int(keepdims)) > 0.0
@@ -64,6 +71,7 @@ class _Functions:
     tanh = _operation("Tanh")
     sin = _operation("Sin")
     cos = _operation("Cos")
+    exp = _operation("Exp")
     sqrt = _operation("Sqrt")
     floor = _operation("Floor")
     minimum = _operation("Min")
@@ -72,7 +80,7 @@ class _Functions:
     where = _operation("Where")
 
     @staticmethod
-    def take(table: np.ndarray, indices: Value, axis: int) -> Value:
+    def take(table: np.ndarray | Value, indices: Value | int, axis: int) -> Value:
         return Value("Gather", table, indices, axis=axis)
 
     @staticmethod
@@ -94,14 +102,17 @@ def nodes_and_constants(
     """All that the named `outputs` depend on, in an order in which it can run."""
     nodes: list[onnx.NodeProto] = []
     constants: list[TensorProto] = []
-    names = {value: name for name, value in inputs.items()}
+    names: dict[Any, str] = {value: name for name, value in inputs.items()}
 
     def name_of(value: Any) -> str:
         if not isinstance(value, Value):
             array = np.asarray(value)
-            array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64)
-            constants.append(numpy_helper.from_array(array, f"constant_{len(constants)}"))
-            return constants[-1].name
+            array = array.astype(np.float32 if array.dtype.kind == "f" else np.int64, copy=False)
+            content = array.dtype, array.shape, hashlib.sha256(array.tobytes()).digest()
+            if content not in names:  # A table of clips is used several times, and stored once.
+                names[content] = f"constant_{len(constants)}"
+                constants.append(numpy_helper.from_array(array, names[content]))
+            return names[content]
         if value not in names:
             operands = [name_of(each) for each in value.inputs]
             names[value] = f"{value.operation.lower()}_{len(nodes)}"

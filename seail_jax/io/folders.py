@@ -102,13 +102,7 @@ def _names(info: dict[str, Any], feature: str) -> list[str] | None:
 def episode_files(folder: Path, options: ReadOptions) -> list[Path]:
     """The files of a plain folder, with `episode_2` before `episode_10`."""
     labels = options.confidence_file and local_path(options.confidence_file).resolve()
-    entries = [
-        entry
-        for entry in sorted(folder.iterdir(), key=lambda entry: natural_key(entry.name))
-        if not entry.name.casefold().startswith(_OTHER_PREFIXES)
-        and entry.suffix.casefold() not in _OTHER_SUFFIXES
-        and entry.resolve() != labels
-    ]
+    entries = [entry for entry in _entries(folder) if entry.resolve() != labels]
     inner = [entry.name for entry in entries if entry.is_dir() and dataset_kind(entry) != "Zarr"]
     if not (files := [entry for entry in entries if entry.name not in inner]):
         raise InputError(
@@ -118,3 +112,19 @@ def episode_files(folder: Path, options: ReadOptions) -> list[Path]:
     if inner:
         notify(f"The folders inside it are not read: {listing(inner, 5)}.")
     return files
+
+
+def files_below(path: Path) -> list[Path]:
+    """Those in a plain folder and in its folders. A dataset counts as one file."""
+    if not path.is_dir() or dataset_kind(path):
+        return [path]
+    return [file for entry in _entries(path) for file in files_below(entry)]
+
+
+def _entries(folder: Path) -> list[Path]:
+    return [
+        entry
+        for entry in sorted(folder.iterdir(), key=lambda entry: natural_key(entry.name))
+        if not entry.name.casefold().startswith(_OTHER_PREFIXES)
+        and entry.suffix.casefold() not in _OTHER_SUFFIXES
+    ]

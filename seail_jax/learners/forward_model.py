@@ -10,13 +10,14 @@ from jax import Array
 
 from seail_jax.config.model import ModelConfig
 from seail_jax.core.batches import Metrics, Transitions, in_sequence, masked_mean, until_first_end
-from seail_jax.core.descent import descent_step, muon
+from seail_jax.core.descent import descent_step, is_used, muon
 from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.learners.interface import LearnerContext, blank_transitions
 from seail_jax.learners.replay import Replay
 from seail_jax.networks.mlp import DynamicsNetwork, Params
 
 _QUADRATIC_WITHIN = 0.1  # Larger errors count by their size, so that impacts do not dominate.
+_LAST_STEP_SIZE = 0.05  # As a share of the first, so that a run that is extended still learns.
 _ENDING_BIAS = -5.0  # Few steps end an episode.
 
 
@@ -33,7 +34,7 @@ def init(context: LearnerContext, key: Array) -> ForwardModelState:
     capacity = max(config.buffer_size, context.config.rollout.batch_size)
     steps = _as_stored(dynamics, blank_transitions(context.spec, 1, 1))
     inputs = dynamics.inputs(steps.observation, steps.action)
-    params = _network(config, steps.observation).init(key, inputs)
+    params = _network(context, steps.observation).init(key, inputs)
     optimizer = _optimizer(config).init(params)
     return ForwardModelState(params, optimizer, Replay.empty(steps, capacity))
 
@@ -42,7 +43,7 @@ def predict(
     context: LearnerContext, params: Params, state: Array, control: Array
 ) -> tuple[Array, Array]:
     """The next state, and the logit of the episode's ending there."""
-    network, dynamics = _network(context.config.model, state), context.dynamics
+    network, dynamics = _network(context, state), context.dynamics
     output = jnp.asarray(network.apply(params, dynamics.inputs(state, control)))
     return dynamics.integrate(state, control, output[..., :-1]), output[..., -1] + _ENDING_BIAS
 
@@ -83,7 +84,7 @@ def window_loss(
         return following, (following, ending)
 
     _, (predicted, ending) = jax.lax.scan(step, window.observation[0], window.action)
-    squares = jnp.square(predicted - window.next_observation)
+    squares = jnp.square((predicted - window.next_observation) / context.dynamics.tolerance)
     losses = jnp.sqrt(squares + _QUADRATIC_WITHIN**2).mean(axis=-1) - _QUADRATIC_WITHIN
     if context.dynamics.survival is None:
         losses += optax.sigmoid_binary_cross_entropy(ending, window.terminated)
@@ -102,9 +103,22 @@ def _as_stored(dynamics: KnownDynamics, batch: Transitions) -> Transitions:
     return in_sequence(steps)
 
 
-def _network(config: ModelConfig, state: Array) -> DynamicsNetwork:
-    return DynamicsNetwork(config.hidden_sizes, state.shape[-1] + 1)
+def _network(context: LearnerContext, state: Array) -> DynamicsNetwork:
+    size = context.dynamics.predicted_size(state)
+    return DynamicsNetwork(context.config.model.hidden_sizes, size + 1)
 
 
 def _optimizer(config: ModelConfig) -> optax.GradientTransformation:
-    return muon(config.learning_rate, config.half_life * config.steps)
+    return muon(config.learning_rate, schedule(config, config.steps), config.muon_iterations)
+
+
+def schedule(config: ModelConfig, steps: int) -> optax.Schedule:
+    """The factor on the step size of an optimiser that takes so many `steps` in an iteration."""
+
+    def factor(count: Any) -> Any:
+        slowing = jax.lax.rsqrt(1 + 3 * count / (config.half_life * steps))
+        if not is_used(config.annealing):
+            return slowing
+        return slowing * jnp.maximum(1 - count / (config.annealing * steps), _LAST_STEP_SIZE)
+
+    return factor

@@ -130,14 +130,14 @@ def imagine(
         if is_used(limit := config.model.gradient_limit):
             state = _without_outliers(state, limit)
         parts = dynamics.observe(parts, action, state, noise[:, actions:])
-        return parts, (action, dynamics.pack(parts), distribution.mean, ending)
+        return parts, (action, parts, distribution.mean, ending)
 
     shape = (config.model.horizon, len(starts), actions + dynamics.noise_size)
     noise = draw(jax.random.normal, key, shape)
-    action, following, mean, ending = jax.lax.scan(step, dynamics.unpack(starts), noise)[1]
-    survival = jax.nn.sigmoid(-ending)
+    action, parts, mean, ending = jax.lax.scan(step, dynamics.unpack(starts), noise)[1]
+    following, survival = dynamics.pack(parts), jax.nn.sigmoid(-ending)
     if dynamics.survival is not None:
-        survival = dynamics.survival(dynamics.state(dynamics.unpack(following)))
+        survival = dynamics.survival(parts)
     observation = jnp.concatenate([starts[None], following[:-1]])
     return _Imagined(observation, action, following, mean, survival)
 
@@ -201,9 +201,8 @@ def _observations_of(batch: Transitions) -> Transitions:
 
 
 def _optimizer(config: ModelConfig) -> optax.GradientTransformation:
-    return muon(
-        config.policy_learning_rate, config.half_life * config.policy_steps, config.weight_decay
-    )
+    schedule = forward_model.schedule(config, config.policy_steps)
+    return muon(config.policy_learning_rate, schedule, config.muon_iterations, config.weight_decay)
 
 
 def _clipped(action: Array, bounds: tuple[Any, Any]) -> Array:

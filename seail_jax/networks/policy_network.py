@@ -10,6 +10,8 @@ from seail_jax.core.spec import EnvSpec
 from seail_jax.networks.distributions import Categorical, Gaussian, SquashedGaussian
 from seail_jax.networks.mlp import MLP, Params, apply_mlp
 
+_LINEAR_GAIN = 0.15  # Every input drives the action directly, so these weights learn more slowly.
+
 
 class PolicyNetwork(nn.Module):
     """The policy: normalised observations `[..., observation_size]` to a distribution of actions.
@@ -24,6 +26,8 @@ class PolicyNetwork(nn.Module):
         choices: The sizes of several discrete choices that are made at once.
         body: A module that gives the mean or the logits, in place of the hidden layers.
         columns: The only columns of the observation that it reads, or empty for all.
+        linear_path: SiLU layers beside a linear path, in place of tanh layers. Both go on growing
+            with their inputs, as feedback on a large error must.
     """
 
     hidden_sizes: tuple[int, ...]
@@ -33,6 +37,7 @@ class PolicyNetwork(nn.Module):
     choices: tuple[int, ...] = ()
     body: nn.Module | None = None
     columns: Columns = ()
+    linear_path: bool = False
 
     @nn.compact
     def __call__(self, observation: Array, initial_log_std: float = 0.0) -> Any:
@@ -42,6 +47,8 @@ class PolicyNetwork(nn.Module):
         elif self.is_initializing():  # The module only declares the weights.
             width = self.action_size * (1 + self._std_depends_on_state())
             MLP(self.hidden_sizes, width, output_scale=0.1, name="mlp")(seen)
+            if self.linear_path:
+                self.param("linear", nn.initializers.zeros, (seen.shape[-1], width))
         if not self.discrete:
             initializer = nn.initializers.constant(initial_log_std)
             self.param("log_std", initializer, (self.action_size,))
@@ -54,8 +61,13 @@ class PolicyNetwork(nn.Module):
         """`apply`. Without a `body` it also takes NumPy arrays, and then computes in NumPy."""
         if self.body is not None:
             return self.apply(params, observation)
-        weights, activation = params["params"], _relu if self.squashed else _tanh
-        output = apply_mlp(weights["mlp"], select(observation, self.columns), activation)
+        weights, seen = params["params"], select(observation, self.columns)
+        if self.linear_path:
+            output = apply_mlp(weights["mlp"], seen, _silu) + _LINEAR_GAIN * (
+                seen @ weights["linear"]
+            )
+        else:
+            output = apply_mlp(weights["mlp"], seen, _relu if self.squashed else _tanh)
         return self._head(output, weights.get("log_std"))
 
     @nn.nowrap
@@ -81,15 +93,24 @@ class PolicyNetwork(nn.Module):
 
 
 def policy_network(
-    spec: EnvSpec, sizes: tuple[int, ...], squashed: bool = False, body: nn.Module | None = None
+    spec: EnvSpec,
+    sizes: tuple[int, ...],
+    squashed: bool = False,
+    body: nn.Module | None = None,
+    linear_path: bool = False,
 ) -> PolicyNetwork:
     """The network for a task, with hidden layers of these `sizes`."""
-    choices, columns = spec.action_choices, spec.policy_columns
-    return PolicyNetwork(sizes, spec.action_size, spec.discrete, squashed, choices, body, columns)
+    form = (spec.discrete, squashed, spec.action_choices, body, spec.policy_columns, linear_path)
+    return PolicyNetwork(sizes, spec.action_size, *form)
 
 
 def _tanh(x: Any) -> Any:
     return x.__array_namespace__().tanh(x)
+
+
+def _silu(x: Any) -> Any:
+    half = 0.5 * x
+    return half + half * _tanh(half)
 
 
 def _relu(x: Any) -> Any:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
-from seail_jax.reporting import contacts, curves
+from seail_jax.reporting import contacts, curves, falls
 from seail_jax.reporting.formats import Illustration, to_csv, to_html, to_markdown
 from seail_jax.reporting.plots import saved
 from seail_jax.reporting.series import Series
@@ -15,7 +15,7 @@ from seail_jax.reporting.tables import observation_table, readable_tables
 PAGE, MARKDOWN, CSV = "report.html", "report.md", "report.csv"
 BY_STEPS, BY_TIME = "curves_steps.png", "curves_time.png"
 FILES = (PAGE, MARKDOWN, CSV, BY_STEPS, BY_TIME)
-CONTACTS = "contacts.png"  # Only for robots that follow clips on their feet.
+CONTACTS, FALLS = "contacts.png", "falls.png"  # Only for some robots that follow clips.
 
 # Digests of what reports wrote here. A name alone would not show that a user has edited a file.
 _RECEIPT = ".seail-report"
@@ -25,11 +25,10 @@ def write_report(series: Sequence[Series], folder: Path) -> list[str]:
     """Writes into `folder`, in place of any earlier report. A refusal changes nothing.
 
     Returns:
-        The names of the files: `FILES`, and `CONTACTS` if any series has foot contacts.
+        The names of the files: `FILES`, and `CONTACTS` and `FALLS` if any series has those.
     """
-    has_contacts = any(one.gait and one.gait.contacts for one in series)
-    replaced = _own_files(folder, needed=[*FILES, *[CONTACTS] * has_contacts])
     contents = _contents(series)
+    replaced = _own_files(folder, needed=list(contents))
     # The receipt goes first and covers both reports, so an interrupted write can be repeated.
     digests = [*replaced.values(), *map(_digest, contents.values())]
     receipt = "".join(f"{digest}\n" for digest in digests)
@@ -67,6 +66,13 @@ def _illustrations(series: Sequence[Series]) -> list[Illustration]:
     if panels:
         plot = saved(contacts.draw_contacts(panels))
         found.append(Illustration("Foot contacts", contacts.CAPTION, CONTACTS, plot))
+    fallen = [
+        (f"{one.task}: {one.label}", one.gait.clips)
+        for one in series
+        if one.gait and any(clip.falls for clip in one.gait.clips)
+    ]
+    if fallen:
+        found.append(Illustration("Falls", falls.CAPTION, FALLS, saved(falls.draw_falls(fallen))))
     return found
 
 
@@ -78,7 +84,7 @@ def _own_files(folder: Path, needed: Sequence[str]) -> dict[str, str]:
     receipt = folder / _RECEIPT
     written = receipt.read_text(errors="replace").split() if receipt.exists() else []
     digests = {}
-    for name in (*FILES, CONTACTS):
+    for name in (*FILES, CONTACTS, FALLS):
         path = folder / name
         if path.is_file() and (digest := _digest(path.read_bytes())) in written:
             digests[name] = digest

@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Iterable, Mapping
 from typing import NamedTuple
 
-DISTANCE_SCALE = "0 is the clip, 1 is standing still or worse, and the share of falls is added"
+DISTANCE_SCALE = "0 is the clip, 1 is standing still or worse, and a fall is 1 to 2"
 
 
 class Figure(NamedTuple):

@@ -13,6 +13,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.ranking import Verdict, preferred, verdict_of
 from seail_jax.core.text import printable
 from seail_jax.demos.loading import load_demonstrations
+from seail_jax.reporting.clips import clip_scores
 from seail_jax.reporting.series import (
     ColumnRanges,
     Curve,
@@ -162,7 +163,8 @@ def _gait(run: Run, best: Member, finished: bool) -> Gait | None:
     # Only these runs need MuJoCo, which is slow to import.
     from seail_jax.reporting.footfalls import read_contacts
 
-    return Gait(run.clip_figures, run.config.robot.steer, read_contacts(run, best))
+    scores = clip_scores(run, (own["measures"] for own in run.outcomes(best.point).values()))
+    return Gait(run.clip_figures, run.config.robot.steer, read_contacts(run, best), scores)
 
 
 def _verdict_so_far(run: Run, history: list[Row], distance: float, steps: int) -> Verdict:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seail_jax.core.ranking import Verdict, preferred, share_of
+from seail_jax.reporting.clips import ClipScore
 from seail_jax.reporting.contacts import Contacts
 from seail_jax.reporting.statistics import Estimate, estimate
 
@@ -69,11 +70,13 @@ class Gait(NamedTuple):
     Attributes:
         clip: The figures that the clips have themselves.
         contacts: Those of the seed that `export` takes, once the run has finished.
+        clips: The scores of each clip that plays once, over all seeds, likewise.
     """
 
     clip: dict[str, float]
     steered: bool
     contacts: Contacts | None
+    clips: Sequence[ClipScore] = ()
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

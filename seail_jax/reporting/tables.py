@@ -11,7 +11,17 @@ from seail_jax.reporting.series import ColumnRanges, Series, by_environment
 from seail_jax.reporting.statistics import CONFIDENCE, is_missing
 
 _MISSING = "n/a"
-_TEXT_COLUMNS = {"Environment", "Run", "Name", "Notes", "Method", "Preset", "Back end", "Hardware"}
+_TEXT_COLUMNS = {
+    "Environment",
+    "Run",
+    "Name",
+    "Clip",
+    "Notes",
+    "Method",
+    "Preset",
+    "Back end",
+    "Hardware",
+}
 
 
 class Table(NamedTuple):
@@ -59,6 +69,16 @@ def readable_tables(series: Sequence[Series]) -> list[Table]:
             "The same episodes, below the clip's own figures. Jitter is the mean change of a "
             "joint's target in a step.",
             [row for group in by_environment(gaits).values() for row in _movement_rows(group)],
+        ),
+        _table(
+            "Clips",
+            "The same episodes by their clip, the worst first. Long clips are played in windows of "
+            "10 s that are spread evenly, so a short clip among them may have none.",
+            [
+                {"Environment": one.task, "Run": one.label, **clip.cells()}
+                for one in gaits
+                for clip in (one.gait.clips if one.gait else ())
+            ],
         ),
         _table(
             "Setup",

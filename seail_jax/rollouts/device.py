@@ -34,7 +34,7 @@ class Player:
     @staticmethod
     def of(env: JaxEnv, network: PolicyNetwork, plan: Plan) -> "Player":
         return Player(
-            Static(env, identity_of(env)), Static(network), Static(plan.length), *plan[1:]
+            Static(env, identity_of(env)), Static(network), Static(plan.length), *plan[1:4]
         )
 
     def start(self, key: Array) -> Episodes:
@@ -64,7 +64,7 @@ class Player:
             age = episodes.age + 1
             step = record(episodes.observation, action, outcome, age >= self.time_limit, None)
             continued = Episodes(physics, step.transitions.next_observation, age)
-            restarted, bad_starts = self._fresh(reset_key)
+            restarted, bad_starts = self._fresh(reset_key, physics)
             if starts is not None:
                 restarted = jax.vmap(functools.partial(_placed, env))(
                     restarted,
@@ -80,9 +80,10 @@ class Player:
         episodes, rollout = jax.lax.scan(advance, episodes._replace(starts=None), randomness)
         return episodes._replace(starts=starts), rollout
 
-    def _fresh(self, key: Array) -> tuple[Episodes, Array]:
+    def _fresh(self, key: Array, ended: Any = None) -> tuple[Episodes, Array]:
         keys = jax.random.split(key, len(self.first_age))
-        physics, observation, failures = jax.vmap(functools.partial(_reset, self.env.value))(keys)
+        reset = jax.vmap(functools.partial(_reset, self.env.value))
+        physics, observation, failures = reset(keys, ended)
         return Episodes(physics, observation, jnp.zeros(len(keys), jnp.int32)), failures
 
 
@@ -98,12 +99,17 @@ class DeviceSampler:
         """Pure functions hold nothing to release."""
 
 
-def _reset(env: JaxEnv, key: Array) -> tuple[Any, Array, Array]:
-    """A start whose observation is finite, and how many before it were not."""
+def _reset(env: Any, key: Array, ended: Any) -> tuple[Any, Array, Array]:
+    """A start whose observation is finite, and how many before it were not.
+
+    An environment with `draw_restart` is told in which state the last episode `ended`.
+    """
+    goes_on = ended is not None and hasattr(env, "draw_restart")
+    reset = functools.partial(env.draw_restart, ended) if goes_on else env.reset
 
     @jax.jit  # Traced once, for both its shapes and its use.
     def draw(tries: Array) -> tuple[Any, Array]:
-        physics, observation = env.reset(jnp.where(tries, jax.random.fold_in(key, tries), key))
+        physics, observation = reset(jnp.where(tries, jax.random.fold_in(key, tries), key))
         return physics, observation.astype(jnp.float32)
 
     def unusable(carry: tuple[Array, Any]) -> Array:

@@ -65,7 +65,9 @@ class HostSampler:
         for group, lanes in zip(self.groups, self._lanes, strict=True):
             seeds = self._draw(keys[group])[1][0]
             age = np.resize(self.plan.first_age, len(seeds))
-            waiting += [self.submit(lane.start, seeds[rows], age[rows]) for lane, rows in lanes]
+            shares = np.resize((np.arange(self._envs) + 0.5) / self._envs, len(seeds))
+            starts = seeds, age, shares if self.plan.is_spread else None
+            waiting += [self.submit(lane.start, *take(starts, rows)) for lane, rows in lanes]
         return self._by_member([wait() for wait in waiting], axis=0)
 
     def collect(self, actor: Actor, episodes: Episodes, keys: Any) -> tuple[Episodes, Rollout]:

@@ -27,10 +27,11 @@ class Lane:
             env.open(len(time_limit), threads) if env.threaded else env.open(len(time_limit))
         )
 
-    def start(self, seeds: np.ndarray, age: np.ndarray) -> Episodes:
-        ids = np.arange(len(seeds))
+    def start(self, seeds: np.ndarray, age: np.ndarray, shares: np.ndarray | None) -> Episodes:
+        ids, batch = np.arange(len(seeds)), cast(PlacingBatch, self._batch)
         with quiet_mujoco(), np.errstate(over="ignore"):
-            observation, _ = self._usable(self._batch.reset(ids, seeds), ids, seeds)
+            starts = batch.reset(ids, seeds) if shares is None else batch.spread(ids, seeds, shares)
+            observation, _ = self._usable(starts, ids, seeds)
         return Episodes(self._batch.snapshot(), observation, age)
 
     def run(

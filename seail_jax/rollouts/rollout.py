@@ -21,12 +21,14 @@ class Plan(NamedTuple):
         time_limit: The age at which an episode is truncated.
         first_age: The age that the first episode starts at.
         noise_scale: 1 for sampled actions, 0 for deterministic ones.
+        is_spread: Whether the first episodes are spread evenly over the task, as for scoring.
     """
 
     length: int
     time_limit: np.ndarray
     first_age: np.ndarray
     noise_scale: np.ndarray
+    is_spread: bool = False
 
 
 class Episodes(NamedTuple):

@@ -9,14 +9,15 @@ import numpy as np
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
 from seail_jax.tracking.controller import Controller
+from seail_jax.tracking.features import UNSENSED, feature_parts
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def keep(path: Path, arrays: dict[str, Any]) -> None:
     """The arrays are stored and never derived again, since the policies were trained on these."""
     with atomic_write(path) as file:
-        np.savez_compressed(file, format_version=FORMAT_VERSION, **arrays)
+        np.savez(file, format_version=FORMAT_VERSION, **arrays)
 
 
 def stored(path: Path) -> Controller | None:
@@ -28,6 +29,8 @@ def stored(path: Path) -> Controller | None:
         version = arrays["format_version"]
         if version == 1:
             arrays |= _implied_by_version_1(arrays)
+        if version <= 2:
+            arrays |= _implied_by_version_2(arrays)
         if version <= FORMAT_VERSION:
             return Controller.from_arrays(arrays)
     except (KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
@@ -40,3 +43,34 @@ def _implied_by_version_1(arrays: dict[str, Any]) -> dict[str, np.ndarray]:
     limits = arrays["torque_limits"]
     springs = dict.fromkeys(("spring_share", "spring_rest"), np.zeros_like(limits))
     return springs | {"torque_ranges": np.stack([-limits, limits], axis=1), "centre": np.zeros(3)}
+
+
+def _implied_by_version_2(arrays: dict[str, Any]) -> dict[str, Any]:
+    """The policy read its phase from a clock, there were no points, and a fall was absolute."""
+    parts, period = feature_parts(len(arrays["kp"])), arrays["period"]
+    poses = np.vstack([arrays["standing"], arrays["table"]]) * arrays["scale"] + arrays["mean"]
+    lowest, gravity = poses[:, 0].min(), poses[:, parts["gravity"]]
+    tilt = np.arccos((gravity @ gravity[0]).clip(-1, 1)).max() + np.radians(60)
+    yaw_unit = (0.06 if "command_limits" in arrays else 0.1) * max(poses[0, 0] / 0.3, 1) ** 0.5
+    shared, ones = ("present", "weights", "smoothed_command", "yaw_drift"), np.ones(parts.size, "f")
+    terms = {
+        "policy": np.array(["sensed", "last_action", *shared]),
+        "critic": np.array([*shared, "drift", "foot_error", "error", "command", "body"]),
+        "present": arrays["clock"],
+        "ahead": np.zeros((parts.size, 0), "f"),
+        "steps_ahead": np.zeros(0, int),
+        "history": np.zeros((parts.size - UNSENSED, 0), "f"),
+        "foot_error": arrays["foot_jacobian"],
+        "yaw": np.array([period / 0.5, yaw_unit * 0.5 / period, 1e5]),
+        "spread": ones,
+        "change": np.array([0.2, 0.3, 0.2, 0.7, 0.1, 0.7, 0, 0], "f").repeat(
+            [*parts.widths.values()]
+        ),
+        "tolerance": ones,
+        "slack": np.full(2, np.inf),
+        "upright": np.append(gravity[0], np.cos(tilt) if tilt < np.pi else -2),
+        "lowest": np.array([0.6 * lowest, abs(lowest)]),
+    }
+    ends = np.cumsum(arrays["lengths"])
+    spans = np.c_[ends - arrays["lengths"], ends].repeat(2, axis=1)
+    return {"spans": spans} | {f"terms_{name}": values for name, values in terms.items()}

@@ -65,7 +65,9 @@ def read_policy(path: Path, module: nn.Module | None = None) -> Policy:
     tree = traverse_util.unflatten_dict(arrays, sep=".")
     normalizer, scale = Normalizer(**tree.pop("normalizer")), tree.pop("action_scale", None)
     sizes, squashed = tuple(description["hidden_sizes"]), description.get("squashed", False)
-    network = policy_network(spec, sizes, squashed, module if own else None)
+    network = policy_network(
+        spec, sizes, squashed, module if own else None, "linear" in tree["params"]
+    )
     if own and not _fits(network, tree, normalizer.mean):
         raise InputError(f"The weights in {path} do not fit this {type(module).__name__}.")
     actor = Actor(tree, normalizer, scale and ActionScale(**scale))

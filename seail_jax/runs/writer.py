@@ -20,6 +20,7 @@ from seail_jax.runs.lock import LOCK_NAME, locked
 _FREE_ON_RESUME = (
     "out",
     "steps",
+    "model.annealing",  # It stretches with the steps.
     "demos",
     "motion",
     "mixture.suboptimal",

@@ -11,55 +11,98 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
 from seail_jax.envs.tasks.robot import frame_skip, index_of
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.cycles import playable
 from seail_jax.motion.feet import ground_level
+from seail_jax.motion.kinematics import spread_frames
 from seail_jax.robot import starts
 from seail_jax.robot.robot import Robot
 from seail_jax.tracking.actuation import limp_ball_joints
 from seail_jax.tracking.commands import command_limits, tour
 from seail_jax.tracking.controller import Controller
-from seail_jax.tracking.features import features_of
-from seail_jax.tracking.foot_errors import foot_jacobian
+from seail_jax.tracking.features import feature_parts, features_of
 from seail_jax.tracking.footsteps import steering_slopes
+from seail_jax.tracking.kinematics import Kinematics
+from seail_jax.tracking.points import find_points
 from seail_jax.tracking.randomization import Randomization, largest_push
-from seail_jax.tracking.reference import ClipFeatures, in_turn, make_reference
+from seail_jax.tracking.reference import ClipFeatures, Reference, make_reference
 from seail_jax.tracking.task import Tracking
+from seail_jax.tracking.terms import make_terms
 
 _SECONDS_AFTER_A_CLIP = 1.0  # An episode outlasts its clip, so a fall at the very end counts.
+_SAMPLED_POSES = 4000  # Of all clips together, to find what touches the floor.
+_SLOPE_STEP = 0.5  # In command units. Limbs are far from linear, so this takes a secant.
 
 
-def make_controller(robot: Robot, motions: Sequence[Motion], options: RobotConfig) -> Controller:
-    """Without steering, several clips are played in turn."""
+def make_controller(robot: Robot, played: Sequence[Motion], options: RobotConfig) -> Controller:
+    """For `playable` clips, with points and units that suit them."""
     _require_supported(robot, options)
     servos = robot.servos(options.kp, options.kd)
     period = frame_skip(robot.model, options) * robot.model.opt.timestep
-    played = [playable(motion, robot) for motion in motions]
     home = _home(robot, options, played[0])
     robot = robot.centred(home)
-    clips = [ClipFeatures(features_of(robot, m.qpos, m.qvel), m.fps, m.loops) for m in played]
-    if options.steer and (once := [motion.name for motion in played if not motion.loops]):
+    share = _SAMPLED_POSES / sum(len(each.qpos) for each in played)
+    poses = [m.qpos[spread_frames(len(m.qpos), math.ceil(share * len(m.qpos)))] for m in played]
+    points = find_points(robot, home, np.concatenate(poses))
+    standing = features_of(robot, home, np.zeros(robot.model.nv))
+    raw = _reference(robot, played, standing, period, points, _repeats(played, options.steer))
+    parts = feature_parts(len(robot.joints), points)
+    terms, *units = make_terms(raw, parts, servos.unit, period, robot.floats)
+    fixed = (terms, servos, period, robot.floats, points)
+    controller = Controller(raw.in_units(*units), *fixed, centre=robot.centre, imu=robot.imu)
+    return _steered(controller, robot) if options.steer else controller
+
+
+def with_clips(
+    controller: Controller, robot: Robot, played: Sequence[Motion], steer: bool = False
+) -> Controller:
+    """`controller` for other clips, in the units that its policy was trained in."""
+    controller.require_any_clips()
+    own, points, period = controller.reference, controller.points, controller.period
+    robot = dataclasses.replace(robot, centre=controller.centre)
+    standing = own.raw(own.standing)[: controller.features["speeds"].stop]
+    loops = bool(own.loops) and _repeats(played, steer)
+    raw = _reference(robot, played, standing, period, points, loops).in_units(own.mean, own.scale)
+    controller = dataclasses.replace(controller, reference=raw, command_limits=None, slopes=None)
+    return _steered(controller, robot) if steer else controller
+
+
+def _repeats(played: Sequence[Motion], steer: bool) -> bool:
+    """A gait repeats for ever if it is alone or steered. Otherwise each clip plays once."""
+    if steer and (once := [motion.name for motion in played if not motion.loops]):
         raise InputError(
             f"--robot.steer needs clips that repeat, and {once[0]} does not. Cut out one stride "
             "with --clip.start and --clip.end, and add --clip.loop wrap."
         )
-    if len(clips) > 1 and not options.steer:
-        clips = [in_turn(clips, period)]
-    standing = features_of(robot, home, np.zeros(robot.model.nv))
-    reference = make_reference(clips, standing, period, servos.unit, robot.floats)
-    feet = foot_jacobian(robot, reference)
-    controller = Controller(
-        reference, servos, period, robot.floats, feet, centre=robot.centre, imu=robot.imu
-    )
-    if not options.steer:
-        return controller
-    slopes = [
-        steering_slopes(robot, reference.raw(cycle), period * len(cycle) / stride)
-        for cycle, stride in zip(reference.clips, reference.strides, strict=True)
+    return steer or (len(played) == 1 and played[0].loops)
+
+
+def _reference(
+    robot: Robot,
+    played: Sequence[Motion],
+    standing: np.ndarray,
+    period: float,
+    points: Kinematics | None,
+    loops: bool,
+) -> Reference:
+    clips = [
+        ClipFeatures(features_of(robot, each.qpos, each.qvel).astype("f"), each.fps, each.loops)
+        for each in played
     ]
+    return make_reference(clips, standing, period, points, floats=robot.floats, loops=loops)
+
+
+def _steered(controller: Controller, robot: Robot) -> Controller:
+    reference, size, slopes = controller.reference, controller.features["speeds"].stop, []
+    for cycle, stride in zip(reference.clips, reference.strides, strict=True):
+        rows = reference.raw(cycle)[:, :size].astype(float)
+        changes = steering_slopes(robot, rows, controller.period * len(cycle) / stride)
+        above, below = (
+            controller.standardised(rows[:, None] + step * changes)
+            for step in (_SLOPE_STEP, -_SLOPE_STEP)
+        )
+        slopes.append((above - below) / (2 * _SLOPE_STEP))
+    limits = command_limits(controller.clip_commands)
     return dataclasses.replace(
-        controller,
-        command_limits=command_limits(controller.clip_commands),
-        slopes=(np.concatenate(slopes) / reference.scale).astype(np.float32),
+        controller, command_limits=limits, slopes=np.concatenate(slopes, dtype=np.float32)
     )
 
 
@@ -68,9 +111,8 @@ def tracking_task(
 ) -> Tracking:
     """The task that policies are scored on: the model as it is, from standing."""
     reference, model = controller.reference, robot.model
-    one_pass = (
-        reference.lengths[0] / reference.strides[0] + _SECONDS_AFTER_A_CLIP / controller.period
-    )
+    one_pass = reference.lengths[0] / reference.strides[0] * (not controller.is_long)
+    one_pass += _SECONDS_AFTER_A_CLIP / controller.period
     # A stored policy drives just the actuators that it was trained on.
     driven = Robot.of(robot.files, controller.servos.actuators.tolist())
     task = Tracking(
@@ -87,16 +129,11 @@ def tracking_task(
         min_height=options.min_height,
         script=() if controller.command_limits is None else tour(controller.command_limits),
     )
-    poses = np.vstack([reference.standing, reference.table])
-    if (task.observer.margin(poses) <= 0).any():
-        limit = (
-            "The floor"
-            if options.min_height is None
-            else f"--robot.min-height {options.min_height}"
-        )
+    lowest = reference.raw(np.vstack([reference.standing, reference.table.min(axis=0)]))[:, 0].min()
+    if options.min_height is not None and options.min_height - robot.floor >= lowest:
         raise InputError(
-            f"{limit} is above the base in the robot's default pose or in a clip, so following "
-            "the clip would count as a fall."
+            f"--robot.min-height {options.min_height} is above the base in the robot's default "
+            "pose or in a clip, so following the clip would count as a fall."
         )
     return task
 
@@ -107,7 +144,11 @@ def for_training(task: Tracking, options: RobotConfig, ranges: RandomizationConf
     push = largest_push(height) if ranges.push is None else ranges.push
     randomization = Randomization.of(dataclasses.replace(ranges, push=push))
     return dataclasses.replace(
-        task, randomization=randomization, clip_starts=options.clip_starts, script=()
+        task,
+        randomization=randomization,
+        clip_starts=options.clip_starts,
+        retries=options.retries,
+        script=(),
     )
 
 

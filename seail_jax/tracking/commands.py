@@ -1,14 +1,22 @@
-"""The commands that a steered robot practises, and those on which it is scored."""
+"""A steered robot's commands: those that it practises and is scored on, and the clip for each."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from seail_jax.tracking.controller import BEYOND_THE_CLIPS, COMMAND_UNIT
-
 Array = Any
 
+# Forward speed, leftward speed and yaw rate that count as equally large.
+COMMAND_UNIT = np.array([0.5, 0.5, 1.0], np.float32)
+BEYOND_THE_CLIPS = 1.15  # Commands go up to this many times a clip's velocity.
+_NEAR_A_CLIP = 0.25  # In command units. A clip serves a command this near to its own velocity.
+_STEPPING_COMMAND = 0.2  # In command units. Below this, the stride fades into standing.
+_NEARLY_FASTEST = 0.9  # Of the clips with this share of the top speed, the first counts as fastest.
+_FALLBACK_RANK = np.float32(0.5)  # Below the rank of any clip that serves, which is at least 1.
+_STEEP_RAMP = 1e3  # Between 0 and 1, a ramp with this slope stands in for a comparison.
+# These keep a quotient finite for a clip that goes nowhere, and a square root's gradient at zero.
+_LEAST_SQUARED_SPEED, _LEAST_SQUARED_LENGTH = 1e-6, 1e-12
 # m/s and rad/s that are practised where no clip has more. Wider ranges take the steps further from
 # any that a clip shows.
 _LEAST_SIDEWAYS, _LEAST_TURNING = 0.35, 0.9
@@ -56,3 +64,26 @@ def tour(limits: np.ndarray) -> tuple[tuple[float, ...], ...]:
     """The commands on which every policy is scored, one after another."""
     farthest = np.where(limits[1] >= -limits[0], limits[1], limits[0])
     return tuple(map(tuple, (farthest * _TOUR).tolist()))
+
+
+def clip_weights(own: np.ndarray, command: Array) -> Array:
+    """All on the clip that serves `command`, or on none if that says to stand.
+
+    A clip serves its own velocity and any share of it, and the slowest such clip comes first.
+    The fastest serves every other command, since a long stride has the most room to change.
+
+    Args:
+        own: The command that each clip follows by itself, `[clips, 3]`.
+    """
+    xp = command.__array_namespace__()
+    sizes, along = (own**2).sum(axis=1) + _LEAST_SQUARED_SPEED, command @ own.T
+    share = xp.minimum(xp.maximum(along / sizes, 0.0), BEYOND_THE_CLIPS)
+    length = xp.sqrt((command * command) @ np.ones((3, 1), np.float32) + _LEAST_SQUARED_LENGTH)
+    squared_gap = length * length - share * (2.0 * along - share * sizes)
+    serves = xp.minimum(xp.maximum(_STEEP_RAMP * (_NEAR_A_CLIP**2 - squared_gap), 0.0), 1.0)
+    speeds = abs(own[:, 0])
+    fallback = np.arange(len(own)) == np.argmax(speeds >= _NEARLY_FASTEST * speeds.max())
+    rank = 1 + np.argsort(np.argsort(-sizes)).astype(np.float32)
+    chosen = (serves * rank + _FALLBACK_RANK * fallback).argmax(axis=-1)
+    stepping = xp.minimum(length / _STEPPING_COMMAND, 1.0)
+    return stepping * xp.take(np.eye(len(own), dtype=np.float32), chosen, axis=0)

@@ -1,4 +1,4 @@
-"""All that runs on the robot besides the policy's network: the clock, the clips and the targets.
+"""All that runs on the robot besides the policy's network: the clips and the targets.
 
 These functions compute in the library of their arrays. Training runs them in NumPy or JAX, and
 the export traces the very same ones into an ONNX graph.
@@ -12,33 +12,29 @@ from typing import Any, Self
 
 import numpy as np
 
+from seail_jax.core.errors import InputError
 from seail_jax.core.parts import Parts
 from seail_jax.robot.imu import Imu
 from seail_jax.robot.servos import Servos
-from seail_jax.tracking.features import UNSENSED, feature_parts, yaw_rate
-from seail_jax.tracking.reference import Reference, travel
+from seail_jax.tracking.commands import COMMAND_UNIT, clip_weights
+from seail_jax.tracking.features import UNSENSED, feature_parts, with_points
+from seail_jax.tracking.kinematics import Kinematics
+from seail_jax.tracking.reference import Library, Reference, travel
+from seail_jax.tracking.terms import Terms
 
 Array = Any
 Named = Mapping[str, Array]
 
-# Forward speed, leftward speed and yaw rate that count as equally large.
-COMMAND_UNIT = np.array([0.5, 0.5, 1.0], np.float32)
-# Drift is the mean error of those three. A steady error is small beside the swings within a stride,
-# but stands out in a mean over this many seconds.
+# Drift is the mean error of the forward and leftward speed. A steady error is small beside the
+# swings within a stride, but stands out in a mean over this many seconds.
 DRIFT_SECONDS = 0.5
-_DRIFT_UNIT, _STEERED_DRIFT_UNIT = (0.06, 0.12, 0.1), (0.036, 0.05, 0.06)  # m/s, m/s and rad/s.
+_DRIFT_UNIT, _STEERED_DRIFT_UNIT = (0.06, 0.12), (0.036, 0.05)  # In m/s.
 _HEIGHT_OF_THOSE_UNITS = 0.3  # Metres, about that of the quadrupeds' bases.
-BEYOND_THE_CLIPS = 1.15  # Commands go up to this many times a clip's velocity.
 
 _BLEND_SECONDS = 0.25  # The time constant of starting, stopping and changing the gait.
-_NEAR_A_CLIP = 0.25  # In command units. A clip serves a command this near to its own velocity.
-_STEPPING_COMMAND = 0.2  # In command units. Below this, the stride fades into standing.
-_NEARLY_FASTEST = 0.9  # Of the clips with this share of the top speed, the first counts as fastest.
-_FALLBACK_RANK = np.float32(0.5)  # Below the rank of any clip that serves, which is at least 1.
-_STEEP_RAMP = 1e3  # Between 0 and 1, a ramp with this slope stands in for a comparison.
-# These keep quotients finite, for a robot that stands and for a clip that goes nowhere.
-_LEAST_WEIGHT, _LEAST_SQUARED_SPEED = 1e-3, 1e-6
-_LEAST_SQUARED_LENGTH = 1e-12  # The gradient of a square root is infinite at zero.
+_LEAST_WEIGHT = 1e-3  # It keeps a quotient finite for a robot that stands.
+_LONGEST_PLAY = 40.0  # Seconds. One fall ends a play, so longer ones would tell little of the rest.
+_PREFIXES = {"reference": "", "servos": "", "terms": "terms_", "points": "points_", "imu": "imu_"}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -48,19 +44,19 @@ class Controller:
     Attributes:
         period: Seconds between actions.
         floats: Whether the base is free.
-        foot_jacobian: From errors of the features to those of the feet's heights. Only training
-            needs it.
+        points: Those whose places are among the features, if any are.
         command_limits: The lowest and highest command, `[2, 3]`. None if it is not steered.
         slopes: What a unit of each command adds to each row of the clips, `[rows, 3, features]`.
-        centre: The `Skeleton.centre` that the features were measured at.
+        centre: The `Robot.centre` that the features were measured at.
         imu: Where the robot measures its orientation and angular velocity. None is on the base.
     """
 
     reference: Reference
+    terms: Terms
     servos: Servos
     period: float
     floats: bool
-    foot_jacobian: np.ndarray
+    points: Kinematics | None
     command_limits: np.ndarray | None = None
     slopes: np.ndarray | None = None
     centre: tuple[float, ...] = (0.0, 0.0, 0.0)
@@ -76,36 +72,73 @@ class Controller:
     def arrays(self) -> dict[str, Any]:
         """All of it, under the names of a run's `controller.npz`."""
         own = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
-        reference, servos, imu = map(own.pop, ("reference", "servos", "imu"))
-        own |= reference._asdict() | servos._asdict()
-        if imu is not None:
-            own |= {f"imu_{name}": values for name, values in imu._asdict().items()}
+        for name, prefix in _PREFIXES.items():
+            if (group := own.pop(name)) is not None:
+                own |= {prefix + field: values for field, values in group._asdict().items()}
         return {name: values for name, values in own.items() if values is not None}
 
     @classmethod
     def from_arrays(cls, arrays: Named) -> Self:
         """The inverse of `arrays`."""
+
+        def group(name: str, kind: Any) -> Any:
+            return kind(*(arrays[_PREFIXES[name] + field] for field in kind._fields))
+
+        terms = group("terms", Terms)
+        points = group("points", Kinematics) if "points_home" in arrays else None
         return cls(
-            Reference(*(arrays[name] for name in Reference._fields)),
-            Servos(*(arrays[name] for name in Servos._fields)),
+            group("reference", Reference),
+            terms._replace(
+                policy=tuple(terms.policy.tolist()), critic=tuple(terms.critic.tolist())
+            ),
+            group("servos", Servos),
             float(arrays["period"]),
             bool(arrays["floats"]),
-            arrays["foot_jacobian"],
+            points and points._replace(tips=int(points.tips)),
             arrays.get("command_limits"),
             arrays.get("slopes"),
             tuple(arrays["centre"].tolist()),
-            Imu(*(arrays[f"imu_{name}"] for name in Imu._fields)) if "imu_site" in arrays else None,
+            group("imu", Imu) if "imu_site" in arrays else None,
         )
 
     @functools.cached_property
     def features(self) -> Parts:
-        return feature_parts(len(self.servos.kp))
+        return feature_parts(len(self.servos.kp), self.points)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether there is too much motion to score it in whole plays from standing."""
+        reference = self.reference
+        is_brief = len(reference.spans) == 1 and len(reference.table) * self.period <= _LONGEST_PLAY
+        return not (reference.loops or is_brief)
+
+    @functools.cached_property
+    def library(self) -> Library:
+        return self.reference.library
 
     @functools.cached_property
     def memory(self) -> Parts:
-        """Each clip's row and weight, the smoothed command, the last action and the yaw drift."""
-        clips, joints = len(self.reference.lengths), len(self.servos.kp)
-        return Parts(rows=clips, weights=clips, smoothed_command=3, last_action=joints, yaw_drift=1)
+        """Each track's row and weight, and what the policy remembers.
+
+        `yaw_drift` sums up the error of the yaw rate, so it is how far the heading is off.
+        """
+        tracks, joints = len(self.reference.lengths), len(self.servos.kp)
+        of_tracks = {"rows": tracks, "weights": tracks, "smoothed_command": 3}
+        history, tips = self.terms.history.shape[1], self.features.widths["tips"]
+        odometry = {"odometry": 3, "last_tips": tips} if "odometry" in self.terms.policy else {}
+        return Parts(**of_tracks, last_action=joints, yaw_drift=1, history=history, **odometry)
+
+    def require_any_clips(self) -> None:
+        """Refuses a policy that reads its own clips' phase, and not the wanted pose."""
+        if self.points is None:
+            raise InputError(
+                "This run is from a release whose policies know only their own clips. Train it "
+                "again."
+            )
+
+    def standardised(self, features: Array) -> Array:
+        """The features of `features_of`, with those of the points added, in the networks' units."""
+        return (with_points(self.points, features) - self.reference.mean) / self.reference.scale
 
     @functools.cached_property
     def clip_commands(self) -> np.ndarray:
@@ -122,13 +155,13 @@ class Controller:
         """
         unit = _DRIFT_UNIT if self.command_limits is None else _STEERED_DRIFT_UNIT
         slowness = max(self.reference.standing_height / _HEIGHT_OF_THOSE_UNITS, 1.0) ** 0.5
-        return np.array(unit, np.float32) * np.array([1, slowness, slowness], np.float32)
+        return np.array(unit, np.float32) * np.array([1, slowness], np.float32)
 
-    def wanted(self, memory: Named) -> Array:
+    def wanted(self, library: Library, memory: Named) -> Array:
         """The features that the robot should have now: a blend of standing and of the clips."""
         rows, weights, command = memory["rows"], memory["weights"], memory["smoothed_command"]
         xp = rows.__array_namespace__()
-        table, standing = self.reference.table, self.reference.standing
+        table, standing = library.table, self.reference.standing
         blend = standing
         for index, first in enumerate(self._first_rows):
             at = (rows[..., index] + first).astype(np.int32)
@@ -144,12 +177,23 @@ class Controller:
             if self.floats and self.reference.loops:
                 blend = blend + weight * (row - standing)
             else:  # The clip's timing matters, so only its first pose's offset fades in.
-                blend = row + (1.0 - weight) * (standing - table[0])
+                blend = row + (1.0 - weight) * (standing - self.reference.table[0])
         return blend
 
-    def senses(self, sensed: Array, wanted: Array) -> dict[str, Array]:
+    def upcoming(self, library: Library, memory: Named) -> list[Array]:
+        """The features that it should have after each of `Terms.steps_ahead`."""
+        xp, rows = memory["rows"].__array_namespace__(), memory["rows"]
+        later = (self._later(library, rows, steps)[..., 0] for steps in self.terms.steps_ahead)
+        return [xp.take(library.table, row.astype(np.int32), axis=0) for row in later]
+
+    def senses(self, sensed: Array, wanted: Array, upcoming: list[Array]) -> dict[str, Array]:
         """What the policy sees besides its memory, from the features that hardware measures."""
-        return {"sensed": sensed - wanted[..., UNSENSED:], "clock": wanted @ self.reference.clock}
+        ahead = [each @ self.terms.ahead for each in upcoming] or [wanted[..., :0]]
+        return {
+            "sensed": sensed - wanted[..., UNSENSED:],
+            "present": wanted @ self.terms.present,
+            "ahead": wanted.__array_namespace__().concatenate(ahead, axis=-1),
+        }
 
     def targets(self, wanted: Array, action: Array) -> Array:
         """Joint targets in SI units: the action is an offset to the next wanted pose."""
@@ -158,58 +202,36 @@ class Controller:
         target = self.servos.holding(pose) + self.servos.unit * action
         return xp.minimum(xp.maximum(target, self.servos.lowest), self.servos.highest)
 
-    def remember(
-        self, memory: Named, sensed: Array, wanted: Array, action: Array, command: Array
-    ) -> dict[str, Array]:
-        """The next memory. `command` is in command units, and counts only if it is steered."""
-        xp, reference = action.__array_namespace__(), self.reference
-        rows = memory["rows"] + reference.strides.astype(np.float32)
-        lengths = reference.lengths.astype(np.float32)
-        if reference.loops:  # The half keeps a rounded quotient on the right side of 1.
-            rows = rows - lengths * xp.floor((rows + 0.5) / lengths)
-        else:
-            rows = xp.minimum(rows, lengths - 1)
-        turning = self._yaw_rate(sensed) - self._yaw_rate(wanted[..., UNSENSED:])
-        blending, drifting = self.period / _BLEND_SECONDS, self.period / DRIFT_SECONDS
+    def advance(self, library: Library, memory: Named, command: Array) -> dict[str, Array]:
+        """The tracks' next memory. `command` is in command units, and counts only if steered."""
+        rate = self.period / _BLEND_SECONDS
         return {
-            "rows": rows,
-            "weights": approach(memory["weights"], self.weights_for(command), blending),
-            "smoothed_command": approach(memory["smoothed_command"], command, blending),
-            "last_action": action,
-            "yaw_drift": approach(memory["yaw_drift"], turning / self.drift_unit[2], drifting),
+            "rows": self._later(library, memory["rows"], 1),
+            "weights": approach(memory["weights"], self.weights_for(command), rate),
+            "smoothed_command": approach(memory["smoothed_command"], command, rate),
         }
 
     def weights_for(self, command: Array) -> Array:
-        """All on the clip that serves `command`, or on none if that says to stand.
-
-        A clip serves its own velocity and any share of it, and the slowest such clip comes first.
-        The fastest serves every other command, since a long stride has the most room to change.
-        """
+        """Those that the tracks approach under `command`."""
         if self.command_limits is None:
             return np.ones(1, np.float32)
-        xp, own = command.__array_namespace__(), self.clip_commands
-        sizes, along = (own**2).sum(axis=1) + _LEAST_SQUARED_SPEED, command @ own.T
-        share = xp.minimum(xp.maximum(along / sizes, 0.0), BEYOND_THE_CLIPS)
-        length = _length(command)
-        squared_gap = length * length - share * (2.0 * along - share * sizes)
-        serves = xp.minimum(xp.maximum(_STEEP_RAMP * (_NEAR_A_CLIP**2 - squared_gap), 0.0), 1.0)
-        speeds = abs(own[:, 0])
-        fallback = np.arange(len(own)) == np.argmax(speeds >= _NEARLY_FASTEST * speeds.max())
-        rank = 1 + np.argsort(np.argsort(-sizes)).astype(np.float32)
-        chosen = (serves * rank + _FALLBACK_RANK * fallback).argmax(axis=-1)
-        stepping = xp.minimum(length / _STEPPING_COMMAND, 1.0)
-        return stepping * xp.take(np.eye(len(own), dtype=np.float32), chosen, axis=0)
+        return clip_weights(self.clip_commands, command)
 
-    def _yaw_rate(self, sensed: Array) -> Array:
-        imu = slice(UNSENSED, self.features["gyro"].stop)  # Gravity, then the gyro.
-        raw = sensed[..., : imu.stop - UNSENSED] * self.reference.scale[imu]
-        raw = raw + self.reference.mean[imu]
-        return yaw_rate(raw[..., :3], raw[..., 3:])
+    def _later(self, library: Library, rows: Array, steps: int) -> Array:
+        xp, reference = rows.__array_namespace__(), self.reference
+        later = rows + (steps * reference.strides).astype(np.float32)
+        if not reference.loops:
+            return xp.minimum(later, xp.take(library.last, rows.astype(np.int32), axis=0))
+        lengths = reference.lengths.astype(np.float32)
+        # The half keeps a rounded quotient on the right side of 1.
+        return later - lengths * xp.floor((later + 0.5) / lengths)
 
     @functools.cached_property
     def _digest(self) -> bytes:
-        contents = (np.asarray(values).tobytes() for values in self.arrays().values())
-        return hashlib.sha256(b"".join(contents)).digest()
+        digest = hashlib.sha256()
+        for values in self.arrays().values():
+            digest.update(np.ascontiguousarray(values).data)
+        return digest.digest()
 
     @functools.cached_property
     def _first_rows(self) -> np.ndarray:
@@ -219,9 +241,3 @@ class Controller:
 def approach(value: Array, goal: Array, rate: float) -> Array:
     """One step of a first-order low-pass filter."""
     return value + min(rate, 1.0) * (goal - value)
-
-
-def _length(command: Array) -> Array:
-    """`[..., 1]`."""
-    squares = (command * command) @ np.ones((3, 1), np.float32)
-    return command.__array_namespace__().sqrt(squares + _LEAST_SQUARED_LENGTH)

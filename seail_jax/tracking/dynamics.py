@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from collections.abc import Callable
+from typing import Self
 
 import jax
 import jax.numpy as jnp
@@ -11,46 +12,57 @@ from jax import Array
 
 from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.parts import Parts
-from seail_jax.tracking.controller import Named
-from seail_jax.tracking.features import UNSENSED
+from seail_jax.robot.rotations import cross
+from seail_jax.tracking.controller import Controller, Named
+from seail_jax.tracking.features import UNSENSED, feature_parts
 from seail_jax.tracking.observations import Observer
 from seail_jax.tracking.randomization import BODY
-from seail_jax.tracking.reference import Reference
+from seail_jax.tracking.reference import Library, Reference
+from seail_jax.tracking.terms import Terms
 
-# About how much each standardised feature changes unforeseeably in a step.
-_CHANGE = {
-    "height": 0.2,
-    "velocity": 0.3,
-    "gravity": 0.2,
-    "gyro": 0.7,
-    "angles": 0.1,
-    "speeds": 0.7,
-}
 _TYPICAL_SERVO_ERROR = 0.2  # Radians. It brings the network's inputs to a size of about 1.
 _SOFTNESS_OF_FALLS = 0.03  # The width of the sigmoid that gives the fall test a gradient.
-_LARGEST_FEATURE = 15.0  # In standardised units. Clipping there keeps a poor model's steps finite.
+_TOUCH_WIDTHS = (0.04, 0.01)  # Shares of the standing height: near the floor, and on it.
+_LARGEST_FEATURE = 15.0  # In spreads. Clipping there keeps a poor model's steps finite.
 
 
-@dataclasses.dataclass(frozen=True)
+@jax.tree_util.register_dataclass
+@dataclasses.dataclass(frozen=True, eq=False)
 class TrackingDynamics(KnownDynamics):
     """The network predicts the features alone, from the servos' errors and the drawn body.
 
-    The clock, the clips, the delay and the fall test are known. The policy never sees the body.
+    The kinematics, clips, delay and fall test are known. The policy never sees the body.
 
     Attributes:
         push: The largest push that the robot gets in training, in m/s.
     """
 
-    observer: Observer
-    push: float = 0.0
+    library: Library
+    observer: Observer = dataclasses.field(metadata={"static": True})
+    push: float = dataclasses.field(default=0.0, metadata={"static": True})
+
+    @classmethod
+    def of(cls, observer: Observer, push: float) -> Self:
+        return cls(_on_device(observer.controller), observer, push)
 
     @property
     def noise_size(self) -> int:
         return self._features.size - UNSENSED
 
     @property
-    def survival(self) -> Callable[[Array], Array]:
-        return lambda state: jax.nn.sigmoid(self.observer.margin(state) / _SOFTNESS_OF_FALLS)
+    def tolerance(self) -> np.ndarray:
+        return self._terms.tolerance
+
+    @property
+    def survival(self) -> Callable[[Named], Array]:
+        def chance(parts: Named) -> Array:
+            actual, wanted = (self._reference.raw(parts[name]) for name in ("state", "wanted"))
+            return jax.nn.sigmoid(self.observer.margin(actual, wanted) / _SOFTNESS_OF_FALLS)
+
+        return chance
+
+    def predicted_size(self, state: Array) -> int:
+        return self._features["speeds"].stop
 
     def unpack(self, observation: Array) -> Named:
         parts = self.observer.parts.split(observation)
@@ -71,25 +83,37 @@ class TrackingDynamics(KnownDynamics):
         return parts["state"]
 
     def control(self, parts: Named, action: Array) -> Array:
-        return self._control.join({**parts, "targets": self.observer.act(parts, action)[0]})
+        return self._control.join({**parts, "targets": self.observer.applied(parts, action)})
 
     def inputs(self, state: Array, control: Array) -> Array:
-        part, angles = self._control.split(control), self._features["angles"]
-        error = (part["targets"] - self._reference.raw(state)[..., angles]) / self._error_unit
-        return jnp.concatenate([self._pushed(state, control), error, part["body"]], axis=-1)
+        """A contact begins within millimetres, so nearness to the floor is shown by itself."""
+        part, raw = self._control.split(control), self._features.split(self._reference.raw(state))
+        error = (part["targets"] - raw["angles"]) / self._error_unit
+        clearances = (raw["height"] - raw["depths"]) / self._reference.standing_height
+        touches = [jnp.tanh(clearances / width) for width in _TOUCH_WIDTHS]
+        shown = self._pushed(state, control) / self._terms.spread
+        return jnp.concatenate([shown, error, part["body"], *touches], axis=-1)
 
     def integrate(self, state: Array, control: Array, output: Array) -> Array:
-        """Joint angles follow from the mean of the speeds before and after, plus a correction."""
-        following = self._pushed(state, control) + self._change * output
-        speeds, angles = self._features["speeds"], self._features["angles"]
-        mean_speed = self._reference.raw((state + following) / 2)[..., speeds]
-        turn = self.observer.controller.period * mean_speed / self._reference.scale[angles]
-        turned = following[..., angles] + turn
-        parts = [following[..., : angles.start], turned, following[..., speeds]]
-        return jnp.concatenate(parts, axis=-1).clip(-_LARGEST_FEATURE, _LARGEST_FEATURE)
+        """Positions follow from the mean of the velocities before and after, plus a correction."""
+        controller, size = self.observer.controller, output.shape[-1]
+        features, period = feature_parts(len(controller.servos.kp)), controller.period
+        mean, scale = self._reference.mean[:size], self._reference.scale[:size]
+        before = self._reference.raw(self._pushed(state, control))[..., :size]
+        after = before + self._terms.change[:size] * scale * output
+        part, middle = features.split(after), features.split((before + after) / 2)
+        part["angles"] += period * middle["speeds"]
+        if controller.points is not None:  # The base's frame turns under its vectors.
+            part["height"] -= period * (middle["gravity"] * middle["velocity"]).sum(-1)[..., None]
+            for name in ("velocity", "gravity"):
+                part[name] -= period * cross(middle["gyro"], middle[name])
+            part["gravity"] /= jnp.linalg.norm(part["gravity"], axis=-1, keepdims=True)
+        most = _LARGEST_FEATURE * self._terms.spread[:size] * scale
+        return controller.standardised(features.join(part).clip(mean - most, mean + most))
 
     def observe(self, parts: Named, action: Array, state: Array, noise: Array) -> Named:
-        return self.observer.observe(state, self.observer.act(parts, action)[1], noise)
+        context = self.observer.next_context(self.library, parts, action)
+        return self.observer.observe(self.library, state, context, noise)
 
     def _pushed(self, state: Array, control: Array) -> Array:
         velocity, size = self._features["velocity"], self._features.size
@@ -110,13 +134,17 @@ class TrackingDynamics(KnownDynamics):
     def _control(self) -> Parts:
         return Parts(targets=len(self.observer.controller.servos.kp), body=BODY.size, push=3)
 
-    @functools.cached_property
-    def _change(self) -> np.ndarray:
-        change = np.zeros(self._features.size, np.float32)
-        for name, value in _CHANGE.items():
-            change[self._features[name]] = value
-        return change
+    @property
+    def _terms(self) -> Terms:
+        return self.observer.controller.terms
 
     @functools.cached_property
     def _error_unit(self) -> np.ndarray:
         return _TYPICAL_SERVO_ERROR * self.observer.controller.servos.unit
+
+
+@functools.lru_cache(maxsize=1)
+def _on_device(controller: Controller) -> Library:
+    """One copy serves every program of a job. A NumPy array would be copied at each call."""
+    with jax.ensure_compile_time_eval():
+        return jax.device_put(controller.library)

@@ -11,6 +11,7 @@ from seail_jax.core.parts import Parts
 from seail_jax.robot.linkage import Linkage
 from seail_jax.robot.robot import Robot
 from seail_jax.robot.rotations import cross, into_frame, rotate
+from seail_jax.tracking.kinematics import Kinematics
 
 Array = Any
 
@@ -18,30 +19,45 @@ Array = Any
 UNSENSED = 4
 DOWN = np.array([0.0, 0.0, -1.0], np.float32)
 
-_FIXED_POSE = np.array([0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0])  # Upright, and well above a fall.
+FIXED_POSE = np.array([0.0, 0.0, 1.0, 1.0, 0.0, 0.0, 0.0])  # Upright, and well above a fall.
 _UPSIDE_DOWN = 1e-6  # Keeps the quaternion of a base that is exactly upside down from being zero.
 
 
-def feature_parts(joints: int) -> Parts:
+def feature_parts(joints: int, points: Kinematics | None = None) -> Parts:
     """The velocity, the direction of gravity and the angular velocity are in the base's frame.
 
-    The height and the velocity are those of `Robot.centre`.
+    The height and the velocity are those of `Robot.centre`. From there, `tips` has the x of each
+    limb's tip, then its y and its z, and `depths` how far each point is below it.
     """
-    return Parts(height=1, velocity=3, gravity=3, gyro=3, angles=joints, speeds=joints)
+    tips, depths = (0, 0) if points is None else (3 * points.tips, len(points.radii))
+    base = {"height": 1, "velocity": 3, "gravity": 3, "gyro": 3}
+    return Parts(**base, angles=joints, speeds=joints, tips=tips, depths=depths)
+
+
+def with_points(points: Kinematics | None, features: Array) -> Array:
+    """Features in SI units, followed by the `tips` and `depths` that their pose gives."""
+    if points is None:
+        return features
+    part = feature_parts(len(points.home)).split(features)
+    places, gravity = points.places(part["angles"]), part["gravity"]
+    x, y, z = (along * gravity[..., axis : axis + 1] for axis, along in enumerate(places))
+    tips = [along[..., : points.tips] for along in places]
+    depths = x + y + z + points.radii
+    return features.__array_namespace__().concatenate([features, *tips, depths], axis=-1)
 
 
 def features_of(robot: Robot, qpos: Array, qvel: Array) -> Array:
-    """`[..., features]` in SI units, from NumPy's or JAX's `[..., nq]` and `[..., nv]`."""
+    """In SI units and without the points, from NumPy's or JAX's `[..., nq]` and `[..., nv]`."""
     xp = qpos.__array_namespace__()
     if robot.base_qpos is None or robot.base_qvel is None:
-        pose = xp.broadcast_to(_FIXED_POSE, (*qpos.shape[:-1], 7))
+        pose = xp.broadcast_to(FIXED_POSE, (*qpos.shape[:-1], 7))
         twist = xp.zeros((*qpos.shape[:-1], 6))
     else:
         pose = qpos[..., robot.base_qpos : robot.base_qpos + 7]
         twist = qvel[..., robot.base_qvel : robot.base_qvel + 6]
     orientation = pose[..., 3:]
     gravity, gyro = into_frame(orientation, DOWN), twist[..., 3:]
-    rise, swing = _about_origin(robot, gravity, gyro)
+    rise, swing = about_origin(robot.centre, gravity, gyro)
     parts = (
         pose[..., 2:3] - robot.floor + rise,
         into_frame(orientation, twist[..., :3]) + swing,
@@ -64,7 +80,7 @@ def state_of(robot: Robot, features: Array, rest: np.ndarray) -> tuple[Array, Ar
     at_qpos, at_qvel = list(robot.joint_qpos), list(robot.joint_qvel)
     if robot.base_qvel is not None:
         orientation = tilt_of(part["gravity"])
-        rise, swing = _about_origin(robot, into_frame(orientation, DOWN), part["gyro"])
+        rise, swing = about_origin(robot.centre, into_frame(orientation, DOWN), part["gyro"])
         positions += [part["height"] + robot.floor - rise, orientation]
         velocities += [rotate(orientation, part["velocity"] - swing), part["gyro"]]
         at_qpos += range(robot.base_height, robot.base_orientation.stop)
@@ -92,12 +108,11 @@ def yaw_rate(gravity: Array, gyro: Array) -> Array:
     return (gravity * gyro) @ np.full((3, 1), -1.0, np.float32)
 
 
-def _about_origin(robot: Robot, gravity: Array, gyro: Array) -> tuple[Array, Array]:
+def about_origin(centre: tuple[float, ...], gravity: Array, gyro: Array) -> tuple[Array, Array]:
     """What the base's centre has more than its origin: of height, and of velocity."""
-    if not any(robot.centre):
+    if not any(centre):
         return 0.0, 0.0
-    centre = np.array(robot.centre)
-    return -gravity @ centre[:, None], cross(gyro, centre)
+    return gravity @ -np.array(centre)[:, None], cross(gyro, np.array(centre))
 
 
 def _linked(linkage: Linkage, qpos: Array, qvel: Array) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ import numpy as np
 from seail_jax.motion.feet import find_feet
 from seail_jax.robot.geoms import posed
 from seail_jax.robot.robot import Robot
-from seail_jax.tracking.controller import COMMAND_UNIT
+from seail_jax.tracking.commands import COMMAND_UNIT
 from seail_jax.tracking.features import feature_parts, poses_of
 from seail_jax.tracking.reference import travel
 

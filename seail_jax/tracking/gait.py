@@ -1,5 +1,7 @@
 """How well a robot follows its clips: the figures of each episode, beside the clips' own."""
 
+import functools
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -8,14 +10,16 @@ import numpy as np
 from seail_jax.envs.tasks.base import Episode
 from seail_jax.motion.kinematics import spread_frames
 from seail_jax.motion.strides import stride_rate
+from seail_jax.tracking.commands import COMMAND_UNIT
 from seail_jax.tracking.controlled import ControlledRobot
-from seail_jax.tracking.controller import COMMAND_UNIT, Controller
+from seail_jax.tracking.controller import Controller
 from seail_jax.tracking.poses import Contact, Poses
 from seail_jax.tracking.reference import travel
 
 Figures = dict[str, float]
 
 _POSED_STEPS = 400  # Bodies and contacts are measured at no more of an episode's steps.
+_POSED_STEPS_OF_A_WINDOW = 40
 _NEARLY_TOUCHING = 0.02  # Metres. Retargeted parts that should touch are often this far apart.
 _LEAST_TRAVEL = 0.1  # In command units. A cycle that goes nowhere is no gait.
 _CYCLES = 4  # A cycle's figures come from several, since one alone shows no stride rate.
@@ -37,7 +41,7 @@ class _Wanted(NamedTuple):
 
     Attributes:
         features: In SI units.
-        scored: How many steps count. A clip that plays once is then over, and its end is held.
+        scored: How many steps count. A clip that plays once is then over.
         posed: The scored steps that `bodies` and `hands` are given for.
         contacts: All that the clips make or nearly make. Any other is a stray one.
     """
@@ -52,31 +56,49 @@ class _Wanted(NamedTuple):
 
 def episode_figures(task: ControlledRobot, episodes: Sequence[Episode]) -> list[Figures]:
     """Each episode's figures, as docs/reports.md defines them. They share their commands."""
-    reference = task.controller.reference
+    controller, reference = task.controller, task.controller.reference
     standing = task.physics_state(reference.raw(reference.standing))[0]
     poses = Poses(task.robot, standing)
     size = task.robot.centre_of_mass(standing)[2] - task.robot.floor
     longest = max((episode.observations for episode in episodes), key=len)
-    wanted, jitter = _wanted(task, poses, longest), clip_figures(task.controller)["jitter"]
-    found = []
+    shared = None if controller.is_long else _wanted(task, poses, longest, _POSED_STEPS)
+    jitter, found = clip_figures(controller)["jitter"], []
     for episode in episodes:
         # The step at which a simulation blows up has no pose.
         episode = episode._replace(qpos=np.where(np.isnan(episode.qpos), standing, episode.qpos))
+        wanted = shared or _wanted(task, poses, episode.observations, _POSED_STEPS_OF_A_WINDOW)
         figures, shortfalls = _of_joints(task, wanted, episode, jitter)
         figures |= _of_bodies(task, poses, wanted, episode)
         if task.robot.floats:
             of_base, more = _of_base(task, poses, wanted, episode, size)
             figures = {"fell": float(episode.fell), **figures, **of_base}
             shortfalls += more
-        distance = min(max(*shortfalls, figures["stray_contacts"]), 1.0) + episode.fell
+        if not reference.loops:
+            figures |= _place_in_the_clips(task, episode)
+        distance = min(max(*shortfalls, figures["stray_contacts"]), 1.0)
+        if episode.fell:  # Until a policy stays up, falling later is its only progress.
+            distance = 2 - len(episode.observations) / task.episode_steps
         found.append(figures | {"distance": distance})
     return found
 
 
+def _place_in_the_clips(task: ControlledRobot, episode: Episode) -> Figures:
+    """Which clip an episode played, and how many seconds into it the episode ended."""
+    row, spans = _rows(task, episode.observations)[-1], task.controller.reference.spans
+    clip = np.searchsorted(spans[:, -1], row, side="right")
+    found = {"clip": float(clip), "end_time": (row - spans[clip, 1]) * task.controller.period}
+    return found | ({"window": 1.0} if task.controller.is_long else {})
+
+
+def _rows(task: ControlledRobot, observations: np.ndarray) -> np.ndarray:
+    return observations[:, task.observer.parts["rows"].start].astype(int)
+
+
+@functools.lru_cache(maxsize=1)  # Each evaluation asks, and a library may hold hours.
 def clip_figures(controller: Controller) -> Figures:
     """Those figures that the clips have themselves, as a mean over the clips."""
     reference, each = controller.reference, []
-    for clip, stride in zip(reference.clips, reference.strides, strict=True):
+    for clip, stride in zip(reference.clips, itertools.cycle(reference.strides)):
         rows = np.arange(0, len(clip) * (_CYCLES if reference.loops else 1), stride) % len(clip)
         features = reference.raw(clip[rows])
         figures = {"jitter": _jitter(features[:, controller.features["angles"]])}
@@ -86,13 +108,16 @@ def clip_figures(controller: Controller) -> Figures:
     return {name: float(np.mean([figures[name] for figures in each])) for name in each[0]}
 
 
-def _wanted(task: ControlledRobot, poses: Poses, observations: np.ndarray) -> _Wanted:
+def _wanted(task: ControlledRobot, poses: Poses, observations: np.ndarray, most: int) -> _Wanted:
     reference, part = task.controller.reference, task.observer.parts.split(observations)
     features = reference.raw(part["state"] - part["error"]).astype(float)
-    scored = len(features) if reference.loops else min(len(features), reference.lengths[0] - 1)
-    posed = spread_frames(scored, _POSED_STEPS)
-    rows = np.vstack([reference.raw(reference.standing), features[posed]])
-    qpos = np.array([task.physics_state(row)[0] for row in rows])
+    scored, rows = len(features), _rows(task, observations)
+    if not reference.loops:
+        end = reference.spans[np.searchsorted(reference.spans[:, -1], rows[0], side="right"), 2]
+        scored = min(scored, end - rows[0])
+    posed = spread_frames(scored, most)
+    shown = np.vstack([reference.raw(reference.standing), features[posed]])
+    qpos = np.array([task.physics_state(row)[0] for row in shown])
     contacts = set().union(*poses.contacts(qpos, within=_NEARLY_TOUCHING))
     return _Wanted(features, scored, posed, *poses.places(qpos[1:]), contacts)
 

@@ -12,22 +12,18 @@ import numpy as np
 from seail_jax.core.parts import Parts
 from seail_jax.tracking.controller import DRIFT_SECONDS, Controller, Named, approach
 from seail_jax.tracking.features import UNSENSED
+from seail_jax.tracking.memory import remember
 from seail_jax.tracking.randomization import BODY, sensor_noise_std
-from seail_jax.tracking.reference import CLOCK_SIZE
+from seail_jax.tracking.reference import Library
 
 Array = Any
 
-# In the order of `Observer.parts`, where each network's columns are neighbours.
-POLICY_SEES = ("sensed", "last_action", "clock", "weights", "smoothed_command", "yaw_drift")
 # Comparing errors with zero is the idea of ADD (Zhang et al., 2025).
-DISCRIMINATOR_SEES = ("yaw_drift", "drift", "foot_error", "error")
-CRITIC_SEES = ("clock", "weights", "smoothed_command", *DISCRIMINATOR_SEES, "command", "body")
+DISCRIMINATOR_TERMS = ("yaw_drift", "drift", "foot_error", "error")
 
 _HORIZONTAL = slice(1, 3)  # The features of the forward and leftward speed.
-# A fall is judged against the clips, so that a crouch or a bow in one does not count.
-_FALLEN_HEIGHT = 0.6  # As a share of the lowest height of the clips.
-_FALLEN_TILT = np.radians(60)  # Beyond the clips' greatest.
-_BELOW_ANY_COSINE = -2.0  # For clips that tilt so far that no tilt is a fall.
+_UPRIGHT_MARGIN = 0.4  # That of a robot without an error. It sets how soft the test of a fall is.
+_NO_TILT = 1e-6  # The gradient of a square root is infinite at zero.
 
 
 @dataclasses.dataclass(frozen=True)
@@ -64,10 +60,18 @@ class Observer:
     @functools.cached_property
     def parts(self) -> Parts:
         """`state` is the true features. `error` and `sensed` have the wanted ones subtracted."""
-        size = self.controller.features.size
-        own = {"state": size, "error": size, "sensed": size - UNSENSED, "clock": CLOCK_SIZE}
-        widths = own | {"foot_error": self.controller.foot_jacobian.shape[1]} | self.context.widths
-        return Parts(**{name: widths[name] for name in (*POLICY_SEES, *CRITIC_SEES, *widths)})
+        size, terms = self.controller.features.size, self.controller.terms
+        widths = {
+            "state": size,
+            "error": size,
+            "sensed": size - UNSENSED,
+            "present": terms.present.shape[1],
+            "ahead": terms.ahead.shape[1] * len(terms.steps_ahead),
+            "foot_error": terms.foot_error.shape[1],
+            **self.context.widths,
+        }
+        # In this order, each network's columns are neighbours.
+        return Parts(**{name: widths[name] for name in (*terms.policy, *terms.critic, *widths)})
 
     def columns(self, names: tuple[str, ...]) -> tuple[int, ...]:
         """The indices of those parts. A fixed base has no feet, so a part may be empty."""
@@ -75,71 +79,77 @@ class Observer:
 
     def column_names(self, joints: tuple[str, ...]) -> list[str]:
         """Such as `error[gyro.2]` and `sensed[angle.left_knee]`."""
-        base = self.controller.features.column_names[: -2 * len(joints)]
-        features = [name.replace("[", ".").rstrip("]") for name in base]
-        features += [f"{kind}.{joint}" for kind in ("angle", "speed") for joint in joints]
+        parts = self.controller.features
+        features = [name.replace("[", ".").rstrip("]") for name in parts.column_names]
+        for kind in ("angle", "speed"):
+            features[parts[f"{kind}s"]] = [f"{kind}.{joint}" for joint in joints]
         names = list(self.parts.column_names)
         for part, first in (("state", 0), ("error", 0), ("sensed", UNSENSED)):
             names[self.parts[part]] = [f"{part}[{name}]" for name in features[first:]]
         return names
 
-    def observe(self, state: Array, context: Named, noise: Array) -> dict[str, Array]:
+    def observe(
+        self, library: Library, state: Array, context: Named, noise: Array
+    ) -> dict[str, Array]:
         """An observation's parts and the `wanted` features, from standardised features.
 
         Args:
             noise: A standard normal number for each sensor.
         """
-        wanted = self.controller.wanted(context)
+        controller = self.controller
+        wanted, upcoming = (
+            controller.wanted(library, context),
+            controller.upcoming(library, context),
+        )
         sensed = state[..., UNSENSED:] + context["offsets"] @ self._offset_features
-        senses = self.controller.senses(sensed + self._noise_std * noise, wanted)
+        senses = controller.senses(sensed + self._noise_std * noise, wanted, upcoming)
         error = state - wanted
-        errors = {"error": error, "foot_error": error @ self.controller.foot_jacobian}
+        errors = {"error": error, "foot_error": error @ controller.terms.foot_error}
         return {**context, **senses, **errors, "state": state, "wanted": wanted}
 
-    def act(self, seen: Named, action: Array) -> tuple[Array, dict[str, Array]]:
-        """The true joint angles that the servos aim at during a step, and the context after it.
+    def applied(self, seen: Named, action: Array) -> Array:
+        """The true joint angles that the servos aim at, after what `observe` gave as `seen`."""
+        targets = self.controller.targets(seen["wanted"], action)
+        late = seen["body"][..., BODY["delay"]] * (seen["last_targets"] - targets)
+        return targets + late - seen["offsets"]
 
-        Args:
-            seen: What `observe` gave before the step.
-        """
+    def next_context(self, library: Library, seen: Named, action: Array) -> dict[str, Array]:
         controller, wanted = self.controller, seen["wanted"]
-        targets, delay = controller.targets(wanted, action), seen["body"][..., BODY["delay"]]
-        applied = targets + delay * (seen["last_targets"] - targets) - seen["offsets"]
-        sensed = seen["sensed"] + wanted[..., UNSENSED:]
         slip = seen["error"][..., _HORIZONTAL] * controller.reference.scale[_HORIZONTAL]
         drift = approach(
-            seen["drift"], slip / controller.drift_unit[:2], controller.period / DRIFT_SECONDS
+            seen["drift"], slip / controller.drift_unit, controller.period / DRIFT_SECONDS
         )
-        return applied, {
+        return {
             **{name: seen[name] for name in ("command", "body", "offsets")},
-            **controller.remember(seen, sensed, wanted, action, seen["command"]),
+            **controller.advance(library, seen, seen["command"]),
+            **remember(controller, seen, wanted, action),
             "drift": drift,
             "push": 0 * seen["push"],
-            "last_targets": targets,
+            "last_targets": controller.targets(wanted, action),
         }
 
-    def margin(self, state: Array) -> Array:
-        """How far the robot is from having fallen, which it has below 0. Upright is about 0.4."""
-        xp, controller = state.__array_namespace__(), self.controller
-        part = controller.features.split(controller.reference.raw(state))
-        lowest, usual, upright, least_cosine = self._fall_limits
-        above = (part["height"][..., 0] - lowest) / usual
-        return xp.minimum(above, part["gravity"] @ upright - least_cosine)
+    def margin(self, actual: Array, wanted: Array) -> Array:
+        """How far the robot is from having fallen, which it has below 0. Features are in SI units.
 
-    @functools.cached_property
-    def _fall_limits(self) -> tuple[float, float, np.ndarray, float]:
-        reference, parts = self.controller.reference, self.controller.features
-        poses = reference.raw(np.vstack([reference.standing, reference.table]))
-        usual, gravity = float(poses[:, parts["height"]].min()), poses[:, parts["gravity"]]
-        lowest = _FALLEN_HEIGHT * usual if self.min_height is None else self.min_height
-        tilt = np.arccos((gravity @ gravity[0]).clip(-1, 1)).max() + _FALLEN_TILT
-        least_cosine = float(np.cos(tilt)) if tilt < np.pi else _BELOW_ANY_COSINE
-        return lowest, abs(usual), gravity[0], least_cosine
+        A fall is judged against the clip, so lying down with it is none.
+        """
+        xp, terms = actual.__array_namespace__(), self.controller.terms
+        own, goal = map(self.controller.features.split, (actual, wanted))
+        height, (lowest, unit) = own["height"][..., 0], terms.lowest
+        tilt = xp.sqrt(((own["gravity"] - goal["gravity"]) ** 2).sum(axis=-1) + _NO_TILT)
+        off = xp.maximum(
+            abs(height - goal["height"][..., 0]) / terms.slack[0], tilt / terms.slack[1]
+        )
+        above = (height - (lowest if self.min_height is None else self.min_height)) / unit
+        upright = own["gravity"] @ terms.upright[:3] - terms.upright[3]
+        return xp.minimum(_UPRIGHT_MARGIN * (1 - off), xp.minimum(above, upright))
 
     @functools.cached_property
     def _noise_std(self) -> np.ndarray:
         servos, scale = self.controller.servos, self.controller.reference.scale
-        return self.noise * sensor_noise_std(servos.unit) / scale[UNSENSED:]
+        return (
+            self.noise * sensor_noise_std(self.controller.features, servos.unit) / scale[UNSENSED:]
+        )
 
     @functools.cached_property
     def _offset_features(self) -> np.ndarray:

@@ -25,7 +25,7 @@ class Poses:
         self._robot, self._standing, model = robot, standing, robot.model
         self._is_own = robot.bodies & (model.body_weldid != 0)
         ends = np.setdiff1d(np.flatnonzero(self._is_own), model.body_parentid)
-        self._ends, self._tips = ends, np.array([_tip(model, body) for body in ends])
+        self._ends, self._tips = ends, np.array([tip_of(model, body) for body in ends])
 
     def headings(self, qpos: np.ndarray) -> np.ndarray:
         """How far a free base has turned to the left at each frame, whole turns included."""
@@ -69,7 +69,7 @@ class Poses:
         return centred
 
 
-def _tip(model: mujoco.MjModel, body: int) -> np.ndarray:
+def tip_of(model: mujoco.MjModel, body: int) -> np.ndarray:
     """The far end of a body's shapes, in its frame. Its origin is often the joint that turns it."""
     geoms = np.flatnonzero(model.geom_bodyid == body)
     centres = model.geom_pos[geoms]

@@ -14,7 +14,7 @@ from seail_jax.core.errors import InputError
 from seail_jax.core.parts import Parts
 from seail_jax.robot.robot import Robot
 from seail_jax.robot.servos import Servos
-from seail_jax.tracking.features import UNSENSED, feature_parts
+from seail_jax.tracking.features import UNSENSED
 
 Array = Any
 Range = tuple[float, float]
@@ -25,6 +25,7 @@ BODY = Parts(mass=1, centre=3, friction=1, gain=1, delay=1)
 _BODY_UNIT = np.array([0.2, 0.05, 0.05, 0.05, 0.4, 0.2, 1.0], np.float32)
 # Of the direction of gravity, and in rad/s, rad and rad/s.
 _NOISE_STD = {"gravity": 0.02, "gyro": 0.1, "angles": 0.005, "speeds": 0.5}
+_NOISE_STD |= {"tips": 0.004, "depths": 0.006}  # About what those give a limb, in metres.
 _NOISE_ROWS = 1021  # A prime, so that every stride visits every row.
 _FIRST_PUSH = (0.25, 1.0)  # When it may come, as a share of the interval between pushes.
 # Adding the fractions of the golden ratio and of the root of 2 spreads later pushes evenly over
@@ -149,9 +150,8 @@ def varied_fields(
     }
 
 
-def sensor_noise_std(unit: np.ndarray) -> np.ndarray:
+def sensor_noise_std(parts: Parts, unit: np.ndarray) -> np.ndarray:
     """For each feature that hardware measures, in SI units. `unit` is that of `Servos`."""
-    parts = feature_parts(len(unit))
     std = np.zeros(parts.size, np.float32)
     for name, value in _NOISE_STD.items():
         std[parts[name]] = value * (unit if name in ("angles", "speeds") else 1)

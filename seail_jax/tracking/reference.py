@@ -6,22 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seail_jax.tracking.features import feature_parts, yaw_rate
+from seail_jax.core.parts import Parts
+from seail_jax.tracking.features import feature_parts, with_points, yaw_rate
+from seail_jax.tracking.kinematics import Kinematics
 
-# Principal components that tell the policy its phase. For a cycle, about four harmonics.
-CLOCK_SIZE = 8
-
-# No feature is scaled by less than this, or one that the clip holds still would dominate.
-# In SI units. A lower floor asks for that feature more exactly, at the others' cost.
-_LEAST_SCALE = {"height": 0.03, "velocity": 0.3, "gravity": 0.1, "gyro": 1.0}
-_LEAST_JOINT_SCALE = {"angles": 0.08, "speeds": 3.0}
-_LEAST_FIXED_JOINT_SCALE = {"angles": 0.025, "speeds": 3.0}  # An arm's joints take no impacts.
 _ROWS_IN_A_CYCLE = 400  # With this many, rounding a cycle to whole rows changes its rate by 0.1%.
-_ANGLE_SPREADS = 3  # An angle's scale is its spread over this, or a wide swing could be far off.
-_CLOCK_RIDGE = 0.5  # Keeps whitening from magnifying a direction in which the clips hardly vary.
 _LEAST_STANDING_HEIGHT = 0.01  # Metres. Other quantities are divided by that height.
-_SECONDS_FOR_EACH_CLIP = 4.0  # Of clips that play in turn: several strides of each.
-_SECONDS_OF_FADE = 0.3  # A shorter fade is more abrupt, and a longer one blurs more of each clip.
+_SECONDS_FOR_A_GAIT = 4.0  # Among other clips, a gait repeats for about so long: several strides.
+# Between standing and a clip, the farthest joint moves at this mean speed, in rad/s.
+_LEAD_SPEED, _LONGEST_LEAD = 1.0, 3.0
+_SHORTEST_LEAD = 1.0  # Seconds, for a free base. It may have to take a step.
+_AT_REST = 0.01  # Radians. An arm this near to its default pose needs no lead-in.
+# A pose is not on its feet if its base is lower, as a share of standing, or tilted further.
+_LOWEST_UPRIGHT, _LEAST_UPRIGHT_COSINE = 0.55, 0.5
 
 
 class ClipFeatures(NamedTuple):
@@ -32,17 +29,29 @@ class ClipFeatures(NamedTuple):
     loops: bool
 
 
-class Reference(NamedTuple):
-    """Features are standardised: `(raw - mean) / scale`.
+class Library(NamedTuple):
+    """The arrays that grow with the motion. Programs take them as arguments, not as constants.
 
     Attributes:
-        table: The rows of every clip, one clip after another, `[rows, features]`.
-        lengths: How many rows each clip has.
-        strides: How many rows of each clip one control step advances.
-        loops: Whether the clips repeat. Otherwise there is one clip, which holds its last row.
+        table: The standardised features of every row.
+        last: For each row, the one at which its clip ends, and which is then held.
+    """
+
+    table: Any
+    last: Any
+
+
+class Reference(NamedTuple):
+    """Cycles that repeat side by side, or else one track of clips that each play once.
+
+    Attributes:
+        table: `(raw - mean) / scale` for each row of every track, `[rows, features]`.
+        lengths: How many rows each track has.
+        strides: How many rows of each track one control step advances.
+        loops: Whether the tracks are cycles.
         standing: The features of the robot at rest in its default pose.
-        clock: Projects features onto the main directions in which the clips vary. The policy
-            reads its phase from these, which for a cycle are close to its harmonics.
+        spans: For each clip, the rows at which its lead-in, itself and its lead-out begin, and
+            the row after those, `[clips, 4]`.
     """
 
     table: np.ndarray
@@ -52,12 +61,17 @@ class Reference(NamedTuple):
     mean: np.ndarray
     scale: np.ndarray
     standing: np.ndarray
-    clock: np.ndarray
+    spans: np.ndarray
 
     @property
     def clips(self) -> list[np.ndarray]:
-        """Each clip's rows of `table`."""
-        return np.split(self.table, np.cumsum(self.lengths)[:-1])
+        """Each clip's own rows of `table`."""
+        return [self.table[first:end] for _, first, end, _ in self.spans]
+
+    @property
+    def library(self) -> Library:
+        ends = self.spans[:, -1]
+        return Library(self.table, np.repeat(ends - 1, np.diff(ends, prepend=0)).astype(np.float32))
 
     @property
     def standing_height(self) -> float:
@@ -68,65 +82,110 @@ class Reference(NamedTuple):
         """From standardised features to SI units."""
         return features * self.scale + self.mean
 
+    def in_units(self, mean: np.ndarray, scale: np.ndarray) -> "Reference":
+        """One that is still in SI units, standardised. Its table is changed in place."""
+        self.table[:] -= mean
+        self.table[:] /= scale
+        return self._replace(mean=mean, scale=scale, standing=(self.standing - mean) / scale)
+
 
 def make_reference(
     clips: Sequence[ClipFeatures],
     standing: np.ndarray,
     period: float,
-    unit: np.ndarray,
+    points: Kinematics | None,
+    *,
     floats: bool,
+    loops: bool,
 ) -> Reference:
-    """For a control step of `period` seconds. `unit` is that of `Servos`."""
-    tables, strides = zip(*(_resampled(clip, period) for clip in clips), strict=True)
-    parts, rows = feature_parts(len(unit)), np.concatenate(tables)
-    least = np.zeros(parts.size)
-    for name, value in _LEAST_SCALE.items():
-        least[parts[name]] = value
-    for name, value in (_LEAST_JOINT_SCALE if floats else _LEAST_FIXED_JOINT_SCALE).items():
-        least[parts[name]] = value * unit
-    spread = rows.std(axis=0)
-    spread[parts["angles"]] /= _ANGLE_SPREADS
-    mean, scale = rows.mean(axis=0), np.maximum(spread, least)
-    table = (rows - mean) / scale
-    variances, directions = np.linalg.eigh(table.T @ table / len(table))
-    clock = (directions / np.sqrt(variances.clip(0) + _CLOCK_RIDGE))[:, ::-1][:, :CLOCK_SIZE]
-    arrays = (np.asarray(x, np.float32) for x in (mean, scale, (standing - mean) / scale, clock))
-    lengths = np.array([len(each) for each in tables])
-    return Reference(table.astype(np.float32), lengths, np.array(strides), clips[0].loops, *arrays)
-
-
-def in_turn(clips: Sequence[ClipFeatures], period: float) -> ClipFeatures:
-    """One cycle that plays each clip for a few seconds, and fades into the next."""
-    fade, pieces = round(_SECONDS_OF_FADE / period), []
-    for clip in clips:
-        seconds = (len(clip.features) - 1) / clip.fps
-        if clip.loops:
-            seconds *= math.ceil(_SECONDS_FOR_EACH_CLIP / seconds)
-        pieces.append(_at(clip, period * np.arange(max(round(seconds / period), fade) + fade)))
-    share = np.linspace(0, 1, fade, endpoint=False)[:, None]
-    for earlier, piece in zip([pieces[-1], *pieces], pieces, strict=False):
-        piece[:fade] = share * piece[:fade] + (1 - share) * earlier[-fade:]
-    rows = np.concatenate([piece[:-fade] for piece in pieces])
-    return ClipFeatures(np.concatenate([rows, rows[:1]]), 1 / period, loops=True)
+    """In SI units, for a control step of `period` seconds."""
+    pieces, strides = [], [1]
+    if loops:
+        cycles, strides = map(list, zip(*(_cycle(clip, period) for clip in clips), strict=True))
+        pieces = [(rows[:0], rows, rows[:0]) for rows in cycles]
+    for index, clip in enumerate([] if loops else clips):
+        rows = _once(clip, period)
+        # An arm stays where its last clip leaves it, and so does a robot that has lain down.
+        returns = _is_upright(rows[-1], standing) if floats else index < len(clips) - 1
+        before = _lead_in(rows[0], standing, period, points, floats)
+        after = _reversed(_lead_in(_reversed(rows[-1]), standing, period, points, floats))[::-1]
+        pieces.append((before, rows, after[: len(after) * returns]))
+    ends = np.cumsum([[len(part) for part in piece] for piece in pieces]).reshape(-1, 3)
+    spans = np.c_[np.append(0, ends[:-1, -1]), ends]
+    standing = with_points(points, standing).astype(np.float32)
+    table = np.empty((spans[-1, -1], len(standing)), np.float32)
+    for (first, *_, end), piece in zip(spans, pieces, strict=True):
+        table[first:end] = with_points(points, np.concatenate(piece, dtype=np.float32))
+    lengths = spans[:, -1] - spans[:, 0] if loops else spans[-1:, -1]
+    units = np.zeros_like(standing), np.ones_like(standing)
+    return Reference(table, lengths, np.array(strides), loops, *units, standing, spans)
 
 
 def travel(features: np.ndarray) -> np.ndarray:
     """Forward speed, leftward speed and yaw rate, `[..., 3]`, of features in SI units."""
-    part = feature_parts((features.shape[-1] - feature_parts(0).size) // 2).split(features)
+    part = feature_parts(0).split(features)
     turning = yaw_rate(part["gravity"], part["gyro"])
     return features.__array_namespace__().concatenate([part["velocity"][..., :2], turning], axis=-1)
 
 
-def _resampled(clip: ClipFeatures, period: float) -> tuple[np.ndarray, int]:
+def _cycle(clip: ClipFeatures, period: float) -> tuple[np.ndarray, int]:
     seconds = (len(clip.features) - 1) / clip.fps
-    if not clip.loops:
-        return _at(clip, period * np.arange(math.ceil(seconds / period) + 1)), 1
     stride = math.ceil(_ROWS_IN_A_CYCLE * period / seconds)
     rows = round(stride * seconds / period)
     return _at(clip, seconds * np.arange(rows) / rows), stride
 
 
+def _once(clip: ClipFeatures, period: float) -> np.ndarray:
+    seconds = (len(clip.features) - 1) / clip.fps
+    if clip.loops:
+        seconds *= math.ceil(_SECONDS_FOR_A_GAIT / seconds)
+    return _at(clip, period * np.arange(math.ceil(seconds / period) + 1))
+
+
 def _at(clip: ClipFeatures, times: np.ndarray) -> np.ndarray:
     frames = np.arange(len(clip.features))
     where = times * clip.fps % frames[-1] if clip.loops else times * clip.fps
-    return np.stack([np.interp(where, frames, column) for column in clip.features.T], axis=1)
+    columns = [np.interp(where, frames, column) for column in clip.features.T]
+    return np.stack(columns, axis=1, dtype=np.float32)
+
+
+def _lead_in(
+    first: np.ndarray, standing: np.ndarray, period: float, points: Kinematics | None, floats: bool
+) -> np.ndarray:
+    """Rows from `standing` to just before `first`. Joints follow a cubic that ends at its speed."""
+    parts = _parts_of(first)
+    angles, speeds = parts["angles"], parts["speeds"]
+    if (distance := abs(first - standing)[angles].max()) < _AT_REST and not floats:
+        return np.zeros((0, len(first)))
+    seconds = np.clip(distance / _LEAD_SPEED, _SHORTEST_LEAD if floats else period, _LONGEST_LEAD)
+    count = math.ceil(seconds / period)
+    time, seconds = np.arange(count + 1)[:, None] / count, count * period
+    share = time**2 * (3 - 2 * time)
+    rows = standing + share * (first - standing)
+    rows[:, angles] += time**2 * (time - 1) * seconds * first[speeds]
+    rows[1:-1, speeds] = np.gradient(rows[:, angles], period, axis=0)[1:-1]
+    gravity = rows[:, parts["gravity"]]
+    gravity /= np.linalg.norm(gravity, axis=1, keepdims=True)
+    if floats and points is not None:  # The lowest point stays on the floor.
+        depths = with_points(points, rows)[:, -len(points.radii) :].max(axis=1, keepdims=True)
+        gaps = rows[:, :1] - depths
+        rows[:, :1] = depths + gaps[0] + share * (gaps[-1] - gaps[0])
+    return rows[:-1]
+
+
+def _reversed(rows: np.ndarray) -> np.ndarray:
+    """With every velocity as it would be if time ran backwards."""
+    parts, signs = _parts_of(rows), np.ones(rows.shape[-1])
+    for name in ("velocity", "gyro", "speeds"):
+        signs[parts[name]] = -1
+    return rows * signs
+
+
+def _is_upright(row: np.ndarray, standing: np.ndarray) -> bool:
+    down = _parts_of(row)["gravity"]
+    is_high = row[0] > _LOWEST_UPRIGHT * standing[0]
+    return bool(is_high and row[down] @ standing[down] > _LEAST_UPRIGHT_COSINE)
+
+
+def _parts_of(rows: np.ndarray) -> Parts:
+    return feature_parts((rows.shape[-1] - feature_parts(0).size) // 2)

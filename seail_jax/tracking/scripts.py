@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from seail_jax.core.errors import InputError, InputWarning
-from seail_jax.tracking.controller import COMMAND_UNIT
+from seail_jax.tracking.commands import COMMAND_UNIT
 from seail_jax.tracking.task import SECONDS_FOR_A_COMMAND, Tracking
 
 _AXES = (("forward", "m/s"), ("left", "m/s"), ("turn", "rad/s"))

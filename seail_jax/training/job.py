@@ -11,7 +11,7 @@ from jax.tree_util import Partial
 from seail_jax.algorithms.settings import Settings
 from seail_jax.algorithms.state import TrainState
 from seail_jax.config.files import manifest_of
-from seail_jax.config.runs import RunConfig
+from seail_jax.config.runs import Config, RunConfig
 from seail_jax.config.sweep import Member, members
 from seail_jax.config.task_sweep import sets_the_task
 from seail_jax.core.batches import take
@@ -24,7 +24,7 @@ from seail_jax.rollouts import starts
 from seail_jax.rollouts.rollout import Episodes
 from seail_jax.rollouts.samplers import Sampler
 from seail_jax.runs import robots
-from seail_jax.training import sources
+from seail_jax.training import sources, warm_start
 from seail_jax.training.engines import AnyAlgorithm
 from seail_jax.training.hardware import describe_machine
 from seail_jax.training.pairs import DrawnPairs
@@ -65,7 +65,10 @@ class Job:
     def first_states(self, rows: np.ndarray) -> TrainState:
         """The starting states of the members with those indices."""
         init = map_members(Partial(init_member, self.algorithm), self.config.job.chunk_size)
-        return init(take(init_arguments(self.config, self.inputs), rows))
+        states = init(take(init_arguments(self.config, self.inputs), rows))
+        if isinstance(self.config, Config) and self.config.start_from:
+            return warm_start.started(self.config, states)
+        return states
 
     def first_episodes(self, sampler: Sampler, rows: np.ndarray, iteration: int = 0) -> Episodes:
         """Fresh episodes for the members with those indices."""

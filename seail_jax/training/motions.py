@@ -1,24 +1,22 @@
 """The tasks of a job that follows motion clips."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
 
 from seail_jax.config.clip import ClipConfig
+from seail_jax.config.robot import RobotConfig
 from seail_jax.config.runs import Config
 from seail_jax.config.task_sweep import task_configs
-from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.errors import InputError
 from seail_jax.core.paths import is_robot
-from seail_jax.motion.cycles import playable
-from seail_jax.motion.suitability import serious_findings
 from seail_jax.robot.files import read_model_files
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
 from seail_jax.tracking.building import make_controller, tracking_task
-from seail_jax.tracking.clips import read_robot_and_clips
+from seail_jax.tracking.clips import playable_clips, read_robot_and_clips
 from seail_jax.tracking.task import Tracking
-from seail_jax.training import sources
+from seail_jax.training import sources, warm_start
 
 _SAME_FEATURES = 1e-3  # In SI units. Another release may read a clip a little differently.
 
@@ -56,16 +54,16 @@ def _stored(config: Config, run: Run) -> list[Tracking]:
 def _read(config: Config) -> list[Tracking]:
     clips = sources.listed(config, "motion")
     robot, motions = read_robot_and_clips(config.env, clips, config.clip, config.read)
-    names = [motion.name for motion in motions]
-    tasks = [
-        tracking_task(robot, make_controller(robot, motions, own.robot), names, own.robot)
-        for own in task_configs(config)
-    ]
-    for motion in motions:
-        assumed = "; ".join(playable(motion, robot).assumptions)
-        for notice in [f"Assumed: {assumed}."] * bool(assumed) + serious_findings(motion, robot):
-            warnings.warn(f"{motion.name}: {notice}", InputWarning, stacklevel=2)
-    return tasks
+    names, played = [motion.name for motion in motions], playable_clips(robot, motions)
+
+    def task_of(options: RobotConfig) -> Tracking:
+        if config.start_from is None:
+            controller = make_controller(robot, played, options)
+        else:
+            controller = warm_start.controller(config, robot, played)
+        return tracking_task(robot, controller, names, options)
+
+    return [task_of(own.robot) for own in task_configs(config)]
 
 
 def _have_same_clips(first: Tracking, second: Tracking) -> bool:

@@ -10,7 +10,7 @@ from seail_jax.core.paths import is_robot, local_path
 from seail_jax.envs.checks import require_same_spaces
 from seail_jax.runs.folder import Layout, Run, open_run
 from seail_jax.runs.policy_files import read_spec
-from seail_jax.training import simulators, sources
+from seail_jax.training import simulators, sources, warm_start
 from seail_jax.training.simulators import Simulators
 
 
@@ -31,6 +31,8 @@ def prepare(config: AnyConfig, env: Any, resume: bool) -> tuple[AnyConfig, Setup
     earlier = open_run(layout.path) if resume and layout and layout.manifest_file.exists() else None
     if earlier:
         config = resuming(config, earlier.config)
+    elif isinstance(config, Config) and config.start_from:
+        config = warm_start.inheriting(config)  # type: ignore[assignment]
     check_job_size(config)
     config = sources.located(config, earlier)
     found = simulators.for_job(config, env, earlier)

@@ -27,7 +27,15 @@ from seail_jax.runs.folder import Run
 from seail_jax.tracking.building import for_training
 from seail_jax.training import motions, sources
 
-_ONLY_WITH_MOTION = ("clip.", "randomize.", "robot.kp", "robot.kd", "robot.steer", "robot.clip_")
+_ONLY_WITH_MOTION = (
+    "clip.",
+    "randomize.",
+    "robot.kp",
+    "robot.kd",
+    "robot.steer",
+    "robot.clip_",
+    "robot.retries",
+)
 
 
 class Simulators(NamedTuple):

@@ -5,6 +5,7 @@ import json
 import runpy
 import shutil
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -61,11 +62,16 @@ def test_it_ends_where_the_library_does(tmp_path_factory, play, capsys, trained,
     np.testing.assert_allclose(qpos, batch.snapshot()["qpos"][0], atol=6e-4)
 
 
-def test_keys_steer_within_the_trained_range(tmp_path_factory, play):
+@pytest.mark.parametrize("stops", [False, True])
+def test_keys_steer_within_the_trained_range(stops, tmp_path_factory, play, monkeypatch):
+    keys = [UP] * 20 + [LEFT] + [ENTER] * stops
+
+    def window(model, data, key_callback):
+        """One that is closed when the keys have been pressed, one in each step."""
+        return mock.Mock(is_running=lambda: keys and not key_callback(keys.pop(0)))
+
+    monkeypatch.setattr("mujoco.viewer.launch_passive", window)
     run = open_run(beetle_run(tmp_path_factory).path)
-    script = play(run, stored_task(run, 0).robot.model.qpos0, 0)
-    for key in [UP] * 20 + [LEFT]:
-        script["steer"](key)
-    assert script["command"] == pytest.approx([script["meta"]["command_limits"][1, 0], 0, 0.1])
-    script["steer"](ENTER)
-    assert not script["command"].any()
+    script = play(run, stored_task(run, 0).robot.model.qpos0)
+    steered = [script["meta"]["command_limits"][1, 0], 0, 0.1]
+    assert script["command"] == pytest.approx([0, 0, 0] if stops else steered)

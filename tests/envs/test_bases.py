@@ -45,12 +45,12 @@ def test_a_base_at_the_soles_has_the_units_and_the_falls_of_the_same_robot(drop,
     assert reference.standing_height == pytest.approx(0.152, rel=0.15)
     pushes = [task.facts()["following"].push for task in (low, usual)]
     assert pushes[0] == pytest.approx(pushes[1], rel=0.1)
-    assert low.controller.foot_jacobian.shape == usual.controller.foot_jacobian.shape
+    assert low.controller.features.widths == usual.controller.features.widths
     for sunk, stands in [(0.02, True), (0.09, False)]:
         qpos, qvel, _ = low.rest(low.robot.model)
         qpos[2] -= sunk
         features = features_of(low.robot, qpos, qvel)
-        assert (low.observer.margin((features - reference.mean) / reference.scale) > 0) == stands
+        assert (low.observer.margin(features, reference.raw(reference.standing)) > 0) == stands
 
 
 @pytest.mark.parametrize("seed", range(3))

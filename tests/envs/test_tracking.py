@@ -15,7 +15,8 @@ from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.registry import make_env
 from seail_jax.envs.tasks.base import Readout
 from seail_jax.motion.feet import find_feet, foot_heights
-from seail_jax.tracking.controller import COMMAND_UNIT, Controller
+from seail_jax.tracking.commands import COMMAND_UNIT
+from seail_jax.tracking.controller import Controller
 from seail_jax.tracking.dynamics import TrackingDynamics
 from seail_jax.tracking.features import features_of
 from seail_jax.tracking.randomization import Randomization
@@ -129,7 +130,7 @@ def test_steered_feet_hold_still_on_the_ground_at_the_commanded_velocity(command
             "smoothed_command": command / COMMAND_UNIT,
         }
         data.qpos, data.qvel = task.physics_state(
-            controller.reference.raw(controller.wanted(memory))
+            controller.reference.raw(controller.wanted(controller.library, memory))
         )
         mujoco.mj_forward(model, data)
         toe, velocity = data.geom_xpos[1:, 2].argmin() + 1, np.zeros(6)
@@ -138,11 +139,11 @@ def test_steered_feet_hold_still_on_the_ground_at_the_commanded_velocity(command
     assert np.median(slips) < 0.06  # The unchanged steps would slide at 0.25 m/s or more.
 
 
-def test_several_clips_are_played_in_turn_or_chosen_by_the_command(tmp_path):
+def test_several_gaits_stay_apart_or_are_chosen_by_the_command(tmp_path):
     both = [BEETLE_CLIP, changed_clip(tmp_path / "slow.csv", [2] + [1] * 15)]
-    task = task_of(beetle_config(motion=both))
-    speeds = travel(wanted(task, play(task, 400)[1])[:, 0])[:, 0]
-    assert speeds[100:180].mean() == pytest.approx(2 * speeds[280:360].mean(), rel=0.1)
+    reference = task_of(beetle_config(motion=both)).controller.reference
+    fast, slow = (travel(reference.raw(clip))[:, 0].mean() for clip in reference.clips)
+    assert fast == pytest.approx(2 * slow, rel=0.1)
     controller = task_of(beetle_config(motion=both, robot__steer=True)).controller
     weights = controller.weights_for(np.array([[0.5, 0, 0], [0.2, 0, 0]]) / COMMAND_UNIT)
     np.testing.assert_array_equal(weights, np.eye(2))
@@ -150,17 +151,21 @@ def test_several_clips_are_played_in_turn_or_chosen_by_the_command(tmp_path):
 
 def test_a_foots_error_is_the_change_of_its_height():
     task, rng = task_of(beetle_config()), np.random.default_rng(0)
-    robot, reference = task.robot, task.controller.reference
-    rows, error = reference.table[::10], 0.1 * rng.normal(size=len(reference.mean))
+    robot, controller, reference = task.robot, task.controller, task.controller.reference
+    rows = reference.table[::10]
     before, after = (
         np.array([task.physics_state(row)[0] for row in reference.raw(rows + change)])
-        for change in (0, error)
+        for change in (0, rng.normal(size=len(reference.mean)))
     )
     feet = find_feet(robot, before)
-    lift = (foot_heights(robot, after, feet) - foot_heights(robot, before, feet)).mean(axis=0)
-    assert abs(lift).max() > 1e-3
-    shown = error @ task.controller.foot_jacobian
-    np.testing.assert_allclose(0.07 * reference.standing_height * shown, lift, atol=1e-4)
+    lift = foot_heights(robot, after, feet) - foot_heights(robot, before, feet)
+    assert abs(lift).max() > 1e-2
+    error = (
+        controller.standardised(features_of(robot, after, np.zeros((len(rows), robot.model.nv))))
+        - rows
+    )
+    shown = 0.04 * reference.standing_height * error @ controller.terms.foot_error
+    np.testing.assert_allclose(np.sort(shown[:, :4]), np.sort(lift), atol=2e-4)  # A capsule rolls.
 
 
 def test_the_policy_sees_nothing_that_hardware_lacks():
@@ -179,8 +184,8 @@ def test_the_policy_sees_nothing_that_hardware_lacks():
 def test_an_imagined_step_equals_the_real_one_when_given_the_real_physics():
     randomization = Randomization(delay=0.5, joint_offset=0.05, mass=(0.8, 1.2))
     task = task_of(beetle_config(robot__steer=True), randomization=randomization, clip_starts=0.5)
-    _, seen, actions = play(task, 30, noise=0.2)
-    dynamics = TrackingDynamics(task.observer)
+    seen, actions = map(jnp.asarray, play(task, 30, noise=0.2)[1:])
+    dynamics = task.known_dynamics()
     states = dynamics.state(dynamics.unpack(seen[1:]))
     imagined = dynamics.observe(dynamics.unpack(seen[:-1]), actions, states, 0.0)
     np.testing.assert_allclose(dynamics.pack(imagined), seen[1:], atol=1e-4)
@@ -190,7 +195,7 @@ def test_an_imagined_start_gets_a_level_push_within_the_trained_range():
     task = task_of(beetle_config())
     seen, at = np.repeat(play(task, 1)[1][0], 100, axis=0), task.observer.parts["push"]
     pushed = np.array(
-        TrackingDynamics(task.observer, 0.8).disturb(jnp.asarray(seen), jax.random.key(0))
+        TrackingDynamics.of(task.observer, 0.8).disturb(jnp.asarray(seen), jax.random.key(0))
     )
     assert 0.75 < np.linalg.norm(pushed[:, at], axis=1).max() <= 0.8
     assert abs(pushed[:, at].mean(axis=0)).max() < 0.1
@@ -211,7 +216,7 @@ def test_an_imagined_start_gets_a_level_push_within_the_trained_range():
 )
 def test_a_clip_serves_shares_of_its_own_velocity_and_the_fastest_all_else(command, clip):
     own = {"slow": (0.7, 0, 0), "fast": (1.2, 0, 0), "turn": (0, 0, 1.8)}
-    controller = Controller(None, None, 0.02, True, None, command_limits=np.zeros((2, 3)))
+    controller = Controller(None, None, None, 0.02, True, None, command_limits=np.zeros((2, 3)))
     vars(controller)["clip_commands"] = np.float32([*own.values()]) / COMMAND_UNIT
     weights = controller.weights_for(np.float32(command) / COMMAND_UNIT)
     assert weights.tolist() == [name == clip for name in own]

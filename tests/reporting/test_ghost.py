@@ -16,7 +16,7 @@ from seail_jax.reporting.video.gl import choose_library
 from seail_jax.robot.robot import read_robot
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.robots import stored_task
-from seail_jax.tracking.controller import COMMAND_UNIT
+from seail_jax.tracking.commands import COMMAND_UNIT
 from seail_jax.tracking.scripts import scripted
 from tests.gait_runs import arm_run, beetle_run, seail
 from tests.robots import FLOOR, write_walker

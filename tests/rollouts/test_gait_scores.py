@@ -45,27 +45,29 @@ def trot():
     return task_of(Config(env=BEETLE, motion=BEETLE_CLIP))
 
 
-def wanted_features(task, steps):
-    """What the controller asks for after each step, standardised."""
+def wanted_rows(task, steps):
+    """The rows and the standardised features wanted after each step, from a clip's start."""
     controller = task.controller
-    memory, rows = controller.memory.split(np.zeros(controller.memory.size)), []
+    memory, rows, features = controller.memory.split(np.zeros(controller.memory.size)), [], []
+    memory["rows"] += controller.reference.spans[0, 1]
     for _ in range(steps):
-        wanted, action = controller.wanted(memory), np.zeros(len(task.robot.joint_names))
-        memory = controller.remember(memory, wanted[4:], wanted, action, np.zeros(3))
-        rows.append(controller.wanted(memory))
-    return np.array(rows)
+        memory = controller.advance(controller.library, memory, np.zeros(3))
+        rows.append(memory["rows"])
+        features.append(controller.wanted(controller.library, memory))
+    return np.array(rows), np.array(features)
 
 
 def figures_of(task, qpos):
     """Those of an episode that starts at the first pose, and goes through the others."""
-    model, parts, reference = task.robot.model, task.observer.parts, task.controller.reference
+    model, parts = task.robot.model, task.observer.parts
     qvel = np.zeros((len(qpos) - 1, model.nv))
     for velocity, before, after in zip(qvel, qpos, qpos[1:], strict=False):
         mujoco.mj_differentiatePos(model, velocity, task.controller.period, before, after)
-    state = (features_of(task.robot, qpos[1:], qvel) - reference.mean) / reference.scale
+    state = task.controller.standardised(features_of(task.robot, qpos[1:], qvel))
     seen = np.zeros((len(state), parts.size))
     seen[:, parts["state"]] = state
-    seen[:, parts["error"]] = state - wanted_features(task, len(state))
+    seen[:, parts["rows"]], wanted = wanted_rows(task, len(state))
+    seen[:, parts["error"]] = state - wanted
     seen[:, parts["last_targets"]] = qpos[1:, task.robot.joint_qpos]
     return episode_figures(task, [Episode(seen, qpos[1:], False)])[0]
 
@@ -73,7 +75,7 @@ def figures_of(task, qpos):
 def followed(task, steps):
     """The wanted poses from standing on, without travel."""
     reference = task.controller.reference
-    rows = reference.raw(np.vstack([reference.standing, wanted_features(task, steps)]))
+    rows = reference.raw(np.vstack([reference.standing, wanted_rows(task, steps)[1]]))
     return np.array([task.physics_state(row)[0] for row in rows])
 
 
@@ -99,7 +101,7 @@ def test_holding_the_end_of_a_clip_does_not_water_down_its_errors(tmp_path):
     task, half = once(tmp_path, clip), (clip + clip[0]) / 2
     short, long = (figures_of(task, held(half, seconds)) for seconds in (0, 19))
     assert long["joint_error"] == pytest.approx(0.2 * np.sqrt(3 / 8 / 8), rel=0.02)
-    assert long == pytest.approx(short)
+    assert long | {"end_time": 0} == pytest.approx(short | {"end_time": 0})
 
 
 def test_a_swerve_in_the_first_seconds_shows_even_if_it_is_undone():
@@ -170,4 +172,6 @@ def test_each_scored_episode_has_a_start_and_sensor_noise_of_its_own():
     errors = features.split(first["error"] * scale)
     assert 0.028 < abs(errors["angles"]).max() <= 0.03
     noise = (first["sensed"] - first["error"][:, 4:]) * scale[4:]
-    assert noise[:, -8:].std() == pytest.approx(0.5, rel=0.15)
+    assert noise[
+        :, features["speeds"].start - 4 : features["speeds"].stop - 4
+    ].std() == pytest.approx(0.5, rel=0.15)

@@ -15,7 +15,8 @@ from seail_jax.cli.main import main
 from seail_jax.config.files import config_from_manifest, manifest_of
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.runs.folder import open_run
-from seail_jax.tracking.controller import COMMAND_UNIT
+from seail_jax.tracking.commands import COMMAND_UNIT
+from seail_jax.tracking.features import features_of
 from seail_jax.training.setup import prepare
 from seail_jax.training.train import imitation_job
 from tests.clips import BEETLE, BEETLE_CLIP, arm_config, beetle_config, changed_clip, reach, task_of
@@ -139,10 +140,12 @@ def test_an_arm_gets_finer_settings_unless_they_are_chosen_or_its_run_began_with
 
 
 def test_the_discriminator_sees_how_far_an_arms_hand_is_off(tmp_path):
-    controller = task_of(arm_config(tmp_path)).controller
-    forearm, reach = 0.27, 0.52
-    elbow = 0.01 * np.eye(controller.features.size)[controller.features["angles"]][1]
-    seen = (elbow / controller.reference.scale) @ controller.foot_jacobian
+    task, forearm, reach = task_of(arm_config(tmp_path)), 0.27, 0.52
+    straight, bent = (
+        task.controller.standardised(features_of(task.robot, np.array([0, elbow]), np.zeros(2)))
+        for elbow in (0, 0.01)
+    )
+    seen = (bent - straight)[task.controller.features["tips"]]
     assert np.linalg.norm(seen) == pytest.approx(0.01 * forearm / (0.01 * reach), rel=0.01)
 
 

@@ -14,7 +14,7 @@ from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError
 from seail_jax.envs.backends.mjx_contacts import native_friction_directions
 from seail_jax.envs.tasks import TASKS
-from seail_jax.envs.tasks.base import Readout, Start, Task
+from seail_jax.envs.tasks.base import Readout, Sampler, Start, Task
 
 # MJX prints a notice on import when its optional Warp implementation is absent.
 with contextlib.redirect_stdout(io.StringIO()):
@@ -82,14 +82,11 @@ class MjxEnv:
         return int(self._blank._impl.nefc)
 
     def reset(self, key: jax.Array) -> tuple[MjxState, jax.Array]:
-        later = (jax.random.fold_in(key, index) for index in itertools.count(2))
-        keys = itertools.chain(jax.random.split(key), later)
-        start = self.task.draw_start(
-            self._host_model,
-            lambda size: jax.random.uniform(next(keys), (size,), minval=-1.0),
-            lambda size: jax.random.normal(next(keys), (size,)),
-        )
-        return self._start(start)
+        return self._start(self.task.draw_start(self._host_model, *_samplers(key)))
+
+    def draw_restart(self, ended: MjxState, key: jax.Array) -> tuple[MjxState, jax.Array]:
+        last = Readout(ended.qpos, ended.qvel, {}, ended.task_state)
+        return self._start(self.task.draw_restart(self._host_model, *_samplers(key), last))
 
     def place(self, state: jax.Array) -> tuple[MjxState, jax.Array]:
         """`reset` to a physics state: `qpos` followed by `qvel`."""
@@ -154,6 +151,16 @@ class MjxEnv:
     def _derived(self, data: mjx.Data) -> dict[str, Any]:
         inner = ("cinert", "cfrc_ext")
         return {n: getattr(data._impl if n in inner else data, n) for n in self.task.reads}
+
+
+def _samplers(key: jax.Array) -> tuple[Sampler, Sampler]:
+    """Of U(-1, 1) and of N(0, 1)."""
+    later = (jax.random.fold_in(key, index) for index in itertools.count(2))
+    keys = itertools.chain(jax.random.split(key), later)
+    return (
+        lambda size: jax.random.uniform(next(keys), (size,), minval=-1.0),
+        lambda size: jax.random.normal(next(keys), (size,)),
+    )
 
 
 def in_jax(model: mujoco.MjModel) -> tuple[mjx.Model, mjx.Data]:

@@ -1,7 +1,7 @@
 """The tasks on native MuJoCo, in batches that a thread each can step."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import mujoco
@@ -52,15 +52,15 @@ class NativeBatch:
         self._unrewarded: list[tuple[np.ndarray, ...]] = []
 
     def reset(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
-        starts = [
-            self._task.draw_start(
-                self._model, functools.partial(rng.uniform, -1.0, 1.0), rng.standard_normal
-            )
-            for rng in map(np.random.default_rng, seeds)
-        ]
-        return self._start(ids, starts, self._task.settling_steps)
+        return self._drawn(self._task.draw_start, ids, seeds)
 
-    restart = reset
+    def restart(self, ids: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+        qpos, qvel, _, own = self._state
+        ended = [Readout(qpos[i], qvel[i], {}, {n: x[i] for n, x in own.items()}) for i in ids]
+        return self._drawn(self._task.draw_restart, ids, seeds, ended)
+
+    def spread(self, ids: np.ndarray, seeds: np.ndarray, shares: np.ndarray) -> np.ndarray:
+        return self._drawn(self._task.draw_scored_start, ids, seeds, shares)
 
     def place(self, ids: np.ndarray, states: np.ndarray) -> np.ndarray:
         first, nq = self._task.first_task_state(self._model), self._model.nq
@@ -127,6 +127,15 @@ class NativeBatch:
         for name, values in self._task.varied(self._model, own).items():
             if values.size:
                 self._batch.expand(name)[ids] = values
+
+    def _drawn(
+        self, draw: Callable[..., Start], ids: np.ndarray, seeds: np.ndarray, *more: Any
+    ) -> np.ndarray:
+        starts = [
+            draw(self._model, functools.partial(rng.uniform, -1.0, 1.0), rng.standard_normal, *own)
+            for rng, *own in zip(map(np.random.default_rng, seeds), *more, strict=True)
+        ]
+        return self._start(ids, starts, self._task.settling_steps)
 
     def _start(self, ids: np.ndarray, starts: list[Start], settling_steps: int = 0) -> np.ndarray:
         task, (qpos, qvel, derived, task_state) = self._task, self._state

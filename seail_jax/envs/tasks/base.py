@@ -204,6 +204,18 @@ class Task(abc.ABC):
         qvel = qvel + self.reset_noise * velocity_noise(model.nv)
         return Start(qpos, qvel, self.first_task_state(model))
 
+    def draw_restart(
+        self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler, ended: Readout
+    ) -> Start:
+        """The start that follows a training episode, whose last state was `ended`."""
+        return self.draw_start(model, uniform, normal)
+
+    def draw_scored_start(
+        self, model: mujoco.MjModel, uniform: Sampler, normal: Sampler, share: float
+    ) -> Start:
+        """The start of a scored episode. The episodes' `share`s are spread evenly from 0 to 1."""
+        return self.draw_start(model, uniform, normal)
+
     def observe(self, state: Readout) -> Array:
         xp = state.qpos.__array_namespace__()
         parts = self.observed_parts(state)

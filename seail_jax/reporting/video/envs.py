@@ -17,7 +17,7 @@ from seail_jax.envs.tasks.base import Task
 from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.robot.rotations import into_frame
-from seail_jax.tracking.controller import COMMAND_UNIT
+from seail_jax.tracking.commands import COMMAND_UNIT
 from seail_jax.tracking.features import DOWN, tilt_of
 from seail_jax.tracking.task import Tracking
 
