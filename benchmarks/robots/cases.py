@@ -39,7 +39,7 @@ def _dog(*names: str) -> tuple[str, ...]:
     return tuple(f"clips/a1/{name}.txt" for name in names)
 
 
-_A1, _GO2, _G1 = (f"robots/{robot}/scene.xml" for robot in ("a1", "go2", "g1"))
+_A1, _GO2, G1 = (f"robots/{robot}/scene.xml" for robot in ("a1", "go2", "g1"))
 _WALK = ("clips/g1/G1_walk.npz",)
 _FOR_A_DOG = _commanded(
     (0, 0, 0),
@@ -60,11 +60,11 @@ CASES = {
     "a1-pace": Case(_A1, _dog("pace0")),
     "go2-pace": Case(_GO2, _dog("pace0")),
     "a1-turn": Case(_A1, _dog("leftturn0")),
-    "g1-walk": Case(_G1, _WALK, _stressed(1.1, 0.5)),
-    "g1-motors": Case(_G1, _WALK, on_motors=True),
+    "g1-walk": Case(G1, _WALK, _stressed(1.1, 0.5)),
+    "g1-motors": Case(G1, _WALK, on_motors=True),
     "go2-steered": Case(_GO2, _dog("trot1"), _FOR_A_DOG, steer=True),
     "a1-steered": Case(
         _A1, _dog("trot1", "trot0", "pace0", "leftturn0", "rightturn0"), _FOR_A_DOG, steer=True
     ),
-    "g1-steered": Case(_G1, _WALK, _FOR_A_HUMANOID, steer=True),
+    "g1-steered": Case(G1, _WALK, _FOR_A_HUMANOID, steer=True),
 }

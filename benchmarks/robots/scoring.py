@@ -5,6 +5,7 @@ Nothing here uses the library's task, so that a fault there cannot flatter these
 
 import dataclasses
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ import numpy as np
 import onnxruntime
 
 from seail_jax.motion.feet import find_feet, foot_heights
+from seail_jax.robot.geoms import geom_heights
 from seail_jax.robot.robot import read_robot
 
 TRAVEL = ("forward", "leftward", "turning")
@@ -62,8 +64,10 @@ class Player:
         metadata = self._policy.get_modelmeta().custom_metadata_map
         self._stated = {name: np.array(json.loads(text)) for name, text in metadata.items()}
         self.period = float(self._stated["control_period"])
+        self.lead_in = float(self._stated["lead_in"])
+        self.reference_steps = self._stated.get("reference_steps", np.zeros(1, int))
         self._robot = read_robot(str(scene))
-        model = self._model = mujoco.MjModel.from_xml_path(str(scene))
+        model = self.model = mujoco.MjModel.from_xml_path(str(scene))
         self._has_servos = model.actuator_biasprm[:, 1].all()
         if self._has_servos:
             model.actuator_gainprm[:, 0] *= conditions.gain
@@ -78,17 +82,33 @@ class Player:
         self._speeds = np.array([joint.dofadr[0] for joint in joints])
         self._actuators = [model.actuator_trnid[:, 0].tolist().index(joint.id) for joint in joints]
 
-    def play(self, seed: int, seconds: float = 20.0) -> Episode:
-        """From standing, at a random heading, with noisy sensors. A fall ends it early."""
-        model, data, rng = self._model, mujoco.MjData(self._model), np.random.default_rng(seed)
+    def play(
+        self,
+        seed: int,
+        seconds: float = 20.0,
+        fails: Callable[[int, np.ndarray], bool] | None = None,
+        start: tuple[np.ndarray, np.ndarray] | None = None,
+        streamed: np.ndarray | None = None,
+    ) -> Episode:
+        """From standing, at a random heading, with noisy sensors. A fall ends it early.
+
+        Args:
+            fails: Given the steps so far and `qpos`, in place of the test of a fall.
+            start: The `qpos` and `qvel` to start from instead.
+            streamed: The input `reference` at each step.
+        """
+        model, data, rng = self.model, mujoco.MjData(self.model), np.random.default_rng(seed)
         if model.nkey:
             mujoco.mj_resetDataKeyframe(model, data, 0)
         heading, height = rng.uniform(-np.pi, np.pi), data.qpos[2]
         data.qpos[3:7] = np.cos(heading / 2), 0, 0, np.sin(heading / 2)
         data.qpos[self.angles] += _START_NOISE * rng.uniform(-1, 1, len(self.angles))
+        if start is not None:
+            data.qpos, data.qvel = start
+            data.qpos[2] -= min(geom_heights(model, data.qpos[None], self._robot.geoms).min(), 0)
         shapes = {each.name: each.shape for each in self._policy.get_inputs()}
         memory, sent = np.zeros(shapes["memory"][1]), data.qpos[self.angles].copy()
-        start, rows = data.qpos.copy(), []
+        first, rows = data.qpos.copy(), []
         for step in range(round(seconds / self.period)):
             if step == round(_PUSH_SECONDS / self.period) + 3 * seed:
                 left = data.xmat[model.jnt_bodyid[0]].reshape(3, 3)[:2, 1]
@@ -99,6 +119,7 @@ class Player:
                 "gyro": data.qvel[3:6],
                 "orientation": data.qpos[3:7].copy(),
                 "command": self._conditions.command,
+                "reference": None if streamed is None else streamed[step],
                 "memory": memory,
             }
             for name, std in _SENSOR_NOISE.items():
@@ -111,10 +132,11 @@ class Player:
             touching = data.contact.geom[model.geom_bodyid[data.contact.geom].min(axis=1) == 0]
             down = np.isin(np.arange(model.nbody), model.geom_bodyid[touching])
             rows.append((data.qpos.copy(), targets, down))
-            if fell := data.qpos[2] < 0.6 * height or np.sum(data.qpos[4:6] ** 2) > 0.25:
+            is_down = data.qpos[2] < 0.6 * height or np.sum(data.qpos[4:6] ** 2) > 0.25
+            if fell := is_down if fails is None else fails(step + 1, data.qpos):
                 break
         qpos, all_targets, feet_down = map(np.array, zip(*rows, strict=True))
-        return Episode(np.vstack([start, qpos]), all_targets, feet_down[:, 1:], bool(fell))
+        return Episode(np.vstack([first, qpos]), all_targets, feet_down[:, 1:], bool(fell))
 
     def footfalls(self, qpos: np.ndarray) -> dict[str, float]:
         """`footfalls` of these frames, if the robot has four feet."""
@@ -123,27 +145,27 @@ class Player:
 
     def bodies(self, qpos: np.ndarray) -> np.ndarray:
         """Their places in each frame, from the base and without its heading."""
-        data, places = mujoco.MjData(self._model), []
+        data, places = mujoco.MjData(self.model), []
         for pose in qpos:
             data.qpos = pose
             back = np.array([pose[3], 0, 0, -pose[6]]) / np.hypot(pose[3], pose[6])
             mujoco.mju_mulQuat(data.qpos[3:7], back, pose[3:7])
-            mujoco.mj_kinematics(self._model, data)
+            mujoco.mj_kinematics(self.model, data)
             places.append(data.xpos[1:] - pose[:3])
-        return np.array(places)[:, self._model.body_rootid[1:] == self._model.jnt_bodyid[0]]
+        return np.array(places)[:, self.model.body_rootid[1:] == self.model.jnt_bodyid[0]]
 
     def _follow(self, data: mujoco.MjData, targets: np.ndarray) -> None:
         kp, kd = self._conditions.gain * self._stated["kp"], self._stated["kd"]
         limits = self._stated["torque_limits"]
-        steps = round(self.period / self._model.opt.timestep)
+        steps = round(self.period / self.model.opt.timestep)
         if self._has_servos:
             data.ctrl[self._actuators] = targets
-            mujoco.mj_step(self._model, data, steps)
+            mujoco.mj_step(self.model, data, steps)
             return
         for _ in range(steps):
             torque = kp * (targets - data.qpos[self.angles]) - kd * data.qvel[self._speeds]
             data.ctrl[self._actuators] = np.minimum(np.maximum(torque, -limits), limits)
-            mujoco.mj_step(self._model, data)
+            mujoco.mj_step(self.model, data)
 
 
 def headings(qpos: np.ndarray) -> np.ndarray:

@@ -32,11 +32,11 @@ def render(groups: Groups) -> dict[str, str]:
     errors = ("Swerve, °", "Body error, mm", "Joint error")
     gait = ("Falls", "Speed over the clip's", "Yaw rate", *errors, "Jitter")
     return {
-        "gaits": _table(
+        "gaits": table(
             ("Case", "Seeds", *gait),
-            ((case, _seeds(each), *_gait(each, "nominal")) for case, each in gaits.items()),
+            ((case, seeds(each), *_gait(each, "nominal")) for case, each in gaits.items()),
         ),
-        "footfalls": _table(
+        "footfalls": table(
             ("Case", _PHASE, "Least lift, m"),
             (
                 (case, *_footfalls(each))
@@ -44,11 +44,11 @@ def render(groups: Groups) -> dict[str, str]:
                 if "limb_phase" in each[0]["clip"]
             ),
         ),
-        "cost": _table(
+        "cost": table(
             ("Case", "Steps", "Seconds on 2 cores", "CPU seconds", "Peak GB"),
-            ((case, *_cost(each)) for case, each in defaults.items()),
+            ((case, *cost(each)) for case, each in defaults.items()),
         ),
-        "stress": _table(
+        "stress": table(
             ("Case", "Condition", *gait[:2]),
             (
                 (case, condition, *_gait(each, condition)[:2])
@@ -56,7 +56,7 @@ def render(groups: Groups) -> dict[str, str]:
                 for condition in list(each[0]["played"])[1:]
             ),
         ),
-        "steering": _table(
+        "steering": table(
             ("Case", "Command", "Falls", "Forward", "Leftward", "Yaw rate", "Foot lifts", _PHASE),
             (
                 (case, command.replace(" ", ", "), *_steered(each, command))
@@ -65,7 +65,7 @@ def render(groups: Groups) -> dict[str, str]:
                 for command in each[0]["played"]
             ),
         ),
-        "variants": _table(
+        "variants": table(
             ("Case", "Flags", "Seeds", "Steps", "CPU seconds", *gait, "Falls under stress"),
             (
                 (case, *_variant(each))
@@ -79,46 +79,46 @@ def render(groups: Groups) -> dict[str, str]:
 def filled(page: str, tables: dict[str, str]) -> str:
     """`page` with each table between its `<!-- robots: NAME -->` and `<!-- robots: end -->`."""
     pattern = re.compile(r"(<!-- robots: (\w+) -->\n).*?(<!-- robots: end -->)", re.DOTALL)
-    return pattern.sub(lambda found: f"{found[1]}{tables[found[2]]}\n{found[3]}", page)
+    return pattern.sub(lambda m: f"{m[1]}{tables[m[2]]}\n{m[3]}" if m[2] in tables else m[0], page)
 
 
 def _gait(results: Sequence[Result], condition: str) -> tuple[str, ...]:
     played, clip = [result["played"][condition] for result in results], results[0]["clip"]
     speeds = [each["forward"] / clip["forward"] for each in played if "forward" in each]
-    turning = _spread(_values(played, "turning"), "z.2f")
+    turning = spread(_values(played, "turning"), "z.2f")
     turns = abs(clip["turning"]) > 0.1
     return (
         _falls(played),
-        _spread(speeds, ".2f") if abs(clip["forward"]) > 0.2 else "",
+        spread(speeds, ".2f") if abs(clip["forward"]) > 0.2 else "",
         turning + f" (clip {clip['turning']:.2f})" * turns,
-        "" if turns else _spread([math.degrees(x) for x in _values(played, "swerve")], ".0f"),
-        _spread([1000 * x for x in _values(played, "body_error")], ".0f"),
-        _spread(_values(played, "joint_error"), ".3f"),
-        _spread(_values(played, "jitter"), ".2f"),
+        "" if turns else spread([math.degrees(x) for x in _values(played, "swerve")], ".0f"),
+        spread([1000 * x for x in _values(played, "body_error")], ".0f"),
+        spread(_values(played, "joint_error"), ".3f"),
+        spread(_values(played, "jitter"), ".2f"),
     )
 
 
 def _steered(results: Sequence[Result], command: str) -> tuple[str, ...]:
     played = [result["played"][command] for result in results]
-    travel = (_spread(_values(played, name), "z.2f") for name in TRAVEL)
-    phase = _spread(
+    travel = (spread(_values(played, name), "z.2f") for name in TRAVEL)
+    phase = spread(
         _values([each for each in played if each.get("foot_lifts")], "limb_phase"), ".2f"
     )
-    return _falls(played), *travel, _spread(_values(played, "foot_lifts"), ".0f"), phase
+    return _falls(played), *travel, spread(_values(played, "foot_lifts"), ".0f"), phase
 
 
 def _footfalls(results: Sequence[Result]) -> tuple[str, ...]:
     played, clip = [result["played"]["nominal"] for result in results], results[0]["clip"]
     return tuple(
-        f"{_spread(_values(played, name), style)} (clip {clip[name]:{style}})"
+        f"{spread(_values(played, name), style)} (clip {clip[name]:{style}})"
         for name, style in (("limb_phase", ".2f"), ("least_lift", ".3f"))
     )
 
 
-def _cost(results: Sequence[Result]) -> tuple[str, ...]:
+def cost(results: Sequence[Result]) -> tuple[str, ...]:
     """Seeds that were pinned to one core, beside another job, give only their CPU time."""
     timed = [result["seconds"] for result in results if result["hardware"]["cpu_cores"] == 2]
-    seconds = _spread(timed, ".0f"), _spread(_values(results, "cpu_seconds"), ".0f")
+    seconds = spread(timed, ".0f"), spread(_values(results, "cpu_seconds"), ".0f")
     return f"{results[0]['steps']:,}", *seconds, f"{max(_values(results, 'peak_bytes')) / 1e9:.2f}"
 
 
@@ -126,11 +126,11 @@ def _variant(results: Sequence[Result]) -> tuple[str, ...]:
     flags = f"`{' '.join(results[0]['flags'])}`" if results[0]["flags"] else "The defaults"
     stressed = [list(result["played"].values())[1:] for result in results]
     falls = ", ".join(f"{sum(_values(each, 'falls')):.0f}" for each in stressed if each)
-    cost = f"{results[0]['steps']:,}", _spread(_values(results, "cpu_seconds"), ".0f")
-    return flags, _seeds(results), *cost, *_gait(results, "nominal"), falls
+    costs = f"{results[0]['steps']:,}", spread(_values(results, "cpu_seconds"), ".0f")
+    return flags, seeds(results), *costs, *_gait(results, "nominal"), falls
 
 
-def _seeds(results: Sequence[Result]) -> str:
+def seeds(results: Sequence[Result]) -> str:
     return ", ".join(str(result["seed"]) for result in results)
 
 
@@ -142,12 +142,12 @@ def _values(entries: Sequence[Result], name: str) -> list[float]:
     return [entry[name] for entry in entries if name in entry]
 
 
-def _spread(values: Sequence[float], style: str) -> str:
+def spread(values: Sequence[float], style: str) -> str:
     ends = (format(end(values), style) for end in (min, max) if values)
     return " to ".join(dict.fromkeys(ends))
 
 
-def _table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+def table(titles: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     if not (body := list(rows)):
         return "These cases have no results yet."
     return "\n".join(f"| {' | '.join(row)} |" for row in (titles, ["---"] * len(titles), *body))
