@@ -62,7 +62,7 @@ def model_recipe(robot: Following, usual: Values, starts_warm: bool) -> Recipe:
     if not starts_warm:
         return recipe
     rates = ("model.learning_rate", "model.policy_learning_rate")
-    slower = {name: recipe.get(name, usual[name]) * _STEP_SIZE_AFTER_ANOTHER_RUN for name in rates}
+    slower = {name: {**usual, **recipe}[name] * _STEP_SIZE_AFTER_ANOTHER_RUN for name in rates}
     return recipe | slower | {"model.first_steps": 1}
 
 

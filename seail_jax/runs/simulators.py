@@ -85,7 +85,7 @@ def moved(policy: Policy, task: RobotTask) -> Policy:
     """`policy` for a task with other clips, whose observations differ in what it does not see."""
     spec, (params, normalizer, scale) = task.spec(policy.spec.name), policy.actor
     size = spec.observation_size  # The task standardises, so every column has the same units.
-    mean, unit = (jnp.resize(each, size) for each in (normalizer.mean, normalizer.scale))
+    mean, unit = (jnp.resize(each, (size,)) for each in (normalizer.mean, normalizer.scale))
     actor = Actor(params, normalizer._replace(mean=mean, scale=unit), scale)
     return Policy(spec, policy.steps, policy.network, actor)
 
