@@ -18,7 +18,8 @@ def pytest_configure(config):
     os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", cache)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.1")
     os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # Pytest's stacks are deep.
-    flags = "--xla_backend_optimization_level=0"
+    # Level 0 compiles sooner, but gets the gradient of imagined episodes wrong.
+    flags = "--xla_backend_optimization_level=1"
     if metadata.version("jaxlib").startswith("0.10."):  # XLA aborts on a flag that it has dropped.
         flags += " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
     os.environ.setdefault("XLA_FLAGS", flags)
