@@ -1,1 +1,1 @@
-"""What a GPU or TPU gives: parity with the CPU, throughput, and a sweep of seeds."""
+"""What a GPU gives: parity with the CPU, throughput, a sweep of seeds and a motion library."""

@@ -1,6 +1,5 @@
 """Whether the accelerator computes what the CPU does: MJX's physics, and the update."""
 
-import functools
 from typing import Any
 
 import jax
@@ -39,7 +38,7 @@ def physics(config: Config, states: int) -> Measure:
         "tolerance": _MEDIAN_TOLERANCE,
         "passed": np.median(errors) < _MEDIAN_TOLERANCE,
     }
-    return lambda: figures
+    return lambda report: figures
 
 
 def update(config: Config) -> Measure:
@@ -64,7 +63,8 @@ def update(config: Config) -> Measure:
         updated = jax.jit(algorithm.update)(*jax.device_put((state, batch), device))[0]
         return outputs(jax.device_get(updated))
 
-    return functools.partial(_compare, outputs(state), updated_on(cpu), updated_on(accelerator))
+    figures = _compare(outputs(state), updated_on(cpu), updated_on(accelerator))
+    return lambda report: figures
 
 
 def _compare(before: Figures, expected: Figures, found: Figures) -> Figures:

@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from benchmarks.accelerator.workers import Figures, Measure
+from benchmarks.accelerator.workers import Figures, Measure, Report
 from seail_jax import Config
 from seail_jax.envs.protocols import HostEnv, JaxEnv
 from seail_jax.training import simulators
@@ -21,7 +21,7 @@ def training(config: Config) -> Measure:
     bench = Bench(config)
     bench.advance()
 
-    def measure() -> Figures:
+    def measure(report: Report) -> Figures:
         seconds = statistics.median(bench.advance() for _ in range(_REPEATS))
         speed = bench.steps / seconds
         return {"steps_per_second": speed, "iteration_seconds": seconds, **peak_memory()}
@@ -37,7 +37,7 @@ def physics(config: Config) -> Measure:
     play = _on_host(env, actions) if isinstance(env, HostEnv) else _on_device(env, actions)
     timed(play)
 
-    def measure() -> Figures:
+    def measure(report: Report) -> Figures:
         seconds = statistics.median(timed(play)[1] for _ in range(_REPEATS))
         return {"steps_per_second": len(actions) * size / seconds, **peak_memory()}
 

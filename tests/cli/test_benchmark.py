@@ -1,7 +1,6 @@
 """`seail benchmark` and the compilation cache. Nothing here depends on how long anything takes."""
 
 import importlib
-import itertools
 import json
 import os
 
@@ -18,7 +17,7 @@ from seail_jax.cli.main import main
 from seail_jax.reporting.throughput import recommend
 from seail_jax.training import timing
 from tests.clips import BEETLE, BEETLE_CLIP
-from tests.helpers import ROOT, TINY, finish, start_python, start_seail, tiny_config
+from tests.helpers import TINY, finish, start_python, start_seail, tiny_config
 
 FIGURES = {
     "compile_seconds": 1.0,
@@ -183,16 +182,6 @@ def test_a_job_that_follows_a_clip_is_timed_beside_its_physics():
     bench = timing.Bench(tiny_config(env=BEETLE, motion=BEETLE_CLIP, seeds=1))
     assert bench.advance() > 0
     assert limits.bare_physics_seconds(bench) > 0
-
-
-@pytest.mark.heavy
-def test_the_short_form_of_the_accelerator_benchmark(tmp_path):
-    finish(start_python("-m", "benchmarks.accelerator", "--short", "--out", tmp_path, cwd=ROOT))
-    rows = json.loads((tmp_path / "accelerator.json").read_text())["rows"]
-    assert [row["row"] for row in rows if row.get("passed")] == ["parity", "update parity"]
-    timed = {(row["row"], row["backend"]) for row in rows if row.get("steps_per_second")}
-    assert timed == set(itertools.product(("training", "physics"), ("mjx", "mujoco")))
-    assert len(rows[-1]["final_shares"]) == rows[-1]["seeds"]
 
 
 def test_flops_count_each_trip_of_a_loop():

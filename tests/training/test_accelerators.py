@@ -19,6 +19,7 @@ from seail_jax.learners import trpo
 from seail_jax.runs.simulators import for_policy
 from seail_jax.training import simulators
 from seail_jax.training.setup import prepare
+from tests.clips import arm_config
 from tests.helpers import Homing, assert_full_precision, tiny_config
 from tests.learners.problems import tiny_problem
 from tests.training.fused import fused_step
@@ -73,6 +74,16 @@ def test_the_fused_step_runs_without_a_transfer():
 def test_mjx_sets_its_matmul_precision():
     env = MjxEnv("InvertedPendulum-v4")
     assert_full_precision(env.step, env.reset(jax.random.key(0))[0], np.zeros(1, "f4"))
+
+
+@pytest.mark.heavy
+def test_a_task_on_mjx_computes_its_own_terms_in_full_precision(tmp_path):
+    task = seail_jax.MotionTask(arm_config(tmp_path, backend="mjx"))
+
+    def first_step(key):
+        return task.step(task.reset(key)[0], np.zeros(2, "f4"))
+
+    assert_full_precision(first_step, jax.random.key(0))
 
 
 def test_fisher_products_and_the_line_search_set_their_matmul_precision():

@@ -1,9 +1,11 @@
 """The tasks on MJX, as pure functions that run on the accelerator."""
 
 import contextlib
+import functools
 import io
 import itertools
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +21,9 @@ from seail_jax.envs.tasks.base import Readout, Sampler, Start, Task
 # MJX prints a notice on import when its optional Warp implementation is absent.
 with contextlib.redirect_stdout(io.StringIO()):
     from mujoco import mjx
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class UnsupportedModelError(InputError):
@@ -41,6 +46,17 @@ class MjxState(NamedTuple):
     position: jax.Array
     task_state: dict[str, jax.Array]
     act: jax.Array | None = None
+
+
+def _in_full_precision(method: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """A GPU multiplies in TF32 by default, which upsets the solver and a task's own kinematics."""
+
+    @functools.wraps(method)
+    def precise(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> _Result:
+        with jax.default_matmul_precision("highest"):
+            return method(*arguments, **named)
+
+    return precise
 
 
 class MjxEnv:
@@ -81,28 +97,30 @@ class MjxEnv:
         """How many the solver works on at every step, whether or not they are active."""
         return int(self._blank._impl.nefc)
 
+    @_in_full_precision
     def reset(self, key: jax.Array) -> tuple[MjxState, jax.Array]:
         return self._start(self.task.draw_start(self._host_model, *_samplers(key)))
 
+    @_in_full_precision
     def draw_restart(self, ended: MjxState, key: jax.Array) -> tuple[MjxState, jax.Array]:
         last = Readout(ended.qpos, ended.qvel, {}, ended.task_state)
         return self._start(self.task.draw_restart(self._host_model, *_samplers(key), last))
 
+    @_in_full_precision
     def place(self, state: jax.Array) -> tuple[MjxState, jax.Array]:
         """`reset` to a physics state: `qpos` followed by `qvel`."""
         first, nq = self.task.first_task_state(self._host_model), self._host_model.nq
         return self._start(Start(state[:nq], state[nq:], first))
 
+    @_in_full_precision
     def step(self, state: MjxState, action: jax.Array) -> tuple[Any, ...]:
         task, model = self.task, self._host_model
         before = Readout(state.qpos, state.qvel, {}, state.task_state)
         control, qvel, task_state = task.control(model, before, action)
         state = state._replace(qvel=qvel, task_state=dict(task_state))
-        # Accelerators multiply in reduced precision by default, which upsets the contact solver.
-        with jax.default_matmul_precision("highest"):
-            state, substeps = jax.lax.scan(
-                lambda state, _: self._substep(state, control), state, length=task.frame_skip
-            )
+        state, substeps = jax.lax.scan(
+            lambda state, _: self._substep(state, control), state, length=task.frame_skip
+        )
         readout = Readout(state.qpos, state.qvel, take(substeps, -1), state.task_state)
         position, stood = task.position(model, readout), task.stands(readout)
         progress = position - state.position
@@ -116,9 +134,8 @@ class MjxEnv:
         start = Readout(qpos, qvel, {}, task_state)
         if task.reads:
             model, data = jax.tree.map(jnp.asarray, self._for_starts)
-            with jax.default_matmul_precision("highest"):
-                data = mjx.kinematics(model, data.replace(qpos=qpos, qvel=qvel))
-                data = mjx.com_vel(model, mjx.com_pos(model, data))
+            data = mjx.kinematics(model, data.replace(qpos=qpos, qvel=qvel))
+            data = mjx.com_vel(model, mjx.com_pos(model, data))
             start = start._replace(derived=self._derived(data))
         act = jnp.asarray(task.rest(self._host_model)[2]) if self._host_model.na else None
         position = task.position(self._host_model, start)
