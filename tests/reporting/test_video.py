@@ -19,6 +19,7 @@ from seail_jax.networks import PolicyNetwork
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.units import Normalizer
 from seail_jax.reporting.video.camera import Camera
+from seail_jax.reporting.video.doubles import bare_floor
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.robot.robot import read_robot
 from seail_jax.runs.policy_files import write_policy
@@ -122,6 +123,26 @@ def test_the_camera_fits_a_users_robot_of_any_size(tmp_path):
         with contextlib.closing(Camera(task, 64, 48)) as camera:
             robot = robot_pixels(camera.draw(np.zeros(1)))
         assert 200 < robot.sum() == robot[1:-1, 1:-1].sum()
+
+
+@pytest.mark.usefixtures("_opengl")
+def test_the_shadow_on_a_bare_floor_falls_where_mujocos_own_does(tmp_path):
+    def shadow(scenery):
+        (tmp_path / "bar.xml").write_text(
+            '<mujoco><worldbody><light directional="true"/>'
+            f'<geom type="plane" size="0 0 1" pos="0 0 -0.3"/>{scenery}'
+            '<body pos="0 0 0.2"><joint name="yaw"/>'
+            '<geom type="box" size="0.5 0.2 0.1" rgba="1 0 0 1"/></body></worldbody>'
+            '<actuator><motor joint="yaw"/></actuator></mujoco>'
+        )
+        task = robot_task(read_robot("bar.xml"), RobotConfig())
+        assert bare_floor(task.robot.model) == (None if scenery else -0.3)
+        with contextlib.closing(Camera(task, 160, 120)) as camera:
+            red, green, _ = camera.draw(np.array([0.6])).T
+        return (red == green) & (red < 165)
+
+    planar, mapped = shadow(""), shadow('<geom size="0.1" pos="0 -50 0"/>')
+    assert (planar & mapped).sum() > 0.8 * (planar | mapped).sum() > 100
 
 
 @pytest.mark.slow

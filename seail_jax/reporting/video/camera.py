@@ -1,21 +1,22 @@
 """Pictures of a task's robot, and of a ghost in its clip's pose, from a camera that follows."""
 
-import copy
 import importlib
 
 import mujoco
 import numpy as np
 
 from seail_jax.envs.tasks.base import Task
+from seail_jax.reporting.video.doubles import Ghost, Shadow, bare_floor
 from seail_jax.reporting.video.gl import choose_library
-from seail_jax.reporting.video.views import Viewpoint, robot_geoms, view_of
-from seail_jax.robot.robot import Robot
+from seail_jax.reporting.video.views import Viewpoint, view_of
 from seail_jax.tracking.task import Tracking
 
 _FLOOR_GREYS = (215, 235)
 _SUNLIGHT = np.array([0.0, 0.6, -0.8])
-_GHOST_COLOUR = (0.1, 0.5, 0.95, 0.35)
 _SPARE_GEOMS = 1000
+# Over the root of the picture's width. A polygon strays from its circle as the radius over the
+# square of its sides, so it then looks equally round at every width.
+_SIDES_OF_A_CIRCLE = 0.7
 
 
 class Camera:
@@ -29,7 +30,10 @@ class Camera:
         if self._view.field is not None:
             self._model.vis.global_.fovy = self._view.field
         self._ghost = Ghost(self._model, task.robot) if isinstance(task, Tracking) else None
-        self._scene = mujoco.MjvScene(self._model, 2 * self._model.ngeom + _SPARE_GEOMS)
+        self._floor = bare_floor(self._model)
+        self._shadow = Shadow(self._model)
+        self._scene = mujoco.MjvScene(self._model, 3 * self._model.ngeom + _SPARE_GEOMS)
+        self._scene.flags[mujoco.mjtRndFlag.mjRND_SHADOW] = self._floor is None
         self._scene.flags[mujoco.mjtRndFlag.mjRND_FOG] = True
         self._scene.flags[mujoco.mjtRndFlag.mjRND_SKYBOX] = False
         self._scene.flags[mujoco.mjtRndFlag.mjRND_REFLECTION] = False
@@ -68,7 +72,9 @@ class Camera:
         mujoco.mjv_updateScene(model, data, mujoco.MjvOption(), None, eye, everything, self._scene)
         if self._ghost is not None and ghost is not None:
             self._ghost.add_to(self._scene, ghost, beside)
-        _add_backdrop(self._scene, eye.lookat, view)
+        if self._floor is not None:
+            self._shadow.add_to(self._scene, qpos, sunlight, self._floor)
+        _add_backdrop(self._scene, eye.lookat, view, self._floor)
         pixels = np.empty((self._frame.height, self._frame.width, 3), np.uint8)
         self._gl.make_current()
         mujoco.mjr_render(self._frame, self._scene, self._context)
@@ -81,32 +87,14 @@ class Camera:
         self._gl.free()
 
 
-class Ghost:
-    """A copy of a model in which only the robot shows, in one translucent colour."""
-
-    def __init__(self, model: mujoco.MjModel, robot: Robot) -> None:
-        self._model = copy.copy(model)
-        self._model.geom_rgba[:] = robot_geoms(robot)[:, None] * _GHOST_COLOUR
-        self._model.geom_matid[:] = -1
-        self._data, self._options = mujoco.MjData(self._model), mujoco.MjvOption()
-        self._options.sitegroup[:] = self._options.tendongroup[:] = 0
-
-    def add_to(self, scene: mujoco.MjvScene, qpos: np.ndarray, offset: np.ndarray) -> None:
-        """Adds the robot in the pose `qpos`, moved by `offset` even if its base is fixed."""
-        model, data, first = self._model, self._data, scene.ngeom
-        data.qpos[:] = qpos
-        mujoco.mj_kinematics(model, data)
-        data.geom_xpos[:] += offset
-        everything = mujoco.mjtCatBit.mjCAT_ALL
-        mujoco.mjv_addGeoms(model, data, self._options, mujoco.MjvPerturb(), everything, scene)
-        for geom in scene.geoms[first : scene.ngeom]:
-            geom.category = mujoco.mjtCatBit.mjCAT_DECOR  # It casts no shadow.
-
-
-def _add_backdrop(scene: mujoco.MjvScene, behind: np.ndarray, view: Viewpoint) -> None:
+def _add_backdrop(
+    scene: mujoco.MjvScene, behind: np.ndarray, view: Viewpoint, floor: float | None
+) -> None:
     """A wall deep in the fog, since MuJoCo leaves black whatever nothing covers."""
     size = view.scale * np.array([30.0, 0.1, 30.0])
     position = behind + 12.0 * view.scale * view.axes[:, 1]
+    if floor is not None and floor < behind[2]:  # Even the pixels that a floor hides take time.
+        position[2] = floor + size[2]
     wall, white = scene.geoms[scene.ngeom], np.ones(4, np.float32)
     mujoco.mjv_initGeom(wall, mujoco.mjtGeom.mjGEOM_BOX, size, position, view.axes.ravel(), white)
     wall.category = mujoco.mjtCatBit.mjCAT_DECOR  # It casts no shadow.
@@ -117,6 +105,10 @@ def _restyle(model: mujoco.MjModel, width: int, height: int, scale: float) -> No
     """A pale floor without end that fades to white, which prints well and compresses well."""
     model.vis.global_.offwidth, model.vis.global_.offheight = width, height
     model.vis.quality.shadowsize = 1024
+    model.vis.quality.numquads = 1
+    if mujoco.mjtGeom.mjGEOM_ELLIPSOID not in model.geom_type:  # Its ends would show corners.
+        sides = round(_SIDES_OF_A_CIRCLE * width**0.5)
+        model.vis.quality.numslices, model.vis.quality.numstacks = sides, (sides + 1) // 2
     model.vis.rgba.fog[:] = 1.0
     model.stat.extent = 2.0 * scale  # The unit of the distances in `vis.map`.
     model.vis.map.fogstart, model.vis.map.fogend, model.vis.map.zfar = 2.5, 6.0, 10.0

@@ -18,7 +18,7 @@ from seail_jax.core.files import atomic_write, no_space_error
 
 _GIF_COLOURS, _LARGE_GIF_COLOURS, _LARGE_WIDTH = 48, 128, 640  # A large picture shows banding.
 _GIF_TICK_MILLISECONDS = 10
-_PALETTE_FRAMES = 16
+_PALETTE_FRAMES, _PALETTE_STRIDE = 16, 3  # The palette is fitted to a sample of the pixels.
 # The form that every browser plays, which needs even sides.
 _H264 = "-c:v libx264 -pix_fmt yuv420p -vf scale=ceil(iw/2)*2:ceil(ih/2)*2 -movflags +faststart"
 
@@ -41,7 +41,8 @@ def write_video(path: Path, frames: Iterable[Image.Image], frame_seconds: float)
 def _encode_gif(file: BinaryIO, frames: Iterator[Image.Image], frame_seconds: float) -> None:
     pictures = list(frames)
     # With one palette and no dithering, still pixels stay equal, and are stored only once.
-    sample = np.vstack([np.asarray(p) for p in pictures[:: len(pictures) // _PALETTE_FRAMES or 1]])
+    spread = pictures[:: len(pictures) // _PALETTE_FRAMES or 1]
+    sample = np.vstack([np.asarray(p)[::_PALETTE_STRIDE, ::_PALETTE_STRIDE] for p in spread])
     colours = _LARGE_GIF_COLOURS if pictures[0].width >= _LARGE_WIDTH else _GIF_COLOURS
     palette = Image.fromarray(sample).quantize(colours, Image.Quantize.MAXCOVERAGE, kmeans=1)
     first, *rest = (p.quantize(palette=palette, dither=Image.Dither.NONE) for p in pictures)

@@ -5,7 +5,6 @@ import warnings
 from typing import Any
 
 import gymnasium
-import matplotlib
 import mujoco
 import numpy as np
 from gymnasium.envs.mujoco import MujocoEnv
@@ -93,6 +92,8 @@ def command_text(command: np.ndarray) -> str:
 
 
 def _captioned(pixels: np.ndarray, text: str) -> np.ndarray:
+    import matplotlib  # Slow to import.
+
     picture = Image.fromarray(pixels)
     size = max(picture.height // _LINES_IN_A_PICTURE, 1)
     # Matplotlib's own font, since older releases of Pillow have none that can be scaled.

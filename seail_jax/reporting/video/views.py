@@ -62,11 +62,16 @@ def view_of(task: Task, aspect: float) -> Viewpoint:
     return _fitted_view(task) if isinstance(task, RobotTask) else _VIEWS.get(task.xml, Viewpoint())
 
 
+def drawn_geoms(model: mujoco.MjModel) -> np.ndarray:
+    """A mask of those that show in a picture."""
+    return (model.geom_group < _DRAWN_GROUPS) & (model.geom_rgba[:, 3] > 0)
+
+
 def robot_geoms(robot: Robot) -> np.ndarray:
     """A mask of the geoms that are drawn, on the trees with the robot's joints."""
     model = robot.model
     own = robot.bodies[model.geom_bodyid]
-    drawn = own & (model.geom_group < _DRAWN_GROUPS) & (model.geom_rgba[:, 3] > 0)
+    drawn = own & drawn_geoms(model)
     return drawn if drawn.any() else own
 
 
