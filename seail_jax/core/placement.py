@@ -20,6 +20,7 @@ from seail_jax.core.compiling import quick_options
 from seail_jax.core.errors import InputError
 from seail_jax.core.machine import usable_cores
 from seail_jax.core.randomness import threefry
+from seail_jax.core.trace_cache import traced_once
 
 
 def prefers_threads(chunk_size: int) -> bool:
@@ -51,9 +52,10 @@ class ThreadMap:
         arguments = jax.tree.map(np.asarray, arguments)
         members = [take(arguments, row) for row in range(len(jax.tree.leaves(arguments)[0]))]
         # Compiled here, because otherwise each thread would compile its own copy.
-        run = member_program().lower(self._function, *members[0]).compile()
+        function = traced_once(self._function, *members[0])
+        run = member_program().lower(function, *members[0]).compile()
         with ThreadPoolExecutor(usable_cores()) as pool:
-            return stack(pool.map(lambda one: jax.device_get(run(self._function, *one)), members))
+            return stack(pool.map(lambda one: jax.device_get(run(function, *one)), members))
 
 
 class MemberMap:

@@ -1,9 +1,15 @@
 """Process-wide settings that speed up JAX. The commands apply them; the library never does."""
 
 import gc
+import hashlib
 import os
+import sys
 import warnings
 from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[1]
+
+_source_at_launch = ""
 
 
 def collect_garbage_rarely() -> None:
@@ -27,12 +33,17 @@ def share_gpu_memory() -> None:
 
 
 def use_compilation_cache() -> None:
-    """Turns the cache on, unless the user has set its folder. Call it before importing JAX."""
+    """Keeps traced and compiled programs, in the user's folder if one is set. Call it first."""
+    global _source_at_launch
+    if "jax" not in sys.modules:  # Otherwise other code has run, and may have patched ours.
+        _source_at_launch = source_digest()
     if "JAX_COMPILATION_CACHE_DIR" in os.environ:
         return
     try:
         folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "seail-jax"
-    except RuntimeError:  # A container's user may have no home.
+        folder.mkdir(parents=True, exist_ok=True)
+        folder.chmod(0o700)  # A compiled program is machine code, so nobody else may put one here.
+    except (RuntimeError, OSError):  # A container's user may have no home, or another user's.
         return
     os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(10**9))
@@ -41,3 +52,15 @@ def use_compilation_cache() -> None:
     os.environ.setdefault("JAX_PERSISTENT_CACHE_ENABLE_XLA_CACHES", "none")
     # A cache that is damaged or cannot be written only costs the time that it would have saved.
     warnings.filterwarnings("ignore", "Error (reading|writing) persistent compilation cache")
+
+
+def source_at_launch() -> str:
+    """The `source_digest` when the command began, or nothing if traces are not to be kept."""
+    return _source_at_launch
+
+
+def source_digest() -> str:
+    """Of the package's code as it is on disk. It is empty for a package without its source."""
+    files = sorted(_PACKAGE.rglob("*.py"))
+    contents = [(file.relative_to(_PACKAGE).parts, file.read_bytes()) for file in files]
+    return hashlib.sha256(repr(contents).encode()).hexdigest() if files else ""

@@ -17,6 +17,7 @@ from seail_jax.config.groups import JobConfig
 from seail_jax.core.batches import Metrics, masked_mean, stack, take
 from seail_jax.core.placement import MemberMap, member_program, prefers_threads
 from seail_jax.core.static import Static
+from seail_jax.core.trace_cache import traced_once
 from seail_jax.networks.policy import Actor
 from seail_jax.rollouts.device import DeviceSampler, Player
 from seail_jax.rollouts.host import HostSampler, PendingRollout
@@ -116,6 +117,7 @@ class ThreadEngine:
                 episodes, rollout = take(played, row - group.start)
                 state = self._members[row].state
                 if self._update is None:
+                    self._learn = traced_once(self._learn, state, rollout)
                     program = member_program(donate=True)
                     self._update = program.lower(self._learn, state, rollout).compile()
                 self._members[row] = Carry(state, episodes)

@@ -11,6 +11,7 @@ from jax.tree_util import Partial
 
 from seail_jax.core.batches import take
 from seail_jax.core.placement import member_program, prefers_threads
+from seail_jax.core.trace_cache import traced_once
 from seail_jax.envs.protocols import HostEnv, Step
 from seail_jax.rollouts.rollout import Rollout, record
 from seail_jax.training.engines import learn
@@ -21,22 +22,24 @@ from seail_jax.training.job import Job, init_arguments, init_member
 def compiling_update(job: Job) -> Iterator[None]:
     """On leaving, JAX's own cache has the program that a `ThreadEngine` will ask for."""
     on_host = isinstance(job.setup.simulators.training, HostEnv)
-    # Compiling the model learner's two large programs at once would set the job's peak memory.
-    wanted = job.iterations and getattr(job.config, "learner", None) != "model"
-    if not (wanted and on_host and prefers_threads(job.config.job.chunk_size)):
+    if not (job.iterations and on_host and prefers_threads(job.config.job.chunk_size)):
         yield
         return
     arguments = take(jax.tree.map(np.asarray, init_arguments(job.config, job.inputs)), 0)
-    init = member_program().lower(Partial(init_member, job.algorithm), arguments)
+    init = _lowered(Partial(init_member, job.algorithm), arguments)
     state = jax.tree.map(lambda x: np.zeros(x.shape, x.dtype), init.out_info)
-    with ThreadPoolExecutor(2) as threads:
+    # Compiling the model learner's two large programs at once would set the job's peak memory.
+    at_once = 1 if getattr(job.config, "learner", None) == "model" else 2
+    with ThreadPoolExecutor(at_once) as threads:
         compiled_init = threads.submit(init.compile)
-        update = member_program(donate=True).lower(
-            Partial(learn, job.algorithm), state, blank_rollout(job)
-        )
+        update = _lowered(Partial(learn, job.algorithm), state, blank_rollout(job), donate=True)
         threads.submit(update.compile)
         compiled_init.result()
         yield
+
+
+def _lowered(function: Partial, *arguments: Any, donate: bool = False) -> jax.stages.Lowered:
+    return member_program(donate).lower(traced_once(function, *arguments), *arguments)
 
 
 def blank_rollout(job: Job) -> Rollout:
