@@ -26,6 +26,10 @@ class ClipConfig:
     """The same as --read.quaternion: the order of the components of the file's quaternions."""
     degrees: bool = False
     """The same as --read.degrees: the file's angles are in degrees."""
+    robot: str | None = None
+    """The MJCF or URDF file of another robot, which the clip was made for. It is retargeted."""
+    map: str | None = None
+    """A JSON file that says which of a capture's points goes to which of the robot's bodies."""
 
 
 def agreed(read: ReadOptions, clip: ClipConfig) -> tuple[ReadOptions, ClipConfig]:

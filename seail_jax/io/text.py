@@ -1,4 +1,4 @@
-"""Text files: JSON, or CSV as people and spreadsheets save it."""
+"""Text files: JSON, BVH, or CSV as people and spreadsheets save it."""
 
 import array
 import csv
@@ -16,6 +16,7 @@ import numpy as np
 
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
+from seail_jax.io.bvh import is_bvh, read_bvh
 from seail_jax.io.contents import Contents, check_size
 from seail_jax.io.csv_layout import SEPARATOR, CsvLayout, find_layout, read_rows
 from seail_jax.io.names import listing
@@ -41,8 +42,11 @@ def read_text(path: Path, options: ReadOptions, delimiter: str | None = None) ->
                 "The file is not npz, npy, HDF5, Arrow, Parquet, PyTorch's or a pickle, and not "
                 "text either. If it is CSV in a rare encoding, pass --read.encoding."
             )
+        if is_bvh(head := head.removeprefix("\ufeff")):
+            file.seek(0)
+            return read_bvh(file)
         try:
-            if _JSON_START.match(_COMMENT_LINES.sub("", head := head.removeprefix("\ufeff"))):
+            if _JSON_START.match(_COMMENT_LINES.sub("", head)):
                 return Contents("JSON", json.loads(_COMMENT_LINES.sub("", head + file.read())))
             return _read_csv(file, find_layout(file, delimiter), options.decimal)
         except json.JSONDecodeError as error:

@@ -4,6 +4,46 @@ import dataclasses
 
 import numpy as np
 
+from seail_jax.motion.retarget.skeleton import Skeleton
+
+
+@dataclasses.dataclass(frozen=True)
+class Quality:
+    """How well a retargeted clip came out, in metres and seconds.
+
+    Attributes:
+        bone_angle: The mean angle in degrees between the robot's bones and the source's. It is
+            None for a robot that has no bones like a person's.
+        foot_error: The mean distance of the feet from where the source puts them.
+        depth: Of the deepest point under the floor.
+        overlap: The deepest between two limbs, or a limb and the trunk.
+        stance_speed: The mean speed of a foot's lower end, while the source's is down or it is
+            within 2 mm of the floor. For a round foot, that of its centre.
+        top_speed: Of the fastest joint, in radians.
+    """
+
+    bone_angle: float | None
+    foot_error: float
+    depth: float
+    overlap: float
+    stance_speed: float
+    top_speed: float
+    frames_past_limits: int
+
+
+@dataclasses.dataclass(frozen=True)
+class Retargeting:
+    """Where a clip came from, if that was another body.
+
+    Attributes:
+        match: For each limb: its name, the source's points and the robot's bodies.
+        source: Upright, at the robot's size, and at the clip's frames.
+    """
+
+    match: tuple[tuple[str, ...], ...]
+    quality: Quality
+    source: Skeleton
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Motion:
@@ -19,6 +59,7 @@ class Motion:
         cycle: The first and last frame of the part that loops, or None if all of it does.
         format: The kind of file that it came from.
         joint_names: The driven joints of the robot that it was read for, if that is known.
+        retargeting: None unless it was retargeted as it was read.
     """
 
     qpos: np.ndarray
@@ -30,6 +71,7 @@ class Motion:
     cycle: tuple[int, int] | None = None
     format: str = ""
     joint_names: tuple[str, ...] = ()
+    retargeting: Retargeting | None = None
 
     @property
     def seconds(self) -> float:

@@ -18,7 +18,10 @@ from seail_jax.robot.robot import Robot
 STATES = ("qpos", "observation_state", "states", "state", "observations", "observation", "obs", "")
 
 _TIMES = ("time", "times", "t", "timestamp", "timestamps", "time_stamp", "sim_time", "seconds")
-_RATES = ("fps", "frame_rate", "framerate", "frequency", "motion_fps", "mocap_framerate")
+_RATES = (
+    *("fps", "frame_rate", "framerate", "frequency"),
+    *("motion_fps", "mocap_framerate", "mocap_frame_rate"),
+)
 _PERIODS = ("frame_duration", "dt", "motion_dt", "frame_time")
 
 
@@ -27,7 +30,8 @@ def read_recording(into: Recording, entries: Entries, container: str) -> None:
     if state is not None:
         _refuse_percentages(entries.numbers(state), share=0.5)
     _read_names(into, entries, container)
-    times, into.fps = _times(entries, into.options), _stated_rate(entries)
+    read_time(into, entries)
+    times = into.times
     _read_poses(into, entries, container)
     if state is not None:
         limited = (into.joints != SKIP) & (into.robot.model.jnt_limited[into.joints] != 0)
@@ -40,6 +44,10 @@ def read_recording(into: Recording, entries: Entries, container: str) -> None:
     check_leftovers(into, entries)
     into.format = f"{into.format} ({container})"
     into.notes[:0] = entries.notes
+
+
+def read_time(into: Recording, entries: Entries) -> None:
+    into.times, into.fps = _times(entries, into.options), _stated_rate(entries)
 
 
 def _read_poses(into: Recording, entries: Entries, container: str) -> None:

@@ -5,10 +5,11 @@ from collections.abc import Iterator
 import mujoco
 import numpy as np
 
+from seail_jax.robot.rotations import unit
+
 LEVEL = 0.99  # The least cosine between a floor's normal and the vertical, which is 8°.
 
 _GEOM = mujoco.mjtGeom
-_NO_LENGTH = 1e-12  # A shorter vector is rounding, and has no direction.
 _MOST_PRODUCTS = 10**6  # Of directions with vertices at a time, which keeps a long clip in memory.
 
 
@@ -59,8 +60,19 @@ def geom_poses(
 
 def lowest_points(model: mujoco.MjModel, geoms: np.ndarray, axes: np.ndarray) -> np.ndarray:
     """`[frames, geoms, 3]`, each in its geom's own frame."""
-    downs = _unit(-axes[..., 2, :])
+    downs = unit(-axes[..., 2, :])
     return np.stack([_support(model, geom, downs[:, i]) for i, geom in enumerate(geoms)], axis=1)
+
+
+def farthest_points(
+    model: mujoco.MjModel, data: mujoco.MjData, geoms: np.ndarray, direction: np.ndarray
+) -> np.ndarray:
+    """`[geoms, 3]`: the point of each that is farthest along `direction`, in the world."""
+    axes = data.geom_xmat[geoms].reshape(-1, 3, 3)
+    own = [
+        _support(model, g, unit(direction @ a)[None])[0] for g, a in zip(geoms, axes, strict=True)
+    ]
+    return data.geom_xpos[geoms] + np.einsum("gij,gj->gi", axes, own)
 
 
 def _support(model: mujoco.MjModel, geom: int, directions: np.ndarray) -> np.ndarray:
@@ -73,9 +85,9 @@ def _support(model: mujoco.MjModel, geom: int, directions: np.ndarray) -> np.nda
         case _GEOM.mjGEOM_CAPSULE:
             return size[0] * directions + ends
         case _GEOM.mjGEOM_CYLINDER:
-            return size[0] * _unit(directions * [1, 1, 0]) + ends
+            return size[0] * unit(directions * [1, 1, 0]) + ends
         case _GEOM.mjGEOM_ELLIPSOID:
-            return size * _unit(size * directions)
+            return size * unit(size * directions)
         case _GEOM.mjGEOM_MESH:
             vertices = _hull(model, model.geom_dataid[geom])
             count = 1 + len(directions) * len(vertices) // _MOST_PRODUCTS
@@ -83,10 +95,6 @@ def _support(model: mujoco.MjModel, geom: int, directions: np.ndarray) -> np.nda
             return vertices[np.concatenate([(part @ vertices.T).argmax(axis=1) for part in parts])]
         case _:
             return size * np.sign(directions)
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), _NO_LENGTH)
 
 
 def _hull(model: mujoco.MjModel, mesh: int) -> np.ndarray:

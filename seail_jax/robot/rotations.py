@@ -12,6 +12,7 @@ Array = Any
 
 UP = np.array([0.0, 0.0, 1.0])
 
+_NO_LENGTH = 1e-12  # A shorter vector is rounding, and has no direction.
 _NEXT, _PREVIOUS = (np.roll(np.eye(3, dtype=np.float32), shift, axis=0) for shift in (1, 2))
 
 
@@ -34,6 +35,10 @@ def inverse(quaternions: Array) -> Array:
 def cross(a: Array, b: Array) -> Array:
     """Written with products alone, which an ONNX graph has, and quicker than NumPy's own."""
     return (a @ _NEXT) * (b @ _PREVIOUS) - (a @ _PREVIOUS) * (b @ _NEXT)
+
+
+def unit(vectors: np.ndarray) -> np.ndarray:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), _NO_LENGTH)
 
 
 def multiply(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""Putting the motion of another body on a robot."""

@@ -1,0 +1,112 @@
+"""From a skeleton to a robot's poses: match, stand upright, set goals, solve and measure."""
+
+import dataclasses
+import math
+from typing import NamedTuple
+
+import mujoco
+import numpy as np
+
+from seail_jax.core.errors import InputError
+from seail_jax.motion.clip import Retargeting
+from seail_jax.motion.retarget import maps
+from seail_jax.motion.retarget.goals import Goals, find_goals
+from seail_jax.motion.retarget.matching import NoMatchError, find_match, handedness, up_axis
+from seail_jax.motion.retarget.quality import measure_quality, require_faithful
+from seail_jax.motion.retarget.skeleton import Capture, Match, Skeleton, length
+from seail_jax.motion.retarget.solver import Solver
+from seail_jax.motion.retarget.stance import smoothed
+from seail_jax.motion.retarget.tasks import all_tasks
+from seail_jax.motion.retarget.trees import Tree
+from seail_jax.robot import rotations
+from seail_jax.robot.anatomy import Anatomy, Mark, find_anatomy
+from seail_jax.robot.robot import Robot
+
+_MOST_FPS = 75  # Faster capture is thinned out. Policies act 50 times a second.
+_JITTER_SECONDS = 0.015  # The width of the Gaussian that smooths the points. It halves 12 Hz.
+_KINDS = {2: "two legs", 4: "four legs"}
+
+
+class Fitted(NamedTuple):
+    qpos: np.ndarray
+    fps: float
+    retargeting: Retargeting
+
+
+def retarget(capture: Capture, robot: Robot, map_file: str | None, notes: list[str]) -> Fitted:
+    """What was assumed is added to `notes`."""
+    skeleton, anatomy = capture.skeleton, find_anatomy(robot)
+    match, solver = matched(capture, anatomy, map_file), Solver(anatomy)
+    goals, fps = prepared(skeleton, match, anatomy, notes)
+    tasks = [
+        task._replace(targets=task.targets + task.shares.sum() * robot.floor * rotations.UP)
+        for task in all_tasks(goals, match, anatomy)
+    ]
+    qpos = solver.solve(tasks, _first_base(goals, anatomy), fps)
+    qpos[:, robot.base_orientation] = rotations.continuous(qpos[:, robot.base_orientation])
+    quality = measure_quality(qpos, fps, goals, match, anatomy, solver.collider)
+    require_faithful(quality, anatomy)
+    table = tuple(maps.match_table(match, skeleton.names, anatomy))
+    source = dataclasses.replace(skeleton, points=goals.source.astype(np.float32), fps=fps)
+    return Fitted(qpos, fps, Retargeting(table, quality, source))
+
+
+def matched(capture: Capture, anatomy: Anatomy, map_file: str | None) -> Match:
+    """What the capture states or else what is found, with the map's changes."""
+    skeleton, known, _ = capture
+    stated = maps.read_map(map_file, skeleton.names, anatomy) if map_file else {}
+    try:
+        match = known or find_match(Tree(skeleton), anatomy.legs)
+        if match.legs != anatomy.legs:
+            raise NoMatchError(
+                f"The source is on {_KINDS[match.legs]}, and the robot on {_KINDS[anatomy.legs]}."
+            )
+    except NoMatchError as error:
+        if not stated:
+            raise InputError(f"{error} Say which point goes where with --clip.map.") from error
+        return maps.complete_match(stated, anatomy.legs)
+    found = {(limb, mark): point for (limb, mark), point in np.ndenumerate(match.limbs)}
+    for limb, mark in stated:
+        if mark == Mark.END:  # The toe that was found belongs to the old end.
+            found.pop((limb, Mark.TOE), None)
+    return maps.complete_match(found | stated, anatomy.legs)
+
+
+def prepared(
+    skeleton: Skeleton, match: Match, anatomy: Anatomy, notes: list[str]
+) -> tuple[Goals, float]:
+    """The goals, and their frames a second."""
+    points, every = _upright(skeleton.points, match, notes), math.ceil(skeleton.fps / _MOST_FPS)
+    # Mirroring each end about its last point keeps its velocity.
+    pad = math.ceil(4 * _JITTER_SECONDS * skeleton.fps)
+    padded = np.pad(points, [(pad, pad), (0, 0), (0, 0)], "reflect", reflect_type="odd")
+    points = smoothed(padded, _JITTER_SECONDS, skeleton.fps)[pad:-pad:every]
+    if len(points) < 2:
+        raise InputError(f"The capture lasts only {len(skeleton.points) / skeleton.fps:.2g} s.")
+    return find_goals(points, match, anatomy, skeleton.fps / every), skeleton.fps / every
+
+
+def _upright(points: np.ndarray, match: Match, notes: list[str]) -> np.ndarray:
+    """In legs, with z up, starting at the origin and facing along x."""
+    legs = points[:, match.limbs[: match.legs]]
+    size = np.median(length(np.diff(legs[:, :, : Mark.TOE], axis=2)).sum(axis=2), axis=0).mean()
+    if not size > 0:
+        raise InputError("The capture's legs have no length.")
+    up, hips = up_axis(points, match.limbs[: match.legs]), legs[0, :, Mark.ROOT]
+    forward = rotations.unit(np.cross((hips[::2] - hips[1::2]).sum(axis=0), up))
+    left = np.cross(up, forward)
+    if handedness(points, match, up) < 0:
+        forward = -forward
+        notes.append("left-handed axes, since the left limbs are on the right")
+    notes.append(f"{'-' * int(up.sum() < 0)}{'xyz'[abs(up).argmax()]} is up")
+    return (points - hips.mean(axis=0)) @ np.column_stack([forward, left, up]) / size
+
+
+def _first_base(goals: Goals, anatomy: Anatomy) -> np.ndarray:
+    """The position and quaternion that take the robot's hips from rest to their first goals."""
+    base, turn = anatomy.robot.base, goals.trunk[0] @ anatomy.axes.T
+    offset = anatomy.rest.xpos[base] - anatomy.places[: anatomy.legs, Mark.ROOT].mean(axis=0)
+    position = goals.marks[0, :, Mark.ROOT].mean(axis=0) + turn @ offset
+    quaternion = np.empty(4)
+    mujoco.mju_mat2Quat(quaternion, (turn @ anatomy.rest.xmat[base].reshape(3, 3)).ravel())
+    return np.concatenate([position + anatomy.robot.floor * rotations.UP, quaternion])

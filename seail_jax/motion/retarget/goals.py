@@ -1,0 +1,132 @@
+"""Where a robot's marks should be: the source at the robot's size, with its feet planted."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from seail_jax.motion.retarget.skeleton import Match
+from seail_jax.motion.retarget.stance import bridged, find_stance, smoothed
+from seail_jax.robot.anatomy import Anatomy, Limb, Mark
+from seail_jax.robot.rotations import UP, unit
+
+_TALL_QUANTILE = 0.75  # Of a leg's height over a clip: above its crouches, and below its leaps.
+_FLAT = 0.15  # Radians of a foot's pitch that count as none.
+_PIVOT = 1.5  # Radians a second. A planted foot that turns faster does so on purpose.
+_LIFT, _LIFT_SECONDS = 0.03, 0.08  # A swinging foot rises by at least so many legs, in this time.
+_SETTLING_SECONDS = 0.025  # A foot comes to rest, and leaves it, over about this time.
+_WIDENING = 1.0
+
+
+class Goals(NamedTuple):
+    """In metres, over a floor at height 0.
+
+    Attributes:
+        marks: `[frames, legs, Mark, 3]`, of which the solver uses the roots and the feet.
+        source: `[frames, points, 3]`: the whole skeleton, at the robot's size.
+        trunk: `[frames, 3, 3]`: rotations whose columns are the hips' forward, left and up.
+        down: `[frames, legs]`: which feet are planted.
+    """
+
+    marks: np.ndarray
+    source: np.ndarray
+    trunk: np.ndarray
+    down: np.ndarray
+
+
+def find_goals(points: np.ndarray, match: Match, anatomy: Anatomy, fps: float) -> Goals:
+    """`points` are upright, and in legs."""
+    legs, stance = anatomy.legs, find_stance(points, match, fps)
+    points = points - stance.origin[:, None]
+    hips, _, ends, toes = np.moveaxis(points[:, match.limbs[:legs]], 2, 0)
+    rest = anatomy.places[:legs] @ anatomy.axes
+    drops = np.quantile((hips - ends)[..., 2], _TALL_QUANTILE, axis=0)
+    scale = anatomy.leg_length
+    if not anatomy.limbs[0].has_bones and drops.mean() > 0:  # It stands no taller than at rest.
+        scale = min(scale, (rest[:, Mark.ROOT] - rest[:, Mark.END])[:, 2].mean() / drops.mean())
+    # With its feet on the floor, the source stands level, whatever the heights of its own joints.
+    ends, toes = (each - stance.levels[:, :1] * UP for each in (ends, toes))
+    hips = hips - stance.levels[:, :1] * UP
+    if legs == 4:
+        hips = hips + (drops.mean() - drops.reshape(2, 2).mean(axis=1).repeat(2))[:, None] * UP
+    trunk = _trunk(hips, points[:, match.limbs[legs:, Mark.ROOT]])
+    offsets = rest[:, Mark.ROOT] - rest[:, Mark.ROOT].mean(axis=0)
+    roots = scale * hips.mean(axis=1, keepdims=True) + offsets @ trunk.swapaxes(1, 2)
+    shifts = (roots - scale * hips) * [1, 1, 0] * (_WIDENING if legs == 2 else 1)
+
+    marks = np.zeros((len(points), legs, len(Mark), 3))
+    for leg, (limb, down) in enumerate(zip(anatomy.limbs[:legs], stance.down.T, strict=True)):
+        sole = rest[leg, Mark.END : Mark.ABOVE] - rest[leg, Mark.END]
+        height = (limb.radius - sole[:, 2].min()) * UP
+        turns = _foot_turns(toes[:, leg] - ends[:, leg], trunk, down, fps)
+        foot = (scale * ends[:, leg] + shifts[:, leg] + height)[:, None] + sole @ turns.swapaxes(
+            1, 2
+        )
+        marks[:, leg, Mark.END : Mark.ABOVE] = _planted(foot, down, limb, fps)
+        marks[:, leg, Mark.ROOT] = roots[:, leg] + height
+    return Goals(marks, scale * points, trunk, stance.down)
+
+
+def _trunk(hips: np.ndarray, shoulders: np.ndarray) -> np.ndarray:
+    left = (hips[:, ::2] - hips[:, 1::2]).sum(axis=1)
+    if hips.shape[1] == 4:
+        forward = unit((hips[:, 2:] - hips[:, :2]).sum(axis=1))
+        up = unit(np.cross(forward, left))
+        return np.stack([forward, np.cross(up, forward), up], axis=-1)
+    spine = shoulders.mean(axis=1) - hips.mean(axis=1) if shoulders.size else UP
+    forward, left = unit(np.cross(left, spine)), unit(left)
+    return np.stack([forward, left, np.cross(forward, left)], axis=-1)
+
+
+def _foot_turns(along: np.ndarray, trunk: np.ndarray, down: np.ndarray, fps: float) -> np.ndarray:
+    """`[frames, 3, 3]`, from the line between ankle and toe. Without one, it faces as the hips do.
+
+    The foot's left is level, and within a quarter turn of the hips' own even if its toe points back.
+    """
+    if not along.any():
+        along = np.cross(trunk[..., 1], UP)
+    along, hips = unit(along), trunk[..., 1] * [1, 1, 0]
+    left = np.cross(UP, along)
+    # A toe that points straight down shows no heading.
+    is_steep = np.clip(2 * along[:, 2:] ** 2 - 1, 0, 1)
+    is_back = (np.sum(left * hips, axis=1, keepdims=True) < 0) & ~down[:, None]
+    left = unit((1 - is_steep) * np.where(is_back, -left, left) + is_steep * hips)
+    ahead = np.cross(left, UP)
+    pitch = np.arctan2(along[:, 2], np.sum(along * ahead, axis=1))
+    pitch -= np.quantile(pitch[down] if down.any() else pitch, _TALL_QUANTILE)
+    pitch = (pitch + np.pi) % (2 * np.pi) - np.pi
+    pitch *= np.clip(abs(pitch) / _FLAT - 1, 0, 1)
+    yaw = np.unwrap(np.arctan2(ahead[:, 1], ahead[:, 0]))[:, None]
+    steps = np.diff(yaw, axis=0)
+    yaw += _undoing(steps * np.clip(2 - abs(steps) * fps / _PIVOT, 0, 1), down, fps)
+    ahead = np.column_stack([np.cos(yaw), np.sin(yaw), np.zeros_like(yaw)])
+    forward = np.cos(pitch)[:, None] * ahead + np.sin(pitch)[:, None] * UP
+    left = np.cross(UP, ahead)
+    return np.stack([forward, left, np.cross(forward, left)], axis=-1)
+
+
+def _planted(foot: np.ndarray, down: np.ndarray, limb: Limb, fps: float) -> np.ndarray:
+    """The marks from `END` to `EDGE`, moved so that the lower of toe and heel stays on the floor."""
+    sole = foot[:, 1:3]
+    heights = sole[..., 2] - limb.radius
+    lower = (heights[1:] + heights[:-1]).argmin(axis=1)
+    slips = np.diff(sole[..., :2], axis=0)[np.arange(len(lower)), lower]
+    lowest = heights.min(axis=1, keepdims=True)
+    seconds_up = ndimage.distance_transform_edt(~down) / fps if down.any() else np.inf
+    least = _LIFT * limb.bone_lengths.sum() * np.minimum(seconds_up / _LIFT_SECONDS, 1)
+    lifted = np.maximum((lowest - bridged(lowest, down))[:, 0], least)
+    return foot + np.column_stack([_undoing(slips, down, fps), lifted - lowest[:, 0]])[:, None]
+
+
+def _undoing(steps: np.ndarray, down: np.ndarray, fps: float) -> np.ndarray:
+    """What to add to a path to cancel these of its steps while the foot is down.
+
+    It averages zero in each stance, and is given back during the swing.
+    """
+    is_held = (down[1:] & down[:-1]).astype(float)
+    # Steps just outside a stance are cancelled in part, so that the foot does not stop dead.
+    shares = np.minimum(2 * smoothed(is_held, _SETTLING_SECONDS, fps), 1).clip(is_held)
+    sums = -np.cumsum(np.vstack([0 * steps[:1], steps * shares[:, None]]), axis=0)
+    stances, count = ndimage.label(down)
+    means = [ndimage.mean(column, stances, np.arange(count + 1)) for column in sums.T]
+    return sums - bridged(np.transpose(means)[stances], down)
