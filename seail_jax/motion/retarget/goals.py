@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 from seail_jax.motion.retarget.skeleton import Match
 from seail_jax.motion.retarget.stance import bridged, find_stance, smoothed
@@ -11,7 +12,12 @@ from seail_jax.robot.anatomy import Anatomy, Limb, Mark
 from seail_jax.robot.rotations import UP, unit
 
 _TALL_QUANTILE = 0.75  # Of a leg's height over a clip: above its crouches, and below its leaps.
-_FLAT = 0.15  # Radians of a foot's pitch that count as none.
+_FOOT_SECONDS = 0.025  # A foot's direction is noisy, and is smoothed over this time.
+_HINT = 0.15  # What the knee and the hips count in the heading of a foot.
+_FLAT_QUANTILE = 0.25  # Of a planted foot's downward pitch. The rest has its heel up.
+# The radians of pitch that count as none, when a foot lands or leaves, and once it has settled.
+_FLAT, _SETTLED_FLAT = 0.1, 0.45
+_PUSH_SECONDS, _LEVELLING_SECONDS = 0.5, 0.2  # The time that it takes to settle, and to level out.
 _PIVOT = 1.5  # Radians a second. A planted foot that turns faster does so on purpose.
 _LIFT, _LIFT_SECONDS = 0.03, 0.08  # A swinging foot rises by at least so many legs, in this time.
 _SETTLING_SECONDS = 0.025  # A foot comes to rest, and leaves it, over about this time.
@@ -38,15 +44,14 @@ def find_goals(points: np.ndarray, match: Match, anatomy: Anatomy, fps: float) -
     """`points` are upright, and in legs."""
     legs, stance = anatomy.legs, find_stance(points, match, fps)
     points = points - stance.origin[:, None]
-    hips, _, ends, toes = np.moveaxis(points[:, match.limbs[:legs]], 2, 0)
+    hips, _, ends, _ = np.moveaxis(points[:, match.limbs[:legs]], 2, 0)
     rest = anatomy.places[:legs] @ anatomy.axes
     drops = np.quantile((hips - ends)[..., 2], _TALL_QUANTILE, axis=0)
     scale = anatomy.leg_length
     if not anatomy.limbs[0].has_bones and drops.mean() > 0:  # It stands no taller than at rest.
         scale = min(scale, (rest[:, Mark.ROOT] - rest[:, Mark.END])[:, 2].mean() / drops.mean())
     # With its feet on the floor, the source stands level, whatever the heights of its own joints.
-    ends, toes = (each - stance.levels[:, :1] * UP for each in (ends, toes))
-    hips = hips - stance.levels[:, :1] * UP
+    hips, ends = (each - stance.levels[:, :1] * UP for each in (hips, ends))
     if legs == 4:
         hips = hips + (drops.mean() - drops.reshape(2, 2).mean(axis=1).repeat(2))[:, None] * UP
     trunk = _trunk(hips, points[:, match.limbs[legs:, Mark.ROOT]])
@@ -58,7 +63,7 @@ def find_goals(points: np.ndarray, match: Match, anatomy: Anatomy, fps: float) -
     for leg, (limb, down) in enumerate(zip(anatomy.limbs[:legs], stance.down.T, strict=True)):
         sole = rest[leg, Mark.END : Mark.ABOVE] - rest[leg, Mark.END]
         height = (limb.radius - sole[:, 2].min()) * UP
-        turns = _foot_turns(toes[:, leg] - ends[:, leg], trunk, down, fps)
+        turns = _foot_turns(points[:, match.limbs[leg]], trunk, down, fps)
         foot = (scale * ends[:, leg] + shifts[:, leg] + height)[:, None] + sole @ turns.swapaxes(
             1, 2
         )
@@ -78,31 +83,34 @@ def _trunk(hips: np.ndarray, shoulders: np.ndarray) -> np.ndarray:
     return np.stack([forward, left, np.cross(forward, left)], axis=-1)
 
 
-def _foot_turns(along: np.ndarray, trunk: np.ndarray, down: np.ndarray, fps: float) -> np.ndarray:
-    """`[frames, 3, 3]`, from the line between ankle and toe. Without one, it faces as the hips do.
-
-    The foot's left is level, and within a quarter turn of the hips' own even if its toe points back.
-    """
-    if not along.any():
-        along = np.cross(trunk[..., 1], UP)
-    along, hips = unit(along), trunk[..., 1] * [1, 1, 0]
-    left = np.cross(UP, along)
-    # A toe that points straight down shows no heading.
-    is_steep = np.clip(2 * along[:, 2:] ** 2 - 1, 0, 1)
-    is_back = (np.sum(left * hips, axis=1, keepdims=True) < 0) & ~down[:, None]
-    left = unit((1 - is_steep) * np.where(is_back, -left, left) + is_steep * hips)
-    ahead = np.cross(left, UP)
-    pitch = np.arctan2(along[:, 2], np.sum(along * ahead, axis=1))
-    pitch -= np.quantile(pitch[down] if down.any() else pitch, _TALL_QUANTILE)
+def _foot_turns(leg: np.ndarray, trunk: np.ndarray, down: np.ndarray, fps: float) -> np.ndarray:
+    """`[frames, 3, 3]`, from a leg's hip, knee, ankle and toe. A planted foot lies flat if it can."""
+    thigh, shin, along = unit(smoothed(np.diff(leg, axis=1), _FOOT_SECONDS, fps)).swapaxes(0, 1)
+    if not along.any():  # Without a toe, it is level and faces as the hips do.
+        along = unit(np.cross(trunk[..., 1], UP))
+    # The ankle's axis. Where the toe is pointed, the knee's and the hips' show it.
+    left = np.cross(along, shin) + _HINT * (2 * np.cross(thigh, shin) + trunk[..., 1])
+    left = unit(np.cross(along, np.cross(left, along)))
+    yaw, roll = np.unwrap(np.arctan2(-left[:, 0], left[:, 1])), np.arcsin(left[:, 2].clip(-1, 1))
+    ahead = unit(np.cross(left, UP))
+    pitch = np.arctan2(np.vecdot(along, np.cross(left, ahead)), np.vecdot(along, ahead))
+    pitch -= np.quantile(pitch[down] if down.any() else pitch, _FLAT_QUANTILE)
     pitch = (pitch + np.pi) % (2 * np.pi) - np.pi
-    pitch *= np.clip(abs(pitch) / _FLAT - 1, 0, 1)
-    yaw = np.unwrap(np.arctan2(ahead[:, 1], ahead[:, 0]))[:, None]
-    steps = np.diff(yaw, axis=0)
-    yaw += _undoing(steps * np.clip(2 - abs(steps) * fps / _PIVOT, 0, 1), down, fps)
-    ahead = np.column_stack([np.cos(yaw), np.sin(yaw), np.zeros_like(yaw)])
-    forward = np.cos(pitch)[:, None] * ahead + np.sin(pitch)[:, None] * UP
-    left = np.cross(UP, ahead)
-    return np.stack([forward, left, np.cross(forward, left)], axis=-1)
+
+    is_up = np.minimum(_seconds_from(down, fps) / _LEVELLING_SECONDS, 1)
+    is_settled = np.minimum(_seconds_from(~down, fps) / _PUSH_SECONDS, 1)
+    flat = (1 - is_up) * (_FLAT + is_settled * (_SETTLED_FLAT - _FLAT))
+    steps = np.diff(yaw)[:, None]
+    yaw += _undoing(steps * np.clip(2 - abs(steps) * fps / _PIVOT, 0, 1), down, fps)[:, 0]
+    angles = np.column_stack([yaw, roll * is_up, pitch - pitch.clip(-flat, flat)])
+    return Rotation.from_euler("ZXY", angles).as_matrix()
+
+
+def _seconds_from(frames: np.ndarray, fps: float) -> np.ndarray:
+    """From each frame to the nearest of those in a mask."""
+    if not frames.any():
+        return np.full(len(frames), np.inf)
+    return ndimage.distance_transform_edt(~frames) / fps
 
 
 def _planted(foot: np.ndarray, down: np.ndarray, limb: Limb, fps: float) -> np.ndarray:
@@ -112,8 +120,8 @@ def _planted(foot: np.ndarray, down: np.ndarray, limb: Limb, fps: float) -> np.n
     lower = (heights[1:] + heights[:-1]).argmin(axis=1)
     slips = np.diff(sole[..., :2], axis=0)[np.arange(len(lower)), lower]
     lowest = heights.min(axis=1, keepdims=True)
-    seconds_up = ndimage.distance_transform_edt(~down) / fps if down.any() else np.inf
-    least = _LIFT * limb.bone_lengths.sum() * np.minimum(seconds_up / _LIFT_SECONDS, 1)
+    rise = np.minimum(_seconds_from(down, fps) / _LIFT_SECONDS, 1)
+    least = _LIFT * limb.bone_lengths.sum() * rise
     lifted = np.maximum((lowest - bridged(lowest, down))[:, 0], least)
     return foot + np.column_stack([_undoing(slips, down, fps), lifted - lowest[:, 0]])[:, None]
 

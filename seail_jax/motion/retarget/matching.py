@@ -14,6 +14,7 @@ _UPRIGHT = 0.8  # The cosine of a trunk that is within 37° of the vertical.
 # Between them it may be a person who gets up or a dog that rears, and the robot decides.
 _ON_ALL_FOURS, _ON_TWO_LEGS = 0.02, 0.6
 _THIRD_PAIR = 0.8  # Of the second's size. A pair as large may be the one that is meant.
+_ALIGNED = 0.6  # The least mean cosine between the lines of the hips and of the shoulders.
 _CLEAR = 0.02  # Of a leg. Smaller signs of a body's front may be noise.
 
 
@@ -24,7 +25,7 @@ class NoMatchError(InputError):
 def find_match(tree: Tree, robot_legs: int) -> Match:
     """From the tree and the motion, whatever the names, the unit and the axes."""
     pairs = tree.pairs()
-    sizes = [tree.bone_lengths(pair[0]).sum() for pair in pairs]
+    sizes = [tree.size(pair[0]) for pair in pairs]
     if not pairs:
         raise NoMatchError("No two limbs of the capture are alike, so its legs are in doubt.")
     if pairs[2:] and sizes[2] > _THIRD_PAIR * sizes[1]:
@@ -37,7 +38,7 @@ def find_match(tree: Tree, robot_legs: int) -> Match:
     trunk = roots[:, -2:].mean(axis=1) - roots[:, :2].mean(axis=1)
     upright = np.mean(abs(unit(trunk) @ up) > _UPRIGHT) if pairs[1:] else 1.0
     legs = 4 if upright < _ON_ALL_FOURS else 2 if upright > _ON_TWO_LEGS else robot_legs
-    order = np.mean(trunk @ up) if legs == 2 else _front(tree, limbs, trunk, up, sizes[0])
+    order = np.mean(trunk @ up) if legs == 2 else _front(tree, limbs, trunk, up, 2 * sizes[0])
     if order < 0:
         limbs, trunk = np.roll(limbs, 2, axis=0), -trunk
     if legs == 4:
@@ -45,21 +46,22 @@ def find_match(tree: Tree, robot_legs: int) -> Match:
     if (side := handedness(tree.points, Match(limbs, legs), up)) == 0:
         raise NoMatchError("Neither the capture's knees nor its feet show which way it faces.")
     limbs[:2] = limbs[:2][::side]
-    across = np.diff(tree.points[:, limbs[:, Mark.ROOT]], axis=1)
-    if np.sum(across[:, 0] * across[:, -1]) < 0:
-        limbs[2:] = limbs[2:][::-1]
+    roots = tree.points[:, limbs[:, Mark.ROOT]]
+    across = unit(roots[:, ::2] - roots[:, 1::2])
+    alignment = np.sum(across[:, 0] * across[:, -1], axis=1).mean()
+    if abs(alignment) < _ALIGNED:
+        raise NoMatchError("The capture's pairs of limbs are not side by side, so are in doubt.")
+    limbs[2:] = limbs[2:][:: int(np.sign(alignment))]
     return Match(limbs, legs)
 
 
 def up_axis(points: np.ndarray, legs: np.ndarray) -> np.ndarray:
     """The axis along which the legs stand, and the lowest point stays level."""
     reach = points[:, legs[:, Mark.ROOT]] - points[:, legs[:, Mark.END]]
+    half_leg = length(reach).mean() / 2
     unevenness = (points[:, legs.ravel()] @ _AXES.T).min(axis=1).std(axis=0)
-    return _AXES[
-        np.argmax(
-            reach.mean(axis=(0, 1)) @ _AXES.T - np.minimum(unevenness, length(reach).mean() / 2)
-        )
-    ]
+    # A body that lies down is as long along the floor. Steps move the lowest point by half a leg.
+    return _AXES[np.argmax(_AXES @ reach.mean(axis=(0, 1)) - unevenness.clip(0, half_leg))]
 
 
 def handedness(points: np.ndarray, match: Match, up: np.ndarray) -> int:

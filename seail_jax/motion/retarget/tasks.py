@@ -13,7 +13,7 @@ from seail_jax.robot.rotations import UP, unit
 # Weights of errors in radians.
 _BONE, _HIPS, _SHOULDERS, _PELVIS, _LEVEL_SOLE = 1.0, 1.5, 0.7, 0.5, 5.0
 # Weights of errors in legs.
-_ROOT, _SWINGING, _PLANTED = 2.0, 3.0, 60.0
+_ROOT, _SWINGING, _PLANTED = 4.0, 3.0, 60.0
 _NEAR_FLOOR = 0.008  # In legs. A point's weight falls by e with each such height.
 
 
@@ -64,7 +64,7 @@ def all_tasks(goals: Goals, match: Match, anatomy: Anatomy) -> Iterator[Task]:
         if width := length(limb.places[Mark.EDGE] - limb.places[Mark.HEEL]):
             weights = _BONE / 2 + _LEVEL_SOLE * nearness[:, [Mark.TOE, Mark.HEEL]].max(axis=1)
             across = mark[leg, Mark.EDGE] - mark[leg, Mark.HEEL]
-            yield Task(across, np.zeros((len(own), 3)), weights * UP / width)
+            yield Task(across, own[:, Mark.EDGE] - own[:, Mark.HEEL], weights * UP / width)
 
 
 def _selectors(anatomy: Anatomy) -> np.ndarray:

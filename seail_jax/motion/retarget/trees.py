@@ -1,6 +1,7 @@
 """The bones of a skeleton, and the pairs of limbs among them, by geometry alone."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -11,12 +12,14 @@ from seail_jax.motion.retarget.skeleton import Skeleton, length
 _SAMPLED_FRAMES = 200
 _NEARNESS = 0.03  # What a bone's length costs, beside its variation, when a tree is inferred.
 _NO_LENGTH = 1e-9  # Of the skeleton's size. SciPy takes an edge of 0 for none.
+_SAME_PLACE = 1e-4  # Of the skeleton's size.
 _STRAIGHT = 0.999  # Of its path, which a bone with joints inside it spans. That allows 5° of bend.
 _MOST_RATIO = 2.0  # Between the two bones of a limb.
 _MOST_BEYOND = 2.6  # What hangs on a middle joint, in lower bones. A dog's shank has up to 2.3.
 _MOST_MISMATCH = 0.15  # Between the lengths of a left and a right bone.
 _APART = (0.1, 1.2)  # The distance between the roots of a pair, in limbs.
-_SMALLEST_PAIR = 0.4  # Of the largest. Smaller ones are fingers or ears.
+_NEARER = 0.05  # What that distance costs, beside the mismatch.
+_SMALLEST_PAIR = 0.35  # Of the largest. Smaller ones are fingers or ears.
 _SHORTEST_FOOT = 0.1  # Of the limb's lower bone.
 _MOST_CANDIDATES = 400  # The longest are kept, which bounds the time for any tree.
 
@@ -50,32 +53,38 @@ class Tree:
         inwards = before[self.paths.max(axis=1).argmin()]
         self.leads_to = np.eye(count, dtype=bool)
         self.bones: list[dict[int, float]] = [{} for _ in range(count)]
+        self._joints = np.zeros(count)  # How many lead to each, but for those in one place.
+        is_apart = self.paths > _SAME_PLACE * self.paths.max()
         for point in range(count):
-            above, is_straight = inwards[point], True
-            while above >= 0:
+            below, is_straight = point, True
+            while (above := inwards[below]) >= 0:
                 self.leads_to[above, point] = True
-                is_straight = is_straight and (
-                    above == inwards[point]
-                    or self._distance(above, point) >= _STRAIGHT * self.paths[above, point]
-                )
+                self._joints[point] += is_apart[above, below]
+                is_straight = is_straight and is_apart[inwards[point], point]
+                if is_straight and below != point:
+                    is_straight = self._gap(above, point) >= _STRAIGHT * self.paths[above, point]
                 if is_straight:
                     self.bones[above][point] = self.paths[above, point]
-                above = inwards[above]
+                below = above
 
     def pairs(self) -> list[np.ndarray]:
         """`[2, 3]` for each pair of like limbs, largest first: their roots, middles and ends."""
-        limbs = sorted(self._limbs(), key=lambda limb: -self.bone_lengths(limb).prod())
-        left, pairs = limbs[:_MOST_CANDIDATES], list[np.ndarray]()
-        while left:
-            limb = left.pop(0)
-            size = self.bone_lengths(limb).sum()
-            if pairs and size < _SMALLEST_PAIR * self.bone_lengths(pairs[0][0]).sum():
-                break
-            costs = [self._unlikeness(limb, other) for other in left]
-            if min(costs, default=np.inf) < np.inf:
-                pairs.append(pair := np.array([limb, left[np.argmin(costs)]]))
-                left = [each for each in left if all(self._are_apart(each, own) for own in pair)]
+        left = sorted(self._limbs(), key=self.size, reverse=True)[:_MOST_CANDIDATES]
+        pairs = list[np.ndarray]()
+        while left and (not pairs or self.size(left[0]) > _SMALLEST_PAIR * self.size(pairs[0][0])):
+            limb, mate = left[0], self._mate(left[0], left)
+            # A neck may be like an arm, but that arm is more like the other arm.
+            if mate is None or self._are_apart(limb, self._mate(mate, left)):
+                left.pop(0)
+                continue
+            pairs.append(np.array([limb, mate]))
+            left = [each for each in left if all(self._are_apart(each, own) for own in pairs[-1])]
         return pairs
+
+    def size(self, limb: np.ndarray) -> float:
+        """The mean length of its bones, less for one of many joints, which is likelier a tail."""
+        joints = self._joints[limb[2]] - self._joints[limb[0]]
+        return float(np.sqrt(self._bone_lengths(limb).prod() * 2 / joints))
 
     def toe(self, middle: int, end: int) -> int:
         """The far end of the longest bone on a limb's end, or else that end."""
@@ -83,7 +92,7 @@ class Tree:
         longest = max(bones, key=bones.__getitem__, default=end)
         return longest if bones.get(longest, 0) > _SHORTEST_FOOT * self.paths[middle, end] else end
 
-    def bone_lengths(self, limb: np.ndarray) -> np.ndarray:
+    def _bone_lengths(self, limb: np.ndarray) -> np.ndarray:
         return self.paths[limb[:2], limb[1:3]]
 
     def _limbs(self) -> Iterator[np.ndarray]:
@@ -96,17 +105,19 @@ class Tree:
                     if is_even and beyond[middle] < _MOST_BEYOND * lower:
                         yield np.array([root, middle, end])
 
-    def _unlikeness(self, limb: np.ndarray, other: np.ndarray) -> float:
-        """Infinite if they are no pair. Of like legs, the nearest is the one across the trunk."""
-        lengths = self.bone_lengths(limb)
-        mismatch = abs(np.log(self.bone_lengths(other) / lengths)).max()
-        if mismatch > _MOST_MISMATCH or not self._are_apart(limb, other):
-            return np.inf
-        gap = self._distance(limb[0], other[0]) / lengths.sum()
-        return gap + mismatch if _APART[0] < gap < _APART[1] else np.inf
+    def _mate(self, limb: np.ndarray, others: list[np.ndarray]) -> Any:
+        """The one most like `limb`, if any may be its mirror image. Of equals, the nearest."""
+        lengths, costs = self._bone_lengths(limb), {}
+        for index, other in enumerate(others):
+            mismatch = abs(np.log(self._bone_lengths(other) / lengths)).max()
+            if mismatch < _MOST_MISMATCH and self._are_apart(limb, other):
+                gap = self._gap(limb[0], other[0]) / lengths.sum()
+                if _APART[0] < gap < _APART[1]:
+                    costs[index] = mismatch + _NEARER * gap
+        return others[min(costs, key=costs.__getitem__)] if costs else None
 
     def _are_apart(self, limb: np.ndarray, other: np.ndarray) -> bool:
         return not (self.leads_to[limb[1], other[1]] or self.leads_to[other[1], limb[1]])
 
-    def _distance(self, first: int, second: int) -> float:
+    def _gap(self, first: int, second: int) -> float:
         return float(length(self.points[:, first] - self.points[:, second]).mean())
