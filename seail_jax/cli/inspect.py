@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import tyro
@@ -16,7 +15,7 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.config.runs import Config
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.paths import is_robot
-from seail_jax.core.text import printable
+from seail_jax.core.text import labelled
 from seail_jax.demos.demonstrations import Demonstrations
 from seail_jax.demos.loading import load_for_env
 from seail_jax.demos.robot.widths import MotionClipError
@@ -81,8 +80,9 @@ class Inspect:
         summaries = [summarize_clip(motion, robot) for motion in motions]
         if self.json:
             return json.dumps(summaries if summaries[1:] else summaries[0], indent=2)
-        remark = [("as --demos", not_demonstrations)]
-        return "\n\n".join(_table(clip_rows(summary) + remark) for summary in summaries)
+        is_capture = motions[0].retargeting is not None
+        remark = [("as --demos", "" if is_capture else not_demonstrations)]
+        return "\n\n".join(labelled(clip_rows(summary) + remark) for summary in summaries)
 
     def _load(self) -> Demonstrations:
         if self.env is None:
@@ -121,11 +121,7 @@ def _as_text(summary: dict[str, Any]) -> str:
         ("digest", summary["digest"]),
         *(("warning", notice) for notice in summary["warnings"]),
     ]
-    return _table(rows)
-
-
-def _table(rows: Iterable[tuple[str, Any]]) -> str:
-    return "\n".join(f"{label:<13} {printable(text)}" for label, text in rows if text)
+    return labelled(rows)
 
 
 def _actions(summary: dict[str, Any]) -> str:

@@ -16,6 +16,7 @@ _COMMANDS = {
     "expert": "Train a demonstrator with PPO on the true reward.",
     "collect": "Record a policy's episodes as demonstrations.",
     "inspect": "Describe a demonstration file.",
+    "retarget": "Put motion capture on a robot, and write it as a clip.",
     "report": "Make tables, plots and a web page from runs.",
     "video": "Film a policy.",
     "export": "Write a policy as an ONNX file.",

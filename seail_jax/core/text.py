@@ -4,6 +4,8 @@ import os
 import re
 import shlex
 import unicodedata
+from collections.abc import Iterable
+from typing import Any
 
 # Besides markup, this covers what GitHub turns into links, emoji and mathematics.
 _MARKDOWN_SYNTAX = re.compile(r"[\\`*_\[\]<>|&~$#@:]|(?<=www)\.", re.IGNORECASE)
@@ -37,6 +39,11 @@ def _as_bytes(character: str) -> str:
 def say(line: str) -> None:
     """Prints one line at once, whatever characters the user's names in it hold."""
     print(printable(line), flush=True)
+
+
+def labelled(rows: Iterable[tuple[str, Any]]) -> str:
+    """A line for each label that has a text."""
+    return "\n".join(f"{label:<13} {printable(text)}" for label, text in rows if text)
 
 
 def markdown_text(text: str) -> str:

@@ -22,6 +22,7 @@ from seail_jax.demos.layouts.objects import from_objects, named_arrays
 from seail_jax.demos.layouts.plain import split_columns
 from seail_jax.demos.parts import match_parts
 from seail_jax.demos.robot.fitting import fit_to_robot
+from seail_jax.demos.robot.widths import MotionClipError
 from seail_jax.demos.shifting import shift_actions
 from seail_jax.io import folders, notices, text
 from seail_jax.io.contents import Contents, as_columns, check_size
@@ -99,6 +100,8 @@ def _files_of(source: str, options: ReadOptions) -> list[str]:
 
 def _by_layout(contents: Contents, options: LayoutOptions) -> Demonstrations:
     data = contents.data
+    if contents.container == "BVH":
+        raise MotionClipError("The file is motion capture. Pass it to --motion, with a robot.")
     if contents.header_is_comment and not columns.names_steps(list(data), options):
         return split_columns(np.column_stack(list(map(np.asarray, data.values()))), options)
     if contents.is_table:

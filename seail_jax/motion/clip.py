@@ -1,6 +1,7 @@
 """A motion clip, in the layout of one robot."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,10 @@ class Retargeting:
     match: tuple[tuple[str, ...], ...]
     quality: Quality
     source: Skeleton
+
+    def summary(self) -> dict[str, Any]:
+        """Plain values, which can be written as JSON."""
+        return {"match": self.match, **dataclasses.asdict(self.quality)}
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

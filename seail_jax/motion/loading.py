@@ -13,7 +13,7 @@ from seail_jax.io.names import listing
 from seail_jax.io.opening import Source, naming_file, opened
 from seail_jax.motion import conventions, timing
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.cycles import FAR_FROM_CLOSING, seam
+from seail_jax.motion.cycles import FAR_FROM_CLOSING, is_one_stride, seam
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.feet import lowest_point
 from seail_jax.motion.joints import SKIP
@@ -116,6 +116,9 @@ def _retargeted(
         raise FixedBaseError(_FIXED_BASE)
     qpos, fps, retargeting = retarget(capture, robot, options.map, notes)
     if like is None:
+        if options.loop == "auto" and is_one_stride(robot, qpos, fps):
+            recording.loops = True
+            notes.append("one stride, which repeats")
         loops, cycle = _looping(qpos, fps, recording)
     else:
         loops, cycle = like.loops, like.cycle

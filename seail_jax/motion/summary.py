@@ -22,6 +22,7 @@ def summarize_clip(motion: Motion, robot: Robot) -> dict[str, Any]:
         "loops": motion.loops,
         "cycle": (motion.cycle or (0, frames - 1)) if motion.loops else None,
         **dataclasses.asdict(measured),
+        **({"retargeting": motion.retargeting.summary()} if motion.retargeting else {}),
         "warnings": findings(measured),
     }
 
@@ -39,6 +40,7 @@ def clip_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("format", summary["format"]),
         ("frames", f"{frames:,} at {fps:.4g} a second, {(frames - 1) / fps:.2f} s"),
         ("assumed", "; ".join(summary["assumptions"])),
+        *(retargeting_rows(summary["retargeting"]) if "retargeting" in summary else ()),
         ("cycle", _cycle(summary)),
         ("travel", _travel(summary) if feet else ""),
         ("height", "{:z.2f} to {:z.2f} m".format(*summary["height_range"]) if feet else ""),
@@ -48,6 +50,23 @@ def clip_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("sliding", f"{summary['slip']:.2f} m/s" if feet else ""),
         *(("warning", finding) for finding in summary["warnings"]),
         ("verdict", "it suits the robot" + ", but for the warnings" * bool(summary["warnings"])),
+    ]
+
+
+def retargeting_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
+    """The match and the quality figures, from `Retargeting.summary`."""
+    width, angle = max(len(points) for _, points, _ in summary["match"]), summary["bone_angle"]
+    millimetres = {
+        key: f"{1000 * summary[key]:.1f} mm" for key in ("foot_error", "depth", "overlap")
+    }
+    feet = "{foot_error} from their places, and {speed:.1f} cm/s in stance"
+    joints = "up to {top_speed:.1f} rad/s, and past a limit in {frames_past_limits} frames"
+    return [
+        *((limb, f"{points:<{width}}  ->  {bodies}") for limb, points, bodies in summary["match"]),
+        ("bones", "" if angle is None else f"{angle:.1f}° from the source's"),
+        ("feet", feet.format(**millimetres, speed=100 * summary["stance_speed"])),
+        ("deepest", "{depth} into the floor, and {overlap} into itself".format(**millimetres)),
+        ("joints", joints.format(**summary)),
     ]
 
 

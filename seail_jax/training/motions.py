@@ -1,5 +1,6 @@
 """The tasks of a job that follows motion clips."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,8 @@ from seail_jax.config.runs import Config
 from seail_jax.config.task_sweep import task_configs
 from seail_jax.core.errors import InputError
 from seail_jax.core.paths import is_robot
+from seail_jax.core.text import labelled
+from seail_jax.motion.summary import retargeting_rows
 from seail_jax.robot.files import read_model_files
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
@@ -18,6 +21,7 @@ from seail_jax.tracking.clips import playable_clips, read_robot_and_clips
 from seail_jax.tracking.task import Tracking
 from seail_jax.training import sources, warm_start
 
+_LOG = logging.getLogger(__name__)
 _SAME_FEATURES = 1e-3  # In SI units. Another release may read a clip a little differently.
 
 
@@ -55,6 +59,10 @@ def _read(config: Config) -> list[Tracking]:
     clips = sources.listed(config, "motion")
     robot, motions = read_robot_and_clips(config.env, clips, config.clip, config.read)
     names, played = [motion.name for motion in motions], playable_clips(robot, motions)
+    if first := next((motion for motion in motions if motion.retargeting), None):
+        assert first.retargeting is not None
+        rows = [("retargeted", first.name), *retargeting_rows(first.retargeting.summary())]
+        _LOG.info(labelled(rows))
 
     def task_of(options: RobotConfig) -> Tracking:
         if config.start_from is None:

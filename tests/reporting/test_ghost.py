@@ -10,7 +10,7 @@ from PIL import Image, ImageSequence
 from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.envs.tasks.robot import robot_task
-from seail_jax.reporting.video.camera import Camera
+from seail_jax.reporting.video.camera import camera_for
 from seail_jax.reporting.video.envs import TaskEnv, ghost_pose
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.robot.robot import read_robot
@@ -80,7 +80,7 @@ def test_a_script_gives_each_command_in_turn_and_holds_the_last(task):
 
 @pytest.mark.usefixtures("_opengl")
 def test_both_stay_in_view_at_every_heading(task):
-    with contextlib.closing(Camera(task, 160, 90)) as camera:
+    with contextlib.closing(camera_for(task, 160, 90)) as camera:
         for heading in np.arange(6.0):
             assert_side_by_side(camera.draw(placed(task, heading), placed(task, heading)))
 
@@ -112,6 +112,6 @@ def test_the_camera_follows_the_base_and_not_the_first_body(tmp_path):
     task = robot_task(read_robot(str(file)), RobotConfig())
     qpos = task.robot.model.qpos0.copy()
     qpos[7] = -50
-    with contextlib.closing(Camera(task, 64, 48)) as camera:
+    with contextlib.closing(camera_for(task, 64, 48)) as camera:
         robot, _ = robot_and_ghost(camera.draw(qpos))
     assert 50 < robot.sum() == robot[1:-1, 1:-1].sum()

@@ -18,7 +18,7 @@ from seail_jax.envs.tasks.robot import robot_task
 from seail_jax.networks import PolicyNetwork
 from seail_jax.networks.policy import Actor, Policy
 from seail_jax.networks.units import Normalizer
-from seail_jax.reporting.video.camera import Camera
+from seail_jax.reporting.video.camera import camera_for
 from seail_jax.reporting.video.doubles import bare_floor
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.robot.robot import read_robot
@@ -103,7 +103,7 @@ def test_a_bundled_expert_under_its_v2_id(capsys):
 def test_the_camera_frames_the_whole_robot_wherever_it_is(name):
     qpos = TASKS[name].load_model().qpos0.copy()
     qpos[0] = 0.5 if name.startswith("InvertedPendulum") else 300.0
-    with contextlib.closing(Camera(TASKS[name], 64, 48)) as camera:
+    with contextlib.closing(camera_for(TASKS[name], 64, 48)) as camera:
         picture = camera.draw(qpos)
     robot = robot_pixels(picture)
     assert 15 < robot.sum() == robot[1:-1, 1:-1].sum()
@@ -120,7 +120,7 @@ def test_the_camera_fits_a_users_robot_of_any_size(tmp_path):
             '<actuator><motor joint="roll"/></actuator></mujoco>'
         )
         task = robot_task(read_robot("ball.xml"), RobotConfig())
-        with contextlib.closing(Camera(task, 64, 48)) as camera:
+        with contextlib.closing(camera_for(task, 64, 48)) as camera:
             robot = robot_pixels(camera.draw(np.zeros(1)))
         assert 200 < robot.sum() == robot[1:-1, 1:-1].sum()
 
@@ -137,7 +137,7 @@ def test_the_shadow_on_a_bare_floor_falls_where_mujocos_own_does(tmp_path):
         )
         task = robot_task(read_robot("bar.xml"), RobotConfig())
         assert bare_floor(task.robot.model) == (None if scenery else -0.3)
-        with contextlib.closing(Camera(task, 160, 120)) as camera:
+        with contextlib.closing(camera_for(task, 160, 120)) as camera:
             red, green, _ = camera.draw(np.array([0.6])).T
         return (red == green) & (red < 165)
 

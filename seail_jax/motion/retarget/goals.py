@@ -21,7 +21,6 @@ _PUSH_SECONDS, _LEVELLING_SECONDS = 0.5, 0.2  # The time that it takes to settle
 _PIVOT = 1.5  # Radians a second. A planted foot that turns faster does so on purpose.
 _LIFT, _LIFT_SECONDS = 0.03, 0.08  # A swinging foot rises by at least so many legs, in this time.
 _SETTLING_SECONDS = 0.025  # A foot comes to rest, and leaves it, over about this time.
-_WIDENING = 1.0
 
 
 class Goals(NamedTuple):
@@ -57,7 +56,10 @@ def find_goals(points: np.ndarray, match: Match, anatomy: Anatomy, fps: float) -
     trunk = _trunk(hips, points[:, match.limbs[legs:, Mark.ROOT]])
     offsets = rest[:, Mark.ROOT] - rest[:, Mark.ROOT].mean(axis=0)
     roots = scale * hips.mean(axis=1, keepdims=True) + offsets @ trunk.swapaxes(1, 2)
-    shifts = (roots - scale * hips) * [1, 1, 0] * (_WIDENING if legs == 2 else 1)
+    shifts = (roots - scale * hips) * [1, 1, 0]
+    if legs == 2:  # Wider hips take the feet apart, but would push crossed ones into each other.
+        feet, own = (np.vecdot(each[:, 0] - each[:, 1], trunk[..., 1]) for each in (ends, hips))
+        shifts *= smoothed(np.clip(feet / own, 0, 1), _LEVELLING_SECONDS, fps)[:, None, None]
 
     marks = np.zeros((len(points), legs, len(Mark), 3))
     for leg, (limb, down) in enumerate(zip(anatomy.limbs[:legs], stance.down.T, strict=True)):

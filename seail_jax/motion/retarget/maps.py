@@ -81,7 +81,7 @@ def match_table(match: Match, names: Sequence[str], anatomy: Anatomy) -> list[tu
     rows, parts = [], part_names(match.legs)
     for index, (points, limb) in enumerate(zip(match.limbs, anatomy.limbs, strict=False)):
         own = [name for name, (each, _) in parts.items() if each == index]
-        name = f"{own[0].rpartition(' ')[0]} {'leg' if index < match.legs else 'arm'}"
+        name = own[0].rpartition(" ")[0] + ((" leg", " arm")[index // 2] if match.legs == 2 else "")
         sides = [names[p] for p in points[: len(own)]], limb.body_names(anatomy.robot.model)
         rows.append((name, *(", ".join(dict.fromkeys(side)) for side in sides)))
     return rows

@@ -19,9 +19,10 @@ from seail_jax.motion.retarget.trees import inferred_parents
 
 _MOST_HOURS = 1  # Of one capture, which bounds its time and memory.
 _FPS_DIGITS = 1e-3  # A frame's time has few digits, so a rate this near to a whole one is that.
-# A first frame is a rest pose if the step from it is so many times the next ones, and this share
-# of the skeleton's size.
-_JUMP, _LEAST_JUMP, _NEXT_STEPS = 5.0, 0.02, 5
+# A first frame is a rest pose if the step from it is so many times the usual one at the start,
+# and this share of the skeleton's size.
+_LEAP, _LEAST_LEAP = 5.0, 0.02
+_START_SECONDS, _FEWEST_STEPS = 0.4, 7
 
 
 def read_capture(
@@ -59,16 +60,16 @@ def _kept(
     points: np.ndarray, uneven: np.ndarray | None, fps: float, options: ClipConfig, notes: list[str]
 ) -> np.ndarray:
     """At an even rate, from --clip.start to --clip.end, and without a rest pose at the start."""
-    has_rest_pose = _begins_with_a_jump(points)
+    skipped = _rest_frames(points, fps)
     if uneven is not None:
         if len(uneven) != len(points):
             raise InputError(f"The file has {len(points)} frames, but {len(uneven)} times.")
         even = timing.resampled(points.reshape(len(points), -1), uneven, fps)
         points = even.reshape(len(even), -1, 3)
     kept = timing.kept_frames(len(points), fps, options)
-    if has_rest_pose and not kept.start and kept.stop > 2:
-        kept = slice(1, kept.stop)
-        notes.append("the first frame left out, as a rest pose")
+    if kept.start < skipped < kept.stop - 1:
+        kept = slice(skipped, kept.stop)
+        notes.append(f"the first {skipped / fps:.2g} s left out, as a rest pose")
     if kept.stop - kept.start > _MOST_HOURS * 3600 * fps:
         raise InputError(
             f"A capture may last {_MOST_HOURS} hour. Cut it with --clip.start and --clip.end."
@@ -76,7 +77,10 @@ def _kept(
     return points[kept]
 
 
-def _begins_with_a_jump(points: np.ndarray) -> bool:
-    first, *later = length(np.diff(points[: _NEXT_STEPS + 2], axis=0)).mean(axis=1)
-    size = np.ptp(points[1], axis=0).max()
-    return bool(later and first > max(_JUMP * max(later), _LEAST_JUMP * size))
+def _rest_frames(points: np.ndarray, fps: float) -> int:
+    """How many frames at the start are a rest pose, or the leap from it that a filter has spread."""
+    steps = length(np.diff(points[: max(round(_START_SECONDS * fps), _FEWEST_STEPS)], axis=0))
+    steps, size = steps.mean(axis=1), np.ptp(points[1], axis=0).max()
+    if steps[0] <= max(_LEAP * np.median(steps), _LEAST_LEAP * size):
+        return 0
+    return int(np.argmax(steps <= _LEAP / 2 * np.median(steps)))

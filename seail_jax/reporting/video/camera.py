@@ -1,6 +1,7 @@
 """Pictures of a task's robot, and of a ghost in its clip's pose, from a camera that follows."""
 
 import importlib
+from typing import Any
 
 import mujoco
 import numpy as np
@@ -22,14 +23,14 @@ _SIDES_OF_A_CIRCLE = 0.7
 class Camera:
     """Draws poses with its own copy of the model, so that restyling cannot touch the physics."""
 
-    def __init__(self, task: Task, width: int, height: int) -> None:
-        self._model = task.load_model()
-        self._data = mujoco.MjData(self._model)
-        self._view = view_of(task, width / height)
+    def __init__(
+        self, model: mujoco.MjModel, view: Viewpoint, width: int, height: int, ghost: Any = None
+    ) -> None:
+        """It takes `model` for its own. `ghost` has an `add_to`, as a `Ghost` does."""
+        self._model, self._data, self._view, self._ghost = model, mujoco.MjData(model), view, ghost
         _restyle(self._model, width, height, self._view.scale)
         if self._view.field is not None:
             self._model.vis.global_.fovy = self._view.field
-        self._ghost = Ghost(self._model, task.robot) if isinstance(task, Tracking) else None
         self._floor = bare_floor(self._model)
         self._shadow = Shadow(self._model)
         self._scene = mujoco.MjvScene(self._model, 3 * self._model.ngeom + _SPARE_GEOMS)
@@ -85,6 +86,12 @@ class Camera:
         self._gl.make_current()
         self._context.free()
         self._gl.free()
+
+
+def camera_for(task: Task, width: int, height: int) -> Camera:
+    model = task.load_model()
+    ghost = Ghost(model, task.robot) if isinstance(task, Tracking) else None
+    return Camera(model, view_of(task, width / height), width, height, ghost)
 
 
 def _add_backdrop(

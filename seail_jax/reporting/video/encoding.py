@@ -23,10 +23,10 @@ _PALETTE_FRAMES, _PALETTE_STRIDE = 16, 3  # The palette is fitted to a sample of
 _H264 = "-c:v libx264 -pix_fmt yuv420p -vf scale=ceil(iw/2)*2:ceil(ih/2)*2 -movflags +faststart"
 
 
-def check_format(path: Path) -> None:
+def check_format(path: Path, flag: str = "--out") -> None:
     """Refuses a file that `write_video` could not write."""
     if path.suffix.lower() not in (".gif", ".mp4"):
-        raise InputError(f"--out must end in .gif or .mp4, not {path.name!r}.")
+        raise InputError(f"{flag} must end in .gif or .mp4, not {path.name!r}.")
     if path.suffix.lower() == ".mp4" and importlib.util.find_spec("imageio_ffmpeg") is None:
         raise InputError("MP4 needs imageio-ffmpeg: add the `video` extra, or write a .gif.")
 

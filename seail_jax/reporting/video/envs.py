@@ -13,7 +13,7 @@ from PIL import Image, ImageDraw, ImageFont
 from seail_jax.core.errors import InputError
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.tasks.base import Task
-from seail_jax.reporting.video.camera import Camera
+from seail_jax.reporting.video.camera import Camera, camera_for
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.robot.rotations import into_frame
 from seail_jax.tracking.commands import COMMAND_UNIT
@@ -51,7 +51,7 @@ class TaskEnv(gymnasium.Env):
 
     def render(self) -> Any:
         task, (qpos,) = self._task, self._batch.snapshot()["qpos"]
-        self._camera = self._camera or Camera(task, *self._size)
+        self._camera = self._camera or camera_for(task, *self._size)
         if not isinstance(task, Tracking):
             return self._camera.draw(qpos)
         pixels = self._camera.draw(qpos, ghost_pose(task, qpos, self._seen))

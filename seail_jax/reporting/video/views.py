@@ -1,6 +1,7 @@
 """Where the camera stands for each task."""
 
 import itertools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import mujoco
@@ -58,7 +59,10 @@ _CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 def view_of(task: Task, aspect: float) -> Viewpoint:
     """For a picture that is `aspect` times as wide as it is high."""
     if isinstance(task, Tracking):
-        return _view_of_a_pair(task, aspect)
+        reference = task.controller.reference
+        rows = reference.table[spread_frames(len(reference.table), _SAMPLED_POSES)]
+        features = reference.raw(np.vstack([reference.standing, rows]))
+        return view_of_a_pair(task.robot, [task.physics_state(x)[0] for x in features], aspect)
     return _fitted_view(task) if isinstance(task, RobotTask) else _VIEWS.get(task.xml, Viewpoint())
 
 
@@ -89,17 +93,16 @@ def _fitted_view(task: RobotTask) -> Viewpoint:
     return Viewpoint(Viewpoint().distance * scale, centre[2], -15.0, base, scale)
 
 
-def _view_of_a_pair(task: Tracking, aspect: float) -> Viewpoint:
-    """The nearest view of the robot and its ghost in any pose of the clips, at any heading."""
-    model, reference = task.robot.model, task.controller.reference
-    rows = reference.table[spread_frames(len(reference.table), _SAMPLED_POSES)]
-    data, geoms, floats = mujoco.MjData(model), robot_geoms(task.robot), task.robot.floats
+def view_of_a_pair(robot: Robot, qpos: Iterable[np.ndarray], aspect: float) -> Viewpoint:
+    """The nearest view of the robot and its ghost in any of these poses, at any heading."""
+    model = robot.model
+    data, geoms, floats = mujoco.MjData(model), robot_geoms(robot), robot.floats
     poses = []
-    for features in reference.raw(np.vstack([reference.standing, rows])):
-        data.qpos = task.physics_state(features)[0]
+    for pose in qpos:
+        data.qpos = pose
         mujoco.mj_kinematics(model, data)
         mujoco.mj_comPos(model, data)
-        followed = floats * data.subtree_com[task.robot.base] * [1, 1, 0]
+        followed = floats * data.subtree_com[robot.base] * [1, 1, 0]
         poses.append(_box_corners(model, data, geoms) - followed)
     points = np.concatenate(poses)
     low, high = points.min(axis=0), points.max(axis=0)
@@ -113,7 +116,7 @@ def _view_of_a_pair(task: Tracking, aspect: float) -> Viewpoint:
     return _PAIR._replace(
         distance=distance,
         target_height=middle[2],
-        body=task.robot.base if floats else None,
+        body=robot.base if floats else None,
         scale=distance / Viewpoint().distance,
         centre=(centre[0], centre[1]),
         gap=gap,
