@@ -13,8 +13,6 @@ from seail_jax.robot.robot import Robot
 
 FAR_FROM_CLOSING = 0.25  # The most radians of `seam` that are spread over a cycle unasked.
 
-# A clip of one stride: its seconds, its seam over its joints' spread, and its Froude number.
-_LONGEST_STRIDE, _SEAM_SHARE, _SLOWEST_GAIT = 2.0, 0.5, 0.1
 _SEAM_SECONDS = 0.1  # A jump in velocity at the seam is spread this far to each side.
 # A note's digits would hardly show less: metres, radians, and radians a second.
 _NOTED_SHIFT, _NOTED_GAP, _NOTED_TURNING = 0.001, 0.01, 0.005
@@ -50,18 +48,6 @@ def playable(motion: Motion, robot: Robot) -> Motion:
 def seam(angles: np.ndarray) -> float:
     """The root mean square of the joints' differences between the last frame and the first."""
     return float(np.sqrt(np.mean((angles[-1] - angles[0]) ** 2)))
-
-
-def is_one_stride(robot: Robot, qpos: np.ndarray, fps: float) -> bool:
-    """Whether a short clip ends in the pose that it starts in, and travels at both of its ends."""
-    steps = np.diff(qpos[:, robot.base_position][:, :2], axis=0) * fps
-    mean = steps.mean(axis=0)
-    return bool(
-        len(steps) <= _LONGEST_STRIDE * fps
-        and seam(qpos[:, robot.joint_qpos]) < _SEAM_SHARE * qpos[:, robot.joint_qpos].std(0).mean()
-        and np.linalg.norm(mean) > _SLOWEST_GAIT * robot.unit_speed
-        and (steps[[0, -1]] @ mean > mean @ mean / 2).all()
-    )
 
 
 def travel(motion: Motion, robot: Robot) -> tuple[float, float]:

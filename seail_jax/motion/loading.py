@@ -1,6 +1,7 @@
 """From a file to a `Motion` in one model's layout."""
 
 import dataclasses
+import os
 from pathlib import Path
 
 import mujoco
@@ -10,10 +11,11 @@ from seail_jax.config.clip import ClipConfig, agreed
 from seail_jax.config.reading import ReadOptions
 from seail_jax.core.errors import InputError
 from seail_jax.io.names import listing
-from seail_jax.io.opening import Source, naming_file, opened
+from seail_jax.io.notices import naming
+from seail_jax.io.opening import Source, opened
 from seail_jax.motion import conventions, timing
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.cycles import FAR_FROM_CLOSING, is_one_stride, seam
+from seail_jax.motion.cycles import FAR_FROM_CLOSING, seam
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.feet import lowest_point
 from seail_jax.motion.joints import SKIP
@@ -75,9 +77,9 @@ def read_motion(
                     raise
         from seail_jax.motion.retarget.sources import read_capture  # It imports SciPy.
 
-        return _retargeted(
-            read_capture(contents, entries, points, recording, read), recording, name
-        )
+        capture = read_capture(contents, entries, points, recording, read)
+    with naming(os.fspath(path)):
+        return _retargeted(capture, recording, name)
 
 
 def _own_clip(recording: Recording, entries: Entries, container: str, name: str) -> Motion:
@@ -97,7 +99,7 @@ def _from_another_robot(
     motion = read_motion(path, other, dataclasses.replace(options, robot=None, map=None), read)
     # Whether it repeats was settled on its own robot.
     recording = Recording(robot, options, notes=list(motion.assumptions))
-    with naming_file(path):
+    with naming(os.fspath(path)):
         if motion.retargeting is not None:
             raise InputError("This is capture, and no robot's clip. Leave out --clip.robot.")
         skeleton, match = robot_skeleton(motion, find_anatomy(other))
@@ -116,7 +118,7 @@ def _retargeted(
         raise FixedBaseError(_FIXED_BASE)
     qpos, fps, retargeting = retarget(capture, robot, options.map, notes)
     if like is None:
-        if options.loop == "auto" and is_one_stride(robot, qpos, fps):
+        if options.loop == "auto" and retargeting.source.is_one_stride:
             recording.loops = True
             notes.append("one stride, which repeats")
         loops, cycle = _looping(qpos, fps, recording)

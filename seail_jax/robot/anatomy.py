@@ -116,6 +116,7 @@ class Anatomy:
         return data.xmat.take(self.bodies, 0).reshape(*self.bodies.shape, 3, 3)
 
 
+@functools.lru_cache(maxsize=2)  # A folder's clips are all for one robot, and may be from another.
 def find_anatomy(robot: Robot) -> Anatomy:
     model, data = robot.model, posed(robot.model, robot.rest_pose.clip(*robot.limits))
     feet = _feet(robot, data) if robot.has_footing else []

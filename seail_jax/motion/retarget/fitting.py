@@ -13,9 +13,9 @@ from seail_jax.motion.retarget import maps
 from seail_jax.motion.retarget.goals import Goals, find_goals
 from seail_jax.motion.retarget.matching import NoMatchError, find_match, handedness, up_axis
 from seail_jax.motion.retarget.quality import measure_quality, require_faithful
+from seail_jax.motion.retarget.signals import smoothed_path
 from seail_jax.motion.retarget.skeleton import Capture, Match, Skeleton, length
 from seail_jax.motion.retarget.solver import Solver
-from seail_jax.motion.retarget.stance import smoothed
 from seail_jax.motion.retarget.tasks import all_tasks
 from seail_jax.motion.retarget.trees import Tree
 from seail_jax.robot import rotations
@@ -36,15 +36,15 @@ class Fitted(NamedTuple):
 def retarget(capture: Capture, robot: Robot, map_file: str | None, notes: list[str]) -> Fitted:
     """What was assumed is added to `notes`."""
     skeleton, anatomy = capture.skeleton, find_anatomy(robot)
-    match, solver = matched(capture, anatomy, map_file), Solver(anatomy)
+    match = matched(capture, anatomy, map_file)
     goals, fps = prepared(skeleton, match, anatomy, notes)
     tasks = [
         task._replace(targets=task.targets + task.shares.sum() * robot.floor * rotations.UP)
         for task in all_tasks(goals, match, anatomy)
     ]
-    qpos = solver.solve(tasks, _first_base(goals, anatomy), fps)
+    qpos = Solver(anatomy, tasks, fps).solve(_first_base(goals, anatomy))
     qpos[:, robot.base_orientation] = rotations.continuous(qpos[:, robot.base_orientation])
-    quality = measure_quality(qpos, fps, goals, match, anatomy, solver.collider)
+    quality = measure_quality(qpos, fps, goals, match, anatomy)
     require_faithful(quality, anatomy)
     table = tuple(maps.match_table(match, skeleton.names, anatomy))
     source = dataclasses.replace(skeleton, points=goals.source.astype(np.float32), fps=fps)
@@ -77,10 +77,7 @@ def prepared(
 ) -> tuple[Goals, float]:
     """The goals, and their frames a second."""
     points, every = _upright(skeleton.points, match, notes), math.ceil(skeleton.fps / _MOST_FPS)
-    # Mirroring each end about its last point keeps its velocity.
-    pad = math.ceil(4 * _JITTER_SECONDS * skeleton.fps)
-    padded = np.pad(points, [(pad, pad), (0, 0), (0, 0)], "reflect", reflect_type="odd")
-    points = smoothed(padded, _JITTER_SECONDS, skeleton.fps)[pad:-pad:every]
+    points = smoothed_path(points, _JITTER_SECONDS, skeleton.fps)[::every]
     if len(points) < 2:
         raise InputError(f"The capture lasts only {len(skeleton.points) / skeleton.fps:.2g} s.")
     return find_goals(points, match, anatomy, skeleton.fps / every), skeleton.fps / every

@@ -6,12 +6,15 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
-from seail_jax.motion.retarget.skeleton import Match
-from seail_jax.motion.retarget.stance import bridged, find_stance, smoothed
+from seail_jax.motion.retarget.signals import bridged, ramp, smoothed
+from seail_jax.motion.retarget.skeleton import Match, length
+from seail_jax.motion.retarget.stance import find_stance
 from seail_jax.robot.anatomy import Anatomy, Limb, Mark
 from seail_jax.robot.rotations import UP, unit
 
 _TALL_QUANTILE = 0.75  # Of a leg's height over a clip: above its crouches, and below its leaps.
+_REACH_QUANTILE, _MOST_REACH = 0.98, 0.9  # Of its length. Near straight, a knee must whip.
+_FEET_APART = 0.2  # In legs, between a front and a hind foot. They are moved by no more.
 _FOOT_SECONDS = 0.025  # A foot's direction is noisy, and is smoothed over this time.
 _HINT = 0.15  # What the knee and the hips count in the heading of a foot.
 _FLAT_QUANTILE = 0.25  # Of a planted foot's downward pitch. The rest has its heel up.
@@ -44,34 +47,50 @@ def find_goals(points: np.ndarray, match: Match, anatomy: Anatomy, fps: float) -
     legs, stance = anatomy.legs, find_stance(points, match, fps)
     points = points - stance.origin[:, None]
     hips, _, ends, _ = np.moveaxis(points[:, match.limbs[:legs]], 2, 0)
-    rest = anatomy.places[:legs] @ anatomy.axes
+    hips, ends = (each - stance.levels[:, None] * UP for each in (hips, ends))
     drops = np.quantile((hips - ends)[..., 2], _TALL_QUANTILE, axis=0)
-    scale = anatomy.leg_length
-    if not anatomy.limbs[0].has_bones and drops.mean() > 0:  # It stands no taller than at rest.
-        scale = min(scale, (rest[:, Mark.ROOT] - rest[:, Mark.END])[:, 2].mean() / drops.mean())
-    # With its feet on the floor, the source stands level, whatever the heights of its own joints.
-    hips, ends = (each - stance.levels[:, :1] * UP for each in (hips, ends))
-    if legs == 4:
+    if legs == 4:  # It stands level, although its shoulders may be lower than its hips.
         hips = hips + (drops.mean() - drops.reshape(2, 2).mean(axis=1).repeat(2))[:, None] * UP
+    rest, scale = anatomy.places[:legs] @ anatomy.axes, anatomy.leg_length
+    if not anatomy.limbs[0].has_bones:  # It stands no taller than at rest, and can reach.
+        height = (rest[:, Mark.ROOT] - rest[:, Mark.END])[:, 2].mean()
+        reach = np.quantile(length(hips - ends), _REACH_QUANTILE, axis=0).max()
+        scale = 1 / max(drops.mean() / height, reach / (_MOST_REACH * scale))
     trunk = _trunk(hips, points[:, match.limbs[legs:, Mark.ROOT]])
     offsets = rest[:, Mark.ROOT] - rest[:, Mark.ROOT].mean(axis=0)
     roots = scale * hips.mean(axis=1, keepdims=True) + offsets @ trunk.swapaxes(1, 2)
-    shifts = (roots - scale * hips) * [1, 1, 0]
-    if legs == 2:  # Wider hips take the feet apart, but would push crossed ones into each other.
-        feet, own = (np.vecdot(each[:, 0] - each[:, 1], trunk[..., 1]) for each in (ends, hips))
-        shifts *= smoothed(np.clip(feet / own, 0, 1), _LEVELLING_SECONDS, fps)[:, None, None]
+    ends = _under_the_robot(scale * ends, scale * hips, roots, trunk, anatomy.leg_length, fps)
 
     marks = np.zeros((len(points), legs, len(Mark), 3))
     for leg, (limb, down) in enumerate(zip(anatomy.limbs[:legs], stance.down.T, strict=True)):
         sole = rest[leg, Mark.END : Mark.ABOVE] - rest[leg, Mark.END]
         height = (limb.radius - sole[:, 2].min()) * UP
         turns = _foot_turns(points[:, match.limbs[leg]], trunk, down, fps)
-        foot = (scale * ends[:, leg] + shifts[:, leg] + height)[:, None] + sole @ turns.swapaxes(
-            1, 2
-        )
+        foot = (ends[:, leg] + height)[:, None] + sole @ turns.swapaxes(1, 2)
         marks[:, leg, Mark.END : Mark.ABOVE] = _planted(foot, down, limb, fps)
         marks[:, leg, Mark.ROOT] = roots[:, leg] + height
     return Goals(marks, scale * points, trunk, stance.down)
+
+
+def _under_the_robot(
+    feet: np.ndarray,
+    hips: np.ndarray,
+    roots: np.ndarray,
+    trunk: np.ndarray,
+    size: float,
+    fps: float,
+) -> np.ndarray:
+    """The feet, moved over the floor as the robot's `roots` are from the source's `hips`."""
+    shifts, forward, left = (roots - hips) * [1, 1, 0], trunk[:, None, :, 0], trunk[..., 1]
+    if feet.shape[1] == 2:  # Wider hips would push crossed feet into each other.
+        apart, usual = (np.vecdot(each[:, 0] - each[:, 1], left) for each in (feet, hips))
+        shares = smoothed(np.clip(apart / usual, 0, 1), _LEVELLING_SECONDS, fps)
+        return feet + shifts * shares[:, None, None]
+    # A dog's hind paw passes its front one, where a robot's legs would meet.
+    feet = feet + shifts
+    nearest = np.vecdot(feet[:, 2:] - feet[:, :2], forward).min()
+    spread = np.clip(_FEET_APART * size - nearest, 0, _FEET_APART * size) / 2
+    return feet + np.array([[-1], [-1], [1], [1]]) * spread * forward * [1, 1, 0]
 
 
 def _trunk(hips: np.ndarray, shoulders: np.ndarray) -> np.ndarray:
@@ -99,20 +118,13 @@ def _foot_turns(leg: np.ndarray, trunk: np.ndarray, down: np.ndarray, fps: float
     pitch -= np.quantile(pitch[down] if down.any() else pitch, _FLAT_QUANTILE)
     pitch = (pitch + np.pi) % (2 * np.pi) - np.pi
 
-    is_up = np.minimum(_seconds_from(down, fps) / _LEVELLING_SECONDS, 1)
-    is_settled = np.minimum(_seconds_from(~down, fps) / _PUSH_SECONDS, 1)
+    is_up = ramp(down, _LEVELLING_SECONDS, fps)
+    is_settled = ramp(~down, _PUSH_SECONDS, fps)
     flat = (1 - is_up) * (_FLAT + is_settled * (_SETTLED_FLAT - _FLAT))
     steps = np.diff(yaw)[:, None]
     yaw += _undoing(steps * np.clip(2 - abs(steps) * fps / _PIVOT, 0, 1), down, fps)[:, 0]
     angles = np.column_stack([yaw, roll * is_up, pitch - pitch.clip(-flat, flat)])
     return Rotation.from_euler("ZXY", angles).as_matrix()
-
-
-def _seconds_from(frames: np.ndarray, fps: float) -> np.ndarray:
-    """From each frame to the nearest of those in a mask."""
-    if not frames.any():
-        return np.full(len(frames), np.inf)
-    return ndimage.distance_transform_edt(~frames) / fps
 
 
 def _planted(foot: np.ndarray, down: np.ndarray, limb: Limb, fps: float) -> np.ndarray:
@@ -122,8 +134,7 @@ def _planted(foot: np.ndarray, down: np.ndarray, limb: Limb, fps: float) -> np.n
     lower = (heights[1:] + heights[:-1]).argmin(axis=1)
     slips = np.diff(sole[..., :2], axis=0)[np.arange(len(lower)), lower]
     lowest = heights.min(axis=1, keepdims=True)
-    rise = np.minimum(_seconds_from(down, fps) / _LIFT_SECONDS, 1)
-    least = _LIFT * limb.bone_lengths.sum() * rise
+    least = _LIFT * limb.bone_lengths.sum() * ramp(down, _LIFT_SECONDS, fps)
     lifted = np.maximum((lowest - bridged(lowest, down))[:, 0], least)
     return foot + np.column_stack([_undoing(slips, down, fps), lifted - lowest[:, 0]])[:, None]
 

@@ -20,17 +20,17 @@ _MOST_FOOT_ERROR, _MOST_STANCE_SPEED, _MOST_DEPTH = 0.1, 0.25, 0.05
 
 
 def measure_quality(
-    qpos: np.ndarray, fps: float, goals: Goals, match: Match, anatomy: Anatomy, collider: Collider
+    qpos: np.ndarray, fps: float, goals: Goals, match: Match, anatomy: Anatomy
 ) -> Quality:
+    collider = Collider(anatomy)
     robot, data, marks, depth, overlap = anatomy.robot, collider.data, [], 0.0, 0.0
     for pose in qpos:
-        counts = collider.pose(pose)
+        gaps = collider.pose(pose)
         marks.append(anatomy.marks(data))
-        depths = -data.contact.dist * counts
+        depths = -data.contact.dist * (gaps >= 0)
         if depths.max(initial=0) > min(depth, overlap):
-            on_floor = collider.is_floor[data.contact.geom].any(axis=1)
-            depth = depths.max(initial=depth, where=on_floor)
-            overlap = depths.max(initial=overlap, where=~on_floor)
+            depth = depths.max(initial=depth, where=gaps == 0)
+            overlap = depths.max(initial=overlap, where=gaps > 0)
     places = np.array(marks) - [0, 0, robot.floor]
     cosines = [
         np.sum(unit(np.tensordot(places, task.shares, [(1, 2), (0, 1)])) * unit(task.targets), 1)

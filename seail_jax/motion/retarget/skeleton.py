@@ -9,6 +9,9 @@ from seail_jax.core.errors import InputError
 
 MOST_POINTS = 500  # A full rig with fingers and a face has about 200.
 
+_LONGEST_STRIDE = 2.0  # Seconds.
+_MOST_SEAM, _LEAST_TRAVEL = 0.6, 4.0  # Of a stride, over the mean swing of its points.
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Skeleton:
@@ -23,6 +26,19 @@ class Skeleton:
     parents: np.ndarray
     names: tuple[str, ...]
     fps: float
+
+    @property
+    def is_one_stride(self) -> bool:
+        """Whether it is short, ends in the pose that it starts in, and travels at both ends."""
+        centres = self.points.mean(axis=1)
+        poses, steps = self.points - centres[:, None], np.diff(centres, axis=0)
+        swing, step = length(poses - poses.mean(axis=0)).mean(), steps.mean(axis=0)
+        return bool(
+            len(steps) <= _LONGEST_STRIDE * self.fps
+            and length(poses[-1] - poses[0]).mean() < _MOST_SEAM * swing
+            and length(centres[-1] - centres[0]) > _LEAST_TRAVEL * swing
+            and (steps[[0, -1]] @ step > step @ step / 2).all()
+        )
 
 
 class Match(NamedTuple):

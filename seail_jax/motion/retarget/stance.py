@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
+from seail_jax.motion.retarget.signals import bridged, smoothed
 from seail_jax.motion.retarget.skeleton import Match, length
 from seail_jax.robot.anatomy import Mark
 
@@ -25,7 +26,7 @@ class Stance(NamedTuple):
     Attributes:
         origin: The point of the floor to measure from, which follows its drift or a treadmill.
         down: `[frames, legs]`.
-        levels: `[legs, 2]`: how high each foot's end and toe are above the floor when down.
+        levels: `[legs]`: how high each leg's end is above the floor when it is down.
     """
 
     origin: np.ndarray
@@ -59,16 +60,4 @@ def find_stance(points: np.ndarray, match: Match, fps: float) -> Stance:
     stillest = np.take_along_axis(velocities, distances.argmin(axis=2)[..., None, None], 2)[:, :, 0]
     slip = np.sum(stillest[..., :2] * down[..., None], axis=1) / down.sum(axis=1).clip(1)[:, None]
     slip = smoothed(bridged(slip, down.any(axis=1)), _LONGEST_FLIGHT / 4, fps)
-    return Stance(np.column_stack([np.cumsum(slip, axis=0) / fps, floor]), down, levels)
-
-
-def smoothed(values: np.ndarray, seconds: float, fps: float) -> np.ndarray:
-    return ndimage.gaussian_filter1d(values, seconds * fps, axis=0, mode="nearest")
-
-
-def bridged(values: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """`[frames, n]`, with lines between the rows that are `known`. It is zero if none is."""
-    if not known.any():
-        return np.zeros_like(values)
-    frames = np.arange(len(values))
-    return np.column_stack([np.interp(frames, frames[known], each[known]) for each in values.T])
+    return Stance(np.column_stack([np.cumsum(slip, axis=0) / fps, floor]), down, levels[:, 0])
