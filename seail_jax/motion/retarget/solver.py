@@ -73,9 +73,13 @@ class Solver:
         place, turn, joint = _GUIDE
         weights = [place / self._anatomy.leg_length] * 3 + [turn] * 3
         stiffness = np.square(weights + [joint] * (len(self._dofs) - len(weights)))
+        model, deviation = self._collider.model, np.zeros_like(self._change)
         for frame, pose in enumerate(poses):
-            mujoco.mj_normalizeQuat(self._collider.model, pose)
-            self._settle(pose, frame, poses[frame - 1], pose.copy(), stiffness, _FINE)
+            mujoco.mj_normalizeQuat(model, pose)
+            guide = pose.copy()
+            mujoco.mj_integratePos(model, pose, deviation, 1)  # It stays on its side of a limb.
+            self._settle(pose, frame, poses[frame - 1], guide, stiffness, _FINE)
+            mujoco.mj_differentiatePos(model, deviation, 1, guide, pose)
         return poses
 
     def _first_pass(self, base: np.ndarray) -> np.ndarray:

@@ -13,8 +13,9 @@ from seail_jax.robot.rotations import UP, unit
 # Weights of errors in radians.
 _BONE, _HIPS, _SHOULDERS, _PELVIS, _LEVEL_SOLE = 1.0, 1.5, 0.7, 0.5, 5.0
 # Weights of errors in legs.
-_ROOT, _SWINGING, _PLANTED = 4.0, 3.0, 60.0
-_NEAR_FLOOR = 0.008  # In legs. A point's weight falls by e with each such height.
+_ROOT, _SWINGING, _SKIMMING, _PLANTED = 4.0, 3.0, 20.0, 60.0
+# In legs. With each such height a foot's planted weight falls by e, and that of its height alone.
+_NEAR_FLOOR, _LOW = 0.008, 0.05
 
 
 class Task(NamedTuple):
@@ -57,10 +58,11 @@ def all_tasks(goals: Goals, match: Match, anatomy: Anatomy) -> Iterator[Task]:
     for leg, limb in enumerate(anatomy.limbs[: anatomy.legs]):
         own = goals.marks[:, leg]
         yield Task(mark[leg, Mark.ROOT], own[:, Mark.ROOT], _ROOT / size)
-        nearness = np.exp(-np.maximum(own[..., 2:] - limb.radius, 0) / (_NEAR_FLOOR * size))
+        heights = np.maximum(own[..., 2:] - limb.radius, 0) / size
+        nearness, low = np.exp(-heights / _NEAR_FLOOR), np.exp(-heights / _LOW)
         for point in (Mark.TOE, Mark.HEEL):
-            weights = (_SWINGING + _PLANTED * nearness[:, point]) / size
-            yield Task(mark[leg, point], own[:, point], weights)
+            weights = _SWINGING + _PLANTED * nearness[:, point] + _SKIMMING * low[:, point] * UP
+            yield Task(mark[leg, point], own[:, point], weights / size)
         if width := length(limb.places[Mark.EDGE] - limb.places[Mark.HEEL]):
             weights = _BONE / 2 + _LEVEL_SOLE * nearness[:, [Mark.TOE, Mark.HEEL]].max(axis=1)
             across = mark[leg, Mark.EDGE] - mark[leg, Mark.HEEL]
