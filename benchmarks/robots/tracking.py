@@ -39,10 +39,12 @@ def plays(player: Player, clip: Motion, count: int) -> dict[str, float]:
     return figures | {"standing": float(sum(standing))}
 
 
-def windows(player: Player, clips: Sequence[Motion], count: int) -> dict[str, float]:
+def windows(
+    player: Player, clips: Sequence[Motion], count: int, seconds: float = WINDOW_SECONDS
+) -> dict[str, float]:
     """Figures of `count` windows, spread evenly over the clips and streamed to the policy."""
-    room = np.array([max(clip.seconds - WINDOW_SECONDS, 0) + 1e-3 for clip in clips])
-    steps, found = round(WINDOW_SECONDS / player.period), []
+    room = np.array([max(clip.seconds - seconds, 0) + 1e-3 for clip in clips])
+    steps, found = round(seconds / player.period), []
     before, after = -player.reference_steps.min(), player.reference_steps.max()
     for seed, place in enumerate((np.arange(count) + 0.5) / count * room.sum()):
         index = int(np.searchsorted(np.cumsum(room), place))
@@ -53,9 +55,7 @@ def windows(player: Player, clips: Sequence[Motion], count: int) -> dict[str, fl
         mujoco.mj_differentiatePos(player.model, velocity, 2 * player.period, *neighbours)
         streamed = poses[before + np.arange(steps)[:, None] + player.reference_steps]
         start = wanted[0], velocity
-        found.append(
-            (player.play(seed, WINDOW_SECONDS, _failing(wanted, 0), start, streamed), wanted)
-        )
+        found.append((player.play(seed, seconds, _failing(wanted, 0), start, streamed), wanted))
     return _figures(player, found, 0)
 
 

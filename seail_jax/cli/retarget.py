@@ -22,6 +22,7 @@ from seail_jax.reporting.video.gl import choose_library
 
 if TYPE_CHECKING:
     from seail_jax.motion.clip import Motion
+    from seail_jax.motion.retarget.skeleton import Skeleton
     from seail_jax.robot.robot import Robot
 
 _FILMED_SECONDS = 60  # A GIF is held in memory until it is whole.
@@ -60,12 +61,12 @@ def main(arguments: list[str]) -> None:
     if local_path(flags.file).is_dir():
         _retarget_each(outputs, robot, flags)
         return
-    motion = _retarget(*outputs.popitem(), robot, flags)
+    motion, skeleton = _retarget(*outputs.popitem(), robot, flags)
     if video is not None:
         from seail_jax.reporting.video.capture import frame_step, pictures
 
         frames = slice(0, round(_FILMED_SECONDS * motion.fps), frame_step(motion))
-        write_video(video, pictures(motion, robot, frames), frames.step / motion.fps)
+        write_video(video, pictures(motion, skeleton, robot, frames), frames.step / motion.fps)
         say(f"Wrote {video}")
 
 
@@ -80,7 +81,7 @@ def _outputs(flags: Retarget) -> dict[Path, Path]:
     else:
         suffix, sources = ".csv" if flags.format == "csv" else ".npz", {}
         for file in files_below(source):
-            path = out / file.resolve().name if file == source else out / file.relative_to(source)
+            path = out / (file.resolve().name if file == source else file.relative_to(source))
             if (other := sources.setdefault(path.with_suffix(suffix), file)) != file:
                 raise InputError(f"{other} and {file} would be written as one file. Rename one.")
         if not sources:
@@ -116,14 +117,16 @@ def _retarget_each(outputs: dict[Path, Path], robot: "Robot", flags: Retarget) -
         raise InputError(f"{refused} of the {len(outputs)} files were refused, and not written.")
 
 
-def _retarget(source: Path, out: Path, robot: "Robot", flags: Retarget) -> "Motion":
-    from seail_jax.motion.loading import read_motion
+def _retarget(
+    source: Path, out: Path, robot: "Robot", flags: Retarget
+) -> tuple["Motion", "Skeleton"]:
+    from seail_jax.motion.loading import read_with_source
     from seail_jax.motion.summary import retargeting_rows
     from seail_jax.motion.writing import write_npz, write_unitree_csv
     from seail_jax.tracking.actuation import require_actuated
 
-    motion = read_motion(source, robot, flags.clip, flags.read)
-    if motion.retargeting is None:
+    motion, skeleton = read_with_source(source, robot, flags.clip, flags.read)
+    if motion.retargeting is None or skeleton is None:
         raise InputError(
             f"{source} reads as a clip of this very robot. If it is another's, pass --clip.robot."
         )
@@ -135,4 +138,4 @@ def _retarget(source: Path, out: Path, robot: "Robot", flags: Retarget) -> "Moti
     rows = [("source", f"{source}: {motion.format}"), ("assumed", "; ".join(motion.assumptions))]
     print(labelled(rows + retargeting_rows(motion.retargeting.summary())))
     say(f"Wrote {motion.seconds:.2f} s to {out}")
-    return motion
+    return motion, skeleton

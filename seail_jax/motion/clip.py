@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from seail_jax.motion.retarget.skeleton import Skeleton
-
 
 @dataclasses.dataclass(frozen=True)
 class Quality:
@@ -38,12 +36,10 @@ class Retargeting:
 
     Attributes:
         match: For each limb: its name, the source's points and the robot's bodies.
-        source: Upright, at the robot's size, and at the clip's frames.
     """
 
     match: tuple[tuple[str, ...], ...]
     quality: Quality
-    source: Skeleton
 
     def summary(self) -> dict[str, Any]:
         """Plain values, which can be written as JSON."""

@@ -23,7 +23,7 @@ from seail_jax.motion.kinematics import velocities
 from seail_jax.motion.layouts import read_recording
 from seail_jax.motion.recording import Recording
 from seail_jax.motion.retarget.rigs import robot_skeleton, smpl_entries
-from seail_jax.motion.retarget.skeleton import Capture
+from seail_jax.motion.retarget.skeleton import Capture, Skeleton
 from seail_jax.motion.retarget.tables import find_points
 from seail_jax.motion.strides import Walk, find_stride
 from seail_jax.motion.suitability import require_followable
@@ -60,6 +60,13 @@ def read_motion(
         InputError: The file is unreadable or ambiguous, or the robot cannot follow it. The message
             names the cause, and the flag if there is one.
     """
+    return read_with_source(path, robot, options, read)[0]
+
+
+def read_with_source(
+    path: Source, robot: Robot, options: ClipConfig, read: ReadOptions | None = None
+) -> tuple[Motion, Skeleton | None]:
+    """The same, with the skeleton that it was retargeted from, if any, in the robot's place."""
     if not robot.joints:
         raise InputError("The model has no hinge or slide joints for a clip to move.")
     read, options = agreed(read or ReadOptions(), options)
@@ -70,7 +77,7 @@ def read_motion(
         entries, points = Entries(contents, read), None
         if contents.container != "BVH" and not smpl_entries(entries):
             try:
-                return _own_clip(recording, entries, contents.container, name)
+                return _own_clip(recording, entries, contents.container, name), None
             except InputError:
                 entries, recording = Entries(contents, read), Recording(robot, options)
                 if (points := find_points(entries, robot)) is None:
@@ -93,7 +100,7 @@ def _own_clip(recording: Recording, entries: Entries, container: str, name: str)
 
 def _from_another_robot(
     path: Source, robot: Robot, options: ClipConfig, read: ReadOptions
-) -> Motion:
+) -> tuple[Motion, Skeleton]:
     assert options.robot is not None
     other = completed(read_robot(options.robot), floating=True)
     motion = read_motion(path, other, dataclasses.replace(options, robot=None, map=None), read)
@@ -109,16 +116,17 @@ def _from_another_robot(
 
 def _retargeted(
     capture: Capture, recording: Recording, name: str, like: Motion | None = None
-) -> Motion:
+) -> tuple[Motion, Skeleton]:
     """It repeats as `like` does, if that is given."""
     from seail_jax.motion.retarget.fitting import retarget  # It imports SciPy.
 
     robot, options, notes = recording.robot, recording.options, recording.notes
     if not robot.floats:
         raise FixedBaseError(_FIXED_BASE)
-    qpos, fps, retargeting = retarget(capture, robot, options.map, notes)
+    qpos, source, retargeting = retarget(capture, robot, options.map, notes)
+    fps = source.fps
     if like is None:
-        if options.loop == "auto" and retargeting.source.is_one_stride:
+        if options.loop == "auto" and source.is_one_stride:
             recording.loops = True
             notes.append("one stride, which repeats")
         loops, cycle = _looping(qpos, fps, recording)
@@ -129,7 +137,7 @@ def _retargeted(
             cycle = first, last
     motion = Motion(qpos, velocities(robot, qpos, fps), fps, loops, name, tuple(notes), cycle)
     require_followable(motion, robot, options.start or 0.0)
-    return dataclasses.replace(motion, format=capture.format, retargeting=retargeting)
+    return dataclasses.replace(motion, format=capture.format, retargeting=retargeting), source
 
 
 def _to_motion(recording: Recording, name: str) -> Motion:

@@ -127,7 +127,7 @@ def find_anatomy(robot: Robot) -> Anatomy:
         )
     axes = _facing(robot, data, feet)
     ahead, left, _ = ((data.xipos - data.xipos[feet].mean(axis=0)) @ axes).T
-    feet.sort(key=lambda foot: (len(feet) == 4 and ahead[foot] > 0, -left[foot]))
+    feet = sorted(feet, key=lambda foot: (len(feet) == 4 and ahead[foot] > 0, -left[foot]))
     legs = [_leg(robot, data, axes, foot, feet) for foot in feet]
     hands = _hands(robot, feet, left) if len(feet) == 2 else []
     arms = [_arm(model, data, axes, _own_joints(model, hand, hands)) for hand in hands]

@@ -31,14 +31,14 @@ _MOST_EXAMINED = 5
 
 
 def load_motion(path: Source, model: Source, **options: Any) -> Motion:
-    """Reads a motion clip for a robot. Formats are detected by content.
+    """Reads a motion clip for a robot. Formats are detected by content, and capture is retargeted.
 
     Args:
         path: The clip's file, or a dataset's folder.
         model: The robot's MJCF or URDF file.
-        **options: The --clip flags: `fps`, `start`, `end`, `loop`, `joints`, `quaternion` and
-            `degrees`. Also the --read flags `encoding`, `decimal`, `max_megabytes` and
-            `allow_pickle`.
+        **options: The --clip flags: `fps`, `start`, `end`, `loop`, `joints`, `quaternion`,
+            `degrees`, `robot` and `map`. Also the --read flags `encoding`, `decimal`,
+            `max_megabytes` and `allow_pickle`.
 
     Returns:
         The clip in the model's own layout and units, at the file's own frames.
@@ -49,6 +49,7 @@ def load_motion(path: Source, model: Source, **options: Any) -> Motion:
     """
     known = flatten(ClipConfig())
     read = {name: options.pop(name) for name in FILE_OPTIONS if name in options.keys() - known}
+    options = {k: os.fspath(x) if isinstance(x, os.PathLike) else x for k, x in options.items()}
     clip = override(ClipConfig(), options)
     if len(_within(path)) > 1:
         raise InputError(f"{path} holds several clips. Load each of its files by itself.")

@@ -28,8 +28,10 @@ _KINDS = {2: "two legs", 4: "four legs"}
 
 
 class Fitted(NamedTuple):
+    """`source` is upright, at the robot's size, and at the frames of `qpos`."""
+
     qpos: np.ndarray
-    fps: float
+    source: Skeleton
     retargeting: Retargeting
 
 
@@ -47,8 +49,8 @@ def retarget(capture: Capture, robot: Robot, map_file: str | None, notes: list[s
     quality = measure_quality(qpos, fps, goals, match, anatomy)
     require_faithful(quality, anatomy)
     table = tuple(maps.match_table(match, skeleton.names, anatomy))
-    source = dataclasses.replace(skeleton, points=goals.source.astype(np.float32), fps=fps)
-    return Fitted(qpos, fps, Retargeting(table, quality, source))
+    source = dataclasses.replace(skeleton, points=goals.source, fps=fps)
+    return Fitted(qpos, source, Retargeting(table, quality))
 
 
 def matched(capture: Capture, anatomy: Anatomy, map_file: str | None) -> Match:

@@ -14,7 +14,6 @@ from seail_jax.robot.rotations import UP, unit
 
 _TALL_QUANTILE = 0.75  # Of a leg's height over a clip: above its crouches, and below its leaps.
 _REACH_QUANTILE, _MOST_REACH = 0.98, 0.9  # Of its length. Near straight, a knee must whip.
-_FEET_APART = 0.2  # In legs, between a front and a hind foot. They are moved by no more.
 _FOOT_SECONDS = 0.025  # A foot's direction is noisy, and is smoothed over this time.
 _HINT = 0.15  # What the knee and the hips count in the heading of a foot.
 _FLAT_QUANTILE = 0.25  # Of a planted foot's downward pitch. The rest has its heel up.
@@ -56,11 +55,12 @@ def find_goals(points: np.ndarray, match: Match, anatomy: Anatomy, fps: float) -
     if not anatomy.limbs[0].has_bones:  # It stands no taller than at rest, and can reach.
         height = (rest[:, Mark.ROOT] - rest[:, Mark.END])[:, 2].mean()
         reach = np.quantile(length(hips - ends), _REACH_QUANTILE, axis=0).max()
-        scale = 1 / max(drops.mean() / height, reach / (_MOST_REACH * scale))
+        scale = 1 / max(1 / scale, drops.mean() / height, reach / (_MOST_REACH * scale))
     trunk = _trunk(hips, points[:, match.limbs[legs:, Mark.ROOT]])
     offsets = rest[:, Mark.ROOT] - rest[:, Mark.ROOT].mean(axis=0)
     roots = scale * hips.mean(axis=1, keepdims=True) + offsets @ trunk.swapaxes(1, 2)
-    ends = _under_the_robot(scale * ends, scale * hips, roots, trunk, anatomy.leg_length, fps)
+    shares = _widening(ends, hips, trunk[..., 1], fps) if legs == 2 else 1.0
+    ends = scale * ends + shares * (roots - scale * hips) * [1, 1, 0]
 
     marks = np.zeros((len(points), legs, len(Mark), 3))
     for leg, (limb, down) in enumerate(zip(anatomy.limbs[:legs], stance.down.T, strict=True)):
@@ -73,25 +73,11 @@ def find_goals(points: np.ndarray, match: Match, anatomy: Anatomy, fps: float) -
     return Goals(marks, scale * points, trunk, stance.down)
 
 
-def _under_the_robot(
-    feet: np.ndarray,
-    hips: np.ndarray,
-    roots: np.ndarray,
-    trunk: np.ndarray,
-    size: float,
-    fps: float,
-) -> np.ndarray:
-    """The feet, moved over the floor as the robot's `roots` are from the source's `hips`."""
-    shifts, forward, left = (roots - hips) * [1, 1, 0], trunk[:, None, :, 0], trunk[..., 1]
-    if feet.shape[1] == 2:  # Wider hips would push crossed feet into each other.
-        apart, usual = (np.vecdot(each[:, 0] - each[:, 1], left) for each in (feet, hips))
-        shares = smoothed(np.clip(apart / usual, 0, 1), _LEVELLING_SECONDS, fps)
-        return feet + shifts * shares[:, None, None]
-    # A dog's hind paw passes its front one, where a robot's legs would meet.
-    feet = feet + shifts
-    nearest = np.vecdot(feet[:, 2:] - feet[:, :2], forward).min()
-    spread = np.clip(_FEET_APART * size - nearest, 0, _FEET_APART * size) / 2
-    return feet + np.array([[-1], [-1], [1], [1]]) * spread * forward * [1, 1, 0]
+def _widening(feet: np.ndarray, hips: np.ndarray, left: np.ndarray, fps: float) -> np.ndarray:
+    """How far a biped's feet follow its wider hips, which would push crossed ones together."""
+    apart, usual = (np.vecdot(each[:, 0] - each[:, 1], left) for each in (feet, hips))
+    shares = np.clip(apart, 0, usual) / usual.clip(np.finfo(float).eps)
+    return smoothed(shares, _LEVELLING_SECONDS, fps)[:, None, None]
 
 
 def _trunk(hips: np.ndarray, shoulders: np.ndarray) -> np.ndarray:
@@ -106,7 +92,7 @@ def _trunk(hips: np.ndarray, shoulders: np.ndarray) -> np.ndarray:
 
 
 def _foot_turns(leg: np.ndarray, trunk: np.ndarray, down: np.ndarray, fps: float) -> np.ndarray:
-    """`[frames, 3, 3]`, from a leg's hip, knee, ankle and toe. A planted foot lies flat if it can."""
+    """`[frames, 3, 3]`, from a leg's hip, knee, ankle and toe. A planted foot mostly lies flat."""
     thigh, shin, along = unit(smoothed(np.diff(leg, axis=1), _FOOT_SECONDS, fps)).swapaxes(0, 1)
     if not along.any():  # Without a toe, it is level and faces as the hips do.
         along = unit(np.cross(trunk[..., 1], UP))
@@ -133,7 +119,7 @@ def _foot_turns(leg: np.ndarray, trunk: np.ndarray, down: np.ndarray, fps: float
 
 
 def _planted(foot: np.ndarray, down: np.ndarray, limb: Limb, fps: float) -> np.ndarray:
-    """The marks from `END` to `EDGE`, moved so that the lower of toe and heel stays on the floor."""
+    """The marks from `END` to `EDGE`, moved so that the lower of toe and heel stays planted."""
     sole = foot[:, 1:3]
     heights = sole[..., 2] - limb.radius
     lower = (heights[1:] + heights[:-1]).argmin(axis=1)
@@ -153,6 +139,6 @@ def _undoing(steps: np.ndarray, down: np.ndarray, fps: float) -> np.ndarray:
     # Steps just outside a stance are cancelled in part, so that the foot does not stop dead.
     shares = np.minimum(2 * smoothed(is_held, _SETTLING_SECONDS, fps), 1).clip(is_held)
     sums = -np.cumsum(np.vstack([0 * steps[:1], steps * shares[:, None]]), axis=0)
-    stances, count = ndimage.label(down)
-    means = [ndimage.mean(column, stances, np.arange(count + 1)) for column in sums.T]
+    stances = ndimage.label(down)[0]
+    means = [np.bincount(stances, each) / np.bincount(stances).clip(1) for each in sums.T]
     return sums - bridged(np.transpose(means)[stances], down)

@@ -33,7 +33,7 @@ def measure_quality(
             overlap = depths.max(initial=overlap, where=gaps > 0)
     places = np.array(marks) - [0, 0, robot.floor]
     cosines = [
-        np.sum(unit(np.tensordot(places, task.shares, [(1, 2), (0, 1)])) * unit(task.targets), 1)
+        np.sum(unit(np.tensordot(places, task.shares, ((1, 2), (0, 1)))) * unit(task.targets), 1)
         for task in bone_tasks(goals, match, anatomy)
     ]
     soles, wanted = (x[:, : anatomy.legs, [Mark.TOE, Mark.HEEL]] for x in (places, goals.marks))

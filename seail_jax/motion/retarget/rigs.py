@@ -44,6 +44,7 @@ _SMPL = {
     "left_wrist": (18, 25, 1, 0),
     "right_wrist": (19, -25, 1, 0),
 }
+SMPL_NAMES, SMPL_PARENTS = tuple(_SMPL), np.array([parent for parent, *_ in _SMPL.values()])
 _SMPL_POSES = (("poses",), ("root_orient", "pose_body"), ("global_orient", "body_pose"))
 _SMPL_TRAVEL = ("trans", "transl")
 
@@ -62,7 +63,7 @@ def bvh_skeleton(bvh: Mapping[str, np.ndarray], fps: float, read: ReadOptions) -
             turns[:, joint] = rotations.multiply(turns[:, joint], turn)
         elif values.any():
             offsets[:, joint, channel] = values
-    points = _chained(bvh["parents"], offsets, turns)
+    points, _ = _chained(bvh["parents"], offsets, turns)
     return Skeleton(points, bvh["parents"], tuple(bvh["names"].tolist()), fps)
 
 
@@ -79,17 +80,21 @@ def smpl_skeleton(entries: Entries, names: list[str], fps: float) -> Skeleton:
     travel, *parts = (entries.numbers(n, 1 + max(1, len(entries.shape(n)))) for n in names)
     if len({len(each) for each in (travel, *parts)}) > 1:
         raise InputError(f"{' and '.join(map(repr, names))} differ in their number of frames.")
-    vectors = np.hstack([part.reshape(len(part), -1) for part in parts])[:, : 3 * len(_SMPL)]
+    vectors = np.hstack([part.reshape(len(part), -1) for part in parts])
     if vectors.shape[1] < 3 * len(_SMPL) or travel.shape[1:] != (3,):
         raise InputError(
             f"A frame of SMPL needs 3 numbers of travel and {3 * len(_SMPL)} or more of rotation, "
             f"and this has {travel[0].size} and {vectors.shape[1]}."
         )
-    table = np.array(list(_SMPL.values()))
-    offsets = np.tile(table[:, 1:] / 100, (len(travel), 1, 1))
+    return Skeleton(smpl_joints(travel, vectors)[0], SMPL_PARENTS, SMPL_NAMES, fps)
+
+
+def smpl_joints(travel: np.ndarray, poses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Their places and their quaternions in the world, from rows of rotation vectors."""
+    offsets = np.tile(np.array(list(_SMPL.values()))[:, 1:] / 100, (len(travel), 1, 1))
     offsets[:, 0] = travel
-    turns = rotations.from_rotation_vector(vectors.reshape(len(travel), -1, 3))
-    return Skeleton(_chained(table[:, 0], offsets, turns), table[:, 0], tuple(_SMPL), fps)
+    vectors = poses[:, : 3 * len(_SMPL)].reshape(offsets.shape)
+    return _chained(SMPL_PARENTS, offsets, rotations.from_rotation_vector(vectors))
 
 
 def robot_skeleton(motion: Motion, anatomy: Anatomy) -> tuple[Skeleton, Match]:
@@ -107,10 +112,12 @@ def robot_skeleton(motion: Motion, anatomy: Anatomy) -> tuple[Skeleton, Match]:
     return Skeleton(points, parents.ravel(), names, motion.fps), Match(limbs, anatomy.legs)
 
 
-def _chained(parents: np.ndarray, offsets: np.ndarray, turns: np.ndarray) -> np.ndarray:
+def _chained(
+    parents: np.ndarray, offsets: np.ndarray, turns: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Forward kinematics of `[frames, joints, ...]`, whose first joint is the root."""
     points, turns = offsets.copy(), turns.copy()
     for joint, parent in enumerate(parents[1:], 1):
         points[:, joint] = points[:, parent] + rotations.rotate(turns[:, parent], offsets[:, joint])
         turns[:, joint] = rotations.multiply(turns[:, parent], turns[:, joint])
-    return points
+    return points, turns

@@ -14,7 +14,7 @@ import numpy as np
 
 from seail_jax.motion.retarget.collisions import Collider
 from seail_jax.motion.retarget.signals import smoothed_path
-from seail_jax.motion.retarget.tasks import Task
+from seail_jax.motion.retarget.tasks import IkTask
 from seail_jax.robot.anatomy import Anatomy, lineage
 from seail_jax.robot.joints import SCALAR_JOINTS
 from seail_jax.robot.servos import target_range
@@ -43,7 +43,7 @@ _Bounds = tuple[np.ndarray, np.ndarray]
 class Solver:
     """It moves the base, and the joints that lead to a mark. The others stay at rest."""
 
-    def __init__(self, anatomy: Anatomy, tasks: Sequence[Task], fps: float) -> None:
+    def __init__(self, anatomy: Anatomy, tasks: Sequence[IkTask], fps: float) -> None:
         robot, model = anatomy.robot, anatomy.robot.model
         self._anatomy, self._collider, self._fps = anatomy, Collider(anatomy), fps
         self._shares = np.array([task.shares.ravel() for task in tasks])

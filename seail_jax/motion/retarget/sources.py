@@ -78,7 +78,7 @@ def _kept(
 
 
 def _rest_frames(points: np.ndarray, fps: float) -> int:
-    """How many frames at the start are a rest pose, or the leap from it that a filter has spread."""
+    """How many frames at the start are a rest pose, or a leap from it that a filter spread."""
     steps = length(np.diff(points[: max(round(_START_SECONDS * fps), _FEWEST_STEPS)], axis=0))
     steps, size = steps.mean(axis=1), np.ptp(points[1], axis=0).max()
     if steps[0] <= max(_LEAP * np.median(steps), _LEAST_LEAP * size):

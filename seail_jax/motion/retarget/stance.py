@@ -46,9 +46,7 @@ def find_stance(points: np.ndarray, match: Match, fps: float) -> Stance:
     heights = np.maximum(heights - levels, 0)
 
     velocities = np.gradient(feet, axis=0) * fps
-    flat = velocities.reshape(len(feet), -1, 3)
-    of_lowest = flat[np.arange(len(feet)), heights.reshape(len(feet), -1).argmin(axis=1)]
-    belt = ndimage.median_filter(of_lowest, (window, 1), mode="reflect") * [1, 1, 0]
+    belt = _usual_velocity(velocities, heights, window)
     body = np.gradient(points[:, match.limbs[: match.legs, Mark.ROOT]].mean(axis=1), axis=0) * fps
     most = _SPEED + _SHARE_OF_SPEED * smoothed(length(body - belt), _LONGEST_FLIGHT / 4, fps)
     speeds = length(velocities - belt[:, None, None]) / most[:, None, None]
@@ -56,8 +54,14 @@ def find_stance(points: np.ndarray, match: Match, fps: float) -> Stance:
     shortest = 2 * int(_SHORTEST * fps) + 1
     down = ndimage.median_filter(distances.min(axis=2) < 1, (shortest, 1), mode="nearest")
 
-    # What the feet slide together, the whole body does.
-    stillest = np.take_along_axis(velocities, distances.argmin(axis=2)[..., None, None], 2)[:, :, 0]
-    slip = np.sum(stillest[..., :2] * down[..., None], axis=1) / down.sum(axis=1).clip(1)[:, None]
+    # What the stillest point slides, the whole body does.
+    slip = _usual_velocity(velocities, distances, window)[:, :2]
     slip = smoothed(bridged(slip, down.any(axis=1)), _LONGEST_FLIGHT / 4, fps)
     return Stance(np.column_stack([np.cumsum(slip, axis=0) / fps, floor]), down, levels[:, 0])
+
+
+def _usual_velocity(velocities: np.ndarray, ranks: np.ndarray, window: int) -> np.ndarray:
+    """The running median over the floor, of the point with the least of `ranks` in each frame."""
+    frames = np.arange(len(ranks))
+    least = velocities.reshape(len(ranks), -1, 3)[frames, ranks.reshape(len(ranks), -1).argmin(1)]
+    return ndimage.median_filter(least, (window, 1), mode="reflect") * [1, 1, 0]

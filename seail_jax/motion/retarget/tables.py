@@ -16,7 +16,6 @@ from seail_jax.robot.robot import Robot
 _FEWEST_POINTS = 6  # Those of two legs.
 _SAMPLED_FRAMES = 50
 _NAME_LISTS = ("names", "joint_names", "point_names", "keypoint_names", "marker_names", "labels")
-_ROBOTS_ARRAYS = ("qpos", "dof", *(name for name in JOINT_ARRAYS if name.startswith("d")))
 _AXIS = re.compile(r"(?:(.+?)_?([xyz])|([xyz])_?(.+))")
 # A bare table holds points if most of them keep their distance from another within this share. Of
 # robots' joint angles taken three at a time, only those that hold still do.
@@ -35,14 +34,15 @@ class Points(NamedTuple):
 def find_points(entries: Entries, robot: Robot) -> Points | None:
     """None if the file holds none, or holds a robot's joints as well."""
     columns = [name for name in entries.names if entries.is_column(name)]
-    if entries.find(*_ROBOTS_ARRAYS) is not None:
+    joints = entries.find("qpos", "dof", *JOINT_ARRAYS)
+    if joints is not None and len(entries.shape(joints)) == 1:
         return None
     if len(triples := _triples(columns)) >= _FEWEST_POINTS:
         others = set(columns).difference(*triples.values())
         if match_names(sorted(others), robot, [])[0]:
             return None
-        places = [[entries.numbers(name, axes=1) for name in own] for own in triples.values()]
-        return Points(np.transpose(places, (2, 0, 1)), tuple(triples))
+        axes = [[entries.numbers(name, axes=1) for name in own] for own in triples.values()]
+        return Points(np.transpose(axes, (2, 0, 1)), tuple(triples))
     arrays = [name for name in entries.names if entries.shape(name)[1:] == (3,)]
     if arrays := [name for name in arrays if entries.shape(name)[0] >= _FEWEST_POINTS]:
         if arrays[1:]:

@@ -18,7 +18,7 @@ _ROOT, _SWINGING, _SKIMMING, _PLANTED = 4.0, 3.0, 20.0, 60.0
 _NEAR_FLOOR, _LOW = 0.008, 0.05
 
 
-class Task(NamedTuple):
+class IkTask(NamedTuple):
     """`sum(shares * marks)` should be `targets`.
 
     Attributes:
@@ -32,7 +32,7 @@ class Task(NamedTuple):
     weights: np.ndarray | float
 
 
-def bone_tasks(goals: Goals, match: Match, anatomy: Anatomy) -> Iterator[Task]:
+def bone_tasks(goals: Goals, match: Match, anatomy: Anatomy) -> Iterator[IkTask]:
     """The bones that robot and source share point the same way: the limbs' and the trunk."""
     mark, source = _selectors(anatomy), goals.source[:, match.limbs]
     for index, limb in enumerate(anatomy.limbs[: len(match.limbs)]):
@@ -45,7 +45,7 @@ def bone_tasks(goals: Goals, match: Match, anatomy: Anatomy) -> Iterator[Task]:
         yield _pointing(shares, spine @ source[:, :, Mark.ROOT], _BONE, anatomy)
 
 
-def all_tasks(goals: Goals, match: Match, anatomy: Anatomy) -> Iterator[Task]:
+def all_tasks(goals: Goals, match: Match, anatomy: Anatomy) -> Iterator[IkTask]:
     mark, size = _selectors(anatomy), anatomy.leg_length
     yield from bone_tasks(goals, match, anatomy)
     if anatomy.legs == 2:
@@ -57,16 +57,16 @@ def all_tasks(goals: Goals, match: Match, anatomy: Anatomy) -> Iterator[Task]:
             yield _pointing(roots[2] - roots[3], left - right, _SHOULDERS, anatomy)
     for leg, limb in enumerate(anatomy.limbs[: anatomy.legs]):
         own = goals.marks[:, leg]
-        yield Task(mark[leg, Mark.ROOT], own[:, Mark.ROOT], _ROOT / size)
+        yield IkTask(mark[leg, Mark.ROOT], own[:, Mark.ROOT], _ROOT / size)
         heights = np.maximum(own[..., 2:] - limb.radius, 0) / size
         nearness, low = np.exp(-heights / _NEAR_FLOOR), np.exp(-heights / _LOW)
         for point in (Mark.TOE, Mark.HEEL):
             weights = _SWINGING + _PLANTED * nearness[:, point] + _SKIMMING * low[:, point] * UP
-            yield Task(mark[leg, point], own[:, point], weights / size)
+            yield IkTask(mark[leg, point], own[:, point], weights / size)
         if width := length(limb.places[Mark.EDGE] - limb.places[Mark.HEEL]):
             weights = _BONE / 2 + _LEVEL_SOLE * nearness[:, [Mark.TOE, Mark.HEEL]].max(axis=1)
             across = mark[leg, Mark.EDGE] - mark[leg, Mark.HEEL]
-            yield Task(across, own[:, Mark.EDGE] - own[:, Mark.HEEL], weights * UP / width)
+            yield IkTask(across, own[:, Mark.EDGE] - own[:, Mark.HEEL], weights * UP / width)
 
 
 def _selectors(anatomy: Anatomy) -> np.ndarray:
@@ -75,6 +75,6 @@ def _selectors(anatomy: Anatomy) -> np.ndarray:
     return np.eye(anatomy.bodies.size).reshape(*shape, *shape)
 
 
-def _pointing(shares: np.ndarray, along: np.ndarray, weight: float, anatomy: Anatomy) -> Task:
+def _pointing(shares: np.ndarray, along: np.ndarray, weight: float, anatomy: Anatomy) -> IkTask:
     own = float(length(np.tensordot(shares, anatomy.places)))
-    return Task(shares, own * unit(along), weight / own)
+    return IkTask(shares, own * unit(along), weight / own)

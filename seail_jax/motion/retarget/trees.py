@@ -1,7 +1,6 @@
 """The bones of a skeleton, and the pairs of limbs among them, by geometry alone."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy.sparse import csgraph
@@ -74,7 +73,8 @@ class Tree:
         while left and (not pairs or self.size(left[0]) > _SMALLEST_PAIR * self.size(pairs[0][0])):
             limb, mate = left[0], self._mate(left[0], left)
             # A neck may be like an arm, but that arm is more like the other arm.
-            if mate is None or self._are_apart(limb, self._mate(mate, left)):
+            mates_mate = None if mate is None else self._mate(mate, left)
+            if mate is None or mates_mate is None or self._are_apart(limb, mates_mate):
                 left.pop(0)
                 continue
             pairs.append(np.array([limb, mate]))
@@ -105,7 +105,7 @@ class Tree:
                     if is_even and beyond[middle] < _MOST_BEYOND * lower:
                         yield np.array([root, middle, end])
 
-    def _mate(self, limb: np.ndarray, others: list[np.ndarray]) -> Any:
+    def _mate(self, limb: np.ndarray, others: list[np.ndarray]) -> np.ndarray | None:
         """The one most like `limb`, if any may be its mirror image. Of equals, the nearest."""
         lengths, costs = self._bone_lengths(limb), {}
         for index, other in enumerate(others):

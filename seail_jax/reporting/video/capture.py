@@ -11,6 +11,7 @@ from PIL import Image
 
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.kinematics import spread_frames
+from seail_jax.motion.retarget.skeleton import Skeleton
 from seail_jax.reporting.video.camera import Camera
 from seail_jax.reporting.video.views import view_of_a_pair
 from seail_jax.robot.robot import Robot
@@ -42,9 +43,10 @@ def frame_step(motion: Motion) -> int:
     return math.ceil(motion.fps / _MOST_FPS)
 
 
-def pictures(motion: Motion, robot: Robot, frames: slice) -> Iterator[Image.Image]:
-    assert motion.retargeting is not None
-    source, poses = motion.retargeting.source, motion.qpos[frames]
+def pictures(
+    motion: Motion, source: Skeleton, robot: Robot, frames: slice
+) -> Iterator[Image.Image]:
+    poses = motion.qpos[frames]
     view = view_of_a_pair(robot, poses[spread_frames(len(poses), _SAMPLED_POSES)], _WIDTH / _HEIGHT)
     sticks = Sticks(source.parents, _THICKNESS * robot.standing_height)
     camera = Camera(copy.copy(robot.model), view, _WIDTH, _HEIGHT, sticks)
