@@ -17,9 +17,11 @@ import numpy as np
 from seail_jax import Demonstrations
 from seail_jax.core.files import json_numbers, write_json
 from seail_jax.core.machine import usable_cores
+from seail_jax.robot.files import read_model_files
 from seail_jax.training.hardware import describe_machine
 
 HERE = Path(__file__).resolve().parent
+BEETLE = HERE.parent / "examples" / "robot" / "beetle.xml"
 _SCRIPTS = "Scripts" if sys.platform == "win32" else "bin"
 
 
@@ -62,6 +64,11 @@ def record(path: Path, figures: Mapping[str, list[float]], **conclusions: float)
         print(f"{name:<45} {value:,.6g}")
     content = {"rounds": figures, "medians": medians, "conclusions": conclusions}
     write_json(path, json_numbers({"format_version": 1, **describe_machine(), **content}))
+
+
+def robot_name(file: Path) -> str:
+    """The model's own name, since a path would say nothing on another machine."""
+    return read_model_files(str(file)).model.names.partition(b"\0")[0].decode()
 
 
 def run_or_exit(*command: str | Path) -> None:

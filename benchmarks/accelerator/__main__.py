@@ -27,7 +27,6 @@ from seail_jax.robot.files import read_model_files
 from seail_jax.training.hardware import describe_machine
 
 _CHEETAH = "HalfCheetah-v4"
-_BEETLE = harness.HERE.parent / "examples" / "robot" / "beetle.xml"
 _LIBRARY_CLIPS = 32  # Over ten minutes of motion, which gets the recipe of a library.
 _BYTES_FOR_A_SCALE = 2**31  # Of the memory that JAX may use. An H100 then has a scale of about 30.
 _DRAFT_CONTACTS = {"simulator.draft_contacts": True, "simulator.mjx_contacts": 8}
@@ -102,7 +101,7 @@ def _parse() -> Flags:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("parts", nargs="*", default=list(PARTS), help=f"any of {', '.join(PARTS)}; all by default")
-    add("--robot", type=Path, default=_BEETLE, help="an MJCF file, such as A1's or G1's")
+    add("--robot", type=Path, default=harness.BEETLE, help="an MJCF file, such as A1's or G1's")
     add("--minutes", type=float, default=3, help="the time limit of each part")
     add("--backend", choices=("mjx", "mujoco"), default="mjx", help="of the sweep and the library")
     add("--scale", type=harness.count, help="of the library's batches; by the device's memory")
@@ -136,7 +135,7 @@ def main() -> None:
         raise InputError(
             "JAX is on the CPU. Install the `cuda` extra and unset JAX_PLATFORMS, or add --cpu."
         )
-    robot = read_model_files(str(flags.robot)).model.names.partition(b"\0")[0].decode()
+    robot = harness.robot_name(flags.robot)
     flags.out.mkdir(parents=True, exist_ok=True)
     file, failed = flags.out / "accelerator.jsonl", 0
     _append(file, {"format_version": 2, **describe_machine(), "robot": robot, "short": flags.short})
