@@ -143,6 +143,15 @@ class GaitEvaluator:
         self.close = self._sampler.close
 
     def __call__(self, actor: Actor, seeds: Sequence[int], reference: object = None) -> Scores:
+        figures, faults, visited = self.play(actor, seeds)
+        distances = figures.pop("distance")
+        unknown = np.full(distances.shape, np.nan)
+        return Scores(unknown, unknown, faults, visited, distances.mean(axis=1), figures)
+
+    def play(
+        self, actor: Actor, seeds: Sequence[int]
+    ) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
+        """Each figure as `[members, episodes]`, and the `blow_ups` and `visited` of `Scores`."""
         slices = [
             (x.transitions.next_observation, x.measures, x.transitions.terminated, x.blew_up, mask)
             for x, mask in play(self._sampler, actor, seeds)
@@ -157,12 +166,11 @@ class GaitEvaluator:
             for member in zip(seen, qpos.astype(float), playing, fell, strict=True)
         ]
         figures: Any = stack(stack(self._task.figures(own)) for own in episodes)
-        unknown, faults = np.full(fell.shape, np.nan), (blew_up & playing).sum(axis=(1, 2))
         # An episode that ends early stays in its last state.
         last = playing[:, 0].sum(axis=1, keepdims=True) - 1
         steps = np.minimum(np.arange(self._steps), last)[..., None]
-        visited, distances = np.take_along_axis(seen[:, 0], steps, 1), figures.pop("distance")
-        return Scores(unknown, unknown, faults, visited, distances.mean(axis=1), figures)
+        faults = (blew_up & playing).sum(axis=(1, 2))
+        return figures, faults, np.take_along_axis(seen[:, 0], steps, 1)
 
 
 def make_evaluator(

@@ -1,19 +1,17 @@
 """Scoring policies on robots that differ from their model, more and more until they give out."""
 
-import dataclasses
+import contextlib
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-import mujoco
-import numpy as np
-
 from seail_jax.config.randomization import RandomizationConfig
+from seail_jax.core.batches import stack
 from seail_jax.core.ranking import Verdict, verdict_of
-from seail_jax.diagnostics.evaluation import score
+from seail_jax.diagnostics.evaluation import GaitEvaluator
+from seail_jax.diagnostics.stressed import Changes, stressed
 from seail_jax.envs.backends import native
-from seail_jax.envs.tasks.base import Array, Control, Readout
 from seail_jax.networks.policy import Policy
 from seail_jax.tracking.randomization import Randomization
 from seail_jax.tracking.task import SECONDS_FOR_A_COMMAND, Tracking
@@ -21,25 +19,8 @@ from seail_jax.tracking.task import SECONDS_FOR_A_COMMAND, Tracking
 # Each is an exponent for factors and a multiplier for pushes, as `--randomize.strength` is.
 _SEVERITIES = (0.5, 1.0, 1.5, 2.0)
 _LEAST_SECONDS = 10
+_MOST_STEPS_AT_ONCE = 100_000  # All are held until they are scored. `eval` holds as many.
 _NEED_A_FREE_BASE = ("friction", "push")
-
-
-class Changes(NamedTuple):
-    """How a robot differs from its model. The defaults change nothing.
-
-    Attributes:
-        mass: A factor on the masses.
-        friction: A factor on sliding friction.
-        delay: How many control steps late each target reaches the servos.
-        gain: A factor on the servos' kp.
-        push: The sudden change of the base's sideways velocity every few seconds, in m/s.
-    """
-
-    mass: float = 1.0
-    friction: float = 1.0
-    delay: int = 0
-    gain: float = 1.0
-    push: float = 0.0
 
 
 _KINDS = {
@@ -128,52 +109,38 @@ def stress_test(
     seconds: float,
 ) -> list[list[StressTrial]]:
     """Each policy's trials on native MuJoCo. Every condition has the same starts and commands."""
-    trials: list[list[StressTrial]] = [[] for _ in policies]
-    for condition in conditions:
-        changed = stressed(task, condition.changes, seconds)
-        scores = score(native.make(task.xml, task=changed), policies, episodes, seeds, task=changed)
-        for row, own in enumerate(trials):
-            measures = {name: values[row] for name, values in scores.measures.items()}
-            verdict = verdict_of(float(scores.distances[row]), measures, follows_clips=True)
-            means = {name: float(x.mean()) for name, x in measures.items() if name != "fell"}
-            own.append(StressTrial(condition, verdict, means))
-    return trials
+    steps = episodes * math.ceil(seconds / task.controller.period)
+    size = max(_MOST_STEPS_AT_ONCE // steps, 1)
+    batches = [conditions[first : first + size] for first in range(0, len(conditions), size)]
+    return [
+        [
+            trial
+            for each in batches
+            for trial in _trials(task, policy, seed, each, episodes, seconds)
+        ]
+        for policy, seed in zip(policies, seeds, strict=True)
+    ]
 
 
-def stressed(task: Tracking, changes: Changes, seconds: float) -> Tracking:
-    """`task` with `changes` in every episode, which lasts for `seconds`."""
-    mass, friction, delay, gain, push = changes
-    randomization = Randomization(
-        mass=(mass, mass),
-        friction=(friction, friction),
-        gain=(gain, gain),
-        noise=1,
-        push=(push, push),
-        sideways=True,
-    )
-    steps = math.ceil(seconds / task.controller.period)
-    scored = dataclasses.replace(
-        task.for_scoring(), randomization=randomization, episode_steps=steps
-    )
-    fields = {field.name: getattr(scored, field.name) for field in dataclasses.fields(scored)}
-    return _Delayed(**fields, delay=delay)
-
-
-@dataclasses.dataclass(frozen=True, kw_only=True)
-class _Delayed(Tracking):
-    """Controls wait in a queue for `delay` steps. Training's own delay is one step at most."""
-
-    delay: int
-
-    def first_task_state(self, model: mujoco.MjModel) -> dict[str, np.ndarray]:
-        return super().first_task_state(model) | {"queue": np.zeros((self.delay + 1, model.nu))}
-
-    def control(self, model: mujoco.MjModel, state: Readout, action: Array) -> Control:
-        ctrl, qvel, later = super().control(model, state, action)
-        newest, starting = ctrl[..., None, :], state.task_state["age"][..., None] == 0
-        moved_on = np.concatenate([state.task_state["queue"][..., 1:, :], newest], axis=-2)
-        queue = np.where(starting, newest, moved_on)  # Zeros would not hold the standing pose.
-        return Control(queue[..., 0, :], qvel, {**later, "queue": queue})
+def _trials(
+    task: Tracking,
+    policy: Policy,
+    seed: int,
+    conditions: Sequence[Condition],
+    episodes: int,
+    seconds: float,
+) -> Iterator[StressTrial]:
+    """The conditions play side by side, since Python takes longer over a step than a few robots."""
+    changes = [condition.changes for condition in conditions]
+    changed = stressed(task, *changes, seconds=seconds, episodes=episodes, seed=seed)
+    env, count = native.make(task.xml, task=changed), len(conditions) * episodes
+    with contextlib.closing(GaitEvaluator(env, policy.network, 1, count, changed)) as evaluator:
+        figures = evaluator.play(stack([policy.actor]), [seed])[0]
+    for index, condition in enumerate(conditions):
+        measures = {name: x.reshape(-1, episodes)[index] for name, x in figures.items()}
+        verdict = verdict_of(float(measures.pop("distance").mean()), measures, follows_clips=True)
+        means = {name: float(x.mean()) for name, x in measures.items() if name != "fell"}
+        yield StressTrial(condition, verdict, means)
 
 
 def _edge(ranges: RandomizationConfig) -> Changes:

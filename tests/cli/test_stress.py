@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from seail_jax.config.randomization import RandomizationConfig
-from seail_jax.diagnostics.stress import Changes, stress_conditions, stressed, usual_seconds
+from seail_jax.diagnostics.stress import stress_conditions, usual_seconds
+from seail_jax.diagnostics.stressed import Changes, stressed
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.runs.folder import open_run
 from seail_jax.runs.robots import stored_task
@@ -63,3 +64,20 @@ def test_each_change_reaches_the_physics_and_none_is_the_stock_model(task, chang
     actions = np.zeros((151, 8))
     changed = play(stressed(task, Changes(**changes), seconds=4), actions)
     assert np.allclose(changed, play(task.for_scoring(), actions)) == (not changes)
+
+
+def test_conditions_that_play_side_by_side_play_as_each_does_alone(task):
+    everything = [Changes(), Changes(mass=1.5, delay=2), Changes(friction=0.3, gain=0.7, push=1)]
+    actions = np.random.default_rng(0).uniform(-0.2, 0.2, (151, 8))
+
+    def last_poses(*changes):
+        ids = np.arange(2 * len(changes))
+        batch = NativeBatch(stressed(task, *changes, seconds=4, episodes=2), len(ids))
+        batch.spread(ids, ids, (ids + 0.5) / len(ids))
+        for action in actions:
+            batch.step(np.tile(action, (len(ids), 1)))
+        return batch.snapshot()["qpos"]
+
+    together = last_poses(*everything)
+    np.testing.assert_allclose(together, np.vstack(list(map(last_poses, everything))), atol=1e-6)
+    assert len(np.unique(together.round(3), axis=0)) == len(together)
