@@ -77,8 +77,8 @@ def render(groups: Groups) -> dict[str, str]:
 
 
 def filled(page: str, tables: dict[str, str]) -> str:
-    """`page` with each table between its `<!-- robots: NAME -->` and `<!-- robots: end -->`."""
-    pattern = re.compile(r"(<!-- robots: (\w+) -->\n).*?(<!-- robots: end -->)", re.DOTALL)
+    """`page` with each table between its `<!-- TOPIC: NAME -->` and `<!-- TOPIC: end -->`."""
+    pattern = re.compile(r"(<!-- \w+: (\w+) -->\n).*?(<!-- \w+: end -->)", re.DOTALL)
     return pattern.sub(lambda m: f"{m[1]}{tables[m[2]]}\n{m[3]}" if m[2] in tables else m[0], page)
 
 

@@ -23,16 +23,23 @@ from seail_jax.robot.robot import read_robot
 from seail_jax.training.hardware import describe_machine
 
 FACTORS = (1, 10)
-# From within, since a child's `ru_maxrss` is at least its parent's.
-_PRINT_PEAK = "from seail_jax.core.machine import peak_host_bytes; print(peak_host_bytes())"
+# From within, since a child's `ru_maxrss` is at least its parent's, and this process is large.
+_PRINT_PEAK = """
+import resource, sys
+from seail_jax.core.machine import peak_host_bytes
+unit = 1 if sys.platform == "darwin" else 1024
+print(max(peak_host_bytes(), unit * resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss))
+"""
 
 
 def measure(source: str, folder: Path) -> dict[str, float]:
-    """The cost of a new interpreter that runs `source`. Its CPU time includes its children's."""
-    own = {"PYTHONPATH": str(harness.HERE.parent), "JAX_COMPILATION_CACHE_DIR": f"{folder}/cache"}
+    """The cost of a new interpreter that runs `source`. The processes that it starts count too."""
+    own = {"PYTHONPATH": str(harness.HERE.parent), "XDG_CACHE_HOME": str(folder)}
+    environment = os.environ | own
+    environment.pop("JAX_COMPILATION_CACHE_DIR", None)
     command = [sys.executable, "-c", f"{source}\n{_PRINT_PEAK}"]
     before, began = os.times(), time.perf_counter()
-    done = subprocess.run(command, cwd=folder, env=os.environ | own, capture_output=True, text=True)
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
     seconds, after = time.perf_counter() - began, os.times()
     if done.returncode:
         sys.exit(f"{source}\nfailed with:\n{done.stderr}")

@@ -52,6 +52,9 @@ MAKERS = {
 CASES = {
     "inspect": _command("inspect demos{x}.npz", 10_000, "pairs"),
     "inspect, a clip": _command(f"inspect clip{{x}}.npz {_ROBOT}", *_CLIP),
+    "retarget": _command(
+        f"retarget clip{{x}}.npz --clip.robot {{robot}} {_ROBOT} --out retargeted{{x}}.npz", *_CLIP
+    ),
     "eval": _command("eval run1 --episodes {n}", 10, "episodes"),
     "eval, a robot": _command("eval robot{x}", *_CLIP),
     "eval --motion": _command("eval robot1 --motion long{x}.npz", LONG_CLIP_SECONDS, _CLIP[1]),
