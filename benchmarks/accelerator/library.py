@@ -12,7 +12,8 @@ CLIP_SECONDS = 20
 _FPS, _KEY_POSES_A_SECOND = 15, 1
 _SWING, _JOINT_MARGIN = 0.45, 0.1  # Radians from the pose at rest, and from a joint's limit.
 _TOUCH = 0.01  # What is within this share of the robot's height from the floor stands on it.
-_NEWTON_STEPS, _DAMPING = 3, 1e-4
+_NEWTON_STEPS = 5
+_DAMPING = 3e-3  # Times the robot's height squared. Without it, a straight knee flings the pose.
 
 
 def generated_clips(robot: Robot, count: int) -> tuple[Motion, ...]:
@@ -45,6 +46,8 @@ class _Stance:
         if not robot.has_footing:
             raise InputError("The generated clips need a robot with a free base, on a floor.")
         self._model, self._base, self.pose = robot.model, robot.base, robot.rest_pose
+        self._limits = robot.limits
+        self._damping = _DAMPING * robot.standing_height**2 * np.eye(robot.model.nv)
         lowest = geom_heights(self._model, self.pose[None], robot.geoms).min()
         self.pose[robot.base_height] += robot.floor - lowest
         sunk = self.pose.copy()
@@ -70,8 +73,9 @@ class _Stance:
             mujoco.mj_jacSubtreeCom(model, data, jacobians[-1], self._base)
             error = np.append(self._holds - points, self._centre - data.subtree_com[self._base, :2])
             rows = jacobians.reshape(-1, model.nv)[:-1]  # The centre of mass may rise and fall.
-            step = np.linalg.solve(rows.T @ rows + _DAMPING * np.eye(model.nv), rows.T @ error)
+            step = np.linalg.solve(rows.T @ rows + self._damping, rows.T @ error)
             mujoco.mj_integratePos(model, pose, step, 1.0)
+            pose = pose.clip(*self._limits)
         return pose
 
     def _place(self, pose: np.ndarray) -> None:
