@@ -71,6 +71,8 @@ Result = dict[str, Any]
 
 
 def options_for(clip: str) -> ClipConfig:
+    if "acrnn/salsa" in clip:  # The files state 120, and their folder's readme says 60.
+        return ClipConfig(fps=60.0)
     return ClipConfig(robot=str(data_folder() / _MADE_FOR[clip]) if clip in _MADE_FOR else None)
 
 

@@ -131,8 +131,8 @@ def joints_by_bodies(bodies: Bodies, robot: Robot, angles: np.ndarray) -> np.nda
                 return own
     raise InputError(
         f"The clip does not name its {angles.shape[1]} joints, and no order of the model's "
-        f"{len(own)} puts the bodies where the clip has them. Is it for another robot? If not, "
-        "pass --clip.joints with the model's joints in the file's order."
+        f"{len(own)} puts the bodies where the clip has them. Is it for another robot "
+        "(--clip.robot)? If not, pass --clip.joints with the model's joints in the file's order."
     )
 
 

@@ -54,7 +54,7 @@ def assign_joints(into: Recording) -> None:
         if (joints := next((j for j in joint_lists(robot) if len(j) == count), None)) is None:
             raise InputError(
                 f"The clip has {count} joints, and the model has {len(robot.joints)}. Is it for "
-                f"another robot? If not, pass {FLAG}."
+                f"another robot (--clip.robot)? If not, pass {FLAG}."
             )
         into.notes.append(MODEL_ORDER)
     into.joints = joints
@@ -82,7 +82,7 @@ def check_skipped(recording: Recording) -> None:
 def lost_joints(names: list[str]) -> InputError:
     return InputError(
         f"The clip moves {listing(names, 6)}, and no joint of the model is named so. Is it for "
-        f"another robot? If not, pass {FLAG}."
+        f"another robot (--clip.robot)? If not, pass {FLAG}."
     )
 
 
@@ -129,6 +129,7 @@ def check_matched(into: Recording, matched: Sequence[int], others: Sequence[str]
     if missing and (others or not matched):
         raise InputError(
             f"The clip has nothing named like the model's joints {listing(missing, 6)}. "
+            "For another robot's clip, pass --clip.robot. "
             + (f"It has {listing(others, 12)}. If those are joints, pass {FLAG}." * bool(others))
         )
     if others:

@@ -148,8 +148,8 @@ def _misfit(width: int, layout: _Layout, fitted: bool) -> InputError:
         else f"The clip has {width} columns, and this model needs {wanted}."
     )
     return InputError(
-        f"{cause} Is it for another robot? If not, name the columns in a header, or pass "
-        "--clip.joints with the model's name for each joint in the file."
+        f"{cause} Is it for another robot (--clip.robot)? If not, name the columns in a header, or "
+        "pass --clip.joints with the model's name for each joint in the file."
     )
 
 

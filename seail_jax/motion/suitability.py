@@ -86,8 +86,8 @@ def _check_joints(motion: Motion, robot: Robot, start: float) -> None:
         if is_usual or joint.excess > _BRIEF_EXCESS * _EXCESS[joint.unit]:
             raise InputError(
                 f"The joint {joint.name!r} goes {joint.excess:.2f} {joint.unit} past its limit, at "
-                f"{start + joint.excess_time:.2f} s. The clip may be for another robot, or have "
-                "its joints in another order (--clip.joints), sign or unit."
+                f"{start + joint.excess_time:.2f} s. The clip may be for another robot "
+                "(--clip.robot), or have its joints in another order (--clip.joints), sign or unit."
                 + ("" if is_usual else f" If it is a glitch, {_CUT}.")
             )
     for joint in sorted(joints, key=lambda joint: -joint.top_speed / _JOINT_SPEED[joint.unit]):
@@ -126,13 +126,13 @@ def _check_footing(motion: Motion, robot: Robot, start: float) -> None:
     if fit.offset > _FAR_FROM_FLOOR and slip > _CLEAN_SLIP:
         raise InputError(
             f"The clip is {fit.offset * size:.2f} m from the floor, and its feet slide. It may be "
-            "for a robot of another size, or not in metres."
+            "for a robot of another size (--clip.robot), or not in metres."
         )
     if slip > _MOST_SLIP and fit.slip_speed > _SHUFFLE:
         raise InputError(
             "The feet slide over the floor, so the robot cannot match both the joints and the "
-            "base's path. The clip may be from a treadmill or for another robot, or have its "
-            "joints in another order, sign or unit."
+            "base's path. The clip may be from a treadmill or for another robot (--clip.robot), "
+            "or have its joints in another order, sign or unit."
         )
     spacing = max(1, int(motion.fps / _SAMPLES_A_SECOND))
     lowest = geom_heights(robot.model, motion.qpos[::spacing], robot.geoms).min(axis=1)

@@ -180,6 +180,13 @@ def test_names_show_left_handed_axes(path):
     assert "left-handed" in mirrored.assumptions[0]
 
 
+def test_a_point_that_lacks_an_axis_is_refused(path):
+    text = write_table(path, coco_points(), COCO).read_text()
+    path.write_text(text.replace("left_knee_z", "score"))
+    with pytest.raises(InputError, match="'left_knee' needs a column for each of x, y and z"):
+        read(path, p.humanoid())
+
+
 def test_a_table_of_joint_angles_is_never_taken_for_points(path):
     np.savetxt(path, np.random.default_rng(0).normal(size=(50, 24)))
     with pytest.raises(InputError, match="24"):

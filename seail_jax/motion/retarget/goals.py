@@ -20,6 +20,7 @@ _FLAT_QUANTILE = 0.25  # Of a planted foot's downward pitch. The rest has its he
 # The radians of pitch that count as none, when a foot lands or leaves, and once it has settled.
 _FLAT, _SETTLED_FLAT = 0.1, 0.45
 _PUSH_SECONDS, _LEVELLING_SECONDS = 0.5, 0.2  # The time that it takes to settle, and to level out.
+_LYING = 0.25  # The sine of a shin's slope below which its foot bears no weight.
 _PIVOT = 1.5  # Radians a second. A planted foot that turns faster does so on purpose.
 _PIVOT_PITCH = 0.15  # Radians.
 _LIFT, _LIFT_SECONDS = 0.03, 0.08  # A swinging foot rises by at least so many legs, in this time.
@@ -59,8 +60,7 @@ def find_goals(points: np.ndarray, match: Match, anatomy: Anatomy, fps: float) -
     trunk = _trunk(hips, points[:, match.limbs[legs:, Mark.ROOT]])
     offsets = rest[:, Mark.ROOT] - rest[:, Mark.ROOT].mean(axis=0)
     roots = scale * hips.mean(axis=1, keepdims=True) + offsets @ trunk.swapaxes(1, 2)
-    shares = _widening(ends, hips, trunk[..., 1], fps) if legs == 2 else 1.0
-    ends = scale * ends + shares * (roots - scale * hips) * [1, 1, 0]
+    ends = scale * ends + (roots - scale * hips) * [1, 1, 0]  # As far from each hip, in scale.
 
     marks = np.zeros((len(points), legs, len(Mark), 3))
     for leg, (limb, down) in enumerate(zip(anatomy.limbs[:legs], stance.down.T, strict=True)):
@@ -71,13 +71,6 @@ def find_goals(points: np.ndarray, match: Match, anatomy: Anatomy, fps: float) -
         marks[:, leg, Mark.END : Mark.ABOVE] = _planted(foot, down, limb, fps)
         marks[:, leg, Mark.ROOT] = roots[:, leg] + height
     return Goals(marks, scale * points, trunk, stance.down)
-
-
-def _widening(feet: np.ndarray, hips: np.ndarray, left: np.ndarray, fps: float) -> np.ndarray:
-    """How far a biped's feet follow its wider hips, which would push crossed ones together."""
-    apart, usual = (np.vecdot(each[:, 0] - each[:, 1], left) for each in (feet, hips))
-    shares = np.clip(apart, 0, usual) / usual.clip(np.finfo(float).eps)
-    return smoothed(shares, _LEVELLING_SECONDS, fps)[:, None, None]
 
 
 def _trunk(hips: np.ndarray, shoulders: np.ndarray) -> np.ndarray:
@@ -102,10 +95,12 @@ def _foot_turns(leg: np.ndarray, trunk: np.ndarray, down: np.ndarray, fps: float
     yaw, roll = np.unwrap(np.arctan2(-left[:, 0], left[:, 1])), np.arcsin(left[:, 2].clip(-1, 1))
     ahead = unit(np.cross(left, UP))
     pitch = np.arctan2(np.vecdot(along, np.cross(left, ahead)), np.vecdot(along, ahead))
-    pitch -= np.quantile(pitch[down] if down.any() else pitch, _FLAT_QUANTILE)
+    is_lying = np.clip(2 + shin[:, 2] / _LYING, 0, 1)
+    stands = down & (is_lying == 0)
+    pitch -= np.quantile(pitch[stands] if stands.any() else pitch, _FLAT_QUANTILE)
     pitch = (pitch + np.pi) % (2 * np.pi) - np.pi
 
-    is_up = ramp(down, _LEVELLING_SECONDS, fps)
+    is_up = np.maximum(ramp(down, _LEVELLING_SECONDS, fps), is_lying)
     is_settled = ramp(~down, _PUSH_SECONDS, fps)
     flat = (1 - is_up) * (_FLAT + is_settled * (_SETTLED_FLAT - _FLAT))
     pitch -= pitch.clip(-flat, flat)

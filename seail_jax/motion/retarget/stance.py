@@ -13,6 +13,7 @@ from seail_jax.motion.retarget.skeleton import Match, length
 from seail_jax.robot.anatomy import Mark
 
 _LONGEST_FLIGHT = 1.0  # Seconds. A body that stays up for longer has had its floor drift.
+_THICKNESS = np.array([0.12, 0.05, 0.0, 0.0])  # Of the flesh under each mark, when it lies.
 _DOWN_QUANTILE = 0.1  # A foot is down for more of the time than this, even in a run.
 _MOST_UNEVEN = 0.05  # Between the levels of a left and a right foot. More is a foot held up.
 # A foot is down within an ellipse of this height, and this speed plus a share of the body's.
@@ -37,7 +38,7 @@ class Stance(NamedTuple):
 def find_stance(points: np.ndarray, match: Match, fps: float) -> Stance:
     """`points` are upright, and in legs."""
     window = 2 * round(_LONGEST_FLIGHT * fps / 2) + 1
-    lowest = points[:, match.limbs.ravel(), 2].min(axis=1)
+    lowest = (points[:, match.limbs, 2] - _THICKNESS).min(axis=(1, 2))
     floor = smoothed(ndimage.grey_opening(lowest, window, mode="reflect"), _LONGEST_FLIGHT / 4, fps)
     feet = points[:, match.limbs[: match.legs, Mark.END :]]
     heights = feet[..., 2] - floor[:, None, None]

@@ -37,12 +37,16 @@ def find_points(entries: Entries, robot: Robot) -> Points | None:
     joints = entries.find("qpos", "dof", *JOINT_ARRAYS)
     if joints is not None and len(entries.shape(joints)) == 1:
         return None
-    if len(triples := _triples(columns)) >= _FEWEST_POINTS:
+    axes = _axes(columns)
+    triples = {point: [own[a] for a in "xyz"] for point, own in axes.items() if len(own) == 3}
+    if len(triples) >= _FEWEST_POINTS:
         others = set(columns).difference(*triples.values())
-        if match_names(sorted(others), robot, [])[0]:
+        if len(match_names(sorted(others), robot, [])[0]) > len(robot.joints) / 2:
             return None
-        axes = [[entries.numbers(name, axes=1) for name in own] for own in triples.values()]
-        return Points(np.transpose(axes, (2, 0, 1)), tuple(triples))
+        if flat := [point for point, own in axes.items() if len(own) == 2]:
+            raise InputError(f"The point {flat[0]!r} needs a column for each of x, y and z.")
+        values = [[entries.numbers(name, axes=1) for name in own] for own in triples.values()]
+        return Points(np.transpose(values, (2, 0, 1)), tuple(triples))
     arrays = [name for name in entries.names if entries.shape(name)[1:] == (3,)]
     if arrays := [name for name in arrays if entries.shape(name)[0] >= _FEWEST_POINTS]:
         if arrays[1:]:
@@ -57,13 +61,13 @@ def find_points(entries: Entries, robot: Robot) -> Points | None:
     return points._replace(usual_fps=_DOG_FPS if is_dog else None)
 
 
-def _triples(columns: list[str]) -> dict[str, list[str]]:
-    """The columns of each point that has an x, a y and a z."""
+def _axes(columns: list[str]) -> dict[str, dict[str, str]]:
+    """For each point, the column of its x, its y and its z."""
     axes: dict[str, dict[str, str]] = {}
     for column in columns:
         if match := _AXIS.fullmatch(split_unit(column)[0]):
             axes.setdefault(match[1] or match[4], {})[match[2] or match[3]] = column
-    return {point: [own[axis] for axis in "xyz"] for point, own in axes.items() if len(own) == 3}
+    return axes
 
 
 def _named(places: np.ndarray, names: list[str] | None) -> Points:
