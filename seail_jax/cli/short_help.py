@@ -24,7 +24,7 @@ what to learn:
   --env ENV             A task such as Hopper-v4, any Gymnasium id, or an MJCF file.
   --env-kwargs JSON     Arguments for gymnasium.make.
   --demos FILE ...      Demonstrations, or a policy to record. Built-in tasks bring their own.
-  --motion FILE ...     Motion clips, or folders of them, for a robot to follow.
+  --motion FILE ...     Motion clips or capture, or folders of them, for a robot to follow.
   --pairs N             Pairs to learn from. Default: all in your files, or else {c.pairs}.
 
 how to learn:
@@ -42,6 +42,7 @@ for a robot with --motion:
   --randomize.strength X      How much the simulated robots vary; 0 turns that off. Default: 1.
   --clip.start S, --clip.end S  Use only this part of the clip, in seconds.
   --clip.fps N                The clip's frames a second, if its file does not say.
+  --clip.robot FILE           Another robot that the clip was made for. It is retargeted.
 
 for a robot with --demos:
   --robot.hidden-positions N  Leave the first N positions out of the observation, such as x and y.

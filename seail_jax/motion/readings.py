@@ -55,7 +55,7 @@ def at_other_scales(robot: Robot, qpos: np.ndarray) -> Iterator[Reading]:
         yield Reading(
             _with(qpos, position, scaled),
             f"The base's positions are {height / needed:.2g} times what this robot's legs give. "
-            "The clip is for a robot of another size (--clip.robot), or not in metres.",
+            "The clip is for a robot of another size, or not in metres.",
         )
     yield Reading(
         _with(qpos, position, qpos[..., position] * [0.5, 0.5, 1]),

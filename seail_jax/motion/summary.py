@@ -57,7 +57,7 @@ def retargeting_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """The match and the quality figures, from `Retargeting.summary`."""
     width, angle = max(len(points) for _, points, _ in summary["match"]), summary["bone_angle"]
     millimetres = {
-        key: f"{1000 * summary[key]:.1f} mm" for key in ("foot_error", "depth", "overlap")
+        key: f"{1000 * summary[key]:z.1f} mm" for key in ("foot_error", "depth", "overlap")
     }
     feet = "{foot_error} from their places, and {speed:.1f} cm/s in stance"
     joints = "up to {top_speed:.1f} rad/s, and past a limit in {frames_past_limits} frames"

@@ -1,78 +1,28 @@
 """A legged robot's limbs, found from its tree and its shapes at rest. Names play no part."""
 
 import dataclasses
-import enum
 import functools
-from typing import NamedTuple
 
 import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.robot.geoms import farthest_points, posed
-from seail_jax.robot.joints import HINGE
+from seail_jax.robot.limbs import (
+    SHORTEST_SOLE,
+    Limb,
+    find_arm,
+    find_leg,
+    lineage,
+    own_joints,
+    sole_edge,
+)
 from seail_jax.robot.robot import Robot
 from seail_jax.robot.rotations import UP, unit
 
 # Shares of the standing height.
 _NEAR_FLOOR, _ON_FLOOR = 0.15, 0.01  # How high a leg's lowest shape may be, and a foot's above it.
-_SHORTEST_SOLE = 0.1  # Any shorter foot stands on one point.
 _LEAST_SPAN = 0.1  # How far an arm's end is to the side.
-# A knee or an elbow has this share of its limb on either side. Hips and ankles have under 0.15.
-_LEAST_LEVER = 0.22
-_FOREARM = (0.5, 1.3)  # Its length, in upper arms. A joint beyond that is a finger's.
-_TO_ANCHORS = 0.01  # Where axes are parallel, this weight picks the point near their anchors.
-_TOWARDS_EDGE = 0.2  # The slope at which a sole is tipped to find its edge.
-_FOLDED, _MORE_ROOM = 2.5, 0.5  # Radians of bend: all that counts, and a clear difference.
-_BENT = 0.05  # Radians from straight at which a joint's side is clear.
-
-
-class Mark(enum.IntEnum):
-    """The points of a limb. One without a sole has its last three at `END`."""
-
-    ROOT = 0  # The hip or the shoulder.
-    MIDDLE = 1  # The knee or the elbow.
-    END = 2  # The ankle, the wrist, or the centre of a round foot.
-    TOE = 3
-    HEEL = 4
-    EDGE = 5  # To the left of the heel.
-    ABOVE = 6  # A metre above `ROOT` at rest, on the same body.
-
-
-class Bend(NamedTuple):
-    """A limb's middle joint, its angle when that is straight, and the sign of its bending."""
-
-    joint: int
-    straight: float
-    sign: float
-
-
-class Limb(NamedTuple):
-    """`bodies` and `places` have each `Mark`'s body, and its place in the world at rest.
-
-    Attributes:
-        joints: The hinges from the trunk outwards.
-        bend: None unless just one joint bends the limb.
-        has_bones: Whether it bends as a person's does.
-        radius: How far the marks of a foot are above the floor that it stands on.
-    """
-
-    joints: list[int]
-    bodies: np.ndarray
-    places: np.ndarray
-    bend: Bend | None
-    has_bones: bool
-    radius: float = 0.0
-
-    @property
-    def bone_lengths(self) -> np.ndarray:
-        return np.linalg.norm(np.diff(self.places[: Mark.END + 1], axis=0), axis=1)
-
-    def body_names(self, model: mujoco.MjModel) -> list[str]:
-        """Those that stand for the marks from `ROOT` to `TOE`."""
-        first, last = model.jnt_bodyid[[self.joints[0], self.joints[-1]]]
-        bodies = first, self.bodies[Mark.MIDDLE], last, last
-        return [model.body(body).name or f"body {body}" for body in bodies]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -128,16 +78,11 @@ def find_anatomy(robot: Robot) -> Anatomy:
     axes = _facing(robot, data, feet)
     ahead, left, _ = ((data.xipos - data.xipos[feet].mean(axis=0)) @ axes).T
     feet = sorted(feet, key=lambda foot: (len(feet) == 4 and ahead[foot] > 0, -left[foot]))
-    legs = [_leg(robot, data, axes, foot, feet) for foot in feet]
+    legs = [find_leg(robot, data, axes, foot, feet) for foot in feet]
     hands = _hands(robot, feet, left) if len(feet) == 2 else []
-    arms = [_arm(model, data, axes, _own_joints(model, hand, hands)) for hand in hands]
+    arms = [find_arm(model, data, axes, own_joints(model, hand, hands)) for hand in hands]
     arms = arms if None not in arms else []
     return Anatomy(robot, (*legs, *filter(None, arms)), len(legs), data, axes)
-
-
-def lineage(model: mujoco.MjModel, body: int) -> list[int]:
-    """The bodies from the root of its tree down to `body`."""
-    return [*lineage(model, model.body_parentid[body]), int(body)] if body else []
 
 
 def _feet(robot: Robot, data: mujoco.MjData) -> list[int]:
@@ -159,9 +104,9 @@ def _facing(robot: Robot, data: mujoco.MjData, feet: list[int]) -> np.ndarray:
     spreads = np.ptp(data.xipos[feet] @ np.transpose(level), axis=0)
     forward = unit(level[spreads.argmin() if len(feet) == 2 else spreads.argmax()] * [1, 1, 0])
     if len(feet) == 2:
-        heel, toe = (_edge(robot, data, feet[0], sign * forward) for sign in (-1, 1))
+        heel, toe = (sole_edge(robot, data, feet[0], sign * forward) for sign in (-1, 1))
         overhang = (heel + toe - 2 * data.xpos[feet[0]]) @ forward
-        if overhang < -_SHORTEST_SOLE * robot.standing_height / 2:
+        if overhang < -SHORTEST_SOLE * robot.standing_height / 2:
             forward = -forward
     return np.column_stack([forward, np.cross(UP, forward), UP])
 
@@ -169,7 +114,7 @@ def _facing(robot: Robot, data: mujoco.MjData, feet: list[int]) -> np.ndarray:
 def _hands(robot: Robot, feet: list[int], left: np.ndarray) -> list[int]:
     """On each side, the body with the most driven joints above it that is no part of a leg."""
     model, driven = robot.model, set(robot.joints)
-    in_legs = {model.jnt_bodyid[j] for foot in feet for j in _own_joints(model, foot, feet)}
+    in_legs = {model.jnt_bodyid[j] for foot in feet for j in own_joints(model, foot, feet)}
     others = [b for b in model.jnt_bodyid[list(driven)] if in_legs.isdisjoint(lineage(model, b))]
     sides = [
         [body for body in others if sign * left[body] > _LEAST_SPAN * robot.standing_height]
@@ -178,115 +123,3 @@ def _hands(robot: Robot, feet: list[int], left: np.ndarray) -> list[int]:
     if not all(sides):
         return []
     return [max(side, key=lambda body: len(lineage(model, body))) for side in sides]
-
-
-def _own_joints(model: mujoco.MjModel, end: int, ends: list[int]) -> list[int]:
-    """The hinges that move `end`, and none of the other `ends`."""
-    shared = {body for other in ends if other != end for body in lineage(model, other)}
-    is_own = np.isin(model.jnt_bodyid, list(set(lineage(model, end)) - shared))
-    return np.flatnonzero(is_own & (model.jnt_type == HINGE)).tolist()
-
-
-def _leg(robot: Robot, data: mujoco.MjData, axes: np.ndarray, foot: int, feet: list[int]) -> Limb:
-    model, (forward, left, _) = robot.model, axes.T
-    heel, toe = (_edge(robot, data, foot, sign * forward) for sign in (-1, 1))
-    joints = _own_joints(model, foot, feet)
-    if not (bending := _bending(data, joints, (heel + toe) / 2)):
-        raise InputError(f"Retargeting needs legs with knees, and {robot.files.name} has none.")
-    ankle = joints[joints.index(bending[-1]) + 1 :]
-    is_long = (toe - heel) @ forward > _SHORTEST_SOLE * robot.standing_height
-    if len(feet) == 2 and ankle and is_long:
-        outer = [_edge(robot, data, foot, sign * left) @ left for sign in (-1, 1)]
-        heel, toe = (point + (np.mean(outer) - point @ left) * left for point in (heel, toe))
-        # Without a joint to roll it, a foot has no edge to keep level.
-        radius, edge = 0.0, heel + left * np.linalg.norm(toe - heel) * (len(ankle) > 1)
-        end = _meeting(data, ankle)
-    else:
-        lowest = farthest_points(model, data, geoms := _geoms_of(robot, foot), -UP)
-        radius = float(model.geom_aabb[geoms[lowest[:, 2].argmin()], 3:].min())
-        end = toe = heel = edge = lowest[lowest[:, 2].argmin()] + radius * UP
-    knee = forward if len(feet) == 2 else -forward
-    limb = _limb(model, data, joints, bending, knee, foot, [end, toe, heel, edge])
-    if len(feet) == 4:  # The leg swings in a plane to the side of where its axes meet.
-        limb.places[[Mark.ROOT, Mark.ABOVE]] += (end - limb.places[Mark.ROOT]) @ left * left
-    return limb._replace(radius=radius, has_bones=limb.has_bones and len(feet) == 2)
-
-
-def _arm(
-    model: mujoco.MjModel, data: mujoco.MjData, axes: np.ndarray, joints: list[int]
-) -> Limb | None:
-    """None if it has no elbow."""
-    if not joints:
-        return None
-    last = model.jnt_bodyid[joints[-1]]
-    tip = 2 * data.subtree_com[last] - data.xanchor[joints[-1]]
-    if not (bending := _bending(data, joints, tip)[:1]):
-        return None
-    elbow, forearm = data.xanchor[bending[0]], model.jnt_bodyid[bending[0]]
-    upper = np.linalg.norm(elbow - _meeting(data, joints[: joints.index(bending[0])]))
-    wrists = [
-        anchor
-        for anchor in data.xanchor[joints[joints.index(bending[0]) :]]
-        if _FOREARM[0] < np.linalg.norm(anchor - elbow) / upper < _FOREARM[1]
-    ]
-    end = wrists[-1] if wrists else 2 * data.subtree_com[forearm] - elbow
-    limb = _limb(model, data, joints, bending, -axes[:, 0], forearm, [end] * 4)
-    return limb._replace(has_bones=True)
-
-
-def _limb(
-    model: mujoco.MjModel,
-    data: mujoco.MjData,
-    joints: list[int],
-    bending: list[int],
-    usual: np.ndarray,
-    last: int,
-    ends: list[np.ndarray],
-) -> Limb:
-    """`ends` are the marks from `END` to `EDGE`, on the body `last`.
-
-    The middle joint points the `usual` way, unless its range or its angle at rest says otherwise.
-    """
-    joint, trunk = bending[0], model.body_parentid[model.jnt_bodyid[joints[0]]]
-    root, axis = _meeting(data, joints[: joints.index(joint)]), data.xaxis[joint]
-    middle = data.xanchor[joint] + ((root + ends[0]) / 2 - data.xanchor[joint]) @ axis * axis
-    upper, lower = (bone - bone @ axis * axis for bone in (middle - root, ends[0] - middle))
-    bent = np.arctan2(np.cross(upper, lower) @ axis, upper @ lower)
-    straight = data.qpos[model.jnt_qposadr[joint]] - bent
-    low, high = model.jnt_range[joint] if model.jnt_limited[joint] else (-np.inf, np.inf)
-    room = min(high - straight, _FOLDED) - min(straight - low, _FOLDED)
-    usual_sign = -np.sign(np.cross(axis, upper) @ usual)
-    sign = np.sign(room if abs(room) > _MORE_ROOM else bent if abs(bent) > _BENT else usual_sign)
-    bend = Bend(joint, straight, sign) if len(bending) == 1 and sign else None
-    bodies = [trunk, model.jnt_bodyid[joint], *[last] * len(ends), trunk]
-    places = [root, middle, *ends, root + UP]
-    return Limb(joints, np.array(bodies), np.array(places), bend, bool(bend and sign == usual_sign))
-
-
-def _bending(data: mujoco.MjData, joints: list[int], tip: np.ndarray) -> list[int]:
-    """The joints whose axes pass far from both ends of their limb."""
-    if not joints:
-        return []
-    anchors, axes = data.xanchor[joints], data.xaxis[joints]
-    levers = np.linalg.norm([np.cross(end - anchors, axes) for end in (anchors[0], tip)], axis=-1)
-    length = np.linalg.norm([anchors - anchors[0], anchors - tip], axis=-1).sum(axis=0).max()
-    return np.compress(levers.min(axis=0) > _LEAST_LEVER * length, joints).tolist()
-
-
-def _meeting(data: mujoco.MjData, joints: list[int]) -> np.ndarray:
-    """The point nearest to all of the joints' axes."""
-    axes = data.xaxis[joints]
-    across = (1 + _TO_ANCHORS) * np.eye(3) - axes[:, :, None] * axes[:, None]
-    return np.linalg.solve(across.sum(axis=0), np.einsum("jab,jb->a", across, data.xanchor[joints]))
-
-
-def _geoms_of(robot: Robot, foot: int) -> np.ndarray:
-    owners = robot.model.geom_bodyid[robot.geoms]
-    return robot.geoms[[foot in lineage(robot.model, body) for body in owners]]
-
-
-def _edge(robot: Robot, data: mujoco.MjData, foot: int, towards: np.ndarray) -> np.ndarray:
-    """The point on which a foot would stand if it were tipped a little."""
-    direction = _TOWARDS_EDGE * towards - UP
-    points = farthest_points(robot.model, data, _geoms_of(robot, foot), direction)
-    return points[np.argmax(points @ direction)]

@@ -11,7 +11,8 @@ from seail_jax import InputError
 from seail_jax.motion.retarget.matching import NoMatchError, find_match
 from seail_jax.motion.retarget.skeleton import Skeleton
 from seail_jax.motion.retarget.trees import Tree
-from seail_jax.robot.anatomy import Mark, find_anatomy
+from seail_jax.robot.anatomy import find_anatomy
+from seail_jax.robot.limbs import Mark
 from tests.motion import people as p
 from tests.motion.samples import arm, dog, read
 from tests.robots import robot_from
@@ -85,6 +86,12 @@ def test_the_limbs_of_a_person_and_a_dog_are_found_whichever_way_they_go():
         person, animal = (dataclasses.replace(s, points=s.points[::step]) for s in (person, animal))
         assert found_names(person, 4) == ([limb[:3] for limb in p.LIMBS], 2)
         assert found_names(animal, 2) == (DOG_LIMBS, 4)
+
+
+def test_names_that_contradict_the_sides_get_a_note(path):
+    path.write_text(p.walk_rig().moved(np.diag([-1.0, 1, 1])).text())
+    assert "mirror image" in read(path, p.humanoid()).assumptions[0]
+    assert p.walked().assumptions[0] == "y is up"
 
 
 def test_a_neck_as_long_as_an_arm_is_no_arm():

@@ -98,9 +98,15 @@ def test_the_depth_and_speed_that_it_states_are_the_clips():
 def test_a_walk_on_the_spot_or_on_a_drifting_floor_becomes_the_walk(path):
     rig = p.walk_rig()
     line = np.linspace(0, 1, len(rig.travel))[:, None]
-    for drift in ((rig.travel[0] - rig.travel[-1]) * [1, 0, 1], [0, 1.0, 0]):
+    back = (rig.travel[0] - rig.travel[-1]) * [1, 0, 1]
+    for drift, note in (
+        (back, "travel from the feet"),
+        ([0, 1.0, 0], ""),
+        ([0, 3.0, 0], "level floor"),
+    ):
         path.write_text(dataclasses.replace(rig, travel=rig.travel + line * drift).text())
         motion = read(path, p.humanoid())
+        assert note in "".join(motion.assumptions)
         assert heights(p.humanoid(), motion.qpos).max() < 0.003
         np.testing.assert_allclose(motion.qpos[:, :3], p.walked().qpos[:, :3], atol=0.05)
 

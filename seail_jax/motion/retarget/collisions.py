@@ -7,8 +7,9 @@ import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
-from seail_jax.robot.anatomy import Anatomy, lineage
+from seail_jax.robot.anatomy import Anatomy
 from seail_jax.robot.geoms import is_level_plane
+from seail_jax.robot.limbs import lineage
 
 _DISABLE = mujoco.mjtDisableBit
 # The last is since the model's tree of bounding boxes lacks the shapes that collide only here.

@@ -16,14 +16,17 @@ from seail_jax.motion.retarget.quality import measure_quality, require_faithful
 from seail_jax.motion.retarget.signals import smoothed_path
 from seail_jax.motion.retarget.skeleton import Capture, Match, Skeleton, length
 from seail_jax.motion.retarget.solver import Solver
+from seail_jax.motion.retarget.stance import find_stance
 from seail_jax.motion.retarget.tasks import all_tasks
 from seail_jax.motion.retarget.trees import Tree
 from seail_jax.robot import rotations
-from seail_jax.robot.anatomy import Anatomy, Mark, find_anatomy
+from seail_jax.robot.anatomy import Anatomy, find_anatomy
+from seail_jax.robot.limbs import Mark
 from seail_jax.robot.robot import Robot
 
 _MOST_FPS = 75  # Faster capture is thinned out. Policies act 50 times a second.
 _JITTER_SECONDS = 0.015  # The width of the Gaussian that smooths the points. It halves 12 Hz.
+_NOTED_RISE, _NOTED_SLIP = 0.15, 0.2  # Legs, and legs a second. Less is usual in capture.
 _KINDS = {2: "two legs", 4: "four legs"}
 
 
@@ -39,6 +42,8 @@ def retarget(capture: Capture, robot: Robot, map_file: str | None, notes: list[s
     """What was assumed is added to `notes`."""
     skeleton, anatomy = capture.skeleton, find_anatomy(robot)
     match = matched(capture, anatomy, map_file)
+    if "right" in skeleton.names[match.limbs[0, Mark.MIDDLE]].casefold():
+        notes.append("a mirror image, if its names of left and right are true")
     goals, fps = prepared(skeleton, match, anatomy, notes)
     tasks = [
         task._replace(targets=task.targets + task.shares.sum() * robot.floor * rotations.UP)
@@ -82,7 +87,12 @@ def prepared(
     points = smoothed_path(points, _JITTER_SECONDS, skeleton.fps)[::every]
     if len(points) < 2:
         raise InputError(f"The capture lasts only {len(skeleton.points) / skeleton.fps:.2g} s.")
-    return find_goals(points, match, anatomy, skeleton.fps / every), skeleton.fps / every
+    stance = find_stance(points, match, fps := skeleton.fps / every)
+    if (rise := np.ptp(stance.origin[:, 2])) > _NOTED_RISE:
+        notes.append(f"a level floor, although the source's rises or falls by {rise:.1f} legs")
+    if length(stance.origin[-1, :2]) > _NOTED_SLIP * len(points) / fps:
+        notes.append("travel from the feet, as if they did not slide")
+    return find_goals(points, match, stance, anatomy, fps), fps
 
 
 def _upright(points: np.ndarray, match: Match, notes: list[str]) -> np.ndarray:

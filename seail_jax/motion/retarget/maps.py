@@ -11,7 +11,8 @@ from seail_jax.core.paths import local_path
 from seail_jax.core.text import normalize
 from seail_jax.io.names import listing
 from seail_jax.motion.retarget.skeleton import Match
-from seail_jax.robot.anatomy import Anatomy, Mark, lineage
+from seail_jax.robot.anatomy import Anatomy
+from seail_jax.robot.limbs import Mark, lineage
 
 Parts = dict[tuple[int, int], int]  # The point that is each limb's mark.
 

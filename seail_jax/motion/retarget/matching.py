@@ -5,7 +5,7 @@ import numpy as np
 from seail_jax.core.errors import InputError
 from seail_jax.motion.retarget.skeleton import Match, length
 from seail_jax.motion.retarget.trees import Tree
-from seail_jax.robot.anatomy import Mark
+from seail_jax.robot.limbs import Mark
 from seail_jax.robot.rotations import unit
 
 _AXES = np.vstack([np.eye(3), -np.eye(3)])

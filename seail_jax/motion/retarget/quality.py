@@ -8,8 +8,9 @@ from seail_jax.motion.retarget.collisions import Collider
 from seail_jax.motion.retarget.goals import Goals
 from seail_jax.motion.retarget.skeleton import Match, length
 from seail_jax.motion.retarget.tasks import bone_tasks
-from seail_jax.robot.anatomy import Anatomy, Mark
+from seail_jax.robot.anatomy import Anatomy
 from seail_jax.robot.joints import limit_excess
+from seail_jax.robot.limbs import Mark
 from seail_jax.robot.rotations import unit
 
 _TOUCHING = 0.002  # Metres. A sole this low is in stance, whatever the source does.

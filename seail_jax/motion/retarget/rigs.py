@@ -11,8 +11,9 @@ from seail_jax.motion.clip import Motion
 from seail_jax.motion.entries import Entries
 from seail_jax.motion.retarget.skeleton import Match, Skeleton, check_count
 from seail_jax.robot import rotations
-from seail_jax.robot.anatomy import Anatomy, Mark
+from seail_jax.robot.anatomy import Anatomy
 from seail_jax.robot.geoms import each_posed
+from seail_jax.robot.limbs import Mark
 
 _NO_TURN = np.array([1.0, 0.0, 0.0, 0.0])
 _BYTES_FOR_A_POINT = 100  # In a frame: its place and its turn, before and after they are chained.

@@ -15,8 +15,9 @@ import numpy as np
 from seail_jax.motion.retarget.collisions import Collider
 from seail_jax.motion.retarget.signals import smoothed_path
 from seail_jax.motion.retarget.tasks import IkTask
-from seail_jax.robot.anatomy import Anatomy, lineage
+from seail_jax.robot.anatomy import Anatomy
 from seail_jax.robot.joints import SCALAR_JOINTS
+from seail_jax.robot.limbs import lineage
 from seail_jax.robot.servos import target_range
 from seail_jax.robot.transmissions import is_motor_or_servo
 

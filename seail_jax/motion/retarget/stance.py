@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from seail_jax.motion.retarget.signals import bridged, smoothed
 from seail_jax.motion.retarget.skeleton import Match, length
-from seail_jax.robot.anatomy import Mark
+from seail_jax.robot.limbs import Mark
 
 _LONGEST_FLIGHT = 1.0  # Seconds. A body that stays up for longer has had its floor drift.
 _THICKNESS = np.array([0.12, 0.05, 0.0, 0.0])  # Of the flesh under each mark, when it lies.

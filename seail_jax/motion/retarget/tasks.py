@@ -7,7 +7,8 @@ import numpy as np
 
 from seail_jax.motion.retarget.goals import Goals
 from seail_jax.motion.retarget.skeleton import Match, length
-from seail_jax.robot.anatomy import Anatomy, Mark
+from seail_jax.robot.anatomy import Anatomy
+from seail_jax.robot.limbs import Mark
 from seail_jax.robot.rotations import UP, unit
 
 # Weights of errors in radians.
