@@ -32,12 +32,16 @@ HELD_OUT = (
 
 
 class Case(NamedTuple):
-    """`clip` names one of LAFAN1's, or none for the library. `seconds` is the part that is used."""
+    """`clip` names one of LAFAN1's, or none for the library. `seconds` is the part that is used.
+
+    Attributes:
+        adapts: Whether it starts from the library's run with the same seed.
+    """
 
     clip: str = ""
     seconds: tuple[float, float] | None = None
     conditions: dict[str, Any] = cases.NOMINAL
-    scene: str = cases.G1
+    adapts: bool = False
 
 
 CASES = {
@@ -45,16 +49,18 @@ CASES = {
     "whole-dance": Case("dance1_subject2"),
     "get-up": Case("fallAndGetUp2_subject2", (3, 19)),
     "library": Case(),
+    "adapted": Case("fight1_subject5", (20, 40), adapts=True),  # The library's policy fails it.
 }
 
 
 def measure(case: Case, seed: int, flags: list[str], run: Path) -> dict[str, Any]:
-    scene, files = data_folder() / case.scene, sorted((data_folder() / _LAFAN).glob("*.csv"))
+    scene, files = data_folder() / cases.G1, sorted((data_folder() / _LAFAN).glob("*.csv"))
     own = [file for file in files if file.stem == case.clip] or [
         file for file in files if file.stem not in HELD_OUT
     ]
     cut = dict(zip(("start", "end"), case.seconds or (), strict=False))
     train = ["--env", scene, "--motion", *own, *(f"--clip.{k}={x}" for k, x in cut.items())]
+    train += ["--start-from", run.with_name(f"library-default-{seed}")] * case.adapts
     cost, policy = timed_training([*train, *flags], seed, run), run / "policy.onnx"
     stream = [] if case.clip else ["--stream"]
     harness.run_or_exit(

@@ -19,7 +19,7 @@ from seail_jax.config.parsing import flatten
 from seail_jax.config.runs import resuming
 from tests.helpers import as_flags, from_flags
 
-ARM = Following(joints=7, floats=False, loops=False, is_long=False, clips=0, seconds=8.0, push=1.0)
+ARM = Following(7, False, False, False, lies_down=False, clips=0, seconds=8.0, push=1.0)
 FACTS = {
     "backend": ["mujoco", "mjx"],
     "reports_success": [True],
@@ -27,7 +27,7 @@ FACTS = {
     "following": [
         ARM,
         ARM._replace(floats=True, loops=True, clips=2),
-        ARM._replace(joints=29, floats=True, is_long=True, seconds=900.0),
+        ARM._replace(joints=29, floats=True, is_long=True, lies_down=True, seconds=900.0),
     ],
     "has_actions": [False],
     "action_shift": [1],

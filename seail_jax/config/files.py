@@ -44,6 +44,7 @@ _UNNAMED_WITH_MOTION = {
     "robot.retries": 0.0,
     "policy.linear_path": False,
     "model.annealing": 0.0,
+    "model.shortsightedness": 0.0,
     "model.muon_iterations": 5,
 }
 

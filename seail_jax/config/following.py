@@ -15,7 +15,8 @@ from seail_jax.config.presets import (
 _STEPS_FOR_A_STRIDE, _STEPS_TO_STEER, _STEPS_FOR_A_STEERED_CLIP = 120_000, 100_000, 100_000
 _USUAL_JOINTS, _GROWTH_WITH_JOINTS = 12, 1.85  # A humanoid's 29 need five times the steps.
 # Beyond a short clip, new motion is more and more like what the policy has already seen.
-_SHORT_CLIP_SECONDS, _GROWTH_WITH_LENGTH = 22, 0.3
+_SHORT_CLIP_SECONDS, _GROWTH_WITH_LENGTH = 22, 0.35
+_GROWTH_ON_THE_FLOOR = 1.7  # Rolling and getting up have many contacts for the model to learn.
 _LEAST_STEPS_OF_FREE_MOTION, _SHARE_AFTER_ANOTHER_RUN = 200_000, 0.25
 _STEP_SIZE_AFTER_ANOTHER_RUN = 0.4  # Full steps would undo much of what that run has learnt.
 _LIBRARY_SECONDS = 600  # More motion than this gets wider networks.
@@ -33,6 +34,7 @@ class Following(NamedTuple):
         floats: Whether its base is free, and not fixed.
         loops: Whether its clips are cycles that repeat.
         is_long: Whether they are scored in windows, and not in whole plays.
+        lies_down: Whether a clip takes it off its feet.
         clips: How many it is steered among, or 0 without steering.
         seconds: The length of one pass through the motion.
         push: The largest push that one step catches, in m/s.
@@ -42,6 +44,7 @@ class Following(NamedTuple):
     floats: bool
     loops: bool
     is_long: bool
+    lies_down: bool
     clips: int
     seconds: float
     push: float
@@ -63,7 +66,7 @@ def model_recipe(robot: Following, usual: Values, starts_warm: bool) -> Recipe:
         return recipe
     rates = ("model.learning_rate", "model.policy_learning_rate")
     slower = {name: {**usual, **recipe}[name] * _STEP_SIZE_AFTER_ANOTHER_RUN for name in rates}
-    return recipe | slower | {"model.first_steps": 1}
+    return recipe | slower | {"model.first_steps": 1, "model.shortsightedness": 0.0}
 
 
 def steps_and_push(robot: Following, learner: str, starts_warm: bool) -> Recipe:
@@ -94,4 +97,5 @@ def _steps_to_follow(robot: Following) -> float:
         return steps + size * (_STEPS_TO_STEER + _STEPS_FOR_A_STEERED_CLIP * robot.clips)
     if robot.floats and not robot.loops:  # Its iterations have fewer steps of the policy.
         steps = max(steps, _LEAST_STEPS_OF_FREE_MOTION)
-    return steps * max(robot.seconds / _SHORT_CLIP_SECONDS, 1) ** _GROWTH_WITH_LENGTH
+    with_length = (robot.seconds / _SHORT_CLIP_SECONDS) ** _GROWTH_WITH_LENGTH
+    return steps * max(with_length, _GROWTH_ON_THE_FLOOR if robot.lies_down else 1)

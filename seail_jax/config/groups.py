@@ -300,7 +300,8 @@ class JobConfig:
     accelerator, so that they take a fifth of the time at most."""
     eval_episodes: Episodes = 2
     """Episodes in each evaluation during training.
-    This many are played with deterministic actions, and as many with sampled ones."""
+    This many are played with deterministic actions, and as many with sampled ones.
+    The default is up to 12 where long clips are scored in windows."""
     final_episodes: Episodes = 10
     """Episodes in the final evaluation, again both with deterministic and with sampled actions.
     The default is 50 for a task that reports success."""

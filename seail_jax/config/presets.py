@@ -178,6 +178,13 @@ MODEL_ON_FREE_MOTION = _recipe(
         change_cost=4.0,
     ),
 )
+# A long run has time to learn to see a fall coming. Hours of capture also hold moves that no
+# policy can make, and retries must not dwell on those.
 MODEL_ON_A_LIBRARY = _recipe(
-    policy=dict(hidden_sizes=(320, 320)), model=dict(hidden_sizes=(320, 320), buffer_size=400_000)
+    robot=dict(retries=0.5),
+    policy=dict(hidden_sizes=(320, 320)),
+    value=dict(discount=0.99),
+    model=dict(
+        hidden_sizes=(320, 320), buffer_size=400_000, half_life=2000.0, shortsightedness=0.7
+    ),
 )

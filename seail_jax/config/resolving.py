@@ -14,6 +14,7 @@ LEADING = ("preset", "learner", "rollout.envs", "rollout.length", "steps")
 LEFT_OPEN = {"backend": "auto", "steps": None, "randomize.push": None, "read.action_shift": None}
 
 _MOST_PAIRS = 20_000
+_WINDOWS_DURING_TRAINING = 12
 _SUCCESS_EPISODES = 50  # Ten would leave a rate of success uncertain by 25 points.
 _EXPERT_EVALUATIONS = 20  # At least. An expert's weaker policies are chosen among them.
 _TRAINING_OVER_EVALUATION = 4  # In time.
@@ -130,7 +131,13 @@ def _for_the_task(values: Values, facts: Facts, imitates: bool) -> Recipe:
     else:
         interval = min(interval, max(values["steps"] // _EXPERT_EVALUATIONS, 1))
     episodes = final_episodes(facts, values["job.final_episodes"])
-    return {"job.eval_every": interval, "job.final_episodes": episodes}
+    # With only a few windows, chance would hide the progress.
+    windows = min(facts.following.windows, _WINDOWS_DURING_TRAINING) if facts.following else 0
+    return {
+        "job.eval_every": interval,
+        "job.eval_episodes": max(values["job.eval_episodes"], windows),
+        "job.final_episodes": episodes,
+    }
 
 
 def final_episodes(facts: Facts, usual: int) -> int:

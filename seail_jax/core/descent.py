@@ -67,6 +67,11 @@ def muon(
     )
 
 
+def steps_taken(state: Any) -> Array:
+    """By a `muon` in this state."""
+    return state[-1].count
+
+
 def descent_step(
     loss: Loss,
     optimizer: optax.GradientTransformation,

@@ -119,6 +119,12 @@ def schedule(config: ModelConfig, steps: int) -> optax.Schedule:
         slowing = jax.lax.rsqrt(1 + 3 * count / (config.half_life * steps))
         if not is_used(config.annealing):
             return slowing
-        return slowing * jnp.maximum(1 - count / (config.annealing * steps), _LAST_STEP_SIZE)
+        return slowing * jnp.maximum(1 - progress(config, steps, count), _LAST_STEP_SIZE)
 
     return factor
+
+
+def progress(config: ModelConfig, steps: int, count: Array) -> Array:
+    """The share of the annealing that is done after `count` steps. Without any, it is all."""
+    total = config.annealing * steps
+    return jnp.where(count < total, count / jnp.maximum(total, 1), 1.0)

@@ -13,7 +13,7 @@ from jax import Array
 
 from seail_jax.config.model import ModelConfig
 from seail_jax.core.batches import Metrics, Transitions, merge_time_and_envs, take, until_first_end
-from seail_jax.core.descent import is_used, muon
+from seail_jax.core.descent import is_used, muon, steps_taken
 from seail_jax.core.randomness import draw
 from seail_jax.learners import critic, forward_model
 from seail_jax.learners.critic import CriticState, WithCritic
@@ -149,8 +149,13 @@ def policy_loss(
     policy: Params,
     key: Array,
     starts: Array,
+    progress: Array | float = 1.0,
 ) -> tuple[Array, tuple[_Imagined, Array, Array]]:
-    """Minus the mean lambda-return of the starts. Also the episodes, rewards and returns."""
+    """Minus the mean lambda-return of the starts. Also the episodes, rewards and returns.
+
+    Args:
+        progress: The share of the annealing that is done. The discount's horizon grows with it.
+    """
     config, imagined = context.config, imagine(context, model, policy, key, starts)
     shape, mean = imagined.survival.shape, imagined.mean_action
     ends = jnp.ones(shape, bool)
@@ -161,9 +166,12 @@ def policy_loss(
     changes = jnp.diff(mean, axis=0, prepend=mean[:1])
     costs += config.model.change_cost * jnp.square(changes).mean(axis=-1)
     earned = rewards - costs + (1 - imagined.survival) * jax.lax.stop_gradient(ending)
+    discount = config.value.discount
+    if is_used(shortening := config.model.shortsightedness):
+        discount = jnp.maximum(1 - (1 - discount) / (1 - shortening * (1 - progress)), 0.0)
     returns = lambda_returns(
         config.value.reward_scale * earned,
-        config.value.discount * imagined.survival,
+        discount * imagined.survival,
         critic.predict(context, values, imagined.next_observation),
         config.value.gae_lambda,
     )
@@ -180,10 +188,11 @@ def _improve(
     inputs: tuple[Array, Array],
 ) -> tuple[tuple[Params, optax.OptState, CriticState], tuple[Metrics, Array]]:
     """One step of the policy, then the critic's on the same imagined episodes."""
-    policy, optimizer, values = carry
+    (policy, optimizer, values), config = carry, context.config.model
     loss = functools.partial(policy_loss, context, model, values.params)
-    gradient, (imagined, rewards, returns) = jax.grad(loss, has_aux=True)(policy, *inputs)
-    change, optimizer = _optimizer(context.config.model).update(gradient, optimizer, policy)
+    done = forward_model.progress(config, config.policy_steps, steps_taken(optimizer))
+    gradient, (imagined, rewards, returns) = jax.grad(loss, has_aux=True)(policy, *inputs, done)
+    change, optimizer = _optimizer(config).update(gradient, optimizer, policy)
 
     survived = jnp.cumprod(imagined.survival, axis=0)
     alive = jnp.concatenate([jnp.ones_like(survived[:1]), survived[:-1]])

@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from seail_jax.core.parts import Parts
+from seail_jax.motion.kinematics import spread_frames
 from seail_jax.tracking.features import feature_parts, with_points, yaw_rate
 from seail_jax.tracking.kinematics import Kinematics
 
 _ROWS_IN_A_CYCLE = 400  # With this many, rounding a cycle to whole rows changes its rate by 0.1%.
+_SAMPLED_ROWS = 20_000
 _LEAST_STANDING_HEIGHT = 0.01  # Metres. Other quantities are divided by that height.
 _SECONDS_FOR_A_GAIT = 4.0  # Among other clips, a gait repeats for about so long: several strides.
 # Between standing and a clip, the farthest joint moves at this mean speed, in rad/s.
@@ -77,6 +79,15 @@ class Reference(NamedTuple):
     def standing_height(self) -> float:
         """The base's height above the floor in the default pose, in metres."""
         return max(float(self.raw(self.standing)[0]), _LEAST_STANDING_HEIGHT)
+
+    @property
+    def sample(self) -> np.ndarray:
+        """Rows from all over `table`, few enough for statistics."""
+        return self.table[spread_frames(len(self.table), _SAMPLED_ROWS)]
+
+    @property
+    def leaves_its_feet(self) -> bool:
+        return not _is_upright(self.raw(self.sample), self.raw(self.standing)).all()
 
     def raw(self, features: Any) -> Any:
         """From standardised features to SI units."""
@@ -181,10 +192,10 @@ def _reversed(rows: np.ndarray) -> np.ndarray:
     return rows * signs
 
 
-def _is_upright(row: np.ndarray, standing: np.ndarray) -> bool:
-    down = _parts_of(row)["gravity"]
-    is_high = row[0] > _LOWEST_UPRIGHT * standing[0]
-    return bool(is_high and row[down] @ standing[down] > _LEAST_UPRIGHT_COSINE)
+def _is_upright(rows: np.ndarray, standing: np.ndarray) -> np.ndarray:
+    down = feature_parts(0)["gravity"]
+    is_high = rows[..., 0] > _LOWEST_UPRIGHT * standing[0]
+    return is_high & (rows[..., down] @ standing[down] > _LEAST_UPRIGHT_COSINE)
 
 
 def _parts_of(rows: np.ndarray) -> Parts:

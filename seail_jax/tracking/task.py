@@ -81,6 +81,7 @@ class Tracking(ControlledRobot):
             floats=self.robot.floats,
             loops=bool(reference.loops),
             is_long=controller.is_long,
+            lies_down=self.robot.floats and reference.leaves_its_feet,
             clips=0 if controller.command_limits is None else len(reference.lengths),
             seconds=controller.period * len(reference.table) / reference.strides[0],
             push=largest_push(reference.standing_height),

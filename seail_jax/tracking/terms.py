@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from seail_jax.core.parts import Parts
-from seail_jax.motion.kinematics import spread_frames
 from seail_jax.tracking.features import UNSENSED
 from seail_jax.tracking.reference import Reference
 
@@ -49,7 +48,6 @@ _LENGTHS, _OF_JOINTS = ("height", "tips", "depths"), ("angles", "speeds")
 _CLEARANCE_UNIT = 0.04  # As a share of the robot's size. A foot that is this far off drags.
 _HEADING_UNIT, _LARGEST_HEADING = 0.25, 1.0  # Radians. Beyond the second, an error is let go.
 _LEAST_REACH = 0.05  # Metres, for a mechanism whose tip is at its base.
-_SAMPLED_ROWS = 20_000
 # A robot has fallen once its base is this far from its clip's: a share of its size, and the
 # distance between the two directions of gravity, which is 47 degrees.
 _HEIGHT_SLACK, _TILT_SLACK = 0.32, 0.8
@@ -103,7 +101,7 @@ def make_terms(
     for name, own in (SIZES if floats else _FIXED_SIZES).items():
         sizes[:, parts[name]] = np.array(own)[:, None] * factors.get(name, 1.0)
     scale, spread, change, tolerance = sizes
-    sample = raw.table[spread_frames(len(raw.table), _SAMPLED_ROWS)]
+    sample = raw.sample
     spread = np.maximum(spread, sample.std(axis=0)) / scale
     every = np.eye(parts.size, dtype=np.float32)
 

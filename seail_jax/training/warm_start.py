@@ -21,7 +21,7 @@ from seail_jax.tracking.task import Tracking
 # The weights and the servos mean what they did only under these settings.
 _INHERITED = (
     *("method", "learner", "robot.kp", "robot.kd", "robot.frame_skip", "robot.keyframe"),
-    *("policy.hidden_sizes", "policy.linear_path", "value.hidden_sizes"),
+    *("policy.hidden_sizes", "policy.linear_path", "value.hidden_sizes", "value.discount"),
     *("model.hidden_sizes", "discriminator.hidden_sizes", "discriminator.activation"),
     *("repr.state_hidden_sizes", "repr.state_embedding_size"),
 )

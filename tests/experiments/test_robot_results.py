@@ -1,9 +1,12 @@
 """The robots' benchmark: its page, and its measures on motions whose figures are known."""
 
+import types
+
 import numpy as np
 import pytest
 
-from benchmarks.robots import scoring, tables
+from benchmarks import motions
+from benchmarks.robots import scoring, tables, tracking
 from tests.helpers import ROOT
 from tests.motion import samples
 
@@ -11,6 +14,7 @@ from tests.motion import samples
 def test_the_page_shows_the_committed_results():
     page = (ROOT / "docs" / "robot-results.md").read_text(encoding="utf-8")
     rendered = tables.render(tables.read(ROOT / "benchmarks" / "results" / "robots"))
+    rendered |= motions.render(ROOT / "benchmarks" / "results" / "motions")
     assert all(table in page for table in rendered.values())
 
 
@@ -20,6 +24,14 @@ def test_travel_is_measured_in_the_robots_own_heading(speed, turning):
     np.testing.assert_allclose(
         scoring.travel(qpos, 1 / samples.FPS), [speed, 0, turning], atol=1e-3
     )
+
+
+def test_poses_between_frames_turn_the_short_way_whatever_the_quaternions_signs():
+    turns = np.array([0.0, 0.2, 0.4])[:, None]
+    quaternions = np.cos(turns / 2) * [1, 0, 0, 0] + np.sin(turns / 2) * [0, 0, 0, 1]
+    clip = types.SimpleNamespace(qpos=np.c_[np.eye(3), quaternions * [[1], [-1], [1]]], fps=10)
+    poses = tracking.poses_at(clip, np.array([-1, 0.05, 0.15, 1]))
+    np.testing.assert_allclose(scoring.headings(poses), [0, 0.1, 0.3, 0.4], atol=1e-9)
 
 
 @pytest.mark.parametrize("lag", [0.0, 0.25, 0.5])

@@ -90,6 +90,23 @@ def test_the_gradient_is_that_of_the_true_cost_and_vanishes_at_the_best_policy()
     np.testing.assert_allclose(gradient(best_gain()), 0, atol=1e-3)
 
 
+def test_the_discounts_horizon_grows_from_its_shortened_one_over_the_annealing():
+    state, usual = first_state(Exact()), context(Exact())
+    weights = (state.learner.model.params, state.critic.params, linear_policy(best_gain()))
+
+    def loss(changes, progress):
+        own = usual._replace(config=CONFIG.override(changes))
+        inputs = (*weights, jax.random.key(0), jnp.eye(2), progress)
+        return float(imagination.policy_loss(own, *inputs)[0])
+
+    for progress, share in ((0.0, 0.4), (0.5, 0.7), (1.0, 1.0)):
+        same = loss({"value.discount": 1 - (1 - DISCOUNT) / share}, 1.0)
+        assert loss({"model.shortsightedness": 0.6}, progress) == pytest.approx(same, rel=1e-5)
+    annealed = CONFIG.override({"model.annealing": 10}).model
+    assert [forward_model.progress(annealed, 2, count) for count in (0, 5, 30)] == [0, 0.25, 1]
+    assert forward_model.progress(CONFIG.model, 2, 0) == 1
+
+
 def test_it_finds_the_best_policy_through_a_model_that_it_learns():
     @jax.jit
     def update(state, *inputs):

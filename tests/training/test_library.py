@@ -107,6 +107,7 @@ def test_each_clip_goes_from_standing_to_standing_without_a_jump(folder):
         np.testing.assert_allclose(table[first:end, angles], qpos[:, 7:], atol=1e-5)
         np.testing.assert_allclose(table[[lead_in, after - 1]], [standing] * 2, atol=1e-4)
     assert abs(np.diff(table[:, angles], axis=0)).max() < 0.02
+    assert not reference.leaves_its_feet
 
 
 def test_lying_down_is_no_fall_and_is_held_and_shows_the_back(tmp_path):
@@ -119,6 +120,7 @@ def test_lying_down_is_no_fall_and_is_held_and_shows_the_back(tmp_path):
     part, tips = controller.features.split(lying), controller.points.tips
     clearances = part["height"] - part["depths"]
     assert abs(clearances[tips:].min()) < 0.005 < 0.05 < clearances[:tips].min()
+    assert task.facts()["following"].lies_down
 
 
 def test_a_fall_is_tried_again_from_a_little_earlier(folder):
