@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from seail_jax.config.presets import (
     MODEL_ON_A_FIXED_BASE,
+    MODEL_ON_A_GAIT,
     MODEL_ON_A_LIBRARY,
     MODEL_ON_FREE_MOTION,
     Recipe,
@@ -57,9 +58,9 @@ class Following(NamedTuple):
 
 def model_recipe(robot: Following, usual: Values, starts_warm: bool) -> Recipe:
     """What the model learner changes in its `usual` values."""
-    recipe = {} if robot.floats else MODEL_ON_A_FIXED_BASE
-    if robot.floats and not robot.loops:
-        recipe = MODEL_ON_FREE_MOTION
+    recipe = MODEL_ON_A_FIXED_BASE
+    if robot.floats:
+        recipe = MODEL_ON_A_GAIT if robot.loops else MODEL_ON_FREE_MOTION
     if robot.seconds > _LIBRARY_SECONDS:
         recipe = recipe | MODEL_ON_A_LIBRARY
     if not starts_warm:

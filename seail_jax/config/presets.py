@@ -156,6 +156,9 @@ MODEL_ON_A_FIXED_BASE = _recipe(
     model=dict(policy_learning_rate=0.004, change_cost=70.0),
 )
 
+# A gait is soon learnt, and the rest of the run teaches it to see a fall coming after a push.
+MODEL_ON_A_GAIT = _recipe(value=dict(discount=0.99), model=dict(shortsightedness=0.7))
+
 # Motion that does not repeat has far more poses than a gait, so it needs larger networks.
 MODEL_ON_FREE_MOTION = _recipe(
     robot=dict(clip_starts=0.9),
