@@ -123,6 +123,14 @@ def test_flight_stays_flight(path):
     assert (above[abs(times) > 0.3] < 0.003).all()
 
 
+def test_a_body_that_does_not_fall_stands_on_a_foot(path):
+    rig, frames = p.walk_rig(), 120
+    turns = np.repeat(rig.turns[16:17], frames, axis=0)
+    skid = np.outer(np.sin(np.linspace(0, 8 * np.pi, frames)), [1.5, 0, 0])  # Too fast for stance.
+    path.write_text(dataclasses.replace(rig, travel=skid, turns=turns).text())
+    assert heights(p.humanoid(), read(path, p.humanoid()).qpos).max() < 0.003
+
+
 def test_arms_stay_out_of_a_wide_trunk():
     wide = robot_from(
         p.humanoid_xml().replace('<geom size=".05"/>', '<geom size=".12" pos="0 0 .08"/>')

@@ -15,7 +15,8 @@ _FLAT_QUANTILE = 0.25  # Of a planted foot's downward pitch. The rest has its he
 _FLAT, _SETTLED_FLAT = 0.1, 0.45
 _PUSH_SECONDS, _LEVELLING_SECONDS = 0.5, 0.2  # The time that it takes to settle, and to level out.
 _LYING = 0.25  # The sine of a shin's slope below which its foot bears no weight.
-_PIVOT = 1.5  # Radians a second. A planted foot that turns faster does so on purpose.
+# Radians a second. A planted foot that turns faster does so on purpose, and then by a glitch.
+_PIVOT, _FASTEST_PIVOT = 1.5, 12.0
 _PIVOT_PITCH = 0.15  # Radians.
 _LIFT, _LIFT_SECONDS = 0.03, 0.08  # A swinging foot rises by at least so many legs, in this time.
 _SETTLING_SECONDS = 0.025  # A foot comes to rest, and leaves it, over about this time.
@@ -41,9 +42,11 @@ def foot_turns(leg: np.ndarray, trunk: np.ndarray, down: np.ndarray, fps: float)
     is_settled = ramp(~down, _PUSH_SECONDS, fps)
     flat = (1 - is_up) * (_FLAT + is_settled * (_SETTLED_FLAT - _FLAT))
     pitch -= pitch.clip(-flat, flat)
+    pitch -= np.minimum(pitch, 0) * is_settled * (1 - is_up)  # Nobody stays on a heel.
     steps = np.diff(yaw, append=yaw[-1])
     pivots = np.clip(abs(steps) * fps / _PIVOT - 1, 0, 1)
-    yaw += _undoing((steps * (1 - pivots))[:-1, None], down, fps)[:, 0]
+    kept = np.clip(steps * pivots, -_FASTEST_PIVOT / fps, _FASTEST_PIVOT / fps)
+    yaw += _undoing((steps - kept)[:-1, None], down, fps)[:, 0]
     # A foot that turns on the floor does so on its toe.
     pitch += (pitch >= 0) * _PIVOT_PITCH * smoothed(pivots * down, 2 * _FOOT_SECONDS, fps)
     angles = np.column_stack([yaw, roll * is_up, pitch])

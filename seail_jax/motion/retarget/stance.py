@@ -18,7 +18,8 @@ _DOWN_QUANTILE = 0.1  # A foot is down for more of the time than this, even in a
 _MOST_UNEVEN = 0.05  # Between the levels of a left and a right foot. More is a foot held up.
 # A foot is down within an ellipse of this height, and this speed plus a share of the body's.
 _HEIGHT, _SPEED, _SHARE_OF_SPEED = 0.12, 0.55, 0.2
-_SHORTEST = 0.05  # Seconds of a stance or a swing. Less is noise.
+_FALLING = 5.0  # Legs a second squared, which is under half of gravity for a person.
+_SHORTEST_SWING, _SHORTEST_STANCE = 0.14, 0.05  # Seconds. Less is noise.
 
 
 class Stance(NamedTuple):
@@ -52,8 +53,13 @@ def find_stance(points: np.ndarray, match: Match, fps: float) -> Stance:
     most = _SPEED + _SHARE_OF_SPEED * smoothed(length(body - belt), _LONGEST_FLIGHT / 4, fps)
     speeds = length(velocities - belt[:, None, None]) / most[:, None, None]
     distances = np.hypot(heights / _HEIGHT, speeds)
-    shortest = 2 * int(_SHORTEST * fps) + 1
-    down = ndimage.median_filter(distances.min(axis=2) < 1, (shortest, 1), mode="nearest")
+    is_down, lows = distances.min(axis=2) < 1, heights.min(axis=2)
+    # A body that is not falling stands on something, as on a toe that drags through a pirouette.
+    rising = np.gradient(smoothed(body[:, 2], _SHORTEST_STANCE / 2, fps)) * fps
+    swing, stance = (2 * int(each * fps / 2) + 1 for each in (_SHORTEST_SWING, _SHORTEST_STANCE))
+    needs_one = ~is_down.any(axis=1) & ndimage.minimum_filter1d(rising > -_FALLING, swing)
+    is_down |= needs_one[:, None] & (lows <= lows.min(axis=1, keepdims=True).clip(0, _HEIGHT))
+    down = ndimage.grey_opening(ndimage.grey_closing(is_down, (swing, 1)), (stance, 1))
 
     # What the stillest point slides, the whole body does.
     slip = _usual_velocity(velocities, distances, window)[:, :2]
