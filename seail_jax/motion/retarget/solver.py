@@ -3,8 +3,8 @@
 A first pass follows the tasks. Where a limb catches on another and then slips past it, that pass
 jerks. So a second keeps near the first one smoothed, and puts the feet back in their places.
 
-mink solves such steps with an object for each task, which takes most of its time. Here all tasks
-are one matrix.
+All tasks are one matrix. mink has an object for each, and with collisions its step on G1 takes
+nearly four times as long.
 """
 
 from collections.abc import Sequence
