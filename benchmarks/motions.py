@@ -45,7 +45,7 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "dance": Case("dance1_subject2", (4, 24), cases.CASES["g1-walk"].conditions),
+    "dance": Case("dance1_subject2", (4, 24), cases.FOR_G1),
     "whole-dance": Case("dance1_subject2"),
     "get-up": Case("fallAndGetUp2_subject2", (3, 19)),
     "library": Case(),

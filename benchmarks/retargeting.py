@@ -82,6 +82,7 @@ def ours(robot: Robot, clip: str) -> Result:
         motion = read_motion(data_folder() / clip, robot, options_for(clip))
     except InputError as error:
         return {"refused": str(error).partition(": ")[2]}
+    assert motion.retargeting is not None
     seconds, quality = time.process_time() - began, motion.retargeting.quality
     return {"frames": len(motion.qpos), "cpu_seconds": seconds, **dataclasses.asdict(quality)}
 

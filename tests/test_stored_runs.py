@@ -96,9 +96,10 @@ def test_an_export_has_the_interface_and_the_actions_of_the_first_one(run, tmp_p
     np.testing.assert_allclose(new, old, atol=1e-6)
 
 
-def test_a_robots_export_gives_the_targets_and_the_metadata_of_the_first_one(tmp_path):
+def test_a_robots_export_gives_the_targets_and_the_metadata_of_the_first_one(tmp_path, capsys):
     run = VERSION_3 / "steered"
     main(["export", str(run), "--seed", "0", "--out", str(tmp_path / "new.onnx")])
+    assert "leans on the model's joint damping of up to 0.05" in capsys.readouterr().err
     old, new = map(onnxruntime.InferenceSession, (f"{run}.onnx", tmp_path / "new.onnx"))
     stated, restated = (each.get_modelmeta().custom_metadata_map for each in (old, new))
     assert stated.items() <= restated.items()

@@ -40,6 +40,8 @@ def _dog(*names: str) -> tuple[str, ...]:
 
 
 _A1, _GO2, G1 = (f"robots/{robot}/scene.xml" for robot in ("a1", "go2", "g1"))
+FOR_G1 = _stressed(1.1, 0.5)
+_ON_DAMPED_JOINTS = _stressed(1.2, 1.0) | {"joint damping x 0.1": Conditions(damping=0.1)}
 _WALK = ("clips/g1/G1_walk.npz",)
 _FOR_A_DOG = _commanded(
     (0, 0, 0),
@@ -55,12 +57,12 @@ _FOR_A_DOG = _commanded(
 _FOR_A_HUMANOID = _commanded((0, 0, 0), (0.3, 0, 0), (0.8, 0, 0), (0.4, 0, 0.5), (0, 0, -0.5))
 
 CASES = {
-    "a1-trot": Case(_A1, _dog("trot1"), _stressed(1.2, 1.0)),
-    "go2-trot": Case(_GO2, _dog("trot1"), _stressed(1.2, 1.0)),
+    "a1-trot": Case(_A1, _dog("trot1"), _ON_DAMPED_JOINTS),
+    "go2-trot": Case(_GO2, _dog("trot1"), _ON_DAMPED_JOINTS),
     "a1-pace": Case(_A1, _dog("pace0")),
     "go2-pace": Case(_GO2, _dog("pace0")),
     "a1-turn": Case(_A1, _dog("leftturn0")),
-    "g1-walk": Case(G1, _WALK, _stressed(1.1, 0.5)),
+    "g1-walk": Case(G1, _WALK, FOR_G1 | {"exact sensors": Conditions(noise=0)}),
     "g1-motors": Case(G1, _WALK, on_motors=True),
     "go2-steered": Case(_GO2, _dog("trot1"), _FOR_A_DOG, steer=True),
     "a1-steered": Case(

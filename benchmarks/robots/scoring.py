@@ -34,6 +34,8 @@ class Conditions:
 
     Attributes:
         friction: The sliding friction of every contact, if it is to be replaced.
+        damping: A factor on the joints' own damping.
+        noise: A factor on the sensors' noise.
         push: One sudden change of the base's velocity to its left or right, in m/s.
     """
 
@@ -41,6 +43,8 @@ class Conditions:
     friction: float | None = None
     late: bool = False
     gain: float = 1.0
+    damping: float = 1.0
+    noise: float = 1.0
     push: float = 0.0
     command: tuple[float, float, float] = (0.0, 0.0, 0.0)
 
@@ -55,7 +59,7 @@ class Episode(NamedTuple):
 
 
 class Player:
-    """A robot's position servos get the targets, and torque motors the stated PD law's torque."""
+    """A robot's position servos get the stated gains, and torque motors that PD law's torque."""
 
     def __init__(self, scene: Path, policy: Path, conditions: Conditions) -> None:
         options = onnxruntime.SessionOptions()
@@ -69,9 +73,7 @@ class Player:
         self._robot = read_robot(str(scene))
         model = self.model = mujoco.MjModel.from_xml_path(str(scene))
         self._has_servos = model.actuator_biasprm[:, 1].all()
-        if self._has_servos:
-            model.actuator_gainprm[:, 0] *= conditions.gain
-            model.actuator_biasprm[:, 1] *= conditions.gain
+        model.dof_damping[:] *= conditions.damping
         model.body_mass[:] *= conditions.mass
         model.body_inertia[:] *= conditions.mass
         if conditions.friction is not None:
@@ -81,6 +83,10 @@ class Player:
         self.angles = np.array([joint.qposadr[0] for joint in joints])
         self._speeds = np.array([joint.dofadr[0] for joint in joints])
         self._actuators = [model.actuator_trnid[:, 0].tolist().index(joint.id) for joint in joints]
+        if self._has_servos:
+            kp, kd = conditions.gain * self._stated["kp"], self._stated["kd"]
+            model.actuator_gainprm[self._actuators, 0] = kp
+            model.actuator_biasprm[self._actuators, 1:3] = np.c_[-kp, -kd]
 
     def play(
         self,
@@ -123,8 +129,9 @@ class Player:
                 "memory": memory,
             }
             for name, std in _SENSOR_NOISE.items():
-                sensors[name] = rng.normal(sensors[name], std)
-            mujoco.mju_quatIntegrate(sensors["orientation"], rng.normal(size=3), _TILT_NOISE)
+                sensors[name] = rng.normal(sensors[name], self._conditions.noise * std)
+            tilt = self._conditions.noise * rng.normal(size=3)
+            mujoco.mju_quatIntegrate(sensors["orientation"], tilt, _TILT_NOISE)
             inputs = {name: np.array([sensors[name]], np.float32) for name in shapes}
             (targets,), (memory,) = self._policy.run(["targets", "next_memory"], inputs)
             self._follow(data, sent if self._conditions.late else targets)

@@ -49,9 +49,9 @@ def render(groups: Groups) -> dict[str, str]:
             ((case, *cost(each)) for case, each in defaults.items()),
         ),
         "stress": table(
-            ("Case", "Condition", *gait[:2]),
+            ("Case", "Condition", *gait[:2], gait[-1]),
             (
-                (case, condition, *_gait(each, condition)[:2])
+                (case, condition, *_gait(each, condition)[:2], _gait(each, condition)[-1])
                 for case, each in gaits.items()
                 for condition in list(each[0]["played"])[1:]
             ),

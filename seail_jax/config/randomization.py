@@ -25,6 +25,10 @@ class RandomizationConfig:
     """Lowest factor on the servos' kp."""
     max_gain: Positive = 1.2
     """Highest factor on the servos' kp."""
+    min_damping: Positive = 0.05
+    """Lowest factor on the driven joints' own damping."""
+    max_damping: Positive = 1.1
+    """Highest factor on the driven joints' own damping."""
     joint_offset: Weight = 0.01
     """Largest error in the zero of each joint's encoder, in radians."""
     delay: Share = 0.5

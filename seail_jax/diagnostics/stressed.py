@@ -90,6 +90,6 @@ class _Stressed(Tracking):
         mass, friction, delay, gain, push = changes
         exact = Randomization(mass=(mass, mass), friction=(friction, friction), gain=(gain, gain))
         context = start.task_state["context"].copy()
-        context[self.observer.context["body"]] = exact.draw_body(np.zeros)
+        context[self.observer.context["body"]] = exact.draw_body(self.controller.servos, np.zeros)
         own = {"context": context, "delay": np.full((1, 1), delay), "push": np.full(1, push)}
         return start._replace(task_state={**start.task_state, **own})

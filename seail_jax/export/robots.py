@@ -1,12 +1,13 @@
 """A --motion policy as one ONNX graph: from a robot's raw sensors to its joint targets."""
 
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from seail_jax.core.errors import InputError
+from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.core.parts import Parts
 from seail_jax.export.graph import Value
 from seail_jax.export.policies import Port, standalone, write_graph
@@ -63,7 +64,20 @@ def write_robot_onnx(path: Path, policy: Policy, task: Tracking, stream: bool = 
         "next_memory": Port(xp.where(is_sound, parts.join(following), kept), (parts.size,)),
     }
     write_graph(path, {name: Port(given[name], shapes[name]) for name in shapes}, outputs, metadata)
+    _warn_of_hidden_damping(task)
     return list(shapes)
+
+
+def _warn_of_hidden_damping(task: Tracking) -> None:
+    """A run from an earlier release exports as it did, and its `kd` counted on the joints' own."""
+    damping = task.robot.model.dof_damping[list(task.robot.joint_qvel)]
+    if damping.any() and not task.controller.servos.doubted_damping.any():
+        warnings.warn(
+            f"This policy leans on the model's joint damping of up to {damping.max():g}, which its "
+            "kd leaves out. Train it again before you use a real robot.",
+            InputWarning,
+            stacklevel=3,
+        )
 
 
 def _played(

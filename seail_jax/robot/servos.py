@@ -30,6 +30,8 @@ class Servos(NamedTuple):
         unit: 1 for a hinge. For a slide joint, the metres that count as much as one radian.
         spring_share: The stiffness of the joint's own spring, as a share of `kp`.
         spring_rest: Where that spring is relaxed.
+        doubted_damping: The joint's own damping in the model. It often stands for a servo's, and a
+            real joint then has next to none. So `kd` does not count on it, and training varies it.
     """
 
     actuators: np.ndarray
@@ -41,6 +43,7 @@ class Servos(NamedTuple):
     unit: np.ndarray
     spring_share: np.ndarray
     spring_rest: np.ndarray
+    doubted_damping: np.ndarray
 
     def holding(self, pose: Array) -> Array:
         """The targets that hold `pose` against the joints' own springs."""
@@ -55,14 +58,18 @@ class Servos(NamedTuple):
 def find_servos(
     model: mujoco.MjModel, drives: Sequence[Drive], kp: float | None, kd: float | None
 ) -> Servos:
-    """A position servo keeps its gains, and a torque motor gets `_motor_gains`, unless given."""
+    """A position servo keeps its gains, and a torque motor gets `_motor_gains`, unless given.
+
+    A servo whose joint has more damping than itself gets that as its `kd`.
+    """
     ids, joints, ratios, _ = map(np.array, zip(*drives, strict=True))
     is_servo = np.array([_is_servo(model, actuator) for actuator in ids])
     torques, unit = np.array([_torque_range(model, d) for d in drives]), joint_units(model, joints)
     dofs = model.jnt_dofadr[joints]
-    damping = model.dof_damping[dofs] + model.actuator_damping[ids] * ratios**2
-    motor_kp, motor_kd = _motor_gains(model, dofs, abs(torques).max(axis=1) / unit, damping, kp)
+    motor_kp, motor_kd = _motor_gains(model, dofs, abs(torques).max(axis=1) / unit, kp)
     own_kp, own_kd = -model.actuator_biasprm[ids, 1:3].T * ratios**2
+    damping = model.dof_damping[dofs]
+    own_kd = np.maximum(own_kd, np.minimum(damping, _most_damping(model, dofs)))
     stiffness = np.where(is_servo, own_kp, motor_kp) if kp is None else np.full(len(ids), kp)
     share = model.jnt_stiffness[joints] / stiffness
     rest = model.qpos_spring[model.jnt_qposadr[joints]]
@@ -77,6 +84,7 @@ def find_servos(
         unit,
         share,
         rest,
+        damping,
     )
     return Servos(ids, *(np.asarray(values, np.float32) for values in settings))
 
@@ -123,13 +131,9 @@ def _torque_range(model: mujoco.MjModel, drive: Drive) -> np.ndarray:
 
 
 def _motor_gains(
-    model: mujoco.MjModel,
-    dofs: np.ndarray,
-    limits: np.ndarray,
-    damping: np.ndarray,
-    kp: float | None,
+    model: mujoco.MjModel, dofs: np.ndarray, limits: np.ndarray, kp: float | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A stiffness from the torque limit, and the damping that the joint lacks to be critical.
+    """A stiffness from the torque limit, and critical damping.
 
     Both are lowered where the physics step is so long that the loop would diverge.
     """
@@ -137,8 +141,13 @@ def _motor_gains(
     unlimited = inertia * _FREQUENCY_WITHOUT_LIMIT**2
     wanted = np.where(np.isfinite(limits), limits / _SATURATING_ERROR, unlimited)
     stiffness = kp or np.minimum(wanted, inertia * (_FASTEST / model.opt.timestep) ** 2)
-    critical = np.minimum(2 * np.sqrt(stiffness * inertia), inertia / model.opt.timestep)
-    return stiffness * np.ones(len(dofs)), np.maximum(critical - damping, 0.0)
+    critical = np.minimum(2 * np.sqrt(stiffness * inertia), _most_damping(model, dofs))
+    return stiffness * np.ones(len(dofs)), critical
+
+
+def _most_damping(model: mujoco.MjModel, dofs: np.ndarray) -> np.ndarray:
+    """An explicit PD loop with more would reverse a joint within one physics step."""
+    return 1 / (model.dof_invweight0[dofs] * model.opt.timestep)
 
 
 def _is_servo(model: mujoco.MjModel, actuator: int) -> bool:

@@ -46,7 +46,10 @@ def _implied_by_version_1(arrays: dict[str, Any]) -> dict[str, np.ndarray]:
 
 
 def _implied_by_version_2(arrays: dict[str, Any]) -> dict[str, Any]:
-    """The policy read its phase from a clock, there were no points, and a fall was absolute."""
+    """The policy read its phase from a clock, there were no points, and a fall was absolute.
+
+    The joints' own damping was never varied.
+    """
     parts, period = feature_parts(len(arrays["kp"])), arrays["period"]
     poses = np.vstack([arrays["standing"], arrays["table"]]) * arrays["scale"] + arrays["mean"]
     lowest, gravity = poses[:, 0].min(), poses[:, parts["gravity"]]
@@ -61,6 +64,7 @@ def _implied_by_version_2(arrays: dict[str, Any]) -> dict[str, Any]:
         "steps_ahead": np.zeros(0, int),
         "history": np.zeros((parts.size - UNSENSED, 0), "f"),
         "foot_error": arrays["foot_jacobian"],
+        "drift": np.array([0.06, 0.12]),
         "yaw": np.array([period / 0.5, yaw_unit * 0.5 / period, 1e5]),
         "spread": ones,
         "change": np.array([0.2, 0.3, 0.2, 0.7, 0.1, 0.7, 0, 0], "f").repeat(
@@ -73,4 +77,5 @@ def _implied_by_version_2(arrays: dict[str, Any]) -> dict[str, Any]:
     }
     ends = np.cumsum(arrays["lengths"])
     spans = np.c_[ends - arrays["lengths"], ends].repeat(2, axis=1)
-    return {"spans": spans} | {f"terms_{name}": values for name, values in terms.items()}
+    own = {"spans": spans, "doubted_damping": np.zeros_like(arrays["kp"])}
+    return own | {f"terms_{name}": values for name, values in terms.items()}

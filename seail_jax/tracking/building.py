@@ -11,7 +11,7 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
 from seail_jax.envs.tasks.robot import frame_skip, index_of
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.feet import ground_level
+from seail_jax.motion.feet import find_feet, ground_level
 from seail_jax.motion.kinematics import spread_frames
 from seail_jax.robot import starts
 from seail_jax.robot.robot import Robot
@@ -45,7 +45,8 @@ def make_controller(robot: Robot, played: Sequence[Motion], options: RobotConfig
     standing = features_of(robot, home, np.zeros(robot.model.nv))
     raw = _reference(robot, played, standing, period, points, _repeats(played, options.steer))
     parts = feature_parts(len(robot.joints), points)
-    terms, *units = make_terms(raw, parts, servos.unit, period, robot.floats)
+    feet = len(find_feet(robot, np.concatenate(poses)).names)
+    terms, *units = make_terms(raw, parts, servos.unit, period, robot.floats, feet)
     fixed = (terms, servos, period, robot.floats, points)
     controller = Controller(raw.in_units(*units), *fixed, centre=robot.centre, imu=robot.imu)
     return _steered(controller, robot) if options.steer else controller

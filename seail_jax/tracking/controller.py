@@ -28,7 +28,7 @@ Named = Mapping[str, Array]
 # Drift is the mean error of the forward and leftward speed. A steady error is small beside the
 # swings within a stride, but stands out in a mean over this many seconds.
 DRIFT_SECONDS = 0.5
-_DRIFT_UNIT, _STEERED_DRIFT_UNIT = (0.06, 0.12), (0.036, 0.05)  # In m/s.
+_STEERED_DRIFT_UNIT = (0.036, 0.05)  # In m/s.
 _HEIGHT_OF_THOSE_UNITS = 0.3  # Metres, about that of the quadrupeds' bases.
 
 _BLEND_SECONDS = 0.25  # The time constant of starting, stopping and changing the gait.
@@ -153,7 +153,7 @@ class Controller:
         A robot's steps slow with the square root of its height, as a pendulum's swings do, so less
         of their sway cancels in the mean.
         """
-        unit = _DRIFT_UNIT if self.command_limits is None else _STEERED_DRIFT_UNIT
+        unit = self.terms.drift if self.command_limits is None else _STEERED_DRIFT_UNIT
         slowness = max(self.reference.standing_height / _HEIGHT_OF_THOSE_UNITS, 1.0) ** 0.5
         return np.array(unit, np.float32) * np.array([1, slowness], np.float32)
 

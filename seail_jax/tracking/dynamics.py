@@ -16,7 +16,6 @@ from seail_jax.robot.rotations import cross
 from seail_jax.tracking.controller import Controller, Named
 from seail_jax.tracking.features import UNSENSED, feature_parts
 from seail_jax.tracking.observations import Observer
-from seail_jax.tracking.randomization import BODY
 from seail_jax.tracking.reference import Library, Reference
 from seail_jax.tracking.terms import Terms
 
@@ -132,7 +131,8 @@ class TrackingDynamics(KnownDynamics):
 
     @functools.cached_property
     def _control(self) -> Parts:
-        return Parts(targets=len(self.observer.controller.servos.kp), body=BODY.size, push=3)
+        joints = len(self.observer.controller.servos.kp)
+        return Parts(targets=joints, body=self.observer.body.size, push=3)
 
     @property
     def _terms(self) -> Terms:

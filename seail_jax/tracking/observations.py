@@ -13,7 +13,7 @@ from seail_jax.core.parts import Parts
 from seail_jax.tracking.controller import DRIFT_SECONDS, Controller, Named, approach
 from seail_jax.tracking.features import UNSENSED
 from seail_jax.tracking.memory import remember
-from seail_jax.tracking.randomization import BODY, sensor_noise_std
+from seail_jax.tracking.randomization import body_parts, sensor_noise_std
 from seail_jax.tracking.reference import Library
 
 Array = Any
@@ -40,6 +40,10 @@ class Observer:
     min_height: float | None = None
 
     @functools.cached_property
+    def body(self) -> Parts:
+        return body_parts(self.controller.servos)
+
+    @functools.cached_property
     def context(self) -> Parts:
         """What passes from step to step besides the physics: the controller's memory, and more.
 
@@ -51,7 +55,7 @@ class Observer:
             **memory,
             drift=2,
             command=3,
-            body=BODY.size,
+            body=self.body.size,
             push=3,
             offsets=joints,
             last_targets=joints,
@@ -110,7 +114,7 @@ class Observer:
     def applied(self, seen: Named, action: Array) -> Array:
         """The true joint angles that the servos aim at, after what `observe` gave as `seen`."""
         targets = self.controller.targets(seen["wanted"], action)
-        late = seen["body"][..., BODY["delay"]] * (seen["last_targets"] - targets)
+        late = seen["body"][..., self.body["delay"]] * (seen["last_targets"] - targets)
         return targets + late - seen["offsets"]
 
     def next_context(self, library: Library, seen: Named, action: Array) -> dict[str, Array]:

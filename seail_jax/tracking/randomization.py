@@ -19,10 +19,8 @@ from seail_jax.tracking.features import UNSENSED
 Array = Any
 Range = tuple[float, float]
 
-# An episode's drawn values, as departures from the model in the units of `_BODY_UNIT`.
-# Networks see them, so the units keep those of the default ranges from being much above 1.
-BODY = Parts(mass=1, centre=3, friction=1, gain=1, delay=1)
-_BODY_UNIT = np.array([0.2, 0.05, 0.05, 0.05, 0.4, 0.2, 1.0], np.float32)
+# Networks see an episode's body, so these keep the default ranges from being much above 1.
+_BODY_UNIT = {"mass": 0.2, "centre": 0.05, "friction": 0.4, "gain": 0.2, "delay": 1, "damping": 1}
 # Of the direction of gravity, and in rad/s, rad and rad/s.
 _NOISE_STD = {"gravity": 0.02, "gyro": 0.1, "angles": 0.005, "speeds": 0.5}
 _NOISE_STD |= {"tips": 0.004, "depths": 0.006}  # About what those give a limb, in metres.
@@ -51,6 +49,7 @@ class Randomization:
     centre: float = 0.0
     friction: Range = (1.0, 1.0)
     gain: Range = (1.0, 1.0)
+    damping: Range = (1.0, 1.0)
     joint_offset: float = 0.0
     delay: float = 0.0
     noise: float = 0.0
@@ -71,6 +70,7 @@ class Randomization:
             centre=config.strength * config.centre_of_mass,
             friction=factors("friction"),
             gain=factors("gain"),
+            damping=factors("damping"),
             joint_offset=config.strength * config.joint_offset,
             delay=min(config.strength, 1.0) * config.delay,
             noise=config.strength * config.sensor_noise,
@@ -80,19 +80,20 @@ class Randomization:
 
     @property
     def changes_model(self) -> bool:
-        return bool(self.centre) or {*self.mass, *self.friction, *self.gain} != {1.0}
+        factors = {*self.mass, *self.friction, *self.gain, *self.damping}
+        return bool(self.centre) or factors != {1.0}
 
-    def draw_body(self, uniform: Callable[[int], Array]) -> Array:
-        """A vector of `BODY`, given a sampler of U(-1, 1)."""
-        share = BODY.split((uniform(BODY.size) + 1) / 2)
+    def draw_body(self, servos: Servos, uniform: Callable[[int], Array]) -> Array:
+        """A vector of `body_parts`, given a sampler of U(-1, 1)."""
+        parts = body_parts(servos)
+        share = parts.split((uniform(parts.size) + 1) / 2)
         departures = {
-            "mass": _within(self.mass, share["mass"]) - 1,
             "centre": _within((-self.centre, self.centre), share["centre"]),
-            "friction": _within(self.friction, share["friction"]) - 1,
-            "gain": _within(self.gain, share["gain"]) - 1,
             "delay": 1.0 * (share["delay"] < self.delay),
         }
-        return BODY.join(departures) / _BODY_UNIT
+        for name in ("mass", "friction", "gain", "damping"):
+            departures[name] = _within(getattr(self, name), share[name]) - 1
+        return parts.join(departures) / _units(parts)
 
     def pushes(self, seed: Array, age: Array, period: float) -> Array:
         """The change of the base's velocity in its own frame at the step `age`, `[..., 3]`.
@@ -113,6 +114,16 @@ class Randomization:
         return size * xp.concatenate([xp.cos(angle), xp.sin(angle), 0 * angle], axis=-1)
 
 
+def body_parts(servos: Servos) -> Parts:
+    """An episode's drawn values, as departures from the model."""
+    is_damped = int(servos.doubted_damping.any())
+    return Parts(mass=1, centre=3, friction=1, gain=1, delay=1, damping=is_damped)
+
+
+def _units(body: Parts) -> np.ndarray:
+    return np.array([_BODY_UNIT[name] for name in body.widths], "f").repeat([*body.widths.values()])
+
+
 def largest_push(height: float) -> float:
     """The change of speed that one step catches, for a base that stands `height` metres high."""
     within_reach = _STEP_OVER_HEIGHT * math.sqrt(_GRAVITY * height)
@@ -126,16 +137,16 @@ def varied_fields(
 
     They include the constants that MuJoCo derives from masses, since MJX cannot derive them again.
     """
-    part = BODY.split(body * _BODY_UNIT)
-    of_robot = robot.bodies
-    mass = 1 + part["mass"] * of_robot
+    parts = body_parts(servos)
+    part = parts.split(body * _units(parts))
+    mass = 1 + part["mass"] * robot.bodies
     is_base = (np.arange(model.nbody) == robot.base)[:, None]
     stiffer = part["gain"] * np.isin(np.arange(model.nactuator), servos.actuators)
 
     def scaled(values: np.ndarray, departure: Array, columns: list[int]) -> Array:
         return values * (1 + departure[..., None] * np.isin(np.arange(values.shape[1]), columns))
 
-    return {
+    fields = {
         "body_mass": model.body_mass * mass,
         "body_subtreemass": model.body_subtreemass * mass,
         "body_inertia": model.body_inertia * mass[..., None],
@@ -148,6 +159,10 @@ def varied_fields(
         "actuator_gainprm": scaled(model.actuator_gainprm, stiffer, [0]),
         "actuator_biasprm": scaled(model.actuator_biasprm, stiffer, [0, 1]),
     }
+    if parts.widths["damping"]:
+        doubted = servos.doubted_damping @ np.eye(model.nv)[model.jnt_dofadr[list(robot.joints)]]
+        fields["dof_damping"] = model.dof_damping + part["damping"] * doubted
+    return fields
 
 
 def sensor_noise_std(parts: Parts, unit: np.ndarray) -> np.ndarray:

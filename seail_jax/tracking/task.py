@@ -189,7 +189,7 @@ class Tracking(ControlledRobot):
             "weights": on_clip * controller.weights_for(commands[0]),
             "smoothed_command": on_clip * commands[0],
             "command": commands[0],
-            "body": self.randomization.draw_body(uniform),
+            "body": self.randomization.draw_body(controller.servos, uniform),
             "offsets": self.randomization.joint_offset * controller.servos.unit * uniform(joints),
         }
         wanted = controller.wanted(controller.library, context)

@@ -45,12 +45,32 @@ SIZES = {
 # An arm's joints take no impacts, and its servos alone may bring its hand within a centimetre.
 _FIXED_SIZES = SIZES | {"angles": Sizes(0.025, 0.4, 0.003, 0.01), "tips": Sizes(0.01, 0.2, 0, 0.01)}
 _LENGTHS, _OF_JOINTS = ("height", "tips", "depths"), ("angles", "speeds")
-_CLEARANCE_UNIT = 0.04  # As a share of the robot's size. A foot that is this far off drags.
-_HEADING_UNIT, _LARGEST_HEADING = 0.25, 1.0  # Radians. Beyond the second, an error is let go.
+_SIDEWAYS_DRIFT = 0.12  # In m/s. A robot sways more than it surges.
 _LEAST_REACH = 0.05  # Metres, for a mechanism whose tip is at its base.
 # A robot has fallen once its base is this far from its clip's: a share of its size, and the
 # distance between the two directions of gravity, which is 47 degrees.
 _HEIGHT_SLACK, _TILT_SLACK = 0.32, 0.8
+
+
+class _Strictness(NamedTuple):
+    """How exactly the feet, the speed and the heading are held.
+
+    Attributes:
+        clearance: The unit of a point's height above the floor, as a share of the robot's size.
+        drift: The unit of a steady error of the forward speed, in m/s.
+        heading: The unit of the heading's error, in radians.
+        largest_heading: Beyond this error, more is let go.
+    """
+
+    clearance: float
+    drift: float
+    heading: float
+    largest_heading: float
+
+
+# A gait repeats its errors in every stride, so a low foot drags and a slight turn adds up. A biped
+# that is held to those as strictly falls when it is pushed.
+_USUAL, _OF_A_STABLE_GAIT = _Strictness(0.04, 0.06, 0.25, 1.0), _Strictness(0.02, 0.04, 0.1, 0.5)
 
 
 class Terms(NamedTuple):
@@ -63,6 +83,7 @@ class Terms(NamedTuple):
         ahead: What it sees of those that are wanted `steps_ahead` from now.
         history: What it remembers of the sensed errors.
         foot_error: From errors to those of the points' heights above the floor.
+        drift: The units of a steady error of the forward and the leftward speed, unless steered.
         yaw: The share of the summed error of the yaw rate that fades in a step, the unit in which
             a step's error is added, and the largest sum.
         spread: `Sizes.spread` for each feature, standardised. `change` and `tolerance` likewise.
@@ -78,6 +99,7 @@ class Terms(NamedTuple):
     steps_ahead: np.ndarray
     history: np.ndarray
     foot_error: np.ndarray
+    drift: np.ndarray
     yaw: np.ndarray
     spread: np.ndarray
     change: np.ndarray
@@ -88,12 +110,13 @@ class Terms(NamedTuple):
 
 
 def make_terms(
-    raw: Reference, parts: Parts, unit: np.ndarray, period: float, floats: bool
+    raw: Reference, parts: Parts, unit: np.ndarray, period: float, floats: bool, feet: int
 ) -> tuple[Terms, np.ndarray, np.ndarray]:
     """The terms, and the mean and the scale of the features, for a reference in SI units.
 
     Args:
         unit: That of `Servos`.
+        feet: How many the robot stands on.
     """
     size = raw.standing_height if floats else _reach(raw.table[:, parts["tips"]])
     factors = dict.fromkeys(_LENGTHS, size) | dict.fromkeys(_OF_JOINTS, unit)
@@ -109,6 +132,7 @@ def make_terms(
         return np.hstack([every[:, parts[name]] for name in names])
 
     clearances = picking(("height",)) - picking(("depths",)) if floats else every[:, :0]
+    units = _OF_A_STABLE_GAIT if raw.loops and feet > 2 else _USUAL
     terms = Terms(
         POLICY_TERMS,
         CRITIC_TERMS,
@@ -116,8 +140,9 @@ def make_terms(
         ahead=picking(_SHOWN_AHEAD) / spread[:, None],
         steps_ahead=np.array(() if raw.loops else AHEAD, int),  # A cycle's present tells the rest.
         history=picking(_REMEMBERED)[UNSENSED:],
-        foot_error=clearances * scale[:, None] / np.float32(_CLEARANCE_UNIT * size),
-        yaw=np.array([0, _HEADING_UNIT / period, _LARGEST_HEADING / _HEADING_UNIT]),
+        foot_error=clearances * scale[:, None] / np.float32(units.clearance * size),
+        drift=np.array([units.drift, _SIDEWAYS_DRIFT]),
+        yaw=np.array([0, units.heading / period, units.largest_heading / units.heading]),
         spread=spread,
         change=change / scale,
         tolerance=tolerance / scale,

@@ -79,7 +79,7 @@ def test_every_kind_of_motor_gives_the_stated_pd_torque_within_its_limit(actuato
     servos, model = task.controller.servos, task.load_model()
     np.testing.assert_allclose(servos.torque_limits, limit)
     if "position" in actuator:
-        np.testing.assert_allclose([servos.kp, servos.kd], [[12, 12], [0.04, 0.04]])
+        np.testing.assert_allclose([servos.kp, servos.kd], [[12, 12], [0.2, 0.2]])
     data = mujoco.MjData(model)
     data.qpos, data.qvel, targets = [0.3, -0.2], [0.1, 0.5], np.array([0.35, 2.0])
     data.ctrl[servos.actuators] = targets
@@ -87,6 +87,17 @@ def test_every_kind_of_motor_gives_the_stated_pd_torque_within_its_limit(actuato
     torque = servos.kp * (targets - data.qpos) - servos.kd * data.qvel
     assert torque[0] < limit < torque[1]
     np.testing.assert_allclose(data.qfrc_actuator, torque.clip(-limit, limit), rtol=1e-5)
+
+
+@pytest.mark.parametrize("actuator", ['<motor joint="{}"/>', '<position joint="{}" kp="12"/>'])
+def test_the_gains_damp_a_joint_that_lacks_the_models_own_damping(actuator, tmp_path):
+    task = task_of(arm_config(tmp_path, actuator.format("shoulder") + actuator.format("elbow")))
+    model = task.load_model()
+    model.dof_damping, model.opt.gravity = 0, 0
+    data = mujoco.MjData(model)
+    data.qpos = 0.2
+    mujoco.mj_step(model, data, round(8 / model.opt.timestep))
+    assert abs(np.r_[data.qpos, data.qvel]).max() < 0.02
 
 
 def test_a_clip_that_does_not_repeat_is_wanted_on_time_and_then_held(tmp_path):
@@ -164,7 +175,7 @@ def test_a_foots_error_is_the_change_of_its_height():
         controller.standardised(features_of(robot, after, np.zeros((len(rows), robot.model.nv))))
         - rows
     )
-    shown = 0.04 * reference.standing_height * error @ controller.terms.foot_error
+    shown = 0.02 * reference.standing_height * error @ controller.terms.foot_error
     np.testing.assert_allclose(np.sort(shown[:, :4]), np.sort(lift), atol=2e-4)  # A capsule rolls.
 
 
@@ -232,7 +243,7 @@ def test_each_simulation_gets_its_drawn_body_also_in_contact_pairs(tmp_path):
         text.replace('type="ellipsoid"', 'name="belly" type="ellipsoid"')
     )
     randomization = Randomization(
-        mass=(1.1, 1.3), friction=(0.4, 0.6), gain=(0.7, 0.9), centre=0.02
+        mass=(1.1, 1.3), friction=(0.4, 0.6), gain=(0.7, 0.9), damping=(0.1, 0.5), centre=0.02
     )
     task = task_of(beetle_config(env=str(tmp_path / "paired.xml")), randomization=randomization)
     stock, batch = task.load_model(), play(task, 1)[0]
@@ -242,6 +253,7 @@ def test_each_simulation_gets_its_drawn_body_also_in_contact_pairs(tmp_path):
         (lambda model: model.geom_friction[-1, 0], randomization.friction),
         (lambda model: model.pair_friction[0, 1], randomization.friction),
         (lambda model: model.actuator_biasprm[0, 1], randomization.gain),
+        (lambda model: model.dof_damping[-1], randomization.damping),
     ]:
         factors = np.array([read(model) / read(stock) for model in models])
         assert low <= factors.min() < factors.max() <= high
