@@ -12,6 +12,7 @@ import tyro
 from tyro.constructors import ConstructorRegistry, PrimitiveConstructorSpec, PrimitiveTypeInfo
 
 from seail_jax.cli.short_help import short_help
+from seail_jax.config.bounds import ByName
 from seail_jax.config.parsing import checked, flatten
 from seail_jax.config.settings import Clips, ImitationSettings, RunSettings
 from seail_jax.core.errors import InputError, unknown_name
@@ -88,6 +89,14 @@ def _special_types(info: PrimitiveTypeInfo) -> PrimitiveConstructorSpec | None:
                 list(value) if isinstance(value, tuple) else [str(value)]
             ),
         )
+    if ByName in typing.get_args(info.type):
+        return PrimitiveConstructorSpec(
+            nargs="*",
+            metavar="FLOAT|NAME=FLOAT ...",
+            instance_from_str=_number_or_text,
+            is_instance=lambda value: isinstance(value, float | str | None),
+            str_from_instance=lambda value: str(value).split(),
+        )
     if info.type_origin is Literal:
         # Any word passes here, so that the config's own check can suggest the nearest name.
         return PrimitiveConstructorSpec(
@@ -98,6 +107,11 @@ def _special_types(info: PrimitiveTypeInfo) -> PrimitiveConstructorSpec | None:
             str_from_instance=lambda value: [value],
         )
     return None
+
+
+def _number_or_text(words: list[str]) -> float | str | None:
+    text = " ".join(words)
+    return None if text == "None" else text if "=" in text else float(text)
 
 
 def _json(text: str) -> Any:

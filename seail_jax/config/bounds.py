@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import Annotated
+from typing import Annotated, Any
 
 from seail_jax.core.errors import InputError
 
@@ -14,9 +14,9 @@ MOST_ITERATION_STEPS = 10_000_000  # Of one seed.
 
 @dataclasses.dataclass(frozen=True)
 class Bound:
-    """A rule on a number, and the words that state it."""
+    """A rule on a value, and the words that state it."""
 
-    allows: Callable[[float], bool]
+    allows: Callable[[Any], bool]
     description: str
 
 
@@ -38,3 +38,4 @@ Seed = Annotated[int, Bound(lambda x: 0 <= x < 2**31, "from 0 to 2147483647")]
 Positive = Annotated[float, Bound(lambda x: x > 0, "above 0")]
 Weight = Annotated[float, Bound(lambda x: x >= 0, "at least 0")]
 Share = Annotated[float, Bound(lambda x: 0 <= x <= 1, "from 0 to 1")]
+ByName = Annotated[str, Bound(lambda x: "=" in x, "a number, or numbers by name as in hip=25")]

@@ -13,6 +13,7 @@ import typing
 from collections.abc import Container, Iterable, Mapping
 from typing import Annotated, Any, Literal, Protocol, TypeVar
 
+from seail_jax.config.bounds import ByName
 from seail_jax.core.errors import InputError, unknown_name
 
 Settings = TypeVar("Settings")
@@ -155,13 +156,17 @@ def _check(name: str, value: Any, hint: Any) -> Any:
 
 
 def _check_union(name: str, value: Any, options: tuple[Any, ...]) -> Any:
-    """For `X | None`, and for `X | tuple[X, ...] | None`, where a list of one is that one."""
+    """For `X | None`, `X | ByName | None` and `X | tuple[X, ...] | None`. A list of one is X."""
     several = [option for option in options if typing.get_origin(option) is tuple]
     if several and isinstance(value, list | tuple):
         items = _check(name, value, several[0])
         if not items:
             raise InputError(f"{name} needs at least one value.")
         return items if len(items) > 1 else items[0]
+    if ByName in options and isinstance(value, Mapping):
+        return " ".join(f"{pattern}={number}" for pattern, number in value.items())
+    if ByName in options and isinstance(value, str):
+        return _check(name, value, ByName)
     if (value is None and type(None) in options) or (Clip in options and isinstance(value, Clip)):
         return value
     return _check(name, value, options[0])

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from seail_jax.config.bounds import Count, Positive, Share, Size, Weight
+from seail_jax.config.bounds import ByName, Count, Positive, Share, Size, Weight
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,10 +25,11 @@ class RobotConfig:
     """An episode ends when it rises to this height."""
     fall_body: str | None = None
     """The name or number of the body whose height counts. The default is the first."""
-    kp: Positive | None = None
-    """With --motion, the stiffness of every joint's PD loop. The default follows the model."""
-    kd: Weight | None = None
-    """With --motion, the damping of every joint's PD loop, without the joint's own."""
+    kp: Positive | ByName | None = None
+    """With --motion, the stiffness of the joints' PD loops: one number, or by parts of their
+    names, as in hip=25 calf=40. The default follows the model."""
+    kd: Weight | ByName | None = None
+    """With --motion, the damping of the joints' PD loops, likewise."""
     steer: bool = False
     """With --motion, follow a commanded forward speed, sideways speed and yaw rate."""
     clip_starts: Share = 0.7

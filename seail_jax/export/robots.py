@@ -1,15 +1,14 @@
 """A --motion policy as one ONNX graph: from a robot's raw sensors to its joint targets."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from seail_jax.core.errors import InputError, InputWarning
+from seail_jax.core.errors import InputError
 from seail_jax.core.parts import Parts
 from seail_jax.export.graph import Value
+from seail_jax.export.metadata import metadata_of, warn_of_hidden_damping
 from seail_jax.export.policies import Port, standalone, write_graph
 from seail_jax.export.stream import reference_steps, wanted_features
 from seail_jax.networks.policy import Policy, act
@@ -43,7 +42,7 @@ def write_robot_onnx(path: Path, policy: Policy, task: Tracking, stream: bool = 
     controller, joints = task.controller, len(task.robot.joint_names)
     shapes = {"joint_positions": (joints,), "joint_velocities": (joints,)}
     shapes |= {"gyro": (3,), "orientation": (4,)} if controller.floats else {}
-    metadata, parts = _metadata(task), controller.memory
+    metadata, parts = metadata_of(task), controller.memory
     if stream:
         controller.require_any_clips()
         steps = metadata["reference_steps"] = reference_steps(controller)
@@ -64,20 +63,8 @@ def write_robot_onnx(path: Path, policy: Policy, task: Tracking, stream: bool = 
         "next_memory": Port(xp.where(is_sound, parts.join(following), kept), (parts.size,)),
     }
     write_graph(path, {name: Port(given[name], shapes[name]) for name in shapes}, outputs, metadata)
-    _warn_of_hidden_damping(task)
+    warn_of_hidden_damping(task)
     return list(shapes)
-
-
-def _warn_of_hidden_damping(task: Tracking) -> None:
-    """A run from an earlier release exports as it did, and its `kd` counted on the joints' own."""
-    damping = task.robot.model.dof_damping[list(task.robot.joint_qvel)]
-    if damping.any() and not task.controller.servos.doubted_damping.any():
-        warnings.warn(
-            f"This policy leans on the model's joint damping of up to {damping.max():g}, which its "
-            "kd leaves out. Train it again before you use a real robot.",
-            InputWarning,
-            stacklevel=3,
-        )
 
 
 def _played(
@@ -170,31 +157,3 @@ def _memory_bounds(controller: Controller, parts: Parts) -> tuple[np.ndarray, np
     low = -high
     low[parts["rows"]], high[parts["rows"]] = -1, controller.reference.lengths
     return low, high
-
-
-def _metadata(task: Tracking) -> dict[str, Any]:
-    controller, model = task.controller, task.robot.model
-    drives = task.robot.joint_drives
-    addresses = [*task.robot.joint_qpos, *task.robot.linkage.linked_qpos.tolist()]
-    reference, servos, limits = controller.reference, controller.servos, controller.command_limits
-    metadata = {
-        "joint_names": task.robot.joint_names,
-        "kp": servos.kp.tolist(),
-        "kd": servos.kd.tolist(),
-        "default_pose": reference.raw(reference.standing)[controller.features["angles"]].tolist(),
-        "torque_limits": servos.torque_limits.tolist(),
-        "torque_ranges": servos.torque_ranges.tolist(),
-        "control_period": controller.period,
-        "lead_in": float(controller.period * reference.spans[0, 1]),
-        "imu": "" if controller.imu is None else controller.imu.site,
-        # The rest is for playing the graph in the robot's own MuJoCo model.
-        "actuators": servos.actuators.tolist(),
-        "gear_ratios": [drive.ratio for drive in drives],
-        "gear_offsets": [drive.offset for drive in drives],
-        "keyframe": task.keyframe or 0,
-        "start_addresses": addresses,
-        "start_qpos": task.rest(model)[0][addresses].tolist(),
-    }
-    if limits is not None:
-        metadata["command_limits"] = np.round(limits * COMMAND_UNIT.astype(float), 3).tolist()
-    return metadata

@@ -10,6 +10,7 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.robot.files import ModelFiles, read_model_files
+from seail_jax.robot.gains import by_joint
 from seail_jax.robot.geoms import colliding_geoms, geom_heights, is_level_plane, posed
 from seail_jax.robot.imu import Imu, find_imu
 from seail_jax.robot.joints import FREE, SCALAR_JOINTS, joint_name, position_limits
@@ -164,9 +165,10 @@ class Robot:
             drives += own
         return drives
 
-    def servos(self, kp: float | None = None, kd: float | None = None) -> Servos:
+    def servos(self, kp: float | str | None = None, kd: float | str | None = None) -> Servos:
         """The PD loops of the driven joints, with these gains if they are given."""
-        return find_servos(self.model, self.joint_drives, kp, kd)
+        given = by_joint("kp", kp, self.joint_names), by_joint("kd", kd, self.joint_names)
+        return find_servos(self.model, self.joint_drives, *given)
 
     @functools.cached_property
     def imu(self) -> Imu | None:

@@ -56,11 +56,14 @@ class Servos(NamedTuple):
 
 
 def find_servos(
-    model: mujoco.MjModel, drives: Sequence[Drive], kp: float | None, kd: float | None
+    model: mujoco.MjModel, drives: Sequence[Drive], kp: np.ndarray, kd: np.ndarray
 ) -> Servos:
     """A position servo keeps its gains, and a torque motor gets `_motor_gains`, unless given.
 
     A servo whose joint has more damping than itself gets that as its `kd`.
+
+    Args:
+        kp: The given stiffness of each joint, or NaN. `kd` likewise.
     """
     ids, joints, ratios, _ = map(np.array, zip(*drives, strict=True))
     is_servo = np.array([_is_servo(model, actuator) for actuator in ids])
@@ -70,7 +73,7 @@ def find_servos(
     own_kp, own_kd = -model.actuator_biasprm[ids, 1:3].T * ratios**2
     damping = model.dof_damping[dofs]
     own_kd = np.maximum(own_kd, np.minimum(damping, _most_damping(model, dofs)))
-    stiffness = np.where(is_servo, own_kp, motor_kp) if kp is None else np.full(len(ids), kp)
+    stiffness = np.where(is_servo & np.isnan(kp), own_kp, motor_kp)
     share = model.jnt_stiffness[joints] / stiffness
     rest = model.qpos_spring[model.jnt_qposadr[joints]]
     # A motor's targets go as far as it takes to hold the joint at its limits.
@@ -78,7 +81,7 @@ def find_servos(
     ends = np.where(is_servo, ends, ends * (1 + share) - share * rest)
     settings = (
         stiffness,
-        np.where(is_servo, own_kd, motor_kd) + 0.0 if kd is None else np.full(len(ids), kd),
+        np.where(np.isnan(kd), np.where(is_servo, own_kd, motor_kd) + 0.0, kd),
         torques.clip(-NO_LIMIT, NO_LIMIT),
         *ends.clip(-NO_LIMIT, NO_LIMIT),
         unit,
@@ -131,7 +134,7 @@ def _torque_range(model: mujoco.MjModel, drive: Drive) -> np.ndarray:
 
 
 def _motor_gains(
-    model: mujoco.MjModel, dofs: np.ndarray, limits: np.ndarray, kp: float | None
+    model: mujoco.MjModel, dofs: np.ndarray, limits: np.ndarray, kp: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """A stiffness from the torque limit, and critical damping.
 
@@ -140,9 +143,10 @@ def _motor_gains(
     inertia = 1 / model.dof_invweight0[dofs]
     unlimited = inertia * _FREQUENCY_WITHOUT_LIMIT**2
     wanted = np.where(np.isfinite(limits), limits / _SATURATING_ERROR, unlimited)
-    stiffness = kp or np.minimum(wanted, inertia * (_FASTEST / model.opt.timestep) ** 2)
+    stable = np.minimum(wanted, inertia * (_FASTEST / model.opt.timestep) ** 2)
+    stiffness = np.where(np.isnan(kp), stable, kp)
     critical = np.minimum(2 * np.sqrt(stiffness * inertia), _most_damping(model, dofs))
-    return stiffness * np.ones(len(dofs)), critical
+    return stiffness, critical
 
 
 def _most_damping(model: mujoco.MjModel, dofs: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ from tests.helpers import ROOT
 
 SCRIPT = ROOT / "examples" / "robot" / "play.py"
 STEPS = 30
-UP, LEFT, ENTER = 265, 263, 257
+UP, LEFT, ENTER, SPACE = 265, 263, 257, 32
 
 
 @pytest.fixture
@@ -28,20 +28,23 @@ def play(tmp_path, monkeypatch):
     """Exports a run and plays it from `qpos`, without a window. Gives the script's variables."""
     pytest.importorskip("onnxruntime")
 
-    def play(run, qpos, *numbers):
+    def play(run, qpos, *numbers, edit=("", "")):
         seail("export", run.path, "--seed", 0, "--out", file := tmp_path / "policy.onnx")
         scene = shutil.copytree(run.robot, tmp_path / "robot") / run.manifest["robot"]["files"][0]
         key = f'<keyframe><key qpos="{" ".join(map(str, qpos))}"/></keyframe></mujoco>'
         scene.write_text(scene.read_text().replace("</mujoco>", key))
         monkeypatch.setattr(sys, "argv", list(map(str, [SCRIPT, scene, file, *numbers])))
-        return runpy.run_path(str(SCRIPT))
+        text = SCRIPT.read_text(encoding="utf-8")
+        assert edit[0] in text
+        (script := tmp_path / "play.py").write_text(text.replace(*edit), encoding="utf-8")
+        return runpy.run_path(str(script))
 
     return play
 
 
 def test_it_is_short_and_needs_none_of_the_library():
     text = SCRIPT.read_text(encoding="utf-8")
-    assert len(text.splitlines()) < 50
+    assert len(text.splitlines()) < 100
     assert "seail" not in text
 
 
@@ -75,3 +78,30 @@ def test_keys_steer_within_the_trained_range(stops, tmp_path_factory, play, monk
     script = play(run, stored_task(run, 0).robot.model.qpos0)
     steered = [script["meta"]["command_limits"][1, 0], 0, 0.1]
     assert script["command"] == pytest.approx([0, 0, 0] if stops else steered)
+
+
+def test_it_ramps_from_any_pose_to_the_rest_pose_before_the_policy_runs(tmp_path_factory, play):
+    run = open_run(beetle_run(tmp_path_factory).path)
+    bent = ('= meta["start_qpos"]', '= meta["start_qpos"] + 0.5')
+    script = play(run, stored_task(run, 0).robot.model.qpos0, 0.49, edit=bent)
+    assert (script["memory"], script["fault"]) == (0, None)
+    np.testing.assert_allclose(script["data"].ctrl, script["rest"] + 0.25, atol=0.02)
+
+
+@pytest.mark.parametrize(
+    ("edit", "fault"),
+    [
+        (("", ""), None),
+        (("quaternion}, 0.0", "quaternion}, 0.1 * (0.2 < data.time < 0.3)"), "stale"),
+        (("twist[:3],", "twist[:3] + (np.nan if 0.2 < data.time < 0.3 else 0),"), "faulty"),
+        (("keys = []", f"keys = [{UP}, {SPACE}]"), "a key"),
+        (("keys = []", "keys, data.qpos[2:7] = [], (1, 0.7, 0.7, 0, 0)"), "a fall"),
+        (("keys = []", "keys, data.qpos[2:7] = [], (1, 0.97, 0.25, 0, 0)"), None),
+    ],
+)
+def test_after_a_fault_the_motors_only_damp_for_good(edit, fault, tmp_path_factory, play):
+    run = open_run(beetle_run(tmp_path_factory).path)
+    script = play(run, stored_task(run, 0).robot.model.qpos0, 0.35, edit=edit)
+    stiffness, damping = -script["model"].actuator_biasprm[:, 1:3].T
+    assert fault in script["fault"] if fault else script["fault"] is None
+    assert (stiffness.any(), damping.all()) == (not fault, True)

@@ -77,4 +77,5 @@ def test_it_ends_where_the_library_does(kind, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "argv", ["play.py", config.env, str(file), str(seconds)])
     script = runpy.run_path(str(ROOT / "examples" / "robot" / "play.py"))
     assert script["meta"]["imu"] == ("unit" if kind == "imu" else "")
+    assert script["fault"] is None
     np.testing.assert_allclose(script["data"].qpos, batch.snapshot()["qpos"][0], atol=1e-4)

@@ -100,6 +100,28 @@ def test_the_gains_damp_a_joint_that_lacks_the_models_own_damping(actuator, tmp_
     assert abs(np.r_[data.qpos, data.qvel]).max() < 0.02
 
 
+@pytest.mark.parametrize("kp", ["30 el=7", {"elbow": 7, "sh*r": 30}])
+def test_gains_by_name_reach_their_joints_and_leave_the_others(kp, tmp_path):
+    chosen, alike = (
+        task_of(arm_config(tmp_path).override(gains)).controller.servos
+        for gains in ({"robot.kp": kp, "robot.kd": "elbow=0"}, {"robot.kp": 30})
+    )
+    assert (chosen.kp.tolist(), chosen.kd.tolist()) == ([30, 7], [alike.kd[0], 0])
+
+
+@pytest.mark.parametrize(
+    ("kp", "cause"),
+    [
+        ("knee=3", "matches no driven joint.*elbow"),
+        ("elbow=0", "above 0"),
+        ("elbow=x", "not elbow"),
+    ],
+)
+def test_a_gain_for_no_joint_or_without_a_number_is_refused(kp, cause, tmp_path):
+    with pytest.raises(InputError, match=cause):
+        task_of(arm_config(tmp_path).override({"robot.kp": kp}))
+
+
 def test_a_clip_that_does_not_repeat_is_wanted_on_time_and_then_held(tmp_path):
     task = task_of(arm_config(tmp_path))
     angles = wanted(task, play(task, 300)[1])[:, 0, task.controller.features["angles"]]
