@@ -35,7 +35,7 @@ class Case(NamedTuple):
     """`clip` names one of LAFAN1's, or none for the library. `seconds` is the part that is used.
 
     Attributes:
-        adapts: Whether it starts from the library's run with the same seed.
+        adapts: Whether it starts from the library's run, which must be there.
     """
 
     clip: str = ""
@@ -49,7 +49,7 @@ CASES = {
     "whole-dance": Case("dance1_subject2"),
     "get-up": Case("fallAndGetUp2_subject2", (3, 19)),
     "library": Case(),
-    "adapted": Case("fight1_subject5", (20, 40), adapts=True),  # The library's policy fails it.
+    "adapted": Case("dance2_subject1", (120, 140), adapts=True),  # The library's policy fails it.
 }
 
 
@@ -60,7 +60,8 @@ def measure(case: Case, seed: int, flags: list[str], run: Path) -> dict[str, Any
     ]
     cut = dict(zip(("start", "end"), case.seconds or (), strict=False))
     train = ["--env", scene, "--motion", *own, *(f"--clip.{k}={x}" for k, x in cut.items())]
-    train += ["--start-from", run.with_name(f"library-default-{seed}")] * case.adapts
+    if case.adapts:
+        train += ["--start-from", min(run.parent.glob("library-default-*"), default="the library")]
     cost, policy = timed_training([*train, *flags], seed, run), run / "policy.onnx"
     stream = [] if case.clip else ["--stream"]
     harness.run_or_exit(

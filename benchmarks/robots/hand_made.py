@@ -38,8 +38,10 @@ class HandMade(NamedTuple):
 
 
 # Gaussians are usual since DeepMimic. The last keeps a slope where errors are large.
-seail_jax.register_method("narrow", HandMade(lambda squares: jnp.exp(-squares)))
-seail_jax.register_method("wide", HandMade(lambda squares: jnp.exp(-squares / 4)))
-seail_jax.register_method(
-    "long_tailed", HandMade(lambda squares: 1 / (1 + jnp.sqrt(squares + 0.01)))
-)
+_KERNELS = {
+    "narrow": lambda squares: jnp.exp(-squares),
+    "wide": lambda squares: jnp.exp(-squares / 4),
+    "long_tailed": lambda squares: 1 / (1 + jnp.sqrt(squares + 0.01)),
+}
+for _name, _kernel in _KERNELS.items():
+    seail_jax.register_method(_name, HandMade(_kernel), actions_optional=True)

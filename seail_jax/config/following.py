@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 from seail_jax.config.presets import (
+    MODEL_LOOKING_AHEAD,
     MODEL_ON_A_FIXED_BASE,
-    MODEL_ON_A_GAIT,
     MODEL_ON_A_LIBRARY,
     MODEL_ON_FREE_MOTION,
     Recipe,
@@ -16,11 +16,11 @@ from seail_jax.config.presets import (
 _STEPS_FOR_A_STRIDE, _STEPS_TO_STEER, _STEPS_FOR_A_STEERED_CLIP = 120_000, 100_000, 100_000
 _USUAL_JOINTS, _GROWTH_WITH_JOINTS = 12, 1.85  # A humanoid's 29 need five times the steps.
 # Beyond a short clip, new motion is more and more like what the policy has already seen.
-_SHORT_CLIP_SECONDS, _GROWTH_WITH_LENGTH = 22, 0.35
+_SHORT_CLIP_SECONDS, _GROWTH_FOR_TWICE_THE_LENGTH = 22, 0.76
 _GROWTH_ON_THE_FLOOR = 1.7  # Rolling and getting up have many contacts for the model to learn.
 _LEAST_STEPS_OF_FREE_MOTION, _SHARE_AFTER_ANOTHER_RUN = 200_000, 0.25
 _STEP_SIZE_AFTER_ANOTHER_RUN = 0.4  # Full steps would undo much of what that run has learnt.
-_LIBRARY_SECONDS = 600  # More motion than this gets wider networks.
+_LONG_SECONDS, _LIBRARY_SECONDS = 60, 600
 _PUSH_IN_FREE_MOTION = 0.65  # A gait always has a step to catch it, and a dancer on one leg none.
 _ROUND_STEPS, _FACTOR_WITHOUT_A_MODEL = 20_000, 6
 _SECONDS_FOR_A_WINDOW, _MOST_WINDOWS = 5, 200
@@ -58,9 +58,11 @@ class Following(NamedTuple):
 
 def model_recipe(robot: Following, usual: Values, starts_warm: bool) -> Recipe:
     """What the model learner changes in its `usual` values."""
-    recipe = MODEL_ON_A_FIXED_BASE
-    if robot.floats:
-        recipe = MODEL_ON_A_GAIT if robot.loops else MODEL_ON_FREE_MOTION
+    recipe = {} if robot.floats else MODEL_ON_A_FIXED_BASE
+    if robot.floats and not robot.loops:
+        recipe = MODEL_ON_FREE_MOTION
+    if robot.floats and (robot.loops or robot.seconds > _LONG_SECONDS):
+        recipe = recipe | MODEL_LOOKING_AHEAD
     if robot.seconds > _LIBRARY_SECONDS:
         recipe = recipe | MODEL_ON_A_LIBRARY
     if not starts_warm:
@@ -98,5 +100,5 @@ def _steps_to_follow(robot: Following) -> float:
         return steps + size * (_STEPS_TO_STEER + _STEPS_FOR_A_STEERED_CLIP * robot.clips)
     if robot.floats and not robot.loops:  # Its iterations have fewer steps of the policy.
         steps = max(steps, _LEAST_STEPS_OF_FREE_MOTION)
-    with_length = (robot.seconds / _SHORT_CLIP_SECONDS) ** _GROWTH_WITH_LENGTH
+    with_length = 1 + _GROWTH_FOR_TWICE_THE_LENGTH * math.log2(robot.seconds / _SHORT_CLIP_SECONDS)
     return steps * max(with_length, _GROWTH_ON_THE_FLOOR if robot.lies_down else 1)

@@ -156,8 +156,9 @@ MODEL_ON_A_FIXED_BASE = _recipe(
     model=dict(policy_learning_rate=0.004, change_cost=70.0),
 )
 
-# A gait is soon learnt, and the rest of the run teaches it to see a fall coming after a push.
-MODEL_ON_A_GAIT = _recipe(value=dict(discount=0.99), model=dict(shortsightedness=0.7))
+# A gait is soon learnt, and long motion gets a long run. Either leaves time to learn to see a fall
+# coming.
+MODEL_LOOKING_AHEAD = _recipe(value=dict(discount=0.99), model=dict(shortsightedness=0.7))
 
 # Motion that does not repeat has far more poses than a gait, so it needs larger networks.
 MODEL_ON_FREE_MOTION = _recipe(
@@ -181,13 +182,9 @@ MODEL_ON_FREE_MOTION = _recipe(
         change_cost=4.0,
     ),
 )
-# A long run has time to learn to see a fall coming. Hours of capture also hold moves that no
-# policy can make, and retries must not dwell on those.
+# Hours of capture hold moves that no policy can make, and retries must not dwell on those.
 MODEL_ON_A_LIBRARY = _recipe(
     robot=dict(retries=0.5),
     policy=dict(hidden_sizes=(320, 320)),
-    value=dict(discount=0.99),
-    model=dict(
-        hidden_sizes=(320, 320), buffer_size=400_000, half_life=2000.0, shortsightedness=0.7
-    ),
+    model=dict(hidden_sizes=(320, 320), buffer_size=400_000, half_life=2000.0),
 )
