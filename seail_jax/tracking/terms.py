@@ -69,7 +69,7 @@ class _Strictness(NamedTuple):
 
 
 # A gait repeats its errors in every stride, so a low foot drags and a slight turn adds up. A biped
-# that is held to those as strictly falls when it is pushed.
+# gains nothing from being held to those as strictly.
 _USUAL, _OF_A_STABLE_GAIT = _Strictness(0.04, 0.06, 0.25, 1.0), _Strictness(0.02, 0.04, 0.1, 0.5)
 
 

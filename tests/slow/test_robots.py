@@ -117,6 +117,8 @@ def test_a_leap_without_a_push_off_is_not_called_learnt(tmp_path):
 def test_an_arms_hand_is_nearer_to_the_clip_than_under_its_servos_alone(kp, tmp_path):
     servos = WEAK_SERVOS.replace('kp="3"', f'kp="{kp}" dampratio="1"')
     config = arm_config(tmp_path, servos, seeds=1, seed=3)
+    arm = tmp_path / "arm.xml"  # With Euler's steps, the stiff servos diverge without any policy.
+    arm.write_text(arm.read_text().replace("<option ", '<option integrator="implicitfast" '))
     learnt, task = seail_jax.train(config).members[0].measures, task_of(config).for_scoring()
     batch = NativeBatch(task, 1)
     batch.reset(np.array([0]), np.array([0]))
