@@ -48,7 +48,8 @@ def test_each_point_of_a_grid_is_the_plain_run_with_its_values():
 @pytest.mark.heavy
 @pytest.mark.parametrize("backend", ["mujoco", pytest.param("mjx", marks=pytest.mark.slow)])
 def test_so_is_a_point_with_its_own_dynamics_beside_a_swept_hyperparameter(backend, tmp_path):
-    config = arm_config(tmp_path, backend=backend).override(TINY_MOTION | {"method": "gail"})
+    # A policy's first step is little more than its gradient's sign, whatever the robot.
+    config = arm_config(tmp_path, backend=backend).override(TINY_MOTION | {"steps": 800})
     sweep = {"model.learning_rate": [0.004], "randomize.strength": [0.0, 1.5]}
     first, last = seail_jax.train(config.override({"sweep": sweep})).members
     (plain,) = seail_jax.train(config.override(last.values)).members
