@@ -51,7 +51,7 @@ def render(groups: Groups) -> dict[str, str]:
         "stress": table(
             ("Case", "Condition", *gait[:2], gait[-1]),
             (
-                (case, condition, *_gait(each, condition)[:2], _gait(each, condition)[-1])
+                (case, condition, *_stressed(each, condition))
                 for case, each in gaits.items()
                 for condition in list(each[0]["played"])[1:]
             ),
@@ -96,6 +96,11 @@ def _gait(results: Sequence[Result], condition: str) -> tuple[str, ...]:
         spread(_values(played, "joint_error"), ".3f"),
         spread(_values(played, "jitter"), ".2f"),
     )
+
+
+def _stressed(results: Sequence[Result], condition: str) -> tuple[str, ...]:
+    falls, speed, *_, jitter = _gait(results, condition)
+    return falls, speed, jitter
 
 
 def _steered(results: Sequence[Result], command: str) -> tuple[str, ...]:

@@ -41,11 +41,11 @@ def make_controller(robot: Robot, played: Sequence[Motion], options: RobotConfig
     robot = robot.centred(home)
     share = _SAMPLED_POSES / sum(len(each.qpos) for each in played)
     poses = [m.qpos[spread_frames(len(m.qpos), math.ceil(share * len(m.qpos)))] for m in played]
-    points = find_points(robot, home, np.concatenate(poses))
+    sample = np.concatenate(poses)
+    points, feet = find_points(robot, home, sample), len(find_feet(robot, sample).names)
     standing = features_of(robot, home, np.zeros(robot.model.nv))
     raw = _reference(robot, played, standing, period, points, _repeats(played, options.steer))
     parts = feature_parts(len(robot.joints), points)
-    feet = len(find_feet(robot, np.concatenate(poses)).names)
     terms, *units = make_terms(raw, parts, servos.unit, period, robot.floats, feet)
     fixed = (terms, servos, period, robot.floats, points)
     controller = Controller(raw.in_units(*units), *fixed, centre=robot.centre, imu=robot.imu)
