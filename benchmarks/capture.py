@@ -45,7 +45,6 @@ CASES = {
     "g1-walk": Case("Unitree G1", "capture/cmu/02_01.bvh"),
     "g1-dance": Case("Unitree G1", "capture/cmu/05_06.bvh"),
     "t1-walk": Case("Booster T1", "capture/cmu/02_01.bvh"),
-    "g1-hop": Case("Unitree G1", "capture/smpl/video_jump_forward_level1_filter_amass.npz"),
     "g1-jump": Case("Unitree G1", "capture/smpl/video_jump_forward_level2_filter_amass.npz"),
     "go2-trot": Case("Unitree Go2", "capture/dog/dog_trot_joint_pos.txt"),
     "anymal-trot": Case("ANYmal C", "clips/a1/trot1.txt"),

@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from seail_jax import Config, InputWarning
+from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.tracking.building import for_training
 from seail_jax.training import motions
 from tests.helpers import ROOT
 
 BEETLE, BEETLE_CLIP = (str(ROOT / "examples/robot" / name) for name in ("beetle.xml", "clip.csv"))
+IDS = np.arange(6)
 
 ARM = """<mujoco><compiler angle="radian"/><option timestep="0.005"/><worldbody>
 <body pos="0 0 1"><joint name="shoulder" axis="0 1 0" range="-3 3" damping="0.2"/>
@@ -84,3 +86,19 @@ def changed_clip(path, factors):
     rows = np.loadtxt(BEETLE_CLIP, delimiter=",", skiprows=1) * factors
     np.savetxt(path, rows, delimiter=",", header=header, comments="")
     return str(path)
+
+
+def play(task, steps, noise=0.0, ids=IDS):
+    """The batch, `[steps + 1, envs, ...]` observations, and the actions."""
+    batch, joints = NativeBatch(task, len(ids)), len(task.robot.joint_names)
+    actions = noise * np.random.default_rng(0).normal(size=(steps, len(ids), joints))
+    seen = [batch.reset(ids, ids), *(batch.step(action).observation for action in actions)]
+    return batch, np.array(seen), actions
+
+
+def beetle_in(folder, scenery):
+    plane = '<geom name="ground" type="plane" size="0 0 1" conaffinity="1"/>'
+    floor = f"<worldbody>{plane}{scenery}</worldbody>"
+    text = Path(BEETLE).read_text().replace('<include file="floor.xml"/>', floor)
+    (folder / "scene.xml").write_text(text)
+    return str(folder / "scene.xml")

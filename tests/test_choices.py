@@ -19,7 +19,9 @@ from seail_jax.config.parsing import flatten
 from seail_jax.config.runs import resuming
 from tests.helpers import as_flags, from_flags
 
-ARM = Following(7, False, False, False, lies_down=False, clips=0, seconds=8.0, push=1.0)
+ARM = Following(
+    7, False, False, False, lies_down=False, clips=0, seconds=8.0, push=1.0, mild_terrain=0.0
+)
 FACTS = {
     "backend": ["mujoco", "mjx"],
     "reports_success": [True],

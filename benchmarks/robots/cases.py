@@ -25,7 +25,7 @@ def _stressed(mass: float, push: float) -> dict[str, Conditions]:
     return NOMINAL | {
         f"mass x {mass}": Conditions(mass=mass),
         "friction 0.5": Conditions(friction=0.5),
-        "one step late": Conditions(late=True),
+        "one step late": Conditions(late=1),
         "kp x 0.8": Conditions(gain=0.8),
         f"pushed at {push} m/s": Conditions(push=push),
     }
@@ -39,10 +39,10 @@ def _dog(*names: str) -> tuple[str, ...]:
     return tuple(f"clips/a1/{name}.txt" for name in names)
 
 
-_A1, _GO2, G1 = (f"robots/{robot}/scene.xml" for robot in ("a1", "go2", "g1"))
+A1, GO2, G1 = (f"robots/{robot}/scene.xml" for robot in ("a1", "go2", "g1"))
 FOR_G1 = _stressed(1.1, 0.5)
 _ON_DAMPED_JOINTS = _stressed(1.2, 1.0) | {"joint damping x 0.1": Conditions(damping=0.1)}
-_WALK = ("clips/g1/G1_walk.npz",)
+WALK = ("clips/g1/G1_walk.npz",)
 _FOR_A_DOG = _commanded(
     (0, 0, 0),
     (0.3, 0, 0),
@@ -54,19 +54,16 @@ _FOR_A_DOG = _commanded(
     (0, 0, 0.8),
     (0.8, 0, -0.8),
 )
-_FOR_A_HUMANOID = _commanded((0, 0, 0), (0.3, 0, 0), (0.8, 0, 0), (0.4, 0, 0.5), (0, 0, -0.5))
 
 CASES = {
-    "a1-trot": Case(_A1, _dog("trot1"), _ON_DAMPED_JOINTS),
-    "go2-trot": Case(_GO2, _dog("trot1"), _ON_DAMPED_JOINTS),
-    "a1-pace": Case(_A1, _dog("pace0")),
-    "go2-pace": Case(_GO2, _dog("pace0")),
-    "a1-turn": Case(_A1, _dog("leftturn0")),
-    "g1-walk": Case(G1, _WALK, FOR_G1 | {"exact sensors": Conditions(noise=0)}),
-    "g1-motors": Case(G1, _WALK, on_motors=True),
-    "go2-steered": Case(_GO2, _dog("trot1"), _FOR_A_DOG, steer=True),
+    "a1-trot": Case(A1, _dog("trot1"), _ON_DAMPED_JOINTS),
+    "go2-trot": Case(GO2, _dog("trot1"), _ON_DAMPED_JOINTS),
+    "a1-pace": Case(A1, _dog("pace0")),
+    "go2-pace": Case(GO2, _dog("pace0")),
+    "a1-turn": Case(A1, _dog("leftturn0")),
+    "g1-walk": Case(G1, WALK, FOR_G1 | {"exact sensors": Conditions(noise=0)}),
+    "g1-motors": Case(G1, WALK, on_motors=True),
     "a1-steered": Case(
-        _A1, _dog("trot1", "trot0", "pace0", "leftturn0", "rightturn0"), _FOR_A_DOG, steer=True
+        A1, _dog("trot1", "trot0", "pace0", "leftturn0", "rightturn0"), _FOR_A_DOG, steer=True
     ),
-    "g1-steered": Case(G1, _WALK, _FOR_A_HUMANOID, steer=True),
 }

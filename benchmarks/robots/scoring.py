@@ -3,6 +3,7 @@
 Nothing here uses the library's task, so that a fault there cannot flatter these figures.
 """
 
+import copy
 import dataclasses
 import json
 from collections.abc import Callable
@@ -34,6 +35,7 @@ class Conditions:
 
     Attributes:
         friction: The sliding friction of every contact, if it is to be replaced.
+        late: By how many control steps each target arrives late.
         damping: A factor on the joints' own damping.
         noise: A factor on the sensors' noise.
         push: One sudden change of the base's velocity to its left or right, in m/s.
@@ -41,7 +43,7 @@ class Conditions:
 
     mass: float = 1.0
     friction: float | None = None
-    late: bool = False
+    late: int = 0
     gain: float = 1.0
     damping: float = 1.0
     noise: float = 1.0
@@ -59,9 +61,15 @@ class Episode(NamedTuple):
 
 
 class Player:
-    """A robot's position servos get the stated gains, and torque motors that PD law's torque."""
+    """A robot's position servos get the stated gains, and torque motors that PD law's torque.
 
-    def __init__(self, scene: Path, policy: Path, conditions: Conditions) -> None:
+    Args:
+        model: Another model of the robot in `scene`, with its joints in the same order.
+    """
+
+    def __init__(
+        self, scene: Path, policy: Path, conditions: Conditions, model: mujoco.MjModel | None = None
+    ) -> None:
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = 1
         self._policy, self._conditions = onnxruntime.InferenceSession(policy, options), conditions
@@ -71,7 +79,8 @@ class Player:
         self.lead_in = float(self._stated["lead_in"])
         self.reference_steps = self._stated.get("reference_steps", np.zeros(1, int))
         self._robot = read_robot(str(scene))
-        model = self.model = mujoco.MjModel.from_xml_path(str(scene))
+        model = self.model = copy.copy(model or self._robot.model)
+        self.standing = self._robot.rest_pose
         self._has_servos = model.actuator_biasprm[:, 1].all()
         model.dof_damping[:] *= conditions.damping
         model.body_mass[:] *= conditions.mass
@@ -104,16 +113,16 @@ class Player:
             streamed: The input `reference` at each step.
         """
         model, data, rng = self.model, mujoco.MjData(self.model), np.random.default_rng(seed)
-        if model.nkey:
-            mujoco.mj_resetDataKeyframe(model, data, 0)
-        heading, height = rng.uniform(-np.pi, np.pi), data.qpos[2]
+        data.qpos, heading = self.standing, rng.uniform(-np.pi, np.pi)
         data.qpos[3:7] = np.cos(heading / 2), 0, 0, np.sin(heading / 2)
         data.qpos[self.angles] += _START_NOISE * rng.uniform(-1, 1, len(self.angles))
         if start is not None:
             data.qpos, data.qvel = start
-            data.qpos[2] -= min(geom_heights(model, data.qpos[None], self._robot.geoms).min(), 0)
+            heights = geom_heights(self._robot.model, data.qpos[None], self._robot.geoms)
+            data.qpos[2] -= min(heights.min(), 0)
         shapes = {each.name: each.shape for each in self._policy.get_inputs()}
-        memory, sent = np.zeros(shapes["memory"][1]), data.qpos[self.angles].copy()
+        memory = np.zeros(shapes["memory"][1])
+        sent = [data.qpos[self.angles]] * self._conditions.late
         first, rows = data.qpos.copy(), []
         for step in range(round(seconds / self.period)):
             if step == round(_PUSH_SECONDS / self.period) + 3 * seed:
@@ -134,16 +143,19 @@ class Player:
             mujoco.mju_quatIntegrate(sensors["orientation"], tilt, _TILT_NOISE)
             inputs = {name: np.array([sensors[name]], np.float32) for name in shapes}
             (targets,), (memory,) = self._policy.run(["targets", "next_memory"], inputs)
-            self._follow(data, sent if self._conditions.late else targets)
-            sent = targets
+            sent.append(targets)
+            self._follow(data, sent.pop(0))
             touching = data.contact.geom[model.geom_bodyid[data.contact.geom].min(axis=1) == 0]
             down = np.isin(np.arange(model.nbody), model.geom_bodyid[touching])
             rows.append((data.qpos.copy(), targets, down))
-            is_down = data.qpos[2] < 0.6 * height or np.sum(data.qpos[4:6] ** 2) > 0.25
-            if fell := is_down if fails is None else fails(step + 1, data.qpos):
+            if fell := self.is_down(data.qpos) if fails is None else fails(step + 1, data.qpos):
                 break
         qpos, all_targets, feet_down = map(np.array, zip(*rows, strict=True))
         return Episode(np.vstack([first, qpos]), all_targets, feet_down[:, 1:], bool(fell))
+
+    def is_down(self, qpos: np.ndarray) -> bool:
+        """Whether the base is under 60% of its standing height, or tilted by more than 60°."""
+        return bool(qpos[2] < 0.6 * self.standing[2] or np.sum(qpos[4:6] ** 2) > 0.25)
 
     def footfalls(self, qpos: np.ndarray) -> dict[str, float]:
         """`footfalls` of these frames, if the robot has four feet."""

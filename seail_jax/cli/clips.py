@@ -1,7 +1,7 @@
-"""The flags that give a trained robot other clips than its own."""
+"""The flags that give a trained robot other clips than its own, or another scene."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import tyro
 
@@ -34,3 +34,22 @@ class ClipFlags:
         if not self.motion:
             return task
         return on_other_clips(task, open_run(run).config, self.motion, self.clip)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SceneFlags(ClipFlags):
+    scene: str | None = None
+    """For a --motion run: another MJCF file with the same robot, to play among its obstacles."""
+
+    def check_clips(self, spec: EnvSpec) -> None:
+        super().check_clips(spec)
+        if self.scene is not None and not spec.clips:
+            raise InputError("--scene needs a run that was trained with --motion.")
+
+    def robot_task(self, run: str, spec: EnvSpec, point: int) -> "RobotTask":
+        from seail_jax.tracking.scenes import in_scene
+
+        task: Any = super().robot_task(run, spec, point)
+        return (
+            task if self.scene is None else in_scene(task, self.scene, open_run(run).config.robot)
+        )

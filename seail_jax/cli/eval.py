@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import tyro
 
-from seail_jax.cli.clips import ClipFlags
+from seail_jax.cli.clips import SceneFlags
 from seail_jax.cli.flags import parse
 from seail_jax.cli.gait_tables import print_gaits
 from seail_jax.cli.policies import output_file, warn_if_unfinished
@@ -34,7 +34,7 @@ _MOST_SECONDS = 600
 
 
 @dataclasses.dataclass(frozen=True)
-class Eval(ClipFlags):
+class Eval(SceneFlags):
     """Score policies from fresh starts: by return and imitation distance, or by their gait."""
 
     run: tyro.conf.Positional[str]
@@ -51,7 +51,8 @@ class Eval(ClipFlags):
     seed: int | None = None
     """Score only this one of the run's seeds."""
     stress: bool = False
-    """For a --motion run: play the robot heavier, slippery, late, weaker and pushed."""
+    """For a --motion run: play the robot heavier, slippery, late, weaker, pushed and on
+    uneven ground."""
     seconds: float | None = None
     """With --stress, the length of an episode. The default is 10, or all of a longer clip."""
     out: str | None = None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from seail_jax.cli.clips import ClipFlags
+from seail_jax.cli.clips import SceneFlags
 from seail_jax.cli.gait_tables import print_trials
 from seail_jax.cli.tables import print_wrapped
 from seail_jax.config.runs import Config
@@ -20,12 +20,13 @@ from seail_jax.reporting.plots import saved
 from seail_jax.reporting.stress_plot import draw_stress
 from seail_jax.runs.folder import Run
 from seail_jax.runs.simulators import moved
+from seail_jax.tracking.ground import mild_terrain
 from seail_jax.tracking.task import Tracking
 
 
 def show_stress(
     run: Run,
-    clips: ClipFlags,
+    clips: SceneFlags,
     members: Sequence[Member],
     policies: Sequence[Policy],
     seeds: Sequence[int],
@@ -45,7 +46,8 @@ def show_stress(
         task = clips.robot_task(str(run.path), spec, members[rows][0].point)
         assert isinstance(task, Tracking)
         seconds = seconds or usual_seconds(task)
-        conditions = stress_conditions(trained, task.controller.period, task.robot.floats, ranges)
+        period, mild = task.controller.period, 0.0 if clips.scene else mild_terrain(task.robot)
+        conditions = stress_conditions(trained, period, task.robot.floats, ranges, mild)
         if not (as_json or trials):
             say(f"{spec.name} under {len(conditions)} conditions, {episodes} x {seconds:g} s each")
         played = [moved(policy, task) for policy in policies[rows]]
@@ -62,8 +64,7 @@ def show_stress(
         print_trials(member, own, config.robot.steer)
     print_wrapped(
         "* is beyond the trained ranges. A policy gives out when it falls, or when its distance "
-        f"reaches {LEARNT_NOTHING}. All at once, 100% is one step late with the second level of "
-        "every other kind."
+        f"reaches {LEARNT_NOTHING}. All at once, 100% is the second level of every kind above it."
     )
     say(f"Wrote the plot to {plot}")
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import gymnasium
 import tyro
 
-from seail_jax.cli.clips import ClipFlags
+from seail_jax.cli.clips import SceneFlags
 from seail_jax.cli.flags import parse
 from seail_jax.cli.policies import PolicyFlags
 from seail_jax.core.errors import InputError
@@ -20,12 +20,13 @@ from seail_jax.reporting.video.gl import choose_library, requested_library
 from seail_jax.runs.folder import open_run
 
 _MOST_SECONDS = 600
+_GROUND_IN_SIGHT = 5  # To each side, in heights of the robot.
 _WIDTHS = range(32, 1921)
 _SECONDS, _WIDTH, _WIDTH_WITH_A_GHOST = 5.0, 320, 768
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Video(ClipFlags, PolicyFlags):
+class Video(SceneFlags, PolicyFlags):
     """Film one episode of a policy in real time. No screen is needed."""
 
     out: str = "video.gif"
@@ -38,6 +39,8 @@ class Video(ClipFlags, PolicyFlags):
     """The video's width in pixels. The default is 320, or 768 for a --motion run."""
     commands: Annotated[tuple[str, ...], tyro.conf.arg(metavar="FORWARD,LEFT,TURN ...")] = ()
     """For a steered run, commands in m/s, m/s and rad/s, to follow for 3 seconds each."""
+    terrain: float = 0.0
+    """For a --motion run, the height in metres of the bumps and steps to walk on."""
 
 
 def main(arguments: list[str]) -> None:
@@ -66,6 +69,8 @@ def main(arguments: list[str]) -> None:
             f"--commands needs a run that was trained with --motion and --robot.steer, and "
             f"{flags.run} is not one."
         )
+    if flags.terrain:
+        task = _on_terrain(flags, task if has_ghost else None)
     with quiet_mujoco(), _open_env(flags, policy.spec, task, width, seconds) as env:
         episode = FilmedEpisode(env, policy, flags.start_seed, seconds, width)
         write_video(path, episode, episode.frame_seconds)
@@ -88,6 +93,15 @@ def _check(flags: Video) -> None:
     if flags.start_seed < 0:
         raise InputError(f"--start-seed must be at least 0, not {flags.start_seed}.")
     check_format(local_path(flags.out))
+
+
+def _on_terrain(flags: Video, task: Any) -> Any:
+    from seail_jax.tracking.ground import require_walkable
+
+    if task is None or flags.scene:
+        raise InputError("--terrain needs a run that was trained with --motion, and no --scene.")
+    require_walkable(task.robot, flags.terrain, "--terrain")
+    return task.on_terrain(flags.terrain, seen_to=_GROUND_IN_SIGHT * task.robot.standing_height)
 
 
 def _seconds(flags: Video) -> float:

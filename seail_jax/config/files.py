@@ -42,6 +42,8 @@ UNNAMED_SETTINGS = {
 # Likewise for a run that follows clips.
 _UNNAMED_WITH_MOTION = {
     "robot.retries": 0.0,
+    "randomize.max_delay": 1,
+    "randomize.terrain": 0.0,
     "policy.linear_path": False,
     "model.annealing": 0.0,
     "model.shortsightedness": 0.0,

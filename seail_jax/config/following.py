@@ -14,14 +14,15 @@ from seail_jax.config.presets import (
 
 # For a robot with twelve joints: to learn one stride, to steer, and for each clip that it steers.
 _STEPS_FOR_A_STRIDE, _STEPS_TO_STEER, _STEPS_FOR_A_STEERED_CLIP = 120_000, 100_000, 100_000
-_USUAL_JOINTS, _GROWTH_WITH_JOINTS = 12, 1.85  # A humanoid's 29 need five times the steps.
+_USUAL_JOINTS, _GROWTH_WITH_JOINTS = 12, 1.4  # A humanoid's 29 need 3.4 times the steps.
 # Beyond a short clip, new motion is more and more like what the policy has already seen.
-_SHORT_CLIP_SECONDS, _GROWTH_FOR_TWICE_THE_LENGTH = 22, 0.76
+_SHORT_CLIP_SECONDS, _GROWTH_FOR_TWICE_THE_LENGTH = 22, 1.0
 _GROWTH_ON_THE_FLOOR = 1.7  # Rolling and getting up have many contacts for the model to learn.
 _LEAST_STEPS_OF_FREE_MOTION, _SHARE_AFTER_ANOTHER_RUN = 200_000, 0.25
 _STEP_SIZE_AFTER_ANOTHER_RUN = 0.4  # Full steps would undo much of what that run has learnt.
 _LONG_SECONDS, _LIBRARY_SECONDS = 60, 600
 _PUSH_IN_FREE_MOTION = 0.65  # A gait always has a step to catch it, and a dancer on one leg none.
+_LEAST_STEPS_ON_ROUGH_GROUND = 640_000
 _ROUND_STEPS, _FACTOR_WITHOUT_A_MODEL = 20_000, 6
 _SECONDS_FOR_A_WINDOW, _MOST_WINDOWS = 5, 200
 _EVALUATIONS, _CHECKPOINTS = 10, 5  # In a run, at most.
@@ -39,6 +40,7 @@ class Following(NamedTuple):
         clips: How many it is steered among, or 0 without steering.
         seconds: The length of one pass through the motion.
         push: The largest push that one step catches, in m/s.
+        mild_terrain: The height of the bumps that its usual gait clears, in metres.
     """
 
     joints: int
@@ -49,6 +51,7 @@ class Following(NamedTuple):
     clips: int
     seconds: float
     push: float
+    mild_terrain: float
 
     @property
     def windows(self) -> int:
@@ -72,12 +75,17 @@ def model_recipe(robot: Following, usual: Values, starts_warm: bool) -> Recipe:
     return recipe | slower | {"model.first_steps": 1, "model.shortsightedness": 0.0}
 
 
-def steps_and_push(robot: Following, learner: str, starts_warm: bool) -> Recipe:
-    steps = _steps_to_follow(robot) * (_SHARE_AFTER_ANOTHER_RUN if starts_warm else 1)
-    factor = 1 if learner == "model" else _FACTOR_WITHOUT_A_MODEL
+def steps_and_ranges(robot: Following, values: Values, starts_warm: bool) -> Recipe:
+    steps = _steps_to_follow(robot)
+    roughness = (values["randomize.terrain"] or 0) * values["randomize.strength"]
+    if roughness > robot.mild_terrain:
+        steps = max(steps, _LEAST_STEPS_ON_ROUGH_GROUND)
+    steps *= _SHARE_AFTER_ANOTHER_RUN if starts_warm else 1
+    factor = 1 if values["learner"] == "model" else _FACTOR_WITHOUT_A_MODEL
     return {
         "steps": factor * max(round(steps / _ROUND_STEPS), 1) * _ROUND_STEPS,
         "randomize.push": round(robot.push * (1 if robot.loops else _PUSH_IN_FREE_MOTION), 2),
+        "randomize.terrain": robot.mild_terrain if robot.clips else 0.0,
     }
 
 

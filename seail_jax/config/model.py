@@ -38,8 +38,8 @@ class ModelConfig:
     """Iterations over which both also fall in a straight line, to a twentieth. 0 turns it off.
     With --motion, the default is the length of the run."""
     shortsightedness: Share = 0.0
-    """Shortens the discount's horizon by this share at first. The horizon grows back until the
-    annealing ends. An untrained policy that looks far ahead only thrashes to stay up."""
+    """Shortens the discount's horizon by this share at first. The horizon grows back in the first
+    third of the annealing. An untrained policy that looks far ahead only thrashes to stay up."""
     muon_iterations: Size = 5
     """Newton-Schulz iterations in each of Muon's steps. Fewer are quicker, and rougher."""
     starts: Size = 32

@@ -2,7 +2,7 @@
 
 import dataclasses
 
-from seail_jax.config.bounds import Positive, Share, Weight
+from seail_jax.config.bounds import Delay, Positive, Share, Weight
 
 
 @dataclasses.dataclass(frozen=True)
@@ -26,13 +26,15 @@ class RandomizationConfig:
     max_gain: Positive = 1.2
     """Highest factor on the servos' kp."""
     min_damping: Positive = 0.05
-    """Lowest factor on the driven joints' own damping."""
+    """Lowest factor on the driven joints' own damping, and on their friction and armature."""
     max_damping: Positive = 1.1
-    """Highest factor on the driven joints' own damping."""
+    """Highest factor on each of those."""
     joint_offset: Weight = 0.01
     """Largest error in the zero of each joint's encoder, in radians."""
     delay: Share = 0.5
-    """Share of episodes in which every target reaches the servos one control step late."""
+    """Share of episodes in which every target reaches the servos late."""
+    max_delay: Delay = 2
+    """The most control steps by which it is late."""
     sensor_noise: Weight = 1.0
     """Factor on the noise of the IMU and the encoders."""
     push: Weight | None = None
@@ -40,3 +42,6 @@ class RandomizationConfig:
     follows the robot: 1.5 for a base 0.3 m high, and 0.7 for one 0.8 m high."""
     push_interval: Positive = 3.0
     """Seconds between pushes."""
+    terrain: Weight | None = None
+    """Height of the largest bumps and steps, in metres. Slopes rise as much in 0.3 m. The default
+    is level ground, or with --robot.steer 7% of the robot's standing height, up to 0.03."""

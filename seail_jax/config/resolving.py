@@ -5,13 +5,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from seail_jax.config.following import Following, model_recipe, over_the_run, steps_and_push
+from seail_jax.config.following import Following, model_recipe, over_the_run, steps_and_ranges
 from seail_jax.config.presets import PRESETS, WITH_LEARNER, Recipe, Values
 
 # The defaults of other settings follow these. Each may itself follow the ones before it.
 LEADING = ("preset", "learner", "rollout.envs", "rollout.length", "steps")
 # These values leave a setting to the facts, even when they are chosen.
-LEFT_OPEN = {"backend": "auto", "steps": None, "randomize.push": None, "read.action_shift": None}
+LEFT_OPEN = {"backend": "auto"} | dict.fromkeys(
+    ("steps", "randomize.push", "randomize.terrain", "read.action_shift")
+)
 
 _MOST_PAIRS = 20_000
 _WINDOWS_DURING_TRAINING = 12
@@ -168,5 +170,5 @@ def _found(values: Values, facts: Facts) -> Recipe:
     """Values for the settings that are `LEFT_OPEN`."""
     found: Recipe = {"backend": facts.backend, "read.action_shift": facts.action_shift}
     if facts.following:
-        found |= steps_and_push(facts.following, values["learner"], bool(facts.inherited))
+        found |= steps_and_ranges(facts.following, values, bool(facts.inherited))
     return found

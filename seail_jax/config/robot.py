@@ -30,6 +30,9 @@ class RobotConfig:
     names, as in hip=25 calf=40. The default follows the model."""
     kd: Weight | ByName | None = None
     """With --motion, the damping of the joints' PD loops, likewise."""
+    top_speed: Positive | ByName | None = None
+    """With --motion, the speed in rad/s at which a motor has no torque left, likewise. The default
+    is a URDF's velocity limit, or none."""
     steer: bool = False
     """With --motion, follow a commanded forward speed, sideways speed and yaw rate."""
     clip_starts: Share = 0.7

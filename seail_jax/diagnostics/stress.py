@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -59,8 +60,9 @@ def stress_conditions(
     period: float,
     floats: bool,
     compared: Sequence[RandomizationConfig] = (),
+    mild_terrain: float = 0.0,
 ) -> list[Condition]:
-    """The stock model, then each kind from mild to severe, then all of them at once.
+    """The stock model, then each kind from mild to severe, all those at once, and uneven ground.
 
     Severity 1 is the edge of the trained `ranges`, or of the default ones where those are wider.
     So a run that trained without randomisation meets the same levels as one with the defaults.
@@ -68,6 +70,7 @@ def stress_conditions(
 
     Args:
         compared: The ranges of other policies, which are to meet the same levels.
+        mild_terrain: Stands for the default of that range. With 0, the ground stays level.
     """
     trained = _edge(ranges)
     every = [
@@ -83,12 +86,13 @@ def stress_conditions(
     found = [condition("stock", "")]
     for name in names:
         values = [getattr(_scaled(edge, severity), name) for severity in _SEVERITIES]
-        if name == "delay":  # It comes in whole steps, so half a severity would repeat a level.
-            values = list(range(1, len(values) + 1))
         found += [condition(_KINDS[name], _label(name, x, period), **{name: x}) for x in values]
     for severity in _SEVERITIES:
         together = {name: getattr(_scaled(edge, severity), name) for name in names}
         found.append(condition("all at once", f"{severity:.0%}", **together))
+    for severity in _SEVERITIES if mild_terrain else ():
+        size = severity * max(edge.terrain, mild_terrain)
+        found.append(condition("uneven", f"{100 * size:.2g} cm", terrain=size))
     return found
 
 
@@ -111,7 +115,11 @@ def stress_test(
     """Each policy's trials on native MuJoCo. Every condition has the same starts and commands."""
     steps = episodes * math.ceil(seconds / task.controller.period)
     size = max(_MOST_STEPS_AT_ONCE // steps, 1)
-    batches = [conditions[first : first + size] for first in range(0, len(conditions), size)]
+    # Uneven ground needs a slower model, which the other conditions are spared.
+    groups = (
+        list(own) for _, own in itertools.groupby(conditions, lambda x: x.changes.terrain > 0)
+    )
+    batches = [own[first : first + size] for own in groups for first in range(0, len(own), size)]
     return [
         [
             trial
@@ -146,7 +154,8 @@ def _trials(
 def _edge(ranges: RandomizationConfig) -> Changes:
     """The most severe value of each kind that training draws from `ranges`."""
     drawn = Randomization.of(ranges)
-    ends = (drawn.mass[1], drawn.friction[0], int(drawn.delay > 0), drawn.gain[0], drawn.push[1])
+    delay, terrain = drawn.max_delay * (drawn.delay > 0), ranges.strength * (ranges.terrain or 0)
+    ends = (drawn.mass[1], drawn.friction[0], delay, drawn.gain[0], drawn.push[1], terrain)
     return _most_severe(Changes(*ends), Changes())
 
 
@@ -157,6 +166,7 @@ def _most_severe(one: Changes, other: Changes) -> Changes:
         delay=max(one.delay, other.delay),
         gain=min(one.gain, other.gain),
         push=max(one.push, other.push),
+        terrain=max(one.terrain, other.terrain),
     )
 
 

@@ -13,12 +13,17 @@ from seail_jax.tracking.task import Tracking
 
 _FALL_TILT = np.radians(60)  # Beyond the clips' largest. A robot is past saving there.
 _SAMPLED_POSES = 200
+_CLEARANCE = 0.003  # Metres. If feet just touched the floor, rounding would decide which do.
 
 
 def metadata_of(task: Tracking) -> dict[str, Any]:
     controller, model = task.controller, task.robot.model
     drives = task.robot.joint_drives
     addresses = [*task.robot.joint_qpos, *task.robot.linkage.linked_qpos.tolist()]
+    start = task.rest(model)[0].copy()
+    if task.robot.floats and task.keyframe is None:  # Its rest pose is the clips', and so is lower.
+        addresses.append(task.robot.base_height)
+        start[task.robot.base_height] += _CLEARANCE
     reference, servos, limits = controller.reference, controller.servos, controller.command_limits
     metadata = {
         "joint_names": task.robot.joint_names,
@@ -37,7 +42,7 @@ def metadata_of(task: Tracking) -> dict[str, Any]:
         "gear_offsets": [drive.offset for drive in drives],
         "keyframe": task.keyframe or 0,
         "start_addresses": addresses,
-        "start_qpos": task.rest(model)[0][addresses].tolist(),
+        "start_qpos": start[addresses].tolist(),
     }
     if limits is not None:
         metadata["command_limits"] = np.round(limits * COMMAND_UNIT.astype(float), 3).tolist()

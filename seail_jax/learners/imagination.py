@@ -23,6 +23,7 @@ from seail_jax.learners.replay import Replay
 from seail_jax.networks.mlp import Params
 
 _CRITIC_STEPS = 2  # For each step of the policy.
+_UNTIL_FARSIGHTED = 1 / 3  # Of the annealing. Balance is learnt while the steps are still large.
 
 
 class ImaginationState(NamedTuple):
@@ -168,7 +169,8 @@ def policy_loss(
     earned = rewards - costs + (1 - imagined.survival) * jax.lax.stop_gradient(ending)
     discount = config.value.discount
     if is_used(shortening := config.model.shortsightedness):
-        discount = jnp.maximum(1 - (1 - discount) / (1 - shortening * (1 - progress)), 0.0)
+        shortening *= jnp.maximum(1 - progress / _UNTIL_FARSIGHTED, 0.0)
+        discount = jnp.maximum(1 - (1 - discount) / (1 - shortening), 0.0)
     returns = lambda_returns(
         config.value.reward_scale * earned,
         discount * imagined.survival,

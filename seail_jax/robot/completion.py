@@ -1,9 +1,12 @@
 """Adds what a URDF cannot describe: motors, and for a walking robot a free joint and a floor."""
 
+from xml.etree import ElementTree
+
 import mujoco
 import numpy as np
 
 from seail_jax.core.errors import InputError
+from seail_jax.robot.gains import TOP_SPEED
 from seail_jax.robot.geoms import posed
 from seail_jax.robot.imu import is_imu_name
 from seail_jax.robot.joints import FREE, SCALAR_JOINTS
@@ -33,6 +36,7 @@ def completed(robot: Robot, floating: bool) -> Robot:
 
     def complete(spec: mujoco.MjSpec) -> None:
         _add_motors(spec, robot.files.name)
+        _add_top_speeds(spec, robot.files.files[0][1])
         if floating:
             base = max(spec.worldbody.bodies, key=lambda body: len(body.find_all("joint")))
             _add_free_joint(spec, base, robot.model)
@@ -60,6 +64,13 @@ def _add_motors(spec: mujoco.MjSpec, name: str) -> None:
                 motor.ctrlrange, motor.ctrllimited = (low, high), mujoco.mjtLimited.mjLIMITED_TRUE
     if not spec.actuators:
         raise InputError(f"{name} has no hinge or slide joint, so a policy has nothing to move.")
+
+
+def _add_top_speeds(spec: mujoco.MjSpec, file: bytes) -> None:
+    """MuJoCo drops a URDF's velocity limits. Exporters write 0 where they know none."""
+    for joint in ElementTree.fromstring(file).iterfind("joint[limit]"):
+        if (speed := float(joint.findall("limit")[0].get("velocity", 0))) > 0:
+            spec.add_numeric(name=f"{TOP_SPEED} {joint.get('name')}", data=[speed], size=1)
 
 
 def _add_free_joint(spec: mujoco.MjSpec, base: mujoco.MjsBody, before: mujoco.MjModel) -> None:

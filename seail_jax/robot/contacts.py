@@ -6,6 +6,7 @@ import itertools
 import mujoco
 
 from seail_jax.robot.files import ModelFiles
+from seail_jax.robot.tiles import TILE_BIT
 
 _SLIDING_FRICTION = 3  # MuJoCo's `condim` without spinning and rolling friction.
 
@@ -39,6 +40,11 @@ def use_draft_contacts(spec: mujoco.MjSpec, model: mujoco.MjModel) -> None:
     spec.option.cone, spec.option.impratio = mujoco.mjtCone.mjCONE_PYRAMIDAL, 1
     for part in (*spec.geoms, *spec.pairs):
         part.condim = min(part.condim, _SLIDING_FRICTION)
+
+    for geom in spec.geoms:  # MJX cannot collide a cylinder with the tiles of uneven ground.
+        is_rod = geom.type == mujoco.mjtGeom.mjGEOM_CYLINDER and geom.size[1] > geom.size[0]
+        if is_rod and geom.conaffinity & TILE_BIT:
+            geom.type, geom.size[1] = mujoco.mjtGeom.mjGEOM_CAPSULE, geom.size[1] - geom.size[0]
 
     tree = model.body_rootid
     for pair in spec.pairs:

@@ -9,9 +9,12 @@ import numpy as np
 from seail_jax.core.errors import InputError
 from seail_jax.io.names import listing
 
+Given = float | str | None
+TOP_SPEED = "top_speed"  # With a space and a joint's name, the name of a model's `<numeric>`.
 
-def by_joint(gain: str, given: float | str | None, names: Sequence[str]) -> np.ndarray:
-    """Each joint's `kp` or `kd`, or NaN where none is given.
+
+def by_joint(gain: str, given: Given, names: Sequence[str]) -> np.ndarray:
+    """Each joint's value of the flag `gain`, or NaN where none is given.
 
     A pattern matches anywhere in a name, a bare number matches all, and the last match counts.
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.robot.files import ModelFiles, read_model_files
-from seail_jax.robot.gains import by_joint
+from seail_jax.robot.gains import TOP_SPEED, Given, by_joint
 from seail_jax.robot.geoms import colliding_geoms, geom_heights, is_level_plane, posed
 from seail_jax.robot.imu import Imu, find_imu
 from seail_jax.robot.joints import FREE, SCALAR_JOINTS, joint_name, position_limits
@@ -165,10 +165,19 @@ class Robot:
             drives += own
         return drives
 
-    def servos(self, kp: float | str | None = None, kd: float | str | None = None) -> Servos:
-        """The PD loops of the driven joints, with these gains if they are given."""
-        given = by_joint("kp", kp, self.joint_names), by_joint("kd", kd, self.joint_names)
-        return find_servos(self.model, self.joint_drives, *given)
+    def servos(
+        self, kp: Given = None, kd: Given = None, top_speed: Given = None, climbs: bool = False
+    ) -> Servos:
+        """The PD loops of the driven joints, with these values where they are given."""
+        flags = {"kp": kp, "kd": kd, "top-speed": top_speed}
+        given = [by_joint(flag, value, self.joint_names) for flag, value in flags.items()]
+        given[-1] = np.where(np.isnan(given[-1]), self._stated_speeds(), given[-1])
+        return find_servos(self.model, self.joint_drives, given, self.floats, climbs)
+
+    def _stated_speeds(self) -> list[float]:
+        stated = {self.model.numeric(i).name: i for i in range(self.model.nnumeric)}
+        found = (stated.get(f"{TOP_SPEED} {name}") for name in self.joint_names)
+        return [np.nan if i is None else self.model.numeric(i).data[0] for i in found]
 
     @functools.cached_property
     def imu(self) -> Imu | None:

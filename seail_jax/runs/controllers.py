@@ -8,10 +8,11 @@ import numpy as np
 
 from seail_jax.core.errors import InputError
 from seail_jax.core.files import atomic_write
+from seail_jax.core.spec import NO_LIMIT
 from seail_jax.tracking.controller import Controller
 from seail_jax.tracking.features import UNSENSED, feature_parts
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def keep(path: Path, arrays: dict[str, Any]) -> None:
@@ -31,6 +32,8 @@ def stored(path: Path) -> Controller | None:
             arrays |= _implied_by_version_1(arrays)
         if version <= 2:
             arrays |= _implied_by_version_2(arrays)
+        if version <= 3:
+            arrays |= _implied_by_version_3(arrays)
         if version <= FORMAT_VERSION:
             return Controller.from_arrays(arrays)
     except (KeyError, ValueError, EOFError, zipfile.BadZipFile) as error:
@@ -79,3 +82,14 @@ def _implied_by_version_2(arrays: dict[str, Any]) -> dict[str, Any]:
     spans = np.c_[ends - arrays["lengths"], ends].repeat(2, axis=1)
     own = {"spans": spans, "doubted_damping": np.zeros_like(arrays["kp"])}
     return own | {f"terms_{name}": values for name, values in terms.items()}
+
+
+def _implied_by_version_3(arrays: dict[str, Any]) -> dict[str, Any]:
+    """Motors had no top speed, friction and armature were fixed, and a delay was of one step.
+
+    Steering's unit of drift was not stored.
+    """
+    fixed = dict.fromkeys(("doubted_friction", "doubted_armature"), np.zeros_like(arrays["kp"]))
+    servos = {"top_speeds": np.full_like(arrays["kp"], NO_LIMIT), "action_unit": arrays["unit"]}
+    steered = {"terms_drift": np.array([0.036, 0.05])} if "command_limits" in arrays else {}
+    return fixed | servos | steered | {"terms_longest_delay": 1}

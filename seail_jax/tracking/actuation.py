@@ -1,16 +1,20 @@
 """Whether a robot's actuators can produce a clip."""
 
+import itertools
+import warnings
+from collections.abc import Sequence
+
 import mujoco
 import numpy as np
 
-from seail_jax.core.errors import InputError
+from seail_jax.core.errors import InputError, InputWarning
 from seail_jax.io.names import listing
 from seail_jax.motion.clip import Motion
 from seail_jax.motion.kinematics import spread_frames
 from seail_jax.robot.joints import BALL, HINGE, joint_name, joint_units
 from seail_jax.robot.loops import OPEN
 from seail_jax.robot.robot import Robot
-from seail_jax.robot.servos import target_range
+from seail_jax.robot.servos import Servos, retuned, target_range
 from seail_jax.robot.transmissions import (
     enabled_actuators,
     is_motor_or_servo,
@@ -32,6 +36,30 @@ def require_actuated(motion: Motion, robot: Robot) -> None:
     for check in (_undriven, _out_of_reach, _against_followers, _against_loops):
         if cause := check(robot, motion.qpos):
             raise InputError(f"{motion.name}: {cause}")
+
+
+def require_quick_enough(motions: Sequence[Motion], robot: Robot, servos: Servos) -> None:
+    """Refuses a clip that turns a joint faster than its motor can."""
+    for motion in motions if servos.back_emf.any() else ():
+        speeds = np.quantile(abs(motion.qvel[:, robot.joint_qvel]), _USUAL[1], axis=0)
+        if speeds[joint := np.argmax(speeds / servos.top_speeds)] > servos.top_speeds[joint]:
+            raise InputError(
+                f"{motion.name} moves {robot.joint_names[joint]!r} at {speeds[joint]:.3g} a "
+                f"second, and its motor's top speed is {servos.top_speeds[joint]:.3g}. "
+                "Slow the clip with --clip.fps, or correct that speed with --robot.top-speed."
+            )
+
+
+def warn_of_other_gains(robot: Robot, servos: Servos) -> None:
+    """A policy that was trained with the default gains would fall on the model's own."""
+    if (changed := retuned(robot.model, robot.joint_drives, servos)).any():
+        names = list(itertools.compress(robot.joint_names, changed))
+        warnings.warn(
+            f"The servos of {listing(names, 3)} get the gains that suit their torque, and not the "
+            "model's. Play the policy with its ONNX file's gains, or set --robot.kp.",
+            InputWarning,
+            stacklevel=2,
+        )
 
 
 def limp_ball_joints(robot: Robot) -> list[str]:

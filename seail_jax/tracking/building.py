@@ -11,49 +11,65 @@ from seail_jax.config.robot import RobotConfig
 from seail_jax.core.errors import InputError
 from seail_jax.envs.tasks.robot import frame_skip, index_of
 from seail_jax.motion.clip import Motion
-from seail_jax.motion.feet import find_feet, ground_level
+from seail_jax.motion.feet import find_feet
 from seail_jax.motion.kinematics import spread_frames
-from seail_jax.robot import starts
 from seail_jax.robot.robot import Robot
-from seail_jax.tracking.actuation import limp_ball_joints
-from seail_jax.tracking.commands import command_limits, tour
+from seail_jax.tracking.actuation import limp_ball_joints, require_quick_enough, warn_of_other_gains
+from seail_jax.tracking.commands import tour
 from seail_jax.tracking.controller import Controller
 from seail_jax.tracking.features import feature_parts, features_of
-from seail_jax.tracking.footsteps import steering_slopes
+from seail_jax.tracking.footsteps import adapted_gait
+from seail_jax.tracking.ground import mild_terrain, require_walkable
 from seail_jax.tracking.kinematics import Kinematics
 from seail_jax.tracking.points import find_points
 from seail_jax.tracking.randomization import Randomization, largest_push
 from seail_jax.tracking.reference import ClipFeatures, Reference, make_reference
+from seail_jax.tracking.rest_pose import rest_pose
+from seail_jax.tracking.steering import steered
 from seail_jax.tracking.task import Tracking
 from seail_jax.tracking.terms import make_terms
 
 _SECONDS_AFTER_A_CLIP = 1.0  # An episode outlasts its clip, so a fall at the very end counts.
 _SAMPLED_POSES = 4000  # Of all clips together, to find what touches the floor.
-_SLOPE_STEP = 0.5  # In command units. Limbs are far from linear, so this takes a secant.
 
 
-def make_controller(robot: Robot, played: Sequence[Motion], options: RobotConfig) -> Controller:
-    """For `playable` clips, with points and units that suit them."""
+def make_controller(
+    robot: Robot, played: Sequence[Motion], options: RobotConfig, terrain: float | None
+) -> Controller:
+    """For `playable` clips, with points and units that suit them.
+
+    Args:
+        terrain: The size of the uneven ground that it trains on, or None for a level floor.
+    """
     _require_supported(robot, options)
-    servos = robot.servos(options.kp, options.kd)
+    climbs = terrain is not None and terrain > mild_terrain(robot)
+    servos = robot.servos(options.kp, options.kd, options.top_speed, climbs)
+    if options.kp is None:
+        warn_of_other_gains(robot, servos)
+    require_quick_enough(played, robot, servos)
     period = frame_skip(robot.model, options) * robot.model.opt.timestep
-    home = _home(robot, options, played[0])
-    robot = robot.centred(home)
     share = _SAMPLED_POSES / sum(len(each.qpos) for each in played)
     poses = [m.qpos[spread_frames(len(m.qpos), math.ceil(share * len(m.qpos)))] for m in played]
     sample = np.concatenate(poses)
+    home = rest_pose(robot, _keyframe(robot, options), sample)
+    robot = robot.centred(home)
     points, feet = find_points(robot, home, sample), len(find_feet(robot, sample).names)
     standing = features_of(robot, home, np.zeros(robot.model.nv))
-    raw = _reference(robot, played, standing, period, points, _repeats(played, options.steer))
+    loops = _repeats(played, options.steer)
+    raw = _reference(robot, played, standing, period, points, loops, options.steer, terrain)
     parts = feature_parts(len(robot.joints), points)
-    terms, *units = make_terms(raw, parts, servos.unit, period, robot.floats, feet)
+    terms, *units = make_terms(raw, parts, servos.unit, period, robot.floats, feet, terrain)
     fixed = (terms, servos, period, robot.floats, points)
     controller = Controller(raw.in_units(*units), *fixed, centre=robot.centre, imu=robot.imu)
-    return _steered(controller, robot) if options.steer else controller
+    return steered(controller, robot) if options.steer else controller
 
 
 def with_clips(
-    controller: Controller, robot: Robot, played: Sequence[Motion], steer: bool = False
+    controller: Controller,
+    robot: Robot,
+    played: Sequence[Motion],
+    steer: bool = False,
+    terrain: float | None = None,
 ) -> Controller:
     """`controller` for other clips, in the units that its policy was trained in."""
     controller.require_any_clips()
@@ -61,9 +77,10 @@ def with_clips(
     robot = dataclasses.replace(robot, centre=controller.centre)
     standing = own.raw(own.standing)[: controller.features["speeds"].stop]
     loops = bool(own.loops) and _repeats(played, steer)
-    raw = _reference(robot, played, standing, period, points, loops).in_units(own.mean, own.scale)
+    raw = _reference(robot, played, standing, period, points, loops, steer, terrain)
+    raw = raw.in_units(own.mean, own.scale)
     controller = dataclasses.replace(controller, reference=raw, command_limits=None, slopes=None)
-    return _steered(controller, robot) if steer else controller
+    return steered(controller, robot) if steer else controller
 
 
 def _repeats(played: Sequence[Motion], steer: bool) -> bool:
@@ -83,28 +100,16 @@ def _reference(
     period: float,
     points: Kinematics | None,
     loops: bool,
+    steer: bool,
+    terrain: float | None,
 ) -> Reference:
     clips = [
         ClipFeatures(features_of(robot, each.qpos, each.qvel).astype("f"), each.fps, each.loops)
         for each in played
     ]
+    if loops and (steer or terrain):
+        clips = [adapted_gait(robot, clip, terrain or 0.0) for clip in clips]
     return make_reference(clips, standing, period, points, floats=robot.floats, loops=loops)
-
-
-def _steered(controller: Controller, robot: Robot) -> Controller:
-    reference, size, slopes = controller.reference, controller.features["speeds"].stop, []
-    for cycle, stride in zip(reference.clips, reference.strides, strict=True):
-        rows = reference.raw(cycle)[:, :size].astype(float)
-        changes = steering_slopes(robot, rows, controller.period * len(cycle) / stride)
-        above, below = (
-            controller.standardised(rows[:, None] + step * changes)
-            for step in (_SLOPE_STEP, -_SLOPE_STEP)
-        )
-        slopes.append((above - below) / (2 * _SLOPE_STEP))
-    limits = command_limits(controller.clip_commands)
-    return dataclasses.replace(
-        controller, command_limits=limits, slopes=np.concatenate(slopes, dtype=np.float32)
-    )
 
 
 def tracking_task(
@@ -144,6 +149,8 @@ def for_training(task: Tracking, options: RobotConfig, ranges: RandomizationConf
     height = task.controller.reference.standing_height
     push = largest_push(height) if ranges.push is None else ranges.push
     randomization = Randomization.of(dataclasses.replace(ranges, push=push))
+    if size := terrain_size(task.robot, options, ranges):
+        task = task.on_terrain(size, adapts=True)
     return dataclasses.replace(
         task,
         randomization=randomization,
@@ -153,24 +160,18 @@ def for_training(task: Tracking, options: RobotConfig, ranges: RandomizationConf
     )
 
 
+def terrain_size(robot: Robot, options: RobotConfig, ranges: RandomizationConfig) -> float:
+    """The height of the steps that training meets, in metres."""
+    if ranges.terrain is None:
+        return ranges.strength * options.steer * mild_terrain(robot)
+    require_walkable(robot, size := ranges.strength * ranges.terrain, "--randomize.terrain")
+    return size
+
+
 def _keyframe(robot: Robot, options: RobotConfig) -> int | None:
     if options.keyframe is None:
         return robot.rest_keyframe
     return index_of(robot, "keyframe", options.keyframe)
-
-
-def _home(robot: Robot, options: RobotConfig, clip: Motion) -> np.ndarray:
-    """The `qpos` of the default pose: a keyframe's, the model's own, or the clip's mean."""
-    model, key = robot.model, _keyframe(robot, options)
-    qpos = starts.keyframe_state(model, key).qpos.copy()
-    low, high = robot.limits
-    if key is None and ((qpos < low) | (qpos > high)).any():  # A URDF's zeros often are.
-        qpos[list(robot.joint_qpos)] = clip.qpos[:, robot.joint_qpos].mean(axis=0)
-    qpos = robot.linkage.poses(qpos[None])[0]
-    starts.require_clear_start(robot, qpos, key)
-    if robot.base_qpos is not None and (level := ground_level(robot, qpos[None])) is not None:
-        qpos[robot.base_qpos + 2] -= max(level - robot.floor, 0.0)
-    return qpos
 
 
 def _require_supported(robot: Robot, options: RobotConfig) -> None:

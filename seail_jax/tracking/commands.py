@@ -10,6 +10,7 @@ Array = Any
 # Forward speed, leftward speed and yaw rate that count as equally large.
 COMMAND_UNIT = np.array([0.5, 0.5, 1.0], np.float32)
 BEYOND_THE_CLIPS = 1.15  # Commands go up to this many times a clip's velocity.
+FASTEST_AGAINST_A_CLIP = 0.6  # In m/s. No clip shows such steps, and nobody backs up quickly.
 _NEAR_A_CLIP = 0.25  # In command units. A clip serves a command this near to its own velocity.
 _STEPPING_COMMAND = 0.2  # In command units. Below this, the stride fades into standing.
 _NEARLY_FASTEST = 0.9  # Of the clips with this share of the top speed, the first counts as fastest.
@@ -28,14 +29,16 @@ _NO_SPEED = 1e-6  # Stands in for the forward limit of clips that turn on the sp
 _TOUR = np.array(
     [[0.5, 0, 0], [0.9, 0, 0], [0.5, 0, 0.8], [0, 0.8, 0], [0, 0, -0.8], [0.4, -0.8, 0], [0, 0, 0]]
 )
+_BACKING_UP = 0.8  # Of the limit in that direction. It comes before the halt.
 
 
 def command_limits(clip_commands: np.ndarray) -> np.ndarray:
-    """`[2, 3]`, in command units: from standing to a little beyond the clips, to either side."""
+    """`[2, 3]`, in command units: a little beyond the clips, to either side, and backwards."""
     forward = BEYOND_THE_CLIPS * clip_commands[:, 0]
     lateral = np.array([_LEAST_SIDEWAYS, _LEAST_TURNING]) / COMMAND_UNIT[1:]
     lateral = np.maximum(lateral, abs(clip_commands[:, 1:]).max(axis=0))
-    low, high = [min(forward.min(), 0.0), *-lateral], [max(forward.max(), 0.0), *lateral]
+    against = min(abs(forward).max(), FASTEST_AGAINST_A_CLIP / COMMAND_UNIT[0])
+    low, high = [min(forward.min(), -against), *-lateral], [max(forward.max(), against), *lateral]
     return np.array([low, high], np.float32)
 
 
@@ -63,7 +66,9 @@ def draw_command(
 def tour(limits: np.ndarray) -> tuple[tuple[float, ...], ...]:
     """The commands on which every policy is scored, one after another."""
     farthest = np.where(limits[1] >= -limits[0], limits[1], limits[0])
-    return tuple(map(tuple, (farthest * _TOUR).tolist()))
+    commands, back = (farthest * _TOUR).tolist(), float(limits[:, 0].sum() - farthest[0])
+    commands[-1:-1] = [[_BACKING_UP * back, 0.0, 0.0]] * bool(back)
+    return tuple(map(tuple, commands))
 
 
 def clip_weights(own: np.ndarray, command: Array) -> Array:

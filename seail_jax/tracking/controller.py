@@ -28,8 +28,7 @@ Named = Mapping[str, Array]
 # Drift is the mean error of the forward and leftward speed. A steady error is small beside the
 # swings within a stride, but stands out in a mean over this many seconds.
 DRIFT_SECONDS = 0.5
-_STEERED_DRIFT_UNIT = (0.036, 0.05)  # In m/s.
-_HEIGHT_OF_THOSE_UNITS = 0.3  # Metres, about that of the quadrupeds' bases.
+_HEIGHT_OF_DRIFT_UNITS = 0.3  # Metres, about that of the quadrupeds' bases.
 
 _BLEND_SECONDS = 0.25  # The time constant of starting, stopping and changing the gait.
 _LEAST_WEIGHT = 1e-3  # It keeps a quotient finite for a robot that stands.
@@ -46,7 +45,8 @@ class Controller:
         floats: Whether the base is free.
         points: Those whose places are among the features, if any are.
         command_limits: The lowest and highest command, `[2, 3]`. None if it is not steered.
-        slopes: What a unit of each command adds to each row of the clips, `[rows, 3, features]`.
+        slopes: What a unit of each command adds to each row of the clips, `[rows, axes, features]`.
+            Two more axes may add to that: for walking against a clip, and for any sidestep.
         centre: The `Robot.centre` that the features were measured at.
         imu: Where the robot measures its orientation and angular velocity. None is on the base.
     """
@@ -112,6 +112,11 @@ class Controller:
         is_brief = len(reference.spans) == 1 and len(reference.table) * self.period <= _LONGEST_PLAY
         return not (reference.loops or is_brief)
 
+    @property
+    def knows_terrain(self) -> bool:
+        """Whether the critic and the forward model are told of uneven ground. The policy is not."""
+        return "relief" in self.terms.critic
+
     @functools.cached_property
     def library(self) -> Library:
         return self.reference.library
@@ -126,6 +131,7 @@ class Controller:
         of_tracks = {"rows": tracks, "weights": tracks, "smoothed_command": 3}
         history, tips = self.terms.history.shape[1], self.features.widths["tips"]
         odometry = {"odometry": 3, "last_tips": tips} if "odometry" in self.terms.policy else {}
+        odometry |= {"mean_odometry": 2} if "mean_odometry" in self.terms.policy else {}
         return Parts(**of_tracks, last_action=joints, yaw_drift=1, history=history, **odometry)
 
     def require_any_clips(self) -> None:
@@ -148,14 +154,9 @@ class Controller:
 
     @functools.cached_property
     def drift_unit(self) -> np.ndarray:
-        """Following the command is the point of steering, so a drift then counts for more.
-
-        A robot's steps slow with the square root of its height, as a pendulum's swings do, so less
-        of their sway cancels in the mean.
-        """
-        unit = self.terms.drift if self.command_limits is None else _STEERED_DRIFT_UNIT
-        slowness = max(self.reference.standing_height / _HEIGHT_OF_THOSE_UNITS, 1.0) ** 0.5
-        return np.array(unit, np.float32) * np.array([1, slowness], np.float32)
+        """A taller robot's steps are slower, as a pendulum is, so less of their sway cancels."""
+        slowness = max(self.reference.standing_height / _HEIGHT_OF_DRIFT_UNITS, 1.0) ** 0.5
+        return np.array(self.terms.drift, np.float32) * np.array([1, slowness], np.float32)
 
     def wanted(self, library: Library, memory: Named) -> Array:
         """The features that the robot should have now: a blend of standing and of the clips."""
@@ -171,7 +172,11 @@ class Controller:
                 # It rises from zero together with the weights, so the quotient is the full command.
                 total = weights @ np.ones((len(self._first_rows), 1), np.float32) + _LEAST_WEIGHT
                 change = command / total - self.clip_commands[index]
-                for axis in range(3):
+                against = -np.sign(self.clip_commands[index, 0]) * (command / total)[..., :1]
+                change = xp.concatenate(
+                    [change, xp.maximum(against, 0.0), abs(change[..., 1:2])], axis=-1
+                )
+                for axis in range(self.slopes.shape[1]):
                     slope = xp.take(self.slopes[:, axis], at, axis=0)
                     row = row + change[..., axis : axis + 1] * slope
             if self.floats and self.reference.loops:
@@ -199,7 +204,7 @@ class Controller:
         """Joint targets in SI units: the action is an offset to the next wanted pose."""
         xp, raw, parts = action.__array_namespace__(), self.reference.raw(wanted), self.features
         pose = raw[..., parts["angles"]] + self.period * raw[..., parts["speeds"]]
-        target = self.servos.holding(pose) + self.servos.unit * action
+        target = self.servos.holding(pose) + self.servos.action_unit * action
         return xp.minimum(xp.maximum(target, self.servos.lowest), self.servos.highest)
 
     def advance(self, library: Library, memory: Named, command: Array) -> dict[str, Array]:

@@ -13,6 +13,7 @@ from jax import Array
 from seail_jax.core.dynamics import KnownDynamics
 from seail_jax.core.parts import Parts
 from seail_jax.robot.rotations import cross
+from seail_jax.tracking import terrain
 from seail_jax.tracking.controller import Controller, Named
 from seail_jax.tracking.features import UNSENSED, feature_parts
 from seail_jax.tracking.observations import Observer
@@ -22,6 +23,9 @@ from seail_jax.tracking.terms import Terms
 _TYPICAL_SERVO_ERROR = 0.2  # Radians. It brings the network's inputs to a size of about 1.
 _SOFTNESS_OF_FALLS = 0.03  # The width of the sigmoid that gives the fall test a gradient.
 _TOUCH_WIDTHS = (0.04, 0.01)  # Shares of the standing height: near the floor, and on it.
+_EDGE_WIDTH = 0.03  # Likewise, near to the edge of a step.
+_SLOPE = 0.2  # A typical one.
+_NO_DISTANCE = 1e-6  # Keeps the direction to an edge finite on the edge itself.
 _LARGEST_FEATURE = 15.0  # In spreads. Clipping there keeps a poor model's steps finite.
 
 
@@ -56,7 +60,8 @@ class TrackingDynamics(KnownDynamics):
     def survival(self) -> Callable[[Named], Array]:
         def chance(parts: Named) -> Array:
             actual, wanted = (self._reference.raw(parts[name]) for name in ("state", "wanted"))
-            return jax.nn.sigmoid(self.observer.margin(actual, wanted) / _SOFTNESS_OF_FALLS)
+            size = parts["place"][..., terrain.PLACE["size"]] if self._on_terrain else 0.0
+            return jax.nn.sigmoid(self.observer.margin(actual, wanted, size) / _SOFTNESS_OF_FALLS)
 
         return chance
 
@@ -88,10 +93,13 @@ class TrackingDynamics(KnownDynamics):
         """A contact begins within millimetres, so nearness to the floor is shown by itself."""
         part, raw = self._control.split(control), self._features.split(self._reference.raw(state))
         error = (part["targets"] - raw["angles"]) / self._error_unit
-        clearances = (raw["height"] - raw["depths"]) / self._reference.standing_height
+        clearances, edges = raw["height"] - raw["depths"], list[Array]()
+        if self._on_terrain:
+            clearances, edges = self._terrain_inputs(part["place"], raw["tips"], clearances)
+        clearances /= self._reference.standing_height
         touches = [jnp.tanh(clearances / width) for width in _TOUCH_WIDTHS]
         shown = self._pushed(state, control) / self._terms.spread
-        return jnp.concatenate([shown, error, part["body"], *touches], axis=-1)
+        return jnp.concatenate([shown, error, part["body"], *touches, *edges], axis=-1)
 
     def integrate(self, state: Array, control: Array, output: Array) -> Array:
         """Positions follow from the mean of the velocities before and after, plus a correction."""
@@ -107,12 +115,43 @@ class TrackingDynamics(KnownDynamics):
             for name in ("velocity", "gravity"):
                 part[name] -= period * cross(middle["gyro"], middle[name])
             part["gravity"] /= jnp.linalg.norm(part["gravity"], axis=-1, keepdims=True)
+        if self._on_terrain:
+            place = control[..., self._control["place"]]
+            later = terrain.moved(place, middle["velocity"], middle["gyro"], period)
+            part["height"] -= terrain.level(later)[0] - terrain.level(place)[0]
         most = _LARGEST_FEATURE * self._terms.spread[:size] * scale
         return controller.standardised(features.join(part).clip(mean - most, mean + most))
 
     def observe(self, parts: Named, action: Array, state: Array, noise: Array) -> Named:
         context = self.observer.next_context(self.library, parts, action)
+        if self._on_terrain:
+            mean = self._features.split(self._reference.raw((parts["state"] + state) / 2))
+            period = self.observer.controller.period
+            place = terrain.moved(parts["place"], mean["velocity"], mean["gyro"], period)
+            # A blind policy cannot choose where it meets an edge, so that gradient is only noise.
+            context["place"] = jax.lax.stop_gradient(place)
         return self.observer.observe(self.library, state, context, noise)
+
+    def _terrain_inputs(
+        self, place: Array, tips: Array, clearances: Array
+    ) -> tuple[Array, list[Array]]:
+        """The points' heights above the ground below each, and where slopes and edges push them."""
+        ground, height = terrain.underfoot(place, tips), self._reference.standing_height
+        count, points = ground.height.shape[-1], self.observer.controller.points
+        assert points is not None
+        radii, width = points.radii[:count], _EDGE_WIDTH * height
+        above = width * jax.nn.softplus((clearances[..., :count] + radii - ground.edge) / width)
+        distance = jnp.sqrt(above**2 + ground.offset**2 + _NO_DISTANCE)
+        part = terrain.PLACE.split(place)
+        touch = jax.nn.sigmoid((radii - distance) / width) * (part["size"] > 0) / distance
+        pushes = jnp.concatenate([2 * touch * ground.offset, terrain.level(place)[1] / _SLOPE], -1)
+        sides = [pushes * part["direction"][..., axis, None] for axis in (0, 1)]
+        below = ground.height @ np.eye(count, clearances.shape[-1], dtype=np.float32)
+        return clearances - below, [
+            *sides,
+            2 * touch * above,
+            part["size"] / (_SLOPE * terrain.TREAD),
+        ]
 
     def _pushed(self, state: Array, control: Array) -> Array:
         velocity, size = self._features["velocity"], self._features.size
@@ -132,7 +171,12 @@ class TrackingDynamics(KnownDynamics):
     @functools.cached_property
     def _control(self) -> Parts:
         joints = len(self.observer.controller.servos.kp)
-        return Parts(targets=joints, body=self.observer.body.size, push=3)
+        known = {name: self.observer.context.widths[name] for name in ("body", "push", "place")}
+        return Parts(targets=joints, **known)
+
+    @property
+    def _on_terrain(self) -> bool:
+        return self.observer.controller.knows_terrain
 
     @property
     def _terms(self) -> Terms:

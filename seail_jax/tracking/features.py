@@ -46,8 +46,12 @@ def with_points(points: Kinematics | None, features: Array) -> Array:
     return features.__array_namespace__().concatenate([features, *tips, depths], axis=-1)
 
 
-def features_of(robot: Robot, qpos: Array, qvel: Array) -> Array:
-    """In SI units and without the points, from NumPy's or JAX's `[..., nq]` and `[..., nv]`."""
+def features_of(robot: Robot, qpos: Array, qvel: Array, ground: Array = 0.0) -> Array:
+    """In SI units and without the points, from NumPy's or JAX's `[..., nq]` and `[..., nv]`.
+
+    Args:
+        ground: The height above the floor from which the base's is measured, `[..., 1]`.
+    """
     xp = qpos.__array_namespace__()
     if robot.base_qpos is None or robot.base_qvel is None:
         pose = xp.broadcast_to(FIXED_POSE, (*qpos.shape[:-1], 7))
@@ -59,7 +63,7 @@ def features_of(robot: Robot, qpos: Array, qvel: Array) -> Array:
     gravity, gyro = into_frame(orientation, DOWN), twist[..., 3:]
     rise, swing = about_origin(robot.centre, gravity, gyro)
     parts = (
-        pose[..., 2:3] - robot.floor + rise,
+        pose[..., 2:3] - robot.floor - ground + rise,
         into_frame(orientation, twist[..., :3]) + swing,
         gravity,
         gyro,

@@ -13,6 +13,8 @@ Array = Any
 
 _STANCE_WIDTH = 0.015  # Metres. A tip this far above the lowest one counts a third as much.
 _ODOMETRY_RATE = 0.35  # Of its low-pass filter, since differences of places are noisy.
+# A mean over a few strides shows a steady error of the speed, which is of about this many m/s.
+_MEAN_SECONDS, _STEADY_ERROR = 1.0, 0.05
 
 
 def remember(controller: Controller, seen: Named, wanted: Array, action: Array) -> dict[str, Array]:
@@ -38,7 +40,12 @@ def remember(controller: Controller, seen: Named, wanted: Array, action: Array) 
     has_begun = abs(earlier).max(axis=-1, keepdims=True) > 0.0
     error = xp.where(has_begun, error / controller.reference.scale[velocity], 0.0)
     odometry = approach(seen["odometry"], error, _ODOMETRY_RATE)
-    return memory | {"odometry": odometry, "last_tips": now[..., parts["tips"]]}
+    memory |= {"odometry": odometry, "last_tips": now[..., parts["tips"]]}
+    if "mean_odometry" in terms.policy:
+        level = error[..., :2] * (controller.reference.scale[velocity][:2] / _STEADY_ERROR)
+        rate = controller.period / _MEAN_SECONDS
+        memory["mean_odometry"] = approach(seen["mean_odometry"], level, rate)
+    return memory
 
 
 def base_velocity(features: Parts, now: Array, earlier_tips: Array, period: float) -> Array:

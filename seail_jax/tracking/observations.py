@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from seail_jax.core.parts import Parts
+from seail_jax.tracking import terrain
 from seail_jax.tracking.controller import DRIFT_SECONDS, Controller, Named, approach
 from seail_jax.tracking.features import UNSENSED
 from seail_jax.tracking.memory import remember
@@ -23,6 +24,7 @@ DISCRIMINATOR_TERMS = ("yaw_drift", "drift", "foot_error", "error")
 
 _HORIZONTAL = slice(1, 3)  # The features of the forward and leftward speed.
 _UPRIGHT_MARGIN = 0.4  # That of a robot without an error. It sets how soft the test of a fall is.
+_USUAL_RELIEF = 0.05  # Metres.
 _NO_TILT = 1e-6  # The gradient of a square root is infinite at zero.
 
 
@@ -48,17 +50,20 @@ class Observer:
         """What passes from step to step besides the physics: the controller's memory, and more.
 
         `drift` is the recent mean error of the forward and leftward speed. `push` comes before the
-        next step. `offsets` are the encoders' errors. A delayed servo gets the `last_targets`.
+        next step. `offsets` are the encoders' errors. A late servo gets the `last_targets`, or the
+        `older_targets` from before those. `place` is where the robot is on uneven ground.
         """
-        joints, memory = len(self.controller.servos.kp), self.controller.memory.widths
+        controller, joints = self.controller, len(self.controller.servos.kp)
         return Parts(
-            **memory,
+            **controller.memory.widths,
             drift=2,
             command=3,
             body=self.body.size,
             push=3,
             offsets=joints,
             last_targets=joints,
+            older_targets=joints * (controller.terms.longest_delay > 1),
+            place=terrain.PLACE.size * controller.knows_terrain,
         )
 
     @functools.cached_property
@@ -74,6 +79,8 @@ class Observer:
             "foot_error": terms.foot_error.shape[1],
             **self.context.widths,
         }
+        if self.controller.knows_terrain:  # Under each tip, then the incline and the size.
+            widths["relief"] = self.controller.features.widths["tips"] // 3 + 3
         # In this order, each network's columns are neighbours.
         return Parts(**{name: widths[name] for name in (*terms.policy, *terms.critic, *widths)})
 
@@ -109,12 +116,17 @@ class Observer:
         senses = controller.senses(sensed + self._noise_std * noise, wanted, upcoming)
         error = state - wanted
         errors = {"error": error, "foot_error": error @ controller.terms.foot_error}
+        if controller.knows_terrain:
+            errors |= self._on_terrain(context["place"], state, errors["foot_error"])
         return {**context, **senses, **errors, "state": state, "wanted": wanted}
 
     def applied(self, seen: Named, action: Array) -> Array:
         """The true joint angles that the servos aim at, after what `observe` gave as `seen`."""
         targets = self.controller.targets(seen["wanted"], action)
-        late = seen["body"][..., self.body["delay"]] * (seen["last_targets"] - targets)
+        steps = seen["body"][..., self.body["delay"]]
+        late = steps.clip(max=1) * (seen["last_targets"] - targets)
+        if self.context.widths["older_targets"]:
+            late += (steps - 1).clip(min=0) * (seen["older_targets"] - seen["last_targets"])
         return targets + late - seen["offsets"]
 
     def next_context(self, library: Library, seen: Named, action: Array) -> dict[str, Array]:
@@ -124,29 +136,44 @@ class Observer:
             seen["drift"], slip / controller.drift_unit, controller.period / DRIFT_SECONDS
         )
         return {
-            **{name: seen[name] for name in ("command", "body", "offsets")},
+            **{name: seen[name] for name in ("command", "body", "offsets", "place")},
             **controller.advance(library, seen, seen["command"]),
             **remember(controller, seen, wanted, action),
             "drift": drift,
             "push": 0 * seen["push"],
             "last_targets": controller.targets(wanted, action),
+            "older_targets": seen["last_targets"][..., : self.context.widths["older_targets"]],
         }
 
-    def margin(self, actual: Array, wanted: Array) -> Array:
+    def margin(self, actual: Array, wanted: Array, unevenness: Array = 0.0) -> Array:
         """How far the robot is from having fallen, which it has below 0. Features are in SI units.
 
         A fall is judged against the clip, so lying down with it is none.
+
+        Args:
+            unevenness: The metres by which the ground itself may put the height off, `[..., 1]`.
         """
         xp, terms = actual.__array_namespace__(), self.controller.terms
         own, goal = map(self.controller.features.split, (actual, wanted))
         height, (lowest, unit) = own["height"][..., 0], terms.lowest
         tilt = xp.sqrt(((own["gravity"] - goal["gravity"]) ** 2).sum(axis=-1) + _NO_TILT)
-        off = xp.maximum(
-            abs(height - goal["height"][..., 0]) / terms.slack[0], tilt / terms.slack[1]
-        )
+        sag = abs(own["height"] - goal["height"]) / (terms.slack[0] + unevenness / 2)
+        off = xp.maximum(sag[..., 0], tilt / terms.slack[1])
         above = (height - (lowest if self.min_height is None else self.min_height)) / unit
         upright = own["gravity"] @ terms.upright[:3] - terms.upright[3]
         return xp.minimum(_UPRIGHT_MARGIN * (1 - off), xp.minimum(above, upright))
+
+    def _on_terrain(self, place: Array, state: Array, foot_error: Array) -> dict[str, Array]:
+        """Each tip's clearance counts from the ground below it, and the critic sees that ground."""
+        controller, xp = self.controller, state.__array_namespace__()
+        features, reference = controller.features, controller.reference
+        heights = terrain.underfoot(place, reference.raw(state)[..., features["tips"]]).height
+        depths = np.arange(heights.shape[-1]) + features["depths"].start
+        deeper = (heights / reference.scale[depths]) @ controller.terms.foot_error[depths]
+        part = terrain.PLACE.split(place)
+        incline = terrain.level(place)[1] * terrain.TREAD * part["direction"][..., :2]
+        relief = xp.concatenate([heights, incline, part["size"]], axis=-1) / _USUAL_RELIEF
+        return {"foot_error": foot_error + deeper, "relief": relief}
 
     @functools.cached_property
     def _noise_std(self) -> np.ndarray:

@@ -11,6 +11,7 @@ from seail_jax.robot.robot import Robot
 
 Contact = tuple[int, int]  # The ids of two geoms.
 
+_GROUND = -1
 _CENTRED = 1e-6  # Metres. A shape this near to its body's origin has no far end.
 
 
@@ -52,10 +53,14 @@ class Poses:
             model.geom_margin[:] += within
             model.pair_margin[:] += within
         is_own = self._is_own[model.geom_bodyid]
+        # To a robot that walks, a step is as much the ground as the floor is.
+        is_ground = self._robot.floats & (model.body_weldid[model.geom_bodyid] == 0)
+        ids = np.where(is_ground, _GROUND, np.arange(model.ngeom))
         for data in each_posed(model, qpos):
             mujoco.mj_collision(model, data)
-            pairs = data.contact.geom[data.contact.exclude == 0].tolist()
-            found.append({(a, b) for a, b in pairs if min(a, b) >= 0 and (is_own[a] or is_own[b])})
+            pairs = data.contact.geom[data.contact.exclude == 0]
+            pairs = pairs[(pairs >= 0).all(axis=1) & is_own[pairs].any(axis=1)]
+            found.append(set(map(tuple, np.sort(ids[pairs]).tolist())))
         return found
 
     def _without_place(self, qpos: np.ndarray) -> np.ndarray:

@@ -20,7 +20,9 @@ Array = Any
 Range = tuple[float, float]
 
 # Networks see an episode's body, so these keep the default ranges from being much above 1.
-_BODY_UNIT = {"mass": 0.2, "centre": 0.05, "friction": 0.4, "gain": 0.2, "delay": 1, "damping": 1}
+_BODY_UNIT = {"mass": 0.2, "centre": 0.05, "friction": 0.4, "gain": 0.2}
+# The model's fields of a joint that hardware may hardly have, by their names in a drawn body.
+_DOUBTED = {"damping": "dof_damping", "rubbing": "dof_frictionloss", "armature": "dof_armature"}
 # Of the direction of gravity, and in rad/s, rad and rad/s.
 _NOISE_STD = {"gravity": 0.02, "gyro": 0.1, "angles": 0.005, "speeds": 0.5}
 _NOISE_STD |= {"tips": 0.004, "depths": 0.006}  # About what those give a limb, in metres.
@@ -52,6 +54,7 @@ class Randomization:
     damping: Range = (1.0, 1.0)
     joint_offset: float = 0.0
     delay: float = 0.0
+    max_delay: int = 1
     noise: float = 0.0
     push: Range = (0.0, 0.0)
     push_interval: float = RandomizationConfig.push_interval
@@ -73,6 +76,7 @@ class Randomization:
             damping=factors("damping"),
             joint_offset=config.strength * config.joint_offset,
             delay=min(config.strength, 1.0) * config.delay,
+            max_delay=config.max_delay,
             noise=config.strength * config.sensor_noise,
             push=(0.0, config.strength * (config.push or 0.0)),
             push_interval=config.push_interval,
@@ -87,12 +91,14 @@ class Randomization:
         """A vector of `body_parts`, given a sampler of U(-1, 1)."""
         parts = body_parts(servos)
         share = parts.split((uniform(parts.size) + 1) / 2)
+        steps = np.arange(1, self.max_delay + 1) / self.max_delay  # Each delay is equally likely.
         departures = {
             "centre": _within((-self.centre, self.centre), share["centre"]),
-            "delay": 1.0 * (share["delay"] < self.delay),
+            "delay": sum(1.0 * (share["delay"] < self.delay * step) for step in steps),
         }
-        for name in ("mass", "friction", "gain", "damping"):
-            departures[name] = _within(getattr(self, name), share[name]) - 1
+        for name in ("mass", "friction", "gain", *_DOUBTED):
+            ends = self.damping if name in _DOUBTED else getattr(self, name)
+            departures[name] = _within(ends, share[name]) - 1
         return parts.join(departures) / _units(parts)
 
     def pushes(self, seed: Array, age: Array, period: float) -> Array:
@@ -116,12 +122,18 @@ class Randomization:
 
 def body_parts(servos: Servos) -> Parts:
     """An episode's drawn values, as departures from the model."""
-    is_damped = int(servos.doubted_damping.any())
-    return Parts(mass=1, centre=3, friction=1, gain=1, delay=1, damping=is_damped)
+    doubted = {name: int(values.any()) for name, values in _doubted(servos).items()}
+    return Parts(mass=1, centre=3, friction=1, gain=1, delay=1, **doubted)
+
+
+def _doubted(servos: Servos) -> dict[str, np.ndarray]:
+    values = servos.doubted_damping, servos.doubted_friction, servos.doubted_armature
+    return dict(zip(_DOUBTED, values, strict=True))
 
 
 def _units(body: Parts) -> np.ndarray:
-    return np.array([_BODY_UNIT[name] for name in body.widths], "f").repeat([*body.widths.values()])
+    units = np.array([_BODY_UNIT.get(name, 1) for name in body.widths], "f")
+    return units.repeat([*body.widths.values()])
 
 
 def largest_push(height: float) -> float:
@@ -159,9 +171,10 @@ def varied_fields(
         "actuator_gainprm": scaled(model.actuator_gainprm, stiffer, [0]),
         "actuator_biasprm": scaled(model.actuator_biasprm, stiffer, [0, 1]),
     }
-    if parts.widths["damping"]:
-        doubted = servos.doubted_damping @ np.eye(model.nv)[model.jnt_dofadr[list(robot.joints)]]
-        fields["dof_damping"] = model.dof_damping + part["damping"] * doubted
+    driven = np.eye(model.nv)[list(robot.joint_qvel)]
+    for name, values in _doubted(servos).items():
+        if parts.widths[name]:
+            fields[_DOUBTED[name]] = getattr(model, _DOUBTED[name]) + part[name] * (values @ driven)
     return fields
 
 

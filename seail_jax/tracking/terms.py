@@ -46,6 +46,7 @@ SIZES = {
 _FIXED_SIZES = SIZES | {"angles": Sizes(0.025, 0.4, 0.003, 0.01), "tips": Sizes(0.01, 0.2, 0, 0.01)}
 _LENGTHS, _OF_JOINTS = ("height", "tips", "depths"), ("angles", "speeds")
 _SIDEWAYS_DRIFT = 0.12  # In m/s. A robot sways more than it surges.
+_CLEARANCE_ON_TERRAIN = 0.25  # Of its size. A blind foot cannot keep its height over a step.
 _LEAST_REACH = 0.05  # Metres, for a mechanism whose tip is at its base.
 # A robot has fallen once its base is this far from its clip's: a share of its size, and the
 # distance between the two directions of gravity, which is 47 degrees.
@@ -68,9 +69,11 @@ class _Strictness(NamedTuple):
     largest_heading: float
 
 
-# A gait repeats its errors in every stride, so a low foot drags and a slight turn adds up. A biped
-# gains nothing from being held to those as strictly.
-_USUAL, _OF_A_STABLE_GAIT = _Strictness(0.04, 0.06, 0.25, 1.0), _Strictness(0.02, 0.04, 0.1, 0.5)
+# A gait repeats its errors in every stride, so a slight turn adds up and a low foot drags. A biped
+# gains nothing from having its feet and its speed held as strictly.
+_USUAL = _Strictness(0.04, 0.06, 0.25, 1.0)
+_OF_A_GAIT = _Strictness(0.04, 0.06, 0.12, 0.6)
+_OF_A_STABLE_GAIT = _Strictness(0.02, 0.04, 0.1, 0.5)
 
 
 class Terms(NamedTuple):
@@ -83,13 +86,14 @@ class Terms(NamedTuple):
         ahead: What it sees of those that are wanted `steps_ahead` from now.
         history: What it remembers of the sensed errors.
         foot_error: From errors to those of the points' heights above the floor.
-        drift: The units of a steady error of the forward and the leftward speed, unless steered.
+        drift: The units of a steady error of the forward and the leftward speed.
         yaw: The share of the summed error of the yaw rate that fades in a step, the unit in which
             a step's error is added, and the largest sum.
         spread: `Sizes.spread` for each feature, standardised. `change` and `tolerance` likewise.
         slack: The errors of the base's height and of the direction of gravity that are a fall.
         upright: A direction of gravity, and the least cosine with it that is no fall.
         lowest: The base's height that is a fall whatever is wanted, and the unit of that test.
+        longest_delay: How many steps' targets an observation keeps, for servos that are late.
     """
 
     policy: tuple[str, ...]
@@ -107,16 +111,24 @@ class Terms(NamedTuple):
     slack: np.ndarray
     upright: np.ndarray
     lowest: np.ndarray
+    longest_delay: int
 
 
 def make_terms(
-    raw: Reference, parts: Parts, unit: np.ndarray, period: float, floats: bool, feet: int
+    raw: Reference,
+    parts: Parts,
+    unit: np.ndarray,
+    period: float,
+    floats: bool,
+    feet: int,
+    terrain: float | None,
 ) -> tuple[Terms, np.ndarray, np.ndarray]:
     """The terms, and the mean and the scale of the features, for a reference in SI units.
 
     Args:
         unit: That of `Servos`.
         feet: How many the robot stands on.
+        terrain: The size of the uneven ground, or None if the networks need not know of any.
     """
     size = raw.standing_height if floats else _reach(raw.table[:, parts["tips"]])
     factors = dict.fromkeys(_LENGTHS, size) | dict.fromkeys(_OF_JOINTS, unit)
@@ -132,15 +144,16 @@ def make_terms(
         return np.hstack([every[:, parts[name]] for name in names])
 
     clearances = picking(("height",)) - picking(("depths",)) if floats else every[:, :0]
-    units = _OF_A_STABLE_GAIT if raw.loops and feet > 2 else _USUAL
+    units = (_OF_A_STABLE_GAIT if feet > 2 else _OF_A_GAIT) if raw.loops and floats else _USUAL
+    clearance = max(units.clearance * size, _CLEARANCE_ON_TERRAIN * (terrain or 0))
     terms = Terms(
-        POLICY_TERMS,
-        CRITIC_TERMS,
+        POLICY_TERMS + ("mean_odometry",) * (floats and bool(raw.loops)),
+        CRITIC_TERMS + ("relief",) * (terrain is not None),
         present=every / spread,
         ahead=picking(_SHOWN_AHEAD) / spread[:, None],
         steps_ahead=np.array(() if raw.loops else AHEAD, int),  # A cycle's present tells the rest.
         history=picking(_REMEMBERED)[UNSENSED:],
-        foot_error=clearances * scale[:, None] / np.float32(units.clearance * size),
+        foot_error=clearances * scale[:, None] / np.float32(clearance),
         drift=np.array([units.drift, _SIDEWAYS_DRIFT]),
         yaw=np.array([0, units.heading / period, units.largest_heading / units.heading]),
         spread=spread,
@@ -149,6 +162,7 @@ def make_terms(
         slack=np.array([_HEIGHT_SLACK * raw.standing_height, _TILT_SLACK]),
         upright=np.array([0, 0, 0, -1.0]),
         lowest=np.array([-size, size]),
+        longest_delay=2,
     )
     return terms, sample.mean(axis=0), scale
 

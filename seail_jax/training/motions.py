@@ -16,7 +16,7 @@ from seail_jax.motion.summary import retargeting_rows
 from seail_jax.robot.files import read_model_files
 from seail_jax.runs import robots
 from seail_jax.runs.folder import Run
-from seail_jax.tracking.building import make_controller, tracking_task
+from seail_jax.tracking.building import make_controller, terrain_size, tracking_task
 from seail_jax.tracking.clips import playable_clips, read_robot_and_clips
 from seail_jax.tracking.task import Tracking
 from seail_jax.training import sources, warm_start
@@ -64,14 +64,18 @@ def _read(config: Config) -> list[Tracking]:
         rows = [("retargeted", first.name), *retargeting_rows(first.retargeting.summary())]
         _LOG.info(labelled(rows))
 
-    def task_of(options: RobotConfig) -> Tracking:
+    configs = task_configs(config)
+    sizes = [terrain_size(robot, own.robot, own.randomize) for own in configs]
+
+    def task_of(options: RobotConfig, size: float) -> Tracking:
+        terrain = size if any(sizes) else None  # All points of a sweep have the same networks.
         if config.start_from is None:
-            controller = make_controller(robot, played, options)
+            controller = make_controller(robot, played, options, terrain)
         else:
-            controller = warm_start.controller(config, robot, played)
+            controller = warm_start.controller(config, robot, played, terrain)
         return tracking_task(robot, controller, names, options)
 
-    return [task_of(own.robot) for own in task_configs(config)]
+    return [task_of(own.robot, size) for own, size in zip(configs, sizes, strict=True)]
 
 
 def _have_same_clips(first: Tracking, second: Tracking) -> bool:

@@ -32,6 +32,7 @@ _ONLY_WITH_MOTION = (
     "randomize.",
     "robot.kp",
     "robot.kd",
+    "robot.top_speed",
     "robot.steer",
     "robot.clip_",
     "robot.retries",

@@ -20,7 +20,8 @@ from seail_jax.tracking.task import Tracking
 
 # The weights and the servos mean what they did only under these settings.
 _INHERITED = (
-    *("method", "learner", "robot.kp", "robot.kd", "robot.frame_skip", "robot.keyframe"),
+    *("method", "learner", "robot.kp", "robot.kd", "robot.top_speed"),
+    *("robot.frame_skip", "robot.keyframe"),
     *("policy.hidden_sizes", "policy.linear_path", "value.hidden_sizes", "value.discount"),
     *("model.hidden_sizes", "discriminator.hidden_sizes", "discriminator.activation"),
     *("repr.state_hidden_sizes", "repr.state_embedding_size"),
@@ -41,18 +42,25 @@ def inheriting(config: Config) -> Config:
     return config
 
 
-def controller(config: Config, robot: Robot, played: Sequence[Motion]) -> Controller:
+def controller(
+    config: Config, robot: Robot, played: Sequence[Motion], terrain: float | None
+) -> Controller:
     run = _source(config)
     task = robots.stored_task(run, 0)
     if not isinstance(task, Tracking) or task.robot.joint_names != robot.joint_names:
         raise InputError(f"{run.path} was trained on a robot with other joints than {config.env}.")
     loops = task.controller.reference.loops
-    own = with_clips(task.controller, robot, played, config.robot.steer and loops)
+    own = with_clips(task.controller, robot, played, config.robot.steer and loops, terrain)
     if own.reference.loops != loops or (config.robot.steer and not loops):
         learnt = "gaits that repeat" if loops else "clips that end"
         raise InputError(
             f"{run.path} learnt {learnt}, and its networks do not suit these clips. Leave out "
             "--start-from."
+        )
+    if terrain and not own.knows_terrain:
+        raise InputError(
+            f"{run.path} learnt on a level floor, and its networks know no other ground. Add "
+            "--randomize.terrain 0, or leave out --start-from."
         )
     return own
 

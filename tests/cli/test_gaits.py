@@ -13,6 +13,7 @@ from seail_jax.cli.tables import print_scores
 from seail_jax.core.errors import InputWarning
 from seail_jax.core.ranking import Verdict
 from seail_jax.runs.folder import open_run
+from tests.clips import beetle_in
 from tests.gait_runs import BEETLE, SPEED, STRIDE_RATE, arm_run, beetle_run, seail
 
 
@@ -109,12 +110,36 @@ def test_stress_prints_each_condition_and_keeps_an_existing_plot(beetle, tmp_pat
     lines = seail(*command).splitlines()
     assert max(map(len, lines)) <= 80
     rows = [line for line in lines if "/1 " in line]
-    assert (len(rows), sum("*" in row for row in rows)) == (25, 13)
+    assert (len(rows), sum("*" in row for row in rows)) == (29, 14)
     assert lines[-1] == "Wrote the plot to stress.png"
     assert (tmp_path / "stress.png").read_bytes().startswith(b"\x89PNG")
     with pytest.raises(SystemExit, match="2"):
         seail(*command)
     assert "stress.png exists" in capsys.readouterr().err
+
+
+def test_a_run_is_scored_in_another_scene_with_its_obstacles(beetle, tmp_path):
+    def speed_error(scenery):
+        scene = beetle_in(tmp_path, scenery)
+        scored = json.loads(seail("eval", beetle.path, "--seed", 1, "--json", "--scene", scene))
+        return scored["members"][0]["figures"]["speed_error"]
+
+    wall = '<geom type="box" size="0.01 1 1" pos="{} 0 0" conaffinity="1"/>'
+    assert speed_error(wall.format(0.17)) > speed_error(wall.format(9)) == speed_error("")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--terrain", -1], "must be from 0 to"),
+        (["--terrain", 0.01, "--scene", BEETLE], "no --scene"),
+        (["--scene", "nowhere.xml"], "no MJCF or URDF file"),
+    ],
+)
+def test_ground_that_cannot_be_filmed_is_refused(beetle, flags, message, capsys):
+    with pytest.raises(SystemExit, match="2"):
+        seail("video", beetle.path, "--seed", 0, *flags)
+    assert message in capsys.readouterr().err
 
 
 def test_stress_on_a_fixed_base_as_json(tmp_path_factory):

@@ -63,9 +63,8 @@ def test_it_ends_where_the_library_does(kind, tmp_path, monkeypatch):
     observation = batch.reset(np.array([0]), np.array([0]))
     if task.robot.floats:  # If feet just touch the floor, rounding decides which of them do.
         start = batch.snapshot()
-        start["qpos"][0, 2] = 0.155
+        start["qpos"][0, 2] += 0.003
         batch.restore(start)
-        changed_beetle(tmp_path, *TILTED_IMU, ('pos="0 0 0.152"', 'pos="0 0 0.155"'))
         observation = task.observe(batch._state)
     for _ in range(STEPS):
         observation = batch.step(policy(observation[:, spec.policy_columns])).observation

@@ -35,7 +35,7 @@ def task(tmp_path_factory):
 
 
 def test_an_episode_covers_all_of_the_clip_and_of_the_commands(task, tmp_path):
-    assert usual_seconds(task) == 21  # Seven commands.
+    assert usual_seconds(task) == 24  # Eight commands.
     assert usual_seconds(task_of(arm_config(tmp_path))) == 10
     assert usual_seconds(task_of(arm_config(tmp_path, clip__fps=7))) == 18  # 120 frames.
 

@@ -24,24 +24,16 @@ from seail_jax.tracking.reference import travel
 from tests.clips import (
     BEETLE,
     BEETLE_CLIP,
+    IDS,
     WEAK_SERVOS,
     arm_config,
     beetle_config,
     changed_clip,
+    play,
     reach,
     task_of,
 )
 from tests.motion import samples
-
-IDS = np.arange(6)
-
-
-def play(task, steps, noise=0.0, ids=IDS):
-    """The batch, `[steps + 1, envs, ...]` observations, and the actions."""
-    batch, joints = NativeBatch(task, len(ids)), len(task.robot.joint_names)
-    actions = noise * np.random.default_rng(0).normal(size=(steps, len(ids), joints))
-    seen = [batch.reset(ids, ids), *(batch.step(action).observation for action in actions)]
-    return batch, np.array(seen), actions
 
 
 def wanted(task, observations):
@@ -138,7 +130,7 @@ def test_a_cycle_starts_from_standing_and_keeps_the_clips_rate_and_speed():
     assert travel(features[-200:]).mean(axis=0)[[0, 2]] == pytest.approx([speed, 0], abs=0.05)
 
 
-@pytest.mark.parametrize("command", [(0, 0, 0), (0.2, 0, 0), (0.1, -0.2, 0.6)])
+@pytest.mark.parametrize("command", [(0, 0, 0), (0.2, 0, 0), (0.1, -0.2, 0.6), (-0.3, 0, 0)])
 def test_a_command_replaces_the_clips_velocity_and_zero_stands_still(command):
     script = (tuple(command / COMMAND_UNIT),)
     task = task_of(beetle_config(robot__steer=True), script=script)
@@ -148,7 +140,9 @@ def test_a_command_replaces_the_clips_velocity_and_zero_stands_still(command):
     assert swing > 0.1 if any(command) else swing < 1e-4
 
 
-@pytest.mark.parametrize("command", [(0.15, 0, 0), (0.5, 0.25, 0), (0, 0, -0.7), (0.3, -0.2, 0.5)])
+@pytest.mark.parametrize(
+    "command", [(0.15, 0, 0), (0.5, 0.25, 0), (0, 0, -0.7), (0.3, -0.2, 0.5), (-0.5, 0, 0)]
+)
 def test_steered_feet_hold_still_on_the_ground_at_the_commanded_velocity(command, tmp_path):
     (tmp_path / "dog.xml").write_text(samples.dog_xml())
     np.savez(tmp_path / "trot.npz", qpos=samples.trot(sway=0.0), fps=samples.FPS)
@@ -215,8 +209,9 @@ def test_the_policy_sees_nothing_that_hardware_lacks():
 
 
 def test_an_imagined_step_equals_the_real_one_when_given_the_real_physics():
-    randomization = Randomization(delay=0.5, joint_offset=0.05, mass=(0.8, 1.2))
-    task = task_of(beetle_config(robot__steer=True), randomization=randomization, clip_starts=0.5)
+    randomization = Randomization(delay=0.5, max_delay=2, joint_offset=0.05, mass=(0.8, 1.2))
+    config = beetle_config(robot__steer=True, randomize__terrain=0)
+    task = task_of(config, randomization=randomization, clip_starts=0.5)
     seen, actions = map(jnp.asarray, play(task, 30, noise=0.2)[1:])
     dynamics = task.known_dynamics()
     states = dynamics.state(dynamics.unpack(seen[1:]))

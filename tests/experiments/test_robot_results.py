@@ -2,11 +2,13 @@
 
 import types
 
+import mujoco
 import numpy as np
 import pytest
 
-from benchmarks import motions
+from benchmarks import motions, steering
 from benchmarks.robots import scoring, tables, tracking
+from benchmarks.robots.courses import BEGINS, Course
 from tests.helpers import ROOT
 from tests.motion import samples
 
@@ -15,6 +17,7 @@ def test_the_page_shows_the_committed_results():
     page = (ROOT / "docs" / "robot-results.md").read_text(encoding="utf-8")
     rendered = tables.render(tables.read(ROOT / "benchmarks" / "results" / "robots"))
     rendered |= motions.render(ROOT / "benchmarks" / "results" / "motions")
+    rendered |= steering.render(ROOT / "benchmarks" / "results" / "steering")
     assert all(table in page for table in rendered.values())
 
 
@@ -47,3 +50,22 @@ def test_short_swings_at_a_rate_between_two_bins_keep_their_limb_phase():
     strides = 1.25 * 0.02 * np.arange(900)[:, None] - [0.3, 0.8, 0.0, 0.5]
     heights = np.maximum(np.cos(2 * np.pi * strides) - 0.6, 0)
     assert scoring.footfalls(heights)["limb_phase"] == pytest.approx(0.3, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("course", "heights"),
+    [
+        (Course(0.08, stairs=1), {-0.01: 0, 0.01: 0.08, 1.19: 0.08, 1.21: 0}),
+        (Course(0.08, stairs=5), {0.01: 0.08, 0.31: 0.16, 1.21: 0.4, 3.59: 0.08, 3.61: 0}),
+        (Course(degrees=15), {1: 0.268, 2.5: 0.536, 4.2: 0.268, 5.3: 0}),
+    ],
+)
+def test_a_course_has_its_stated_heights(course, heights):
+    spec = mujoco.MjSpec()
+    spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=(0, 0, 1))
+    course.add_to(spec)
+    model = spec.compile()
+    mujoco.mj_forward(model, data := mujoco.MjData(model))
+    rays = (([BEGINS + x, 0, 1.0], [0, 0, -1.0], None, True, -1, None) for x in heights)
+    found = [1 - mujoco.mj_ray(model, data, *ray) for ray in rays]
+    np.testing.assert_allclose(found, list(heights.values()), atol=1e-3)

@@ -90,7 +90,7 @@ def test_the_gradient_is_that_of_the_true_cost_and_vanishes_at_the_best_policy()
     np.testing.assert_allclose(gradient(best_gain()), 0, atol=1e-3)
 
 
-def test_the_discounts_horizon_grows_from_its_shortened_one_over_the_annealing():
+def test_the_discounts_horizon_grows_from_its_shortened_one_early_in_the_annealing():
     state, usual = first_state(Exact()), context(Exact())
     weights = (state.learner.model.params, state.critic.params, linear_policy(best_gain()))
 
@@ -99,7 +99,7 @@ def test_the_discounts_horizon_grows_from_its_shortened_one_over_the_annealing()
         inputs = (*weights, jax.random.key(0), jnp.eye(2), progress)
         return float(imagination.policy_loss(own, *inputs)[0])
 
-    for progress, share in ((0.0, 0.4), (0.5, 0.7), (1.0, 1.0)):
+    for progress, share in ((0.0, 0.4), (1 / 6, 0.7), (1 / 3, 1.0), (1.0, 1.0)):
         same = loss({"value.discount": 1 - (1 - DISCOUNT) / share}, 1.0)
         assert loss({"model.shortsightedness": 0.6}, progress) == pytest.approx(same, rel=1e-5)
     annealed = CONFIG.override({"model.annealing": 10}).model

@@ -20,7 +20,6 @@ from seail_jax.core.ranking import LEARNT_NOTHING
 from seail_jax.envs.backends.native import NativeBatch
 from seail_jax.envs.tasks.base import Episode
 from seail_jax.envs.tasks.locomotion import model_file
-from seail_jax.robot.contacts import use_draft_contacts
 from seail_jax.tracking.gait import episode_figures
 from tests.clips import BEETLE, BEETLE_CLIP, WEAK_SERVOS, arm_config, task_of
 from tests.helpers import ROOT, public_file
@@ -152,14 +151,4 @@ def test_a1_learns_its_trot_on_mjx(tmp_path):
         ["train", "--env", scene, "--motion", clip, "--seeds", "1", "--out", run, *physics.split()]
     )
     main(["export", run, "--out", policy])
-
-    # It is held to the gait's figures with the contacts that it trained on, in plain MuJoCo.
-    spec = mujoco.MjSpec.from_file(scene)
-    use_draft_contacts(spec, spec.compile())
-    spec.compile()
-    (tmp_path / "draft.xml").write_text(spec.to_xml())
-    assert_follows(str(tmp_path / "draft.xml"), clip, policy)
-    # In the stock model's elliptic cones it may veer, as the manual says, but it must keep going.
-    stock = gait_figures(scene, clip, policy)
-    assert stock["falls"] == 0
-    assert 0.9 < stock["speed"] < 1.1
+    assert_follows(scene, clip, policy)  # On the stock model, whose friction cones are others.

@@ -45,8 +45,14 @@ def beetle(tmp_path):
 
 
 def test_a_job_that_follows_clips_reads_and_compiles_once(beetle, counts):
-    imitation_job(beetle_config(env=beetle, robot__steer=True))
+    imitation_job(beetle_config(env=beetle, robot__steer=True, randomize__terrain=0))
     assert counts == {"read": 1, "compiled": 1}
+
+
+def test_the_tiles_of_uneven_ground_are_added_once(beetle, counts):
+    imitation_job(beetle_config(env=beetle, robot__steer=True))
+    # As it is, to number its geoms, to write it with the tiles, and as written.
+    assert counts == {"read": 1, "compiled": 4}
 
 
 def test_draft_contacts_cost_one_more_compilation(beetle, counts):

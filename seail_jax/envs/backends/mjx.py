@@ -16,7 +16,7 @@ from seail_jax.core.batches import take
 from seail_jax.core.errors import InputError
 from seail_jax.envs.backends.mjx_contacts import native_friction_directions
 from seail_jax.envs.tasks import TASKS
-from seail_jax.envs.tasks.base import Readout, Sampler, Start, Task
+from seail_jax.envs.tasks.base import Control, Readout, Sampler, Start, Task
 
 # MJX prints a notice on import when its optional Warp implementation is absent.
 with contextlib.redirect_stdout(io.StringIO()):
@@ -116,8 +116,8 @@ class MjxEnv:
     def step(self, state: MjxState, action: jax.Array) -> tuple[Any, ...]:
         task, model = self.task, self._host_model
         before = Readout(state.qpos, state.qvel, {}, state.task_state)
-        control, qvel, task_state = task.control(model, before, action)
-        state = state._replace(qvel=qvel, task_state=dict(task_state))
+        control = task.control(model, before, action)
+        state = state._replace(qvel=control.qvel, task_state=dict(control.task_state))
         state, substeps = jax.lax.scan(
             lambda state, _: self._substep(state, control), state, length=task.frame_skip
         )
@@ -142,11 +142,16 @@ class MjxEnv:
         state = MjxState(qpos, qvel, jnp.zeros_like(qvel), position, task_state, act)
         return state, task.observe(start)
 
-    def _substep(self, state: MjxState, control: jax.Array) -> tuple[MjxState, dict[str, Any]]:
+    def _substep(self, state: MjxState, control: Control) -> tuple[MjxState, dict[str, Any]]:
         model, blank = jax.tree.map(jnp.asarray, (self._model, self._blank))
         model = model.replace(**self.task.varied(self._host_model, state.task_state))
         names = ["qpos", "qvel", "qacc_warmstart", *["act"] * (state.act is not None)]
-        data = blank.replace(ctrl=control, **{name: getattr(state, name) for name in names})
+        data = blank.replace(ctrl=control.ctrl, **{name: getattr(state, name) for name in names})
+        if (mocap := control.mocap) is not None:
+            data = data.replace(
+                mocap_pos=data.mocap_pos.at[-len(mocap) :].set(mocap[:, :3]),
+                mocap_quat=data.mocap_quat.at[-len(mocap) :].set(mocap[:, 3:]),
+            )
         data = self._integrate(model, data)
         if "cfrc_ext" in self.task.reads:
             data = mjx.rne_postconstraint(model, data)

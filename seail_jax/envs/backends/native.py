@@ -75,8 +75,12 @@ class NativeBatch:
     def advance(self, actions: np.ndarray) -> Step:
         """`step` without its reward, which no action has to wait for."""
         task, state = self._task, self._state
-        self._controls[:], state.qvel[:], task_state = task.control(self._model, state, actions)
-        self._set_task_state(slice(None), task_state)
+        control = task.control(self._model, state, actions)
+        self._controls[:], state.qvel[:] = control.ctrl, control.qvel
+        self._set_task_state(slice(None), control.task_state)
+        if (mocap := control.mocap) is not None:
+            self._batch.bind("mocap_pos")[:, -mocap.shape[1] :] = mocap[..., :3]
+            self._batch.bind("mocap_quat")[:, -mocap.shape[1] :] = mocap[..., 3:]
         try:
             self._batch.step(nstep=task.frame_skip, stage=self._stage)
         except SimulationError as error:  # Such as a user's model that runs out of memory.

@@ -52,11 +52,16 @@ class Start(NamedTuple):
 
 
 class Control(NamedTuple):
-    """What a step begins with. `qvel` is the simulation's own, unless the task pushes it."""
+    """What a step begins with. `qvel` is the simulation's own, unless the task pushes it.
+
+    Attributes:
+        mocap: The positions and quaternions of the model's last mocap bodies, `[..., bodies, 7]`.
+    """
 
     ctrl: Array
     qvel: Array
     task_state: Mapping[str, Array]
+    mocap: Array | None = None
 
 
 class Episode(NamedTuple):

@@ -10,6 +10,7 @@ from seail_jax.envs.tasks.base import Task
 from seail_jax.reporting.video.doubles import Ghost, Shadow, bare_floor
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.reporting.video.views import Viewpoint, view_of
+from seail_jax.robot.rotations import UP
 from seail_jax.tracking.task import Tracking
 
 _FLOOR_GREYS = (215, 235)
@@ -48,21 +49,31 @@ class Camera:
         self._context = mujoco.MjrContext(self._model, mujoco.mjtFontScale.mjFONTSCALE_100)
         mujoco.mjr_setBuffer(mujoco.mjtFramebuffer.mjFB_OFFSCREEN, self._context)
 
-    def draw(self, qpos: np.ndarray, ghost: np.ndarray | None = None) -> np.ndarray:
+    def draw(
+        self,
+        qpos: np.ndarray,
+        ghost: np.ndarray | None = None,
+        level: float = 0.0,
+        mocap: np.ndarray | None = None,
+    ) -> np.ndarray:
         """The robot in this pose, `[height, width, 3]`.
 
         Args:
             ghost: The pose of the ghost beside it, for a task that follows clips.
+            level: The height of the ground under the robot, by which the camera and the ghost rise.
+            mocap: As in `Control`.
         """
         model, data, view = self._model, self._data, self._view
         data.qpos[:] = qpos
+        if mocap is not None:
+            data.mocap_pos[-len(mocap) :], data.mocap_quat[-len(mocap) :] = np.hsplit(mocap, [3])
         mujoco.mj_fwdPosition(model, data)
         # The ghost stands to the left in the picture, so neither hides the other at any heading.
         beside = -view.gap * view.axes[:, 0]
         # At a fixed height, or the horizon would bounce with every stride.
         x, y = view.centre if view.body is None else data.subtree_com[view.body, :2]
         eye = mujoco.MjvCamera()
-        eye.lookat[:] = np.array([x, y, view.target_height]) + beside / 2
+        eye.lookat[:] = np.array([x, y, view.target_height + level]) + beside / 2
         eye.distance, eye.elevation, eye.azimuth = view.distance, view.elevation, view.azimuth
         sunlight = view.axes @ _SUNLIGHT
         data.light_xpos[:] = eye.lookat - 3 * view.scale * sunlight  # Shadows fall only near it.
@@ -72,7 +83,7 @@ class Camera:
         everything = mujoco.mjtCatBit.mjCAT_ALL
         mujoco.mjv_updateScene(model, data, mujoco.MjvOption(), None, eye, everything, self._scene)
         if self._ghost is not None and ghost is not None:
-            self._ghost.add_to(self._scene, ghost, beside)
+            self._ghost.add_to(self._scene, ghost, beside + level * UP)
         if self._floor is not None:
             self._shadow.add_to(self._scene, qpos, sunlight, self._floor)
         _add_backdrop(self._scene, eye.lookat, view, self._floor)

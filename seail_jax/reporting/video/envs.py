@@ -12,7 +12,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from seail_jax.core.errors import InputError
 from seail_jax.envs.backends.native import NativeBatch
-from seail_jax.envs.tasks.base import Task
+from seail_jax.envs.tasks.base import Readout, Task
 from seail_jax.reporting.video.camera import Camera, camera_for
 from seail_jax.reporting.video.gl import choose_library
 from seail_jax.robot.rotations import into_frame
@@ -50,11 +50,17 @@ class TaskEnv(gymnasium.Env):
         return observation, float(reward), bool(terminated), blew_up, {}
 
     def render(self) -> Any:
-        task, (qpos,) = self._task, self._batch.snapshot()["qpos"]
+        task, saved = self._task, self._batch.snapshot()
+        state, (qpos,) = (
+            Readout(saved["qpos"], saved["qvel"], {}, saved["task_state"]),
+            saved["qpos"],
+        )
         self._camera = self._camera or camera_for(task, *self._size)
         if not isinstance(task, Tracking):
             return self._camera.draw(qpos)
-        pixels = self._camera.draw(qpos, ghost_pose(task, qpos, self._seen))
+        level = np.asarray(task.ground.under(state)[0]).item()
+        ghost, tiles = ghost_pose(task, qpos, self._seen), task.ground.tiles(state)
+        pixels = self._camera.draw(qpos, ghost, level, None if tiles is None else tiles[0])
         if task.controller.command_limits is None:
             return pixels
         command = task.observer.parts.split(self._seen)["command"] * COMMAND_UNIT
