@@ -1,6 +1,7 @@
 """Adds what a URDF cannot describe: motors, and for a walking robot a free joint and a floor."""
 
-from xml.etree import ElementTree
+import contextlib
+from html.parser import HTMLParser
 
 import mujoco
 import numpy as np
@@ -66,11 +67,29 @@ def _add_motors(spec: mujoco.MjSpec, name: str) -> None:
         raise InputError(f"{name} has no hinge or slide joint, so a policy has nothing to move.")
 
 
+class _VelocityLimits(HTMLParser):
+    """A URDF's, by joint. An XML parser would refuse files that MuJoCo reads, as with prefixes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.found: dict[str, float] = {}
+        self._joint = ""
+
+    def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
+        if tag == "joint":
+            self._joint = dict(attrs).get("name") or ""
+        elif tag == "limit":
+            with contextlib.suppress(ValueError):
+                self.found[self._joint] = float(dict(attrs).get("velocity") or "")
+
+
 def _add_top_speeds(spec: mujoco.MjSpec, file: bytes) -> None:
     """MuJoCo drops a URDF's velocity limits. Exporters write 0 where they know none."""
-    for joint in ElementTree.fromstring(file).iterfind("joint[limit]"):
-        if (speed := float(joint.findall("limit")[0].get("velocity", 0))) > 0:
-            spec.add_numeric(name=f"{TOP_SPEED} {joint.get('name')}", data=[speed], size=1)
+    limits = _VelocityLimits()
+    limits.feed(file.decode(errors="replace"))
+    for joint, speed in limits.found.items():
+        if speed > 0:
+            spec.add_numeric(name=f"{TOP_SPEED} {joint}", data=[speed], size=1)
 
 
 def _add_free_joint(spec: mujoco.MjSpec, base: mujoco.MjsBody, before: mujoco.MjModel) -> None:

@@ -50,6 +50,14 @@ def test_a_urdfs_velocity_limit_is_the_top_speed_unless_a_flag_gives_one(flag, s
     np.testing.assert_allclose(task_of(config).controller.servos.back_emf, 6 / np.array(speeds))
 
 
+def test_velocity_limits_are_read_from_a_urdf_that_is_not_strict_xml(tmp_path):
+    links = LINK.format("shoulder", "base", 5) + LINK.format("elbow", "shoulder", "")
+    loose = "<!-- arm -- left --><gazebo><sensor:camera/></gazebo>"
+    (file := tmp_path / "arm.urdf").write_text(f'<robot><link name="base"/>{loose}{links}</robot>')
+    servos = task_of(arm_config(tmp_path).override({"env": str(file)})).controller.servos
+    np.testing.assert_allclose(servos.back_emf, [6 / 5, 0])
+
+
 def test_a_clip_that_outruns_a_motor_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"'shoulder' at 0\.6\d* a second.*top speed is 0\.3"):
         task_of(arm_config(tmp_path, MOTORS, robot__top_speed="shoulder=0.3"))
