@@ -64,7 +64,7 @@ def show_stress(
         print_trials(member, own, config.robot.steer)
     print_wrapped(
         "* is beyond the trained ranges. A policy gives out when it falls, or when its distance "
-        f"reaches {LEARNT_NOTHING}. All at once, 100% is the second level of every kind above it."
+        f"reaches {LEARNT_NOTHING}. All at once, 100% joins the second levels of the kinds above."
     )
     say(f"Wrote the plot to {plot}")
 

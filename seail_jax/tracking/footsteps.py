@@ -62,8 +62,8 @@ class Footsteps:
         times = np.sum((self._places - means) * velocities, axis=-1, keepdims=True)
         times /= np.sum(velocities**2, axis=-1, keepdims=True) + _SLOW_FOOT**2
         shifts = times * _ground_velocity(change, centres)
-        widths = (_least_width(self._places + each, centres) for each in (0, shifts))
-        missing = max(_KEPT_WIDTH * next(widths) - next(widths), 0)
+        wanted = _KEPT_WIDTH * _least_width(self._places, centres)
+        missing = max(wanted - _least_width(self._places + shifts, centres), 0)
         shifts[..., 1] += np.sign(centres[:, 1]) * missing / 2
         cycle = self._moved(shifts, times[..., 0] * change[2])
         part = feature_parts(0).split(cycle)
